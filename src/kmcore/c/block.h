@@ -1,0 +1,69 @@
+/* A block of rows: all that passes between the driver and an engine.
+
+   Let U be the undiscounted price of the out-of-the-money option: the call if k = ln(K/F) > 0, else the
+   put. Let D be F d/dF, with the model's own state held still. Engines return, per unit of forward,
+
+       KM_VANILLA   U
+       KM_BINARY    (D - 1) U   = -K dU/dK: K P(S > K) for the call, -K P(S <= K) for the put
+       KM_DENSITY   D (D - 1) U = K^2 times the density at K
+
+   and derivatives of that at a fixed strike. Parity, discounting and units are left to the driver. */
+#ifndef KM_BLOCK_H
+#define KM_BLOCK_H
+
+#include "math/simd.h"
+
+#define KM_BLOCK_ROWS 512
+#define KM_MAX_PARAMETERS 12
+
+/* The padding lets tiles run past the last row, and keeps columns from sharing cache sets. */
+typedef double km_column[KM_BLOCK_ROWS + 24];
+
+typedef enum { KM_VANILLA, KM_BINARY, KM_DENSITY } km_kind;
+
+/* With S the spot, tau the maturity and mu = r - q; each derivative holds the other two still. */
+enum {
+    KM_VALUE,
+    KM_DELTA,     /* S d/dS */
+    KM_GAMMA,     /* S^2 d^2/dS^2 */
+    KM_TIME,      /* d/dtau - mu S d/dS */
+    KM_CARRY,     /* d/dmu - tau S d/dS: zero unless the volatility depends on the spot */
+    KM_PARAMETER, /* d/d(first parameter); the others follow */
+    KM_OUTPUTS = KM_PARAMETER + KM_MAX_PARAMETERS
+};
+
+typedef struct {
+    km_kind kind;
+    unsigned wanted;           /* bit o asks for output o. KM_VALUE is always asked for; a density has no other */
+    double relative_tolerance; /* if positive, the value should also be within this share of itself */
+    double greek_tolerance;    /* for greek_error */
+} km_request;
+
+typedef struct {
+    km_request request;
+    int rows;
+    /* Rows first[e] to first[e + 1] - 1 share an expiry: they differ by strike and tolerance alone. */
+    int expiries, first[KM_BLOCK_ROWS + 2];
+
+    /* Set by the driver, for every row. All are finite, and the variance is at least KM_LEAST_VARIANCE. */
+    km_column spot, maturity, carry; /* carry is mu */
+    km_column moneyness;             /* k */
+    km_column strike_ratio;          /* e^k */
+    km_column variance;              /* the model's own measure of the total variance of ln S */
+    km_column tolerance;             /* absolute, on value[KM_VALUE] */
+    km_column parameter[KM_MAX_PARAMETERS];
+
+    /* Set by the engine, for every row and wanted output. An infinite error[KM_VALUE] declines the row. */
+    km_column value[KM_OUTPUTS], error[KM_OUTPUTS];
+    /* Set when more than the value is wanted: the largest error of a derivative, as a share of the size
+       that this derivative reaches over the expiry's strikes. */
+    km_column greek_error;
+} km_block;
+
+/* Below this the time value is under 1e-30 of the forward, and the driver returns the limit. */
+#define KM_LEAST_VARIANCE 1e-60
+
+KM_INLINE int km_wants(const km_request *request, int output) { return request->wanted >> output & 1; }
+KM_INLINE int km_wants_greeks(const km_request *request) { return request->wanted > 1; }
+
+#endif

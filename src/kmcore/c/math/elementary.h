@@ -1,0 +1,150 @@
+/* Branch-free exp, log, sine, cosine and arctangent. The error bounds are in units of the last place
+   (ULP) on every instruction set; tests/test_vector_math.py holds each function to its bound. */
+#ifndef KM_ELEMENTARY_H
+#define KM_ELEMENTARY_H
+
+#include "math/simd.h"
+
+#include "generated/approximations.h"
+
+/* Adding this rounds to a whole number and leaves it in the low bits. */
+#define KM_ROUNDER 0x1.8p52
+#define KM_LN2_HIGH 0x1.62e42fee00000p-1
+#define KM_LN2_LOW 0x1.a39ef35793c76p-33
+#define KM_EXP_LOWEST -708.0
+#define KM_EXP_HIGHEST 709.0
+
+/* e^x = power (1 + excess), with power a power of two. */
+typedef struct {
+    double power, excess;
+} km_exp_parts;
+
+KM_INLINE km_exp_parts km_split_exp(double x)
+{
+    double shifted = km_fma(x, 1.4426950408889634, KM_ROUNDER), n = shifted - KM_ROUNDER;
+    double r = km_fma(n, -KM_LN2_LOW, km_fma(n, -KM_LN2_HIGH, x));
+    double power = km_from_bits((km_bits(shifted) << 52) + km_bits(1.0));
+    return (km_exp_parts){power, km_fma(r * r, km_exp_polynomial(r), r)};
+}
+
+/* 1.1 ULP. Zero below -708 and infinite above 709, so the result is never subnormal. */
+KM_INLINE double km_exp(double x)
+{
+    km_exp_parts e = km_split_exp(x);
+    double value = e.power * (1 + e.excess);
+    value = x < KM_EXP_LOWEST ? 0 : value;
+    return x > KM_EXP_HIGHEST ? INFINITY : value;
+}
+
+/* e^x - 1 to 2 ULP. */
+KM_INLINE double km_expm1(double x)
+{
+    km_exp_parts e = km_split_exp(km_max(KM_EXP_LOWEST, x));
+    double value = km_fma(e.power, e.excess, e.power - 1);
+    return x > KM_EXP_HIGHEST ? INFINITY : value;
+}
+
+/* (e^x - 1)/x, and 1 at zero. */
+KM_INLINE double km_exprel(double x)
+{
+    double ratio = km_expm1(x) / x;
+    return x == 0 ? 1 : ratio;
+}
+
+/* The whole number nearest the base-2 logarithm that a difference of two bit patterns stands for. */
+typedef struct {
+    double count;
+    uint64_t shift; /* the same number, in the exponent's place */
+} km_octaves;
+
+KM_INLINE km_octaves km_count_octaves(uint64_t difference)
+{
+    const uint64_t bias = (uint64_t)2048 << 52;
+    uint64_t biased = (difference + bias) >> 52;
+    return (km_octaves){km_from_bits(biased + km_bits(0x1p52)) - (0x1p52 + 2048), (biased << 52) - bias};
+}
+
+/* ln(x + residue), for a normal positive x and a residue below its last place. */
+KM_INLINE double km_log_of_sum(double x, double residue)
+{
+    km_octaves octaves = km_count_octaves(km_bits(x) - km_bits(0.7071067811865476));
+    double scale = km_from_bits(km_bits(1.0) - octaves.shift);
+    double f = (km_from_bits(km_bits(x) - octaves.shift) - 1) + (x < 0x1p60 ? residue * scale : 0);
+    double r = f / (2 + f), square = r * r;
+    double small = km_fma(r, km_fma(2 * square, km_atanh_polynomial(square), -f), octaves.count * KM_LN2_LOW);
+    return km_fma(octaves.count, KM_LN2_HIGH, f + small);
+}
+
+KM_INLINE double km_log_specials(double x, double value)
+{
+    value = x < INFINITY ? value : x;
+    value = x == 0 ? -INFINITY : value;
+    return x < 0 ? NAN : value;
+}
+
+/* 1.5 ULP on all doubles. */
+KM_INLINE double km_log(double x)
+{
+    double lifted = x < 0x1p-1022 ? x * 0x1p54 : x, lift = x < 0x1p-1022 ? 37.42994775023705 : 0;
+    return km_log_specials(x, km_log_of_sum(lifted, 0) - lift);
+}
+
+/* ln(1 + x) to 2 ULP. */
+KM_INLINE double km_log1p(double x)
+{
+    double sum = 1 + x;
+    return km_log_specials(sum, km_log_of_sum(sum, x - (sum - 1)));
+}
+
+/* A number held as high + low, with low far below high. */
+typedef struct {
+    double high, low;
+} km_wide;
+
+/* ln(a/b) for a and b from 1e-307 to 1e307, to a tenth of an ULP. The quotient is never rounded, so the
+   accuracy stays relative as a nears b. */
+KM_INLINE km_wide km_log_ratio(double a, double b)
+{
+    km_octaves octaves = km_count_octaves(km_bits(a) - km_bits(b) + ((uint64_t)1 << 51));
+    double near_a = km_from_bits(km_bits(b) + octaves.shift);
+    double gap = a - near_a, sum = a + near_a, inverse = 1 / sum;
+    double r = gap * inverse, product = r * sum, square = r * r;
+    double lost = (gap - product) - km_product_residue(r, sum, product);
+    double r_low = km_fma(-r, km_sum_residue(a, near_a, sum), lost) * inverse;
+    double odd_powers = km_fma(r * square, km_atanh_polynomial(square), km_fma(r_low, square, r_low));
+    double whole = octaves.count * KM_LN2_HIGH, high = whole + 2 * r;
+    double low = km_fma(2, odd_powers, octaves.count * KM_LN2_LOW) + ((whole - high) + 2 * r);
+    return (km_wide){high, low};
+}
+
+typedef struct {
+    double sin, cos;
+} km_circle;
+
+/* Within 2e-16 absolutely for |x| <= 1e6. Past that the error grows like the argument's own rounding,
+   and from 1e15, where no phase is left, the angle counts as zero. */
+KM_INLINE km_circle km_sincos(double x)
+{
+    x = fabs(x) > 1e15 ? 0 : x;
+    double shifted = km_fma(x, 0.6366197723675814, KM_ROUNDER), n = shifted - KM_ROUNDER;
+    double r = km_fma(n, -0x1.0b4611a626331p-34, km_fma(n, -0x1.921fb544p0, x)), square = r * r;
+    uint64_t sine = km_bits(km_fma(r * square, km_sin_polynomial(square), r));
+    uint64_t cosine = km_bits(km_fma(square, km_cos_polynomial(square), 1));
+    const uint64_t sign = (uint64_t)1 << 63;
+    uint64_t quadrant = km_bits(shifted), swap = (sine ^ cosine) & (0 - (quadrant & 1));
+    return (km_circle){km_from_bits(sine ^ swap ^ ((quadrant << 62) & sign)),
+                       km_from_bits(cosine ^ swap ^ (((quadrant + 1) << 62) & sign))};
+}
+
+/* 3 ULP for finite x and y that are not both zero. */
+KM_INLINE double km_atan2(double y, double x)
+{
+    double small = km_min(fabs(x), fabs(y)), large = km_max(fabs(x), fabs(y));
+    double folded = small > 0.41421356237309503 * large ? 1 : 0;
+    double r = km_fma(-folded, large, small) / km_fma(folded, small, large), square = r * r;
+    double angle = km_fma(folded, KM_PI / 4, km_fma(r * square, km_atan_polynomial(square), r));
+    angle = fabs(y) > fabs(x) ? KM_PI / 2 - angle : angle;
+    return copysign(x < 0 ? KM_PI - angle : angle, y);
+}
+
+#endif

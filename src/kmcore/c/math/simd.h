@@ -1,0 +1,73 @@
+/* What lets plain C loops become vector code, once per instruction set.
+
+   Kernels are branch-free inline functions of doubles, called from short KM_SIMD loops. The build turns
+   contraction off and every fused multiply-add is written out, so a row has the same bits in a vector
+   lane and in a loop's scalar remainder. */
+#ifndef KM_SIMD_H
+#define KM_SIMD_H
+
+#include <math.h>
+#include <stdint.h>
+
+#ifndef KM_INSTRUCTION_SET
+#define KM_INSTRUCTION_SET baseline
+#endif
+#define KM_JOIN_TOKENS(name, suffix) name##_##suffix
+#define KM_JOIN(name, suffix) KM_JOIN_TOKENS(name, suffix)
+/* Every file is compiled once per instruction set, so external names carry the set as a suffix. */
+#define KM_ISA(name) KM_JOIN(name, KM_INSTRUCTION_SET)
+
+#if defined(__GNUC__)
+#define KM_INLINE static inline __attribute__((always_inline))
+#define KM_SIMD _Pragma("omp simd")
+#else
+#define KM_INLINE static __forceinline
+#define KM_SIMD __pragma(loop(ivdep))
+#endif
+
+#if defined(__FMA__) || defined(__aarch64__)
+#define KM_HAS_FMA 1
+#define km_fma(a, b, c) fma(a, b, c)
+#else
+#define KM_HAS_FMA 0
+#define km_fma(a, b, c) ((a) * (b) + (c))
+#endif
+
+#define KM_EPSILON 2.220446049250313e-16
+#define KM_PI 3.141592653589793
+#define KM_ROOT_TWO_PI 2.5066282746310002
+
+typedef union {
+    double real;
+    uint64_t bits;
+} km_word;
+
+KM_INLINE uint64_t km_bits(double x) { return (km_word){.real = x}.bits; }
+KM_INLINE double km_from_bits(uint64_t bits) { return (km_word){.bits = bits}.real; }
+
+/* Single instructions, unlike fmin and fmax. A NaN in the second place comes through. */
+KM_INLINE double km_min(double bound, double x) { return bound < x ? bound : x; }
+KM_INLINE double km_max(double bound, double x) { return bound > x ? bound : x; }
+KM_INLINE double km_clamp(double x, double low, double high) { return km_min(high, km_max(low, x)); }
+
+/* a b - product exactly, where product is the rounded a b. */
+KM_INLINE double km_product_residue(double a, double b, double product)
+{
+#if KM_HAS_FMA
+    return fma(a, b, -product);
+#else
+    const uint64_t upper_half = 0xfffffffff8000000u;
+    double a_high = km_from_bits(km_bits(a) & upper_half), a_low = a - a_high;
+    double b_high = km_from_bits(km_bits(b) & upper_half), b_low = b - b_high;
+    return ((a_high * b_high - product) + a_high * b_low + a_low * b_high) + a_low * b_low;
+#endif
+}
+
+/* a + b - sum exactly, where sum is the rounded a + b. */
+KM_INLINE double km_sum_residue(double a, double b, double sum)
+{
+    double from_b = sum - a;
+    return (a - (sum - from_b)) + (b - from_b);
+}
+
+#endif
