@@ -40,7 +40,7 @@ FITS = (
 )
 
 
-def _interpolate(fit: Fit) -> list[Any]:
+def interpolate(fit: Fit) -> list[Any]:
     """Coefficients, lowest first, of the interpolant at Chebyshev points: within a bit of minimax."""
     middle, radius = mp.mpf(fit.low + fit.high) / 2, mp.mpf(fit.high - fit.low) / 2
     nodes = [middle + radius * mp.cospi(mp.mpf(2 * j + 1) / (2 * fit.terms)) for j in range(fit.terms)]
@@ -49,7 +49,7 @@ def _interpolate(fit: Fit) -> list[Any]:
 
 
 def _print(fit: Fit) -> str:
-    coefficients = [literal(c) for c in _interpolate(fit)]
+    coefficients = [literal(c) for c in interpolate(fit)]
     lines = [
         f"/* {fit.meaning}, on [{fit.low}, {fit.high}] */",
         f"KM_INLINE double km_{fit.name}_polynomial(double x)",
