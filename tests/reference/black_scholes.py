@@ -1,0 +1,60 @@
+"""Black–Scholes in closed form, and the implied volatility by bisection."""
+
+import numpy as np
+from scipy.special import erfcx, ndtr
+
+from .law import Law
+
+
+def _normal_density(x):
+    return np.exp(-x * x / 2) / np.sqrt(2 * np.pi)
+
+
+def out_of_the_money_value(k, deviation):
+    near, far = np.abs(k) / deviation - deviation / 2, np.abs(k) / deviation + deviation / 2
+    # The shared Gaussian factor is taken out so that its rounding is not amplified in the wings.
+    wing = np.exp(-near * near / 2) * (erfcx(np.abs(near) / np.sqrt(2)) - erfcx(far / np.sqrt(2))) / 2
+    centre = ndtr(-near) - np.exp(np.abs(k)) * ndtr(-far)
+    return np.exp(np.minimum(k, 0)) * np.where(near > 0, wing, centre)
+
+
+def law(book, variant=0, slopes=False):
+    """A closed form has no settings to vary, and its slopes cost nothing."""
+    k, side, root = book.log_moneyness, book.side, np.sqrt(book.maturity)
+    deviation = book.params["sigma"] * root
+    d1, d2 = -k / deviation + deviation / 2, -k / deviation - deviation / 2
+    density, convexity = _normal_density(d2) / deviation, _normal_density(d1) / deviation
+    by_deviation = np.array([_normal_density(d1), -side * density * d1])
+    return Law(
+        value=out_of_the_money_value(k, deviation),
+        tail=ndtr(side * d2),
+        density=density,
+        density_slope=density * d2 / deviation,
+        convexity=convexity,
+        convexity_slope=convexity * d1 / deviation,
+        slopes={
+            "sigma": by_deviation * root,
+            "vega": by_deviation * root,
+            "maturity": by_deviation * deviation / (2 * book.maturity),
+        },
+    )
+
+
+def implied_vol(book, price):
+    """From the price of the option that is out of the money."""
+    k, value = book.log_moneyness, price / (book.spot * np.exp(-book.dividend * book.maturity))
+    low, high = np.full(len(book), 1e-12), np.full(len(book), 100.0)
+    for _ in range(60):
+        middle = np.sqrt(low * high)
+        above = out_of_the_money_value(k, middle) >= value
+        low, high = np.where(above, low, middle), np.where(above, middle, high)
+    return high / np.sqrt(book.maturity)
+
+
+def vegas(book, vol):
+    """The Black–Scholes vega of each payoff at the volatility `vol`."""
+    root = np.sqrt(book.maturity)
+    d1 = -book.log_moneyness / (vol * root) + vol * root / 2
+    vanilla = book.spot * np.exp(-book.dividend * book.maturity) * _normal_density(d1) * root
+    binary = np.exp(-book.rate * book.maturity) * _normal_density(d1 - vol * root) * d1 / vol
+    return {"call": vanilla, "put": vanilla, "binary_call": -binary, "binary_put": binary}
