@@ -1,0 +1,40 @@
+"""Replace a file in one step, or not at all."""
+
+import errno
+import os
+import secrets
+import shutil
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import IO
+
+
+@contextmanager
+def replace_atomically(path: str | os.PathLike[str]) -> Iterator[IO[bytes]]:
+    """A file whose content becomes that of `path` only if the block ends without an exception."""
+    if os.path.exists(path) and not os.path.isfile(path):
+        # A device or a pipe has no old content to protect, and must not be renamed over.
+        with open(path, "wb") as device:
+            yield device
+        return
+    target = Path(os.path.realpath(path))
+    if target.exists() and not os.access(target, os.W_OK):
+        raise PermissionError(errno.EACCES, os.strerror(errno.EACCES), os.fspath(path))
+    # Named before it is made, so that a signal at any moment finds the clean-up armed.
+    draft = target.with_name(f".{target.name[:40]}.{secrets.token_hex(6)}.tmp")
+    try:
+        with open(draft, "xb") as file:
+            if target.exists():
+                shutil.copymode(target, draft)
+            yield file
+            file.flush()
+            os.fsync(file.fileno())
+        os.replace(draft, target)
+    except OSError as error:
+        if error.filename == os.fspath(draft):
+            error.filename = os.fspath(path)
+        raise
+    finally:
+        if draft.exists():
+            draft.unlink()

@@ -1,0 +1,17 @@
+"""What goes wrong with a table, in words fit for one line of a terminal."""
+
+_LONGEST_QUOTE = 40
+
+
+class TableError(ValueError):
+    """The table as a whole cannot be read or written. The message is one line."""
+
+
+class AmbiguousValue(Exception):
+    """A cell has two readings, and nothing in the cell says which is meant."""
+
+
+def quoted(text: str) -> str:
+    """A cell as a message shows it: short, in quotes, with control characters spelled out."""
+    text = text.strip()
+    return repr(text if len(text) <= _LONGEST_QUOTE else text[:_LONGEST_QUOTE] + "...")

@@ -1,0 +1,61 @@
+"""The bytes of a table, readable as often as needed even when they come from a pipe."""
+
+import io
+import os
+import stat
+import sys
+import tempfile
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager
+from typing import IO, Any
+
+from .errors import TableError
+from .file_kinds import refuse_unless_text
+from .limits import MAX_LINE_CHARACTERS
+
+_HEAD_BYTES = 1 << 12
+# No encoding takes more than four bytes a character, so a chunk this long must hold a line end.
+_CHUNK_BYTES = 4 * (MAX_LINE_CHARACTERS + 1)
+
+
+class Cursor(io.RawIOBase):
+    """One reader's place in a shared file, so that a look ahead does not disturb the main pass."""
+
+    def __init__(self, file: IO[bytes]) -> None:
+        self._file = file
+        self.position = 0
+
+    def readable(self) -> bool:
+        return True
+
+    def readinto(self, buffer: Any) -> int:
+        self._file.seek(self.position)
+        data = self._file.read(len(buffer))
+        buffer[: len(data)] = data
+        self.position += len(data)
+        return len(data)
+
+
+def chunks(file: IO[bytes]) -> Iterator[bytes]:
+    """The rest of a file, refusing an endless line before it has all been read."""
+    while chunk := file.read(_CHUNK_BYTES):
+        if len(chunk) == _CHUNK_BYTES and b"\n" not in chunk and b"\r" not in chunk:
+            raise TableError(f"a line is longer than the limit of {MAX_LINE_CHARACTERS:,} characters")
+        yield chunk
+
+
+@contextmanager
+def open_source(path: str | os.PathLike[str]) -> Iterator[IO[bytes]]:
+    """Open a path, or standard input for "-". Anything but a regular file is first copied to disk."""
+    with ExitStack() as stack:
+        from_stdin = path == "-"
+        file = sys.stdin.buffer if from_stdin else stack.enter_context(open(path, "rb"))
+        head = file.read(_HEAD_BYTES)
+        refuse_unless_text(head)
+        if from_stdin or not stat.S_ISREG(os.fstat(file.fileno()).st_mode):
+            copy = stack.enter_context(tempfile.TemporaryFile())
+            copy.write(head)
+            copy.writelines(chunks(file))
+            file = copy
+        file.seek(0)
+        yield file

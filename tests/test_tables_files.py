@@ -1,0 +1,243 @@
+"""Whole files: encodings, separators, headers, evidence across batches, and writing."""
+
+import csv
+import gzip
+import io
+import os
+import random
+
+import numpy as np
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+
+from pyfront.tables import (
+    TableError,
+    TableWriter,
+    ValueReader,
+    fold,
+    format_bounds,
+    format_numbers,
+    open_table,
+    records,
+    replace_atomically,
+)
+from pyfront.tables.formulas import escape_formula
+from pyfront.tables.numbers import RATIO
+
+TEXT = "a,b,c\n1,Zürich €,x\n2,y,z\n"
+ROWS = [["1", "Zürich €", "x"], ["2", "y", "z"]]
+
+
+def is_heading(text):
+    return fold(text) in {"a", "b", "c"}
+
+
+@pytest.fixture
+def table_of(tmp_path):
+    def open_content(content, **options):
+        path = tmp_path / "table.csv"
+        path.write_bytes(content if isinstance(content, bytes) else content.encode())
+        return open_table(path, is_heading, **options)
+
+    return open_content
+
+
+@pytest.fixture
+def small_blocks(monkeypatch):
+    monkeypatch.setattr(records, "BLOCK_CHARACTERS", 64)
+
+
+def rows_of(table):
+    return [batch.row(row) for batch in table.batches() for row in range(len(batch))]
+
+
+def numbers_of(table, **options):
+    reader = ValueReader(table, [0, 1], **options)
+    return np.concatenate([reader.numbers(batch.column(0)).values for batch in table.batches()]).tolist()
+
+
+def dates_of(table, **options):
+    reader = ValueReader(table, date_columns=[0], **options)
+    return [str(moment)[:10] for batch in table.batches() for moment in reader.dates(batch.column(0)).values]
+
+
+@pytest.mark.parametrize(
+    "encoding", ["utf-8", "utf-8-sig", "utf-16", "utf-16-le", "utf-16-be", "utf-32", "cp1252"]
+)
+def test_encodings(table_of, encoding):
+    with table_of(TEXT.encode(encoding)) as table:
+        assert (table.headings, rows_of(table)) == (["a", "b", "c"], ROWS)
+
+
+def test_a_windows_byte_late_in_a_utf8_file(table_of):
+    with table_of(TEXT.encode() + (b"3,y," + b"z" * 1000 + b"\n") * 5000 + b"4,caf\xe9,z\n") as table:
+        rows = rows_of(table)
+        assert (rows[0][1], rows[-1][1], table.text.has_windows_1252) == ("Zürich €", "café", True)
+
+
+def test_a_named_encoding(table_of):
+    with table_of("a,b\n1,Москва\n".encode("cp1251"), encoding="cp1251") as table:
+        assert rows_of(table) == [["1", "Москва"]]
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        *(TEXT.replace(",", separator) for separator in (";", "\t", "|", ", ")),
+        *(TEXT.replace("\n", line_end) for line_end in ("\r\n", "\r", "\n\n", "\n,,\n", "\n  \n")),
+        TEXT.rstrip(),
+        "sep=;\n" + TEXT.replace(",", ";"),
+        'Positions; "final\nA,100,B,200\n\n' + TEXT,
+    ],
+)
+def test_dialects_and_titles(table_of, text):
+    with table_of(text) as table:
+        assert (table.headings, rows_of(table)) == (["a", "b", "c"], ROWS)
+
+
+def test_ragged_rows_and_repeated_headings_lose_nothing(table_of):
+    with table_of("a,b,b\n1\n1,2,3,4,5\n") as table:
+        assert table.headings == ["a", "b", "b"]
+        assert rows_of(table) == [["1", "", ""], ["1", "2", "3", "4", "5"]]
+        assert table.sample.widths.tolist() == [1, 5]
+
+
+def test_a_stray_quote_swallows_no_row(table_of):
+    with table_of('a,b\n1,"open\n2,"fine, really"\n3,5" disk\n4,"end\n5,x\n') as table:
+        assert [row[1] for row in rows_of(table)] == ['"open', "fine, really", '5" disk', '"end', "x"]
+
+
+def test_rows_know_their_lines(table_of, small_blocks):
+    with table_of("title\na,b\n" + '1,"x\ny"\n\n' * 40) as table:
+        assert [line for batch in table.batches() for line in batch.lines] == list(range(3, 123, 3))
+
+
+@pytest.mark.parametrize(
+    ("content", "message"),
+    [
+        (b"", "empty"),
+        (b"\xef\xbb\xbf\r\n", "empty"),
+        (b"PK\x03\x04\x14\x00", "workbook"),
+        (gzip.compress(TEXT.encode()), "compressed"),
+        (b'[{"a": 1, "b": 2}]', "JSON"),
+        (random.Random(1).randbytes(5000), "binary"),
+        (TEXT.encode("utf-16")[:-1], "cut short"),
+        (b"1,2,3\n4,5,6\n", "no header"),
+        (b"x" * 9_000_000, "longer than the limit"),
+        (b"a,b\n1,2\n3," + b"x" * 1_000_001, "line 3 is longer"),
+        (b"a,b" + b"," * 20_000, "16,384 columns"),
+    ],
+    ids=lambda value: value if isinstance(value, str) else "",
+)
+def test_files_that_are_refused(table_of, content, message):
+    with pytest.raises(TableError, match=message), table_of(content) as table:
+        rows_of(table)
+
+
+@pytest.mark.parametrize(
+    ("last_row", "first_value"),
+    [("2,5;1;x", 1234), ("2.5;1;x", 1.234), ("1;0,03;x", 1234), ("1;1;9,95", 1234), ("2.5;0,03;x", 1.234)],
+)
+def test_the_last_row_settles_the_first_number(table_of, small_blocks, last_row, first_value):
+    with table_of("a;b;c\n1.234;1;x\n" + "7;1;x\n" * 100 + last_row) as table:
+        assert numbers_of(table)[:2] == [first_value, 7]
+
+
+@pytest.mark.parametrize(
+    ("text", "value"),
+    [
+        ("a,b\n1.234,1\n", 1.234),
+        ('a,b,c\n1.234,1,"1,2"\n', 1.234),
+        ('a,b\n1.234,"0,03"\n', 1234),
+        ('a,b\n"1,234",0.03\n', 1234),
+    ],
+)
+def test_comma_separated_files_have_decimal_points_unless_they_show_otherwise(table_of, text, value):
+    with table_of(text) as table:
+        assert numbers_of(table) == [value]
+
+
+@pytest.mark.parametrize("rest", ["", "0.5;1\n0,5;1\n"])
+def test_an_unsettled_number_stops(table_of, rest):
+    with table_of("a;b\n7;1\n1,234;1\n" + rest) as table:
+        with pytest.raises(TableError, match=r"line 3: '1,234' in column 'a'.*--decimal"):
+            numbers_of(table)
+        assert numbers_of(table, decimal=",")[1] == 1.234
+        assert numbers_of(table, decimal=".")[1] == 1234
+
+
+@pytest.mark.parametrize(
+    ("last_row", "first"),
+    [("13/02/2027,x", "2027-02-01"), ("02/13/2027,x", "2027-01-02"), (",25/12/2026", "2027-02-01")],
+)
+def test_the_last_row_settles_the_first_date(table_of, small_blocks, last_row, first):
+    with table_of("a,b\n" + "01/02/2027,x\n" * 100 + last_row) as table:
+        assert dates_of(table)[0] == first
+
+
+@pytest.mark.parametrize("rest", ["", "13/02/2027,x\n02/13/2027,x\n"])
+def test_an_unsettled_date_stops(table_of, rest):
+    with table_of("a,b\n01/02/2027,x\n" + rest) as table:
+        with pytest.raises(TableError, match=r"line 2: '01/02/2027' in column 'a'.*--date-order"):
+            dates_of(table)
+        assert dates_of(table, date_order="mdy")[0] == "2027-01-02"
+
+
+def test_an_impossible_iso_date_spoils_no_other(table_of):
+    with table_of("a,b\n2027-02-30,x\n2027-02-28,x\n") as table:
+        assert dates_of(table) == ["NaT", "2027-02-28"]
+
+
+def test_any_cells_survive_reading_and_writing(table_of, small_blocks):
+    @settings(max_examples=100, derandomize=True, deadline=None, database=None)
+    @given(
+        st.lists(st.lists(st.text('x1,;"\n\r -=é\u2028', max_size=12), min_size=2, max_size=2), max_size=12)
+    )
+    def check(pairs):
+        rows = [[str(number), *pair] for number, pair in enumerate(pairs)]
+        text, written = io.StringIO(), io.BytesIO()
+        csv.writer(text).writerows([["a", "b", "c"], *rows])
+        with table_of(text.getvalue()) as table:
+            assert rows_of(table) == rows
+            for batch in table.batches():
+                TableWriter(written).write_columns(batch.cells)
+        read_back = list(csv.reader(io.StringIO(written.getvalue().decode(), newline="")))
+        assert read_back == [list(map(escape_formula, row)) for row in rows]
+
+    check()
+
+
+def test_numbers_are_written_in_full():
+    assert format_numbers(np.array([0.1 + 0.2, np.nan, -1e-300])) == ["0.30000000000000004", "", "-1e-300"]
+
+
+def test_bounds_are_rounded_up():
+    bounds = np.array([1.231e-7, 1e-6, 9.999e-3, 250.0, 0.0, np.nan, np.inf])
+    assert format_bounds(bounds) == ["1.24e-07", "1.00e-06", "1.00e-02", "2.50e+02", "0.0", "", "inf"]
+
+
+@pytest.mark.parametrize("cells", [["3.7%", "-1%"], ["3,7%", "-1 %"], ["3.7%", "-0.01"], ["0.037", "-1%"]])
+def test_columns_of_percentages(table_of, cells):
+    with table_of("a;b\n" + ";x\n".join(cells)) as table:
+        assert ValueReader(table).numbers(table.sample.column(0), RATIO).values.tolist() == [0.037, -0.01]
+
+
+def test_a_failed_write_keeps_the_old_file(tmp_path):
+    path = tmp_path / "out.csv"
+    path.write_text("old")
+    with pytest.raises(KeyboardInterrupt), replace_atomically(path) as file:
+        file.write(b"half")
+        raise KeyboardInterrupt
+    assert (path.read_text(), os.listdir(tmp_path)) == ("old", ["out.csv"])
+
+
+@pytest.mark.skipif(os.name != "posix", reason="needs links and permission bits")
+def test_replacing_keeps_links_and_permissions(tmp_path):
+    path, link = tmp_path / "out.csv", tmp_path / "link.csv"
+    path.write_text("old")
+    path.chmod(0o640)
+    link.symlink_to(path)
+    with replace_atomically(link) as file:
+        file.write(b"new")
+    assert (link.is_symlink(), path.read_text(), path.stat().st_mode & 0o777) == (True, "new", 0o640)
