@@ -9,13 +9,15 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import IO
 
+_DESCRIPTORS = ("/dev/stdout", "/dev/stderr", "/dev/fd/", "/proc/self/fd/")
+
 
 @contextmanager
 def replace_atomically(path: str | os.PathLike[str]) -> Iterator[IO[bytes]]:
     """A file whose content becomes that of `path` only if the block ends without an exception."""
-    if os.path.exists(path) and not os.path.isfile(path):
-        # A device or a pipe has no old content to protect, and must not be renamed over.
-        with open(path, "wb") as device:
+    if os.fspath(path).startswith(_DESCRIPTORS) or (os.path.exists(path) and not os.path.isfile(path)):
+        # A device, a pipe or a file that the shell holds open must not be renamed over.
+        with open(path, "ab") as device:
             yield device
         return
     target = Path(os.path.realpath(path))

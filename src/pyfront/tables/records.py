@@ -84,14 +84,14 @@ def _regular_columns(block: str, dialect: Dialect, width: int) -> list[list[str]
     """
     if len(block) > MAX_LINE_CHARACTERS:
         return None
-    marker: object
+    marker: Any
     cells: list[Any]
     if '"' in block or dialect.space_after_delimiter:
         lines = io.StringIO(block, newline="").readlines()
         marker, count = None, len(lines)
-        marked_rows = chain.from_iterable(zip(dialect.reader(lines), repeat([marker])))
+        pairs: Iterator[Iterable[list[Any]]] = zip(dialect.reader(lines), repeat([marker]))
         try:
-            cells = list(chain.from_iterable(marked_rows))
+            cells = list(chain.from_iterable(chain.from_iterable(pairs)))
         except csv.Error:
             return None
     else:

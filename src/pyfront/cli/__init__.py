@@ -1,0 +1,5 @@
+"""The `kmprice` command."""
+
+from .program import main
+
+__all__ = ["main"]

@@ -1,0 +1,5 @@
+"""The error that ends a job with one line and exit status 2."""
+
+
+class UsageError(Exception):
+    """The options, or the options and the table together, do not describe a job."""

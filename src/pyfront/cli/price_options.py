@@ -1,0 +1,199 @@
+"""The options of `kmprice price`: what they are, and what their values mean."""
+
+import argparse
+import math
+from contextlib import suppress
+from dataclasses import dataclass
+from datetime import date, datetime, time
+from pathlib import PurePath
+
+from ..methods import METHODS, Method
+from ..models import MODELS
+from ..tables import fold, quoted
+from ..tables.dates import DATE_ORDERS, parse_date
+from ..tables.errors import AmbiguousValue
+from ..tables.numbers import RATIO, Units, parse_number
+from . import fields
+from .catalogue import ModelClass, build_method, parameter_names, require_model, unknown
+from .errors import UsageError
+
+_FILLABLE = {
+    field.name: field
+    for field in (fields.SPOT, fields.STRIKE, fields.MATURITY, fields.RATE, fields.DIVIDEND, fields.PAYOFF)
+}
+_DECIMAL_MARKS = {"point": ".", "comma": ",", "dot": ".", ".": ".", ",": ","}
+_DELIMITERS = {"comma": ",", "semicolon": ";", "tab": "\t", "\\t": "\t", "pipe": "|", "space": " "}
+_NOT_CSV = {".xlsx", ".xlsm", ".xls", ".ods", ".json", ".parquet", ".gz", ".zip"}
+
+_EPILOG = """\
+example:
+  kmprice price book.csv -o priced.csv --model NAME --param NAME=VALUE --rate 3%
+
+exit status: 0 if every row was priced, 1 if some were flagged, 2 if the job could not run.
+
+models and their parameters:
+"""
+
+
+@dataclass(frozen=True)
+class Options:
+    book: str
+    output: str | None
+    model: ModelClass | None
+    method: Method
+    fills: dict[str, float | str]  # by field or parameter: the value for blank cells and missing columns
+    columns: list[tuple[str, str]]  # an input's name and its heading
+    date: datetime | None
+    greeks: bool
+    greek_errors: bool
+    decimal: str | None
+    date_order: str | None
+    delimiter: str | None
+    encoding: str | None
+    quiet: bool
+
+
+def add_parser(commands: "argparse._SubParsersAction[argparse.ArgumentParser]") -> argparse.ArgumentParser:
+    models = "\n".join(f"  {name}: {', '.join(parameter_names([model]))}" for name, model in MODELS.items())
+    parser = commands.add_parser(
+        "price",
+        help="price a CSV book",
+        usage="kmprice price BOOK [-o OUT] [options]",
+        description="Price every row of a table with the columns spot, strike and maturity (or expiry),\n"
+        "and optionally rate, dividend, payoff, model and the model's parameters.",
+        epilog=_EPILOG + models,
+        formatter_class=argparse.RawDescriptionHelpFormatter,
+    )
+    add = parser.add_argument
+    add("book", metavar="BOOK", help="a CSV file, or - for standard input")
+    add("-o", "--output", metavar="OUT", help="write here instead of to standard output; may be BOOK itself")
+    add("-q", "--quiet", action="store_true", help="show no progress and no notes")
+
+    add = parser.add_argument_group("what the table lacks (a missing column or a blank cell)").add_argument
+    add("--model", metavar="NAME", help=", ".join(MODELS))
+    add("--param", metavar="NAME=VALUE", action="append", default=[], help="a model parameter; repeatable")
+    add("--date", metavar="D", help="the valuation date, for expiry dates: 2026-03-13, or today")
+    add("--spot", metavar="X")
+    add("--strike", metavar="X")
+    add("--maturity", metavar="YEARS", help="or with a unit: 30d, 6m")
+    add("--rate", metavar="X", help="continuously compounded: 0.03 or 3%% (default 0)")
+    add("--dividend", metavar="X", help="a continuous yield (default 0)")
+    add("--payoff", metavar="NAME", help=", ".join(fields.PAYOFFS) + " (default call)")
+
+    add = parser.add_argument_group("how to price").add_argument
+    add("--method", metavar="NAME", help=f"{', '.join(METHODS)} (default: the first)")
+    add("--order", metavar="N", type=int, help="the order of a series")
+    add("--tol", metavar="X", type=float, help="the error allowed, as a share of the spot")
+    add("--setting", metavar="NAME=VALUE", action="append", default=[], help="any other field of the method")
+    add("--greeks", action="store_true", help="add the Greeks and the derivative by each parameter")
+    add("--greek-errors", action="store_true", help="add the Greeks and an error estimate for each")
+
+    add = parser.add_argument_group("how to read the table (normally found from its content)").add_argument
+    add(
+        "--column", metavar="NAME=HEADING", action="append", default=[], help="take an input from this column"
+    )
+    add("--decimal", metavar="point|comma", type=str.lower, choices=_DECIMAL_MARKS, help="the decimal mark")
+    add("--date-order", type=str.lower, choices=DATE_ORDERS, help="of day, month and year in 01/02/2027")
+    add("--delimiter", metavar="CHAR", help="the separator: a character, or tab, space, ...")
+    add("--encoding", metavar="NAME", help="such as cp1251 or shift_jis")
+    return parser
+
+
+def read_options(arguments: argparse.Namespace) -> Options:
+    decimal = _DECIMAL_MARKS.get(arguments.decimal)
+    settings = {name: _setting(text) for name, text in _pairs("--setting", arguments.setting)}
+    settings |= {name: value for name in ("order", "tol") if (value := getattr(arguments, name)) is not None}
+    return Options(
+        book=arguments.book,
+        output=_output(arguments.output),
+        model=None if arguments.model is None else require_model(arguments.model),
+        method=build_method(arguments.method, settings),
+        fills=_fills(arguments, decimal),
+        columns=_pairs("--column", arguments.column),
+        date=None if arguments.date is None else _date(arguments.date, arguments.date_order),
+        greeks=arguments.greeks or arguments.greek_errors,
+        greek_errors=arguments.greek_errors,
+        decimal=decimal,
+        date_order=arguments.date_order,
+        delimiter=None if arguments.delimiter is None else _delimiter(arguments.delimiter),
+        encoding=arguments.encoding,
+        quiet=arguments.quiet,
+    )
+
+
+def _pairs(option: str, texts: list[str]) -> list[tuple[str, str]]:
+    pairs = []
+    for text in texts:
+        name, equals, value = text.partition("=")
+        if not equals:
+            raise UsageError(f"{option} takes NAME=VALUE, not {quoted(text)}")
+        pairs.append((name.strip(), value.strip()))
+    return pairs
+
+
+def _fills(arguments: argparse.Namespace, decimal: str | None) -> dict[str, float | str]:
+    parameters = parameter_names(MODELS.values())
+    names = {fold(name): name for name in [*parameters, *_FILLABLE]}
+    given = [(name, text) for name in _FILLABLE if (text := getattr(arguments, name)) is not None]
+    fills: dict[str, float | str] = {}
+    for spelling, text in given + _pairs("--param", arguments.param):
+        if (name := names.get(fold(spelling))) is None:
+            raise UsageError(unknown("parameter", spelling, parameters))
+        units = _FILLABLE[name].units if name in _FILLABLE else RATIO
+        value = _number(name, text, units, decimal) if units else _payoff(text)
+        if fills.setdefault(name, value) != value:
+            raise UsageError(f"{name} is given twice, as {fills[name]} and {value}")
+    return fills
+
+
+def _number(name: str, text: str, units: Units, decimal: str | None) -> float:
+    # On a command line 1.234 has a decimal point, whatever the file does.
+    for mark in ("." if "," not in text else decimal, None):
+        try:
+            if math.isfinite(value := parse_number(text, units, mark)):
+                return value
+        except AmbiguousValue:
+            raise UsageError(f"{name} {quoted(text)} is ambiguous; write it without the comma") from None
+        except ValueError:
+            continue
+    raise UsageError(f"{name} {quoted(text)} is not a number")
+
+
+def _payoff(text: str) -> str:
+    if payoff := fields.PAYOFF_WORDS.get(fold(text)):
+        return payoff
+    raise UsageError(unknown("payoff", text, fields.PAYOFFS))
+
+
+def _setting(text: str) -> object:
+    for convert in (int, float):
+        with suppress(ValueError):
+            return convert(text)
+    return text
+
+
+def _date(text: str, order: str | None) -> datetime:
+    if fold(text) == "today":
+        return datetime.combine(date.today(), time())
+    try:
+        return parse_date(text, order)
+    except AmbiguousValue:
+        problem = "may have its day or its month first"
+    except ValueError:
+        problem = "is not a date"
+    raise UsageError(f"--date {quoted(text)} {problem}; write it as YYYY-MM-DD")
+
+
+def _delimiter(text: str) -> str:
+    delimiter = _DELIMITERS.get(text.lower(), text)
+    if len(delimiter) != 1 or delimiter in '"\r\n':
+        raise UsageError(f"--delimiter takes one character or a name such as tab, not {text!r}")
+    return delimiter
+
+
+def _output(path: str | None) -> str | None:
+    if path == "":
+        raise UsageError("-o needs a file name")
+    if path and (suffix := PurePath(path).suffix.lower()) in _NOT_CSV:
+        raise UsageError(f"the output is CSV, not {suffix}; give -o a name that ends in .csv")
+    return None if path == "-" else path

@@ -1,0 +1,92 @@
+"""Parse the command line, run the command, and turn every way of ending into an exit status."""
+
+import argparse
+import os
+import re
+import sys
+from collections.abc import Sequence
+from importlib import metadata
+from typing import NoReturn
+
+from ..tables import TableError
+from . import price_command, price_options
+from .errors import UsageError
+from .report import say
+from .signals import Terminated, signals_as_exceptions
+
+_COULD_NOT_RUN = 2
+# What a shell reports for a process that a signal ended: 128 plus the signal's number.
+_SIGNALLED = 128
+_SIGINT = 2
+_SIGPIPE = 13
+
+
+class _Parser(argparse.ArgumentParser):
+    def error(self, message: str) -> NoReturn:
+        raise UsageError(f"{message}; see {self.prog} --help")
+
+
+def main(argv: Sequence[str] | None = None) -> int:
+    """Run `kmprice` with these arguments and return its exit status."""
+    try:
+        with signals_as_exceptions():
+            arguments = _parser().parse_args(_attach_negative_values(sys.argv[1:] if argv is None else argv))
+            status: int = arguments.run(arguments)
+            return status
+    except (UsageError, TableError) as error:
+        say(f"error: {error}")
+    except BrokenPipeError:
+        _discard_standard_output()
+        return _SIGNALLED + _SIGPIPE
+    except OSError as error:
+        say(
+            f"error: {error.filename}: {error.strerror}"
+            if error.filename
+            else f"error: {error.strerror or error}"
+        )
+        _drop_unwritable_output()
+    except KeyboardInterrupt:
+        say("interrupted")
+        return _SIGNALLED + _SIGINT
+    except Terminated as stop:
+        return _SIGNALLED + stop.signal_number
+    return _COULD_NOT_RUN
+
+
+def _parser() -> argparse.ArgumentParser:
+    parser = _Parser(prog="kmprice", description="Price European options, with an error on every row.")
+    parser.add_argument("--version", action="version", version=f"kmprice {_version()}")
+    commands = parser.add_subparsers(title="commands", metavar="COMMAND", required=True)
+    price_options.add_parser(commands).set_defaults(run=price_command.run)
+    return parser
+
+
+def _version() -> str:
+    try:
+        return metadata.version("kmcore")
+    except metadata.PackageNotFoundError:
+        return "(not installed)"
+
+
+def _attach_negative_values(argv: Sequence[str]) -> list[str]:
+    """Rewrite `--rate -0.5%` as `--rate=-0.5%`, since argparse would take the value for an option."""
+    rewritten: list[str] = []
+    for word in argv:
+        if rewritten and re.fullmatch(r"--[a-z-]+", rewritten[-1]) and re.match(r"-\.?\d", word):
+            rewritten[-1] += "=" + word
+        else:
+            rewritten.append(word)
+    return rewritten
+
+
+def _drop_unwritable_output() -> None:
+    try:
+        sys.stdout.flush()
+    except OSError:
+        _discard_standard_output()
+
+
+def _discard_standard_output() -> None:
+    """Python flushes standard output as it exits, and would report the same failure again."""
+    with open(os.devnull, "wb") as nowhere:
+        os.dup2(nowhere.fileno(), sys.stdout.fileno())
