@@ -82,7 +82,7 @@ KM_INLINE km_dual dual_times_exp(km_dual a, km_dual exponent)
 KM_INLINE km_dual dual_horner(const double *coefficients, int count, km_dual x)
 {
     double value = coefficients[count - 1], derivative = 0;
-#pragma GCC unroll 20
+    KM_UNROLL
     for (int n = count - 2; n >= 0; n--) {
         derivative = km_fma(derivative, x.value, value);
         value = km_fma(value, x.value, coefficients[n]);

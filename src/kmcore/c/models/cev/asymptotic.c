@@ -157,7 +157,7 @@ KM_INLINE int add_terms(const km_block *block, int first, int rows, tile *t, det
         km_dual bulk = is_first ? one : get(&t->bulk, i, level);
         double skew_sum = is_first ? 0 : t->skew_sum[i], gain = is_first ? 2 : t->gain[i];
 
-#pragma GCC unroll 4
+        KM_UNROLL
         for (int j = 0; j < ROUND_TERMS; j++) {
             km_dual ratio = {km_fma(by_xi[j], inverse_xi.value, by_g[j] * g.value),
                              km_fma(by_xi[j], inverse_xi.slope, by_g[j] * g.slope)};
@@ -210,7 +210,8 @@ KM_INLINE cev_parts assemble(const km_block *block, int row, const tile *t, int 
     km_dual deviations = get(&t->deviations, i, level), edge = get(&t->edge, i, level);
     km_dual growth = dual_mul(front, get(&t->growth_sum, i, level));
     /* sqrt(2z) E_(-1) is twice the Mills ratio, and stays finite at the money. */
-    km_dual edge_sum = dual_fma(deviations, get(&t->edge_sum, i, level), dual_scale(get(&t->mills, i, level), 2));
+    km_dual first_edge = dual_scale(get(&t->mills, i, level), 2);
+    km_dual edge_sum = dual_fma(deviations, get(&t->edge_sum, i, level), first_edge);
     km_dual smooth = dual_fma(b, growth, dual_scale(price, -0.5));
     double steepness = t->steepness[i];
     double log_front_by_k = 0.5 * (1 - b.value) - copysign(deviations.value * steepness, edge.value);
@@ -235,7 +236,8 @@ KM_INLINE cev_parts estimate_errors(const km_block *block, int row, const tile *
     double omitted = 3 * km_split_exp(km_fma(0.125, km_min(LARGEST_G, g), -2 * xi)).power;
     double input_noise = km_fma(KM_EPSILON * k, km_fma(4, b, 2), cev_variance_noise(block, row));
     /* Bounds E_n from the last term on. */
-    double integral = km_min(1 / (ROUND_TERMS + 0.5), first_integral(deviations, get(&t->mills, i, level)).value);
+    double start = first_integral(deviations, get(&t->mills, i, level)).value;
+    double integral = km_min(1 / (ROUND_TERMS + 0.5), start);
     double price = km_fma(last.value + omitted, integral, noise.value) + input_noise;
     if (level == PRICE)
         return (cev_parts){.price = {front * price, 0}};
@@ -245,9 +247,11 @@ KM_INLINE cev_parts estimate_errors(const km_block *block, int row, const tile *
     km_dual bulk = dual_scale(get(&t->bulk, i, level), START_NOISE);
     double growth = last.value + omitted + bulk.value + front_noise * fabs(t->growth_sum.value[i]) +
                     input_noise * fabs(t->skew_sum[i]);
-    double skew = growth * (km_fma(deviations.value, steepness, 0.5) + b * (count + 1)) + 2 * b * xi * omitted;
+    double skew = growth * (km_fma(deviations.value, steepness, 0.5) + b * (count + 1)) +
+                  2 * b * xi * omitted;
     /* The sum under `edge` is one step behind in the recurrence, so its gain is less by about z/n. */
-    double edge_sum = (last.value + omitted) * km_min(2, 2 * deviations.value * integral * (ROUND_TERMS + 0.5)) +
+    double behind = km_min(2, 2 * deviations.value * integral * (ROUND_TERMS + 0.5));
+    double edge_sum = (last.value + omitted) * behind +
                       (noise.value * count + front_noise) * 2 * t->mills.value[i];
     double edge = fabs(t->edge.value[i]), binary = km_fma(edge, edge_sum, km_fma(b, growth, 0.5 * price));
 
@@ -273,7 +277,8 @@ KM_INLINE void finish(km_block *block, int first, int rows, const tile *t, detai
     DUAL_SIMD
     for (int i = 0; i < rows; i++) {
         int row = first + i;
-        cev_parts parts = assemble(block, row, t, i, level), errors = estimate_errors(block, row, t, i, level);
+        cev_parts parts = assemble(block, row, t, i, level);
+        cev_parts errors = estimate_errors(block, row, t, i, level);
         double error = t->xi[i] >= LEAST_XI ? cev_value(kind, errors) : INFINITY;
         block->value[KM_VALUE][row] = cev_value(kind, parts);
         block->error[KM_VALUE][row] = t->g.value[i] < LARGEST_G ? error : INFINITY;

@@ -1,7 +1,8 @@
 /* CEV for a large nu or xi: Schroder's two tails on one contour, that of math/bessel_contour.h.
 
    Measured in units of k, which is t/|b|, the poles lie at |k| and -|k|. With e = |b| g/2 and
-   r = sqrt(1 + e^2), the saddle lies at (g/2) asinh(e)/e and has the width sqrt(g/r). Nothing divides by b. */
+   r = sqrt(1 + e^2), the saddle lies at (g/2) asinh(e)/e and has the width sqrt(g/r).
+   Nothing divides by b. */
 #include "models/cev/tails.h"
 
 /* asinh(e)/e, given r. */
@@ -27,7 +28,7 @@ static cev_tails integrate_tails(double b, double k, double w, double input_nois
     km_dual offset = dual_div(dual_shift(dual_negate(centre), fabs(k)), spread);
     km_dual mirrored = dual_div(dual_shift(dual_negate(centre), -fabs(k)), spread);
 
-    double log_ceiling = km_min(0, k), ceiling = km_exp(log_ceiling);
+    double log_ceiling = km_min(0, k), ceiling = cev_ceiling(k);
     km_dual depth = km_saddle_depth(saddle, offset);
     if (!(depth.value < KM_CONTOUR_DEEPEST))
         return (cev_tails){.upper = {offset.value > 0 ? 0 : ceiling, 0}, .ceiling = ceiling,
@@ -37,7 +38,8 @@ static cev_tails integrate_tails(double b, double k, double w, double input_nois
     km_lay_contour(saddle, &contour);
     km_dual log_height = dual_shift(dual_negate(depth), log_ceiling);
     int is_closed = cev_strike_is_larger(b, k), is_complement = !(offset.value > 0);
-    km_dual upper = km_contour_tail(saddle, &contour, offset, is_closed != is_complement, log_height, log_ceiling);
+    km_dual upper =
+        km_contour_tail(saddle, &contour, offset, is_closed != is_complement, log_height, log_ceiling);
     km_dual lower = km_contour_tail(saddle, &contour, mirrored, is_closed, log_height, km_max(0, k));
 
     km_contour_moments moments = km_integrate_contour(&contour);

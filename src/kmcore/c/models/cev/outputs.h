@@ -50,7 +50,8 @@ KM_INLINE cev_expiry cev_describe_expiry(const km_block *block, int row)
     /* Once |b| w passes 1 the boundary stops the spread from growing, and for beta > 1 the Greeks fade at
        every strike. Their size counts as no less than 1e-8 of what it was. */
     double age = km_min(1e300, fabs(b) * w), spread = sqrt(w / km_fma(0.5, age, 1));
-    double fading = km_exp(km_max(-18, km_log(km_max(1, age)) / km_min(-1e-300, 2 * b)));
+    double past = km_max(1, age), decline = km_log(past) - 1 + 1 / past;
+    double fading = km_exp(km_max(-18, decline / km_min(-1e-300, 2 * b)));
     return (cev_expiry){
         .by_time = 1 / (maturity * km_exprel(clock)),
         .by_carry = 2 * b * maturity * (1 - lateness),
@@ -73,10 +74,10 @@ typedef struct {
 
 KM_INLINE cev_wanted cev_wanted_groups(const km_request *request)
 {
-    unsigned delta = 1u << KM_DELTA, beta = 1u << (KM_PARAMETER + KM_CEV_BETA);
-    unsigned others = ~(delta | beta | 1u << KM_VALUE);
-    return (cev_wanted){(request->wanted & delta) != 0, (request->wanted & others) != 0,
-                        (request->wanted & beta) != 0};
+    int through_variance = km_wants(request, KM_GAMMA) | km_wants(request, KM_TIME) |
+                           km_wants(request, KM_CARRY) | km_wants(request, KM_PARAMETER + KM_CEV_SIGMA);
+    return (cev_wanted){km_wants(request, KM_DELTA), through_variance,
+                        km_wants(request, KM_PARAMETER + KM_CEV_BETA)};
 }
 
 KM_INLINE void cev_store_greeks(km_block *block, int row, int is_binary, cev_wanted wanted, cev_expiry expiry,
@@ -87,7 +88,8 @@ KM_INLINE void cev_store_greeks(km_block *block, int row, int is_binary, cev_wan
     double peak = km_max(expiry.peak, parts.growth), inverse_spread = 1 / expiry.spread;
 
     /* The value's derivative by ln w, and its delta with w held still. */
-    double rate = is_binary ? -parts.skew : parts.growth, rate_error = is_binary ? errors.skew : errors.growth;
+    double rate = is_binary ? -parts.skew : parts.growth;
+    double rate_error = is_binary ? errors.skew : errors.growth;
     double rate_size = is_binary ? 0.5 * peak * inverse_spread : peak;
     double sticky = is_binary ? parts.density : parts.price.value + parts.binary.value;
     double sticky_error = is_binary ? errors.density : errors.price.value + errors.binary.value;
@@ -100,7 +102,7 @@ KM_INLINE void cev_store_greeks(km_block *block, int row, int is_binary, cev_wan
     double by_beta = km_fma(expiry.by_beta, rate, -by_b);
     double beta_error = km_fma(fabs(expiry.by_beta), rate_error, by_b_error);
     beta_error = km_fma(8 * KM_EPSILON * drift, fabs(rate), beta_error);
-    double beta_size = rate_size * (fabs(expiry.by_beta) + 0.5 * km_min(expiry.spread, 1));
+    double beta_size = rate_size * (fabs(expiry.by_beta) + 0.5 * expiry.spread);
 
     cev_store(block, row, KM_DELTA, delta, delta_error);
     cev_store(block, row, KM_GAMMA, 2 * rate * inverse_w, 2 * rate_error * inverse_w);

@@ -17,25 +17,32 @@ KM_INLINE cev_tails sum_tails(double b, double k, km_logged x, km_dual c, double
     } else {
         lower_step = dual_mul(gamma.step, dual_div(c, next_nu));
     }
-    km_dual upper = km_upper_marcum_series(strike_is_larger ? next_nu : nu, c, x.plain, start);
-    km_dual lower = dual_mul(lower_step, km_lower_marcum_series(strike_is_larger ? nu : next_nu, x.plain, c));
+    km_dual upper_order = strike_is_larger ? next_nu : nu, lower_order = strike_is_larger ? nu : next_nu;
+    km_dual lower = dual_mul(lower_step, km_lower_marcum_series(lower_order, x.plain, c));
+    /* Near its ceiling the upper tail's own series would give its slope as a difference of large numbers. */
+    int is_complement = nu.value >= 1 && x.plain.value < nu.value;
+    km_dual upper = is_complement ? dual_mul(start.step, km_lower_marcum_series(upper_order, c, x.plain))
+                                  : km_upper_marcum_series(upper_order, c, x.plain, start);
 
     km_dual log_unit = dual_shift(dual_sub(gamma.log_unit, c), km_min(0, k));
+    double ceiling = cev_ceiling(k);
+    upper = dual_times_exp(upper, log_unit);
     double growth = dual_times_exp(dual_mul(dual_mul(nu, gamma.step), bessel.sum), log_unit).value;
-    double mean_index = bessel.moment / bessel.sum.value, at_strike = strike_is_larger ? x.plain.value : c.value;
+    double mean_index = bessel.moment / bessel.sum.value;
+    double at_strike = strike_is_larger ? x.plain.value : c.value;
     double steepness = fabs(x.plain.value - nu.value) + c.value + sqrt(nu.value) + 1;
     double log_x = fabs(x.log.value), exponent = nu.value * (log_x + 4) + x.plain.value + c.value;
     return (cev_tails){
-        .upper = dual_times_exp(upper, log_unit),
+        .upper = is_complement ? dual_shift(dual_negate(upper), ceiling) : upper,
         .lower = dual_times_exp(lower, log_unit),
-        .ceiling = km_exp(km_min(0, k)),
+        .ceiling = ceiling,
         .growth = growth,
         .skew = growth * ((b > 0) + 2 * (b * (mean_index - at_strike))),
         .skew_bulk = growth * ((b > 0) + 2 * (fabs(b) * (mean_index + at_strike))),
         .noise = km_fma(input_noise, steepness, KM_EPSILON * km_min(nu.value, 10) * (log_x + 2)),
         .own_noise = KM_EPSILON * km_fma(2, c.value + mean_index, 12 + km_max(0, -k)),
         .reach = (exponent + 2) * (2 / fabs(b) + 2 * fabs(k)),
-        .own_reach = fabs(c.slope),
+        .own_reach = is_complement ? 0 : fabs(c.slope),
     };
 }
 

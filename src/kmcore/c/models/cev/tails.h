@@ -22,6 +22,12 @@ typedef struct {
     double own_reach;     /* those that cancel even when the upper term is at its ceiling */
 } cev_tails;
 
+/* min(1, e^k), underflowing gradually as the terms do. */
+KM_INLINE double cev_ceiling(double k)
+{
+    return dual_times_exp(dual_constant(1), dual_constant(km_min(0, k))).value;
+}
+
 /* The j above. At b = 0 either would do; this matches a derivative taken from b > 0. */
 KM_INLINE int cev_strike_is_larger(double b, double k) { return (b >= 0) == (k > 0); }
 
@@ -38,10 +44,11 @@ KM_INLINE void cev_store_tails(km_block *block, int row, int is_call, cev_tails 
     };
 
     /* Near its ceiling a term is computed as a complement, and the exponential scales only that. */
-    double upper = km_min(tails.upper.value, fabs(tails.ceiling - tails.upper.value)), lower = tails.lower.value;
+    double upper = km_min(tails.upper.value, fabs(tails.ceiling - tails.upper.value));
+    double lower = tails.lower.value;
     double noise = tails.noise + tails.own_noise, slope_noise = km_fma(2 * KM_EPSILON, tails.reach, noise);
     double upper_slope = noise * fabs(tails.upper.slope) + slope_noise * (upper + tails.growth) +
-                         tails.own_noise * tails.own_reach * tails.upper.value;
+                         4 * KM_EPSILON * tails.own_reach * tails.upper.value;
     double lower_slope = noise * fabs(tails.lower.slope) + slope_noise * (lower + tails.growth);
     km_dual upper_error = {tails.noise * upper + tails.own_noise * tails.upper.value, upper_slope};
     km_dual lower_error = {noise * lower, lower_slope};
