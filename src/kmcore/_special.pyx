@@ -1,0 +1,52 @@
+# cython: language_level=3, boundscheck=False, wraparound=False
+"""Loops over the C special functions. `kmcore.special` is the public interface."""
+
+cdef extern from "special/special.h" nogil:
+    enum: KM_MOST_HERMITE_NODES
+    double km_ncx2_cdf(double x, double df, double nc)
+    double km_ncx2_sf(double x, double df, double nc)
+    double km_ncx2_pdf(double x, double df, double nc)
+    double km_bessel_ive(double order, double x)
+    void km_gauss_hermite(int count, double *nodes, double *weights)
+
+ctypedef double (*ncx2_function)(double x, double df, double nc) noexcept nogil
+
+MOST_HERMITE_NODES = KM_MOST_HERMITE_NODES
+
+
+cdef fill_ncx2(ncx2_function function, const double[:] x, const double[:] df, const double[:] nc,
+               double[:] out):
+    cdef Py_ssize_t row
+    if not x.shape[0] == df.shape[0] == nc.shape[0] == out.shape[0]:
+        raise ValueError("the arrays differ in length")
+    with nogil:
+        for row in range(out.shape[0]):
+            out[row] = function(x[row], df[row], nc[row])
+
+
+def ncx2_cdf(x, df, nc, out):
+    fill_ncx2(km_ncx2_cdf, x, df, nc, out)
+
+
+def ncx2_sf(x, df, nc, out):
+    fill_ncx2(km_ncx2_sf, x, df, nc, out)
+
+
+def ncx2_pdf(x, df, nc, out):
+    fill_ncx2(km_ncx2_pdf, x, df, nc, out)
+
+
+def bessel_ive(const double[:] order, const double[:] x, double[:] out):
+    cdef Py_ssize_t row
+    if not order.shape[0] == x.shape[0] == out.shape[0]:
+        raise ValueError("the arrays differ in length")
+    with nogil:
+        for row in range(out.shape[0]):
+            out[row] = km_bessel_ive(order[row], x[row])
+
+
+def gauss_hermite(double[::1] nodes, double[::1] weights):
+    if not 1 <= nodes.shape[0] == weights.shape[0] <= KM_MOST_HERMITE_NODES:
+        raise ValueError(f"the arrays must have one length, from 1 to {MOST_HERMITE_NODES}")
+    with nogil:
+        km_gauss_hermite(<int>nodes.shape[0], &nodes[0], &weights[0])
