@@ -1,5 +1,6 @@
 /* Branch-free exp, log, sine, cosine and arctangent. The error bounds are in units of the last place
-   (ULP) on every instruction set; tests/test_vector_math.py holds each function to its bound. */
+   (ULP) on every instruction set; tests/test_vector_math.py holds each function to its bound. After each
+   bound comes the largest error found, with or without fused multiply-add, and its input. */
 #ifndef KM_ELEMENTARY_H
 #define KM_ELEMENTARY_H
 
@@ -27,7 +28,8 @@ KM_INLINE km_exp_parts km_split_exp(double x)
     return (km_exp_parts){power, km_fma(r * r, km_exp_polynomial(r), r)};
 }
 
-/* 1.1 ULP. Zero below -708 and infinite above 709, so the result is never subnormal. */
+/* 1.1 ULP (0.98 at -472.33584902220548). Zero below -708 and infinite above 709, so the result is never
+   subnormal. */
 KM_INLINE double km_exp(double x)
 {
     km_exp_parts e = km_split_exp(x);
@@ -36,7 +38,7 @@ KM_INLINE double km_exp(double x)
     return x > KM_EXP_HIGHEST ? INFINITY : value;
 }
 
-/* e^x - 1 to 2 ULP. */
+/* e^x - 1 to 2.2 ULP (1.96 at 0.35037558433125204). Infinite above 709. */
 KM_INLINE double km_expm1(double x)
 {
     km_exp_parts e = km_split_exp(km_max(KM_EXP_LOWEST, x));
@@ -44,7 +46,7 @@ KM_INLINE double km_expm1(double x)
     return x > KM_EXP_HIGHEST ? INFINITY : value;
 }
 
-/* (e^x - 1)/x, and 1 at zero. */
+/* (e^x - 1)/x for x below infinity, and 1 at zero: km_expm1 and one more rounding. */
 KM_INLINE double km_exprel(double x)
 {
     double ratio = km_expm1(x) / x;
@@ -82,27 +84,28 @@ KM_INLINE double km_log_specials(double x, double value)
     return x < 0 ? NAN : value;
 }
 
-/* 1.5 ULP on all doubles. */
+/* 1.1 ULP on all doubles (0.97 at 0.70479040923030933). */
 KM_INLINE double km_log(double x)
 {
     double lifted = x < 0x1p-1022 ? x * 0x1p54 : x, lift = x < 0x1p-1022 ? 37.42994775023705 : 0;
     return km_log_specials(x, km_log_of_sum(lifted, 0) - lift);
 }
 
-/* ln(1 + x) to 2 ULP. */
+/* ln(1 + x) to 1.7 ULP (1.52 at 0.43451136660095752). */
 KM_INLINE double km_log1p(double x)
 {
     double sum = 1 + x;
     return km_log_specials(sum, km_log_of_sum(sum, x - (sum - 1)));
 }
 
-/* A number held as high + low, with low far below high. */
+/* A number held as high + low. The sum is not normalised: low may reach a few per cent of high. */
 typedef struct {
     double high, low;
 } km_wide;
 
-/* ln(a/b) for a and b from 1e-307 to 1e307, to a tenth of an ULP. The quotient is never rounded, so the
-   accuracy stays relative as a nears b. */
+/* ln(a/b) for a and b from 1e-290 to 1e307, to 0.05 ULP (0.037 at 1.5962104300230231/2.2176806733892076).
+   The quotient is never rounded, so the accuracy stays relative as a nears b. Down to 1e-307 the residues
+   underflow, which adds up to 1e-16 absolutely. */
 KM_INLINE km_wide km_log_ratio(double a, double b)
 {
     km_octaves octaves = km_count_octaves(km_bits(a) - km_bits(b) + ((uint64_t)1 << 51));
@@ -121,8 +124,9 @@ typedef struct {
     double sin, cos;
 } km_circle;
 
-/* Within 2e-16 absolutely for |x| <= 1e6. Past that the error grows like the argument's own rounding,
-   and from 1e15, where no phase is left, the angle counts as zero. */
+/* Within 1.8e-16 absolutely for |x| <= 1e6 (1.55e-16 for the sine of 2.3200232406674672). Past that the
+   error grows like the argument's own rounding, and beyond 1e15, where no phase is left, the angle counts
+   as zero. */
 KM_INLINE km_circle km_sincos(double x)
 {
     x = fabs(x) > 1e15 ? 0 : x;
@@ -136,10 +140,11 @@ KM_INLINE km_circle km_sincos(double x)
                        km_from_bits(cosine ^ swap ^ (((quadrant + 1) << 62) & sign))};
 }
 
-/* 3 ULP for finite x and y that are not both zero. */
+/* 2.6 ULP (2.39 at y = 0.45907648036148779, x = 1.0160149197437847), where the larger of |x| and |y| is
+   from 1e-307 to 8e307. */
 KM_INLINE double km_atan2(double y, double x)
 {
-    double small = km_min(fabs(x), fabs(y)), large = km_max(fabs(x), fabs(y));
+    double small = km_min(fabs(x), fabs(y)), large = km_max(fabs(y), fabs(x));
     double folded = small > 0.41421356237309503 * large ? 1 : 0;
     double r = km_fma(-folded, large, small) / km_fma(folded, small, large), square = r * r;
     double angle = km_fma(folded, KM_PI / 4, km_fma(r * square, km_atan_polynomial(square), r));
