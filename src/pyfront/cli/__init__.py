@@ -1,5 +1,5 @@
 """The `kmprice` command."""
 
-from .program import main
+from pyfront.cli.program import main
 
 __all__ = ["main"]

@@ -2,6 +2,6 @@
 
 import sys
 
-from . import main
+from pyfront.cli import main
 
 sys.exit(main())

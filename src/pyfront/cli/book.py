@@ -7,19 +7,19 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from .. import year_fraction
-from ..tables import Batch, Column, Table, TableError, ValueReader, fold, quoted
-from ..tables.batch import Indices
-from ..tables.dates import is_date
-from ..tables.header import is_header
-from ..tables.numbers import YEARS, is_number
-from . import fields
-from .catalogue import ModelClass, find_model, inapplicable, parameter_names
-from .columns import Source, is_book_heading
-from .flags import Flags
-from .layout import Layout
-from .price_options import Options
-from .row_shapes import RowShapes
+from pyfront import year_fraction
+from pyfront.cli import fields
+from pyfront.cli.catalogue import ModelClass, find_model, inapplicable, parameter_names
+from pyfront.cli.columns import Source, is_book_heading
+from pyfront.cli.flags import Flags
+from pyfront.cli.layout import Layout
+from pyfront.cli.price_options import Options
+from pyfront.cli.row_shapes import RowShapes
+from pyfront.tables import Batch, Column, Table, TableError, ValueReader, fold, quoted
+from pyfront.tables.batch import Indices
+from pyfront.tables.dates import is_date
+from pyfront.tables.header import is_header
+from pyfront.tables.numbers import YEARS, is_number
 
 Floats = NDArray[np.float64]
 
@@ -238,13 +238,11 @@ class _BatchReader:
             values = self._numbers(name, source, rows, status, f"--param {name}=VALUE")
         else:
             values = np.full(len(rows), self._options.fills[name], np.float64)
-        allowed = next(parameter for parameter in model.parameters if parameter.name == name)
+        limits = next(parameter for parameter in model.parameters if parameter.name == name)
         self._flags.add(
-            rows[(values < allowed.low) | (values > allowed.high)],
+            rows[(values < limits.low) | (values > limits.high)],
             status,
-            lambda row: (
-                f"{name} {values[rows.searchsorted(row)]} is outside [{allowed.low:g}, {allowed.high:g}]"
-            ),
+            lambda row: f"{name} {values[rows.searchsorted(row)]} is outside {limits.allowed()}",
         )
         if len(model.parameters) == 1:
             self._doubt(name, "volatility", values, rows)

@@ -6,10 +6,10 @@ import re
 from collections.abc import Iterable, Mapping
 from typing import TypeVar
 
-from ..methods import METHODS, Method
-from ..models import MODELS, Model
-from ..tables import fold, quoted, words
-from .errors import UsageError
+from pyfront.cli.errors import UsageError
+from pyfront.methods import METHODS, Method
+from pyfront.models import MODELS, Model
+from pyfront.tables import fold, quoted, words
 
 _Entry = TypeVar("_Entry")
 ModelClass = type[Model]

@@ -5,15 +5,15 @@ from collections.abc import Callable, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, replace
 
-from ..models import MODELS
-from ..tables import Table, fold, quoted, words
-from ..tables.dates import is_date
-from ..tables.numbers import PLAIN, YEARS, Units, is_number, parse_number
-from . import fields
-from .catalogue import parameter_names, unknown
-from .errors import UsageError
-from .fields import Field
-from .headings import Heading, Likeness, read_heading
+from pyfront.cli import fields
+from pyfront.cli.catalogue import parameter_names, unknown
+from pyfront.cli.errors import UsageError
+from pyfront.cli.fields import Field
+from pyfront.cli.headings import Heading, Likeness, read_heading
+from pyfront.models import MODELS
+from pyfront.tables import Table, fold, quoted, words
+from pyfront.tables.dates import is_date
+from pyfront.tables.numbers import PLAIN, YEARS, Units, is_number, parse_number
 
 _SAMPLE_CELLS = 200
 ALL_FIELDS = (

@@ -3,8 +3,8 @@
 import dataclasses
 from collections.abc import Iterable
 
-from ..tables import fold
-from ..tables.numbers import MONEY, RATIO, YEARS, Units
+from pyfront.tables import fold
+from pyfront.tables.numbers import MONEY, RATIO, YEARS, Units
 
 
 def _keys(names: str) -> frozenset[str]:

@@ -4,7 +4,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from ..tables.batch import Indices
+from pyfront.tables.batch import Indices
 
 
 class Flags:

@@ -6,9 +6,9 @@ import unicodedata
 from dataclasses import dataclass
 from enum import IntEnum
 
-from ..tables import fold, words
-from ..tables.numbers import UNIT_NAMES
-from .fields import DAY_COUNT_HEADINGS, Field
+from pyfront.cli.fields import DAY_COUNT_HEADINGS, Field
+from pyfront.tables import fold, words
+from pyfront.tables.numbers import UNIT_NAMES
 
 _SYMBOLS = str.maketrans({"%": " pct "} | dict.fromkeys("$€£¥₹₩", " usd "))
 _GREEK_LETTER = re.compile("[α-ω]")

@@ -2,16 +2,16 @@
 
 from collections.abc import Sequence
 
-from ..models import MODELS
-from ..tables import Table, fold
-from ..tables.numbers import is_number
-from . import fields
-from .catalogue import ModelClass, parameter_names, unknown
-from .columns import ALL_FIELDS, Columns, Source
-from .errors import UsageError
-from .fields import Field
-from .headings import Likeness, read_unit
-from .price_options import Options
+from pyfront.cli import fields
+from pyfront.cli.catalogue import ModelClass, parameter_names, unknown
+from pyfront.cli.columns import ALL_FIELDS, Columns, Source
+from pyfront.cli.errors import UsageError
+from pyfront.cli.fields import Field
+from pyfront.cli.headings import Likeness, read_unit
+from pyfront.cli.price_options import Options
+from pyfront.models import MODELS
+from pyfront.tables import Table, fold
+from pyfront.tables.numbers import is_number
 
 
 class Layout:

@@ -3,15 +3,15 @@
 import math
 import re
 
-from ..models import MODELS
-from ..tables import quoted
-from ..tables.dates import is_date
-from . import fields
-from .catalogue import inapplicable, methods_for, parameter_names
-from .columns import is_bare_number, mostly
-from .errors import UsageError
-from .fields import Field
-from .layout import Layout
+from pyfront.cli import fields
+from pyfront.cli.catalogue import inapplicable, methods_for, parameter_names
+from pyfront.cli.columns import is_bare_number, mostly
+from pyfront.cli.errors import UsageError
+from pyfront.cli.fields import Field
+from pyfront.cli.layout import Layout
+from pyfront.models import MODELS
+from pyfront.tables import quoted
+from pyfront.tables.dates import is_date
 
 
 def check_layout(layout: Layout) -> None:
@@ -114,14 +114,14 @@ def _check_options(layout: Layout) -> None:
             if value < lowest[name]:
                 raise UsageError(f"{name} cannot be {value:g}")
             continue
-        ranges = [(parameter.low, parameter.high) for parameter in parameters if parameter.name == name]
+        ranges = [parameter for parameter in parameters if parameter.name == name]
         if not ranges:
             raise UsageError(
                 f"{layout.models[0].__name__} has no parameter {name}; "
                 f"it takes {', '.join(parameter_names(layout.models))}"
             )
-        if not any(low <= value <= high for low, high in ranges):
-            raise UsageError(f"{name} {value} is outside [{ranges[0][0]:g}, {ranges[0][1]:g}]")
+        if not any(each.low <= value <= each.high for each in ranges):
+            raise UsageError(f"{name} {value} is outside {ranges[0].allowed()}")
 
 
 def _require(layout: Layout, field: Field, lack: str, option: str) -> UsageError:

@@ -2,12 +2,12 @@
 
 from collections.abc import Iterator
 
-from ..tables import Table, quoted
-from ..tables.numbers import RATIO
-from . import fields
-from .columns import ALL_FIELDS, is_book_heading, is_fraction, mostly
-from .headings import Likeness
-from .layout import Layout
+from pyfront.cli import fields
+from pyfront.cli.columns import ALL_FIELDS, is_book_heading, is_fraction, mostly
+from pyfront.cli.headings import Likeness
+from pyfront.cli.layout import Layout
+from pyfront.tables import Table, quoted
+from pyfront.tables.numbers import RATIO
 
 
 def reading_notes(layout: Layout) -> Iterator[str]:

@@ -6,16 +6,16 @@ from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from typing import IO
 
-from ..tables import Table, TableError, TableWriter, open_table, replace_atomically
-from .book import Book
-from .columns import is_book_heading
-from .errors import UsageError
-from .layout import Layout
-from .layout_checks import check_layout
-from .notes import reading_notes
-from .price_options import Options, read_options
-from .pricing import Pricer
-from .report import Report
+from pyfront.cli.book import Book
+from pyfront.cli.columns import is_book_heading
+from pyfront.cli.errors import UsageError
+from pyfront.cli.layout import Layout
+from pyfront.cli.layout_checks import check_layout
+from pyfront.cli.notes import reading_notes
+from pyfront.cli.price_options import Options, read_options
+from pyfront.cli.pricing import Pricer
+from pyfront.cli.report import Report
+from pyfront.tables import Table, TableError, TableWriter, open_table, replace_atomically
 
 
 def run(arguments: argparse.Namespace) -> int:

@@ -7,15 +7,15 @@ from dataclasses import dataclass
 from datetime import date, datetime, time
 from pathlib import PurePath
 
-from ..methods import METHODS, Method
-from ..models import MODELS
-from ..tables import fold, quoted
-from ..tables.dates import DATE_ORDERS, parse_date
-from ..tables.errors import AmbiguousValue
-from ..tables.numbers import RATIO, Units, parse_number
-from . import fields
-from .catalogue import ModelClass, build_method, parameter_names, require_model, unknown
-from .errors import UsageError
+from pyfront.cli import fields
+from pyfront.cli.catalogue import ModelClass, build_method, parameter_names, require_model, unknown
+from pyfront.cli.errors import UsageError
+from pyfront.methods import METHODS, Method
+from pyfront.models import MODELS
+from pyfront.tables import fold, quoted
+from pyfront.tables.dates import DATE_ORDERS, parse_date
+from pyfront.tables.errors import AmbiguousValue
+from pyfront.tables.numbers import RATIO, Units, parse_number
 
 _FILLABLE = {
     field.name: field

@@ -7,14 +7,14 @@ from typing import Any
 
 import numpy as np
 
-from .. import AccuracyWarning, InvalidInputWarning, Route, Status, greeks, price
-from ..tables import format_bounds, format_numbers
-from .book import Contracts, Floats, ModelRows
-from .catalogue import ModelClass, parameter_names
-from .fields import PAYOFFS
-from .price_options import Options
+from pyfront import AccuracyWarning, InvalidInputWarning, Route, Status, greeks, price
+from pyfront.cli.book import Contracts, Floats, ModelRows
+from pyfront.cli.catalogue import ModelClass, parameter_names
+from pyfront.cli.fields import PAYOFFS
+from pyfront.cli.price_options import Options
+from pyfront.results import GREEKS
+from pyfront.tables import format_bounds, format_numbers
 
-_GREEKS = ("delta", "gamma", "theta", "rho", "dividend_rho", "vega", "black_vega")
 _ROUTE_NAMES = np.array([route.name for route in Route], dtype=object)
 _STATUS_NAMES = np.array([status.name for status in Status], dtype=object)
 
@@ -31,7 +31,7 @@ class Pricer:
         self._options = options
         risks = []
         if options.greeks:
-            risks = [f"greek_{name}" for name in _GREEKS] + [
+            risks = [f"greek_{name}" for name in GREEKS] + [
                 f"dparam_{name}" for name in parameter_names(models)
             ]
         if options.greek_errors:
@@ -75,7 +75,7 @@ class Pricer:
                 return {"price": result.value, "error": result.error}, result.method, result.status
             risk = greeks(model, **arguments)
         values = {"price": risk.price, "error": risk.error["price"]}
-        for name in _GREEKS:
+        for name in GREEKS:
             if (greek := getattr(risk, name)) is not None:
                 values |= {f"greek_{name}": greek, f"error_greek_{name}": risk.error[name]}
         for name, derivative in risk.params.items():

@@ -8,11 +8,11 @@ from collections.abc import Sequence
 from importlib import metadata
 from typing import NoReturn
 
-from ..tables import TableError
-from . import price_command, price_options
-from .errors import UsageError
-from .report import say
-from .signals import Terminated, signals_as_exceptions
+from pyfront.cli import price_command, price_options
+from pyfront.cli.errors import UsageError
+from pyfront.cli.report import say
+from pyfront.cli.signals import Terminated, signals_as_exceptions
+from pyfront.tables import TableError
 
 _COULD_NOT_RUN = 2
 # What a shell reports for a process that a signal ended: 128 plus the signal's number.
@@ -54,7 +54,9 @@ def main(argv: Sequence[str] | None = None) -> int:
 
 
 def _parser() -> argparse.ArgumentParser:
-    parser = _Parser(prog="kmprice", description="Price European options, with an error on every row.")
+    parser: argparse.ArgumentParser = _Parser(
+        prog="kmprice", description="Price European options, with an error on every row."
+    )
     parser.add_argument("--version", action="version", version=f"kmprice {_version()}")
     commands = parser.add_subparsers(title="commands", metavar="COMMAND", required=True)
     price_options.add_parser(commands).set_defaults(run=price_command.run)

@@ -6,7 +6,7 @@ from collections import Counter
 from collections.abc import Mapping
 from contextlib import suppress
 
-from ..tables.batch import Indices
+from pyfront.tables.batch import Indices
 
 _SECONDS_BETWEEN_UPDATES = 0.2
 _LONGEST_EXAMPLE = 140

@@ -6,9 +6,9 @@ from collections.abc import Collection
 
 import numpy as np
 
-from ..tables import Batch, Table
-from ..tables.numbers import is_number
-from .flags import Flags
+from pyfront.cli.flags import Flags
+from pyfront.tables import Batch, Table
+from pyfront.tables.numbers import is_number
 
 _MALFORMED = "MALFORMED_ROW"
 _SAMPLE_CELLS = 200

@@ -4,13 +4,13 @@
 `ValueReader` turns columns into numbers and dates; `TableWriter` and `replace_atomically` write the result.
 """
 
-from .atomic import replace_atomically
-from .batch import Batch, Column
-from .errors import TableError, quoted
-from .names import fold, words
-from .table import Table, open_table
-from .values import Parsed, ValueReader
-from .writer import TableWriter, format_bounds, format_numbers
+from pyfront.tables.atomic import replace_atomically
+from pyfront.tables.batch import Batch, Column
+from pyfront.tables.errors import TableError, quoted
+from pyfront.tables.names import fold, words
+from pyfront.tables.table import Table, open_table
+from pyfront.tables.values import Parsed, ValueReader
+from pyfront.tables.writer import TableWriter, format_bounds, format_numbers
 
 __all__ = [
     "Batch",

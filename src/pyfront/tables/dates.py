@@ -6,7 +6,7 @@ from collections.abc import Iterable
 from contextlib import suppress
 from datetime import UTC, datetime, timedelta
 
-from .errors import AmbiguousValue
+from pyfront.tables.errors import AmbiguousValue
 
 DATE_ORDERS = ("dmy", "mdy", "ymd")
 

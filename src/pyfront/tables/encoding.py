@@ -5,8 +5,8 @@ import re
 from dataclasses import dataclass
 from typing import IO
 
-from .errors import TableError
-from .source import chunks
+from pyfront.tables.errors import TableError
+from pyfront.tables.source import chunks
 
 # UTF-32 comes first because its little-endian mark begins with that of UTF-16.
 _BYTE_ORDER_MARKS = (

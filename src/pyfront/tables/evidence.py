@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Collection, Sequence
 
-from .table import Table
+from pyfront.tables.table import Table
 
 
 class Evidence:

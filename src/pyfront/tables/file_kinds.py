@@ -2,7 +2,7 @@
 
 import re
 
-from .errors import TableError
+from pyfront.tables.errors import TableError
 
 _SAVE_AS_CSV = "save it as CSV"
 _UNPACK = "unpack it first"

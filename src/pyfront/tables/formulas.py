@@ -3,7 +3,7 @@
 import re
 from collections.abc import Sequence
 
-from .numbers import is_number
+from pyfront.tables.numbers import is_number
 
 FORMULA_STARTS = "-+=@\t\r"
 _FORMULA_START = re.compile(r"[\t\r]|\s*[-+=@]")

@@ -5,11 +5,11 @@ from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from itertools import islice
 
-from .batch import Row
-from .errors import TableError, quoted
-from .limits import MAX_COLUMNS, MAX_TITLE_LINES
-from .numbers import is_number
-from .records import Dialect, split_row
+from pyfront.tables.batch import Row
+from pyfront.tables.errors import TableError, quoted
+from pyfront.tables.limits import MAX_COLUMNS, MAX_TITLE_LINES
+from pyfront.tables.numbers import is_number
+from pyfront.tables.records import Dialect, split_row
 
 _DELIMITERS = ",;\t|"
 _EXCEL_HINT = re.compile(r'"?sep=(.)"?\s*', re.IGNORECASE)

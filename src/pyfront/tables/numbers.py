@@ -5,7 +5,7 @@ from collections.abc import Iterable, Mapping
 from decimal import Decimal
 from typing import NamedTuple
 
-from .errors import AmbiguousValue
+from pyfront.tables.errors import AmbiguousValue
 
 # Each unit that a column may be written in, with what to divide by. "" is a bare number.
 Units = Mapping[str, float]

@@ -8,9 +8,9 @@ from dataclasses import dataclass
 from itertools import chain, repeat
 from typing import IO, TYPE_CHECKING, Any
 
-from .batch import Batch, Row
-from .errors import TableError
-from .limits import BATCH_CELLS, BLOCK_CHARACTERS, MAX_LINE_CHARACTERS, MAX_LINES_IN_ROW
+from pyfront.tables.batch import Batch, Row
+from pyfront.tables.errors import TableError
+from pyfront.tables.limits import BATCH_CELLS, BLOCK_CHARACTERS, MAX_LINE_CHARACTERS, MAX_LINES_IN_ROW
 
 if TYPE_CHECKING:
     from _csv import Reader

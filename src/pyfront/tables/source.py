@@ -9,9 +9,9 @@ from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
 from typing import IO, Any
 
-from .errors import TableError
-from .file_kinds import refuse_unless_text
-from .limits import MAX_LINE_CHARACTERS
+from pyfront.tables.errors import TableError
+from pyfront.tables.file_kinds import refuse_unless_text
+from pyfront.tables.limits import MAX_LINE_CHARACTERS
 
 _HEAD_BYTES = 1 << 12
 # No encoding takes more than four bytes a character, so a chunk this long must hold a line end.

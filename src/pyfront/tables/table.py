@@ -7,11 +7,11 @@ from contextlib import contextmanager
 from functools import cached_property
 from typing import IO
 
-from .batch import Batch
-from .encoding import survey_text
-from .header import find_header
-from .records import read_batches, read_block, split_lines
-from .source import Cursor, open_source
+from pyfront.tables.batch import Batch
+from pyfront.tables.encoding import survey_text
+from pyfront.tables.header import find_header
+from pyfront.tables.records import read_batches, read_block, split_lines
+from pyfront.tables.source import Cursor, open_source
 
 
 class Table:

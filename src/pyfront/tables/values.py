@@ -10,12 +10,12 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from .batch import Column
-from .dates import date_orders_shown, parse_date
-from .errors import AmbiguousValue, TableError, quoted
-from .evidence import Evidence
-from .numbers import PLAIN, Units, decimal_marks_shown, parse_number
-from .table import Table
+from pyfront.tables.batch import Column
+from pyfront.tables.dates import date_orders_shown, parse_date
+from pyfront.tables.errors import AmbiguousValue, TableError, quoted
+from pyfront.tables.evidence import Evidence
+from pyfront.tables.numbers import PLAIN, Units, decimal_marks_shown, parse_number
+from pyfront.tables.table import Table
 
 _MAYBE_THOUSANDS = re.compile(r"\n\s*[-+]?[1-9]\d{0,2}[.,]\d{3}%?\s*\n")
 _DIGITS_TO_ZERO = str.maketrans("123456789", "000000000")

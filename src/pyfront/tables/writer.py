@@ -6,7 +6,7 @@ from typing import IO
 import numpy as np
 from numpy.typing import NDArray
 
-from .formulas import FORMULA_STARTS, escape_formulas
+from pyfront.tables.formulas import FORMULA_STARTS, escape_formulas
 
 
 class TableWriter:
