@@ -15,6 +15,7 @@
 
 #define KM_BLOCK_ROWS 512
 #define KM_MAX_PARAMETERS 12
+#define KM_MAX_ORDER 12
 
 /* The padding lets tiles run past the last row, and keeps columns from sharing cache sets. */
 typedef double km_column[KM_BLOCK_ROWS + 24];
@@ -29,12 +30,17 @@ enum {
     KM_TIME,      /* d/dtau - mu S d/dS */
     KM_CARRY,     /* d/dmu - tau S d/dS: zero unless the volatility depends on the spot */
     KM_PARAMETER, /* d/d(first parameter); the others follow */
-    KM_OUTPUTS = KM_PARAMETER + KM_MAX_PARAMETERS
+    /* The parts of a series, which are not derivatives: sigma0^2 tau, the Black-Scholes value, each term. */
+    KM_BASE_VARIANCE = KM_PARAMETER + KM_MAX_PARAMETERS,
+    KM_BASE,
+    KM_TERM,
+    KM_OUTPUTS = KM_TERM + KM_MAX_ORDER + 1
 };
+_Static_assert(KM_OUTPUTS <= 32, "km_request.wanted has a bit for each output");
 
 typedef struct {
     km_kind kind;
-    unsigned wanted;           /* bit o asks for output o. KM_VALUE is always asked for; a density has no other */
+    unsigned wanted;           /* bit o asks for output o; KM_VALUE is always set. A density has no Greeks */
     double relative_tolerance; /* if positive, the value should also be within this share of itself */
     double greek_tolerance;    /* for greek_error */
 } km_request;
@@ -51,7 +57,7 @@ typedef struct {
     km_column strike_ratio;          /* e^k */
     km_column variance;              /* the model's own measure of the total variance of ln S */
     km_column tolerance;             /* absolute, on value[KM_VALUE] */
-    km_column parameter[KM_MAX_PARAMETERS];
+    km_column parameter[KM_MAX_PARAMETERS + 1]; /* the model's, then sigma0 if the method gives one */
 
     /* Set by the engine, for every row and wanted output. An infinite error[KM_VALUE] declines the row. */
     km_column value[KM_OUTPUTS], error[KM_OUTPUTS];
@@ -64,6 +70,9 @@ typedef struct {
 #define KM_LEAST_VARIANCE 1e-60
 
 KM_INLINE int km_wants(const km_request *request, int output) { return request->wanted >> output & 1; }
-KM_INLINE int km_wants_greeks(const km_request *request) { return request->wanted > 1; }
+KM_INLINE int km_wants_greeks(const km_request *request)
+{
+    return (request->wanted & ((1u << KM_BASE_VARIANCE) - (1u << KM_DELTA))) != 0;
+}
 
 #endif

@@ -18,7 +18,6 @@ typedef enum { KM_SIGMA0_TODAY, KM_SIGMA0_GIVEN, KM_SIGMA0_OPTIMAL } km_sigma0_r
 typedef struct {
     int order;
     km_sigma0_rule sigma0_rule;
-    double sigma0;
     int points;
     double spacing, damping;
 } km_settings;
@@ -35,13 +34,19 @@ struct km_route {
     km_engine *run;
     size_t scratch_bytes;
     const void *mathematics; /* what the engine needs of the model: a series, a transform */
+    /* Optional: whether finding the rows that share an expiry pays. */
+    int (*shares_expiries)(const km_route *route, const km_settings *settings, const km_request *request);
+    /* Optional: whether to try this block at all, for a route that is only a short cut. */
+    int (*suits)(const km_block *block);
+    int has_no_estimate; /* the driver then measures its error against the exact routes */
 };
 
 struct km_model {
     const char *name;
     int parameter_count;
     km_parameter parameters[KM_MAX_PARAMETERS];
-    int is_local; /* the volatility depends on the spot, so rows share an expiry only if they share spot and carry */
+    int is_local;     /* the volatility depends on the spot, so spot and carry are part of an expiry */
+    int is_lognormal; /* the implied volatility is the first parameter */
 
     /* Fills block->variance from the spot, maturity, carry and parameters, which may be invalid. */
     void (*variance)(km_block *block);
@@ -52,8 +57,10 @@ struct km_model {
        for a binary, and F times the density (which may be infinite). They arrive as zeros. */
     void (*at_zero_strike)(km_block *block, int row);
 
-    const km_route *exact; /* in order of cost, ending with a KM_ROUTE_NONE; later ones get the rows left over */
-    const km_route *named; /* the series and benchmarks that apply, ending likewise */
+    /* Lists that end with a KM_ROUTE_NONE. The first two are in order of cost: each route gets the rows
+       that those before it could not price well enough. */
+    const km_route *automatic, *exact;
+    const km_route *named; /* the series and benchmarks that apply */
 };
 
 #endif

@@ -20,9 +20,11 @@
 #if defined(__GNUC__)
 #define KM_INLINE static inline __attribute__((always_inline))
 #define KM_SIMD _Pragma("omp simd")
+#define KM_UNROLL _Pragma("GCC unroll 32")
 #else
 #define KM_INLINE static __forceinline
 #define KM_SIMD __pragma(loop(ivdep))
+#define KM_UNROLL
 #endif
 
 #if defined(__FMA__) || defined(__aarch64__)

@@ -1,0 +1,185 @@
+#include "driver/driver.h"
+
+#include <stdlib.h>
+#include <string.h>
+
+#define EXACT_AIM 1e-12
+#define EXACT_PROMISE 1e-10
+#define EXACT_RELATIVE 1e-7
+#define EXACT_GREEKS 1e-9
+#define EXACT_VOL 1e-6
+#define AUTO_GREEKS 20 /* times the tolerance; 100 times is promised */
+#define ALIGNMENT 64
+
+static unsigned wanted_outputs(const km_job *job)
+{
+    static const unsigned needs[] = {
+        [KM_RESULT_DELTA] = 1u << KM_DELTA,
+        [KM_RESULT_GAMMA] = 1u << KM_GAMMA,
+        [KM_RESULT_THETA] = 1u << KM_DELTA | 1u << KM_TIME,
+        [KM_RESULT_RHO] = 1u << KM_DELTA | 1u << KM_CARRY,
+        [KM_RESULT_DIVIDEND_RHO] = 1u << KM_DELTA | 1u << KM_CARRY,
+    };
+    unsigned wanted = 1u << KM_VALUE;
+    for (int result = KM_RESULT_DELTA; result <= KM_RESULT_DIVIDEND_RHO; result++)
+        if (job->value[result]) wanted |= needs[result];
+    if (job->value[KM_RESULT_VEGA]) wanted |= 1u << (KM_PARAMETER + job->model->vega_parameter);
+    for (int p = 0; p < job->model->parameter_count; p++)
+        if (job->value[KM_RESULT_PARAMETER + p]) wanted |= 1u << (KM_PARAMETER + p);
+    for (int output = KM_BASE_VARIANCE; job->value[KM_RESULT_BASE] && output <= KM_TERM + job->settings.order; output++)
+        wanted |= 1u << output;
+    return wanted;
+}
+
+static km_plan make_plan(const km_job *job)
+{
+    km_plan plan = {
+        .routes = job->model->exact,
+        .request = {.wanted = wanted_outputs(job), .relative_tolerance = EXACT_RELATIVE, .greek_tolerance = EXACT_GREEKS},
+        .tolerance = EXACT_AIM,
+        .slack = EXACT_PROMISE / EXACT_AIM,
+        .vol_tolerance = EXACT_VOL,
+    };
+    if (job->method == KM_METHOD_AUTO) {
+        plan.routes = job->model->automatic;
+        plan.request.relative_tolerance = 0;
+        plan.request.greek_tolerance = km_clamp(AUTO_GREEKS * job->tolerance, EXACT_GREEKS, 1e-2);
+        plan.tolerance = plan.vol_tolerance = job->tolerance;
+        plan.slack = 1;
+        if (job->value[KM_RESULT_VOL]) {
+            /* A relative error in the price is at most about the same in the volatility. The absolute aim
+               only makes the shared tables good enough for most strikes. */
+            plan.request.relative_tolerance = km_min(1e-3, job->tolerance / 8);
+            plan.tolerance = km_max(1e-13, 1e-5 * job->tolerance);
+            plan.slack = INFINITY;
+        }
+        /* Black's vega moves with the price as a Greek would. */
+        if (job->value[KM_RESULT_BLACK_VEGA]) plan.request.wanted |= 1u << KM_DELTA;
+    } else if (job->method != KM_METHOD_EXACT) {
+        plan.is_named = 1;
+        for (plan.routes = job->model->named; plan.routes->code && (int)plan.routes->code != job->method;) plan.routes++;
+    }
+    return plan;
+}
+
+static size_t scratch_for(const km_route *routes, int only_first)
+{
+    size_t most = 0;
+    for (const km_route *route = routes; route->code && (route == routes || !only_first); route++)
+        most = route->scratch_bytes > most ? route->scratch_bytes : most;
+    return most;
+}
+
+static unsigned key_inputs(const km_job *job, const km_plan *plan)
+{
+    int shares = 0;
+    for (const km_route *route = plan->routes; route->code && (route == plan->routes || !plan->is_named); route++)
+        shares |= route->shares_expiries && route->shares_expiries(route, &job->settings, &plan->request);
+    unsigned inputs = 1u << KM_INPUT_MATURITY | ((1u << km_count_parameters(job)) - 1) << KM_INPUT_PARAMETER;
+    if (job->model->is_local) inputs |= 1u << KM_INPUT_SPOT | 1u << KM_INPUT_RATE | 1u << KM_INPUT_DIVIDEND;
+    return shares ? inputs : 0;
+}
+
+static void store_codes(const km_sheet *sheet, uint8_t *to, const uint8_t *codes)
+{
+    const km_window *window = sheet->window;
+    int rows = sheet->block.rows;
+    if (!to) return;
+    to += window->start;
+    if (window->is_reordered)
+        for (int row = 0; row < rows; row++) to[window->order[sheet->position + row]] = codes[row];
+    else
+        memcpy(to + sheet->position, codes, rows);
+}
+
+static void run_block(km_sheet *sheet)
+{
+    const km_job *job = sheet->job;
+    int rows = sheet->block.rows;
+    KM_ISA(km_load_rows)(sheet);
+    if (!job->model) {
+        KM_ISA(km_report_implied_vols)(sheet);
+    } else if (job->value[KM_RESULT_VOL]) {
+        KM_ISA(km_report_model_vols)(sheet);
+    } else {
+        KM_ISA(km_price_rows)(sheet);
+        KM_ISA(km_report_prices)(sheet);
+        if (km_wants_greeks(&sheet->block.request)) KM_ISA(km_report_greeks)(sheet);
+        if (job->value[KM_RESULT_BLACK_VEGA]) KM_ISA(km_report_black_vega)(sheet);
+    }
+    store_codes(sheet, job->route, sheet->route);
+    store_codes(sheet, job->status, sheet->status);
+    uint8_t any = 0;
+    for (int row = 0; row < rows; row++) any |= sheet->status[row];
+    for (int row = 0; any && row < rows; row++) sheet->tally->status[sheet->status[row]] += sheet->status[row] != 0;
+}
+
+/* Takes whole expiries up to position `end` while they fit. Only one longer than a block is cut. */
+static void take_expiries(km_block *block, const km_window *window, int position, int end, int *expiry)
+{
+    int limit = end - position < KM_BLOCK_ROWS ? end : position + KM_BLOCK_ROWS, count = 0;
+    if (!window->is_grouped) {
+        count = limit - position;
+        for (int row = 0; row <= count; row++) block->first[row] = row;
+    } else {
+        const km_row_index *start = &window->expiry_start[*expiry];
+        block->first[0] = 0;
+        for (; *expiry + count < window->expiries && start[count + 1] <= limit; count++)
+            block->first[count + 1] = start[count + 1] - position;
+        *expiry += count;
+        if (!count) block->first[++count] = limit - position;
+    }
+    block->expiries = count;
+    block->rows = block->first[count];
+}
+
+static void run_window(km_sheet *sheet)
+{
+    const km_window *window = sheet->window;
+    int is_density = !window->column[KM_INPUT_PAYOFF] && window->constant[KM_INPUT_PAYOFF] == KM_TERMINAL_DENSITY;
+    int expiry = 0;
+    for (sheet->position = 0; sheet->position < window->rows; sheet->position += sheet->block.rows) {
+        int is_vanilla = sheet->position < window->vanillas;
+        take_expiries(&sheet->block, window, sheet->position, is_vanilla ? window->vanillas : window->rows, &expiry);
+        sheet->block.request = sheet->plan.request;
+        sheet->block.request.kind = is_vanilla ? KM_VANILLA : is_density ? KM_DENSITY : KM_BINARY;
+        run_block(sheet);
+    }
+}
+
+static size_t aligned(size_t bytes) { return (bytes + ALIGNMENT - 1) / ALIGNMENT * ALIGNMENT; }
+
+km_outcome KM_ISA(km_run)(const km_job *job, ptrdiff_t start, ptrdiff_t stop, km_tally *tally)
+{
+    km_plan plan = {0};
+    size_t scratch_bytes = 0;
+    if (job->model) {
+        plan = make_plan(job);
+        if (!plan.routes->code) return KM_NO_SUCH_ROUTE;
+        size_t own = scratch_for(plan.routes, plan.is_named), exact = scratch_for(job->model->exact, 0);
+        scratch_bytes = aligned(own > exact ? own : exact);
+    }
+    int inputs = KM_INPUT_PARAMETER + km_count_parameters(job);
+    size_t window_rows = stop - start < KM_WINDOW_ROWS ? (size_t)(stop - start) : KM_WINDOW_ROWS;
+    size_t buffer_bytes = KM_ISA(km_count_buffers)(job, inputs) * window_rows * sizeof(double);
+    /* Most of this is never touched by a small job, which therefore costs no more than it needs. */
+    char *memory = malloc(ALIGNMENT + aligned(sizeof(km_sheet)) + aligned(sizeof(km_window)) + scratch_bytes + buffer_bytes);
+    if (!memory) return KM_OUT_OF_MEMORY;
+    km_sheet *sheet = (km_sheet *)(memory + ALIGNMENT - (uintptr_t)memory % ALIGNMENT);
+    km_window *window = (km_window *)((char *)sheet + aligned(sizeof(km_sheet)));
+    sheet->scratch = (char *)window + aligned(sizeof(km_window));
+    sheet->job = job;
+    sheet->window = window;
+    sheet->plan = plan;
+    sheet->tally = tally;
+    window->inputs = inputs;
+    unsigned key = job->model ? key_inputs(job, &plan) : 0;
+    for (window->start = start; window->start < stop; window->start += KM_WINDOW_ROWS) {
+        window->rows = stop - window->start < KM_WINDOW_ROWS ? (int)(stop - window->start) : KM_WINDOW_ROWS;
+        KM_ISA(km_open_window)(window, job, (double *)((char *)sheet->scratch + scratch_bytes));
+        KM_ISA(km_order_rows)(window, key);
+        run_window(sheet);
+    }
+    free(memory);
+    return KM_DONE;
+}

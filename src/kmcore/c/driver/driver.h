@@ -1,0 +1,78 @@
+/* The one driver: it validates rows, groups them by expiry, escalates from route to route and reports. */
+#ifndef KM_DRIVER_H
+#define KM_DRIVER_H
+
+#include "driver/window.h"
+
+/* No method owes more than this share of the price. */
+#define KM_OWED_SHARE 1e-14
+/* The relative rounding error of discounting and of put-call parity. */
+#define KM_PARITY_ROUNDING (4 * KM_EPSILON)
+
+/* What a job's method comes to. */
+typedef struct {
+    const km_route *routes; /* tried in turn; just the first if is_named */
+    int is_named;
+    km_request request;
+    double tolerance;     /* aimed at: per unit of spot, or absolute for a binary or a log-density */
+    double slack;         /* a row is flagged when it misses the aim by more than this factor */
+    double vol_tolerance; /* promised for a model's implied volatility */
+} km_plan;
+
+/* A block, with what only the driver needs to know of its rows. */
+typedef struct {
+    km_block block, spare; /* the spare holds the rows that a later route gets */
+    km_column strike, rate, dividend, payoff;
+    km_column prepaid;       /* S e^(-q tau) */
+    km_column forward_value; /* S e^(-q tau) - K e^(-r tau) */
+    km_column scale;         /* turns a block's output into money, signed for the payoff */
+    km_column side;          /* 1 for a call that is priced as a put, -1 for the reverse, else 0 */
+    km_column miss;          /* how far the row is from its aim: at most 1 if it is met */
+    km_column result, result_error;
+    km_column deviation, slope, black_price; /* of the Black inversion */
+    km_column held[KM_BASE_VARIANCE];        /* a benchmark's outputs, while the exact ones are found */
+    uint8_t status[KM_BLOCK_ROWS], route[KM_BLOCK_ROWS];
+    int special_count, special[KM_BLOCK_ROWS]; /* rows that no route gets: invalid, or a limit */
+    int position;                              /* of the first row, in the window's order */
+
+    const km_job *job;
+    const km_window *window;
+    km_plan plan;
+    km_tally *tally;
+    void *scratch;
+} km_sheet;
+
+/* The stages, in order. */
+void KM_ISA(km_load_rows)(km_sheet *sheet);
+void KM_ISA(km_set_tolerances)(km_sheet *sheet);
+void KM_ISA(km_price_rows)(km_sheet *sheet);
+void KM_ISA(km_set_limit)(km_sheet *sheet, int row);
+void KM_ISA(km_report_prices)(km_sheet *sheet);
+void KM_ISA(km_report_greeks)(km_sheet *sheet);
+void KM_ISA(km_report_black_vega)(km_sheet *sheet);
+void KM_ISA(km_report_model_vols)(km_sheet *sheet);
+void KM_ISA(km_report_implied_vols)(km_sheet *sheet);
+
+/* Copies some rows of the block to the spare, keeping their expiries together. */
+void KM_ISA(km_fill_spare)(km_sheet *sheet, const int *rows, int count);
+
+/* Writes sheet->result and result_error to the job, with NaN for the rows that have no value. */
+void KM_ISA(km_store_result)(km_sheet *sheet, int result);
+
+/* Statuses up to an overflow leave a row without a value; later ones only warn about it. */
+KM_INLINE int km_is_void(int status) { return status != KM_STATUS_OK && status <= KM_STATUS_OVERFLOW; }
+
+KM_INLINE void km_flag(km_sheet *sheet, int row, km_status status)
+{
+    if (sheet->status[row] == KM_STATUS_OK) sheet->status[row] = (uint8_t)status;
+}
+
+KM_INLINE int km_count_parameters(const km_job *job)
+{
+    if (!job->model) return 1;
+    return job->model->parameter_count + (job->settings.sigma0_rule == KM_SIGMA0_GIVEN);
+}
+
+km_outcome KM_ISA(km_run)(const km_job *job, ptrdiff_t start, ptrdiff_t stop, km_tally *tally);
+
+#endif

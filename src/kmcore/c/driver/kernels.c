@@ -1,0 +1,39 @@
+/* The table through which callers reach one instruction set's code. */
+#include <string.h>
+
+#include "driver/driver.h"
+#include "math/normal.h"
+#include "models/models.h"
+
+#define QUOTED(name) #name
+#define NAME_OF(name) QUOTED(name)
+
+KM_INLINE double log_ratio(double a, double b)
+{
+    km_wide wide = km_log_ratio(a, b);
+    return wide.high + wide.low;
+}
+
+static int vector_math(const char *name, ptrdiff_t count, const double *x, const double *y, double *result)
+{
+#define OFFER(function, expression)                                                                           \
+    if (!strcmp(name, function)) {                                                                            \
+        KM_SIMD for (ptrdiff_t i = 0; i < count; i++) result[i] = expression;                                 \
+        return 1;                                                                                             \
+    }
+    OFFER("exp", km_exp(x[i]))
+    OFFER("expm1", km_expm1(x[i]))
+    OFFER("log", km_log(x[i]))
+    OFFER("log1p", km_log1p(x[i]))
+    OFFER("log_ratio", log_ratio(x[i], y[i]))
+    OFFER("sin", km_sincos(x[i]).sin)
+    OFFER("cos", km_sincos(x[i]).cos)
+    OFFER("atan2", km_atan2(x[i], y[i]))
+    OFFER("mills", km_mills(x[i]))
+    OFFER("normal_cdf", km_normal_cdf(x[i]))
+    return 0;
+}
+
+static const km_model *const models[] = KM_BUILT_IN_MODELS;
+
+const km_kernels KM_ISA(km_kernels) = {NAME_OF(KM_INSTRUCTION_SET), models, KM_ISA(km_run), vector_math};

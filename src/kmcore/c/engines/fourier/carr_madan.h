@@ -1,0 +1,21 @@
+/* Carr and Madan (1999): damped call prices on a grid of log-strikes by one FFT, with Simpson's weights. */
+#ifndef KM_CARR_MADAN_H
+#define KM_CARR_MADAN_H
+
+#include "engines/fourier/line.h"
+
+#define KM_MOST_FFT_POINTS (1 << 18)
+
+typedef struct {
+    km_points points;
+    km_complex grid[KM_MOST_FFT_POINTS], twiddle[KM_MOST_FFT_POINTS / 2];
+} km_carr_madan_scratch;
+
+km_engine KM_ISA(km_carr_madan_engine);
+
+#define KM_CARR_MADAN_ROUTE(transform)                                                                        \
+    {.code = KM_ROUTE_CARR_MADAN_FFT, .run = KM_ISA(km_carr_madan_engine),                                    \
+     .scratch_bytes = sizeof(km_carr_madan_scratch), .mathematics = &transform,                               \
+     .shares_expiries = KM_ISA(km_always_shares_expiries), .has_no_estimate = 1}
+
+#endif

@@ -1,0 +1,38 @@
+/* Fourier inversion by the midpoint rule on a vertical line: one set of nodes for all strikes of an expiry. */
+#ifndef KM_LINE_H
+#define KM_LINE_H
+
+#include "engines/fourier/transform.h"
+
+/* The rule of each expiry. For a binary or a density, tolerances and bounds are per unit of strike. */
+typedef struct {
+    km_column low, high; /* the moneyness that the nodes serve; a strike beyond is worth less than `alias` */
+    km_column tolerance;
+    km_column alpha, step;             /* node j is alpha + i (j + 1/2) step */
+    km_column alias[KM_BASE_VARIANCE]; /* by output: the error from the rule's periodicity */
+} km_line_plan;
+
+void KM_ISA(km_plan_lines)(const km_model *model, const km_transform *transform, const km_block *block,
+                           const km_output_list *outputs, km_points *points, km_line_plan *plan);
+
+typedef struct {
+    km_points points;
+    km_line_plan plan;
+    /* By expiry, for a strike midway between low and high. The next two are by output too. */
+    km_column centre, reach; /* reach: how much larger a term can be at another strike */
+    km_column unit;          /* turns a sum of terms' sizes into a Greek's size over all strikes */
+    km_column sizes[KM_BASE_VARIANCE], tail[KM_BASE_VARIANCE];
+    km_column forward_pole[2], strike_pole[2]; /* the poles' aliases, for the put and for the call */
+    /* By row: the phase of the next node, and its turn from one node to the next and over four. */
+    km_column phase[2], turn[2], leap[2];
+    int nodes[KM_BLOCK_ROWS], open[KM_BLOCK_ROWS + 1];
+} km_line_scratch;
+
+km_engine KM_ISA(km_line_engine);
+int KM_ISA(km_always_shares_expiries)(const km_route *route, const km_settings *settings, const km_request *request);
+
+#define KM_LINE_ROUTE(transform)                                                                              \
+    {.code = KM_ROUTE_FOURIER_LINE, .run = KM_ISA(km_line_engine), .scratch_bytes = sizeof(km_line_scratch),  \
+     .mathematics = &transform, .shares_expiries = KM_ISA(km_always_shares_expiries)}
+
+#endif

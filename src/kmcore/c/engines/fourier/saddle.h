@@ -1,0 +1,35 @@
+/* Fourier inversion along a hyperbola through the integrand's saddle, one contour a row. Bending the
+   contour makes a slowly decaying transform fall off quickly, and the saddle keeps far wings accurate. */
+#ifndef KM_SADDLE_H
+#define KM_SADDLE_H
+
+#include "engines/fourier/transform.h"
+
+/* The contours of up to KM_POINTS rows: a(y) = alpha + scale (sin(psi) (cosh y - 1) + i cos(psi) sinh y). */
+typedef struct {
+    int first, count;
+    km_point_column alpha, scale;
+    km_point_column lean;      /* the sign of psi */
+    km_point_column is_middle; /* 1 if alpha lies between the poles */
+    km_point_column log_peak;  /* ln of the vanilla integrand's size at alpha */
+} km_contours;
+
+/* With `outer_only`, the strip between the poles is used only where no moment beyond it is finite. */
+void KM_ISA(km_find_contours)(const km_model *model, const km_transform *transform, const km_block *block,
+                              int outer_only, km_points *points, km_contours *contours);
+
+typedef struct {
+    km_points points;
+    km_contours contours;
+} km_saddle_scratch;
+
+km_engine KM_ISA(km_saddle_engine), KM_ISA(km_outer_saddle_engine);
+
+/* The second is for a tiny price that the first found as a difference. */
+#define KM_SADDLE_ROUTES(transform)                                                                           \
+    {.code = KM_ROUTE_FOURIER_SADDLE, .run = KM_ISA(km_saddle_engine),                                        \
+     .scratch_bytes = sizeof(km_saddle_scratch), .mathematics = &transform},                                  \
+    {.code = KM_ROUTE_FOURIER_SADDLE, .run = KM_ISA(km_outer_saddle_engine),                                  \
+     .scratch_bytes = sizeof(km_saddle_scratch), .mathematics = &transform}
+
+#endif

@@ -1,0 +1,85 @@
+/* What the Fourier engines need of a model, and the integrand that they share.
+
+   With M(a) = E (S_T/F)^a, a price is an integral of e^((1 - a) k) M(a)/(a (a - 1)) upwards through the
+   complex plane. D of block.h acts on the integrand as a factor a, so a payoff or a Greek is a multiplier. */
+#ifndef KM_TRANSFORM_H
+#define KM_TRANSFORM_H
+
+#include "math/complex.h"
+#include "model.h"
+
+/* Few enough for a transform's stages to stay in the first-level cache. */
+#define KM_POINTS 128
+typedef double km_point_column[KM_POINTS + 8];
+
+typedef struct {
+    km_point_column re, im;
+} km_complex_column;
+
+KM_INLINE km_complex km_get(const km_complex_column *column, int i) { return km_cx(column->re[i], column->im[i]); }
+
+KM_INLINE void km_put(km_complex_column *column, int i, km_complex z)
+{
+    column->re[i] = z.re;
+    column->im[i] = z.im;
+}
+
+/* Arguments of the transform, each with its own maturity and parameters. */
+typedef struct {
+    km_point_column maturity, parameter[KM_MAX_PARAMETERS], moneyness;
+    km_complex_column a;
+    km_complex_column log_moment;
+    km_complex_column output[KM_BASE_VARIANCE]; /* by output of block.h: a multiplier, then a term */
+    int count;
+} km_points;
+
+typedef struct {
+    /* Sets log_moment to ln M(a), and each wanted output from KM_TIME on, but for KM_CARRY, to its derivative. */
+    void (*log_moment)(km_points *points, unsigned wanted);
+    /* For real a outside [0, 1]: positive if M(a) is finite. It may err towards negative. */
+    void (*margin)(const km_points *points, double *margin);
+    /* Positive if the integrand far from the real axis falls off towards the right, else negative. */
+    void (*lean)(const km_points *points, double *lean);
+} km_transform;
+
+/* Gives `count` points, from `first` on, the maturity and parameters of a row. */
+KM_INLINE void km_place_points(km_points *points, int first, int count, const km_model *model, const km_block *block,
+                               int row)
+{
+    double maturity = block->maturity[row];
+    for (int i = 0; i < count; i++) points->maturity[first + i] = maturity;
+    for (int p = 0; p < model->parameter_count; p++) {
+        double value = block->parameter[p][row];
+        for (int i = 0; i < count; i++) points->parameter[p][first + i] = value;
+    }
+}
+
+/* The wanted outputs that a transform's integral gives. */
+typedef struct {
+    int count, output[KM_BASE_VARIANCE];
+} km_output_list;
+
+km_output_list KM_ISA(km_list_outputs)(km_block *block);
+
+/* Sets log_moment, and each wanted derivative's multiplier. */
+void KM_ISA(km_set_multipliers)(const km_transform *transform, km_points *points, unsigned wanted);
+
+/* Sets each wanted output to its integrand. For a binary or a density that is per unit of strike. */
+void KM_ISA(km_set_integrands)(const km_transform *transform, km_points *points, const km_request *request);
+
+/* Raises p while M stays finite at 1 + p (where side > 0) or at -p: tries first_factor, then its root, and
+   so on for `steps` steps. Leaves 0 where no step was safe. */
+void KM_ISA(km_find_moment_limit)(const km_transform *transform, km_points *points, const double *side, double *p,
+                                  double first_factor, int steps);
+
+KM_INLINE double km_moment_order(double side, double p) { return side > 0 ? 1 + p : -p; }
+
+/* The residues of an output's integrand: at a = 1 per unit of forward, and at a = 0 per unit of strike. */
+KM_INLINE double km_forward_residue(km_kind kind, int output) { return kind == KM_VANILLA && output <= KM_DELTA; }
+
+KM_INLINE double km_strike_residue(km_kind kind, int output)
+{
+    return output != KM_VALUE || kind == KM_DENSITY ? 0 : kind == KM_VANILLA ? -1 : 1;
+}
+
+#endif

@@ -1,0 +1,231 @@
+#include "engines/series/series.h"
+
+#include "math/black.h"
+
+/* Up to KM_LANES expiries of a block, and what prices them. */
+typedef struct {
+    const km_model *model;
+    const km_settings *settings;
+    km_block *block;
+    km_series_scratch *work;
+    int first_expiry, first_row, end_row;
+    int is_shared;                   /* some expiry has several rows */
+    int lane_of_row[KM_BLOCK_ROWS];  /* set if is_shared */
+    km_lanes inverse_deviation, peak; /* 1/s, and the envelope's factor */
+} tile;
+
+static void load_column(const tile *t, double *to, const double *column)
+{
+    int lanes = t->work->expansion.lanes;
+    if (t->is_shared)
+        km_lanes_load(to, column, &t->block->first[t->first_expiry], lanes);
+    else
+        km_lanes_load(to, column + t->first_row, 0, lanes);
+}
+
+static void load_inputs(const tile *t)
+{
+    km_jet *cell = t->work->expansion.cell;
+    load_column(t, cell[KM_SPOT_CELL].part[0], t->block->spot);
+    load_column(t, cell[KM_MATURITY_CELL].part[0], t->block->maturity);
+    load_column(t, cell[KM_CARRY_CELL].part[0], t->block->carry);
+    for (int p = 0; p < t->model->parameter_count; p++)
+        load_column(t, cell[KM_PARAMETER_CELL + p].part[0], t->block->parameter[p]);
+}
+
+/* Points the inputs' derivatives along the direction that block.h gives to an output. */
+static void set_direction(const tile *t, int output)
+{
+    km_expansion *x = &t->work->expansion;
+    km_jet *spot = &x->cell[KM_SPOT_CELL], *maturity = &x->cell[KM_MATURITY_CELL], *carry = &x->cell[KM_CARRY_CELL];
+    for (int c = 0; c < KM_PARAMETER_CELL + t->model->parameter_count; c++)
+        for (int p = 1; p < x->depth; p++) km_lanes_fill(x->cell[c].part[p], 0, x->lanes);
+    if (output >= KM_PARAMETER) {
+        km_lanes_fill(x->cell[KM_PARAMETER_CELL + output - KM_PARAMETER].part[1], 1, x->lanes);
+    } else if (output == KM_TIME || output == KM_CARRY) {
+        km_jet *moving = output == KM_TIME ? maturity : carry, *other = output == KM_TIME ? carry : maturity;
+        km_lanes_fill(moving->part[1], 1, x->lanes);
+        km_lanes_add_product(spot->part[1], -1, spot->part[0], other->part[0], x->lanes);
+    } else if (output != KM_VALUE) {
+        km_lanes_add(spot->part[1], 1, spot->part[0], x->lanes);
+    }
+}
+
+static int depth_of(const tile *t, int output)
+{
+    int feels_spot = t->model->is_local || t->settings->sigma0_rule == KM_SIGMA0_OPTIMAL;
+    if (output == KM_VALUE || (!feels_spot && (output == KM_DELTA || output == KM_GAMMA || output == KM_CARRY)))
+        return 1;
+    return output == KM_GAMMA ? 3 : 2;
+}
+
+static void set_variance(const tile *t, int output)
+{
+    km_expansion *x = &t->work->expansion;
+    km_optimum *optimum = &t->work->optimum;
+    if (t->settings->sigma0_rule == KM_SIGMA0_TODAY) {
+        for (int p = 0; p < x->depth; p++) km_lanes_scale(x->variance.part[p], 1, km_own_variance(x)->part[p], x->lanes);
+    } else if (t->settings->sigma0_rule == KM_SIGMA0_GIVEN) {
+        km_lanes sigma0;
+        load_column(t, sigma0, t->block->parameter[t->model->parameter_count]);
+        const km_jet *maturity = &x->cell[KM_MATURITY_CELL];
+        for (int p = 0; p < x->depth; p++)
+            KM_EACH_LANE(i, x->lanes) x->variance.part[p][i] = sigma0[i] * sigma0[i] * maturity->part[p][i];
+    } else if (output == KM_VALUE) {
+        optimum->kind = t->block->request.kind;
+        load_column(t, optimum->moneyness, t->block->moneyness);
+        KM_ISA(km_find_optimum)(optimum, x);
+    } else {
+        KM_ISA(km_follow_optimum)(optimum, x, output);
+    }
+}
+
+static void spread_to_rows(const tile *t, double *column, const double *by_lane)
+{
+    if (t->is_shared)
+        for (int row = t->first_row; row < t->end_row; row++) column[row] = by_lane[t->lane_of_row[row]];
+    else
+        km_lanes_scale(column + t->first_row, 1, by_lane, t->end_row - t->first_row);
+}
+
+KM_INLINE void price_base_row(const km_block *block, km_series_scratch *work, int row)
+{
+    double k = block->moneyness[row], unit = km_min(1, block->strike_ratio[row]);
+    double s = work->gauss[row], inverse = work->precision[row];
+    km_black black = km_black_price(fabs(k), s, KM_BLACK_FAST, 0);
+    work->price[row] = unit * black.price;
+    work->cash[row] = unit * (k > 0 ? black.far_leg : -(black.price + black.far_leg));
+    work->gauss[row] = unit * black.density * inverse;
+    work->rounding[row] = unit * black.rounding;
+    work->precision[row] = inverse * inverse;
+    work->slope[row] = km_fma(k, inverse * inverse, 0.5);
+}
+
+static void price_base(tile *t)
+{
+    km_series_scratch *work = t->work;
+    const km_block *block = t->block;
+    const double *variance = work->expansion.variance.part[0];
+    km_lanes deviation;
+    /* A vanilla's envelope is per unit of forward, which takes the largest K phi(d2) e^(d2^2/4). */
+    double growth = block->request.kind == KM_VANILLA ? 0.5 : 0;
+    KM_EACH_LANE(i, work->expansion.lanes) {
+        deviation[i] = sqrt(km_max(KM_LEAST_VARIANCE, variance[i]));
+        t->inverse_deviation[i] = 1 / deviation[i];
+        t->peak[i] = km_exp(growth * variance[i]) * t->inverse_deviation[i] * (1 / KM_ROOT_TWO_PI);
+    }
+    /* s and 1/s wait in the columns that they turn into. */
+    spread_to_rows(t, work->gauss, deviation);
+    spread_to_rows(t, work->precision, t->inverse_deviation);
+    int first = t->first_row, end = t->end_row;
+    KM_SIMD for (int row = first; row < end; row++) price_base_row(block, work, row);
+    for (int row = end; row < first + km_whole_vectors(end - first); row++)
+        work->price[row] = work->cash[row] = work->gauss[row] = work->rounding[row] = work->slope[row] = work->precision[row] = 0;
+}
+
+/* Sets an output's value, and its error to the envelope plus the rounding. */
+static void evaluate(const tile *t, const km_form *form, const double *envelope, int output)
+{
+    const km_series_scratch *work = t->work;
+    double *value = t->block->value[output], *error = t->block->error[output];
+    const double *ratio = t->block->strike_ratio;
+    double price = form->price, cash = form->cash, per_strike = t->block->request.kind != KM_VANILLA;
+    spread_to_rows(t, error, envelope);
+    for (int first = t->first_row; first < t->end_row; first += KM_LANES) {
+        int lanes = t->end_row - first < KM_LANES ? t->end_row - first : KM_LANES;
+        km_lanes sum, size;
+        KM_ISA(km_hermite_sum)(form, t->is_shared ? &t->lane_of_row[first] : 0, &work->slope[first],
+                               &work->precision[first], sum, size, lanes);
+        KM_SIMD for (int i = 0; i < lanes; i++) {
+            int row = first + i;
+            double gauss = work->gauss[row], leg = cash * work->cash[row];
+            double correction = gauss > 0 ? gauss * sum[i] : 0, sizes = gauss > 0 ? gauss * size[i] : 0;
+            double far = fabs(work->slope[row]) + 1, depth = gauss > 0 ? far * far / work->precision[row] : 0;
+            double rounding = km_fma(KM_EPSILON * km_fma(2, depth, 16), sizes + fabs(leg), price * work->rounding[row]);
+            value[row] = km_fma(price, work->price[row], leg + correction);
+            error[row] = km_fma(error[row], per_strike > 0 ? ratio[row] : 1, rounding);
+        }
+    }
+}
+
+/* The estimate is the envelope of the last two terms, and of any up to the series' estimate order. */
+static void price_output(const tile *t, int output)
+{
+    km_expansion *x = &t->work->expansion;
+    km_kind kind = t->block->request.kind;
+    km_lanes envelope;
+    km_lanes_fill(envelope, 0, x->lanes);
+    for (int n = x->order ? x->order - 1 : 0; n <= km_last_term(x->series, x->order); n++) {
+        KM_ISA(km_sum_terms)(x, n, n);
+        KM_ISA(km_add_envelope)(km_derive_sum(x, 0, kind, output), t->inverse_deviation, envelope, x->lanes);
+    }
+    KM_EACH_LANE(i, x->lanes) envelope[i] = envelope[i] == 0 ? 0 : envelope[i] * t->peak[i];
+    KM_ISA(km_sum_terms)(x, 0, x->order);
+    evaluate(t, km_derive_sum(x, 1, kind, output), envelope, output);
+}
+
+static void list_terms(const tile *t)
+{
+    km_expansion *x = &t->work->expansion;
+    static const km_lanes no_envelope;
+    spread_to_rows(t, t->block->value[KM_BASE_VARIANCE], x->variance.part[0]);
+    /* An empty range of terms leaves the base, whose output comes just before the first term's. */
+    for (int n = -1; n <= x->order; n++) {
+        KM_ISA(km_sum_terms)(x, n, n);
+        evaluate(t, km_derive_sum(x, n < 0, t->block->request.kind, KM_VALUE), no_envelope, KM_TERM + n);
+    }
+}
+
+static void price_tile(tile *t)
+{
+    km_expansion *x = &t->work->expansion;
+    const km_request *request = &t->block->request;
+    load_inputs(t);
+    for (int output = KM_VALUE; output < KM_BASE_VARIANCE && request->wanted >> output; output++) {
+        if (!km_wants(request, output)) continue;
+        x->depth = depth_of(t, output);
+        if (output == KM_VALUE || x->depth > 1) {
+            set_direction(t, output);
+            KM_ISA(km_expand)(x);
+            set_variance(t, output);
+        }
+        if (output == KM_VALUE) price_base(t);
+        if (output == KM_VALUE && km_wants(request, KM_BASE)) list_terms(t);
+        price_output(t, output);
+    }
+}
+
+void KM_ISA(km_series_engine)(const km_model *model, const km_route *route, const km_settings *settings,
+                              km_block *block, void *scratch)
+{
+    tile t;
+    t.model = model;
+    t.settings = settings;
+    t.block = block;
+    t.work = scratch;
+    km_expansion *x = &t.work->expansion;
+    x->series = route->mathematics;
+    x->order = settings->order;
+    x->is_moved = settings->sigma0_rule != KM_SIGMA0_TODAY;
+    for (t.first_expiry = 0; t.first_expiry < block->expiries; t.first_expiry += KM_LANES) {
+        const int *first = &block->first[t.first_expiry];
+        x->lanes = block->expiries - t.first_expiry < KM_LANES ? block->expiries - t.first_expiry : KM_LANES;
+        t.first_row = first[0];
+        t.end_row = first[x->lanes];
+        t.is_shared = t.end_row - t.first_row > x->lanes;
+        for (int lane = 0; t.is_shared && lane < x->lanes; lane++)
+            for (int row = first[lane]; row < first[lane + 1]; row++) t.lane_of_row[row] = lane;
+        price_tile(&t);
+    }
+    /* A series has no measure of a Greek's size, so no tolerance can be read as met. */
+    if (km_wants_greeks(&block->request))
+        for (int row = 0; row < block->rows; row++) block->greek_error[row] = INFINITY;
+}
+
+int KM_ISA(km_series_shares_expiries)(const km_route *route, const km_settings *settings, const km_request *request)
+{
+    const km_series *series = route->mathematics;
+    if (settings->sigma0_rule == KM_SIGMA0_OPTIMAL) return 0; /* it differs from strike to strike */
+    /* Unrolled terms cost less than finding out who shares them. */
+    return km_wants_greeks(request) || !series->unrolled || settings->order > series->unrolled_order;
+}

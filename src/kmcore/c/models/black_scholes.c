@@ -1,0 +1,59 @@
+/* dS = (r - q) S dt + sigma S dW. */
+#include "engines/series/series.h"
+#include "math/black.h"
+#include "models/models.h"
+
+#include "generated/black_scholes_kristensen_mele.h"
+
+static void total_variance(km_block *block)
+{
+    int rows = block->rows;
+    KM_SIMD for (int row = 0; row < rows; row++)
+        block->variance[row] = block->parameter[0][row] * block->parameter[0][row] * block->maturity[row];
+}
+
+static void vega_factor(const km_block *block, double *factor)
+{
+    for (int row = 0; row < block->rows; row++) factor[row] = 1;
+}
+
+KM_INLINE void price_vanilla(km_block *block, int row)
+{
+    double unit = km_min(1, block->strike_ratio[row]);
+    km_black black = km_black_price(fabs(block->moneyness[row]), sqrt(block->variance[row]), KM_BLACK_FAST, 0);
+    block->value[KM_VALUE][row] = unit * black.price;
+    block->error[KM_VALUE][row] = unit * black.rounding;
+}
+
+/* The model's series has no terms, so the series engine gives every other payoff and Greek exactly. */
+static void closed_form(const km_model *model, const km_route *route, const km_settings *settings, km_block *block,
+                        void *scratch)
+{
+    int rows = block->rows;
+    if (block->request.kind == KM_VANILLA && !km_wants_greeks(&block->request)) {
+        KM_SIMD for (int row = 0; row < rows; row++) price_vanilla(block, row);
+        return;
+    }
+    KM_ISA(km_series_engine)(model, route, settings, block, scratch);
+    for (int row = 0; row < rows; row++) block->greek_error[row] = 0;
+}
+
+static const km_route exact[] = {
+    {.code = KM_ROUTE_CLOSED_FORM, .run = closed_form, .scratch_bytes = sizeof(km_series_scratch),
+     .mathematics = &black_scholes_kristensen_mele},
+    {0},
+};
+
+static const km_route named[] = {KM_SERIES_ROUTE(KM_ROUTE_KRISTENSEN_MELE, black_scholes_kristensen_mele), {0}};
+
+const km_model KM_ISA(km_black_scholes) = {
+    .name = "BlackScholes",
+    .parameter_count = 1,
+    .parameters = {{"sigma", 0, INFINITY}},
+    .is_lognormal = 1,
+    .variance = total_variance,
+    .vega_factor = vega_factor,
+    .automatic = exact,
+    .exact = exact,
+    .named = named,
+};

@@ -1,0 +1,74 @@
+/* dv = kappa (theta - v) dt + vol_of_vol sqrt(v) dZ, with correlation rho between Z and the spot. */
+#include "engines/fourier/carr_madan.h"
+#include "engines/fourier/saddle.h"
+#include "engines/series/series.h"
+#include "models/heston/transform.h"
+#include "models/models.h"
+
+#include "generated/heston_fast_mean_reversion.h"
+#include "generated/heston_kristensen_mele.h"
+#include "generated/heston_lewis.h"
+#include "generated/heston_yang.h"
+
+static void mean_variance(km_block *block)
+{
+    int rows = block->rows;
+    KM_SIMD for (int row = 0; row < rows; row++) {
+        double tau = block->maturity[row], z = block->parameter[KM_KAPPA][row] * tau;
+        double memory = km_exprel(-z), reverted = z < 1e-6 ? 0.5 * z : 1 - memory;
+        block->variance[row] = tau * km_fma(block->parameter[KM_V0][row], memory, block->parameter[KM_THETA][row] * reverted);
+    }
+    /* With no variance at all, a little more would still reach every strike with a probability of its own
+       order. The derivatives by the parameters are then not zero, and need the transform. */
+    for (int row = 0; block->request.wanted >> KM_PARAMETER && row < rows; row++) {
+        double spread = block->parameter[KM_VOL_OF_VOL][row] * block->maturity[row];
+        if (block->variance[row] == 0 && block->moneyness[row] != 0) block->variance[row] = 1e-8 * spread * spread;
+    }
+}
+
+static void vega_factor(const km_block *block, double *factor)
+{
+    for (int row = 0; row < block->rows; row++) factor[row] = 2 * sqrt(block->parameter[KM_V0][row]);
+}
+
+/* The density of the spot near zero goes as K^(p - 1), where -p is the lowest order of a finite moment. */
+static void at_zero_strike(km_block *block, int row)
+{
+    if (block->request.kind != KM_DENSITY) return;
+    km_points point;
+    double margin;
+    point.count = 1;
+    km_put(&point.a, 0, km_cx(-1, 0));
+    km_place_points(&point, 0, 1, &KM_ISA(km_heston), block, row);
+    KM_ISA(km_heston_transform).margin(&point, &margin);
+    block->value[KM_VALUE][row] = margin > 0 ? 0 : INFINITY;
+}
+
+static const km_route exact[] = {
+    KM_LINE_ROUTE(KM_ISA(km_heston_transform)),
+    KM_SADDLE_ROUTES(KM_ISA(km_heston_transform)),
+    {0},
+};
+
+static const km_route named[] = {
+    KM_SERIES_ROUTE(KM_ROUTE_KRISTENSEN_MELE, heston_kristensen_mele),
+    KM_SERIES_ROUTE(KM_ROUTE_YANG, heston_yang),
+    KM_SERIES_ROUTE(KM_ROUTE_LEWIS, heston_lewis),
+    KM_SERIES_ROUTE(KM_ROUTE_FAST_MEAN_REVERSION, heston_fast_mean_reversion),
+    KM_CARR_MADAN_ROUTE(KM_ISA(km_heston_transform)),
+    {0},
+};
+
+const km_model KM_ISA(km_heston) = {
+    .name = "Heston",
+    .parameter_count = 5,
+    .parameters = {{"v0", 0, INFINITY}, {"kappa", 0, INFINITY}, {"theta", 0, INFINITY}, {"vol_of_vol", 0, INFINITY},
+                   {"rho", -1, 1}},
+    .variance = mean_variance,
+    .vega_parameter = KM_V0,
+    .vega_factor = vega_factor,
+    .at_zero_strike = at_zero_strike,
+    .automatic = exact,
+    .exact = exact,
+    .named = named,
+};
