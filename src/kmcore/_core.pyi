@@ -1,0 +1,47 @@
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+# Code, tolerance, order, sigma0 rule, FFT points, spacing, damping.
+_Method = tuple[int, float, int, int, int, float, float]
+
+WINDOW_ROWS: int
+AUTO: int
+EXACT: int
+SIGMA0_TODAY: int
+SIGMA0_GIVEN: int
+SIGMA0_OPTIMAL: int
+RESULTS: dict[str, int]
+
+def instruction_sets() -> tuple[str, ...]: ...
+def instruction_set() -> str: ...
+def use_instruction_set(name: str) -> None: ...
+def vector_math(name: str, x: ArrayLike, y: ArrayLike | None = None) -> NDArray[np.float64]: ...
+
+class Descriptor:
+    parameters: tuple[tuple[str, float, float], ...]
+    named_routes: frozenset[int]
+    def __init__(self, name: str) -> None: ...
+    def holds_valid_scalars(self, instance: object) -> bool: ...
+    def price_one(
+        self,
+        instance: object,
+        method: _Method,
+        spot: object,
+        strike: object,
+        maturity: object,
+        rate: object,
+        dividend: object,
+        payoff: int,
+    ) -> float | None: ...
+
+class Job:
+    shape: tuple[int, ...]
+    rows: int
+    def __init__(self, model: Descriptor | None, method: _Method, inputs: list[Any]) -> None: ...
+    def want(self, result: int, with_error: bool) -> tuple[NDArray[np.float64], Any]: ...
+    def want_codes(self) -> tuple[NDArray[np.uint8], NDArray[np.uint8]]: ...
+    def run(self, start: int, stop: int) -> None: ...
+    def flagged(self) -> dict[int, int]: ...
+    def invalid_parameters(self) -> dict[int, int]: ...

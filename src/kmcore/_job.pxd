@@ -1,0 +1,73 @@
+# The declarations of c/job.h.
+from libc.stddef cimport ptrdiff_t
+from libc.stdint cimport int64_t, uint8_t
+
+
+cdef extern from "job.h" nogil:
+    enum:
+        KM_WINDOW_ROWS, KM_MAX_DIMENSIONS, KM_MAX_PARAMETERS, KM_MAX_ORDER, KM_STATUS_COUNT
+        KM_INPUT_PAYOFF, KM_INPUT_PARAMETER, KM_INPUTS
+        KM_RESULT_PRICE, KM_RESULT_DELTA, KM_RESULT_GAMMA, KM_RESULT_THETA, KM_RESULT_RHO
+        KM_RESULT_DIVIDEND_RHO, KM_RESULT_VEGA, KM_RESULT_BLACK_VEGA, KM_RESULT_VOL, KM_RESULT_PARAMETER
+        KM_RESULT_SIGMA0, KM_RESULT_BASE, KM_RESULT_TERM, KM_RESULTS
+        KM_METHOD_AUTO, KM_METHOD_EXACT
+
+    ctypedef enum km_sigma0_rule:
+        KM_SIGMA0_TODAY, KM_SIGMA0_GIVEN, KM_SIGMA0_OPTIMAL
+
+    ctypedef enum km_number_type:
+        KM_FLOAT64, KM_FLOAT32, KM_INT64, KM_INT32, KM_INT8
+
+    ctypedef enum km_outcome:
+        KM_DONE, KM_OUT_OF_MEMORY, KM_NO_SUCH_ROUTE
+
+    ctypedef struct km_parameter:
+        const char *name
+        double low, high
+
+    ctypedef struct km_route:
+        int code
+
+    ctypedef struct km_model:
+        const char *name
+        int parameter_count
+        km_parameter parameters[KM_MAX_PARAMETERS]
+        const km_route *named
+
+    ctypedef struct km_settings:
+        int order
+        km_sigma0_rule sigma0_rule
+        int points
+        double spacing, damping
+
+    ctypedef struct km_input:
+        const char *data
+        km_number_type type
+        ptrdiff_t strides[KM_MAX_DIMENSIONS]
+
+    ctypedef struct km_job:
+        const km_model *model
+        int method
+        double tolerance
+        km_settings settings
+        int dimensions
+        ptrdiff_t shape[KM_MAX_DIMENSIONS]
+        km_input input[KM_INPUTS]
+        double *value[KM_RESULTS]
+        double *error[KM_RESULTS]
+        uint8_t *route
+        uint8_t *status
+
+    ctypedef struct km_tally:
+        int64_t status[KM_STATUS_COUNT]
+        int64_t parameter[KM_MAX_PARAMETERS + 1]
+
+    ctypedef struct km_kernels:
+        const char *instruction_set
+        const km_model **models
+        km_outcome (*run)(const km_job *job, ptrdiff_t start, ptrdiff_t stop, km_tally *tally) noexcept nogil
+        int (*vector_math)(
+            const char *name, ptrdiff_t count, const double *x, const double *y, double *result
+        ) noexcept nogil
+
+    const km_kernels *km_available_kernels(int rank)

@@ -1,0 +1,168 @@
+"""Prices, densities and implied volatilities.
+
+Every number may be a scalar, a list, an array, a pandas Series or an xarray DataArray, and they broadcast.
+Scalars give a float, and labelled inputs give a result with their labels. With `full_output` each function
+returns a `Result`. Maturities are in years, and rates are continuously compounded.
+"""
+
+from typing import Any
+
+import numpy as np
+
+from kmcore._core import RESULTS
+from pyfront import payoffs
+from pyfront.arrays import Numbers, check_broadcast, prepare
+from pyfront.call import Call, check_pair
+from pyfront.methods import Auto, Exact, Method, Series
+from pyfront.models import Model
+from pyfront.payoffs import PAYOFFS
+from pyfront.results import SeriesTerms
+
+AUTO = Auto()
+_EXACT = Exact()
+_NAMED_PAYOFF = {"payoff": payoffs.encode}
+
+
+def contract(
+    spot: Numbers, strike: Numbers, maturity: Numbers, rate: Numbers, dividend: Numbers, payoff: Any
+) -> dict[str, Any]:
+    return {
+        "spot": spot,
+        "strike": strike,
+        "maturity": maturity,
+        "rate": rate,
+        "dividend": dividend,
+        "payoff": payoff,
+    }
+
+
+def option_call(model: Model, method: Method, inputs: dict[str, Any]) -> Call:
+    if model is None:  # to Call, that would ask for implied volatilities
+        check_pair(model, method)
+    return Call(model, method, inputs, _NAMED_PAYOFF)
+
+
+def price(
+    model: Model,
+    spot: Numbers,
+    strike: Numbers,
+    maturity: Numbers,
+    *,
+    rate: Numbers = 0.0,
+    dividend: Numbers = 0.0,
+    payoff: Any = "call",
+    method: Method = AUTO,
+    full_output: bool = False,
+) -> Any:
+    """The price of a European option: "call", "put", "binary_call" or "binary_put", or an array of these."""
+    if type(payoff) is str and not full_output:
+        try:
+            value = model._descriptor.price_one(
+                model, method._plan, spot, strike, maturity, rate, dividend, PAYOFFS[payoff]
+            )
+        except (AttributeError, KeyError, TypeError):
+            value = None  # the general path says what is wrong
+        if value is not None:
+            return value
+    return option_call(model, method, contract(spot, strike, maturity, rate, dividend, payoff)).single(
+        "price", full_output
+    )
+
+
+def density(
+    model: Model,
+    spot: Numbers,
+    terminal: Numbers,
+    maturity: Numbers,
+    *,
+    rate: Numbers = 0.0,
+    dividend: Numbers = 0.0,
+    method: Method = AUTO,
+    full_output: bool = False,
+) -> Any:
+    """The risk-neutral density of the terminal price, without any mass absorbed at zero."""
+    check_pair(model, method)
+    inputs = contract(spot, terminal, maturity, rate, dividend, payoffs.DENSITY)
+    inputs = {"terminal" if name == "strike" else name: value for name, value in inputs.items()}
+    return Call(model, method, inputs, {}).single("price", full_output)
+
+
+def absorbed_mass(
+    model: Model,
+    spot: Numbers,
+    maturity: Numbers,
+    *,
+    rate: Numbers = 0.0,
+    dividend: Numbers = 0.0,
+    full_output: bool = False,
+) -> Any:
+    """The probability that the spot is at zero at maturity."""
+    rates = {"rate": rate, "dividend": dividend}
+    arrays, labels = prepare(rates, {})
+    check_broadcast(list(rates), arrays)
+    # A binary put struck at zero, with the carry kept and the discounting taken out. A bad rate stays bad.
+    with np.errstate(invalid="ignore"):
+        negative_carry = np.subtract(arrays[1], arrays[0], dtype=float)
+        no_rate = np.broadcast_to(0.0 * arrays[0], np.shape(negative_carry))
+    inputs = contract(spot, 0.0, maturity, no_rate, labels.wrap(np.asarray(negative_carry)), "binary_put")
+    return option_call(model, _EXACT, inputs).single("price", full_output)
+
+
+def implied_vol(
+    price: Numbers,
+    spot: Numbers,
+    strike: Numbers,
+    maturity: Numbers,
+    *,
+    rate: Numbers = 0.0,
+    dividend: Numbers = 0.0,
+    payoff: Any = "call",
+    full_output: bool = False,
+) -> Any:
+    """The Black-Scholes volatility of a call's or a put's price; NaN, with a status, where there is none."""
+    inputs = contract(spot, strike, maturity, rate, dividend, payoff) | {"price": price}
+    return Call(None, _EXACT, inputs, {"payoff": payoffs.encode_vanilla}).single("vol", full_output)
+
+
+def model_vol(
+    model: Model,
+    spot: Numbers,
+    strike: Numbers,
+    maturity: Numbers,
+    *,
+    rate: Numbers = 0.0,
+    dividend: Numbers = 0.0,
+    method: Method = AUTO,
+    full_output: bool = False,
+) -> Any:
+    """The model's Black implied volatility. Here `Auto`'s tolerance bounds the error of the volatility."""
+    inputs = contract(spot, strike, maturity, rate, dividend, "call")
+    return option_call(model, method, inputs).single("vol", full_output)
+
+
+def series_terms(
+    model: Model,
+    spot: Numbers,
+    strike: Numbers,
+    maturity: Numbers,
+    *,
+    rate: Numbers = 0.0,
+    dividend: Numbers = 0.0,
+    payoff: Any = "call",
+    method: Method,
+) -> SeriesTerms:
+    """A series taken apart: its Black-Scholes price, the volatility of that, and each correction."""
+    call = option_call(model, method, contract(spot, strike, maturity, rate, dividend, payoff))
+    if not isinstance(method, Series):
+        raise ValueError(f"{type(method).__name__} is not a series; pass one such as KristensenMele(4)")
+    value, error = call.job.want(RESULTS["price"], True)
+    parts = [
+        RESULTS["sigma0"],
+        RESULTS["base"],
+        *(RESULTS["first_term"] + n for n in range(method._order + 1)),
+    ]
+    arrays = [call.job.want(part, False)[0] for part in parts]
+    codes = call.job.want_codes()
+    call.run()
+    total, estimate, sigma0, base, *terms = map(call.labels.wrap, (value, error, *arrays))
+    return SeriesTerms(total, estimate, sigma0, base, tuple(terms), *call.wrap_codes(*codes))

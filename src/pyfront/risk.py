@@ -1,0 +1,60 @@
+"""Greeks."""
+
+from collections.abc import Iterable
+from typing import Any
+
+from kmcore._core import RESULTS
+from pyfront.arrays import Numbers
+from pyfront.methods import Method
+from pyfront.models import Model
+from pyfront.pricing import AUTO, contract, option_call
+from pyfront.results import GREEKS, PARAMETER_PREFIX, Errors, Greeks
+
+
+def _chosen_results(model: Model, only: str | Iterable[str] | None) -> dict[str, int]:
+    """The core's result for each name asked for, with the price first."""
+    first = RESULTS["first_parameter"]
+    by_parameter = {PARAMETER_PREFIX + p.name: first + n for n, p in enumerate(model.parameters)}
+    known = {name: RESULTS[name] for name in ("price", *GREEKS)} | by_parameter
+    if only is None:
+        return known
+    chosen = {"price"}
+    for name in [only] if isinstance(only, str) else only:
+        if name == "params":
+            chosen.update(by_parameter)
+        elif name in known or f"{PARAMETER_PREFIX}{name}" in known:
+            chosen.add(name if name in known else PARAMETER_PREFIX + name)
+        else:
+            raise ValueError(f"there is no Greek {name!r}; choose from {', '.join(known)} and params")
+    return {name: result for name, result in known.items() if name in chosen}
+
+
+def greeks(
+    model: Model,
+    spot: Numbers,
+    strike: Numbers,
+    maturity: Numbers,
+    *,
+    rate: Numbers = 0.0,
+    dividend: Numbers = 0.0,
+    payoff: Any = "call",
+    method: Method = AUTO,
+    only: str | Iterable[str] | None = None,
+) -> Greeks:
+    """The price and its analytic derivatives, each with an error. Arguments are those of `price`.
+
+    `only` names the Greeks to compute, "params" for all parameters, or "dparam_" and one parameter's name.
+    """
+    call = option_call(model, method, contract(spot, strike, maturity, rate, dividend, payoff))
+    arrays = {name: call.job.want(result, True) for name, result in _chosen_results(model, only).items()}
+    codes = call.job.want_codes()
+    call.run()
+    values, params, errors = {}, {}, Errors()
+    for name, (value, error) in arrays.items():
+        errors[name] = call.labels.wrap(error)
+        if name.startswith(PARAMETER_PREFIX):
+            params[name.removeprefix(PARAMETER_PREFIX)] = call.labels.wrap(value)
+        else:
+            values[name] = call.labels.wrap(value)
+    route, status = call.wrap_codes(*codes)
+    return Greeks(params=params, error=errors, method=route, status=status, **values)

@@ -1,0 +1,82 @@
+"""Runs a job on several threads. They live for one call, so a fork inherits none."""
+
+import os
+import threading
+from numbers import Integral
+from time import perf_counter
+
+from kmcore._core import WINDOW_ROWS, Job
+
+MOST_THREADS = 1024
+# Parts grow until they take this long: short enough for Ctrl-C, long enough to seldom need the GIL.
+PART_SECONDS = 0.02
+
+_threads: int | None = None
+
+
+def _checked(name: str, count: object) -> int:
+    if isinstance(count, bool) or not isinstance(count, Integral) or not 1 <= int(count) <= MOST_THREADS:
+        raise ValueError(f"{name} must be a whole number from 1 to {MOST_THREADS}, not {count!r}")
+    return int(count)
+
+
+def set_threads(n: int | None) -> None:
+    """Sets how many threads a call may use; None restores the default. Results never depend on it."""
+    global _threads
+    _threads = None if n is None else _checked("the thread count", n)
+
+
+def get_threads() -> int:
+    """The count from `set_threads`, else KMCORE_THREADS, else the cores that this process may use."""
+    if _threads is not None:
+        return _threads
+    if text := os.environ.get("KMCORE_THREADS", "").strip():
+        return _checked("KMCORE_THREADS", int(text) if text.isdecimal() else text)
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+
+
+class _SharedJob:
+    """Deals out whole windows, so the result is the same whichever thread takes which."""
+
+    def __init__(self, job: Job, windows: int, threads: int) -> None:
+        self.job, self.windows, self.threads = job, windows, threads
+        self.taken = 0
+        self.lock = threading.Lock()
+        self.failures: list[BaseException] = []
+
+    def work(self) -> None:
+        size = 1
+        try:
+            while not self.failures:
+                with self.lock:
+                    first = self.taken
+                    size = max(1, min(size, (self.windows - first) // (2 * self.threads - 1)))
+                    self.taken += size
+                if first >= self.windows:
+                    return
+                began = perf_counter()
+                self.job.run(first * WINDOW_ROWS, (first + size) * WINDOW_ROWS)
+                size *= 2 if perf_counter() - began < PART_SECONDS else 1
+        except BaseException as failure:  # Ctrl-C too: it stops the other threads, and is raised again
+            self.failures.append(failure)
+
+
+def run(job: Job) -> None:
+    if job.rows <= WINDOW_ROWS:
+        job.run(0, job.rows)
+        return
+    threads = min(get_threads(), job.rows // WINDOW_ROWS)
+    shared = _SharedJob(job, -(-job.rows // WINDOW_ROWS), threads)
+    helpers = []
+    for _ in range(threads - 1):
+        helper = threading.Thread(target=shared.work, name="kmcore")
+        try:
+            helper.start()
+        except RuntimeError:  # no more threads to be had; those running do the work
+            break
+        helpers.append(helper)
+    shared.work()
+    for helper in helpers:
+        helper.join()
+    if shared.failures:
+        raise shared.failures[0]

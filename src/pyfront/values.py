@@ -1,0 +1,32 @@
+"""The behaviour that models and methods share as immutable values."""
+
+import dataclasses
+from typing import Any, Self
+
+import numpy as np
+
+
+@dataclasses.dataclass(frozen=True, eq=False)
+class Value:
+    """Compares and hashes by its fields, which may be arrays."""
+
+    def replace(self, **changes: Any) -> Self:
+        """A copy with some fields changed, checked as a new one is."""
+        return dataclasses.replace(self, **changes)
+
+    def _fields(self) -> list[Any]:
+        return [getattr(self, field.name) for field in dataclasses.fields(self)]
+
+    def __eq__(self, other: object) -> bool:
+        if not isinstance(other, Value) or type(other) is not type(self):
+            return NotImplemented
+        return all(
+            a is b or np.array_equal(a, b) for a, b in zip(self._fields(), other._fields(), strict=True)
+        )
+
+    def __hash__(self) -> int:
+        return hash((type(self), *(np.shape(f) or np.asarray(f).item() for f in self._fields())))
+
+    def __reduce__(self) -> tuple[type[Self], tuple[Any, ...]]:
+        # Only the fields are stored, so a pickle outlives changes to what is derived from them.
+        return type(self), tuple(self._fields())

@@ -1,0 +1,17 @@
+import pytest
+from hypothesis import settings
+
+import kmcore
+from kmcore import _core
+
+settings.register_profile("seeded", derandomize=True, deadline=None, database=None)
+settings.load_profile("seeded")
+
+
+@pytest.fixture(params=kmcore.instruction_sets())
+def instruction_set(request):
+    """Runs a test on each instruction set that the processor has."""
+    before = kmcore.instruction_set()
+    _core.use_instruction_set(request.param)
+    yield request.param
+    _core.use_instruction_set(before)
