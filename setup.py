@@ -17,7 +17,7 @@ KERNELS = sorted(
     for path in glob(f"{C_ROOT}/{part}/**/*.c", recursive=True)
 )
 
-# These let the compiler vectorise without fast-math. Python's own flags may include -fwrapv, which hinders it.
+# These let the compiler vectorise without fast-math. Python's own -fwrapv would hinder it.
 FLAGS = [
     "-std=c11",
     "-O3",

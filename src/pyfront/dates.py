@@ -33,7 +33,7 @@ def _as_instants(name: str, value: Any) -> NDArray[np.datetime64]:
 def year_fraction(start: Any, end: Any) -> Any:
     """Actual/365 from `start` to `end`: dates, timestamps or ISO strings, or arrays of them.
 
-    The time of day counts. A date means its midnight, and a time with no zone is UTC. A missing date gives NaN.
+    The time of day counts. A date means its midnight, and a time with no zone is UTC. Missing dates give NaN.
     """
     inputs = {"start": start, "end": end}
     instants, labels = prepare(inputs, dict.fromkeys(inputs, _as_instants))

@@ -14,7 +14,7 @@
 #include "math/simd.h"
 
 #define KM_BLOCK_ROWS 512
-#define KM_MAX_PARAMETERS 12
+#define KM_MAX_PARAMETERS 24
 #define KM_MAX_ORDER 12
 
 /* The padding lets tiles run past the last row, and keeps columns from sharing cache sets. */
@@ -36,11 +36,14 @@ enum {
     KM_TERM,
     KM_OUTPUTS = KM_TERM + KM_MAX_ORDER + 1
 };
-_Static_assert(KM_OUTPUTS <= 32, "km_request.wanted has a bit for each output");
+
+typedef uint64_t km_output_set;
+#define KM_BIT(output) ((km_output_set)1 << (output))
+_Static_assert(KM_OUTPUTS < 64, "a km_output_set has a bit for each output");
 
 typedef struct {
     km_kind kind;
-    unsigned wanted;           /* bit o asks for output o; KM_VALUE is always set. A density has no Greeks */
+    km_output_set wanted;      /* bit o asks for output o; KM_VALUE is always set. A density has no Greeks */
     double relative_tolerance; /* if positive, the value should also be within this share of itself */
     double greek_tolerance;    /* for greek_error */
 } km_request;
@@ -52,11 +55,11 @@ typedef struct {
     int expiries, first[KM_BLOCK_ROWS + 2];
 
     /* Set by the driver, for every row. All are finite, and the variance is at least KM_LEAST_VARIANCE. */
-    km_column spot, maturity, carry; /* carry is mu */
-    km_column moneyness;             /* k */
-    km_column strike_ratio;          /* e^k */
-    km_column variance;              /* the model's own measure of the total variance of ln S */
-    km_column tolerance;             /* absolute, on value[KM_VALUE] */
+    km_column spot, maturity, carry;            /* carry is mu */
+    km_column moneyness;                        /* k */
+    km_column strike_ratio;                     /* e^k */
+    km_column variance;                         /* the model's own measure of the total variance of ln S */
+    km_column tolerance;                        /* absolute, on value[KM_VALUE] */
     km_column parameter[KM_MAX_PARAMETERS + 1]; /* the model's, then sigma0 if the method gives one */
 
     /* Set by the engine, for every row and wanted output. An infinite error[KM_VALUE] declines the row. */
@@ -72,7 +75,7 @@ typedef struct {
 KM_INLINE int km_wants(const km_request *request, int output) { return request->wanted >> output & 1; }
 KM_INLINE int km_wants_greeks(const km_request *request)
 {
-    return (request->wanted & ((1u << KM_BASE_VARIANCE) - (1u << KM_DELTA))) != 0;
+    return (request->wanted & (KM_BIT(KM_BASE_VARIANCE) - KM_BIT(KM_DELTA))) != 0;
 }
 
 #endif

@@ -11,23 +11,24 @@
 #define AUTO_GREEKS 20 /* times the tolerance; 100 times is promised */
 #define ALIGNMENT 64
 
-static unsigned wanted_outputs(const km_job *job)
+static km_output_set wanted_outputs(const km_job *job)
 {
-    static const unsigned needs[] = {
-        [KM_RESULT_DELTA] = 1u << KM_DELTA,
-        [KM_RESULT_GAMMA] = 1u << KM_GAMMA,
-        [KM_RESULT_THETA] = 1u << KM_DELTA | 1u << KM_TIME,
-        [KM_RESULT_RHO] = 1u << KM_DELTA | 1u << KM_CARRY,
-        [KM_RESULT_DIVIDEND_RHO] = 1u << KM_DELTA | 1u << KM_CARRY,
+    static const km_output_set needs[] = {
+        [KM_RESULT_DELTA] = KM_BIT(KM_DELTA),
+        [KM_RESULT_GAMMA] = KM_BIT(KM_GAMMA),
+        [KM_RESULT_THETA] = KM_BIT(KM_DELTA) | KM_BIT(KM_TIME),
+        [KM_RESULT_RHO] = KM_BIT(KM_DELTA) | KM_BIT(KM_CARRY),
+        [KM_RESULT_DIVIDEND_RHO] = KM_BIT(KM_DELTA) | KM_BIT(KM_CARRY),
     };
-    unsigned wanted = 1u << KM_VALUE;
+    km_output_set wanted = KM_BIT(KM_VALUE);
     for (int result = KM_RESULT_DELTA; result <= KM_RESULT_DIVIDEND_RHO; result++)
         if (job->value[result]) wanted |= needs[result];
-    if (job->value[KM_RESULT_VEGA]) wanted |= 1u << (KM_PARAMETER + job->model->vega_parameter);
+    if (job->value[KM_RESULT_VEGA]) wanted |= KM_BIT(KM_PARAMETER + job->model->vega_parameter);
     for (int p = 0; p < job->model->parameter_count; p++)
-        if (job->value[KM_RESULT_PARAMETER + p]) wanted |= 1u << (KM_PARAMETER + p);
-    for (int output = KM_BASE_VARIANCE; job->value[KM_RESULT_BASE] && output <= KM_TERM + job->settings.order; output++)
-        wanted |= 1u << output;
+        if (job->value[KM_RESULT_PARAMETER + p]) wanted |= KM_BIT(KM_PARAMETER + p);
+    for (int output = KM_BASE_VARIANCE; job->value[KM_RESULT_BASE] && output <= KM_TERM + job->settings.order;
+         output++)
+        wanted |= KM_BIT(output);
     return wanted;
 }
 
@@ -35,7 +36,9 @@ static km_plan make_plan(const km_job *job)
 {
     km_plan plan = {
         .routes = job->model->exact,
-        .request = {.wanted = wanted_outputs(job), .relative_tolerance = EXACT_RELATIVE, .greek_tolerance = EXACT_GREEKS},
+        .request = {.wanted = wanted_outputs(job),
+                    .relative_tolerance = EXACT_RELATIVE,
+                    .greek_tolerance = EXACT_GREEKS},
         .tolerance = EXACT_AIM,
         .slack = EXACT_PROMISE / EXACT_AIM,
         .vol_tolerance = EXACT_VOL,
@@ -54,10 +57,11 @@ static km_plan make_plan(const km_job *job)
             plan.slack = INFINITY;
         }
         /* Black's vega moves with the price as a Greek would. */
-        if (job->value[KM_RESULT_BLACK_VEGA]) plan.request.wanted |= 1u << KM_DELTA;
+        if (job->value[KM_RESULT_BLACK_VEGA]) plan.request.wanted |= KM_BIT(KM_DELTA);
     } else if (job->method != KM_METHOD_EXACT) {
         plan.is_named = 1;
-        for (plan.routes = job->model->named; plan.routes->code && (int)plan.routes->code != job->method;) plan.routes++;
+        for (plan.routes = job->model->named; plan.routes->code && (int)plan.routes->code != job->method;)
+            plan.routes++;
     }
     return plan;
 }
@@ -73,7 +77,8 @@ static size_t scratch_for(const km_route *routes, int only_first)
 static unsigned key_inputs(const km_job *job, const km_plan *plan)
 {
     int shares = 0;
-    for (const km_route *route = plan->routes; route->code && (route == plan->routes || !plan->is_named); route++)
+    for (const km_route *route = plan->routes; route->code && (route == plan->routes || !plan->is_named);
+         route++)
         shares |= route->shares_expiries && route->shares_expiries(route, &job->settings, &plan->request);
     unsigned inputs = 1u << KM_INPUT_MATURITY | ((1u << km_count_parameters(job)) - 1) << KM_INPUT_PARAMETER;
     if (job->model->is_local) inputs |= 1u << KM_INPUT_SPOT | 1u << KM_INPUT_RATE | 1u << KM_INPUT_DIVIDEND;
@@ -111,7 +116,8 @@ static void run_block(km_sheet *sheet)
     store_codes(sheet, job->status, sheet->status);
     uint8_t any = 0;
     for (int row = 0; row < rows; row++) any |= sheet->status[row];
-    for (int row = 0; any && row < rows; row++) sheet->tally->status[sheet->status[row]] += sheet->status[row] != 0;
+    for (int row = 0; any && row < rows; row++)
+        sheet->tally->status[sheet->status[row]] += sheet->status[row] != 0;
 }
 
 /* Takes whole expiries up to position `end` while they fit. Only one longer than a block is cut. */
@@ -136,11 +142,13 @@ static void take_expiries(km_block *block, const km_window *window, int position
 static void run_window(km_sheet *sheet)
 {
     const km_window *window = sheet->window;
-    int is_density = !window->column[KM_INPUT_PAYOFF] && window->constant[KM_INPUT_PAYOFF] == KM_TERMINAL_DENSITY;
+    int is_density =
+        !window->column[KM_INPUT_PAYOFF] && window->constant[KM_INPUT_PAYOFF] == KM_TERMINAL_DENSITY;
     int expiry = 0;
     for (sheet->position = 0; sheet->position < window->rows; sheet->position += sheet->block.rows) {
         int is_vanilla = sheet->position < window->vanillas;
-        take_expiries(&sheet->block, window, sheet->position, is_vanilla ? window->vanillas : window->rows, &expiry);
+        take_expiries(&sheet->block, window, sheet->position, is_vanilla ? window->vanillas : window->rows,
+                      &expiry);
         sheet->block.request = sheet->plan.request;
         sheet->block.request.kind = is_vanilla ? KM_VANILLA : is_density ? KM_DENSITY : KM_BINARY;
         run_block(sheet);
@@ -163,7 +171,8 @@ km_outcome KM_ISA(km_run)(const km_job *job, ptrdiff_t start, ptrdiff_t stop, km
     size_t window_rows = stop - start < KM_WINDOW_ROWS ? (size_t)(stop - start) : KM_WINDOW_ROWS;
     size_t buffer_bytes = KM_ISA(km_count_buffers)(job, inputs) * window_rows * sizeof(double);
     /* Most of this is never touched by a small job, which therefore costs no more than it needs. */
-    char *memory = malloc(ALIGNMENT + aligned(sizeof(km_sheet)) + aligned(sizeof(km_window)) + scratch_bytes + buffer_bytes);
+    char *memory = malloc(ALIGNMENT + aligned(sizeof(km_sheet)) + aligned(sizeof(km_window)) + scratch_bytes +
+                          buffer_bytes);
     if (!memory) return KM_OUT_OF_MEMORY;
     km_sheet *sheet = (km_sheet *)(memory + ALIGNMENT - (uintptr_t)memory % ALIGNMENT);
     km_window *window = (km_window *)((char *)sheet + aligned(sizeof(km_sheet)));

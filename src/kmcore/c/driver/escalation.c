@@ -37,15 +37,18 @@ void KM_ISA(km_fill_spare)(km_sheet *sheet, const int *rows, int count)
     gather(spare->strike_ratio, block->strike_ratio, rows, count);
     gather(spare->variance, block->variance, rows, count);
     gather(spare->tolerance, block->tolerance, rows, count);
-    for (int p = 0; p < km_count_parameters(sheet->job); p++) gather(spare->parameter[p], block->parameter[p], rows, count);
+    for (int p = 0; p < km_count_parameters(sheet->job); p++)
+        gather(spare->parameter[p], block->parameter[p], rows, count);
 }
 
-/* Sets each row's miss, and `unmet` to 0 or 1, which also counts the relative tolerance. Says if any is unmet. */
+/* Sets each row's miss, and `unmet` to 0 or 1, which also counts the relative tolerance. Says if any is
+ * unmet. */
 static int judge(const km_sheet *sheet, const km_block *block, double *miss, double *unmet)
 {
     const km_request *request = &block->request;
     int rows = block->rows;
-    double owed = request->kind == KM_DENSITY ? km_clamp(sheet->plan.tolerance, KM_OWED_SHARE, DENSITY_SHARE) : KM_OWED_SHARE;
+    double owed = request->kind == KM_DENSITY ? km_clamp(sheet->plan.tolerance, KM_OWED_SHARE, DENSITY_SHARE)
+                                              : KM_OWED_SHARE;
     KM_SIMD for (int row = 0; row < rows; row++) {
         double size = fabs(block->value[KM_VALUE][row]);
         double share = block->error[KM_VALUE][row] / km_max(block->tolerance[row], owed * size);
@@ -61,10 +64,14 @@ static int judge(const km_sheet *sheet, const km_block *block, double *miss, dou
     KM_SIMD for (int row = 0; row < rows; row++) unmet[row] = miss[row] > 1 ? 1 : 0;
     if (request->relative_tolerance > 0) {
         /* An implied volatility depends as much on the distance to the upper bound. */
-        double relative = request->relative_tolerance, ceiling = sheet->job->value[KM_RESULT_VOL] ? 1 : INFINITY;
+        double relative = request->relative_tolerance,
+               ceiling = sheet->job->value[KM_RESULT_VOL] ? 1 : INFINITY;
         KM_SIMD for (int row = 0; row < rows; row++) {
-            double size = fabs(block->value[KM_VALUE][row]), room = ceiling * km_min(1, block->strike_ratio[row]) - size;
-            unmet[row] = block->error[KM_VALUE][row] > km_fma(relative, km_min(room, size), NEGLIGIBLE) ? 1 : unmet[row];
+            double size = fabs(block->value[KM_VALUE][row]),
+                   room = ceiling * km_min(1, block->strike_ratio[row]) - size;
+            unmet[row] = block->error[KM_VALUE][row] > km_fma(relative, km_min(room, size), NEGLIGIBLE)
+                             ? 1
+                             : unmet[row];
         }
     }
     uint64_t any = 0;
@@ -132,7 +139,8 @@ static void escalate(km_sheet *sheet, const km_route *route, const km_settings *
         list_ordinary_rows(sheet, &open);
         if (open.count) run_on_spare(sheet, route, settings, &open);
     }
-    while (!sheet->plan.is_named && open.count && (++route)->code) run_on_spare(sheet, route, settings, &open);
+    while (!sheet->plan.is_named && open.count && (++route)->code)
+        run_on_spare(sheet, route, settings, &open);
     for (int n = 0; n < sheet->special_count; n++) KM_ISA(km_set_limit)(sheet, sheet->special[n]);
 }
 
@@ -145,7 +153,8 @@ static void measure_errors(km_sheet *sheet, const km_route *benchmark)
     uint8_t routes[KM_BLOCK_ROWS];
     memcpy(routes, sheet->route, rows);
     for (int output = 0; output < KM_BASE_VARIANCE; output++)
-        if (km_wants(&block->request, output)) memcpy(sheet->held[output], block->value[output], rows * sizeof(double));
+        if (km_wants(&block->request, output))
+            memcpy(sheet->held[output], block->value[output], rows * sizeof(double));
     sheet->plan.is_named = 0;
     escalate(sheet, sheet->job->model->exact, &none);
     sheet->plan.is_named = 1;
@@ -162,7 +171,8 @@ static void measure_errors(km_sheet *sheet, const km_route *benchmark)
 void KM_ISA(km_price_rows)(km_sheet *sheet)
 {
     const km_route *first = sheet->plan.routes;
-    if (!sheet->plan.is_named || first->has_no_estimate || sheet->special_count) KM_ISA(km_set_tolerances)(sheet);
+    if (!sheet->plan.is_named || first->has_no_estimate || sheet->special_count)
+        KM_ISA(km_set_tolerances)(sheet);
     escalate(sheet, first, &sheet->job->settings);
     if (first->has_no_estimate) measure_errors(sheet, first);
 }

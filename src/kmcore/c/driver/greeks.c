@@ -12,7 +12,8 @@ static void store(km_sheet *sheet, int result)
     int rows = sheet->block.rows;
     int64_t all_finite = 1;
     KM_SIMD for (int row = 0; row < rows; row++)
-        sheet->result_error[row] = km_fma(KM_PARITY_ROUNDING, fabs(sheet->result[row]), sheet->result_error[row]);
+        sheet->result_error[row] =
+            km_fma(KM_PARITY_ROUNDING, fabs(sheet->result[row]), sheet->result_error[row]);
     for (int row = 0; row < rows; row++) all_finite &= (int64_t)(sheet->result_error[row] < INFINITY);
     for (int row = 0; !all_finite && row < rows; row++) {
         if (!(sheet->result_error[row] < INFINITY)) sheet->result_error[row] = INFINITY;
@@ -42,8 +43,8 @@ static void report_scaled(km_sheet *sheet, int result, int output, const double 
 
 /* sign (discounting price - scale (output + drift delta)): how time or a rate acts on the discount factor,
    on the forward, and on the rest. Discounting may be null. */
-static void report_through_forward(km_sheet *sheet, const held *h, int result, double sign, const double *discounting,
-                                   int output, const double *drift)
+static void report_through_forward(km_sheet *sheet, const held *h, int result, double sign,
+                                   const double *discounting, int output, const double *drift)
 {
     const km_block *block = &sheet->block;
     int rows = block->rows;
@@ -54,9 +55,11 @@ static void report_through_forward(km_sheet *sheet, const held *h, int result, d
         double weight = discounts * discounting[row], by_discount = weight * h->price[row];
         double by_forward = drift[row] == 0 ? 0 : drift[row] * block->value[KM_DELTA][row];
         double error = km_fma(fabs(drift[row]), block->error[KM_DELTA][row], block->error[output][row]);
-        sheet->result[row] = sign * km_fma(-sheet->scale[row], block->value[output][row] + by_forward, by_discount) + 0.0;
-        sheet->result_error[row] = km_fma(fabs(sheet->scale[row]), km_fma(KM_PARITY_ROUNDING, fabs(by_forward), error),
-                                          fabs(weight) * h->price_error[row]);
+        sheet->result[row] =
+            sign * km_fma(-sheet->scale[row], block->value[output][row] + by_forward, by_discount) + 0.0;
+        sheet->result_error[row] =
+            km_fma(fabs(sheet->scale[row]), km_fma(KM_PARITY_ROUNDING, fabs(by_forward), error),
+                   fabs(weight) * h->price_error[row]);
     }
     store(sheet, result);
 }
@@ -72,7 +75,8 @@ static void clip_to_bounds(km_block *block)
         }
     }
     if (km_wants(&block->request, KM_GAMMA))
-        KM_SIMD for (int row = 0; row < rows; row++) block->value[KM_GAMMA][row] = km_max(0, block->value[KM_GAMMA][row]);
+        KM_SIMD for (int row = 0; row < rows; row++)
+            block->value[KM_GAMMA][row] = km_max(0, block->value[KM_GAMMA][row]);
 }
 
 void KM_ISA(km_report_greeks)(km_sheet *sheet)
@@ -97,5 +101,6 @@ void KM_ISA(km_report_greeks)(km_sheet *sheet)
     report_through_forward(sheet, &h, KM_RESULT_DIVIDEND_RHO, 1, 0, KM_CARRY, block->maturity);
     if (sheet->job->value[KM_RESULT_VEGA]) model->vega_factor(block, h.factor);
     report_scaled(sheet, KM_RESULT_VEGA, KM_PARAMETER + model->vega_parameter, h.factor);
-    for (int p = 0; p < model->parameter_count; p++) report_scaled(sheet, KM_RESULT_PARAMETER + p, KM_PARAMETER + p, 0);
+    for (int p = 0; p < model->parameter_count; p++)
+        report_scaled(sheet, KM_RESULT_PARAMETER + p, KM_PARAMETER + p, 0);
 }

@@ -74,7 +74,8 @@ static void sort_rows(km_window *window, const double *payoff)
             position += size;
         }
     }
-    for (int row = 0; row < window->rows; row++) window->order[next[window->expiry_of[row]]++] = (km_row_index)row;
+    for (int row = 0; row < window->rows; row++)
+        window->order[next[window->expiry_of[row]]++] = (km_row_index)row;
 }
 
 static int count_vanillas(const km_window *window)
@@ -95,7 +96,8 @@ void KM_ISA(km_order_rows)(km_window *window, unsigned key_inputs)
     window->is_reordered = k.payoff != 0;
     if (!window->is_grouped) {
         int next[2] = {0, window->vanillas};
-        for (int row = 0; k.payoff && row < rows; row++) window->order[next[is_binary(k.payoff, row)]++] = (km_row_index)row;
+        for (int row = 0; k.payoff && row < rows; row++)
+            window->order[next[is_binary(k.payoff, row)]++] = (km_row_index)row;
         return;
     }
     for (int n = 0; n < window->inputs; n++)

@@ -16,10 +16,10 @@ KM_INLINE double log_ratio(double a, double b)
 
 static int vector_math(const char *name, ptrdiff_t count, const double *x, const double *y, double *result)
 {
-#define OFFER(function, expression)                                                                           \
-    if (!strcmp(name, function)) {                                                                            \
-        KM_SIMD for (ptrdiff_t i = 0; i < count; i++) result[i] = expression;                                 \
-        return 1;                                                                                             \
+#define OFFER(function, expression)                                                                          \
+    if (!strcmp(name, function)) {                                                                           \
+        KM_SIMD for (ptrdiff_t i = 0; i < count; i++) result[i] = expression;                                \
+        return 1;                                                                                            \
     }
     OFFER("exp", km_exp(x[i]))
     OFFER("expm1", km_expm1(x[i]))

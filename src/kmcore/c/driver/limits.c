@@ -28,7 +28,8 @@ static void set_kink(km_sheet *sheet, int row)
         block->value[KM_VALUE][row] = half;
         block->value[KM_DELTA][row] = INFINITY;
         block->value[KM_GAMMA][row] = block->value[KM_TIME][row] = NAN;
-        for (int p = 0; !has_expired && p < sheet->job->model->parameter_count; p++) block->value[KM_PARAMETER + p][row] = NAN;
+        for (int p = 0; !has_expired && p < sheet->job->model->parameter_count; p++)
+            block->value[KM_PARAMETER + p][row] = NAN;
     } else {
         block->value[KM_DELTA][row] = half;
         block->value[KM_GAMMA][row] = INFINITY;
@@ -36,7 +37,9 @@ static void set_kink(km_sheet *sheet, int row)
         if (has_expired || !(block->request.wanted >> KM_PARAMETER)) return;
         double slope = deviation_slope(sheet, row) / KM_ROOT_TWO_PI;
         for (int p = 0; p < sheet->job->model->parameter_count; p++)
-            block->value[KM_PARAMETER + p][row] = p == sheet->job->model->vega_parameter ? slope : slope < INFINITY ? 0 : NAN;
+            block->value[KM_PARAMETER + p][row] = p == sheet->job->model->vega_parameter ? slope
+                                                  : slope < INFINITY                     ? 0
+                                                                                         : NAN;
     }
 }
 
@@ -46,7 +49,8 @@ void KM_ISA(km_set_limit)(km_sheet *sheet, int row)
     const km_model *model = sheet->job->model;
     int is_void = km_is_void(sheet->status[row]);
     for (int output = 0; output < KM_OUTPUTS; output++)
-        if (km_wants(&block->request, output)) block->value[output][row] = block->error[output][row] = is_void ? NAN : 0;
+        if (km_wants(&block->request, output))
+            block->value[output][row] = block->error[output][row] = is_void ? NAN : 0;
     sheet->miss[row] = 0;
     sheet->route[row] = is_void ? KM_ROUTE_NONE : KM_ROUTE_LIMIT;
     if (is_void) return;

@@ -36,13 +36,16 @@ static void set_scales(km_sheet *sheet)
     } else if (block->request.kind == KM_BINARY) {
         KM_SIMD for (int row = 0; row < rows; row++) {
             double discount = km_exp(-sheet->rate[row] * block->maturity[row]);
-            sheet->scale[row] = (sheet->payoff[row] == KM_BINARY_PUT ? -discount : discount) / block->strike_ratio[row];
+            sheet->scale[row] =
+                (sheet->payoff[row] == KM_BINARY_PUT ? -discount : discount) / block->strike_ratio[row];
         }
     } else {
-        KM_SIMD for (int row = 0; row < rows; row++) sheet->scale[row] = 1 / (block->strike_ratio[row] * sheet->strike[row]);
+        KM_SIMD for (int row = 0; row < rows; row++)
+            sheet->scale[row] = 1 / (block->strike_ratio[row] * sheet->strike[row]);
         for (int n = 0; n < sheet->special_count; n++) {
             int row = sheet->special[n];
-            if (sheet->strike[row] == 0) sheet->scale[row] = km_exp(-block->carry[row] * block->maturity[row]) / block->spot[row];
+            if (sheet->strike[row] == 0)
+                sheet->scale[row] = km_exp(-block->carry[row] * block->maturity[row]) / block->spot[row];
         }
     }
 }
@@ -62,7 +65,8 @@ KM_INLINE range bounds(km_kind kind, double k, double ratio)
 KM_INLINE double to_money(const km_sheet *sheet, km_kind kind, int row, double value)
 {
     double side = sheet->side[row];
-    if (kind == KM_VANILLA) return km_fma(sheet->scale[row], value, km_max(0, side * sheet->forward_value[row]));
+    if (kind == KM_VANILLA)
+        return km_fma(sheet->scale[row], value, km_max(0, side * sheet->forward_value[row]));
     if (kind == KM_BINARY) value = km_fma(side, sheet->block.strike_ratio[row], value);
     return (value == 0 ? 0 : sheet->scale[row] * value) + 0.0; /* the sum turns -0 into 0 */
 }
@@ -109,7 +113,8 @@ static void set_statuses(km_sheet *sheet)
     for (int row = 0; !all_fine && row < rows; row++) {
         int is_finite = isfinite(sheet->result[row]);
         if (sheet->miss[row] <= slack && is_finite) continue;
-        if (!is_finite || sheet->result_error[row] != sheet->result_error[row]) sheet->result_error[row] = INFINITY;
+        if (!is_finite || sheet->result_error[row] != sheet->result_error[row])
+            sheet->result_error[row] = INFINITY;
         if (sheet->route[row] == KM_ROUTE_LIMIT)
             km_flag(sheet, row, KM_STATUS_SINGULAR);
         else if (!sheet->plan.is_named)
@@ -124,12 +129,15 @@ static void report_terms(km_sheet *sheet)
     const km_block *block = &sheet->block;
     int rows = block->rows;
     for (int n = 0; n <= sheet->job->settings.order; n++) {
-        for (int row = 0; row < rows; row++) sheet->result[row] = sheet->scale[row] * block->value[KM_TERM + n][row];
+        for (int row = 0; row < rows; row++)
+            sheet->result[row] = sheet->scale[row] * block->value[KM_TERM + n][row];
         KM_ISA(km_store_result)(sheet, KM_RESULT_TERM + n);
     }
-    for (int row = 0; row < rows; row++) sheet->result[row] = to_money(sheet, block->request.kind, row, block->value[KM_BASE][row]);
+    for (int row = 0; row < rows; row++)
+        sheet->result[row] = to_money(sheet, block->request.kind, row, block->value[KM_BASE][row]);
     KM_ISA(km_store_result)(sheet, KM_RESULT_BASE);
-    for (int row = 0; row < rows; row++) sheet->result[row] = sqrt(block->value[KM_BASE_VARIANCE][row] / block->maturity[row]);
+    for (int row = 0; row < rows; row++)
+        sheet->result[row] = sqrt(block->value[KM_BASE_VARIANCE][row] / block->maturity[row]);
     KM_ISA(km_store_result)(sheet, KM_RESULT_SIGMA0);
 }
 

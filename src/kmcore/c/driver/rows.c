@@ -33,9 +33,11 @@ KM_INLINE void find_moneyness(km_sheet *sheet, int row)
     km_block *block = &sheet->block;
     double tau = block->maturity[row], rate = sheet->rate[row], dividend = sheet->dividend[row];
     double carry = rate - dividend, drift = carry * tau;
-    double drift_low = km_fma(km_sum_residue(rate, -dividend, carry), tau, km_product_residue(carry, tau, drift));
+    double drift_low =
+        km_fma(km_sum_residue(rate, -dividend, carry), tau, km_product_residue(carry, tau, drift));
     km_wide ratio = km_log_ratio(sheet->strike[row], block->spot[row]);
-    double high = ratio.high - drift, low = km_sum_residue(ratio.high, -drift, high) + (ratio.low - drift_low);
+    double high = ratio.high - drift,
+           low = km_sum_residue(ratio.high, -drift, high) + (ratio.low - drift_low);
     block->carry[row] = carry;
     block->moneyness[row] = high + low;
     block->strike_ratio[row] = km_sum_residue(high, low, high + low);
@@ -54,12 +56,17 @@ KM_INLINE void find_forward(km_sheet *sheet, int row)
     sheet->forward_value[row] = yield * (block->carry[row] * tau == 0 ? spot - sheet->strike[row] : gain);
 }
 
-KM_INLINE int64_t is_within(double x, double low, double high) { return (int64_t)(x >= low) & (int64_t)(x <= high); }
+KM_INLINE int64_t is_within(double x, double low, double high)
+{
+    return (int64_t)(x >= low) & (int64_t)(x <= high);
+}
 
 static km_parameter range_of(const km_job *job, int p)
 {
     km_parameter range = {"quote", -INFINITY, INFINITY};
-    if (job->model) range = p < job->model->parameter_count ? job->model->parameters[p] : (km_parameter){"sigma0", DBL_MIN, INFINITY};
+    if (job->model)
+        range = p < job->model->parameter_count ? job->model->parameters[p]
+                                                : (km_parameter){"sigma0", DBL_MIN, INFINITY};
     range.low = km_max(-DBL_MAX, range.low);
     range.high = km_min(DBL_MAX, range.high);
     return range;
@@ -69,8 +76,10 @@ KM_INLINE int64_t is_ordinary(const km_sheet *sheet, int row)
 {
     const km_block *block = &sheet->block;
     return is_within(block->spot[row], SMALLEST, LARGEST) & is_within(sheet->strike[row], SMALLEST, LARGEST) &
-           is_within(block->maturity[row], DBL_MIN, DBL_MAX) & is_within(sheet->prepaid[row], SMALLEST, LARGEST) &
-           is_within(block->strike_ratio[row], SMALLEST, LARGEST) & is_within(sheet->forward_value[row], -LARGEST, LARGEST) &
+           is_within(block->maturity[row], DBL_MIN, DBL_MAX) &
+           is_within(sheet->prepaid[row], SMALLEST, LARGEST) &
+           is_within(block->strike_ratio[row], SMALLEST, LARGEST) &
+           is_within(sheet->forward_value[row], -LARGEST, LARGEST) &
            is_within(block->variance[row], KM_LEAST_VARIANCE, LARGEST);
 }
 
@@ -82,7 +91,8 @@ static int are_all_ordinary(const km_sheet *sheet)
     for (int p = 0; p < km_count_parameters(sheet->job); p++) {
         km_parameter range = range_of(sheet->job, p);
         int checked = sheet->window->column[KM_INPUT_PARAMETER + p] ? rows : 1;
-        for (int row = 0; row < checked; row++) all &= is_within(sheet->block.parameter[p][row], range.low, range.high);
+        for (int row = 0; row < checked; row++)
+            all &= is_within(sheet->block.parameter[p][row], range.low, range.high);
     }
     return (int)all;
 }
@@ -108,10 +118,12 @@ static km_status diagnose(km_sheet *sheet, int row)
         block->strike_ratio[row] = 1; /* the unit that km_model.at_zero_strike uses */
         sheet->forward_value[row] = sheet->prepaid[row];
     }
-    int fits = is_within(block->spot[row], SMALLEST, LARGEST) && is_within(sheet->prepaid[row], SMALLEST, LARGEST) &&
+    int fits = is_within(block->spot[row], SMALLEST, LARGEST) &&
+               is_within(sheet->prepaid[row], SMALLEST, LARGEST) &&
                (sheet->strike[row] == 0 || is_within(sheet->strike[row], SMALLEST, LARGEST)) &&
                is_within(block->strike_ratio[row], SMALLEST, LARGEST) &&
-               is_within(sheet->forward_value[row], -LARGEST, LARGEST) && is_within(block->variance[row], 0, LARGEST);
+               is_within(sheet->forward_value[row], -LARGEST, LARGEST) &&
+               is_within(block->variance[row], 0, LARGEST);
     return fits ? KM_STATUS_OK : KM_STATUS_OVERFLOW;
 }
 
@@ -119,13 +131,17 @@ void KM_ISA(km_load_rows)(km_sheet *sheet)
 {
     km_block *block = &sheet->block;
     int rows = block->rows;
-    double *const columns[] = {block->spot, sheet->strike, block->maturity, sheet->rate, sheet->dividend, sheet->payoff};
+    double *const columns[] = {block->spot, sheet->strike,   block->maturity,
+                               sheet->rate, sheet->dividend, sheet->payoff};
     for (int input = 0; input < sheet->window->inputs; input++)
-        load_input(sheet, input, input < KM_INPUT_PARAMETER ? columns[input] : block->parameter[input - KM_INPUT_PARAMETER]);
+        load_input(sheet, input,
+                   input < KM_INPUT_PARAMETER ? columns[input]
+                                              : block->parameter[input - KM_INPUT_PARAMETER]);
     KM_SIMD for (int row = 0; row < rows; row++) find_moneyness(sheet, row);
     KM_SIMD for (int row = 0; row < rows; row++) find_forward(sheet, row);
     KM_SIMD for (int row = 0; row < rows; row++) {
-        double payoff = sheet->payoff[row], is_call = fabs(payoff - 1) == 1 ? 1 : 0; /* KM_CALL or KM_BINARY_CALL */
+        double payoff = sheet->payoff[row],
+               is_call = fabs(payoff - 1) == 1 ? 1 : 0; /* KM_CALL or KM_BINARY_CALL */
         sheet->side[row] = is_call - (block->moneyness[row] > 0 ? 1 : 0);
     }
     if (sheet->job->model)
@@ -138,7 +154,8 @@ void KM_ISA(km_load_rows)(km_sheet *sheet)
     for (int row = 0; row < rows; row++) {
         int is_plain = (int)is_ordinary(sheet, row);
         sheet->status[row] = (uint8_t)diagnose(sheet, row);
-        if (sheet->strike[row] == 0) sheet->side[row] = sheet->payoff[row] == KM_CALL || sheet->payoff[row] == KM_BINARY_CALL;
+        if (sheet->strike[row] == 0)
+            sheet->side[row] = sheet->payoff[row] == KM_CALL || sheet->payoff[row] == KM_BINARY_CALL;
         if (sheet->status[row] || !is_plain) sheet->special[sheet->special_count++] = row;
     }
 }
@@ -155,8 +172,10 @@ void KM_ISA(km_set_tolerances)(km_sheet *sheet)
             block->tolerance[row] = km_fma(-KM_PARITY_ROUNDING, intrinsic, allowed) / sheet->prepaid[row];
         }
     } else if (block->request.kind == KM_BINARY) {
-        KM_SIMD for (int row = 0; row < rows; row++) block->tolerance[row] = tolerance * sheet->strike[row] / sheet->prepaid[row];
+        KM_SIMD for (int row = 0; row < rows; row++)
+            block->tolerance[row] = tolerance * sheet->strike[row] / sheet->prepaid[row];
     } else {
-        KM_SIMD for (int row = 0; row < rows; row++) block->tolerance[row] = tolerance * block->strike_ratio[row];
+        KM_SIMD for (int row = 0; row < rows; row++)
+            block->tolerance[row] = tolerance * block->strike_ratio[row];
     }
 }

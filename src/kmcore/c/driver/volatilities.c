@@ -12,7 +12,8 @@
 static void invert(km_sheet *sheet)
 {
     int rows = sheet->block.rows;
-    KM_SIMD for (int row = 0; row < rows; row++) sheet->black_price[row] = km_clamp(sheet->black_price[row], LEAST_PRICE, BELOW_ONE);
+    KM_SIMD for (int row = 0; row < rows; row++)
+        sheet->black_price[row] = km_clamp(sheet->black_price[row], LEAST_PRICE, BELOW_ONE);
     for (int n = 0; n < sheet->special_count; n++) sheet->black_price[sheet->special[n]] = NAN;
     KM_ISA(km_invert_black)(rows, sheet->block.moneyness, sheet->black_price, sheet->deviation, sheet->slope);
 }
@@ -31,7 +32,8 @@ static void settle_quote(km_sheet *sheet, int row, double time_value, double noi
 {
     const km_block *block = &sheet->block;
     /* The user's own arithmetic for an intrinsic value rounds like the spot, not like the quote. */
-    double allowance = sheet->side[row] ? 2 * KM_EPSILON * km_max(1, block->strike_ratio[row]) / unit_of(block, row) : 0;
+    double allowance =
+        sheet->side[row] ? 2 * KM_EPSILON * km_max(1, block->strike_ratio[row]) / unit_of(block, row) : 0;
     if (km_is_void(sheet->status[row])) {
         refuse(sheet, row, sheet->status[row]);
     } else if (time_value < -allowance) {
@@ -63,12 +65,14 @@ void KM_ISA(km_report_implied_vols)(km_sheet *sheet)
     KM_SIMD for (int row = 0; row < rows; row++) {
         double scale = 1 / sqrt(block->maturity[row]), s = sheet->deviation[row];
         sheet->result[row] = s * scale;
-        sheet->result_error[row] = km_fma(8 * KM_EPSILON, s, noise[row] / km_max(1e-300, sheet->slope[row])) * scale;
+        sheet->result_error[row] =
+            km_fma(8 * KM_EPSILON, s, noise[row] / km_max(1e-300, sheet->slope[row])) * scale;
     }
     memset(sheet->route, KM_ROUTE_INVERSION, sizeof sheet->route);
     int64_t all_plain = 1;
     for (int row = 0; row < rows; row++)
-        all_plain &= (int64_t)(time_value[row] > 0) & (int64_t)(time_value[row] < 1) & (int64_t)(sheet->result[row] < INFINITY);
+        all_plain &= (int64_t)(time_value[row] > 0) & (int64_t)(time_value[row] < 1) &
+                     (int64_t)(sheet->result[row] < INFINITY);
     for (int row = 0; !all_plain && row < rows; row++) settle_quote(sheet, row, time_value[row], noise[row]);
     KM_ISA(km_store_result)(sheet, KM_RESULT_VOL);
 }
@@ -108,10 +112,12 @@ void KM_ISA(km_report_model_vols)(km_sheet *sheet)
     }
     KM_ISA(km_price_rows)(sheet);
     KM_ISA(km_report_prices)(sheet);
-    KM_SIMD for (int row = 0; row < rows; row++) sheet->black_price[row] = block->value[KM_VALUE][row] / unit_of(block, row);
+    KM_SIMD for (int row = 0; row < rows; row++)
+        sheet->black_price[row] = block->value[KM_VALUE][row] / unit_of(block, row);
     invert(sheet);
     KM_SIMD for (int row = 0; row < rows; row++) {
-        double scale = 1 / sqrt(block->maturity[row]), s = sheet->deviation[row], price = sheet->black_price[row];
+        double scale = 1 / sqrt(block->maturity[row]), s = sheet->deviation[row],
+               price = sheet->black_price[row];
         double error = km_fma(KM_EPSILON, price, block->error[KM_VALUE][row] / unit_of(block, row));
         /* The slope describes only a small change. A price that may be nothing says nothing. */
         double margin = 1 - error / km_min(price, 1 - price), change = error / (sheet->slope[row] * margin);
@@ -129,7 +135,7 @@ static void price_vanillas(km_sheet *sheet)
     uint8_t routes[KM_BLOCK_ROWS];
     memcpy(routes, sheet->route, block->rows);
     block->request.kind = KM_VANILLA;
-    block->request.wanted &= 1u << KM_VALUE | 1u << KM_DELTA;
+    block->request.wanted &= KM_BIT(KM_VALUE) | KM_BIT(KM_DELTA);
     KM_ISA(km_price_rows)(sheet);
     memcpy(sheet->route, routes, block->rows);
 }
@@ -143,10 +149,12 @@ KM_INLINE void set_black_vega(km_sheet *sheet, int row, double is_binary)
     double d1 = km_fma(-k, inverse, 0.5 * s), d2 = d1 - s, root = sqrt(block->maturity[row]);
     double share = km_clamp(block->value[KM_VALUE][row] / (unit * sheet->black_price[row]), 0, 1);
     double vega = share * unit * sheet->slope[row] * root * (is_binary > 0 ? -d1 * inverse : 1);
-    double bend = is_binary > 0 ? (fabs(d1 * d1 * d2) + fabs(d1) + fabs(d2) + 1) * inverse : fabs(d1 * d2) + 1;
+    double bend =
+        is_binary > 0 ? (fabs(d1 * d1 * d2) + fabs(d1) + fabs(d2) + 1) * inverse : fabs(d1 * d2) + 1;
     double error = km_fma(KM_EPSILON, unit * sheet->black_price[row], block->error[KM_VALUE][row]);
     sheet->result[row] = sheet->scale[row] * vega + 0.0;
-    sheet->result_error[row] = fabs(sheet->scale[row]) * km_fma(2 * bend * inverse * root, error, 64 * KM_EPSILON * fabs(vega));
+    sheet->result_error[row] =
+        fabs(sheet->scale[row]) * km_fma(2 * bend * inverse * root, error, 64 * KM_EPSILON * fabs(vega));
 }
 
 void KM_ISA(km_report_black_vega)(km_sheet *sheet)
@@ -163,7 +171,8 @@ void KM_ISA(km_report_black_vega)(km_sheet *sheet)
     KM_SIMD for (int row = 0; row < rows; row++) set_black_vega(sheet, row, is_binary);
     for (int n = 0; n < sheet->special_count; n++) {
         int row = sheet->special[n];
-        double at_the_money = sheet->scale[row] * sqrt(block->maturity[row]) / KM_ROOT_TWO_PI * (is_binary ? -0.5 : 1);
+        double at_the_money =
+            sheet->scale[row] * sqrt(block->maturity[row]) / KM_ROOT_TWO_PI * (is_binary ? -0.5 : 1);
         sheet->result[row] = block->moneyness[row] == 0 ? at_the_money : 0;
         sheet->result_error[row] = KM_PARITY_ROUNDING * fabs(sheet->result[row]);
     }

@@ -18,20 +18,21 @@ static int is_plain(const km_job *job, const km_input *input)
 int KM_ISA(km_count_buffers)(const km_job *job, int inputs)
 {
     int count = 0;
-    for (int n = 0; n < inputs; n++) count += !is_constant(job, &job->input[n]) && !is_plain(job, &job->input[n]);
+    for (int n = 0; n < inputs; n++)
+        count += !is_constant(job, &job->input[n]) && !is_plain(job, &job->input[n]);
     return count;
 }
 
 static void convert(double *to, const char *from, ptrdiff_t stride, km_number_type type, int count)
 {
-#define CONVERT(code, c_type)                                                                                 \
-    case code:                                                                                                \
-        if (stride == 0)                                                                                      \
-            for (int i = 0; i < count; i++) to[i] = (double)*(const c_type *)from;                            \
-        else if (stride == sizeof(c_type))                                                                    \
-            for (int i = 0; i < count; i++) to[i] = (double)((const c_type *)from)[i];                        \
-        else                                                                                                  \
-            for (int i = 0; i < count; i++) to[i] = (double)*(const c_type *)(from + i * stride);             \
+#define CONVERT(code, c_type)                                                                                \
+    case code:                                                                                               \
+        if (stride == 0)                                                                                     \
+            for (int i = 0; i < count; i++) to[i] = (double)*(const c_type *)from;                           \
+        else if (stride == sizeof(c_type))                                                                   \
+            for (int i = 0; i < count; i++) to[i] = (double)((const c_type *)from)[i];                       \
+        else                                                                                                 \
+            for (int i = 0; i < count; i++) to[i] = (double)*(const c_type *)(from + i * stride);            \
         return;
     switch (type) {
         CONVERT(KM_FLOAT64, double)

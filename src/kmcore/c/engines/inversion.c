@@ -20,7 +20,8 @@ typedef struct {
    set the starting point: they were fitted over s from 0.001 to 15 and |k|/s to 30. */
 KM_INLINE double guess(double distance, double price)
 {
-    double b = km_max(1e-305, price), x = km_max(1e-4 * b, distance), inverse_ratio = b / x, root = 0.52 * sqrt(x);
+    double b = km_max(1e-305, price), x = km_max(1e-4 * b, distance), inverse_ratio = b / x,
+           root = 0.52 * sqrt(x);
     double tail = (1 - b) * (1 + root) / (2 + root);
     double above = b > 0.5 ? 1 : x * sqrt(km_fma(inverse_ratio, inverse_ratio, 0.5 / KM_PI));
     km_wide wide = km_log_ratio(above, b > 0.5 ? 4 * tail * (1 - tail) : b);
@@ -50,14 +51,16 @@ KM_INLINE void evaluate(tile *t, int i, km_black_series series)
 KM_INLINE void step(tile *t, int i)
 {
     double price = t->price[i], s = t->s[i], lift = is_lifted(t, i) > 0 ? LIFT_FACTOR : 1;
-    double target = km_max(1e-305, price > 0.5 ? 1 - price : price * lift), level = km_max(1e-305, t->level[i]);
+    double target = km_max(1e-305, price > 0.5 ? 1 - price : price * lift),
+           level = km_max(1e-305, t->level[i]);
     km_wide miss = km_log_ratio(target, level);
     /* Derivatives by s, each times the matching power of s. */
     double slope = (price > 0.5 ? -s : s) * km_max(1e-305, t->density[i]) / level;
     double h_square = t->h[i] * t->h[i], t_square = 0.25 * s * s, bend = h_square - t_square;
     double second = bend - slope, third = km_fma(second, second - slope, -km_fma(3, h_square, t_square));
     double newton = (miss.high + miss.low) / slope;
-    double gain = km_fma(0.5 * second, newton, 1) / km_fma(newton, km_fma(third * (1.0 / 6), newton, second), 1);
+    double gain =
+        km_fma(0.5 * second, newton, 1) / km_fma(newton, km_fma(third * (1.0 / 6), newton, second), 1);
     double change = km_clamp(newton * km_clamp(gain, 0.25, 4), -0.5, 1);
     /* A settled row stays as it is, so its result does not depend on the rest of the tile. */
     change = fabs(t->change[i]) > SETTLED ? change : 0;
@@ -80,7 +83,8 @@ static void invert_tile(tile *t, int count)
     }
 }
 
-void KM_ISA(km_invert_black)(int rows, const double *moneyness, const double *price, double *deviation, double *slope)
+void KM_ISA(km_invert_black)(int rows, const double *moneyness, const double *price, double *deviation,
+                             double *slope)
 {
     tile t;
     for (int first = 0; first < rows; first += TILE) {

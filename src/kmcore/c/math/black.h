@@ -30,11 +30,13 @@ typedef struct {
 KM_INLINE double km_mills_difference(double h, double t, double mills, int terms)
 {
     double square = t * t, h_square = h * h;
-    double first = km_fma(-h, mills, 1), previous = first, term = square * km_fma(3 + h_square, first, -1) * (1.0 / 6);
+    double first = km_fma(-h, mills, 1), previous = first,
+           term = square * km_fma(3 + h_square, first, -1) * (1.0 / 6);
     double rest = term;
     KM_UNROLL
     for (int n = 3; n < 2 * terms - 1; n += 2) {
-        double next = km_fma(2 * n + 1 + h_square, term, -square * previous) * (square * (1.0 / ((n + 1) * (n + 2))));
+        double next =
+            km_fma(2 * n + 1 + h_square, term, -square * previous) * (square * (1.0 / ((n + 1) * (n + 2))));
         previous = term;
         term = next;
         rest += next;
@@ -60,7 +62,8 @@ KM_INLINE km_black km_black_price(double distance, double s, km_black_series ser
         .density = density,
         .far_leg = far_leg,
         .h = h,
-        .rounding = KM_EPSILON * km_fma(8, km_fma(s, density, cancelled), km_fma(fabs(gap), h + t, 4) * price),
+        .rounding =
+            KM_EPSILON * km_fma(8, km_fma(s, density, cancelled), km_fma(fabs(gap), h + t, 4) * price),
     };
 }
 

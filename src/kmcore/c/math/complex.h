@@ -72,7 +72,8 @@ KM_INLINE km_complex km_clog1p(km_complex a)
 /* A polynomial with real coefficients, lowest first, in two multiply-adds a term. */
 KM_INLINE km_complex km_cpolynomial(const double *coefficient, int terms, km_complex a)
 {
-    double trace = 2 * a.re, norm = km_cnorm(a), linear = coefficient[terms - 1], constant = coefficient[terms - 2];
+    double trace = 2 * a.re, norm = km_cnorm(a), linear = coefficient[terms - 1],
+           constant = coefficient[terms - 2];
     KM_UNROLL
     for (int n = terms - 3; n >= 0; n--) {
         double next = km_fma(trace, linear, constant);

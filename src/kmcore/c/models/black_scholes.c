@@ -20,14 +20,15 @@ static void vega_factor(const km_block *block, double *factor)
 KM_INLINE void price_vanilla(km_block *block, int row)
 {
     double unit = km_min(1, block->strike_ratio[row]);
-    km_black black = km_black_price(fabs(block->moneyness[row]), sqrt(block->variance[row]), KM_BLACK_FAST, 0);
+    km_black black =
+        km_black_price(fabs(block->moneyness[row]), sqrt(block->variance[row]), KM_BLACK_FAST, 0);
     block->value[KM_VALUE][row] = unit * black.price;
     block->error[KM_VALUE][row] = unit * black.rounding;
 }
 
 /* The model's series has no terms, so the series engine gives every other payoff and Greek exactly. */
-static void closed_form(const km_model *model, const km_route *route, const km_settings *settings, km_block *block,
-                        void *scratch)
+static void closed_form(const km_model *model, const km_route *route, const km_settings *settings,
+                        km_block *block, void *scratch)
 {
     int rows = block->rows;
     if (block->request.kind == KM_VANILLA && !km_wants_greeks(&block->request)) {
@@ -39,12 +40,15 @@ static void closed_form(const km_model *model, const km_route *route, const km_s
 }
 
 static const km_route exact[] = {
-    {.code = KM_ROUTE_CLOSED_FORM, .run = closed_form, .scratch_bytes = sizeof(km_series_scratch),
+    {.code = KM_ROUTE_CLOSED_FORM,
+     .run = closed_form,
+     .scratch_bytes = sizeof(km_series_scratch),
      .mathematics = &black_scholes_kristensen_mele},
     {0},
 };
 
-static const km_route named[] = {KM_SERIES_ROUTE(KM_ROUTE_KRISTENSEN_MELE, black_scholes_kristensen_mele), {0}};
+static const km_route named[] = {KM_SERIES_ROUTE(KM_ROUTE_KRISTENSEN_MELE, black_scholes_kristensen_mele),
+                                 {0}};
 
 const km_model KM_ISA(km_black_scholes) = {
     .name = "BlackScholes",

@@ -9,11 +9,14 @@
 static void vega_factor(const km_block *block, double *factor)
 {
     int rows = block->rows;
-    KM_SIMD for (int row = 0; row < rows; row++) factor[row] = km_exp((1 - block->parameter[1][row]) * km_log(block->spot[row]));
+    KM_SIMD for (int row = 0; row < rows; row++)
+        factor[row] = km_exp((1 - block->parameter[1][row]) * km_log(block->spot[row]));
 }
 
 static const km_route exact[] = {
-    {.code = KM_ROUTE_BESSEL_ASYMPTOTIC, .run = KM_ISA(km_cev_asymptotic), .scratch_bytes = KM_CEV_SCRATCH_BYTES},
+    {.code = KM_ROUTE_BESSEL_ASYMPTOTIC,
+     .run = KM_ISA(km_cev_asymptotic),
+     .scratch_bytes = KM_CEV_SCRATCH_BYTES},
     {.code = KM_ROUTE_BESSEL_SERIES, .run = KM_ISA(km_cev_series), .scratch_bytes = KM_CEV_SCRATCH_BYTES},
     {.code = KM_ROUTE_BESSEL_INTEGRAL, .run = KM_ISA(km_cev_integral), .scratch_bytes = KM_CEV_SCRATCH_BYTES},
     {0},

@@ -16,13 +16,15 @@ static void mean_variance(km_block *block)
     KM_SIMD for (int row = 0; row < rows; row++) {
         double tau = block->maturity[row], z = block->parameter[KM_KAPPA][row] * tau;
         double memory = km_exprel(-z), reverted = z < 1e-6 ? 0.5 * z : 1 - memory;
-        block->variance[row] = tau * km_fma(block->parameter[KM_V0][row], memory, block->parameter[KM_THETA][row] * reverted);
+        block->variance[row] =
+            tau * km_fma(block->parameter[KM_V0][row], memory, block->parameter[KM_THETA][row] * reverted);
     }
     /* With no variance at all, a little more would still reach every strike with a probability of its own
        order. The derivatives by the parameters are then not zero, and need the transform. */
     for (int row = 0; block->request.wanted >> KM_PARAMETER && row < rows; row++) {
         double spread = block->parameter[KM_VOL_OF_VOL][row] * block->maturity[row];
-        if (block->variance[row] == 0 && block->moneyness[row] != 0) block->variance[row] = 1e-8 * spread * spread;
+        if (block->variance[row] == 0 && block->moneyness[row] != 0)
+            block->variance[row] = 1e-8 * spread * spread;
     }
 }
 
@@ -62,7 +64,10 @@ static const km_route named[] = {
 const km_model KM_ISA(km_heston) = {
     .name = "Heston",
     .parameter_count = 5,
-    .parameters = {{"v0", 0, INFINITY}, {"kappa", 0, INFINITY}, {"theta", 0, INFINITY}, {"vol_of_vol", 0, INFINITY},
+    .parameters = {{"v0", 0, INFINITY},
+                   {"kappa", 0, INFINITY},
+                   {"theta", 0, INFINITY},
+                   {"vol_of_vol", 0, INFINITY},
                    {"rho", -1, 1}},
     .variance = mean_variance,
     .vega_parameter = KM_V0,

@@ -25,11 +25,11 @@ static void fft(km_complex *grid, const km_complex *twiddle, int size)
     }
 }
 
-static void sample_integrand(const km_transform *transform, const km_settings *settings, km_request request, int output,
-                             km_carr_madan_scratch *work)
+static void sample_integrand(const km_transform *transform, const km_settings *settings, km_request request,
+                             int output, km_carr_madan_scratch *work)
 {
     km_points *points = &work->points;
-    request.wanted = 1u << KM_VALUE | 1u << output;
+    request.wanted = KM_BIT(KM_VALUE) | KM_BIT(output);
     points->count = settings->points < KM_POINTS ? settings->points : KM_POINTS;
     for (int first = 0; first < settings->points; first += KM_POINTS) {
         for (int i = 0; i < points->count; i++) {
@@ -40,7 +40,8 @@ static void sample_integrand(const km_transform *transform, const km_settings *s
         for (int i = 0; i < points->count; i++) {
             /* Simpson's weights, with the alternating sign that centres the grid on the forward. */
             double weight = first + i == 0 ? 1 : i % 2 ? -4 : 2;
-            work->grid[first + i] = km_cscale(weight * settings->spacing / (3 * KM_PI), km_get(&points->output[output], i));
+            work->grid[first + i] =
+                km_cscale(weight * settings->spacing / (3 * KM_PI), km_get(&points->output[output], i));
         }
     }
 }
@@ -73,7 +74,8 @@ void KM_ISA(km_carr_madan_engine)(const km_model *model, const km_route *route, 
             fft(work->grid, work->twiddle, size);
             for (int row = block->first[e]; row < block->first[e + 1]; row++) {
                 double k = block->moneyness[row];
-                double parity = km_forward_residue(kind, output) + km_strike_residue(kind, output) * block->strike_ratio[row];
+                double parity = km_forward_residue(kind, output) +
+                                km_strike_residue(kind, output) * block->strike_ratio[row];
                 block->value[output][row] = interpolate(settings, work->grid, k) - (k > 0 ? 0 : parity);
                 block->error[output][row] = block->greek_error[row] = INFINITY;
             }

@@ -13,9 +13,11 @@ typedef struct {
 
 km_engine KM_ISA(km_carr_madan_engine);
 
-#define KM_CARR_MADAN_ROUTE(transform)                                                                        \
-    {.code = KM_ROUTE_CARR_MADAN_FFT, .run = KM_ISA(km_carr_madan_engine),                                    \
-     .scratch_bytes = sizeof(km_carr_madan_scratch), .mathematics = &transform,                               \
-     .shares_expiries = KM_ISA(km_always_shares_expiries), .has_no_estimate = 1}
+#define KM_CARR_MADAN_ROUTE(transform)                                                                       \
+    {                                                                                                        \
+        .code = KM_ROUTE_CARR_MADAN_FFT, .run = KM_ISA(km_carr_madan_engine),                                \
+        .scratch_bytes = sizeof(km_carr_madan_scratch), .mathematics = &transform,                           \
+        .shares_expiries = KM_ISA(km_always_shares_expiries), .has_no_estimate = 1                           \
+    }
 
 #endif

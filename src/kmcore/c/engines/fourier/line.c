@@ -2,10 +2,10 @@
    full vectors whether the rows share expiries or not. Nodes are used at once and never stored. */
 #include "engines/fourier/line.h"
 
-#define GROUP 4            /* nodes added between checks of the tail */
-#define LEAST_POINTS 32    /* a round with fewer leaves the vector unit idle */
-#define TAIL_SHARE 0.49    /* of the tolerance */
-#define ROUNDING 1e-13     /* per unit of the terms' summed sizes */
+#define GROUP 4         /* nodes added between checks of the tail */
+#define LEAST_POINTS 32 /* a round with fewer leaves the vector unit idle */
+#define TAIL_SHARE 0.49 /* of the tolerance */
+#define ROUNDING 1e-13  /* per unit of the terms' summed sizes */
 
 typedef struct {
     const km_model *model;
@@ -66,7 +66,8 @@ static void start(const context *c)
         int first = block->first[e], end = block->first[e + 1];
         double centre = work->centre[e], half_step = 0.5 * work->plan.step[e];
         if (end - first == 1) continue;
-        KM_SIMD for (int row = first; row < end; row++) start_row(work, row, half_step * (centre - block->moneyness[row]));
+        KM_SIMD for (int row = first; row < end; row++)
+            start_row(work, row, half_step * (centre - block->moneyness[row]));
     }
 }
 
@@ -74,14 +75,16 @@ KM_INLINE void place_nodes(const context *c, int e, int first_node, int point)
 {
     km_line_scratch *work = c->work;
     km_points *points = &work->points;
-    double alpha = work->plan.alpha[e], step = work->plan.step[e], centre = work->centre[e], start = first_node + 0.5;
+    double alpha = work->plan.alpha[e], step = work->plan.step[e], centre = work->centre[e],
+           start = first_node + 0.5;
     km_place_points(points, point, GROUP, c->model, c->block, c->block->first[e]);
     for (int j = 0; j < GROUP; j++) points->moneyness[point + j] = centre;
     for (int j = 0; j < GROUP; j++) points->a.re[point + j] = alpha;
     for (int j = 0; j < GROUP; j++) points->a.im[point + j] = (start + j) * step;
 }
 
-KM_INLINE void add_to_row(km_line_scratch *work, double *sum, int row, const km_complex term[GROUP], int is_last)
+KM_INLINE void add_to_row(km_line_scratch *work, double *sum, int row, const km_complex term[GROUP],
+                          int is_last)
 {
     km_complex turn = load(work->turn, row), phase = load(work->phase, row);
     km_complex group = km_cfma(km_cfma(km_cfma(term[3], turn, term[2]), turn, term[1]), turn, term[0]);
@@ -89,8 +92,8 @@ KM_INLINE void add_to_row(km_line_scratch *work, double *sum, int row, const km_
     if (is_last) store(work->phase, row, km_cmul(phase, load(work->leap, row)));
 }
 
-static void add_to_rows(km_line_scratch *work, double *sum, int first, int end, const km_complex_column *terms, int point,
-                        int is_last)
+static void add_to_rows(km_line_scratch *work, double *sum, int first, int end,
+                        const km_complex_column *terms, int point, int is_last)
 {
     km_complex term[GROUP];
     for (int j = 0; j < GROUP; j++) term[j] = km_get(terms, point + j);
@@ -111,7 +114,8 @@ KM_INLINE int add_nodes(const context *c, int e, int point, int output_count)
     km_block *block = c->block;
     int first = block->first[e], end = block->first[e + 1], nodes = work->nodes[e] += GROUP, is_short = 0;
     if (output_count > 1 && nodes == GROUP) {
-        double log_size = km_fma(c->power - work->plan.alpha[e], work->centre[e], work->points.log_moment.re[point]);
+        double log_size =
+            km_fma(c->power - work->plan.alpha[e], work->centre[e], work->points.log_moment.re[point]);
         work->unit[e] = km_exp(-log_size);
     }
     for (int n = 0; n < output_count; n++) {
@@ -164,7 +168,8 @@ static void sum_nodes(const context *c)
             if (open > LEAST_POINTS / GROUP && c->outputs.count == 1)
                 kept = run_round(c, from, to, 1, kept, 1); /* the common case, with its loops resolved */
             else
-                kept = run_round(c, from, to, open > LEAST_POINTS / GROUP ? 1 : groups, kept, c->outputs.count);
+                kept =
+                    run_round(c, from, to, open > LEAST_POINTS / GROUP ? 1 : groups, kept, c->outputs.count);
         }
         open = kept;
     }
@@ -180,7 +185,8 @@ KM_INLINE void finish_row(const km_block *block, const km_line_scratch *work, ou
 {
     const km_line_plan *plan = &work->plan;
     double k = block->moneyness[row], ratio = block->strike_ratio[row];
-    double unit = out.per_strike > 0 ? ratio : 1, weight = out.weight[row] * unit * plan->step[e] * (1 / KM_PI);
+    double unit = out.per_strike > 0 ? ratio : 1,
+           weight = out.weight[row] * unit * plan->step[e] * (1 / KM_PI);
     double forward_call = work->forward_pole[1][e], forward_put = work->forward_pole[0][e];
     double strike_call = work->strike_pole[1][e], strike_put = work->strike_pole[0][e];
     double forward_pole = out.forward_residue * (k > 0 ? forward_call : forward_put);
@@ -198,8 +204,14 @@ static void finish_output(const context *c, int output, const double *weight)
     const km_line_scratch *work = c->work;
     km_block *block = c->block;
     km_kind kind = block->request.kind;
-    output_view out = {block->value[output], block->error[output], weight, work->plan.alias[output], work->tail[output],
-                       work->sizes[output], km_forward_residue(kind, output), km_strike_residue(kind, output),
+    output_view out = {block->value[output],
+                       block->error[output],
+                       weight,
+                       work->plan.alias[output],
+                       work->tail[output],
+                       work->sizes[output],
+                       km_forward_residue(kind, output),
+                       km_strike_residue(kind, output),
                        kind != KM_VANILLA};
     int rows = block->rows;
     if (block->expiries == rows) {
@@ -240,17 +252,22 @@ static void finish(const context *c)
             weight[first] = 1;
             continue;
         }
-        KM_SIMD for (int row = first; row < end; row++) weight[row] = km_exp(slope * (block->moneyness[row] - centre));
+        KM_SIMD for (int row = first; row < end; row++)
+            weight[row] = km_exp(slope * (block->moneyness[row] - centre));
     }
     for (int n = 0; n < c->outputs.count; n++) finish_output(c, c->outputs.output[n], weight);
     if (km_wants_greeks(&block->request)) weigh_greek_errors(c);
 }
 
-void KM_ISA(km_line_engine)(const km_model *model, const km_route *route, const km_settings *settings, km_block *block,
-                            void *scratch)
+void KM_ISA(km_line_engine)(const km_model *model, const km_route *route, const km_settings *settings,
+                            km_block *block, void *scratch)
 {
     (void)settings;
-    context c = {model, route->mathematics, block, scratch, KM_ISA(km_list_outputs)(block),
+    context c = {model,
+                 route->mathematics,
+                 block,
+                 scratch,
+                 KM_ISA(km_list_outputs)(block),
                  block->request.kind == KM_VANILLA};
     KM_ISA(km_plan_lines)(model, c.transform, block, &c.outputs, &c.work->points, &c.work->plan);
     start(&c);
@@ -258,7 +275,8 @@ void KM_ISA(km_line_engine)(const km_model *model, const km_route *route, const 
     finish(&c);
 }
 
-int KM_ISA(km_always_shares_expiries)(const km_route *route, const km_settings *settings, const km_request *request)
+int KM_ISA(km_always_shares_expiries)(const km_route *route, const km_settings *settings,
+                                      const km_request *request)
 {
     (void)route, (void)settings, (void)request;
     return 1;

@@ -19,7 +19,8 @@ static void measure_expiries(const km_block *block, km_line_plan *plan)
         for (int row = block->first[e]; row < block->first[e + 1]; row++) {
             low = km_min(low, block->moneyness[row]);
             high = km_max(high, block->moneyness[row]);
-            tolerance = km_min(tolerance, per_strike ? block->tolerance[row] / block->strike_ratio[row] : block->tolerance[row]);
+            tolerance = km_min(tolerance, per_strike ? block->tolerance[row] / block->strike_ratio[row]
+                                                     : block->tolerance[row]);
         }
         plan->low[e] = low;
         plan->high[e] = high;
@@ -69,7 +70,8 @@ static void place_probes(const km_model *model, const km_block *block, const km_
 }
 
 /* A value beyond the money is at most e^(log_bound + (1 - a) k) for a vanilla, else e^(log_bound - a k). */
-static void bound_tails(const km_transform *transform, const km_request *request, probes *tile, km_points *points)
+static void bound_tails(const km_transform *transform, const km_request *request, probes *tile,
+                        km_points *points)
 {
     int count = points->count;
     KM_ISA(km_find_moment_limit)(transform, points, tile->side, tile->p, 256, 9);
@@ -81,13 +83,15 @@ static void bound_tails(const km_transform *transform, const km_request *request
         points->a.im[i] = 0;
     }
     KM_ISA(km_set_multipliers)(transform, points, request->wanted);
-    KM_SIMD for (int i = 0; i < count; i++) tile->log_bound[i] = tile->p[i] > 0 ? points->log_moment.re[i] : 0;
+    KM_SIMD for (int i = 0; i < count; i++)
+        tile->log_bound[i] = tile->p[i] > 0 ? points->log_moment.re[i] : 0;
     if (request->kind == KM_VANILLA) {
         KM_SIMD for (int i = 0; i < count; i++)
             tile->log_bound[i] -= km_log_of_sum(1 + tile->p[i], 0) + tile->p[i] / (tile->p[i] + 0.5);
     } else if (request->kind == KM_DENSITY) {
         /* Not a proof: the tilted density is taken to be no narrower than its tail's decay or its bulk. */
-        KM_SIMD for (int i = 0; i < count; i++) tile->log_bound[i] += km_log(4 * (1 + tile->p[i] + 1 / tile->deviation[i]));
+        KM_SIMD for (int i = 0; i < count; i++)
+            tile->log_bound[i] += km_log(4 * (1 + tile->p[i] + 1 / tile->deviation[i]));
     }
 }
 
@@ -132,7 +136,8 @@ void KM_ISA(km_plan_lines)(const km_model *model, const km_transform *transform,
         KM_SIMD for (int i = 0; i < count; i++) choose_line(&tile, i, power, plan);
         for (int n = 1; n < outputs->count; n++) {
             int output = outputs->output[n];
-            KM_SIMD for (int i = 0; i < count; i++) bound_greek_alias(&tile, i, &points->output[output], output, plan);
+            KM_SIMD for (int i = 0; i < count; i++)
+                bound_greek_alias(&tile, i, &points->output[output], output, plan);
         }
     }
 }

@@ -12,18 +12,6 @@
 #define ATTEMPTS 5
 
 typedef struct {
-    double even, odd; /* sums over alternate nodes */
-    double sizes, noise, last;
-} sums;
-
-typedef struct {
-    double accuracy; /* aimed at, per unit of the terms' summed sizes */
-    double step;
-    int nodes, attempts;
-    sums of[KM_BASE_VARIANCE];
-} progress;
-
-typedef struct {
     const km_model *model;
     const km_transform *transform;
     km_block *block;
@@ -34,28 +22,33 @@ typedef struct {
 
 static double step_for(double accuracy) { return KM_PI * KM_PI / 4 / (5 - km_log(accuracy)); }
 
-static void begin(const context *c, progress *p, double accuracy, double step)
+static void begin(const context *c, km_saddle_progress *p, double accuracy, double step)
 {
     p->accuracy = accuracy;
     p->step = step;
     p->nodes = 0;
-    for (int n = 0; n < c->outputs.count; n++) p->of[n] = (sums){0};
+    for (int n = 0; n < c->outputs.count; n++) p->of[n] = (km_saddle_sums){0};
 }
 
-/* The factor that turns the integral into the output: binaries and densities are integrated per unit of strike. */
+/* The factor that turns the integral into the output: binaries and densities are integrated per unit of
+ * strike. */
 static double unit_of(const context *c, int row)
 {
     return c->block->request.kind == KM_VANILLA ? 1 : c->block->strike_ratio[row];
 }
 
 /* A guess at the sum of the terms' sizes, as a vanilla price. */
-static double vanilla_size(const context *c, int i) { return c->contours->scale[i] * km_exp(c->contours->log_peak[i]); }
+static double vanilla_size(const context *c, int i)
+{
+    return c->contours->scale[i] * km_exp(c->contours->log_peak[i]);
+}
 
 static double first_accuracy(const context *c, int i)
 {
     const km_request *request = &c->block->request;
     int row = c->contours->first + i;
-    double size = vanilla_size(c, i), order = 1 + fabs(c->contours->alpha[i]) + 1 / sqrt(c->block->variance[row]);
+    double size = vanilla_size(c, i),
+           order = 1 + fabs(c->contours->alpha[i]) + 1 / sqrt(c->block->variance[row]);
     if (request->kind != KM_VANILLA) size *= request->kind == KM_BINARY ? order : order * order;
     double accuracy = c->block->tolerance[row] / (2 * size);
     if (request->relative_tolerance > 0) accuracy = km_min(accuracy, 1e-3 * request->relative_tolerance);
@@ -71,13 +64,15 @@ typedef struct {
 
 KM_INLINE void move_onto_contour(km_points *points, nodes *at, int i)
 {
-    double grown = km_exp(at->y[i]), shrunk = 1 / grown, sinh = 0.5 * (grown - shrunk), cosh = 0.5 * (grown + shrunk);
+    double grown = km_exp(at->y[i]), shrunk = 1 / grown, sinh = 0.5 * (grown - shrunk),
+           cosh = 0.5 * (grown + shrunk);
     double across = copysign(SINE_PSI, at->lean[i]) * at->scale[i], up = COSINE_PSI * at->scale[i];
     km_put(&points->a, i, km_cx(km_fma(across, cosh - 1, points->a.re[i]), up * sinh));
     km_put(&at->tangent, i, km_cscale(at->y[i] > 0 ? 1 : 0.5, km_cx(across * sinh, up * cosh)));
 }
 
-static void evaluate_nodes(const context *c, const int *open, int count, const progress *state, nodes *at)
+static void evaluate_nodes(const context *c, const int *open, int count, const km_saddle_progress *state,
+                           nodes *at)
 {
     km_points *points = c->points;
     for (int slot = 0; slot < count; slot++) {
@@ -101,17 +96,18 @@ static void evaluate_nodes(const context *c, const int *open, int count, const p
                           fabs(points->moneyness[i]) * km_csize(km_get(&points->a, i));
     for (int n = 0; n < c->outputs.count; n++) {
         km_complex_column *term = &points->output[c->outputs.output[n]];
-        KM_SIMD for (int i = 0; i < total; i++) km_put(term, i, km_cmul(km_get(term, i), km_get(&at->tangent, i)));
+        KM_SIMD for (int i = 0; i < total; i++)
+            km_put(term, i, km_cmul(km_get(term, i), km_get(&at->tangent, i)));
     }
 }
 
 /* Adds a group of terms, and says whether more are needed. */
-static int add_nodes(const context *c, progress *p, const nodes *at, int point)
+static int add_nodes(const context *c, km_saddle_progress *p, const nodes *at, int point)
 {
     int is_short = 0;
     for (int n = 0; n < c->outputs.count; n++) {
         const km_complex_column *term = &c->points->output[c->outputs.output[n]];
-        sums s = p->of[n];
+        km_saddle_sums s = p->of[n];
         for (int j = point; j < point + GROUP; j += 2) {
             double even = km_csize(km_get(term, j)), odd = km_csize(km_get(term, j + 1));
             s.even += term->im[j];
@@ -142,24 +138,26 @@ static double set_output(const context *c, int i, int output, double integral, d
 }
 
 /* Writes the row's outputs. If they can and should be better, begins again and says so. */
-static int conclude(const context *c, progress *p, int i)
+static int conclude(const context *c, km_saddle_progress *p, int i)
 {
     km_block *block = c->block;
     int row = c->contours->first + i, is_rough = 0;
     double weight = unit_of(c, row) * p->step / KM_PI, worst = 0;
     for (int n = 0; n < c->outputs.count; n++) {
-        sums s = p->of[n];
+        km_saddle_sums s = p->of[n];
         double change = fabs(s.even - s.odd), error = p->accuracy * s.sizes;
         if (change > 0.3 * s.sizes * sqrt(p->accuracy)) {
             is_rough = 1;
             error = change;
         }
         error += KM_EPSILON * s.noise + (p->nodes * p->step < LAST_Y ? 0 : s.last * p->nodes);
-        double share = set_output(c, i, c->outputs.output[n], weight * (s.even + s.odd), weight * error, weight * s.sizes);
+        double share = set_output(c, i, c->outputs.output[n], weight * (s.even + s.odd), weight * error,
+                                  weight * s.sizes);
         if (n) worst = km_max(worst, share);
     }
     /* Far from the money a Greek is small beside its largest size, and so is its error. */
-    block->greek_error[row] = worst * km_min(1, 100 * vanilla_size(c, i) / km_min(1, sqrt(block->variance[row])));
+    block->greek_error[row] =
+        worst * km_min(1, 100 * vanilla_size(c, i) / km_min(1, sqrt(block->variance[row])));
 
     double allowed = block->tolerance[row], relative = block->request.relative_tolerance;
     if (relative > 0) allowed = km_min(allowed, relative * fabs(block->value[KM_VALUE][row]));
@@ -172,9 +170,8 @@ static int conclude(const context *c, progress *p, int i)
     return p->nodes == 0;
 }
 
-static void integrate(const context *c)
+static void integrate(const context *c, km_saddle_progress *state)
 {
-    progress state[KM_POINTS];
     nodes at;
     int open[KM_POINTS + 1], count = 0;
     for (int i = 0; i < c->contours->count; i++) {
@@ -203,14 +200,16 @@ static void integrate(const context *c)
     }
 }
 
-static void run(const km_model *model, const km_route *route, km_block *block, km_saddle_scratch *work, int outer_only)
+static void run(const km_model *model, const km_route *route, km_block *block, km_saddle_scratch *work,
+                int outer_only)
 {
     km_contours *contours = &work->contours;
     context c = {model, route->mathematics, block, &work->points, contours, KM_ISA(km_list_outputs)(block)};
     for (contours->first = 0; contours->first < block->rows; contours->first += KM_POINTS) {
-        contours->count = block->rows - contours->first < KM_POINTS ? block->rows - contours->first : KM_POINTS;
+        contours->count =
+            block->rows - contours->first < KM_POINTS ? block->rows - contours->first : KM_POINTS;
         KM_ISA(km_find_contours)(model, c.transform, block, outer_only, c.points, contours);
-        integrate(&c);
+        integrate(&c, work->progress);
     }
 }
 

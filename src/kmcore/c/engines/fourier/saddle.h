@@ -19,17 +19,34 @@ void KM_ISA(km_find_contours)(const km_model *model, const km_transform *transfo
                               int outer_only, km_points *points, km_contours *contours);
 
 typedef struct {
+    double even, odd; /* sums over alternate nodes */
+    double sizes, noise, last;
+} km_saddle_sums;
+
+typedef struct {
+    double accuracy; /* aimed at, per unit of the terms' summed sizes */
+    double step;
+    int nodes, attempts;
+    km_saddle_sums of[KM_BASE_VARIANCE];
+} km_saddle_progress;
+
+typedef struct {
     km_points points;
     km_contours contours;
+    km_saddle_progress progress[KM_POINTS];
 } km_saddle_scratch;
 
 km_engine KM_ISA(km_saddle_engine), KM_ISA(km_outer_saddle_engine);
 
 /* The second is for a tiny price that the first found as a difference. */
-#define KM_SADDLE_ROUTES(transform)                                                                           \
-    {.code = KM_ROUTE_FOURIER_SADDLE, .run = KM_ISA(km_saddle_engine),                                        \
-     .scratch_bytes = sizeof(km_saddle_scratch), .mathematics = &transform},                                  \
-    {.code = KM_ROUTE_FOURIER_SADDLE, .run = KM_ISA(km_outer_saddle_engine),                                  \
-     .scratch_bytes = sizeof(km_saddle_scratch), .mathematics = &transform}
+#define KM_SADDLE_ROUTES(transform)                                                                          \
+    {.code = KM_ROUTE_FOURIER_SADDLE,                                                                        \
+     .run = KM_ISA(km_saddle_engine),                                                                        \
+     .scratch_bytes = sizeof(km_saddle_scratch),                                                             \
+     .mathematics = &transform},                                                                             \
+    {                                                                                                        \
+        .code = KM_ROUTE_FOURIER_SADDLE, .run = KM_ISA(km_outer_saddle_engine),                              \
+        .scratch_bytes = sizeof(km_saddle_scratch), .mathematics = &transform                                \
+    }
 
 #endif

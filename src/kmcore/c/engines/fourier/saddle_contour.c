@@ -34,7 +34,8 @@ KM_INLINE void place_alpha(search *s, km_contours *contours, int i)
 KM_INLINE void halve_bracket(search *s, const km_contours *contours, const km_points *points, int i)
 {
     double alpha = contours->alpha[i], middle = 0.5 * (s->low[i] + s->high[i]);
-    double slope = points->log_moment.im[i] / points->a.im[i] - points->moneyness[i] - (2 * alpha - 1) / (alpha * (alpha - 1));
+    double slope = points->log_moment.im[i] / points->a.im[i] - points->moneyness[i] -
+                   (2 * alpha - 1) / (alpha * (alpha - 1));
     double rise = contours->is_middle[i] > 0 ? slope : s->side[i] * slope;
     s->low[i] = rise < 0 ? middle : s->low[i];
     s->high[i] = rise < 0 ? s->high[i] : middle;

@@ -7,20 +7,22 @@ km_output_list KM_ISA(km_list_outputs)(km_block *block)
         if (km_wants(&block->request, output) && output != KM_CARRY) list.output[list.count++] = output;
     /* A transform of ln(S_T/F) does not depend on the carry. */
     if (km_wants(&block->request, KM_CARRY))
-        for (int row = 0; row < block->rows; row++) block->value[KM_CARRY][row] = block->error[KM_CARRY][row] = 0;
+        for (int row = 0; row < block->rows; row++)
+            block->value[KM_CARRY][row] = block->error[KM_CARRY][row] = 0;
     return list;
 }
 
 KM_INLINE km_complex convexity(km_complex a) { return km_cmul(a, km_cx(a.re - 1, a.im)); }
 
-void KM_ISA(km_set_multipliers)(const km_transform *transform, km_points *points, unsigned wanted)
+void KM_ISA(km_set_multipliers)(const km_transform *transform, km_points *points, km_output_set wanted)
 {
     int count = points->count;
     transform->log_moment(points, wanted);
     if (wanted >> KM_DELTA & 1)
         KM_SIMD for (int i = 0; i < count; i++) km_put(&points->output[KM_DELTA], i, km_get(&points->a, i));
     if (wanted >> KM_GAMMA & 1)
-        KM_SIMD for (int i = 0; i < count; i++) km_put(&points->output[KM_GAMMA], i, convexity(km_get(&points->a, i)));
+        KM_SIMD for (int i = 0; i < count; i++)
+            km_put(&points->output[KM_GAMMA], i, convexity(km_get(&points->a, i)));
 }
 
 KM_INLINE void set_integrand(km_points *points, int i, km_kind kind)
@@ -50,8 +52,8 @@ void KM_ISA(km_set_integrands)(const km_transform *transform, km_points *points,
     }
 }
 
-void KM_ISA(km_find_moment_limit)(const km_transform *transform, km_points *points, const double *side, double *p,
-                                  double first_factor, int steps)
+void KM_ISA(km_find_moment_limit)(const km_transform *transform, km_points *points, const double *side,
+                                  double *p, double first_factor, int steps)
 {
     int count = points->count;
     km_point_column start, margin;

@@ -16,7 +16,10 @@ typedef struct {
     km_point_column re, im;
 } km_complex_column;
 
-KM_INLINE km_complex km_get(const km_complex_column *column, int i) { return km_cx(column->re[i], column->im[i]); }
+KM_INLINE km_complex km_get(const km_complex_column *column, int i)
+{
+    return km_cx(column->re[i], column->im[i]);
+}
 
 KM_INLINE void km_put(km_complex_column *column, int i, km_complex z)
 {
@@ -34,8 +37,9 @@ typedef struct {
 } km_points;
 
 typedef struct {
-    /* Sets log_moment to ln M(a), and each wanted output from KM_TIME on, but for KM_CARRY, to its derivative. */
-    void (*log_moment)(km_points *points, unsigned wanted);
+    /* Sets log_moment to ln M(a), and each wanted output from KM_TIME on, but for KM_CARRY, to its
+     * derivative. */
+    void (*log_moment)(km_points *points, km_output_set wanted);
     /* For real a outside [0, 1]: positive if M(a) is finite. It may err towards negative. */
     void (*margin)(const km_points *points, double *margin);
     /* Positive if the integrand far from the real axis falls off towards the right, else negative. */
@@ -43,8 +47,8 @@ typedef struct {
 } km_transform;
 
 /* Gives `count` points, from `first` on, the maturity and parameters of a row. */
-KM_INLINE void km_place_points(km_points *points, int first, int count, const km_model *model, const km_block *block,
-                               int row)
+KM_INLINE void km_place_points(km_points *points, int first, int count, const km_model *model,
+                               const km_block *block, int row)
 {
     double maturity = block->maturity[row];
     for (int i = 0; i < count; i++) points->maturity[first + i] = maturity;
@@ -62,20 +66,23 @@ typedef struct {
 km_output_list KM_ISA(km_list_outputs)(km_block *block);
 
 /* Sets log_moment, and each wanted derivative's multiplier. */
-void KM_ISA(km_set_multipliers)(const km_transform *transform, km_points *points, unsigned wanted);
+void KM_ISA(km_set_multipliers)(const km_transform *transform, km_points *points, km_output_set wanted);
 
 /* Sets each wanted output to its integrand. For a binary or a density that is per unit of strike. */
 void KM_ISA(km_set_integrands)(const km_transform *transform, km_points *points, const km_request *request);
 
 /* Raises p while M stays finite at 1 + p (where side > 0) or at -p: tries first_factor, then its root, and
    so on for `steps` steps. Leaves 0 where no step was safe. */
-void KM_ISA(km_find_moment_limit)(const km_transform *transform, km_points *points, const double *side, double *p,
-                                  double first_factor, int steps);
+void KM_ISA(km_find_moment_limit)(const km_transform *transform, km_points *points, const double *side,
+                                  double *p, double first_factor, int steps);
 
 KM_INLINE double km_moment_order(double side, double p) { return side > 0 ? 1 + p : -p; }
 
 /* The residues of an output's integrand: at a = 1 per unit of forward, and at a = 0 per unit of strike. */
-KM_INLINE double km_forward_residue(km_kind kind, int output) { return kind == KM_VANILLA && output <= KM_DELTA; }
+KM_INLINE double km_forward_residue(km_kind kind, int output)
+{
+    return kind == KM_VANILLA && output <= KM_DELTA;
+}
 
 KM_INLINE double km_strike_residue(km_kind kind, int output)
 {

@@ -3,12 +3,14 @@
 void KM_ISA(km_expand)(km_expansion *x)
 {
     const km_series *series = x->series;
-    int last = km_last_term(series, x->order), from_program = last < series->program_order ? last : series->program_order;
+    int last = km_last_term(series, x->order),
+        from_program = last < series->program_order ? last : series->program_order;
     if (x->depth == 1 && series->unrolled && from_program <= series->unrolled_order)
         series->unrolled(x->cell, x->lanes);
     else
         KM_ISA(km_run_program)(series, series->term_steps[from_program], x->cell, x->depth, x->lanes);
-    if (last > from_program) KM_ISA(km_run_recursion)(series, last, x->cell, &x->recursion, x->depth, x->lanes);
+    if (last > from_program)
+        KM_ISA(km_run_recursion)(series, last, x->cell, &x->recursion, x->depth, x->lanes);
 }
 
 static void add_own_terms(km_expansion *x, int low, int high)
@@ -39,8 +41,8 @@ static void carry(km_expansion *x, const km_jet *shift, double scale, double con
     km_form_add_constant(&x->carried.part[0], constant, x->lanes);
     for (int p = 0; p < x->depth; p++)
         for (int a = 0; a <= p; a++)
-            KM_ISA(km_form_add)(&x->sum.part[p], scale * km_leibniz(p, a), shift->part[a], 0, &x->carried.part[p - a],
-                                x->lanes);
+            KM_ISA(km_form_add)
+            (&x->sum.part[p], scale * km_leibniz(p, a), shift->part[a], 0, &x->carried.part[p - a], x->lanes);
 }
 
 /* Moving sigma0 adds a constant times L = D^2 - D to the recursion's operator, and that commutes with the

@@ -31,7 +31,8 @@ void KM_ISA(km_sum_terms)(km_expansion *x, int low, int high);
 
 KM_INLINE const km_form *km_derive_sum(km_expansion *x, int with_base, km_kind kind, int output)
 {
-    return KM_ISA(km_derive)(&x->sum, &x->variance, with_base, kind, output, x->depth, &x->derivation, x->lanes);
+    return KM_ISA(km_derive)(&x->sum, &x->variance, with_base, kind, output, x->depth, &x->derivation,
+                             x->lanes);
 }
 
 #endif

@@ -1,6 +1,7 @@
 #include "engines/series/hermite.h"
 
-void KM_ISA(km_form_add)(km_form *to, double scale, const double *factor, int power, const km_form *from, int lanes)
+void KM_ISA(km_form_add)(km_form *to, double scale, const double *factor, int power, const km_form *from,
+                         int lanes)
 {
     if (from->length) km_form_extend(to, from->length + power, lanes);
     for (int k = 0; k < from->length; k++) {
@@ -61,8 +62,8 @@ static void differentiate(km_form_jet *sum, const km_jet *variance, double base,
     KM_ISA(km_form_add)(result, -0.5, variance->part[1], 1, tangent, lanes);
 }
 
-const km_form *KM_ISA(km_derive)(km_form_jet *sum, const km_jet *variance, int with_base, km_kind kind, int output,
-                                 int depth, km_derivation *work, int lanes)
+const km_form *KM_ISA(km_derive)(km_form_jet *sum, const km_jet *variance, int with_base, km_kind kind,
+                                 int output, int depth, km_derivation *work, int lanes)
 {
     km_form *form = output == KM_VALUE ? &sum->part[0] : &work->result;
     if (output == KM_VALUE)
@@ -74,8 +75,8 @@ const km_form *KM_ISA(km_derive)(km_form_jet *sum, const km_jet *variance, int w
     return form;
 }
 
-void KM_ISA(km_hermite_sum)(const km_form *form, const int *index, const double *slope, const double *precision,
-                            double *sum, double *size, int lanes)
+void KM_ISA(km_hermite_sum)(const km_form *form, const int *index, const double *slope,
+                            const double *precision, double *sum, double *size, int lanes)
 {
     km_lanes hermite, previous, gathered;
     KM_EACH_LANE(i, lanes) {
@@ -95,7 +96,8 @@ void KM_ISA(km_hermite_sum)(const km_form *form, const int *index, const double 
     }
 }
 
-void KM_ISA(km_add_envelope)(const km_form *form, const double *inverse_deviation, double *envelope, int lanes)
+void KM_ISA(km_add_envelope)(const km_form *form, const double *inverse_deviation, double *envelope,
+                             int lanes)
 {
     km_lanes bound;
     km_lanes_fill(bound, 0, lanes);

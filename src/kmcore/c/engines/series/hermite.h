@@ -42,7 +42,8 @@ KM_INLINE void km_form_add_constant(km_form *form, double constant, int lanes)
 
 /* These two act on the sums alone: to += scale factor D^power from, and to += (D^2 - D) from.
    The factor may be null. */
-void KM_ISA(km_form_add)(km_form *to, double scale, const double *factor, int power, const km_form *from, int lanes);
+void KM_ISA(km_form_add)(km_form *to, double scale, const double *factor, int power, const km_form *from,
+                         int lanes);
 void KM_ISA(km_form_add_gamma)(km_form *to, const km_form *from, int lanes);
 
 /* Turns a sum into the form of one output of block.h for one payoff, with or without the Black price.
@@ -51,16 +52,17 @@ typedef struct {
     km_form result, convexity, tangent;
 } km_derivation;
 
-const km_form *KM_ISA(km_derive)(km_form_jet *sum, const km_jet *variance, int with_base, km_kind kind, int output,
-                                 int depth, km_derivation *work, int lanes);
+const km_form *KM_ISA(km_derive)(km_form_jet *sum, const km_jet *variance, int with_base, km_kind kind,
+                                 int output, int depth, km_derivation *work, int lanes);
 
 /* The Hermite sum over G, and the same with every term's size, given slope = -d2/s and precision = 1/w.
    Row i takes the form's lane index[i], or lane i without an index. */
-void KM_ISA(km_hermite_sum)(const km_form *form, const int *index, const double *slope, const double *precision,
-                            double *sum, double *size, int lanes);
+void KM_ISA(km_hermite_sum)(const km_form *form, const int *index, const double *slope,
+                            const double *precision, double *sum, double *size, int lanes);
 
 /* Adds a bound on the sum at every strike, per unit of K/(s sqrt(2 pi)): |He_k(d)| <= sqrt(k!) e^(d^2/4),
    up to a constant near 1. Terms pass through zero as the strike moves, so their values are no guide. */
-void KM_ISA(km_add_envelope)(const km_form *form, const double *inverse_deviation, double *envelope, int lanes);
+void KM_ISA(km_add_envelope)(const km_form *form, const double *inverse_deviation, double *envelope,
+                             int lanes);
 
 #endif

@@ -20,7 +20,10 @@ typedef struct {
 /* Part p of a product is the sum over a of this times part a of one factor and p - a of the other. */
 KM_INLINE double km_leibniz(int p, int a) { return p == 2 && a == 1 ? 2 : 1; }
 
-KM_INLINE void km_lanes_fill(double *to, double value, int lanes) { KM_EACH_LANE(i, lanes) to[i] = value; }
+KM_INLINE void km_lanes_fill(double *to, double value, int lanes)
+{
+    KM_EACH_LANE(i, lanes) to[i] = value;
+}
 
 KM_INLINE void km_lanes_scale(double *to, double scale, const double *from, int lanes)
 {

@@ -4,7 +4,8 @@ static const km_jet *operand(const km_series *series, int place, const km_jet *c
                              int lanes)
 {
     if (place >= 0) return &cell[place];
-    for (int p = 0; p < depth; p++) km_lanes_fill(spare->part[p], p ? 0 : series->constants[-1 - place], lanes);
+    for (int p = 0; p < depth; p++)
+        km_lanes_fill(spare->part[p], p ? 0 : series->constants[-1 - place], lanes);
     return spare;
 }
 
@@ -47,8 +48,10 @@ static void apply_function(int operation, km_jet *to, const km_jet *x, int depth
             curvature[i] = -2 * slope[i] * value[i];
         }
     }
-    for (int p = 1; p < depth; p++) KM_EACH_LANE(i, lanes) to->part[p][i] = slope[i] * x->part[p][i];
-    if (depth > 2) KM_EACH_LANE(i, lanes) to->part[2][i] += curvature[i] * x->part[1][i] * x->part[1][i];
+    for (int p = 1; p < depth; p++)
+        KM_EACH_LANE(i, lanes) to->part[p][i] = slope[i] * x->part[p][i];
+    if (depth > 2)
+        KM_EACH_LANE(i, lanes) to->part[2][i] += curvature[i] * x->part[1][i] * x->part[1][i];
 }
 
 void KM_ISA(km_run_program)(const km_series *series, int steps, km_jet *cell, int depth, int lanes)
@@ -57,7 +60,8 @@ void KM_ISA(km_run_program)(const km_series *series, int steps, km_jet *cell, in
     for (const km_step *step = series->steps; step < series->steps + steps; step++) {
         int count = step->operation == KM_FMA ? 3 : step->operation == KM_BELOW ? 4 : 1;
         const km_jet *x[4];
-        for (int n = 0; n < count; n++) x[n] = operand(series, step->operand[n], cell, &spare[n], depth, lanes);
+        for (int n = 0; n < count; n++)
+            x[n] = operand(series, step->operand[n], cell, &spare[n], depth, lanes);
         if (step->operation == KM_FMA)
             multiply_add(&cell[step->target], x, depth, lanes);
         else if (step->operation == KM_BELOW)

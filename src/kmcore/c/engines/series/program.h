@@ -28,11 +28,11 @@ typedef struct {
     int program_order;  /* terms past this come from the recursion */
     const km_step *steps;
     const double *constants;
-    int setup_steps;                   /* steps that give the base variance and the recursion's coefficients */
-    int term_steps[KM_MAX_ORDER + 1];  /* steps that give everything up to a term */
-    int variance_cell;                 /* the recursion's coefficients follow it */
-    int term_cells[KM_MAX_ORDER + 2];  /* a term's coefficients of G, D G, ... start here */
-    int recursion_degree;              /* of drift, half variance and covariance in the state */
+    int setup_steps;                  /* steps that give the base variance and the recursion's coefficients */
+    int term_steps[KM_MAX_ORDER + 1]; /* steps that give everything up to a term */
+    int variance_cell;                /* the recursion's coefficients follow it */
+    int term_cells[KM_MAX_ORDER + 2]; /* a term's coefficients of G, D G, ... start here */
+    int recursion_degree;             /* of drift, half variance and covariance in the state */
     void (*unrolled)(km_jet *cell, int lanes); /* optional: values alone, up to unrolled_order */
     int unrolled_order;
 } km_series;

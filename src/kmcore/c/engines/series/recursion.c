@@ -16,7 +16,8 @@ typedef struct {
 } extent;
 
 /* to += scale times factor (or 1) times the coefficient of D^k y^j. */
-KM_INLINE void add_entry(km_jet *to, double scale, const km_jet *factor, polynomial from, int k, int j, extent size)
+KM_INLINE void add_entry(km_jet *to, double scale, const km_jet *factor, polynomial from, int k, int j,
+                         extent size)
 {
     if (k < 0 || k >= from.powers || j < 0 || j >= from.degrees || scale == 0) return;
     const km_jet *entry = &from.at[k * from.degrees + j];
@@ -33,7 +34,8 @@ KM_INLINE void clear(km_jet *jet, extent size)
     for (int p = 0; p < size.depth; p++) km_lanes_fill(jet->part[p], 0, size.lanes);
 }
 
-static void advance(polynomial next, polynomial term, double scale, const km_jet *drift, int degree, extent size)
+static void advance(polynomial next, polynomial term, double scale, const km_jet *drift, int degree,
+                    extent size)
 {
     const km_jet *half_variance = drift + degree + 1, *covariance = half_variance + degree + 1;
     for (int k = 0; k < next.powers; k++) {

@@ -9,8 +9,8 @@ typedef struct {
     km_block *block;
     km_series_scratch *work;
     int first_expiry, first_row, end_row;
-    int is_shared;                   /* some expiry has several rows */
-    int lane_of_row[KM_BLOCK_ROWS];  /* set if is_shared */
+    int is_shared;                    /* some expiry has several rows */
+    int lane_of_row[KM_BLOCK_ROWS];   /* set if is_shared */
     km_lanes inverse_deviation, peak; /* 1/s, and the envelope's factor */
 } tile;
 
@@ -37,7 +37,8 @@ static void load_inputs(const tile *t)
 static void set_direction(const tile *t, int output)
 {
     km_expansion *x = &t->work->expansion;
-    km_jet *spot = &x->cell[KM_SPOT_CELL], *maturity = &x->cell[KM_MATURITY_CELL], *carry = &x->cell[KM_CARRY_CELL];
+    km_jet *spot = &x->cell[KM_SPOT_CELL], *maturity = &x->cell[KM_MATURITY_CELL],
+           *carry = &x->cell[KM_CARRY_CELL];
     for (int c = 0; c < KM_PARAMETER_CELL + t->model->parameter_count; c++)
         for (int p = 1; p < x->depth; p++) km_lanes_fill(x->cell[c].part[p], 0, x->lanes);
     if (output >= KM_PARAMETER) {
@@ -54,7 +55,8 @@ static void set_direction(const tile *t, int output)
 static int depth_of(const tile *t, int output)
 {
     int feels_spot = t->model->is_local || t->settings->sigma0_rule == KM_SIGMA0_OPTIMAL;
-    if (output == KM_VALUE || (!feels_spot && (output == KM_DELTA || output == KM_GAMMA || output == KM_CARRY)))
+    if (output == KM_VALUE ||
+        (!feels_spot && (output == KM_DELTA || output == KM_GAMMA || output == KM_CARRY)))
         return 1;
     return output == KM_GAMMA ? 3 : 2;
 }
@@ -64,7 +66,8 @@ static void set_variance(const tile *t, int output)
     km_expansion *x = &t->work->expansion;
     km_optimum *optimum = &t->work->optimum;
     if (t->settings->sigma0_rule == KM_SIGMA0_TODAY) {
-        for (int p = 0; p < x->depth; p++) km_lanes_scale(x->variance.part[p], 1, km_own_variance(x)->part[p], x->lanes);
+        for (int p = 0; p < x->depth; p++)
+            km_lanes_scale(x->variance.part[p], 1, km_own_variance(x)->part[p], x->lanes);
     } else if (t->settings->sigma0_rule == KM_SIGMA0_GIVEN) {
         km_lanes sigma0;
         load_column(t, sigma0, t->block->parameter[t->model->parameter_count]);
@@ -120,7 +123,8 @@ static void price_base(tile *t)
     int first = t->first_row, end = t->end_row;
     KM_SIMD for (int row = first; row < end; row++) price_base_row(block, work, row);
     for (int row = end; row < first + km_whole_vectors(end - first); row++)
-        work->price[row] = work->cash[row] = work->gauss[row] = work->rounding[row] = work->slope[row] = work->precision[row] = 0;
+        work->price[row] = work->cash[row] = work->gauss[row] = work->rounding[row] = work->slope[row] =
+            work->precision[row] = 0;
 }
 
 /* Sets an output's value, and its error to the envelope plus the rounding. */
@@ -134,14 +138,16 @@ static void evaluate(const tile *t, const km_form *form, const double *envelope,
     for (int first = t->first_row; first < t->end_row; first += KM_LANES) {
         int lanes = t->end_row - first < KM_LANES ? t->end_row - first : KM_LANES;
         km_lanes sum, size;
-        KM_ISA(km_hermite_sum)(form, t->is_shared ? &t->lane_of_row[first] : 0, &work->slope[first],
-                               &work->precision[first], sum, size, lanes);
+        KM_ISA(km_hermite_sum)
+        (form, t->is_shared ? &t->lane_of_row[first] : 0, &work->slope[first], &work->precision[first], sum,
+         size, lanes);
         KM_SIMD for (int i = 0; i < lanes; i++) {
             int row = first + i;
             double gauss = work->gauss[row], leg = cash * work->cash[row];
             double correction = gauss > 0 ? gauss * sum[i] : 0, sizes = gauss > 0 ? gauss * size[i] : 0;
             double far = fabs(work->slope[row]) + 1, depth = gauss > 0 ? far * far / work->precision[row] : 0;
-            double rounding = km_fma(KM_EPSILON * km_fma(2, depth, 16), sizes + fabs(leg), price * work->rounding[row]);
+            double rounding =
+                km_fma(KM_EPSILON * km_fma(2, depth, 16), sizes + fabs(leg), price * work->rounding[row]);
             value[row] = km_fma(price, work->price[row], leg + correction);
             error[row] = km_fma(error[row], per_strike > 0 ? ratio[row] : 1, rounding);
         }
@@ -222,7 +228,8 @@ void KM_ISA(km_series_engine)(const km_model *model, const km_route *route, cons
         for (int row = 0; row < block->rows; row++) block->greek_error[row] = INFINITY;
 }
 
-int KM_ISA(km_series_shares_expiries)(const km_route *route, const km_settings *settings, const km_request *request)
+int KM_ISA(km_series_shares_expiries)(const km_route *route, const km_settings *settings,
+                                      const km_request *request)
 {
     const km_series *series = route->mathematics;
     if (settings->sigma0_rule == KM_SIGMA0_OPTIMAL) return 0; /* it differs from strike to strike */

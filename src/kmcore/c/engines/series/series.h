@@ -13,10 +13,13 @@ typedef struct {
 } km_series_scratch;
 
 km_engine KM_ISA(km_series_engine);
-int KM_ISA(km_series_shares_expiries)(const km_route *route, const km_settings *settings, const km_request *request);
+int KM_ISA(km_series_shares_expiries)(const km_route *route, const km_settings *settings,
+                                      const km_request *request);
 
-#define KM_SERIES_ROUTE(route_code, series)                                                                   \
-    {.code = route_code, .run = KM_ISA(km_series_engine), .scratch_bytes = sizeof(km_series_scratch),         \
-     .mathematics = &series, .shares_expiries = KM_ISA(km_series_shares_expiries)}
+#define KM_SERIES_ROUTE(route_code, series)                                                                  \
+    {                                                                                                        \
+        .code = route_code, .run = KM_ISA(km_series_engine), .scratch_bytes = sizeof(km_series_scratch),     \
+        .mathematics = &series, .shares_expiries = KM_ISA(km_series_shares_expiries)                         \
+    }
 
 #endif

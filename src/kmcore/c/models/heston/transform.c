@@ -12,7 +12,7 @@
 #define SMALL_Y_NORM 1e-4
 
 /* phi3(d) = (E - 1 + d/2)/d^2, and (y - ln(1 + y))/y^2 */
-static const double PHI3[] = {1.0 / 6,      -1.0 / 24,     1.0 / 120,      -1.0 / 720,      1.0 / 5040,
+static const double PHI3[] = {1.0 / 6,      -1.0 / 24,    1.0 / 120,      -1.0 / 720,     1.0 / 5040,
                               -1.0 / 40320, 1.0 / 362880, -1.0 / 3628800, 1.0 / 39916800, -1.0 / 479001600};
 static const double LOG_REST[] = {1.0 / 2, -1.0 / 3, 1.0 / 4, -1.0 / 5, 1.0 / 6, -1.0 / 7, 1.0 / 8};
 
@@ -31,8 +31,15 @@ KM_INLINE point point_at(const km_points *points, int i)
     double tau = points->maturity[i], rho = points->parameter[KM_RHO][i];
     double z = points->parameter[KM_KAPPA][i] * tau, o = points->parameter[KM_VOL_OF_VOL][i] * tau;
     km_complex a = km_get(&points->a, i);
-    return (point){tau, points->parameter[KM_V0][i], points->parameter[KM_THETA][i], rho, z, o,
-                   a,   km_cmul(a, km_cx(a.re - 1, a.im)), km_caffine(-rho * o, a, km_max(LEAST_REVERSION, z))};
+    return (point){tau,
+                   points->parameter[KM_V0][i],
+                   points->parameter[KM_THETA][i],
+                   rho,
+                   z,
+                   o,
+                   a,
+                   km_cmul(a, km_cx(a.re - 1, a.im)),
+                   km_caffine(-rho * o, a, km_max(LEAST_REVERSION, z))};
 }
 
 /* d^2, in a form that does not cancel at rho = +-1. */
@@ -50,7 +57,10 @@ KM_INLINE void find_root(const km_points *points, stages *s, int i)
     km_put(&s->d, i, km_csqrt(square));
 }
 
-KM_INLINE void find_decay(stages *s, int i) { km_put(&s->decay, i, km_cexp(km_cscale(-1, km_get(&s->d, i)))); }
+KM_INLINE void find_decay(stages *s, int i)
+{
+    km_put(&s->decay, i, km_cexp(km_cscale(-1, km_get(&s->d, i))));
+}
 
 KM_INLINE km_complex phi2_series(km_complex d)
 {
@@ -71,7 +81,8 @@ KM_INLINE void find_y(const km_points *points, stages *s, int i)
     point p = point_at(points, i);
     km_complex d = km_get(&s->d, i), sum = km_cadd(p.beta, d);
     int sum_is_larger = km_fma(p.beta.re, d.re, p.beta.im * d.im) >= 0;
-    km_complex numerator = km_cselect(sum_is_larger, km_cmul(p.q, km_cx(sum.re, -sum.im)), km_csub(p.beta, d));
+    km_complex numerator =
+        km_cselect(sum_is_larger, km_cmul(p.q, km_cx(sum.re, -sum.im)), km_csub(p.beta, d));
     km_complex mu = km_cscale(1 / (sum_is_larger ? km_cnorm(sum) : p.o * p.o), numerator);
     km_put(&s->mu, i, mu);
     km_put(&s->y, i, km_cscale(0.5 * p.o * p.o, km_cmul(mu, km_get(&s->ratio, i))));
@@ -84,8 +95,9 @@ KM_INLINE void assemble(km_points *points, stages *s, int i)
     point p = point_at(points, i);
     km_complex y = km_get(&s->y, i), mu = km_get(&s->mu, i), ratio = km_get(&s->ratio, i);
     km_complex log_rest = km_cmul(y, km_cpolynomial(LOG_REST, 7, y));
-    km_complex a_part = km_cselect(km_cnorm(y) < SMALL_Y_NORM, km_cmul(mu, km_cfma(ratio, log_rest, km_get(&s->rest, i))),
-                                   km_caxpy(-2 / (p.o * p.o), km_get(&s->log, i), mu));
+    km_complex a_part =
+        km_cselect(km_cnorm(y) < SMALL_Y_NORM, km_cmul(mu, km_cfma(ratio, log_rest, km_get(&s->rest, i))),
+                   km_caxpy(-2 / (p.o * p.o), km_get(&s->log, i), mu));
     km_complex inverse = km_cinverse(km_cx(1 + y.re, y.im));
     km_complex b_part = km_cmul(km_cscale(0.5, km_cmul(p.q, ratio)), inverse);
     km_put(&s->inverse, i, inverse);
@@ -94,7 +106,8 @@ KM_INLINE void assemble(km_points *points, stages *s, int i)
     km_put(&points->log_moment, i, km_caxpy(p.tau * p.theta * p.z, a_part, km_cscale(p.tau * p.v0, b_part)));
 }
 
-/* The derivatives by v0, theta and the maturity, in which ln M is linear or which the Riccati equation gives. */
+/* The derivatives by v0, theta and the maturity, in which ln M is linear or which the Riccati equation gives.
+ */
 KM_INLINE void differentiate_levels(km_points *points, const stages *s, int i)
 {
     point p = point_at(points, i);
@@ -118,8 +131,10 @@ KM_INLINE km_complex a_by_spread(point p, const stages *s, int i, km_complex d_i
     km_complex closed = km_cfma(km_cscale(0.5, km_cmul(product, product)), km_csub(inverse, log_rest),
                                 km_csub(mu_slope, km_cmul(product_slope, inverse)));
     /* That cancels as beta and d vanish together, where its Taylor series takes over. */
-    km_complex series = km_cfma(km_caffine(11.0 / 2880, p.beta, -1.0 / 120), p.beta, km_caffine(p.o * p.o / 720, p.q, 1.0 / 96));
-    return km_cselect(km_cnorm(p.beta) + km_cnorm(km_get(&s->d, i)) < 5e-5, km_cmul(km_cmul(p.q, p.q), series), closed);
+    km_complex series = km_cfma(km_caffine(11.0 / 2880, p.beta, -1.0 / 120), p.beta,
+                                km_caffine(p.o * p.o / 720, p.q, 1.0 / 96));
+    return km_cselect(km_cnorm(p.beta) + km_cnorm(km_get(&s->d, i)) < 5e-5,
+                      km_cmul(km_cmul(p.q, p.q), series), closed);
 }
 
 /* The derivatives by kappa, vol_of_vol and rho, through those by beta and o^2. Linearising the Riccati
@@ -128,18 +143,22 @@ KM_INLINE void differentiate_dynamics(km_points *points, const stages *s, int i)
 {
     point p = point_at(points, i);
     km_complex d = km_get(&s->d, i), d_inverse = km_cinverse(d), ratio = km_get(&s->ratio, i);
-    km_complex decay = km_get(&s->decay, i), inverse = km_get(&s->inverse, i), ratio_square = km_cmul(ratio, ratio);
-    km_complex d_inverse_square = km_cmul(d_inverse, d_inverse), one_plus_decay = km_cx(1 + decay.re, decay.im);
+    km_complex decay = km_get(&s->decay, i), inverse = km_get(&s->inverse, i),
+               ratio_square = km_cmul(ratio, ratio);
+    km_complex d_inverse_square = km_cmul(d_inverse, d_inverse),
+               one_plus_decay = km_cx(1 + decay.re, decay.im);
     int is_small = km_cnorm(d) < SMALL_D_NORM;
     /* first = (1 + e^-d - 2E)/d^2, second = (E (1 + e^-d) - 2 e^-d)/(4 d^2) */
     km_complex first = km_cselect(is_small, km_caxpy(-2, km_cpolynomial(PHI3, 10, d), phi2_series(d)),
                                   km_cmul(km_caxpy(-2, ratio, one_plus_decay), d_inverse_square));
-    km_complex near_zero = km_csub(ratio_square, km_cmul(first, km_caxpy(2, ratio, km_cmul(km_cmul(d, d), first))));
+    km_complex near_zero =
+        km_csub(ratio_square, km_cmul(first, km_caxpy(2, ratio, km_cmul(km_cmul(d, d), first))));
     km_complex elsewhere = km_cmul(km_caxpy(-2, decay, km_cmul(ratio, one_plus_decay)), d_inverse_square);
     km_complex second = km_cselect(is_small, km_cscale(0.125, near_zero), km_cscale(0.25, elsewhere));
 
     km_complex q_over = km_cmul(p.q, inverse);
-    km_complex b_by_beta = km_cmul(km_cmul(q_over, inverse), km_cfma(p.beta, second, km_cscale(0.25, ratio_square)));
+    km_complex b_by_beta =
+        km_cmul(km_cmul(q_over, inverse), km_cfma(p.beta, second, km_cscale(0.25, ratio_square)));
     double long_run = p.tau * p.theta * p.z, today = p.tau * p.v0;
     km_complex by_beta = km_caxpy(-0.5 * long_run, km_cmul(q_over, first), km_cscale(-today, b_by_beta));
     km_complex by_spread = km_caxpy(long_run, a_by_spread(p, s, i, d_inverse),
@@ -148,11 +167,12 @@ KM_INLINE void differentiate_dynamics(km_points *points, const stages *s, int i)
     km_complex_column *output = &points->output[KM_PARAMETER];
     km_put(&output[KM_KAPPA], i, km_cscale(p.tau, km_caxpy(p.theta * p.tau, km_get(&s->a_part, i), by_beta)));
     km_put(&output[KM_RHO], i, km_cscale(-p.o, by_skew));
-    km_put(&output[KM_VOL_OF_VOL], i, km_cscale(p.tau, km_caxpy(2 * p.o, by_spread, km_cscale(-p.rho, by_skew))));
+    km_put(&output[KM_VOL_OF_VOL], i,
+           km_cscale(p.tau, km_caxpy(2 * p.o, by_spread, km_cscale(-p.rho, by_skew))));
 }
 
 /* Short loops let the processor overlap their iterations, which one long chain of operations would not. */
-static void log_moment(km_points *points, unsigned wanted)
+static void log_moment(km_points *points, km_output_set wanted)
 {
     stages s;
     int count = points->count;
@@ -165,7 +185,7 @@ static void log_moment(km_points *points, unsigned wanted)
     if (wanted >> KM_TIME) {
         KM_SIMD for (int i = 0; i < count; i++) differentiate_levels(points, &s, i);
     }
-    if (wanted >> KM_PARAMETER & (1u << KM_KAPPA | 1u << KM_VOL_OF_VOL | 1u << KM_RHO)) {
+    if (wanted >> KM_PARAMETER & (KM_BIT(KM_KAPPA) | KM_BIT(KM_VOL_OF_VOL) | KM_BIT(KM_RHO))) {
         KM_SIMD for (int i = 0; i < count; i++) differentiate_dynamics(points, &s, i);
     }
 }
