@@ -41,6 +41,10 @@ class Route(IntEnum):
     FAST_MEAN_REVERSION = 11
     CARR_MADAN_FFT = 12
     INVERSION = 13
+    HAGAN = 14
+    COLLOCATION = 15
+    FINITE_DIFFERENCE = 16
+    MONTE_CARLO = 17
 
 
 class InvalidInputWarning(UserWarning):

@@ -41,7 +41,14 @@ typedef uint64_t km_output_set;
 #define KM_BIT(output) ((km_output_set)1 << (output))
 _Static_assert(KM_OUTPUTS < 64, "a km_output_set has a bit for each output");
 
+/* How a long computation reports its progress, from 0 to 1. A nonzero answer asks it to stop. */
+typedef struct km_pulse km_pulse;
+struct km_pulse {
+    int (*beat)(const km_pulse *pulse, double share);
+};
+
 typedef struct {
+    const km_pulse *pulse; /* may be null */
     km_kind kind;
     km_output_set wanted;      /* bit o asks for output o; KM_VALUE is always set. A density has no Greeks */
     double relative_tolerance; /* if positive, the value should also be within this share of itself */

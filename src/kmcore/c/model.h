@@ -20,6 +20,9 @@ typedef struct {
     km_sigma0_rule sigma0_rule;
     int points;
     double spacing, damping;
+    int64_t paths; /* 0 leaves the paths and steps to the solver, which then aims at the tolerance */
+    int steps;
+    uint64_t seed;
 } km_settings;
 
 typedef struct km_model km_model;
