@@ -1,0 +1,58 @@
+"""The tree of a formula, and its value in NumPy.
+
+A tree is ("number", numerator, denominator), ("name", position), ("pi",) or (operation, *trees).
+"""
+
+from collections.abc import Callable, Mapping, Sequence
+from functools import reduce
+from typing import Any, TypeAlias
+
+import numpy as np
+
+Tree: TypeAlias = tuple[Any, ...]
+
+
+def _chained(operation: np.ufunc) -> Callable[..., Any]:
+    return lambda *operands: reduce(operation, operands)
+
+
+OPERATIONS: dict[str, Callable[..., Any]] = {
+    "pi": lambda: np.float64(np.pi),
+    "add": _chained(np.add),
+    "mul": _chained(np.multiply),
+    "min": _chained(np.minimum),
+    "max": _chained(np.maximum),
+    "neg": np.negative,
+    "div": np.divide,
+    "pow": np.power,
+    "sqrt": np.sqrt,
+    "exp": np.exp,
+    "log": np.log,
+    "abs": np.abs,
+    "sin": np.sin,
+    "cos": np.cos,
+    "tanh": np.tanh,
+    "sinh": np.sinh,
+    "cosh": np.cosh,
+}
+
+
+def evaluate(tree: Tree, values: Sequence[Any] | Mapping[int, Any]) -> Any:
+    """`values` go by position and broadcast. Outside its domain a formula is NaN, without a warning."""
+
+    def value_of(node: Tree) -> Any:
+        if node[0] == "number":
+            return np.float64(node[1] / node[2])
+        if node[0] == "name":
+            return np.asarray(values[node[1]], float)[()]
+        return OPERATIONS[node[0]](*map(value_of, node[1:]))
+
+    with np.errstate(all="ignore"):
+        return value_of(tree)
+
+
+def names_used(tree: Tree) -> frozenset[int]:
+    """The positions of the names in the tree."""
+    if tree[0] == "name":
+        return frozenset(tree[1:])
+    return frozenset() if tree[0] == "number" else frozenset().union(*map(names_used, tree[1:]))
