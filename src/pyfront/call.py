@@ -1,16 +1,16 @@
 """One call into the core: checks the arguments, runs the job, and warns once about flagged rows."""
 
-import warnings
 from collections.abc import Mapping
 from typing import Any
 
 from kmcore import _core
 from pyfront import threads
 from pyfront.arrays import Converter, check_broadcast, prepare
-from pyfront.codes import CAUSES, AccuracyWarning, InvalidInputWarning, Route, Status
+from pyfront.codes import Route, Status
 from pyfront.methods import METHODS, Method
 from pyfront.models import Model
 from pyfront.results import Result
+from pyfront.summary import warn_about
 
 
 def check_pair(model: Model, method: Method) -> None:
@@ -51,25 +51,9 @@ class Call:
     def run(self, stacklevel: int = 1) -> None:
         """Warnings point `stacklevel` frames above the caller."""
         threads.run(self.job)
-        flagged = self.job.flagged()
-        if not flagged:
-            return
-        invalid = {Status(code): rows for code, rows in flagged.items() if code <= Status.OVERFLOW}
-        doubtful = {Status(code): rows for code, rows in flagged.items() if code > Status.OVERFLOW}
-        if invalid:
-            warnings.warn(self._summary(invalid, "NaN"), InvalidInputWarning, stacklevel=stacklevel + 2)
-        if doubtful:
-            warnings.warn(self._summary(doubtful, "unreliable"), AccuracyWarning, stacklevel=stacklevel + 2)
-
-    def _summary(self, counts: dict[Status, int], verdict: str) -> str:
-        causes = []
-        for status, rows in counts.items():
-            cause = CAUSES[status]
-            if status == Status.INVALID_PARAMETER:
-                names = (self.names[self.first_parameter + p] for p in self.job.invalid_parameters())
-                cause = f"{' or '.join(names)} out of range"
-            causes.append(f"{rows} with {cause} ({status.name})")
-        return f"{sum(counts.values())} of {self.job.rows} rows are {verdict}: {'; '.join(causes)}"
+        if flagged := self.job.flagged():
+            names = [self.names[self.first_parameter + p] for p in self.job.invalid_parameters()]
+            warn_about(flagged, self.job.rows, names, stacklevel + 1)
 
     def wrap_codes(self, route: Any, status: Any) -> tuple[Any, Any]:
         route, status = self.labels.wrap(route), self.labels.wrap(status)
