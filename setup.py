@@ -2,6 +2,7 @@
 
 import os
 import platform
+import runpy
 from concurrent.futures import ThreadPoolExecutor
 from glob import glob
 
@@ -17,32 +18,19 @@ KERNELS = sorted(
     for path in glob(f"{C_ROOT}/{part}/**/*.c", recursive=True)
 )
 
-# These let the compiler vectorise without fast-math. Python's own -fwrapv would hinder it.
-FLAGS = [
-    "-std=c11",
-    "-O3",
-    "-g0",
-    "-fno-math-errno",
-    "-fno-trapping-math",
-    "-ffp-contract=off",
-    "-fopenmp-simd",
-]
-KERNEL_FLAGS = [*FLAGS, "-fno-wrapv", "-fvisibility=hidden"]
-INSTRUCTION_SETS = {"baseline": []}
+FLAGS_FILE = "src/kmcore/flags.py"
+_flags = runpy.run_path(FLAGS_FILE)
+FLAGS = _flags["FLAGS"]
+KERNEL_FLAGS = [*_flags["KERNEL_FLAGS"], "-fvisibility=hidden"]
 IS_X86 = platform.machine().lower() in ("x86_64", "amd64")
-if IS_X86:
-    INSTRUCTION_SETS["avx2"] = ["-mavx2", "-mfma"]
-    INSTRUCTION_SETS["avx512"] = [
-        *("-mavx512f", "-mavx512dq", "-mavx512vl", "-mavx512bw", "-mfma"),
-        "-mprefer-vector-width=512",
-    ]
+INSTRUCTION_SETS = _flags["INSTRUCTION_SETS"] if IS_X86 else {"baseline": []}
 
 
 class BuildKernels(build_ext):
     def compile_kernel(self, source: str, instruction_set: str) -> str:
         folder = os.path.join(self.build_temp, instruction_set)
         (target,) = self.compiler.object_filenames([source], output_dir=folder)
-        newest = max(map(os.path.getmtime, [source, "setup.py", *HEADERS]))
+        newest = max(map(os.path.getmtime, [source, "setup.py", FLAGS_FILE, *HEADERS]))
         if self.force or not os.path.exists(target) or os.path.getmtime(target) < newest:
             self.compiler.compile(
                 [source],
@@ -66,7 +54,7 @@ def extension(name: str, sources: list[str], depends: list[str]) -> Extension:
         f"kmcore.{name}",
         [f"src/kmcore/{name}.pyx", *sources],
         include_dirs=[C_ROOT],
-        depends=HEADERS + depends,
+        depends=[FLAGS_FILE, *HEADERS, *depends],
         define_macros=[("Py_LIMITED_API", "0x030B0000"), *([("KM_HAS_X86_KERNELS", "1")] if IS_X86 else [])],
         extra_compile_args=FLAGS,
         libraries=["m"],

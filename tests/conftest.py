@@ -8,6 +8,14 @@ settings.register_profile("seeded", derandomize=True, deadline=None, database=No
 settings.load_profile("seeded")
 
 
+@pytest.fixture(scope="session", autouse=True)
+def private_cache(tmp_path_factory):
+    """Keeps compiled models, those of subprocesses too, out of the user's cache."""
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setenv("KMCORE_CACHE", str(tmp_path_factory.mktemp("cache")))
+        yield
+
+
 @pytest.fixture(params=kmcore.instruction_sets())
 def instruction_set(request):
     """Runs a test on each instruction set that the processor has."""

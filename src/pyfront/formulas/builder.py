@@ -30,7 +30,7 @@ FUNCTIONS = {
 _EXACT: dict[str, Callable[..., Fraction]] = {
     "add": lambda *terms: sum(terms, Fraction(0)),
     "mul": lambda *factors: math.prod(factors, start=Fraction(1)),
-    "neg": operator.neg,
+    "neg": Fraction.__neg__,
     "div": operator.truediv,
     "pow": operator.pow,
 }
@@ -48,7 +48,7 @@ class Node(NamedTuple):
 
 
 def suggestion(word: str, known: Iterable[str]) -> str:
-    """ "; did you mean 'x'?", or nothing."""
+    """The end of a message: the closest known word, or nothing."""
     by_lower_case = {name.lower(): name for name in known}
     close = difflib.get_close_matches(word[:80].lower(), by_lower_case, n=1)
     return f"; did you mean {by_lower_case[close[0]]!r}?" if close else ""
