@@ -1,18 +1,19 @@
 """Lowers expressions and polynomials to a graph of fused multiply-adds, sharing all that repeats."""
 
 from collections import defaultdict
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass, field
 from fractions import Fraction
+from functools import reduce
 
 import sympy as sp
 from sympy.polys.rings import PolyElement
 
-from kmgen.series import D, L
 
 
 @dataclass(frozen=True, eq=False)
 class Node:
-    """An input, or an operation of engines/program.h. Equal nodes are one object."""
+    """An input, or an operation of engines/series/program.h. Equal nodes are one object."""
 
     operation: str
     operands: tuple["Operand", ...]
@@ -25,6 +26,10 @@ Monomials = dict[tuple[int, ...], Fraction]
 ZERO, ONE = Fraction(0), Fraction(1)
 
 
+class TooLargeError(ValueError):
+    """The graph passed its limit of operations."""
+
+
 def _fraction(number: sp.Rational) -> Fraction:
     return Fraction(int(number.numerator), int(number.denominator))
 
@@ -33,12 +38,17 @@ def _fraction(number: sp.Rational) -> Fraction:
 class Graph:
     known: dict[sp.Expr, Operand] = field(default_factory=dict)
     nodes: dict[tuple[str, tuple[Operand, ...]], Node] = field(default_factory=dict)
+    inputs: list[Node] = field(default_factory=list)
+    most_nodes: float = float("inf")
 
     def node(self, operation: str, *operands: Operand) -> Node:
+        if len(self.nodes) > self.most_nodes:
+            raise TooLargeError(f"the series needs more than {self.most_nodes:,} operations")
         return self.nodes.setdefault((operation, operands), Node(operation, operands, len(self.nodes)))
 
     def input(self, symbol: sp.Symbol) -> Node:
         self.known[symbol] = node = self.node("input", Fraction(len(self.nodes)))
+        self.inputs.append(node)
         return node
 
     def fma(self, a: Operand, b: Operand, c: Operand = ZERO) -> Operand:
@@ -46,16 +56,49 @@ class Graph:
             return a * b + c if isinstance(c, Fraction) else self.fma(c, ONE, a * b)
         if isinstance(a, Fraction) or (isinstance(b, Node) and b.number < a.number):
             a, b = b, a
-        if b == ZERO:
-            return c
-        return a if (b, c) == (ONE, ZERO) else self.node("fma", a, b, c)
+        if isinstance(b, Fraction):
+            if not b:
+                return c
+            if b == 1 and isinstance(c, Fraction) and not c:
+                return a
+        return self.node("fma", a, b, c)
+
+    def dot(self, pairs: Iterable[tuple[Operand, Operand]]) -> Operand:
+        total: Operand = ZERO
+        for a, b in pairs:
+            total = self.fma(a, b, total)
+        return total
 
     def power(self, base: Operand, exponent: int) -> Operand:
         if exponent < 0:
             return self.power(self.node("reciprocal", base), -exponent)
         if exponent < 2:
             return base if exponent else ONE
-        return self.fma(self.power(base, exponent // 2), self.power(base, exponent - exponent // 2))
+        half = self.power(base, exponent // 2)
+        return self.fma(half, self.fma(half, base) if exponent % 2 else half)
+
+    def real_power(self, base: Operand, exponent: Operand) -> Operand:
+        if isinstance(exponent, Fraction) and exponent.denominator <= 2:
+            # The whole part apart, so that a half power of zero or a whole power of a negative base works.
+            whole, half = divmod(exponent.numerator, exponent.denominator)
+            return self.fma(self.power(base, whole), self.node("sqrt", base) if half else ONE)
+        return self.node("exp", self.fma(exponent, self.node("log", base)))
+
+    def function(self, name: str, *arguments: Operand) -> Operand:
+        """A function by its SymPy name."""
+        x = arguments[0]
+        if name in ("exp", "log", "sin", "cos", "below"):
+            return self.node(name, *arguments)
+        if name == "tanh":
+            grown = self.node("exp", self.function("Min", Fraction(80), self.fma(x, Fraction(2))))
+            return self.fma(self.power(self.fma(grown, ONE, ONE), -1), Fraction(-2), ONE)
+        if name == "Abs":
+            return self.node("below", x, ZERO, self.fma(x, -ONE), x)
+        if name == "Min":
+            return reduce(lambda a, b: self.node("below", a, b, a, b), arguments)
+        if name == "Max":
+            return reduce(lambda a, b: self.node("below", a, b, b, a), arguments)
+        raise ValueError(f"cannot turn the function {name} into C")
 
     def horner(self, monomials: Monomials, variables: list[Operand]) -> Operand:
         """Greedy Horner form: always factor out the variable that most monomials hold."""
@@ -79,13 +122,18 @@ class Graph:
             return _fraction(expression)
         if isinstance(expression, sp.UnevaluatedExpr):
             return self.expression(expression.args[0])
-        if expression.is_Pow and expression.exp.is_Integer:
-            return self.power(self.expression(expression.base), int(expression.exp))
+        if expression.is_number:
+            value = expression.evalf(30)
+            if not (value.is_Number and abs(value) < 1e308):
+                raise ValueError(f"a formula holds {value}, which is not a finite real number")
+            return Fraction(float(value))
+        if expression.is_Pow:
+            return self.real_power(*map(self.expression, expression.args))
         if expression.is_Add or expression.is_Mul:
             return self._sum_of_products(expression)
-        if expression.func.__name__ in ("exp", "log", "below"):
-            return self.node(expression.func.__name__, *map(self.expression, expression.args))
-        raise ValueError(f"cannot turn {expression} into C")
+        if expression.is_Symbol:
+            raise ValueError(f"a formula holds the unknown name {expression}")
+        return self.function(expression.func.__name__, *map(self.expression, expression.args))
 
     def _sum_of_products(self, expression: sp.Expr) -> Operand:
         """Horner form in the factors as they stand: expanding sums inside them would cost digits."""
@@ -105,21 +153,18 @@ class Graph:
             monomials[tuple(powers[v] for v in range(len(variables)))] += weight
         return self.horner(monomials, list(variables))
 
-    def hermite_table(self, term: PolyElement, variables: dict[sp.Symbol, sp.Expr]) -> list[Operand]:
-        """The coefficients of D^0, D^1, ... in a term, with L = D^2 - D multiplied out last."""
-        symbols = term.ring.symbols
-        d, gamma = symbols.index(D), symbols.index(L)
-        used = [n for n, symbol in enumerate(symbols) if symbol in variables and term.degree(n) > 0]
-        values = [self.expression(variables[symbols[n]]) for n in used]
-        parts: dict[tuple[int, int], Monomials] = defaultdict(dict)
-        for powers, coefficient in term.terms():
-            parts[powers[gamma], powers[d]][tuple(powers[n] for n in used)] = _fraction(coefficient)
-        length = max((2 * i + j + 1 for i, j in parts), default=0)
-        table: list[Operand] = [ZERO] * length
-        for i in range(max((i for i, _ in parts), default=-1), -1, -1):
-            shifted = [ZERO, ZERO, *table]
+    def polynomial(self, polynomial: PolyElement, variables: list[Operand]) -> Operand:
+        return self.horner({powers: _fraction(weight) for powers, weight in polynomial.terms()}, variables)
+
+    def hermite_table(self, coefficient: Callable[[int, int], Operand], most_l: int, most_d: int) -> list[Operand]:
+        """The coefficients of D^0, D^1, ... in the sum of coefficient(j, d) L^j D^d, where L = D^2 - D."""
+        table: list[Operand] = []
+        for j in range(most_l, -1, -1):
+            shifted = [ZERO, ZERO, *table, *[ZERO] * (most_d + 1)]
             table = [
-                self.fma(self.fma(shifted[j + 1], -ONE, shifted[j]), ONE, self.horner(parts[i, j], values))
-                for j in range(length)
+                self.fma(self.fma(shifted[d + 1], -ONE, shifted[d]), ONE, coefficient(j, d) if d <= most_d else ZERO)
+                for d in range(max(most_d + 1, len(table) + 2))
             ]
+            while table and table[-1] == 0:
+                table.pop()
         return table

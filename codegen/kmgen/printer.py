@@ -1,11 +1,12 @@
-"""Prints a series as C: its low orders unrolled, and all of it as a program that also gives derivatives."""
+"""Prints programs as C: unrolled for speed, and as tables of steps, which also give derivatives."""
 
 from collections import Counter
 from fractions import Fraction
+from typing import Any
 
-from kmgen.ctext import array, banner, literal
-from kmgen.graph import ONE, ZERO, Node, Operand
-from kmgen.program import Program, assign_cells, schedule
+from kmgen.ctext import array, literal
+from kmgen.graph import ONE, ZERO, Node
+from kmgen.program import Program, encode, schedule_series
 from kmgen.series import Series
 
 
@@ -18,20 +19,20 @@ def _arithmetic(step: Node, names: dict[Node, str]) -> str:
             return f"{text[0]} + {text[2]}"
         case "fma", (_, c) if c == ZERO:
             return f"{text[0]} * {text[1]}"
-        case "reciprocal", _:
-            return f"1 / {text[0]}"
+        case "fma", _:
+            return f"km_fma({', '.join(text)})"
         case "below", _:
             return "{} < {} ? {} : {}".format(*text)
-    return f"km_{step.operation}({', '.join(text)})"
+    return f"km_step_{step.operation}({text[0]})"
 
 
 def _counts(steps: list[Node]) -> str:
     return ", ".join(f"{n} {name}" for name, n in sorted(Counter(s.operation for s in steps).items()))
 
 
-def _unrolled(series: Series, program: Program, order: int) -> str:
-    steps = program.steps[: program.term_steps[order]]
-    names = {node: f"cell[{cell}].part[0][i]" for node, cell in program.inputs.items()}
+def unrolled(name: str, program: Program) -> str:
+    steps = program.steps[: program.unrolled_steps]
+    names = {node: f"cell[{cell}].part[0][i]" for cell, node in enumerate(program.inputs)}
     body = []
     for number, step in enumerate(steps):
         body.append(f"double t{number} = {_arithmetic(step, names)};")
@@ -39,8 +40,8 @@ def _unrolled(series: Series, program: Program, order: int) -> str:
         if step in program.outputs:
             body.append(f"cell[{program.outputs[step]}].part[0][i] = t{number};")
     lines = [
-        f"/* Terms 0 to {order}: {_counts(steps)}. */",
-        f"static void {series.name}_unrolled(km_jet *cell, int lanes)",
+        f"/* {_counts(steps)}. */",
+        f"static void {name}(km_jet *cell, int lanes)",
         "{",
         "    KM_EACH_LANE(i, lanes) {",
         *(f"        {line}" for line in body),
@@ -50,46 +51,33 @@ def _unrolled(series: Series, program: Program, order: int) -> str:
     return "\n".join(lines) + "\n"
 
 
-def _instructions(series: Series, program: Program, cells: dict[Node, int]) -> str:
-    constants: dict[str, int] = {}
+def initialiser(fields: dict[str, Any], indent: str = "") -> str:
+    def text(value: Any) -> str:
+        if isinstance(value, dict):
+            return initialiser(value, indent + "    ")
+        return "{" + ", ".join(map(text, value)) + "}" if isinstance(value, list) else str(value)
 
-    def place(operand: Operand) -> int:
-        if isinstance(operand, Node):
-            return cells[operand]
-        return -1 - constants.setdefault(literal(operand), len(constants))
-
-    def instruction(step: Node) -> str:
-        operands = ",".join(str(place(operand)) for operand in step.operands)
-        return f"{{KM_{step.operation.upper()},{cells[step]},{{{operands}}}}}"
-
-    steps = array(f"static const km_step {series.name}_steps[]", map(instruction, program.steps))
-    numbers = array(f"static const double {series.name}_constants[]", constants)
-    return f"/* {_counts(program.steps)}. */\n{steps}{numbers}"
+    return "{\n" + "".join(f"{indent}    .{name} = {text(value)},\n" for name, value in fields.items()) + indent + "}"
 
 
-def series_header(series: Series) -> str:
-    program = schedule(series)
-    cells = assign_cells(program)
-    cell_count = max(program.term_cells[-1], max(cells.values()) + 1)
-    fields: dict[str, object] = {
-        "highest_order": series.highest_order,
-        "estimate_order": series.estimate_order,
-        "program_order": len(series.terms) - 1,
-        "steps": f"{series.name}_steps",
-        "constants": f"{series.name}_constants",
-        "setup_steps": program.setup_steps,
-        "term_steps": "{" + ", ".join(map(str, program.term_steps)) + "}",
-        "variance_cell": program.variance_cell,
-        "term_cells": "{" + ", ".join(map(str, program.term_cells)) + "}",
-        "recursion_degree": len(series.recursion[0]) - 1 if series.recursion else -1,
-    }
-    inputs = ", ".join(["spot", "maturity", "carry", *map(str, series.parameters)])
-    parts = [banner(f"{series.description}.\n   The first cells are {inputs}.")]
-    parts.append(_instructions(series, program, cells))
-    if series.unrolled_order is not None:
-        parts.append(_unrolled(series, program, series.unrolled_order))
-        fields |= {"unrolled": f"{series.name}_unrolled", "unrolled_order": series.unrolled_order}
-    initialisers = "".join(f"    .{name} = {value},\n" for name, value in fields.items())
-    parts.append(f'_Static_assert({cell_count} <= KM_SERIES_CELLS, "the series needs more cells");')
-    parts.append(f"static const km_series {series.name} = {{\n{initialisers}}};\n")
-    return "\n".join(parts)
+def program_text(name: str, program: Program) -> tuple[str, dict[str, Any]]:
+    """A program's definitions, and the fields of the km_program that refers to them."""
+    steps, constants = encode(program)
+    entries = (f"{{KM_{op.upper()},{target},{{{','.join(map(str, rest))}}}}}" for op, (target, *rest) in steps)
+    text = f"/* {_counts(program.steps)}. */\n" + array(f"static const km_step {name}_steps[]", entries)
+    text += array(f"static const double {name}_constants[]", map(literal, constants))
+    fields = {"steps": f"{name}_steps", "constants": f"{name}_constants", "length": len(steps)}
+    if program.unrolled_steps:
+        text += "\n" + unrolled(f"{name}_unrolled", program)
+        fields |= {"unrolled": f"{name}_unrolled", "unrolled_steps": program.unrolled_steps}
+    return text, fields
+
+
+def series_text(name: str, series: Series) -> str:
+    program, layout = schedule_series(series)
+    definitions, fields = program_text(name, program)
+    return (
+        f"/* {series.description}. */\n{definitions}\n"
+        f'_Static_assert({program.cell_count} <= KM_SERIES_CELLS, "the series needs more cells");\n'
+        f"static const km_series {name} = {initialiser({'program': fields, 'layout': layout})};\n"
+    )

@@ -12,17 +12,18 @@ from math import factorial
 import sympy as sp
 from sympy.polys.rings import PolyElement, ring
 
-from kmgen.dynamics import HESTON, MATURITY
-from kmgen.series import D, L, Series
+from kmgen.generator import MATURITY
+from kmgen.graph import ONE, Graph, Operand
+from kmgen.models import HESTON_PARAMETERS
+from kmgen.series import Series, series_graph
 
 LEWIS_ORDER = 8
-UNROLLED_ORDER = 4
 # Below this kappa times maturity the closed forms cancel, and their Taylor series take over.
 TAYLOR_LIMIT = 2
 TAYLOR_CUTOFF = sp.Rational(1, 10**16)
 
 EXPONENTIALS, TIME, DECAY = ring("t, e", sp.QQ)
-V0, KAPPA, THETA, VOL_OF_VOL, RHO = HESTON.parameters
+V0, KAPPA, THETA, VOL_OF_VOL, RHO = HESTON_PARAMETERS
 Z = sp.UnevaluatedExpr(KAPPA * MATURITY)
 
 
@@ -80,12 +81,9 @@ def _over_power(function: PolyElement, power: int) -> sp.Expr:
     return sp.Function("below")(Z, TAYLOR_LIMIT, near_zero, closed)
 
 
-def _exponentiate(
-    exponent: list[tuple[int, tuple[int, int], sp.Expr]], order: int
-) -> tuple[tuple[PolyElement, ...], dict[sp.Symbol, sp.Expr]]:
+def _exponentiate(graph: Graph, exponent: list[tuple[int, tuple[int, int], sp.Expr]], order: int) -> list[list[Operand]]:
     """Terms of (exp(sum of g L^(i+1) D^j) - 1)/L by order, from entries (order of g, (i, j), g)."""
-    variables = {sp.Symbol(f"g{n}_{i}_{j}"): value for n, (i, j), value in exponent}
-    polynomials, d, gamma, *symbols = ring([D, L, *variables], sp.QQ)
+    polynomials, gamma, d, *symbols = ring(["L", "D", *(f"g{n}" for n in range(len(exponent)))], sp.QQ)
     powers = [polynomials.one]
     for total in range(1, order + 1):
         parts = (
@@ -94,7 +92,16 @@ def _exponentiate(
             if n <= total
         )
         powers.append(sum(parts, polynomials.zero) / total)
-    return (polynomials.zero, *(power.exquo(gamma) for power in powers[1:])), variables
+    values = [graph.expression(value) for _, _, value in exponent]
+
+    def table(term: PolyElement) -> list[Operand]:
+        def coefficient(i: int, j: int) -> Operand:
+            part = polynomials({m: c for m, c in term.items() if m[:2] == (i + 1, j)})
+            return graph.polynomial(part, [ONE, ONE, *values])
+
+        return graph.hermite_table(coefficient, term.degree(gamma) - 1, term.degree(d))
+
+    return [table(power) for power in powers]
 
 
 def _lewis_exponent(i: int, j: int) -> sp.Expr:
@@ -105,14 +112,14 @@ def _lewis_exponent(i: int, j: int) -> sp.Expr:
 
 def lewis() -> Series:
     exponent = [(n, ij, _lewis_exponent(*ij)) for n in range(1, LEWIS_ORDER + 1) for ij in _indices(n)]
+    graph = series_graph(HESTON_PARAMETERS)
     return Series(
-        "heston_lewis",
         "Lewis's power series in the volatility of variance, around Black-Scholes at the mean variance",
-        HESTON.parameters,
-        2 * _lewis_exponent(0, 0),
-        *_exponentiate(exponent, LEWIS_ORDER),
+        graph,
+        graph.expression(2 * _lewis_exponent(0, 0)),
+        _exponentiate(graph, exponent, LEWIS_ORDER),
         highest_order=LEWIS_ORDER,
-        unrolled_order=UNROLLED_ORDER,
+        is_unrolled=True,
     )
 
 
@@ -129,12 +136,12 @@ def fast_mean_reversion() -> Series:
             if n + 2 <= estimate_order:
                 start_up = V0 * sp.Rational(function.coeff(1)) + THETA * sp.Rational(integral.coeff(1))
                 exponent.append((n + 2, (i, j), _size(i, j) * start_up / Z ** (n + 1)))
+    graph = series_graph(HESTON_PARAMETERS)
     return Series(
-        "heston_fast_mean_reversion",
         "Fouque, Papanicolaou and Sircar's expansion, around Black-Scholes at the long-run variance",
-        HESTON.parameters,
-        THETA * MATURITY,
-        *_exponentiate(exponent, estimate_order),
+        graph,
+        graph.expression(THETA * MATURITY),
+        _exponentiate(graph, exponent, estimate_order),
         highest_order=1,
         estimate_order=estimate_order,
     )

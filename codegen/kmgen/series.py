@@ -1,28 +1,40 @@
-"""What a derivation returns: a price as Black-Scholes plus a sum of terms P(D) G.
+"""What a derivation returns: a price as Black-Scholes plus terms, each a table of coefficients.
 
-D is d/d(ln S), L is D^2 - D, and G is L applied to the Black-Scholes price.
+D is d/d(ln S) and L is D^2 - D. With W the Black-Scholes price, B = (D - 1) W and G = L W, a table multiplies
+W, B, G, D G, D^2 G and so on. Where the forward and the discount factor are known, it starts at G.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import sympy as sp
-from sympy.polys.rings import PolyElement
 
-D, L = sp.symbols("D L")
+from kmgen.generator import CARRY, MATURITY
+from kmgen.graph import Graph, Operand
+from kmgen.sde import SPOT
+
+UNROLLED_ORDER = 4
+
+
+def series_graph(parameters: tuple[sp.Symbol, ...]) -> Graph:
+    """A graph with the inputs that the C core gives to a series, in its order."""
+    graph = Graph()
+    for symbol in (SPOT, MATURITY, CARRY, *parameters):
+        graph.input(symbol)
+    return graph
 
 
 @dataclass(frozen=True)
 class Series:
-    name: str
     description: str
-    parameters: tuple[sp.Symbol, ...]
-    base_variance: sp.Expr  # total variance of the Black-Scholes price
-    # Polynomials in D, L and the variables, which stand for expressions in the model's inputs.
-    terms: tuple[PolyElement, ...]
-    variables: dict[sp.Symbol, sp.Expr]
+    graph: Graph
+    base_variance: Operand
+    terms: list[list[Operand]]
     highest_order: int
     # Low orders can vanish while the error does not, so the estimate always reaches this far.
     estimate_order: int = 2
-    unrolled_order: int | None = None
-    # Taylor coefficients of drift, half variance and covariance, for orders past the last of `terms`.
-    recursion: tuple[tuple[sp.Expr, ...], ...] = ()
+    is_unrolled: bool = False
+    # For a model with a forward of its own: the logarithms of the base's forward and discount factor,
+    # each relative to the caller's.
+    shifts: list[Operand] = field(default_factory=list)
+    # For orders past the last of `terms`: Taylor coefficients of the four functions in recursion.c.
+    recursion: list[list[Operand]] = field(default_factory=list)

@@ -1,0 +1,107 @@
+"""A model's formulas as two programs, for engines/numerical/formulas.h, and what can be read off them."""
+
+from dataclasses import dataclass
+from itertools import combinations
+from typing import Any
+
+import sympy as sp
+
+from kmgen.generator import CARRY, spot_drift, states_today
+from kmgen.graph import Graph
+from kmgen.program import Program, schedule
+from kmgen.sde import SPOT, TIME, Sde
+from kmgen.series import series_graph
+
+MOST_STATES = 4
+MOST_CELLS = 160
+CORRELATION_SLACK = sp.Rational(1, 10**12)
+
+
+@dataclass(frozen=True)
+class Formulas:
+    start: Program
+    coefficients: Program
+    traits: dict[str, Any]  # fields of km_diffusion
+    vega_parameter: int  # -1 if no parameter is today's volatility
+    is_local: bool
+
+
+def _is_positive(sde: Sde, formulas: list[sp.Expr], index: int) -> bool:
+    factor = sde.factors[index]
+    for formula in formulas:
+        bases = [power.base for power in formula.atoms(sp.Pow) if not power.exp.is_Integer]
+        for argument in bases + [logarithm.args[0] for logarithm in formula.atoms(sp.log)]:
+            if factor.symbol in sp.Mul.make_args(argument):
+                return True
+    return bool(factor.diffusion != 0 and factor.diffusion.subs(factor.symbol, 0) == 0)
+
+
+def _vega(sde: Sde, volatility: sp.Expr) -> tuple[int, sp.Expr]:
+    """The parameter that sets today's volatility, and its derivative by that volatility.
+
+    It is where a factor of the volatility starts, or else one to which the volatility is proportional.
+    """
+    starts = [f.start for f in sde.factors if sde.volatility.has(f.symbol)]
+    candidates = [p for start in starts for p in sde.parameters if start.has(p)]
+    candidates += [p for p in sde.parameters if p in sp.Mul.make_args(volatility)]
+    for parameter in candidates:
+        slope = volatility.diff(parameter)
+        if slope != 0 and not slope.has(sp.Heaviside, sp.sign, sp.Derivative, sp.re):
+            return sde.parameters.index(parameter), 1 / slope
+    return -1, sp.S.Zero
+
+
+def _start_program(sde: Sde, is_positive: list[bool]) -> tuple[Program, int]:
+    graph, today = series_graph(sde.parameters), states_today(sde)
+    size = len(sde.factors) + 1
+    matrix = sp.Matrix(size, size, lambda i, j: sde.correlations.get((min(i, j), max(i, j)), int(i == j)))
+    subsets = [list(rows) for count in range(2, size + 1) for rows in combinations(range(size), count)]
+    margins = [matrix.extract(rows, rows).det(method="berkowitz") + CORRELATION_SLACK for rows in subsets]
+    margins += [factor.start for factor, positive in zip(sde.factors, is_positive, strict=True) if positive]
+    margin = graph.function("Min", *map(graph.expression, margins or [sp.S.One]))
+    volatility = sde.volatility.subs(today, simultaneous=True)
+    vega_parameter, vega_factor = _vega(sde, volatility)
+    rest = [vega_factor, *(factor.start for factor in sde.factors)]
+    rest += [matrix[i, j] for i, j in combinations(range(size), 2)]
+    first = len(graph.inputs)
+    stages = [(first, [graph.expression(volatility), margin]), (first + 2, [graph.expression(e) for e in rest])]
+    return schedule(graph.inputs, stages, first + 2 + len(rest), 1), vega_parameter
+
+
+def _coefficient_program(sde: Sde, outputs: list[sp.Expr]) -> Program:
+    graph = Graph()
+    for symbol in (SPOT, TIME, CARRY, *sde.parameters, *(factor.symbol for factor in sde.factors)):
+        graph.input(symbol)
+    first = len(graph.inputs)
+    return schedule(graph.inputs, [(first, [graph.expression(e) for e in outputs])], first + len(outputs), 1)
+
+
+def formulas_of(sde: Sde) -> Formulas:
+    states = [SPOT, *(factor.symbol for factor in sde.factors)]
+    drifts = [spot_drift(sde), *(factor.drift for factor in sde.factors)]
+    diffusions = [sde.volatility, *(factor.diffusion for factor in sde.factors)]
+    rate = sde.short_rate or sp.S.Zero
+    everything = [*drifts, *diffusions, rate]
+    is_positive = [_is_positive(sde, everything, index) for index in range(len(sde.factors))]
+    start, vega_parameter = _start_program(sde, is_positive)
+    coefficients = _coefficient_program(sde, everything)
+    if max(start.cell_count, coefficients.cell_count) > MOST_CELLS:
+        raise ValueError(f"the model's formulas need more than {MOST_CELLS} numbers at once")
+
+    def uses(formula: sp.Expr) -> int:
+        return sum(formula.has(state) << n for n, state in enumerate(states)) | formula.has(TIME) << MOST_STATES
+
+    unused = [0] * (MOST_STATES - len(states))
+    traits = {
+        "states": len(states),
+        "drift_uses": [*map(uses, drifts), *unused],
+        "diffusion_uses": [*map(uses, diffusions), *unused],
+        "rate_uses": uses(rate),
+        "has_short_rate": int(rate != 0),
+        "has_own_drift": int(sde.drift is not None),
+        "is_positive": [1, *map(int, is_positive), *unused],
+        "is_smooth": int(not any(formula.has(sp.Abs, sp.Min, sp.Max) for formula in everything)),
+        "is_on_forward": int(sde.is_on_forward),
+    }
+    is_local = sde.drift is not None or any(formula.has(SPOT) for formula in everything)
+    return Formulas(start, coefficients, traits, vega_parameter, is_local)
