@@ -5,6 +5,8 @@ from scipy.special import erfcx, ndtr
 
 from .law import Law
 
+_NODES, _WEIGHTS = np.polynomial.legendre.leggauss(6)
+
 
 def _normal_density(x):
     return np.exp(-x * x / 2) / np.sqrt(2 * np.pi)
@@ -15,7 +17,11 @@ def out_of_the_money_value(k, deviation):
     # The shared Gaussian factor is taken out so that its rounding is not amplified in the wings.
     wing = np.exp(-near * near / 2) * (erfcx(np.abs(near) / np.sqrt(2)) - erfcx(far / np.sqrt(2))) / 2
     centre = ndtr(-near) - np.exp(np.abs(k)) * ndtr(-far)
-    return np.exp(np.minimum(k, 0)) * np.where(near > 0, wing, centre)
+    # Both differences cancel when the deviation is small; there Mills's ratio is integrated by its slope.
+    x = (np.abs(k) / deviation)[:, None] + deviation[:, None] / 2 * _NODES
+    slope = 1 - x * np.sqrt(np.pi / 2) * erfcx(x / np.sqrt(2))
+    narrow = _normal_density(near) * deviation / 2 * (slope @ _WEIGHTS)
+    return np.exp(np.minimum(k, 0)) * np.select([deviation < 0.25, near > 0], [narrow, wing], centre)
 
 
 def law(book, variant=0, slopes=False):
@@ -46,7 +52,8 @@ def implied_vol(book, price):
     low, high = np.full(len(book), 1e-12), np.full(len(book), 100.0)
     for _ in range(60):
         middle = np.sqrt(low * high)
-        above = out_of_the_money_value(k, middle) >= value
+        with np.errstate(all="ignore"):  # in the forms that are not selected
+            above = out_of_the_money_value(k, middle) >= value
         low, high = np.where(above, low, middle), np.where(above, middle, high)
     return high / np.sqrt(book.maturity)
 

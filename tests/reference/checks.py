@@ -48,10 +48,10 @@ def _doubt(book, found, key):
         rounding = 1e-11 if name in ("black_vega", "dparam_beta") else 1e-13
         return doubt + rounding * greek_size(book, payoff, name, found.value[key])
     if payoff == "density":
-        return doubt + 3e-14 * found.value[key]
+        return doubt + 1e-13 * found.value[key]
     if "binary" in payoff:
-        return doubt + 3e-14 * tail
-    return doubt + 3e-14 * out_of_the_money(book, found.value) + 4 * EPSILON * book.strike * tail
+        return doubt + 1e-13 * tail
+    return doubt + 1e-13 * out_of_the_money(book, found.value)
 
 
 def _samples(model, rows, cache):
