@@ -65,6 +65,7 @@ typedef struct {
     km_column spot, maturity, carry;            /* carry is mu */
     km_column moneyness;                        /* k */
     km_column strike_ratio;                     /* e^k */
+    km_column side;                  /* 1 for a call that is priced as a put, -1 for the reverse, else 0 */
     km_column variance;                         /* the model's own measure of the total variance of ln S */
     km_column tolerance;                        /* absolute, on value[KM_VALUE] */
     km_column parameter[KM_MAX_PARAMETERS + 1]; /* the model's, then sigma0 if the method gives one */
@@ -78,6 +79,21 @@ typedef struct {
 
 /* Below this the time value is under 1e-30 of the forward, and the driver returns the limit. */
 #define KM_LEAST_VARIANCE 1e-60
+
+/* An output's call less its put, in a part per unit of forward and a part per unit of strike. */
+KM_INLINE double km_forward_residue(km_kind kind, int output) { return kind == KM_VANILLA && output <= KM_DELTA; }
+
+KM_INLINE double km_strike_residue(km_kind kind, int output)
+{
+    return output != KM_VALUE || kind == KM_DENSITY ? 0 : kind == KM_VANILLA ? -1 : 1;
+}
+
+/* The driver adds this times the row's side. An engine for which that is not the true parity prices the option
+   asked for, and subtracts it. */
+KM_INLINE double km_parity(km_kind kind, int output, double strike_ratio)
+{
+    return km_forward_residue(kind, output) + km_strike_residue(kind, output) * strike_ratio;
+}
 
 KM_INLINE int km_wants(const km_request *request, int output) { return request->wanted >> output & 1; }
 KM_INLINE int km_wants_greeks(const km_request *request)

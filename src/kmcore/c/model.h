@@ -4,8 +4,8 @@
 
 #include <stddef.h>
 
-#include "block.h"
 #include "codes.h"
+#include "diffusion.h"
 
 typedef struct {
     const char *name;
@@ -32,38 +32,61 @@ typedef struct km_route km_route;
 typedef void km_engine(const km_model *model, const km_route *route, const km_settings *settings,
                        km_block *block, void *scratch);
 
+typedef int km_route_test(const km_model *model, const km_route *route, const km_settings *settings, const km_request *request);
+
 struct km_route {
     km_route_code code;
     km_engine *run;
     size_t scratch_bytes;
-    const void *mathematics; /* what the engine needs of the model: a series, a transform */
-    /* Optional: whether finding the rows that share an expiry pays. */
-    int (*shares_expiries)(const km_route *route, const km_settings *settings, const km_request *request);
-    /* Optional: whether to try this block at all, for a route that is only a short cut. */
-    int (*suits)(const km_block *block);
-    int has_no_estimate; /* the driver then measures its error against the exact routes */
+    const void *mathematics; /* what the engine needs: a series, a transform, a solver */
+    int order;               /* of a series that an automatic method takes */
+
+    /* The rest is optional. */
+    km_route_test *applies;
+    km_route_test *shares_expiries;      /* whether finding the rows that share an expiry pays */
+    int (*suits)(const km_block *block); /* whether to try a block at all, for a first route that is a short cut */
+    int has_no_estimate;                 /* the driver then measures its error against the exact routes */
+    int is_adaptive;                     /* even when named, it works to a tolerance */
+    int is_last_resort;                  /* it gets only rows for which the others found little or nothing */
 };
+
+static inline int km_always(const km_model *model, const km_route *route, const km_settings *settings, const km_request *request)
+{
+    (void)model, (void)route, (void)settings, (void)request;
+    return 1;
+}
 
 struct km_model {
     const char *name;
     int parameter_count;
     km_parameter parameters[KM_MAX_PARAMETERS];
-    int is_local;     /* the volatility depends on the spot, so spot and carry are part of an expiry */
+    int is_local;     /* something depends on the spot, so spot and carry are part of an expiry */
     int is_lognormal; /* the implied volatility is the first parameter */
+    int is_numerical; /* the exact routes are solvers, which owe 1e-6 */
+    const km_diffusion *diffusion; /* it brings the methods that work for any diffusion */
+    size_t extra_scratch_bytes;
 
-    /* Fills block->variance from the spot, maturity, carry and parameters, which may be invalid. */
-    void (*variance)(km_block *block);
-    /* Vega is the derivative by this parameter, times the parameter's derivative by today's volatility. */
+    /* Fills block->variance from the spot, maturity, carry and parameters, which may be invalid. A negative
+       variance says that parameters which are each in range do not fit together. */
+    void (*variance)(const km_model *model, km_block *block);
+    /* Vega is the derivative by this parameter (-1 if none), times its derivative by today's volatility. */
     int vega_parameter;
-    void (*vega_factor)(const km_block *block, double *factor);
-    /* Sets one row's outputs at a strike of zero, with K in block.h taken as F: minus the mass at zero
-       for a binary, and F times the density (which may be infinite). They arrive as zeros. */
+    void (*vega_factor)(const km_model *model, const km_block *block, double *factor);
+    /* Sets one row's outputs at a strike of zero, with K in block.h taken as F: minus the mass at zero for a
+       binary, and F times the density (which may be infinite). They arrive as zeros. If it is null, the routes
+       get a strike next to zero wherever the limit is not known. */
     void (*at_zero_strike)(km_block *block, int row);
 
-    /* Lists that end with a KM_ROUTE_NONE. The first two are in order of cost: each route gets the rows
-       that those before it could not price well enough. */
+    /* Lists that end with a KM_ROUTE_NONE. The first two are in order of cost: each route gets the rows that
+       those before it could not price well enough. */
     const km_route *automatic, *exact;
-    const km_route *named; /* the series and benchmarks that apply */
+    const km_route *named; /* methods that only this model has; may be null */
 };
+
+/* The forward or the discount factor is not the one that the caller's rates give. */
+KM_INLINE int km_has_own_forward(const km_model *model)
+{
+    return model->diffusion && (model->diffusion->has_short_rate || model->diffusion->has_own_drift);
+}
 
 #endif

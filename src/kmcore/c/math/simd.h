@@ -21,10 +21,12 @@
 #define KM_INLINE static inline __attribute__((always_inline))
 #define KM_SIMD _Pragma("omp simd")
 #define KM_UNROLL _Pragma("GCC unroll 32")
+#define KM_EXPORT __attribute__((visibility("default")))
 #else
 #define KM_INLINE static __forceinline
 #define KM_SIMD __pragma(loop(ivdep))
 #define KM_UNROLL
+#define KM_EXPORT __declspec(dllexport)
 #endif
 
 #if defined(__FMA__) || defined(__aarch64__)

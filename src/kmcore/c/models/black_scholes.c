@@ -1,21 +1,19 @@
 /* dS = (r - q) S dt + sigma S dW. */
+#include "engines/numerical/formulas.h"
 #include "engines/series/series.h"
 #include "math/black.h"
-#include "models/models.h"
 
-#include "generated/black_scholes_kristensen_mele.h"
+#include "generated/black_scholes.h"
 
-static void total_variance(km_block *block)
+static void total_variance(const km_model *model, km_block *block)
 {
+    (void)model;
     int rows = block->rows;
     KM_SIMD for (int row = 0; row < rows; row++)
         block->variance[row] = block->parameter[0][row] * block->parameter[0][row] * block->maturity[row];
 }
 
-static void vega_factor(const km_block *block, double *factor)
-{
-    for (int row = 0; row < block->rows; row++) factor[row] = 1;
-}
+static void at_zero_strike(km_block *block, int row) { (void)block, (void)row; }
 
 KM_INLINE void price_vanilla(km_block *block, int row)
 {
@@ -36,28 +34,25 @@ static void closed_form(const km_model *model, const km_route *route, const km_s
         return;
     }
     KM_ISA(km_series_engine)(model, route, settings, block, scratch);
-    for (int row = 0; row < rows; row++) block->greek_error[row] = 0;
 }
 
 static const km_route exact[] = {
     {.code = KM_ROUTE_CLOSED_FORM,
      .run = closed_form,
-     .scratch_bytes = sizeof(km_series_scratch),
+     .scratch_bytes = KM_SERIES_SCRATCH_BYTES,
      .mathematics = &black_scholes_kristensen_mele},
     {0},
 };
-
-static const km_route named[] = {KM_SERIES_ROUTE(KM_ROUTE_KRISTENSEN_MELE, black_scholes_kristensen_mele),
-                                 {0}};
 
 const km_model KM_ISA(km_black_scholes) = {
     .name = "BlackScholes",
     .parameter_count = 1,
     .parameters = {{"sigma", 0, INFINITY}},
     .is_lognormal = 1,
+    .diffusion = &black_scholes_diffusion,
     .variance = total_variance,
-    .vega_factor = vega_factor,
+    .vega_factor = KM_ISA(km_formula_vega_factor),
+    .at_zero_strike = at_zero_strike,
     .automatic = exact,
     .exact = exact,
-    .named = named,
 };

@@ -1,17 +1,19 @@
 /* dv = kappa (theta - v) dt + vol_of_vol sqrt(v) dZ, with correlation rho between Z and the spot. */
 #include "engines/fourier/carr_madan.h"
 #include "engines/fourier/saddle.h"
+#include "engines/numerical/formulas.h"
 #include "engines/series/series.h"
 #include "models/heston/transform.h"
-#include "models/models.h"
 
+#include "generated/heston.h"
 #include "generated/heston_fast_mean_reversion.h"
-#include "generated/heston_kristensen_mele.h"
 #include "generated/heston_lewis.h"
-#include "generated/heston_yang.h"
 
-static void mean_variance(km_block *block)
+extern const km_model KM_ISA(km_heston);
+
+static void mean_variance(const km_model *model, km_block *block)
 {
+    (void)model;
     int rows = block->rows;
     KM_SIMD for (int row = 0; row < rows; row++) {
         double tau = block->maturity[row], z = block->parameter[KM_KAPPA][row] * tau;
@@ -26,11 +28,6 @@ static void mean_variance(km_block *block)
         if (block->variance[row] == 0 && block->moneyness[row] != 0)
             block->variance[row] = 1e-8 * spread * spread;
     }
-}
-
-static void vega_factor(const km_block *block, double *factor)
-{
-    for (int row = 0; row < block->rows; row++) factor[row] = 2 * sqrt(block->parameter[KM_V0][row]);
 }
 
 /* The density of the spot near zero goes as K^(p - 1), where -p is the lowest order of a finite moment. */
@@ -53,10 +50,8 @@ static const km_route exact[] = {
 };
 
 static const km_route named[] = {
-    KM_SERIES_ROUTE(KM_ROUTE_KRISTENSEN_MELE, heston_kristensen_mele),
-    KM_SERIES_ROUTE(KM_ROUTE_YANG, heston_yang),
-    KM_SERIES_ROUTE(KM_ROUTE_LEWIS, heston_lewis),
-    KM_SERIES_ROUTE(KM_ROUTE_FAST_MEAN_REVERSION, heston_fast_mean_reversion),
+    KM_SERIES_ROUTE(KM_ROUTE_LEWIS, &heston_lewis),
+    KM_SERIES_ROUTE(KM_ROUTE_FAST_MEAN_REVERSION, &heston_fast_mean_reversion),
     KM_CARR_MADAN_ROUTE(KM_ISA(km_heston_transform)),
     {0},
 };
@@ -69,9 +64,10 @@ const km_model KM_ISA(km_heston) = {
                    {"theta", 0, INFINITY},
                    {"vol_of_vol", 0, INFINITY},
                    {"rho", -1, 1}},
+    .diffusion = &heston_diffusion,
     .variance = mean_variance,
     .vega_parameter = KM_V0,
-    .vega_factor = vega_factor,
+    .vega_factor = KM_ISA(km_formula_vega_factor),
     .at_zero_strike = at_zero_strike,
     .automatic = exact,
     .exact = exact,

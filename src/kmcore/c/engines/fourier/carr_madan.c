@@ -74,8 +74,7 @@ void KM_ISA(km_carr_madan_engine)(const km_model *model, const km_route *route, 
             fft(work->grid, work->twiddle, size);
             for (int row = block->first[e]; row < block->first[e + 1]; row++) {
                 double k = block->moneyness[row];
-                double parity = km_forward_residue(kind, output) +
-                                km_strike_residue(kind, output) * block->strike_ratio[row];
+                double parity = km_parity(kind, output, block->strike_ratio[row]);
                 block->value[output][row] = interpolate(settings, work->grid, k) - (k > 0 ? 0 : parity);
                 block->error[output][row] = block->greek_error[row] = INFINITY;
             }

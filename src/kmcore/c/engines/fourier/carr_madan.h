@@ -2,7 +2,7 @@
 #ifndef KM_CARR_MADAN_H
 #define KM_CARR_MADAN_H
 
-#include "engines/fourier/line.h"
+#include "engines/fourier/transform.h"
 
 #define KM_MOST_FFT_POINTS (1 << 18)
 
@@ -17,7 +17,7 @@ km_engine KM_ISA(km_carr_madan_engine);
     {                                                                                                        \
         .code = KM_ROUTE_CARR_MADAN_FFT, .run = KM_ISA(km_carr_madan_engine),                                \
         .scratch_bytes = sizeof(km_carr_madan_scratch), .mathematics = &transform,                           \
-        .shares_expiries = KM_ISA(km_always_shares_expiries), .has_no_estimate = 1                           \
+        .shares_expiries = km_always, .has_no_estimate = 1                           \
     }
 
 #endif

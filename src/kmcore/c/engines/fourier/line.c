@@ -274,10 +274,3 @@ void KM_ISA(km_line_engine)(const km_model *model, const km_route *route, const 
     sum_nodes(&c);
     finish(&c);
 }
-
-int KM_ISA(km_always_shares_expiries)(const km_route *route, const km_settings *settings,
-                                      const km_request *request)
-{
-    (void)route, (void)settings, (void)request;
-    return 1;
-}

@@ -30,14 +30,12 @@ typedef struct {
 } km_line_scratch;
 
 km_engine KM_ISA(km_line_engine);
-int KM_ISA(km_always_shares_expiries)(const km_route *route, const km_settings *settings,
-                                      const km_request *request);
 
 #define KM_LINE_ROUTE(transform)                                                                             \
     {                                                                                                        \
         .code = KM_ROUTE_FOURIER_LINE, .run = KM_ISA(km_line_engine),                                        \
         .scratch_bytes = sizeof(km_line_scratch), .mathematics = &transform,                                 \
-        .shares_expiries = KM_ISA(km_always_shares_expiries)                                                 \
+        .shares_expiries = km_always                                                 \
     }
 
 #endif

@@ -78,15 +78,4 @@ void KM_ISA(km_find_moment_limit)(const km_transform *transform, km_points *poin
 
 KM_INLINE double km_moment_order(double side, double p) { return side > 0 ? 1 + p : -p; }
 
-/* The residues of an output's integrand: at a = 1 per unit of forward, and at a = 0 per unit of strike. */
-KM_INLINE double km_forward_residue(km_kind kind, int output)
-{
-    return kind == KM_VANILLA && output <= KM_DELTA;
-}
-
-KM_INLINE double km_strike_residue(km_kind kind, int output)
-{
-    return output != KM_VALUE || kind == KM_DENSITY ? 0 : kind == KM_VANILLA ? -1 : 1;
-}
-
 #endif

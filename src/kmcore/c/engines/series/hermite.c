@@ -1,78 +1,65 @@
 #include "engines/series/hermite.h"
 
-void KM_ISA(km_form_add)(km_form *to, double scale, const double *factor, int power, const km_form *from,
+KM_INLINE void add_place(km_form *to, int place, double scale, const double *factor, const double *from, int lanes)
+{
+    if (factor)
+        km_lanes_add_product(km_form_place(to, place, lanes), scale, factor, from, lanes);
+    else
+        km_lanes_add(km_form_place(to, place, lanes), scale, from, lanes);
+}
+
+void KM_ISA(km_form_add)(km_form *to, double scale, const double *factor, km_operator operator, const km_form *from,
                          int lanes)
 {
-    if (from->length) km_form_extend(to, from->length + power, lanes);
-    for (int k = 0; k < from->length; k++) {
-        if (factor)
-            km_lanes_add_product(to->at[k + power], scale, factor, from->at[k], lanes);
-        else
-            km_lanes_add(to->at[k + power], scale, from->at[k], lanes);
+    int rise = operator == KM_TIMES_GAMMA ? 2 : operator != KM_TIMES_ONE;
+    for (int k = from->first; k < from->end; k++) {
+        add_place(to, k + rise, scale, factor, from->at[k], lanes);
+        /* D shifts each place up by one, but D W = W + B. */
+        if (k == 0 && operator == KM_TIMES_D) add_place(to, 0, scale, factor, from->at[k], lanes);
+        if (k > 0 && operator >= KM_TIMES_D_LESS_ONE) add_place(to, k + rise - 1, -scale, factor, from->at[k], lanes);
     }
 }
 
-void KM_ISA(km_form_add_gamma)(km_form *to, const km_form *from, int lanes)
+/* Adds how `from` changes because the Black price moves by part p of the base's jets. */
+static void add_motion(km_form *to, km_base base, int p, const km_form *from, int lanes)
 {
-    KM_ISA(km_form_add)(to, 1, 0, 2, from, lanes);
-    KM_ISA(km_form_add)(to, -1, 0, 1, from, lanes);
+    KM_ISA(km_form_add)(to, 0.5, base.variance->part[p], KM_TIMES_GAMMA, from, lanes);
+    if (!base.forward) return;
+    KM_ISA(km_form_add)(to, 1, base.forward->part[p], KM_TIMES_D, from, lanes);
+    KM_ISA(km_form_add)(to, 1, base.discount->part[p], KM_TIMES_ONE, from, lanes);
 }
 
-/* Applies D - shift, for a shift of 0 or 1. D W = W + B, and D B = G. */
-static void apply_step(km_form *form, double shift, int lanes)
+/* The derivative along the jets' direction, and for the spot's Greeks by the forward too. */
+static const km_form *differentiate(const km_form_jet *sum, km_base base, int output, int depth, km_derivation *work,
+                                    int lanes)
 {
-    km_form_extend(form, form->length + 1, lanes);
-    for (int k = form->length - 1; k > 0; k--)
-        KM_EACH_LANE(i, lanes) form->at[k][i] = km_fma(-shift, form->at[k][i], form->at[k - 1][i]);
-    double cash = form->cash;
-    KM_EACH_LANE(i, lanes) form->at[0][i] = km_fma(-shift, form->at[0][i], cash);
-    form->cash = form->price - shift * cash;
-    form->price *= 1 - shift;
-}
-
-/* The derivative of Black-Scholes (times `base`) plus the sum: by the direction, and for the spot's
-   Greeks by the forward too. */
-static void differentiate(km_form_jet *sum, const km_jet *variance, double base, int output, int depth,
-                          km_derivation *work, int lanes)
-{
-    km_form *result = &work->result, *convexity = &work->convexity, *tangent = &work->tangent;
+    km_form *result = &work->result, *tangent = output == KM_GAMMA ? &work->tangent : result;
     km_form_clear(result);
-    km_form_clear(convexity);
     km_form_clear(tangent);
-    km_form_add_constant(convexity, base, lanes);
-    KM_ISA(km_form_add_gamma)(convexity, &sum->part[0], lanes);
     if (depth > 1) {
-        KM_ISA(km_form_add)(tangent, 1, 0, 0, &sum->part[1], lanes);
-        KM_ISA(km_form_add)(tangent, 0.5, variance->part[1], 0, convexity, lanes);
+        KM_ISA(km_form_add)(tangent, 1, 0, KM_TIMES_ONE, &sum->part[1], lanes);
+        add_motion(tangent, base, 1, &sum->part[0], lanes);
     }
-    if (output != KM_GAMMA) {
-        KM_ISA(km_form_add)(result, 1, 0, 0, tangent, lanes);
-        if (output != KM_DELTA) return;
-        KM_ISA(km_form_add)(result, 1, 0, 1, &sum->part[0], lanes);
-        result->price = result->cash = base;
-        return;
+    if (output == KM_DELTA || output == KM_GAMMA)
+        KM_ISA(km_form_add)(result, 1, 0, output == KM_DELTA ? KM_TIMES_D : KM_TIMES_GAMMA, &sum->part[0], lanes);
+    if (output == KM_GAMMA && depth > 1) {
+        KM_ISA(km_form_add)(result, 2, 0, KM_TIMES_D, tangent, lanes);
+        KM_ISA(km_form_add)(result, 1, 0, KM_TIMES_ONE, &sum->part[2], lanes);
+        add_motion(result, base, 2, &sum->part[0], lanes);
+        KM_ISA(km_form_add)(tangent, 1, 0, KM_TIMES_ONE, &sum->part[1], lanes);
+        add_motion(result, base, 1, tangent, lanes);
     }
-    KM_ISA(km_form_add)(result, 1, 0, 0, convexity, lanes);
-    if (depth == 1) return;
-    KM_ISA(km_form_add)(result, 2, 0, 1, tangent, lanes);
-    KM_ISA(km_form_add)(result, 1, 0, 0, &sum->part[2], lanes);
-    KM_ISA(km_form_add)(result, 0.5, variance->part[2], 0, convexity, lanes);
-    KM_ISA(km_form_add)(tangent, 1, 0, 0, &sum->part[1], lanes);
-    KM_ISA(km_form_add)(result, 0.5, variance->part[1], 2, tangent, lanes);
-    KM_ISA(km_form_add)(result, -0.5, variance->part[1], 1, tangent, lanes);
+    return result;
 }
 
-const km_form *KM_ISA(km_derive)(km_form_jet *sum, const km_jet *variance, int with_base, km_kind kind,
-                                 int output, int depth, km_derivation *work, int lanes)
+const km_form *KM_ISA(km_derive)(const km_form_jet *sum, km_base base, km_kind kind, int output, int depth,
+                                 km_derivation *work, int lanes)
 {
-    km_form *form = output == KM_VALUE ? &sum->part[0] : &work->result;
-    if (output == KM_VALUE)
-        form->price = with_base;
-    else
-        differentiate(sum, variance, with_base, output, depth, work, lanes);
-    if (kind != KM_VANILLA) apply_step(form, 1, lanes);
-    if (kind == KM_DENSITY) apply_step(form, 0, lanes);
-    return form;
+    const km_form *form = output == KM_VALUE ? &sum->part[0] : differentiate(sum, base, output, depth, work, lanes);
+    if (kind == KM_VANILLA) return form;
+    km_form_clear(&work->spare);
+    KM_ISA(km_form_add)(&work->spare, 1, 0, kind == KM_BINARY ? KM_TIMES_D_LESS_ONE : KM_TIMES_GAMMA, form, lanes);
+    return &work->spare;
 }
 
 void KM_ISA(km_hermite_sum)(const km_form *form, const int *index, const double *slope,
@@ -83,9 +70,10 @@ void KM_ISA(km_hermite_sum)(const km_form *form, const int *index, const double 
         sum[i] = size[i] = previous[i] = 0;
         hermite[i] = 1;
     }
-    for (int k = 0; k < form->length; k++) {
-        const double *coefficient = index ? gathered : form->at[k];
-        if (index) km_lanes_load(gathered, form->at[k], index, lanes);
+    for (int place = KM_FIRST_HERMITE; place < form->end; place++) {
+        const double *coefficient = index || place < form->first ? gathered : form->at[place];
+        double k = place - KM_FIRST_HERMITE;
+        if (coefficient == gathered) km_form_load(gathered, form, place, index, lanes);
         KM_EACH_LANE(i, lanes) {
             double current = hermite[i], term = coefficient[i] * current;
             sum[i] += term;
@@ -96,14 +84,19 @@ void KM_ISA(km_hermite_sum)(const km_form *form, const int *index, const double 
     }
 }
 
-void KM_ISA(km_add_envelope)(const km_form *form, const double *inverse_deviation, double *envelope,
+void KM_ISA(km_add_envelope)(const km_form *form, const double *inverse_deviation, const double *peak, double *envelope,
                              int lanes)
 {
     km_lanes bound;
     km_lanes_fill(bound, 0, lanes);
-    for (int k = form->length - 1; k >= 0; k--) {
-        double root = sqrt(k + 1);
-        KM_EACH_LANE(i, lanes) bound[i] = km_fma(root * inverse_deviation[i], bound[i], fabs(form->at[k][i]));
+    for (int place = form->end - 1; place >= KM_FIRST_HERMITE; place--) {
+        double root = sqrt(place - KM_FIRST_HERMITE + 1);
+        if (place >= form->first)
+            KM_EACH_LANE(i, lanes) bound[i] = km_fma(root * inverse_deviation[i], bound[i], fabs(form->at[place][i]));
+        else
+            KM_EACH_LANE(i, lanes) bound[i] *= root * inverse_deviation[i];
     }
-    km_lanes_add(envelope, 1, bound, lanes);
+    KM_EACH_LANE(i, lanes) envelope[i] += bound[i] == 0 ? 0 : peak[i] * bound[i];
+    for (int place = form->first; place < form->end && place < KM_FIRST_HERMITE; place++)
+        KM_EACH_LANE(i, lanes) envelope[i] += fabs(form->at[place][i]);
 }

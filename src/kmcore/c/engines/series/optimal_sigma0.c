@@ -22,27 +22,24 @@ static void evaluate(const km_optimum *optimum, km_expansion *x, km_form_jet *su
         precision[i] = 1 / x->variance.part[0][i];
         slope[i] = km_fma(optimum->moneyness[i], precision[i], 0.5);
     }
-    const km_form *form =
-        KM_ISA(km_derive)(sum, &x->variance, 0, optimum->kind, output, x->depth, &x->derivation, x->lanes);
+    const km_form *form = km_derive_sum(x, sum, optimum->kind, output);
     KM_ISA(km_hermite_sum)(form, 0, slope, precision, value, size, x->lanes);
 }
 
 /* What vanishes at the optimum: the correction at a root, and at a minimum its derivative by the variance,
-   which is proportional to (D^2 - D) times the last term, less 1. */
+   which is proportional to (D^2 - D) times the last term, less G. */
 static void evaluate_condition(km_optimum *optimum, km_expansion *x, int output, double *value)
 {
     km_form *condition = optimum->condition.part;
     KM_ISA(km_sum_terms)(x, 0, x->order);
     for (int p = 0; p < x->depth; p++) {
         km_form_clear(&condition[p]);
-        KM_ISA(km_form_add)(&condition[p], 1, optimum->is_root, 0, &x->sum.part[p], x->lanes);
+        KM_ISA(km_form_add)(&condition[p], 1, optimum->is_root, KM_TIMES_ONE, &x->sum.part[p], x->lanes);
     }
     KM_ISA(km_sum_terms)(x, x->order, x->order);
-    for (int p = 0; p < x->depth; p++) {
-        KM_ISA(km_form_add)(&condition[p], 1, optimum->is_minimum, 2, &x->sum.part[p], x->lanes);
-        KM_ISA(km_form_add)(&condition[p], -1, optimum->is_minimum, 1, &x->sum.part[p], x->lanes);
-    }
-    km_lanes_add(condition[0].at[0], -1, optimum->is_minimum, x->lanes);
+    for (int p = 0; p < x->depth; p++)
+        KM_ISA(km_form_add)(&condition[p], 1, optimum->is_minimum, KM_TIMES_GAMMA, &x->sum.part[p], x->lanes);
+    km_lanes_add(km_form_place(condition, KM_FIRST_HERMITE, x->lanes), -1, optimum->is_minimum, x->lanes);
     evaluate(optimum, x, &optimum->condition, output, value);
 }
 

@@ -1,6 +1,9 @@
 #include "engines/series/series.h"
 
+#include "engines/numerical/formulas.h"
 #include "math/black.h"
+
+#define MOST_UNSHARED_STEPS 500
 
 /* Up to KM_LANES expiries of a block, and what prices them. */
 typedef struct {
@@ -91,10 +94,9 @@ static void spread_to_rows(const tile *t, double *column, const double *by_lane)
         km_lanes_scale(column + t->first_row, 1, by_lane, t->end_row - t->first_row);
 }
 
-KM_INLINE void price_base_row(const km_block *block, km_series_scratch *work, int row)
+KM_INLINE void price_base_row(km_series_scratch *work, int row, double k, double ratio)
 {
-    double k = block->moneyness[row], unit = km_min(1, block->strike_ratio[row]);
-    double s = work->gauss[row], inverse = work->precision[row];
+    double unit = km_min(1, ratio), s = work->gauss[row], inverse = work->precision[row];
     km_black black = km_black_price(fabs(k), s, KM_BLACK_FAST, 0);
     work->price[row] = unit * black.price;
     work->cash[row] = unit * (k > 0 ? black.far_leg : -(black.price + black.far_leg));
@@ -104,11 +106,26 @@ KM_INLINE void price_base_row(const km_block *block, km_series_scratch *work, in
     work->slope[row] = km_fma(k, inverse * inverse, 0.5);
 }
 
+/* A base with its own forward prices the very option asked for, since the block's parity does not hold. The
+   shifts of its forward and discount factor wait in the price and cash columns. */
+KM_INLINE void price_shifted_row(const km_block *block, km_series_scratch *work, int row)
+{
+    double shift = work->price[row], scale = km_exp(shift + work->cash[row]);
+    double k = block->moneyness[row] - shift, ratio = km_exp(k);
+    double side = block->side[row] + (block->moneyness[row] > 0 ? 1 : 0) - (k > 0 ? 1 : 0);
+    price_base_row(work, row, k, ratio);
+    work->price[row] = scale * km_fma(side, 1 - ratio, work->price[row]);
+    work->cash[row] = scale * km_fma(side, ratio, work->cash[row]);
+    work->gauss[row] *= scale;
+    work->rounding[row] = km_fma(scale, work->rounding[row], 4 * KM_EPSILON * (scale + 1) * (ratio + 1));
+}
+
 static void price_base(tile *t)
 {
     km_series_scratch *work = t->work;
     const km_block *block = t->block;
-    const double *variance = work->expansion.variance.part[0];
+    km_base base = km_base_of(&work->expansion);
+    const double *variance = base.variance->part[0];
     km_lanes deviation;
     /* A vanilla's envelope is per unit of forward, which takes the largest K phi(d2) e^(d2^2/4). */
     double growth = block->request.kind == KM_VANILLA ? 0.5 : 0;
@@ -121,37 +138,61 @@ static void price_base(tile *t)
     spread_to_rows(t, work->gauss, deviation);
     spread_to_rows(t, work->precision, t->inverse_deviation);
     int first = t->first_row, end = t->end_row;
-    KM_SIMD for (int row = first; row < end; row++) price_base_row(block, work, row);
-    for (int row = end; row < first + km_whole_vectors(end - first); row++)
-        work->price[row] = work->cash[row] = work->gauss[row] = work->rounding[row] = work->slope[row] =
-            work->precision[row] = 0;
+    if (base.forward) {
+        spread_to_rows(t, work->price, base.forward->part[0]);
+        spread_to_rows(t, work->cash, base.discount->part[0]);
+        KM_SIMD for (int row = first; row < end; row++) price_shifted_row(block, work, row);
+    } else {
+        KM_SIMD for (int row = first; row < end; row++) price_base_row(work, row, block->moneyness[row], block->strike_ratio[row]);
+    }
+    /* Tiles of rows may run a vector past the last one. */
+    for (int row = end; row < end + 8; row++) work->slope[row] = work->precision[row] = 0;
 }
 
 /* Sets an output's value, and its error to the envelope plus the rounding. */
-static void evaluate(const tile *t, const km_form *form, const double *envelope, int output)
+static void evaluate(const tile *t, const km_form *form, const double *envelope, int output, int has_base)
 {
     const km_series_scratch *work = t->work;
+    const km_block *block = t->block;
     double *value = t->block->value[output], *error = t->block->error[output];
-    const double *ratio = t->block->strike_ratio;
-    double price = form->price, cash = form->cash, per_strike = t->block->request.kind != KM_VANILLA;
+    int has_own_forward = work->expansion.series->layout.has_own_forward;
+    /* Envelopes are per unit of strike, or of forward, or of the larger. */
+    double per_strike = block->request.kind != KM_VANILLA, least = 1 - per_strike;
+    double most = per_strike || has_own_forward ? INFINITY : 1;
     spread_to_rows(t, error, envelope);
     for (int first = t->first_row; first < t->end_row; first += KM_LANES) {
         int lanes = t->end_row - first < KM_LANES ? t->end_row - first : KM_LANES;
-        km_lanes sum, size;
-        KM_ISA(km_hermite_sum)
-        (form, t->is_shared ? &t->lane_of_row[first] : 0, &work->slope[first], &work->precision[first], sum,
-         size, lanes);
+        const int *index = t->is_shared ? &t->lane_of_row[first] : 0;
+        km_lanes sum, size, price, cash;
+        km_form_load(price, form, 0, index, lanes);
+        km_form_load(cash, form, 1, index, lanes);
+        KM_ISA(km_hermite_sum)(form, index, &work->slope[first], &work->precision[first], sum, size, lanes);
         KM_SIMD for (int i = 0; i < lanes; i++) {
             int row = first + i;
-            double gauss = work->gauss[row], leg = cash * work->cash[row];
+            double gauss = work->gauss[row], leg = cash[i] * work->cash[row];
             double correction = gauss > 0 ? gauss * sum[i] : 0, sizes = gauss > 0 ? gauss * size[i] : 0;
-            double far = fabs(work->slope[row]) + 1, depth = gauss > 0 ? far * far / work->precision[row] : 0;
-            double rounding =
-                km_fma(KM_EPSILON * km_fma(2, depth, 16), sizes + fabs(leg), price * work->rounding[row]);
-            value[row] = km_fma(price, work->price[row], leg + correction);
-            error[row] = km_fma(error[row], per_strike > 0 ? ratio[row] : 1, rounding);
+            double far = fabs(work->slope[row]) + 1, depth = km_min(2000, far * far / work->precision[row]);
+            double rounding = km_fma(KM_EPSILON * km_fma(2, depth, 16), sizes + fabs(leg), fabs(price[i]) * work->rounding[row]);
+            value[row] = km_fma(price[i], work->price[row], leg + correction);
+            error[row] = km_fma(error[row], km_clamp(block->strike_ratio[row], least, most), rounding);
         }
     }
+    for (int row = t->first_row; has_own_forward && has_base && row < t->end_row; row++)
+        value[row] -= block->side[row] * km_parity(block->request.kind, output == KM_BASE ? KM_VALUE : output, block->strike_ratio[row]);
+}
+
+/* A Greek's size over the strikes is about its own envelope. */
+static void weigh_greek_error(const tile *t, const km_form *form, const double *envelope)
+{
+    int lanes = t->work->expansion.lanes;
+    km_lanes size, share;
+    km_column by_row;
+    km_lanes_fill(size, 0, lanes);
+    KM_ISA(km_add_envelope)(form, t->inverse_deviation, t->peak, size, lanes);
+    KM_EACH_LANE(i, lanes) share[i] = envelope[i] == 0 ? 0 : envelope[i] < size[i] ? envelope[i] / size[i] : INFINITY;
+    spread_to_rows(t, by_row, share);
+    for (int row = t->first_row; row < t->end_row; row++)
+        t->block->greek_error[row] = km_max(t->block->greek_error[row], by_row[row]);
 }
 
 /* The estimate is the envelope of the last two terms, and of any up to the series' estimate order. */
@@ -163,11 +204,12 @@ static void price_output(const tile *t, int output)
     km_lanes_fill(envelope, 0, x->lanes);
     for (int n = x->order ? x->order - 1 : 0; n <= km_last_term(x->series, x->order); n++) {
         KM_ISA(km_sum_terms)(x, n, n);
-        KM_ISA(km_add_envelope)(km_derive_sum(x, 0, kind, output), t->inverse_deviation, envelope, x->lanes);
+        KM_ISA(km_add_envelope)(km_derive_sum(x, &x->sum, kind, output), t->inverse_deviation, t->peak, envelope, x->lanes);
     }
-    KM_EACH_LANE(i, x->lanes) envelope[i] = envelope[i] == 0 ? 0 : envelope[i] * t->peak[i];
-    KM_ISA(km_sum_terms)(x, 0, x->order);
-    evaluate(t, km_derive_sum(x, 1, kind, output), envelope, output);
+    KM_ISA(km_sum_terms)(x, KM_BASE_TERM, x->order);
+    const km_form *form = km_derive_sum(x, &x->sum, kind, output);
+    evaluate(t, form, envelope, output, 1);
+    if (output != KM_VALUE) weigh_greek_error(t, form, envelope);
 }
 
 static void list_terms(const tile *t)
@@ -175,10 +217,10 @@ static void list_terms(const tile *t)
     km_expansion *x = &t->work->expansion;
     static const km_lanes no_envelope;
     spread_to_rows(t, t->block->value[KM_BASE_VARIANCE], x->variance.part[0]);
-    /* An empty range of terms leaves the base, whose output comes just before the first term's. */
-    for (int n = -1; n <= x->order; n++) {
+    _Static_assert(KM_TERM + KM_BASE_TERM == KM_BASE, "the base's output comes just before the first term's");
+    for (int n = KM_BASE_TERM; n <= x->order; n++) {
         KM_ISA(km_sum_terms)(x, n, n);
-        evaluate(t, km_derive_sum(x, n < 0, t->block->request.kind, KM_VALUE), no_envelope, KM_TERM + n);
+        evaluate(t, km_derive_sum(x, &x->sum, t->block->request.kind, KM_VALUE), no_envelope, KM_TERM + n, n == KM_BASE_TERM);
     }
 }
 
@@ -201,6 +243,13 @@ static void price_tile(tile *t)
     }
 }
 
+static const km_series *series_of(const km_model *model, const km_route *route)
+{
+    if (route->mathematics) return route->mathematics;
+    const km_formulas *formulas = model->diffusion->formulas;
+    return route->code == KM_ROUTE_YANG ? formulas->yang : formulas->kristensen_mele;
+}
+
 void KM_ISA(km_series_engine)(const km_model *model, const km_route *route, const km_settings *settings,
                               km_block *block, void *scratch)
 {
@@ -210,9 +259,11 @@ void KM_ISA(km_series_engine)(const km_model *model, const km_route *route, cons
     t.block = block;
     t.work = scratch;
     km_expansion *x = &t.work->expansion;
-    x->series = route->mathematics;
+    x->series = series_of(model, route);
+    x->cell = (km_jet *)(t.work + 1);
     x->order = settings->order;
     x->is_moved = settings->sigma0_rule != KM_SIGMA0_TODAY;
+    for (int row = 0; km_wants_greeks(&block->request) && row < block->rows; row++) block->greek_error[row] = 0;
     for (t.first_expiry = 0; t.first_expiry < block->expiries; t.first_expiry += KM_LANES) {
         const int *first = &block->first[t.first_expiry];
         x->lanes = block->expiries - t.first_expiry < KM_LANES ? block->expiries - t.first_expiry : KM_LANES;
@@ -223,16 +274,22 @@ void KM_ISA(km_series_engine)(const km_model *model, const km_route *route, cons
             for (int row = first[lane]; row < first[lane + 1]; row++) t.lane_of_row[row] = lane;
         price_tile(&t);
     }
-    /* A series has no measure of a Greek's size, so no tolerance can be read as met. */
-    if (km_wants_greeks(&block->request))
-        for (int row = 0; row < block->rows; row++) block->greek_error[row] = INFINITY;
 }
 
-int KM_ISA(km_series_shares_expiries)(const km_route *route, const km_settings *settings,
-                                      const km_request *request)
+int KM_ISA(km_series_applies)(const km_model *model, const km_route *route, const km_settings *settings, const km_request *request)
 {
-    const km_series *series = route->mathematics;
+    (void)request;
+    const km_series *series = series_of(model, route);
+    if (!series || settings->order > series->layout.highest_order) return 0;
+    /* The search for an optimum weighs the Hermite sum alone. */
+    return !series->layout.has_own_forward || settings->sigma0_rule != KM_SIGMA0_OPTIMAL;
+}
+
+int KM_ISA(km_series_shares_expiries)(const km_model *model, const km_route *route, const km_settings *settings, const km_request *request)
+{
+    const km_series *series = series_of(model, route);
     if (settings->sigma0_rule == KM_SIGMA0_OPTIMAL) return 0; /* it differs from strike to strike */
-    /* Unrolled terms cost less than finding out who shares them. */
-    return km_wants_greeks(request) || !series->unrolled || settings->order > series->unrolled_order;
+    if (km_wants_greeks(request) || !series->program.unrolled || settings->order > series->layout.program_order) return 1;
+    /* Short unrolled terms cost less than finding out who shares them. */
+    return series->layout.term_steps[km_last_term(series, settings->order)] > MOST_UNSHARED_STEPS;
 }

@@ -1,4 +1,5 @@
-/* The engine behind every series. A route's mathematics is a generated km_series. */
+/* The engine behind every series. A route's mathematics is a km_series, or null for the model's own of the
+   route's code. */
 #ifndef KM_SERIES_H
 #define KM_SERIES_H
 
@@ -12,14 +13,15 @@ typedef struct {
     km_column price, cash, gauss, rounding, slope, precision;
 } km_series_scratch;
 
+/* The cells follow. */
+#define KM_SERIES_SCRATCH_BYTES (sizeof(km_series_scratch) + KM_SERIES_CELLS * sizeof(km_jet))
+
 km_engine KM_ISA(km_series_engine);
-int KM_ISA(km_series_shares_expiries)(const km_route *route, const km_settings *settings,
-                                      const km_request *request);
+km_route_test KM_ISA(km_series_applies), KM_ISA(km_series_shares_expiries);
 
 #define KM_SERIES_ROUTE(route_code, series)                                                                  \
-    {                                                                                                        \
-        .code = route_code, .run = KM_ISA(km_series_engine), .scratch_bytes = sizeof(km_series_scratch),     \
-        .mathematics = &series, .shares_expiries = KM_ISA(km_series_shares_expiries)                         \
-    }
+    {.code = route_code, .run = KM_ISA(km_series_engine), .scratch_bytes = KM_SERIES_SCRATCH_BYTES,          \
+     .mathematics = series, .applies = KM_ISA(km_series_applies),                                            \
+     .shares_expiries = KM_ISA(km_series_shares_expiries)}
 
 #endif

@@ -16,7 +16,7 @@ km_engine KM_ISA(km_cev_asymptotic), KM_ISA(km_cev_series), KM_ISA(km_cev_integr
 
 /* w = sigma^2 S^(-2b) tau exprel(-2 b mu tau): the time for which the forward, scaled to start at 1,
    runs as df = f^beta dW. */
-void KM_ISA(km_cev_variance)(km_block *block);
+void KM_ISA(km_cev_variance)(const km_model *model, km_block *block);
 
 void KM_ISA(km_cev_at_zero_strike)(km_block *block, int row);
 

@@ -13,8 +13,9 @@ KM_INLINE double total_variance(double sigma, double volatility, double maturity
 }
 
 /* Books on one underlying, and on futures, skip most of the work. The short cuts give the same bits. */
-void KM_ISA(km_cev_variance)(km_block *block)
+void KM_ISA(km_cev_variance)(const km_model *model, km_block *block)
 {
+    (void)model;
     const double *sigma = block->parameter[KM_CEV_SIGMA], *beta = block->parameter[KM_CEV_BETA];
     const double *spot = block->spot, *maturity = block->maturity, *carry = block->carry;
     double *variance = block->variance;
