@@ -1,0 +1,37 @@
+/* The random numbers. Each is a function of the seed and of its place alone, so the paths do not depend on
+   the order in which they are made. */
+#ifndef KM_MONTE_CARLO_NOISE_H
+#define KM_MONTE_CARLO_NOISE_H
+
+#include "diffusion.h"
+
+/* Paths advance in bundles of this many. */
+#define KM_BUNDLE 128
+/* Path p belongs to replicate p % KM_SAMPLES, and the replicates are independent. */
+#define KM_SAMPLES 32
+#define KM_MAX_KNOTS 16
+
+typedef double km_per_path[KM_BUNDLE];
+
+#define KM_EACH_PATH(p) KM_SIMD for (int p = 0; p < KM_BUNDLE; p++)
+
+/* Independent standard normals for every path of a bundle. */
+void KM_ISA(km_independent_normals)(uint64_t seed, int64_t bundle, int64_t step, int noises,
+                                    km_per_path *normal);
+
+/* Brownian motions for pricing. A randomly shifted lattice places them at a few knots, a pseudo-random
+   bridge joins those, and the second half of the bundle mirrors the first. */
+typedef struct {
+    double at_knot[KM_MAX_KNOTS + 1][KM_MAX_STATES][KM_BUNDLE / 2];
+    double now[KM_MAX_STATES][KM_BUNDLE / 2];
+    uint64_t seed;
+    int64_t bundle;
+    int noises, steps, knots;
+    int step, knot; /* the next step, and the knot that it heads for */
+} km_bridge;
+
+void KM_ISA(km_start_bridge)(km_bridge *bridge, uint64_t seed, int64_t bundle, int noises, int steps);
+/* The next step's increments, as standard normals. */
+void KM_ISA(km_bridge_normals)(km_bridge *bridge, km_per_path *normal);
+
+#endif
