@@ -1,6 +1,6 @@
 """The list of generated files."""
 
-from kmgen import approximations, bessel
+from kmgen import approximations, bessel, lattice
 from kmgen.dynamics import BLACK_SCHOLES, CEV, HESTON
 from kmgen.generator_series import kristensen_mele, yang
 from kmgen.printer import series_header
@@ -16,4 +16,8 @@ def generated_files() -> dict[str, str]:
         fast_mean_reversion(),
     ]
     files = {f"{series.name}.h": series_header(series) for series in all_series}
-    return files | {"approximations.h": approximations.header(), "bessel.h": bessel.header()}
+    return files | {
+        "approximations.h": approximations.header(),
+        "bessel.h": bessel.header(),
+        "lattice.h": lattice.header(),
+    }
