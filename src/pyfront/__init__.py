@@ -2,6 +2,7 @@
 
 from pyfront.codes import AccuracyWarning, InvalidInputWarning, Route, Status
 from pyfront.dates import year_fraction
+from pyfront.diffusions import CompilerWarning, Diffusion, Factor, LocalVol
 from pyfront.methods import Auto, CarrMadanFFT, Exact, FastMeanReversion, KristensenMele, Lewis, Method, Yang
 from pyfront.models import CEV, BlackScholes, Heston, Model
 from pyfront.pricing import absorbed_mass, density, implied_vol, model_vol, price, series_terms
@@ -15,13 +16,17 @@ __all__ = [
     "Auto",
     "BlackScholes",
     "CarrMadanFFT",
+    "CompilerWarning",
+    "Diffusion",
     "Exact",
+    "Factor",
     "FastMeanReversion",
     "Greeks",
     "Heston",
     "InvalidInputWarning",
     "KristensenMele",
     "Lewis",
+    "LocalVol",
     "Method",
     "Model",
     "Result",

@@ -1,0 +1,7 @@
+"""Models that users write as formulas."""
+
+from pyfront.diffusions.descriptors import CompilerWarning
+from pyfront.diffusions.models import Diffusion, LocalVol
+from pyfront.diffusions.structure import Factor
+
+__all__ = ["CompilerWarning", "Diffusion", "Factor", "LocalVol"]

@@ -1,0 +1,79 @@
+"""From a model's structure to the core's descriptor of it, by way of SymPy and the compiler."""
+
+import inspect
+import warnings
+from collections.abc import Sequence
+from typing import TYPE_CHECKING, Any
+
+from kmcore import _core
+from pyfront.diffusions.structure import Structure
+from pyfront.formulas import Tree
+from pyfront.models import Parameter
+
+if TYPE_CHECKING:
+    from kmgen.sde import Sde
+
+_warned: dict[str, object] = {}
+
+
+class CompilerWarning(UserWarning):
+    """There is no working C compiler, so users' models are interpreted."""
+
+
+def to_sde(structure: Structure, names: Sequence[str]) -> "Sde":
+    """`names` are for the symbols of the factors and the parameters."""
+    import sympy as sp
+
+    from kmgen import sde
+    from kmgen.trees import to_sympy
+
+    taken = (sde.SPOT.name, sde.TIME.name)
+    own = [sp.Dummy(name) if name in taken else sp.Symbol(name) for name in names]
+    symbols, trees = [sde.SPOT, sde.TIME, *own], structure.trees
+    labels = {tree: label for label, tree in structure.coefficients()}
+
+    def convert(tree: Tree) -> Any:
+        try:
+            return to_sympy(tree, symbols)
+        except ValueError as error:
+            raise ValueError(f"{labels.get(tree, 'a start or a correlation')}: {error}") from None
+
+    return sde.Sde(
+        parameters=tuple(symbols[structure.first_parameter :]),
+        volatility=convert(trees.volatility),
+        factors=tuple(sde.Factor(own[n], *map(convert, parts)) for n, parts in enumerate(trees.factors)),
+        correlations={(i, j): convert(tree) for i, j, tree in trees.correlations},
+        drift=None if trees.drift is None else convert(trees.drift),
+        short_rate=None if trees.short_rate is None else convert(trees.short_rate),
+    )
+
+
+def _first_frame_outside() -> int:
+    """The stack level of the user's call, as the caller of this function counts it."""
+    level, frame = 0, inspect.currentframe()
+    while frame is not None and frame.f_globals.get("__name__", "").startswith("pyfront."):
+        level, frame = level + 1, frame.f_back
+    return level
+
+
+def build_descriptor(name: str, structure: Structure, parameters: Sequence[Parameter]) -> _core.Descriptor:
+    """For the instruction set in use."""
+    from pyfront.compiled import compile_once
+
+    def generate() -> tuple[bytes, str]:
+        from kmgen import runtime
+
+        # The user's names stay out, as they do from the key.
+        count = len(structure.factor_names) + len(structure.parameter_names)
+        return runtime.generate(to_sde(structure, [f"x{n:02}" for n in range(count)]))
+
+    compiled = compile_once(structure.trees, generate, "km_compiled")
+    if compiled.library is None and _warned.setdefault("by", token := object()) is token:
+        warnings.warn(
+            f"there is no working C compiler ({compiled.failure}), so your own models are interpreted. "
+            "The prices are the same, but slower; install a C compiler, or name one in CC",
+            CompilerWarning,
+            stacklevel=_first_frame_outside(),
+        )
+    ranges = tuple(tuple(parameter) for parameter in parameters)
+    return _core.Descriptor.from_generated(name, ranges, compiled.data, compiled.address)
