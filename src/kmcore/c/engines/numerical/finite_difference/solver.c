@@ -1,5 +1,165 @@
-#include "engines/numerical/solver.h"
+/* Finite differences for one or two states: a ladder of grids, extrapolated to no spacing at all. The
+   replicates are the values on the finest few. docs/finite-differences.md describes the method. */
+#include <stdlib.h>
 
-static int applies(const km_diffusion *diffusion) { return !diffusion; }
+#include "engines/numerical/finite_difference/generator.h"
+#include "engines/numerical/finite_difference/law.h"
 
-const km_solver KM_ISA(km_finite_difference) = {.applies = applies};
+#define RUNGS 20
+#define FIRST_RUNGS 5
+#define REPLICATES 6
+#define MOST_WIDENINGS 2
+#define BUDGET 6e8 /* for the finest level, in the units of km_fd_work */
+
+typedef struct {
+    km_fd_plan plan;
+    km_fd_law law[RUNGS]; /* of the prepared scenario */
+    int rungs, solved, widenings, is_too_narrow, is_smooth;
+    km_column least_error;
+} ladder;
+
+/* 2, 3, 4, 6, 8, 12 and so on. */
+static int level_of(int rung) { return (2 + rung % 2) << rung / 2; }
+
+static int first_rung(const ladder *l) { return l->rungs > REPLICATES ? l->rungs - REPLICATES : 0; }
+
+static int applies(const km_diffusion *diffusion) { return diffusion->states <= 2; }
+
+static void release(void *state)
+{
+    ladder *l = state;
+    for (int rung = 0; rung < RUNGS; rung++) {
+        free(l->law[rung].node);
+        l->law[rung].node = 0;
+    }
+    l->solved = 0;
+}
+
+static int is_affordable(const km_fd_plan *plan, const km_problem *problem, int rungs)
+{
+    return rungs <= RUNGS && KM_ISA(km_fd_work)(plan, problem->diffusion, level_of(rungs - 1)) <= BUDGET;
+}
+
+static int make_plan(km_fd_plan *plan, const km_problem *problem, const km_scenario *scenario, int widening)
+{
+    return KM_ISA(km_fd_make_plan)(plan, problem, scenario, widening) &&
+           KM_ISA(km_fd_focus)(plan, problem, scenario);
+}
+
+static int prepare(void *state, const km_problem *problem, const km_scenario *scenario, int effort)
+{
+    ladder *l = state;
+    if (effort == 0) {
+        l->rungs = FIRST_RUNGS;
+        l->is_smooth = problem->diffusion->is_smooth;
+        return make_plan(&l->plan, problem, scenario, 0);
+    }
+    km_fd_plan wider;
+    if (l->is_too_narrow && l->widenings < MOST_WIDENINGS &&
+        make_plan(&wider, problem, scenario, ++l->widenings) && is_affordable(&wider, problem, l->rungs)) {
+        release(l);
+        l->plan = wider;
+        return 1;
+    }
+    if (!is_affordable(&l->plan, problem, l->rungs + 1)) return 0;
+    l->rungs++;
+    return 1;
+}
+
+/* Removes the errors in h^2 to h^(terms + 1) from the values on rungs `last` - terms to `last`. */
+static double extrapolate(const double *value, int last, int terms)
+{
+    double sum = 0, total = 0;
+    for (int i = 0; i <= terms; i++) {
+        /* A divided difference of value / h^2, which is zero for a polynomial of degree below `terms`. */
+        double level = level_of(last - i), weight = level * level;
+        for (int j = 0; j <= terms; j++)
+            if (j != i) weight /= 1 / level - 1.0 / level_of(last - j);
+        sum += weight * (value[-i] - value[0]);
+        total += weight;
+    }
+    return value[0] + sum / total;
+}
+
+static void combine(const void *state, int strike, const double *replicates, int count, int is_base,
+                    double *value, double *error)
+{
+    const ladder *l = state;
+    int terms = l->is_smooth ? 3 : 2, last = l->rungs - 1;
+    const double *finest = replicates + count - 1;
+    *value = extrapolate(finest, last, terms);
+    double previous = extrapolate(finest - 1, last - 1, terms);
+    int fewer = count > terms + 2 ? terms : terms - 1;
+    double earlier = extrapolate(finest - 2, last - 2, fewer);
+    *error = km_max(2 * fabs(*value - previous), fabs(previous - earlier) / (l->is_smooth ? 4 : 1.5));
+    if (is_base) *error = km_max(l->least_error[strike], *error);
+}
+
+/* An estimate can pass through zero at one strike by chance, so each takes the largest of its neighbours'. */
+static double error_nearby(const ladder *l, const km_problem *problem, const km_scenario *scenario,
+                           double strike, int is_call)
+{
+    const km_fd_axis *axis = l->plan.axis;
+    double unit = km_fd_unit(&l->plan, scenario->maturity), largest = 0;
+    double index = strike > 0 ? KM_ISA(km_fd_index)(axis, strike / unit) : -1;
+    int first = first_rung(l), count = l->rungs - first;
+    for (int side = -1; side <= 1; side++) {
+        double values[REPLICATES], value, error, near = strike;
+        if (side && index > 0 && index < axis->cells)
+            near = unit * KM_ISA(km_fd_state)(axis, index + side * 1.3 / level_of(l->rungs - 3));
+        for (int r = 0; r < count; r++)
+            values[r] = KM_ISA(km_fd_value)(l->law + first + r, &l->plan, problem, scenario, near, is_call);
+        combine(l, 0, values, count, 0, &value, &error);
+        largest = km_max(largest, error);
+    }
+    return largest;
+}
+
+static void bound_errors(ladder *l, const km_problem *problem, const km_scenario *scenario)
+{
+    l->is_too_narrow = 0;
+    for (int k = 0; k < problem->strikes; k++) {
+        double strike = problem->strike[k];
+        int is_call = problem->is_call[k] != 0;
+        double truncation =
+            KM_ISA(km_fd_truncation)(l->law + l->rungs - 1, &l->plan, problem, scenario, strike, is_call);
+        double nearby = error_nearby(l, problem, scenario, strike, is_call);
+        double size = km_fd_payoff_size(problem->kind, strike, l->plan.axis->width) +
+                      (problem->kind == KM_VANILLA ? scenario->spot : 0);
+        l->least_error[k] = truncation + nearby + 1e-13 * size;
+        l->is_too_narrow |= truncation > km_max(nearby, 0.3 * problem->tolerance[k]);
+    }
+}
+
+static int solve(void *state, const km_problem *problem, const km_scenario *scenario, int is_base,
+                 km_replicates *replicates)
+{
+    ladder *l = state;
+    int first = first_rung(l), ok = 1;
+    km_fd_progress progress = {0};
+    for (int rung = is_base && l->solved > first ? l->solved : first; rung < l->rungs; rung++)
+        progress.total += KM_ISA(km_fd_work)(&l->plan, problem->diffusion, level_of(rung));
+    replicates->count = l->rungs - first;
+    for (int rung = first; ok && rung < l->rungs; rung++) {
+        km_fd_law moved = {0}, *law = is_base ? l->law + rung : &moved;
+        if (!is_base || rung >= l->solved) {
+            free(law->node);
+            ok = KM_ISA(km_fd_march)(law, &l->plan, problem, scenario, level_of(rung), &progress);
+            if (ok && is_base) l->solved = rung + 1;
+        }
+        for (int k = 0; ok && k < problem->strikes; k++)
+            replicates->value[rung - first][k] = KM_ISA(km_fd_value)(
+                law, &l->plan, problem, scenario, problem->strike[k], problem->is_call[k] != 0);
+        free(moved.node);
+    }
+    if (ok && is_base) bound_errors(l, problem, scenario);
+    return ok;
+}
+
+const km_solver KM_ISA(km_finite_difference) = {.state_bytes = sizeof(ladder),
+                                                .applies = applies,
+                                                .prepare = prepare,
+                                                .solve = solve,
+                                                .combine = combine,
+                                                .release = release,
+                                                .step = 1e-3};

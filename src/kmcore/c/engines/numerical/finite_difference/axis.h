@@ -1,0 +1,56 @@
+/* One state's grid: a smooth map from an index to the state, which every level of refinement shares.
+
+   The state is a function of a coordinate z, and z = centre + width sinh(first + spacing index), so the
+   nodes are even in the bulk and thin out geometrically in the tails. */
+#ifndef KM_FD_AXIS_H
+#define KM_FD_AXIS_H
+
+#include "math/simd.h"
+
+/* A wall is a true end of a factor's range. The nodes crowd quadratically towards it. */
+typedef enum {
+    KM_FD_LINEAR,   /* z */
+    KM_FD_LOG,      /* e^z */
+    KM_FD_ONE_WALL, /* origin + scale sinh^2 z, where z has the sign of the scale */
+    KM_FD_TWO_WALLS /* origin + scale sin^2 z */
+} km_fd_shape;
+
+typedef struct {
+    km_fd_shape shape;
+    double origin, scale;
+    double centre, width, first, spacing;
+    int cells;      /* at level 1; level n cuts each into n */
+    int is_wall[2]; /* the low end and the high end; any other end is a truncation */
+    double start;   /* the state today, in the prepared scenario */
+} km_fd_axis;
+
+double KM_ISA(km_fd_coordinate)(const km_fd_axis *axis, double state);
+double KM_ISA(km_fd_state)(const km_fd_axis *axis, double index);
+double KM_ISA(km_fd_index)(const km_fd_axis *axis, double state);
+
+/* Spreads cells of about `spacing` between two coordinates. If `aligns`, the ends move outwards until the
+   start is on a node. */
+void KM_ISA(km_fd_span)(km_fd_axis *axis, double low, double high, double spacing, int aligns);
+
+/* The spot has cells x level + 1 nodes, and a factor has cells x level, at the middles of the cells. */
+void KM_ISA(km_fd_spot_nodes)(const km_fd_axis *axis, int level, double *node);
+void KM_ISA(km_fd_factor_nodes)(const km_fd_axis *axis, int level, double *node);
+
+/* Masses on the nodes that stand for a unit mass at `state`, to sixth order. `mass` has `count` entries. */
+void KM_ISA(km_fd_point_mass)(const km_fd_axis *axis, const double *node, int count, double state,
+                              double *mass);
+
+/* The weights of Lagrange's interpolation at x. */
+KM_INLINE void km_fd_lagrange(const double *node, int count, double x, double *weight)
+{
+    for (int i = 0; i < count; i++) {
+        double above = 1, below = 1;
+        for (int j = 0; j < count; j++) {
+            above *= j == i ? 1 : x - node[j];
+            below *= j == i ? 1 : node[i] - node[j];
+        }
+        weight[i] = above / below;
+    }
+}
+
+#endif

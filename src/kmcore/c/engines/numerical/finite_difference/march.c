@@ -1,0 +1,129 @@
+/* Carries a unit mass from today's state to the maturity. */
+#include <stdlib.h>
+
+#include "engines/numerical/finite_difference/law.h"
+#include "engines/numerical/finite_difference/step.h"
+#include "engines/numerical/finite_difference/survey.h"
+
+#define WORK_BETWEEN_REPORTS 1e6
+
+/* Takes out the sawtooth, and changes smooth prices only at sixth order. Central differences would carry it
+   against a drift that outweighs the diffusion. */
+static void filter(double *mass, int count, double *difference)
+{
+    for (int j = 0; j + 3 < count; j++)
+        difference[j] = (mass[j + 3] - mass[j] - 3 * (mass[j + 2] - mass[j + 1])) / 64;
+    for (int j = 0; j + 3 < count; j++) {
+        mass[j] += difference[j];
+        mass[j + 1] -= 3 * difference[j];
+        mass[j + 2] += 3 * difference[j];
+        mass[j + 3] -= difference[j];
+    }
+}
+
+static void place_start(const km_fd_generator *g, const km_fd_fields *f, double factor, double *by_spot)
+{
+    const km_fd_plan *plan = g->plan;
+    double *by_factor = f->row;
+    KM_ISA(km_fd_point_mass)(plan->axis, g->spot, g->spots, g->scenario->spot / plan->spot, by_spot);
+    by_factor[0] = 1;
+    if (g->factors > 1) {
+        KM_ISA(km_fd_point_mass)(plan->axis + 1, g->factor, g->factors, factor, by_factor);
+        filter(by_factor, g->factors, f->first);
+    }
+    for (int i = 0; i < g->spots; i++)
+        for (int j = 0; j < g->factors; j++) f->mass[i * g->stride + j] = by_spot[i] * by_factor[j];
+}
+
+/* The mass in the outer quarter of an end's cell, under a weight that fades smoothly. */
+static double mass_near(const km_fd_generator *g, const double *mass, int state, int side)
+{
+    if (g->plan->axis[state].is_wall[side]) return 0;
+    int count = state ? g->factors : g->spots, others = state ? g->spots : g->factors;
+    int along = state ? 1 : g->stride, across = state ? g->stride : 1,
+        depth = g->level < 8 ? 2 : g->level / 4;
+    double total = 0;
+    for (int d = 0; d < depth; d++) {
+        const double *line = mass + (side ? count - 1 - d : d) * along;
+        double sum = 0, x = (double)d / depth;
+        for (int o = 0; o < others; o++) sum += line[o * across];
+        total += sum * (1 - x * x * (3 - 2 * x));
+    }
+    return fabs(total);
+}
+
+static void watch_ends(km_fd_law *law, const km_fd_generator *g, const double *mass)
+{
+    law->stray_low = km_max(law->stray_low, mass_near(g, mass, 0, 0));
+    law->stray_high = km_max(law->stray_high, mass_near(g, mass, 0, 1));
+    if (g->factors > 1)
+        law->stray_factor = km_max(law->stray_factor, mass_near(g, mass, 1, 0) + mass_near(g, mass, 1, 1));
+}
+
+static int sum_over_factor(km_fd_law *law, const km_fd_generator *g, const double *mass)
+{
+    double size = 0;
+    for (int i = 0; i < g->spots; i++) {
+        double sum = 0;
+        for (int j = 0; j < g->factors; j++) sum += mass[i * g->stride + j];
+        law->node[i] = g->spot[i];
+        law->mass[i] = sum;
+        law->cumulative[i] = i ? law->cumulative[i - 1] + sum : sum;
+        law->put[i] = i ? law->put[i - 1] + law->cumulative[i - 1] * (g->spot[i] - g->spot[i - 1]) : 0;
+        law->mean += sum * g->spot[i];
+        size += fabs(sum);
+    }
+    return size < INFINITY;
+}
+
+/* Step n ends at maturity (n / steps)^2, so the first steps resolve the point mass. */
+static int run(km_fd_law *law, km_fd_generator *g, const km_fd_fields *fields, const km_problem *problem,
+               km_fd_progress *progress)
+{
+    int steps = g->plan->steps * g->level, changes = km_fd_changes_in_time(g->diffusion, g->plan->growth);
+    double unit = g->scenario->maturity / steps / steps,
+           work = KM_ISA(km_fd_work)(g->plan, g->diffusion, g->level) / steps;
+    for (int n = 0; n < steps; n++) {
+        double step = unit * (2 * n + 1);
+        if (n == 0 || changes) KM_ISA(km_fd_set_generator)(g, unit * n * n, step);
+        KM_ISA(km_fd_step)(g, fields, step);
+        if (n % 4 == (steps - 1) % 4) watch_ends(law, g, fields->mass);
+        progress->done += work;
+        if (progress->done - progress->reported < WORK_BETWEEN_REPORTS) continue;
+        progress->reported = progress->done;
+        if (km_should_stop(problem, progress->done / progress->total)) return 0;
+    }
+    law->stray_low = km_min(g->plan->most_stray[0], law->stray_low);
+    law->stray_high = km_min(g->plan->most_stray[1], law->stray_high);
+    law->stray_factor = km_min(g->plan->most_stray[2], law->stray_factor);
+    return sum_over_factor(law, g, fields->mass);
+}
+
+int KM_ISA(km_fd_march)(km_fd_law *law, const km_fd_plan *plan, const km_problem *problem,
+                        const km_scenario *scenario, int level, km_fd_progress *progress)
+{
+    km_start start = {0};
+    problem->diffusion->start(problem->diffusion, scenario, &start);
+    km_fd_generator g;
+    *law = (km_fd_law){.level = level};
+    if (!KM_ISA(km_fd_open_generator)(&g, plan, problem, scenario, start.correlation[0][1], level)) return 0;
+    size_t field = (size_t)(g.spots + 2 * KM_FD_MARGIN) * g.stride;
+    double *memory = calloc(5 * field + g.stride + 8, sizeof(double));
+    law->count = g.spots;
+    law->node = malloc(4 * sizeof(double) * g.spots);
+    int ok = memory && law->node;
+    if (ok) {
+        law->mass = law->node + g.spots;
+        law->cumulative = law->mass + g.spots;
+        law->put = law->cumulative + g.spots;
+        double *aligned = memory + (0 - (uintptr_t)memory) % 64 / sizeof(double),
+               *x = aligned + KM_FD_MARGIN * g.stride;
+        km_fd_fields fields = {
+            x, x + field, x + 2 * field, x + 3 * field, x + 4 * field, aligned + 5 * field};
+        place_start(&g, &fields, start.state[1], law->mass);
+        ok = run(law, &g, &fields, problem, progress);
+    }
+    free(memory);
+    free(g.memory);
+    return ok;
+}

@@ -1,0 +1,46 @@
+/* The grids of an expiry, at every level of refinement. */
+#ifndef KM_FD_PLAN_H
+#define KM_FD_PLAN_H
+
+#include "engines/numerical/finite_difference/axis.h"
+#include "engines/numerical/solver.h"
+#include "math/elementary.h"
+
+typedef struct {
+    /* The spot's axis holds S / (spot e^(growth t)), which takes out most of a traded spot's drift. */
+    double spot, growth;
+    km_fd_axis axis[2];
+    double spot_end[2]; /* the logarithms that the spot's axis must reach */
+    int is_cramped;     /* and may not pass, because the formulas fail soon after */
+    /* Bounds on the law's three stray masses, where a survey saw the state's true dynamics. They replace
+       what a solve measures if its ripples, which a drift without diffusion causes, come to more. */
+    double most_stray[3];
+    int steps;           /* in time, at level 1 */
+    int absorbs[2];      /* the spot stays at its low or high end; if not, its drift may bring it back */
+    int reaches_zero;    /* the low end stands for a zero that the spot can reach */
+    double escape_power; /* from the low end, the spot would reach K with chance (end / K)^power at most */
+} km_fd_plan;
+
+/* Each `widening` moves the truncated ends further out. Returns 0 if no grid could be found. */
+int KM_ISA(km_fd_make_plan)(km_fd_plan *plan, const km_problem *problem, const km_scenario *scenario,
+                            int widening);
+
+/* Puts the spot's nodes closest together within `width` of `centre`, both as logarithms. */
+void KM_ISA(km_fd_centre_spot)(km_fd_plan *plan, double centre, double width);
+
+/* Centres them on the peak of the spot's law. Returns 0 if a solve failed. */
+int KM_ISA(km_fd_focus)(km_fd_plan *plan, const km_problem *problem, const km_scenario *scenario);
+
+/* The spot for which 1 stands on its axis. */
+KM_INLINE double km_fd_unit(const km_fd_plan *plan, double time)
+{
+    return plan->spot * km_exp(plan->growth * time);
+}
+
+/* How far a payoff can move when a path is cut short, in the units of the values. */
+KM_INLINE double km_fd_payoff_size(km_kind kind, double strike, double width)
+{
+    return kind == KM_VANILLA ? strike : kind == KM_BINARY ? 1 : 1 / (strike * km_min(1, width));
+}
+
+#endif
