@@ -3,7 +3,7 @@
 from math import isfinite
 from typing import Any
 
-from kmgen import approximations, bessel, yang
+from kmgen import approximations, bessel, lattice, yang
 from kmgen.ctext import banner, literal
 from kmgen.formulas import Formulas, formulas_of
 from kmgen.generator import generator_of, through_variance
@@ -91,4 +91,5 @@ def generated_files() -> dict[str, str]:
         "models.h": _model_list(),
         "approximations.h": approximations.header(),
         "bessel.h": bessel.header(),
+        "lattice.h": lattice.header(),
     }
