@@ -1,7 +1,7 @@
 PYTHON ?= python3
 VENV := .venv
 BIN := $(VENV)/bin
-CORE := setup.py src/kmcore/flags.py $(shell find src/kmcore -name '*.[ch]' -o -name '*.pyx' -o -name '*.pxd')
+CORE := setup.py src/kmcore/flags.py $(shell find src/kmcore -name '*.[ch]' -o -name '*.pyx' -o -name '*.px[di]')
 
 .PHONY: demo test lint bench audit generate clean
 

@@ -64,7 +64,10 @@ def _start_program(sde: Sde, is_positive: list[bool]) -> tuple[Program, int]:
     rest = [vega_factor, *(factor.start for factor in sde.factors)]
     rest += [matrix[i, j] for i, j in combinations(range(size), 2)]
     first = len(graph.inputs)
-    stages = [(first, [graph.expression(volatility), margin]), (first + 2, [graph.expression(e) for e in rest])]
+    stages = [
+        (first, [graph.expression(volatility), margin]),
+        (first + 2, [graph.expression(e) for e in rest]),
+    ]
     return schedule(graph.inputs, stages, first + 2 + len(rest), 1), vega_parameter
 
 
@@ -89,7 +92,9 @@ def formulas_of(sde: Sde) -> Formulas:
         raise ValueError(f"the model's formulas need more than {MOST_CELLS} numbers at once")
 
     def uses(formula: sp.Expr) -> int:
-        return sum(formula.has(state) << n for n, state in enumerate(states)) | formula.has(TIME) << MOST_STATES
+        return (
+            sum(formula.has(state) << n for n, state in enumerate(states)) | formula.has(TIME) << MOST_STATES
+        )
 
     unused = [0] * (MOST_STATES - len(states))
     traits = {

@@ -48,13 +48,17 @@ def spot_drift(sde: Sde) -> sp.Expr:
     return sp.S.Zero if sde.is_on_forward else CARRY + (sde.short_rate or 0)
 
 
-def _drifts_and_covariances(sde: Sde) -> tuple[dict[sp.Symbol, sp.Expr], dict[tuple[sp.Symbol, ...], sp.Expr]]:
+def _drifts_and_covariances(
+    sde: Sde,
+) -> tuple[dict[sp.Symbol, sp.Expr], dict[tuple[sp.Symbol, ...], sp.Expr]]:
     states = [SPOT, *(factor.symbol for factor in sde.factors)]
     diffusions = [sde.volatility, *(factor.diffusion for factor in sde.factors)]
     drifts = {SPOT: spot_drift(sde) - sde.volatility**2 / 2, TIME: sp.S.One}
     drifts |= {factor.symbol: factor.drift for factor in sde.factors}
     covariances: dict[tuple[sp.Symbol, ...], sp.Expr] = {
-        (states[i], states[j]): (1 if i == j else sde.correlations.get((i, j), 0)) * diffusions[i] * diffusions[j]
+        (states[i], states[j]): (1 if i == j else sde.correlations.get((i, j), 0))
+        * diffusions[i]
+        * diffusions[j]
         for i, j in combinations_with_replacement(range(len(states)), 2)
     }
     return drifts, covariances
@@ -80,7 +84,9 @@ def generator_of(sde: Sde) -> Generator:
     for _ in range(len(today) + 1):
         parts = [part for part in everything if active.issuperset(part.by) and part.function != 0]
         active = {state for state in today if any(part.function.has(state) for part in parts)}
-    return Generator({s: value for s, value in today.items() if s in active}, variance, carry, rate, tuple(parts))
+    return Generator(
+        {s: value for s, value in today.items() if s in active}, variance, carry, rate, tuple(parts)
+    )
 
 
 def through_variance(sde: Sde, substitution: dict[sp.Symbol, sp.Expr]) -> Generator:
@@ -103,6 +109,12 @@ def through_variance(sde: Sde, substitution: dict[sp.Symbol, sp.Expr]) -> Genera
         function = sp.powsimp(sp.expand(function.subs(substitution).subs(SPOT, positive_spot)))
         if function.has(positive_spot, *whole.today):
             raise ValueError("the variance is not a diffusion by itself")
-        parts.append(Part(sp.collect(function, VARIANCE, sp.factor), "D" if operator == "D" else "1", (VARIANCE,) * count))
+        parts.append(
+            Part(
+                sp.collect(function, VARIANCE, sp.factor),
+                "D" if operator == "D" else "1",
+                (VARIANCE,) * count,
+            )
+        )
     today = whole.variance.subs(whole.today, simultaneous=True)
     return Generator({VARIANCE: today}, VARIANCE, whole.carry, whole.rate, tuple(parts))

@@ -10,7 +10,6 @@ import sympy as sp
 from sympy.polys.rings import PolyElement
 
 
-
 @dataclass(frozen=True, eq=False)
 class Node:
     """An input, or an operation of engines/series/program.h. Equal nodes are one object."""
@@ -156,13 +155,19 @@ class Graph:
     def polynomial(self, polynomial: PolyElement, variables: list[Operand]) -> Operand:
         return self.horner({powers: _fraction(weight) for powers, weight in polynomial.terms()}, variables)
 
-    def hermite_table(self, coefficient: Callable[[int, int], Operand], most_l: int, most_d: int) -> list[Operand]:
+    def hermite_table(
+        self, coefficient: Callable[[int, int], Operand], most_l: int, most_d: int
+    ) -> list[Operand]:
         """The coefficients of D^0, D^1, ... in the sum of coefficient(j, d) L^j D^d, where L = D^2 - D."""
         table: list[Operand] = []
         for j in range(most_l, -1, -1):
             shifted = [ZERO, ZERO, *table, *[ZERO] * (most_d + 1)]
             table = [
-                self.fma(self.fma(shifted[d + 1], -ONE, shifted[d]), ONE, coefficient(j, d) if d <= most_d else ZERO)
+                self.fma(
+                    self.fma(shifted[d + 1], -ONE, shifted[d]),
+                    ONE,
+                    coefficient(j, d) if d <= most_d else ZERO,
+                )
                 for d in range(max(most_d + 1, len(table) + 2))
             ]
             while table and table[-1] == 0:

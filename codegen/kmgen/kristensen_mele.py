@@ -70,7 +70,9 @@ def _terms(
     return term
 
 
-def _collected_terms(generator: Generator, functions: list[Taylor], graph: Graph) -> Callable[[int], list[Operand]]:
+def _collected_terms(
+    generator: Generator, functions: list[Taylor], graph: Graph
+) -> Callable[[int], list[Operand]]:
     """For one state and polynomial functions."""
     values = {
         (index, (power,)): function[(power,)]
@@ -113,7 +115,9 @@ def kristensen_mele(generator: Generator, parameters: tuple[sp.Symbol, ...]) -> 
     functions = [_scaled(expand, part) for part in generator.parts]
     base_variance = expand(generator.variance * MATURITY).value
     has_own_forward = generator.carry != 0 or generator.rate != 0
-    shifts = [expand(MATURITY * shift).value for shift in (generator.carry, -generator.rate) if has_own_forward]
+    shifts = [
+        expand(MATURITY * shift).value for shift in (generator.carry, -generator.rate) if has_own_forward
+    ]
     if len(generator.today) == 1 and all(function.degrees[0] < UNBOUNDED // 10 for function in functions):
         term = _collected_terms(generator, functions, graph)
     else:

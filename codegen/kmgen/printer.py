@@ -57,13 +57,20 @@ def initialiser(fields: dict[str, Any], indent: str = "") -> str:
             return initialiser(value, indent + "    ")
         return "{" + ", ".join(map(text, value)) + "}" if isinstance(value, list) else str(value)
 
-    return "{\n" + "".join(f"{indent}    .{name} = {text(value)},\n" for name, value in fields.items()) + indent + "}"
+    return (
+        "{\n"
+        + "".join(f"{indent}    .{name} = {text(value)},\n" for name, value in fields.items())
+        + indent
+        + "}"
+    )
 
 
 def program_text(name: str, program: Program) -> tuple[str, dict[str, Any]]:
     """A program's definitions, and the fields of the km_program that refers to them."""
     steps, constants = encode(program)
-    entries = (f"{{KM_{op.upper()},{target},{{{','.join(map(str, rest))}}}}}" for op, (target, *rest) in steps)
+    entries = (
+        f"{{KM_{op.upper()},{target},{{{','.join(map(str, rest))}}}}}" for op, (target, *rest) in steps
+    )
     text = f"/* {_counts(program.steps)}. */\n" + array(f"static const km_step {name}_steps[]", entries)
     text += array(f"static const double {name}_constants[]", map(literal, constants))
     fields = {"steps": f"{name}_steps", "constants": f"{name}_constants", "length": len(steps)}

@@ -60,7 +60,9 @@ def schedule(
             pending = [value]
             while pending:  # depth first, which keeps few temporaries alive
                 node = pending[-1]
-                missing = [o for o in node.operands if isinstance(o, Node) and o not in steps and o not in fixed]
+                missing = [
+                    o for o in node.operands if isinstance(o, Node) and o not in steps and o not in fixed
+                ]
                 if missing:
                     pending.append(min(missing, key=lambda operand: operand.number))
                 else:

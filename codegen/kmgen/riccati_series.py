@@ -81,7 +81,9 @@ def _over_power(function: PolyElement, power: int) -> sp.Expr:
     return sp.Function("below")(Z, TAYLOR_LIMIT, near_zero, closed)
 
 
-def _exponentiate(graph: Graph, exponent: list[tuple[int, tuple[int, int], sp.Expr]], order: int) -> list[list[Operand]]:
+def _exponentiate(
+    graph: Graph, exponent: list[tuple[int, tuple[int, int], sp.Expr]], order: int
+) -> list[list[Operand]]:
     """Terms of (exp(sum of g L^(i+1) D^j) - 1)/L by order, from entries (order of g, (i, j), g)."""
     polynomials, gamma, d, *symbols = ring(["L", "D", *(f"g{n}" for n in range(len(exponent)))], sp.QQ)
     powers = [polynomials.one]

@@ -21,7 +21,9 @@ COMPILED = ("start", "coefficients", "kristensen_mele")
 
 def _as_data(program: Program) -> dict[str, Any]:
     steps, constants = encode(program)
-    packed = b"".join(STEP.pack(OPERATIONS.index(op), *places, *[0] * (5 - len(places))) for op, places in steps)
+    packed = b"".join(
+        STEP.pack(OPERATIONS.index(op), *places, *[0] * (5 - len(places))) for op, places in steps
+    )
     return {
         "steps": packed.hex(),
         "constants": constants,

@@ -66,7 +66,9 @@ class Expander:
         if expression.is_Pow:
             base, exponent = expression.args
             if exponent.has(*self.states):
-                return self(sp.exp(sp.Mul(exponent, sp.log(base, evaluate=False), evaluate=False), evaluate=False))
+                return self(
+                    sp.exp(sp.Mul(exponent, sp.log(base, evaluate=False), evaluate=False), evaluate=False)
+                )
             return self._power(self(base), exponent)
         arguments = [self(argument) for argument in sorted(expression.args, key=sp.default_sort_key)]
         if expression.is_Add:
@@ -118,7 +120,9 @@ class Expander:
                 share = graph.fma(p, Fraction(own[v], powers[v]), Fraction(-rest[v], powers[v]))
                 return graph.fma(share, graph.fma(base[own], inverse))
 
-            return graph.dot((weight(own, rest), result[rest]) for own, rest in base.splits(powers) if any(own))
+            return graph.dot(
+                (weight(own, rest), result[rest]) for own, rest in base.splits(powers) if any(own)
+            )
 
         result: Taylor = Taylor(_unbounded(base), rule)
         return result
@@ -126,7 +130,9 @@ class Expander:
     def _extreme(self, which: type, a: Taylor, b: Taylor) -> Taylor:
         """A kink is invisible from today's state: the branch that holds there is taken everywhere."""
         first, second = (a, b) if which == sp.Min else (b, a)
-        return Taylor(self._widest([a, b]), lambda m: self.graph.node("below", a.value, b.value, first[m], second[m]))
+        return Taylor(
+            self._widest([a, b]), lambda m: self.graph.node("below", a.value, b.value, first[m], second[m])
+        )
 
     def _function(self, expression: sp.Expr, argument: Taylor) -> Taylor:
         """From f' = (df/dg) g', where df/dg is needed only at lower powers."""

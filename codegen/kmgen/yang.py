@@ -38,10 +38,15 @@ def yang(generator: Generator, parameters: tuple[sp.Symbol, ...]) -> Series:
             return ZERO
         if derivatives:
             through_price = [
-                (graph.fma(variance[(n + 1,)], Fraction(n + 1, 2)), entry(m, derivatives - 1, j - 1, d, power - n))
+                (
+                    graph.fma(variance[(n + 1,)], Fraction(n + 1, 2)),
+                    entry(m, derivatives - 1, j - 1, d, power - n),
+                )
                 for n in range(min(power + 1, variance.degrees[0]))
             ]
-            return graph.dot([(entry(m, derivatives - 1, j, d, power + 1), Fraction(power + 1)), *through_price])
+            return graph.dot(
+                [(entry(m, derivatives - 1, j, d, power + 1), Fraction(power + 1)), *through_price]
+            )
         if m == 0:
             return ZERO if power else ONE
         applied = graph.dot(

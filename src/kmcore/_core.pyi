@@ -1,10 +1,11 @@
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-# Code, tolerance, order, sigma0 rule, FFT points, spacing, damping.
-_Method = tuple[int, float, int, int, int, float, float]
+# Code, tolerance, order, sigma0 rule; an FFT's points, spacing and damping; a simulation's paths, steps, seed.
+_Method = tuple[int, float, int, int, tuple[int, float, float], tuple[int, int, int]]
 
 WINDOW_ROWS: int
 AUTO: int
@@ -21,8 +22,13 @@ def vector_math(name: str, x: ArrayLike, y: ArrayLike | None = None) -> NDArray[
 
 class Descriptor:
     parameters: tuple[tuple[str, float, float], ...]
-    named_routes: frozenset[int]
+    has_vega: bool
+    has_short_rate: bool
+    has_own_drift: bool
     def __init__(self, name: str) -> None: ...
+    @staticmethod
+    def from_generated(name: str, parameters: tuple[Any, ...], data: bytes, entry: int) -> Descriptor: ...
+    def takes(self, code: int, order: int = 0, sigma0_rule: int = ...) -> bool: ...
     def holds_valid_scalars(self, instance: object) -> bool: ...
     def price_one(
         self,
@@ -39,9 +45,11 @@ class Descriptor:
 class Job:
     shape: tuple[int, ...]
     rows: int
+    may_be_slow: bool
     def __init__(self, model: Descriptor | None, method: _Method, inputs: list[Any]) -> None: ...
     def want(self, result: int, with_error: bool) -> tuple[NDArray[np.float64], Any]: ...
     def want_codes(self) -> tuple[NDArray[np.uint8], NDArray[np.uint8]]: ...
+    def watch(self, progress: Callable[[float], bool]) -> None: ...
     def run(self, start: int, stop: int) -> None: ...
     def flagged(self) -> dict[int, int]: ...
     def invalid_parameters(self) -> dict[int, int]: ...

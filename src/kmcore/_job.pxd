@@ -1,6 +1,6 @@
 # The declarations of c/job.h.
 from libc.stddef cimport ptrdiff_t
-from libc.stdint cimport int64_t, uint8_t
+from libc.stdint cimport int64_t, uint8_t, uint64_t
 
 
 cdef extern from "job.h" nogil:
@@ -10,7 +10,7 @@ cdef extern from "job.h" nogil:
         KM_RESULT_PRICE, KM_RESULT_DELTA, KM_RESULT_GAMMA, KM_RESULT_THETA, KM_RESULT_RHO
         KM_RESULT_DIVIDEND_RHO, KM_RESULT_VEGA, KM_RESULT_BLACK_VEGA, KM_RESULT_VOL, KM_RESULT_PARAMETER
         KM_RESULT_SIGMA0, KM_RESULT_BASE, KM_RESULT_TERM, KM_RESULTS
-        KM_METHOD_AUTO, KM_METHOD_EXACT
+        KM_METHOD_AUTO, KM_METHOD_EXACT, KM_ROUTE_FINITE_DIFFERENCE, KM_ROUTE_MONTE_CARLO
 
     ctypedef enum km_sigma0_rule:
         KM_SIGMA0_TODAY, KM_SIGMA0_GIVEN, KM_SIGMA0_OPTIMAL
@@ -19,7 +19,7 @@ cdef extern from "job.h" nogil:
         KM_FLOAT64, KM_FLOAT32, KM_INT64, KM_INT32, KM_INT8
 
     ctypedef enum km_outcome:
-        KM_DONE, KM_OUT_OF_MEMORY, KM_NO_SUCH_ROUTE
+        KM_DONE, KM_OUT_OF_MEMORY, KM_NO_SUCH_ROUTE, KM_STOPPED
 
     ctypedef struct km_parameter:
         const char *name
@@ -28,17 +28,64 @@ cdef extern from "job.h" nogil:
     ctypedef struct km_route:
         int code
 
+    ctypedef struct km_diffusion:
+        int states
+        unsigned drift_uses[4]
+        unsigned diffusion_uses[4]
+        unsigned rate_uses
+        int has_short_rate, has_own_drift
+        int is_positive[4]
+        int is_smooth, is_on_forward
+
     ctypedef struct km_model:
         const char *name
         int parameter_count
         km_parameter parameters[KM_MAX_PARAMETERS]
-        const km_route *named
+        int is_local, is_numerical, vega_parameter
+        const km_diffusion *diffusion
+
+    ctypedef struct km_step:
+        pass
+
+    ctypedef struct km_unrolled:
+        pass
+
+    ctypedef struct km_program:
+        const km_step *steps
+        const double *constants
+        int length
+        km_unrolled *unrolled
+        int unrolled_steps
+
+    ctypedef struct km_series_layout:
+        int highest_order, estimate_order, program_order, has_own_forward, variance_cell
+        int term_steps[13]
+        int term_cells[14]
+        int recursion_cells[5]
+
+    ctypedef struct km_series:
+        km_program program
+        km_series_layout layout
+
+    ctypedef struct km_formulas:
+        km_program start, coefficients
+        int variance_steps
+
+    ctypedef struct km_custom_model:
+        km_model model
+        km_diffusion diffusion
+        km_formulas formulas
+        km_series kristensen_mele, yang
+        int series_cells
 
     ctypedef struct km_settings:
         int order
         km_sigma0_rule sigma0_rule
         int points
         double spacing, damping
+        int64_t paths
+        int steps
+        uint64_t seed
 
     ctypedef struct km_input:
         const char *data
@@ -57,6 +104,8 @@ cdef extern from "job.h" nogil:
         double *error[KM_RESULTS]
         uint8_t *route
         uint8_t *status
+        int (*progress)(void *context, double row) noexcept nogil
+        void *progress_context
 
     ctypedef struct km_tally:
         int64_t status[KM_STATUS_COUNT]
@@ -66,6 +115,8 @@ cdef extern from "job.h" nogil:
         const char *instruction_set
         const km_model **models
         km_outcome (*run)(const km_job *job, ptrdiff_t start, ptrdiff_t stop, km_tally *tally) noexcept nogil
+        const km_route *(*find_route)(const km_model *model, int code, const km_settings *settings) noexcept nogil
+        void (*link_model)(km_custom_model *custom) noexcept nogil
         int (*vector_math)(
             const char *name, ptrdiff_t count, const double *x, const double *y, double *result
         ) noexcept nogil

@@ -3,8 +3,20 @@
 from pyfront.codes import AccuracyWarning, InvalidInputWarning, Route, Status
 from pyfront.dates import year_fraction
 from pyfront.diffusions import CompilerWarning, Diffusion, Factor, LocalVol
-from pyfront.methods import Auto, CarrMadanFFT, Exact, FastMeanReversion, KristensenMele, Lewis, Method, Yang
-from pyfront.models import CEV, BlackScholes, Heston, Model
+from pyfront.methods import (
+    Auto,
+    CarrMadanFFT,
+    Exact,
+    FastMeanReversion,
+    FiniteDifference,
+    Hagan,
+    KristensenMele,
+    Lewis,
+    Method,
+    MonteCarlo,
+    Yang,
+)
+from pyfront.models import CEV, SABR, BlackScholes, Heston, Model, StochasticVariance, ThreeHalves
 from pyfront.pricing import absorbed_mass, density, implied_vol, model_vol, price, series_terms
 from pyfront.results import Greeks, Result, SeriesTerms
 from pyfront.risk import greeks
@@ -12,6 +24,7 @@ from pyfront.threads import get_threads, set_threads
 
 __all__ = [
     "CEV",
+    "SABR",
     "AccuracyWarning",
     "Auto",
     "BlackScholes",
@@ -21,7 +34,9 @@ __all__ = [
     "Exact",
     "Factor",
     "FastMeanReversion",
+    "FiniteDifference",
     "Greeks",
+    "Hagan",
     "Heston",
     "InvalidInputWarning",
     "KristensenMele",
@@ -29,10 +44,13 @@ __all__ = [
     "LocalVol",
     "Method",
     "Model",
+    "MonteCarlo",
     "Result",
     "Route",
     "SeriesTerms",
     "Status",
+    "StochasticVariance",
+    "ThreeHalves",
     "Yang",
     "absorbed_mass",
     "density",

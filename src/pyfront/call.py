@@ -18,11 +18,22 @@ def check_pair(model: Model, method: Method) -> None:
         raise TypeError(f"model must be a model such as Heston(...), not {model!r}")
     if not isinstance(method, Method):
         raise TypeError(f"method must be a method such as Auto() or KristensenMele(4), not {method!r}")
-    if not method.applies_to(model):
+    code, _, order, sigma0_rule = method._plan[:4]
+    descriptor = model._descriptor
+    if getattr(method, "auxiliary", None) not in (None, "black_scholes"):
+        raise ValueError("an option's auxiliary model is 'black_scholes'; the others are for bond_price")
+    if descriptor.takes(code, order, sigma0_rule):
+        return
+    names = type(method).__name__, type(model).__name__
+    if not descriptor.takes(code):
         fitting = ", ".join(name for name, other in METHODS.items() if other.applies_to(model))
-        raise ValueError(
-            f"{type(method).__name__} does not apply to {type(model).__name__}; these do: {fitting}"
-        )
+        raise ValueError("{} does not apply to {}; these do: {}".format(*names, fitting))
+    if descriptor.takes(code, order):
+        raise ValueError("sigma0 cannot be 'optimal' for a model with a short rate or its own drift")
+    highest = max(n for n in range(order) if descriptor.takes(code, n))
+    raise ValueError(
+        "{} goes to order {highest} for this {}: it has too many states".format(*names, highest=highest)
+    )
 
 
 class Call:
@@ -37,8 +48,14 @@ class Call:
         self.first_parameter = len(inputs)
         if model is not None:
             check_pair(model, method)
-            for parameter in model.parameters:
-                inputs[parameter.name] = getattr(model, parameter.name)
+            model._check_rates(inputs["rate"], inputs["dividend"])
+            # A user's parameter may have the name of another input.
+            inputs.update(
+                {
+                    f"{name} " if name in (*inputs, "sigma0") else name: v
+                    for name, v in model._values().items()
+                }
+            )
             inputs.update(method._inputs())
         self.names = list(inputs)
         arrays, self.labels = prepare(inputs, converters)
@@ -52,7 +69,9 @@ class Call:
         """Warnings point `stacklevel` frames above the caller."""
         threads.run(self.job)
         if flagged := self.job.flagged():
-            names = [self.names[self.first_parameter + p] for p in self.job.invalid_parameters()]
+            names = [self.names[self.first_parameter + p].strip() for p in self.job.invalid_parameters()]
+            if flagged.get(Status.INVALID_PARAMETER, 0) > sum(self.job.invalid_parameters().values()):
+                names.append("a start, a correlation matrix or today's volatility")
             warn_about(flagged, self.job.rows, names, stacklevel + 1)
 
     def wrap_codes(self, route: Any, status: Any) -> tuple[Any, Any]:

@@ -13,6 +13,8 @@ from pyfront.values import Value
 
 METHODS: dict[str, type["Method"]] = {}
 MOST_FFT_POINTS = 2**18
+MOST_PATHS = 10**12
+MOST_STEPS = 10**6
 
 
 def _positive(name: str, value: Any) -> float:
@@ -34,7 +36,7 @@ class Method(Value):
     """How to price. `_plan` is what the core is told."""
 
     _code: ClassVar[int]
-    _plan: ClassVar[tuple[int, float, int, int, int, float, float]]
+    _plan: ClassVar[tuple[int, float, int, int, tuple[int, float, float], tuple[int, int, int]]]
 
     def __init_subclass__(cls, code: int | None = None) -> None:
         if code is not None:
@@ -50,8 +52,9 @@ class Method(Value):
         order: int = 0,
         sigma0_rule: int = _core.SIGMA0_TODAY,
         fft: tuple[int, float, float] = (0, 0.0, 0.0),
+        simulation: tuple[int, int, int] = (0, 0, 0),
     ) -> None:
-        object.__setattr__(self, "_plan", (self._code, tolerance, order, sigma0_rule, *fft))
+        object.__setattr__(self, "_plan", (self._code, tolerance, order, sigma0_rule, fft, simulation))
 
     def _inputs(self) -> dict[str, Any]:
         """Arguments that may differ from row to row."""
@@ -59,7 +62,7 @@ class Method(Value):
 
     @classmethod
     def applies_to(cls, model: Model | type[Model]) -> bool:
-        return cls._code in (_core.AUTO, _core.EXACT) or cls._code in model._descriptor.named_routes
+        return model._descriptor.takes(cls._code)
 
 
 @dataclass(frozen=True, eq=False)
@@ -74,7 +77,9 @@ class Auto(Method, code=_core.AUTO):
 
 @dataclass(frozen=True, eq=False)
 class Exact(Method, code=_core.EXACT):
-    """The model's reference: within 1e-10 × spot, and six digits of an out-of-the-money price."""
+    """The model's reference. A closed form or a transform is within 1e-10 × spot, with six digits of an
+    out-of-the-money price; a numerical solution is within 1e-6 × spot.
+    """
 
 
 @dataclass(frozen=True, eq=False)
@@ -95,17 +100,20 @@ class Series(Method):
 class KristensenMele(Series, code=Route.KRISTENSEN_MELE):
     """Kristensen and Mele (2009): Black-Scholes at `sigma0`, plus terms 0 to `order`.
 
-    `sigma0` is a number or an array, "optimal", or by default today's volatility.
+    `sigma0` is a number or an array, "optimal", or by default today's volatility. `auxiliary` is
+    "black_scholes" for options, and "zero" or "vasicek" for bonds.
     """
 
     highest_order = 12
     order: int
     sigma0: Numbers | Literal["optimal"] | None = None
-    auxiliary: Literal["black_scholes"] | None = None
+    auxiliary: Literal["black_scholes", "zero", "vasicek"] | None = None
 
     def __post_init__(self) -> None:
-        if self.auxiliary not in (None, "black_scholes"):
-            raise ValueError(f"auxiliary = {self.auxiliary!r}, but options take only 'black_scholes' or None")
+        if self.auxiliary not in (None, "black_scholes", "zero", "vasicek"):
+            raise ValueError(
+                f"auxiliary = {self.auxiliary!r} is not 'black_scholes', 'zero', 'vasicek' or None"
+            )
         if self.sigma0 is None:
             rule = _core.SIGMA0_TODAY
         elif isinstance(self.sigma0, str):
@@ -170,3 +178,35 @@ class CarrMadanFFT(Method, code=Route.CARR_MADAN_FFT):
         if points.bit_count() != 1:
             raise ValueError(f"points = {points} is not a power of two")
         self._set_plan(fft=(points, _positive("spacing", self.spacing), _positive("damping", self.damping)))
+
+
+@dataclass(frozen=True, eq=False)
+class Hagan(Method, code=Route.HAGAN):
+    """Black's formula at the lognormal SABR volatility of Hagan, Kumar, Lesniewski and Woodward (2002)."""
+
+
+@dataclass(frozen=True, eq=False)
+class FiniteDifference(Method, code=Route.FINITE_DIFFERENCE):
+    """The forward equation of a model with at most one factor, refined until within `tol` × spot."""
+
+    tol: float = 1e-6
+
+    def __post_init__(self) -> None:
+        self._set_plan(tolerance=_positive("tol", self.tol))
+
+
+@dataclass(frozen=True, eq=False)
+class MonteCarlo(Method, code=Route.MONTE_CARLO):
+    """Simulation. `steps` counts time steps to maturity, and is by default chosen from the model.
+
+    The error holds the time step's bias as well as the noise. A seed always gives the same result.
+    """
+
+    paths: int = 100_000
+    steps: int | None = None
+    seed: int = 0
+
+    def __post_init__(self) -> None:
+        steps = 0 if self.steps is None else _whole("steps", self.steps, 1, MOST_STEPS)
+        paths, seed = _whole("paths", self.paths, 1, MOST_PATHS), _whole("seed", self.seed, 0, 2**64 - 1)
+        self._set_plan(simulation=(paths, steps, seed))

@@ -2,13 +2,16 @@
 
 import math
 from dataclasses import dataclass
-from typing import Any, ClassVar, NamedTuple, Self
+from typing import TYPE_CHECKING, Any, ClassVar, NamedTuple, Self
 
 import numpy as np
 
 from kmcore import _core
 from pyfront.arrays import Numbers, as_numbers, check_broadcast, prepare
 from pyfront.values import Value
+
+if TYPE_CHECKING:
+    from kmgen.sde import Sde
 
 MODELS: dict[str, type["Model"]] = {}
 
@@ -48,6 +51,18 @@ class Model(Value):
         if not self._descriptor.holds_valid_scalars(self):
             for parameter in self.parameters:
                 parameter.check(getattr(self, parameter.name))
+
+    def _values(self) -> dict[str, Any]:
+        """The parameters by name, in the core's order."""
+        return {parameter.name: getattr(self, parameter.name) for parameter in self.parameters}
+
+    def _sde(self) -> "Sde":
+        from kmgen.models import SDES
+
+        return next(SDES[name] for name, cls in MODELS.items() if isinstance(self, cls))
+
+    def _check_rates(self, rate: Any, dividend: Any) -> None:
+        """Raises for a rate or a dividend that the model would ignore."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -89,4 +104,37 @@ class Heston(Model, built_in=True):
     kappa: Numbers
     theta: Numbers
     vol_of_vol: Numbers
+    rho: Numbers
+
+
+@dataclass(frozen=True, eq=False)
+class StochasticVariance(Model, built_in=True):
+    """Heston with dv = kappa (theta − v) dt + vol_of_vol v^elasticity dZ. Elasticity 1 is the GARCH diffusion."""
+
+    v0: Numbers
+    kappa: Numbers
+    theta: Numbers
+    vol_of_vol: Numbers
+    rho: Numbers
+    elasticity: Numbers
+
+
+@dataclass(frozen=True, eq=False)
+class ThreeHalves(Model, built_in=True):
+    """Heston with dv = kappa v (theta − v) dt + vol_of_vol v^1.5 dZ."""
+
+    v0: Numbers
+    kappa: Numbers
+    theta: Numbers
+    vol_of_vol: Numbers
+    rho: Numbers
+
+
+@dataclass(frozen=True, eq=False)
+class SABR(Model, built_in=True):
+    """On the forward to each maturity: dF = a F^beta dW and da = nu a dZ, from a = alpha; absorbed at zero."""
+
+    alpha: Numbers
+    beta: Numbers
+    nu: Numbers
     rho: Numbers

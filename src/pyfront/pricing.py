@@ -42,6 +42,11 @@ def option_call(model: Model, method: Method, inputs: dict[str, Any]) -> Call:
     return Call(model, method, inputs, _NAMED_PAYOFF)
 
 
+def _refuse_short_rate(model: Model, quantity: str) -> None:
+    if model._descriptor.has_short_rate:
+        raise ValueError(f"with a short rate the {quantity} depends on the numeraire; price binaries instead")
+
+
 def price(
     model: Model,
     spot: Numbers,
@@ -82,6 +87,7 @@ def density(
 ) -> Any:
     """The risk-neutral density of the terminal price, without any mass absorbed at zero."""
     check_pair(model, method)
+    _refuse_short_rate(model, "density")
     inputs = contract(spot, terminal, maturity, rate, dividend, payoffs.DENSITY)
     inputs = {"terminal" if name == "strike" else name: value for name, value in inputs.items()}
     return Call(model, method, inputs, {}).single("price", full_output)
@@ -97,6 +103,11 @@ def absorbed_mass(
     full_output: bool = False,
 ) -> Any:
     """The probability that the spot is at zero at maturity."""
+    check_pair(model, _EXACT)
+    _refuse_short_rate(model, "absorbed mass")
+    if model._descriptor.has_own_drift:
+        model._check_rates(0.0, dividend)
+        dividend = rate  # the drift does not depend on the carry
     rates = {"rate": rate, "dividend": dividend}
     arrays, labels = prepare(rates, {})
     check_broadcast(list(rates), arrays)
@@ -136,6 +147,11 @@ def model_vol(
     full_output: bool = False,
 ) -> Any:
     """The model's Black implied volatility. Here `Auto`'s tolerance bounds the error of the volatility."""
+    check_pair(model, method)
+    if model._descriptor.has_short_rate or model._descriptor.has_own_drift:
+        raise ValueError(
+            "a model with a short rate or its own drift has no Black volatility at the caller's rates"
+        )
     inputs = contract(spot, strike, maturity, rate, dividend, "call")
     return option_call(model, method, inputs).single("vol", full_output)
 

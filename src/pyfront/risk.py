@@ -16,8 +16,14 @@ def _chosen_results(model: Model, only: str | Iterable[str] | None) -> dict[str,
     first = RESULTS["first_parameter"]
     by_parameter = {PARAMETER_PREFIX + p.name: first + n for n, p in enumerate(model.parameters)}
     known = {name: RESULTS[name] for name in ("price", *GREEKS)} | by_parameter
+    descriptor = model._descriptor
+    exists = {
+        "vega": descriptor.has_vega,
+        "black_vega": not (descriptor.has_short_rate or descriptor.has_own_drift),
+    }
+    available = {name: result for name, result in known.items() if exists.get(name, True)}
     if only is None:
-        return known
+        return available
     chosen = {"price"}
     for name in [only] if isinstance(only, str) else only:
         if name == "params":
@@ -26,7 +32,7 @@ def _chosen_results(model: Model, only: str | Iterable[str] | None) -> dict[str,
             chosen.add(name if name in known else PARAMETER_PREFIX + name)
         else:
             raise ValueError(f"there is no Greek {name!r}; choose from {', '.join(known)} and params")
-    return {name: result for name, result in known.items() if name in chosen}
+    return {name: result for name, result in available.items() if name in chosen}
 
 
 def greeks(

@@ -6,6 +6,7 @@ from numbers import Integral
 from time import perf_counter
 
 from kmcore._core import WINDOW_ROWS, Job
+from pyfront.progress import Progress
 
 MOST_THREADS = 1024
 # Parts grow until they take this long: short enough for Ctrl-C, long enough to seldom need the GIL.
@@ -60,23 +61,40 @@ class _SharedJob:
         except BaseException as failure:  # Ctrl-C too: it stops the other threads, and is raised again
             self.failures.append(failure)
 
+    def start_helpers(self) -> list[threading.Thread]:
+        helpers = []
+        for _ in range(self.threads - 1):
+            helper = threading.Thread(target=self.work, name="kmcore")
+            try:
+                helper.start()
+            except RuntimeError:  # no more threads to be had; those running do the work
+                break
+            helpers.append(helper)
+        return helpers
+
+    def run(self) -> None:
+        helpers = self.start_helpers()
+        self.work()
+        for helper in helpers:
+            try:
+                helper.join()
+            except BaseException as interruption:
+                self.failures.append(interruption)
+                helper.join()
+        if self.failures:
+            raise self.failures[0]
+
 
 def run(job: Job) -> None:
-    if job.rows <= WINDOW_ROWS:
+    if job.rows <= WINDOW_ROWS and not job.may_be_slow:
         job.run(0, job.rows)
         return
-    threads = min(get_threads(), job.rows // WINDOW_ROWS)
+    threads = max(1, min(get_threads(), job.rows // WINDOW_ROWS))
     shared = _SharedJob(job, -(-job.rows // WINDOW_ROWS), threads)
-    helpers = []
-    for _ in range(threads - 1):
-        helper = threading.Thread(target=shared.work, name="kmcore")
-        try:
-            helper.start()
-        except RuntimeError:  # no more threads to be had; those running do the work
-            break
-        helpers.append(helper)
-    shared.work()
-    for helper in helpers:
-        helper.join()
-    if shared.failures:
-        raise shared.failures[0]
+    if not job.may_be_slow:
+        shared.run()
+        return
+    failures = shared.failures
+    with Progress("pricing", job.rows) as progress:
+        job.watch(lambda row: progress.update(row) or bool(failures))
+        shared.run()

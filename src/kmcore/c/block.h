@@ -62,12 +62,12 @@ typedef struct {
     int expiries, first[KM_BLOCK_ROWS + 2];
 
     /* Set by the driver, for every row. All are finite, and the variance is at least KM_LEAST_VARIANCE. */
-    km_column spot, maturity, carry;            /* carry is mu */
-    km_column moneyness;                        /* k */
-    km_column strike_ratio;                     /* e^k */
+    km_column spot, maturity, carry; /* carry is mu */
+    km_column moneyness;             /* k */
+    km_column strike_ratio;          /* e^k */
     km_column side;                  /* 1 for a call that is priced as a put, -1 for the reverse, else 0 */
-    km_column variance;                         /* the model's own measure of the total variance of ln S */
-    km_column tolerance;                        /* absolute, on value[KM_VALUE] */
+    km_column variance;              /* the model's own measure of the total variance of ln S */
+    km_column tolerance;             /* absolute, on value[KM_VALUE] */
     km_column parameter[KM_MAX_PARAMETERS + 1]; /* the model's, then sigma0 if the method gives one */
 
     /* Set by the engine, for every row and wanted output. An infinite error[KM_VALUE] declines the row. */
@@ -81,15 +81,18 @@ typedef struct {
 #define KM_LEAST_VARIANCE 1e-60
 
 /* An output's call less its put, in a part per unit of forward and a part per unit of strike. */
-KM_INLINE double km_forward_residue(km_kind kind, int output) { return kind == KM_VANILLA && output <= KM_DELTA; }
+KM_INLINE double km_forward_residue(km_kind kind, int output)
+{
+    return kind == KM_VANILLA && output <= KM_DELTA;
+}
 
 KM_INLINE double km_strike_residue(km_kind kind, int output)
 {
     return output != KM_VALUE || kind == KM_DENSITY ? 0 : kind == KM_VANILLA ? -1 : 1;
 }
 
-/* The driver adds this times the row's side. An engine for which that is not the true parity prices the option
-   asked for, and subtracts it. */
+/* The driver adds this times the row's side. An engine for which that is not the true parity prices the
+   option asked for, and subtracts it. */
 KM_INLINE double km_parity(km_kind kind, int output, double strike_ratio)
 {
     return km_forward_residue(kind, output) + km_strike_residue(kind, output) * strike_ratio;

@@ -2,7 +2,7 @@
 #ifndef KM_JOB_H
 #define KM_JOB_H
 
-#include "model.h"
+#include "engines/numerical/routes.h"
 
 /* Rows are grouped by expiry within windows of this many. Cut a job only at multiples of it, and the
    results do not depend on how it was cut. */
@@ -53,7 +53,7 @@ enum { KM_METHOD_AUTO = -1, KM_METHOD_EXACT = -2 };
 typedef struct {
     const km_model *model; /* null asks for the implied volatilities of quotes */
     int method;
-    double tolerance; /* for KM_METHOD_AUTO */
+    double tolerance; /* for KM_METHOD_AUTO and adaptive routes */
     km_settings settings;
 
     int dimensions; /* at least 1; rows count through the shape in C order */
@@ -63,6 +63,11 @@ typedef struct {
     /* Contiguous results, null where not wanted. An error needs its value. */
     double *value[KM_RESULTS], *error[KM_RESULTS];
     uint8_t *route, *status;
+
+    /* Optional. Slow routes call it every few milliseconds with the row reached; a nonzero answer stops the
+     * run. */
+    int (*progress)(void *context, double row);
+    void *progress_context;
 } km_job;
 
 /* Counts of flagged rows: by status, and by the first parameter out of range. */
@@ -70,13 +75,15 @@ typedef struct {
     int64_t status[KM_STATUS_COUNT], parameter[KM_MAX_PARAMETERS + 1];
 } km_tally;
 
-typedef enum { KM_DONE, KM_OUT_OF_MEMORY, KM_NO_SUCH_ROUTE } km_outcome;
+typedef enum { KM_DONE, KM_OUT_OF_MEMORY, KM_NO_SUCH_ROUTE, KM_STOPPED } km_outcome;
 
 typedef struct {
     const char *instruction_set;
     const km_model *const *models; /* ends with a null */
     /* Prices rows start to stop - 1 and adds to the tally. Any number of threads may share a job. */
     km_outcome (*run)(const km_job *job, ptrdiff_t start, ptrdiff_t stop, km_tally *tally);
+    const km_route *(*find_route)(const km_model *model, int code, const km_settings *settings);
+    void (*link_model)(km_custom_model *custom);
     /* Applies a vector function by name, so that its error can be measured. Returns 0 for an unknown name. */
     int (*vector_math)(const char *name, ptrdiff_t count, const double *x, const double *y, double *result);
 } km_kernels;

@@ -32,7 +32,8 @@ typedef struct km_route km_route;
 typedef void km_engine(const km_model *model, const km_route *route, const km_settings *settings,
                        km_block *block, void *scratch);
 
-typedef int km_route_test(const km_model *model, const km_route *route, const km_settings *settings, const km_request *request);
+typedef int km_route_test(const km_model *model, const km_route *route, const km_settings *settings,
+                          const km_request *request);
 
 struct km_route {
     km_route_code code;
@@ -43,14 +44,16 @@ struct km_route {
 
     /* The rest is optional. */
     km_route_test *applies;
-    km_route_test *shares_expiries;      /* whether finding the rows that share an expiry pays */
-    int (*suits)(const km_block *block); /* whether to try a block at all, for a first route that is a short cut */
-    int has_no_estimate;                 /* the driver then measures its error against the exact routes */
-    int is_adaptive;                     /* even when named, it works to a tolerance */
-    int is_last_resort;                  /* it gets only rows for which the others found little or nothing */
+    km_route_test *shares_expiries; /* whether finding the rows that share an expiry pays */
+    int (*suits)(
+        const km_block *block); /* whether to try a block at all, for a first route that is a short cut */
+    int has_no_estimate;        /* the driver then measures its error against the exact routes */
+    int is_adaptive;            /* even when named, it works to a tolerance */
+    int is_last_resort;         /* it gets only rows for which the others found little or nothing */
 };
 
-static inline int km_always(const km_model *model, const km_route *route, const km_settings *settings, const km_request *request)
+static inline int km_always(const km_model *model, const km_route *route, const km_settings *settings,
+                            const km_request *request)
 {
     (void)model, (void)route, (void)settings, (void)request;
     return 1;
@@ -73,8 +76,8 @@ struct km_model {
     int vega_parameter;
     void (*vega_factor)(const km_model *model, const km_block *block, double *factor);
     /* Sets one row's outputs at a strike of zero, with K in block.h taken as F: minus the mass at zero for a
-       binary, and F times the density (which may be infinite). They arrive as zeros. If it is null, the routes
-       get a strike next to zero wherever the limit is not known. */
+       binary, and F times the density (which may be infinite). They arrive as zeros. If it is null, the
+       routes get a strike next to zero wherever the limit is not known. */
     void (*at_zero_strike)(km_block *block, int row);
 
     /* Lists that end with a KM_ROUTE_NONE. The first two are in order of cost: each route gets the rows that

@@ -3,83 +3,24 @@
 #include <stdlib.h>
 #include <string.h>
 
-#define EXACT_AIM 1e-12
-#define EXACT_PROMISE 1e-10
-#define EXACT_RELATIVE 1e-7
-#define EXACT_GREEKS 1e-9
-#define EXACT_VOL 1e-6
-#define AUTO_GREEKS 20 /* times the tolerance; 100 times is promised */
 #define ALIGNMENT 64
 
-static km_output_set wanted_outputs(const km_job *job)
-{
-    static const km_output_set needs[] = {
-        [KM_RESULT_DELTA] = KM_BIT(KM_DELTA),
-        [KM_RESULT_GAMMA] = KM_BIT(KM_GAMMA),
-        [KM_RESULT_THETA] = KM_BIT(KM_DELTA) | KM_BIT(KM_TIME),
-        [KM_RESULT_RHO] = KM_BIT(KM_DELTA) | KM_BIT(KM_CARRY),
-        [KM_RESULT_DIVIDEND_RHO] = KM_BIT(KM_DELTA) | KM_BIT(KM_CARRY),
-    };
-    km_output_set wanted = KM_BIT(KM_VALUE);
-    for (int result = KM_RESULT_DELTA; result <= KM_RESULT_DIVIDEND_RHO; result++)
-        if (job->value[result]) wanted |= needs[result];
-    if (job->value[KM_RESULT_VEGA]) wanted |= KM_BIT(KM_PARAMETER + job->model->vega_parameter);
-    for (int p = 0; p < job->model->parameter_count; p++)
-        if (job->value[KM_RESULT_PARAMETER + p]) wanted |= KM_BIT(KM_PARAMETER + p);
-    for (int output = KM_BASE_VARIANCE; job->value[KM_RESULT_BASE] && output <= KM_TERM + job->settings.order;
-         output++)
-        wanted |= KM_BIT(output);
-    return wanted;
-}
-
-static km_plan make_plan(const km_job *job)
-{
-    km_plan plan = {
-        .routes = job->model->exact,
-        .request = {.wanted = wanted_outputs(job),
-                    .relative_tolerance = EXACT_RELATIVE,
-                    .greek_tolerance = EXACT_GREEKS},
-        .tolerance = EXACT_AIM,
-        .slack = EXACT_PROMISE / EXACT_AIM,
-        .vol_tolerance = EXACT_VOL,
-    };
-    if (job->method == KM_METHOD_AUTO) {
-        plan.routes = job->model->automatic;
-        plan.request.relative_tolerance = 0;
-        plan.request.greek_tolerance = km_clamp(AUTO_GREEKS * job->tolerance, EXACT_GREEKS, 1e-2);
-        plan.tolerance = plan.vol_tolerance = job->tolerance;
-        plan.slack = 1;
-        if (job->value[KM_RESULT_VOL]) {
-            /* A relative error in the price is at most about the same in the volatility. The absolute aim
-               only makes the shared tables good enough for most strikes. */
-            plan.request.relative_tolerance = km_min(1e-3, job->tolerance / 8);
-            plan.tolerance = km_max(1e-13, 1e-5 * job->tolerance);
-            plan.slack = INFINITY;
-        }
-        /* Black's vega moves with the price as a Greek would. */
-        if (job->value[KM_RESULT_BLACK_VEGA]) plan.request.wanted |= KM_BIT(KM_DELTA);
-    } else if (job->method != KM_METHOD_EXACT) {
-        plan.is_named = 1;
-        for (plan.routes = job->model->named; plan.routes->code && (int)plan.routes->code != job->method;)
-            plan.routes++;
-    }
-    return plan;
-}
-
-static size_t scratch_for(const km_route *routes, int only_first)
+static size_t scratch_for(const km_job *job, const km_plan *plan)
 {
     size_t most = 0;
-    for (const km_route *route = routes; route->code && (route == routes || !only_first); route++)
+    for (const km_route *const *route = plan->route; *route; route++)
+        most = (*route)->scratch_bytes > most ? (*route)->scratch_bytes : most;
+    for (const km_route *route = job->model->exact; plan->route[0]->has_no_estimate && route->code; route++)
         most = route->scratch_bytes > most ? route->scratch_bytes : most;
-    return most;
+    return most + job->model->extra_scratch_bytes;
 }
 
 static unsigned key_inputs(const km_job *job, const km_plan *plan)
 {
     int shares = 0;
-    for (const km_route *route = plan->routes; route->code && (route == plan->routes || !plan->is_named);
-         route++)
-        shares |= route->shares_expiries && route->shares_expiries(route, &job->settings, &plan->request);
+    for (const km_route *const *route = plan->route; *route; route++)
+        shares |= (*route)->shares_expiries &&
+                  (*route)->shares_expiries(job->model, *route, &job->settings, &plan->request);
     unsigned inputs = 1u << KM_INPUT_MATURITY | ((1u << km_count_parameters(job)) - 1) << KM_INPUT_PARAMETER;
     if (job->model->is_local) inputs |= 1u << KM_INPUT_SPOT | 1u << KM_INPUT_RATE | 1u << KM_INPUT_DIVIDEND;
     return shares ? inputs : 0;
@@ -145,7 +86,8 @@ static void run_window(km_sheet *sheet)
     int is_density =
         !window->column[KM_INPUT_PAYOFF] && window->constant[KM_INPUT_PAYOFF] == KM_TERMINAL_DENSITY;
     int expiry = 0;
-    for (sheet->position = 0; sheet->position < window->rows; sheet->position += sheet->block.rows) {
+    for (sheet->position = 0; sheet->position < window->rows && !sheet->is_stopped;
+         sheet->position += sheet->block.rows) {
         int is_vanilla = sheet->position < window->vanillas;
         take_expiries(&sheet->block, window, sheet->position, is_vanilla ? window->vanillas : window->rows,
                       &expiry);
@@ -155,6 +97,13 @@ static void run_window(km_sheet *sheet)
     }
 }
 
+static int beat(const km_pulse *pulse, double share)
+{
+    km_sheet *sheet = (km_sheet *)pulse;
+    double row = sheet->window->start + sheet->position + share * sheet->block.rows;
+    return sheet->is_stopped = sheet->is_stopped || sheet->job->progress(sheet->job->progress_context, row);
+}
+
 static size_t aligned(size_t bytes) { return (bytes + ALIGNMENT - 1) / ALIGNMENT * ALIGNMENT; }
 
 km_outcome KM_ISA(km_run)(const km_job *job, ptrdiff_t start, ptrdiff_t stop, km_tally *tally)
@@ -162,10 +111,9 @@ km_outcome KM_ISA(km_run)(const km_job *job, ptrdiff_t start, ptrdiff_t stop, km
     km_plan plan = {0};
     size_t scratch_bytes = 0;
     if (job->model) {
-        plan = make_plan(job);
-        if (!plan.routes->code) return KM_NO_SUCH_ROUTE;
-        size_t own = scratch_for(plan.routes, plan.is_named), exact = scratch_for(job->model->exact, 0);
-        scratch_bytes = aligned(own > exact ? own : exact);
+        plan = KM_ISA(km_make_plan)(job, job->method);
+        if (!plan.route[0]) return KM_NO_SUCH_ROUTE;
+        scratch_bytes = aligned(scratch_for(job, &plan));
     }
     int inputs = KM_INPUT_PARAMETER + km_count_parameters(job);
     size_t window_rows = stop - start < KM_WINDOW_ROWS ? (size_t)(stop - start) : KM_WINDOW_ROWS;
@@ -181,14 +129,18 @@ km_outcome KM_ISA(km_run)(const km_job *job, ptrdiff_t start, ptrdiff_t stop, km
     sheet->window = window;
     sheet->plan = plan;
     sheet->tally = tally;
+    sheet->is_stopped = 0;
+    sheet->pulse.beat = beat;
+    sheet->plan.request.pulse = job->progress ? &sheet->pulse : 0;
     window->inputs = inputs;
     unsigned key = job->model ? key_inputs(job, &plan) : 0;
-    for (window->start = start; window->start < stop; window->start += KM_WINDOW_ROWS) {
+    for (window->start = start; window->start < stop && !sheet->is_stopped; window->start += KM_WINDOW_ROWS) {
         window->rows = stop - window->start < KM_WINDOW_ROWS ? (int)(stop - window->start) : KM_WINDOW_ROWS;
         KM_ISA(km_open_window)(window, job, (double *)((char *)sheet->scratch + scratch_bytes));
         KM_ISA(km_order_rows)(window, key);
         run_window(sheet);
     }
+    km_outcome outcome = sheet->is_stopped ? KM_STOPPED : KM_DONE;
     free(memory);
-    return KM_DONE;
+    return outcome;
 }

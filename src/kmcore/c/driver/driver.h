@@ -2,6 +2,7 @@
 #ifndef KM_DRIVER_H
 #define KM_DRIVER_H
 
+#include "driver/plan.h"
 #include "driver/window.h"
 
 /* No method owes more than this share of the price. */
@@ -9,24 +10,15 @@
 /* The relative rounding error of discounting and of put-call parity. */
 #define KM_PARITY_ROUNDING (4 * KM_EPSILON)
 
-/* What a job's method comes to. */
-typedef struct {
-    const km_route *routes; /* tried in turn; just the first if is_named */
-    int is_named;
-    km_request request;
-    double tolerance;     /* aimed at: per unit of spot, or absolute for a binary or a log-density */
-    double slack;         /* a row is flagged when it misses the aim by more than this factor */
-    double vol_tolerance; /* promised for a model's implied volatility */
-} km_plan;
-
 /* A block, with what only the driver needs to know of its rows. */
 typedef struct {
+    km_pulse pulse; /* first, so that it leads back here */
+    int is_stopped;
     km_block block, spare; /* the spare holds the rows that a later route gets */
     km_column strike, rate, dividend, payoff;
     km_column prepaid;       /* S e^(-q tau) */
     km_column forward_value; /* S e^(-q tau) - K e^(-r tau) */
     km_column scale;         /* turns a block's output into money, signed for the payoff */
-    km_column side;          /* 1 for a call that is priced as a put, -1 for the reverse, else 0 */
     km_column miss;          /* how far the row is from its aim: at most 1 if it is met */
     km_column result, result_error;
     km_column deviation, slope, black_price; /* of the Black inversion */

@@ -5,8 +5,10 @@
 
 /* Below this no relative accuracy is asked, since the value may have underflowed. */
 #define NEGLIGIBLE 1e-280
-/* A narrow density is owed its tolerance as a share of itself, but never a looser share than this. */
+/* A narrow density may be beyond any absolute tolerance. It is then owed this share of itself. */
 #define DENSITY_SHARE 1e-9
+/* A last resort gets the rows whose error is over this, per unit of forward or strike. */
+#define LITTLE_KNOWN 3e-4
 
 typedef struct {
     int count, row[KM_BLOCK_ROWS + 1];
@@ -35,6 +37,7 @@ void KM_ISA(km_fill_spare)(km_sheet *sheet, const int *rows, int count)
     gather(spare->carry, block->carry, rows, count);
     gather(spare->moneyness, block->moneyness, rows, count);
     gather(spare->strike_ratio, block->strike_ratio, rows, count);
+    gather(spare->side, block->side, rows, count);
     gather(spare->variance, block->variance, rows, count);
     gather(spare->tolerance, block->tolerance, rows, count);
     for (int p = 0; p < km_count_parameters(sheet->job); p++)
@@ -47,11 +50,9 @@ static int judge(const km_sheet *sheet, const km_block *block, double *miss, dou
 {
     const km_request *request = &block->request;
     int rows = block->rows;
-    double owed = request->kind == KM_DENSITY ? km_clamp(sheet->plan.tolerance, KM_OWED_SHARE, DENSITY_SHARE)
-                                              : KM_OWED_SHARE;
     KM_SIMD for (int row = 0; row < rows; row++) {
         double size = fabs(block->value[KM_VALUE][row]);
-        double share = block->error[KM_VALUE][row] / km_max(block->tolerance[row], owed * size);
+        double share = block->error[KM_VALUE][row] / km_max(block->tolerance[row], KM_OWED_SHARE * size);
         miss[row] = share + size < INFINITY ? share : INFINITY;
     }
     if (km_wants_greeks(request)) {
@@ -62,10 +63,16 @@ static int judge(const km_sheet *sheet, const km_block *block, double *miss, dou
         }
     }
     KM_SIMD for (int row = 0; row < rows; row++) unmet[row] = miss[row] > 1 ? 1 : 0;
+    for (int row = 0; request->kind == KM_DENSITY && row < rows; row++) {
+        double share = block->error[KM_VALUE][row] / (DENSITY_SHARE * fabs(block->value[KM_VALUE][row]));
+        miss[row] = share < miss[row] ? share : miss[row];
+    }
     if (request->relative_tolerance > 0) {
+        double *const *results = sheet->job->value;
+        int is_for_vol =
+            request->kind == KM_VANILLA && (results[KM_RESULT_VOL] || results[KM_RESULT_BLACK_VEGA]);
         /* An implied volatility depends as much on the distance to the upper bound. */
-        double relative = request->relative_tolerance,
-               ceiling = sheet->job->value[KM_RESULT_VOL] ? 1 : INFINITY;
+        double relative = request->relative_tolerance, ceiling = is_for_vol ? 1 : INFINITY;
         KM_SIMD for (int row = 0; row < rows; row++) {
             double size = fabs(block->value[KM_VALUE][row]),
                    room = ceiling * km_min(1, block->strike_ratio[row]) - size;
@@ -117,7 +124,11 @@ static void run_on_spare(km_sheet *sheet, const km_route *route, const km_settin
     for (int i = 0; i < count; i++) {
         int row = open->row[open->count] = open->row[i];
         open->count += unmet[i] > 0;
-        if (unmet[i] > 0 && sheet->route[row] != KM_ROUTE_NONE && miss[i] >= sheet->miss[row]) continue;
+        int is_settled = unmet[i] == 0 || sheet->route[row] == KM_ROUTE_NONE;
+        if (!is_settled && miss[i] > sheet->miss[row]) continue;
+        if (!is_settled && miss[i] == sheet->miss[row] &&
+            !(spare->error[KM_VALUE][i] < block->error[KM_VALUE][row]))
+            continue;
         sheet->miss[row] = miss[i];
         sheet->route[row] = (uint8_t)route->code;
         for (int output = 0; output < KM_OUTPUTS && block->request.wanted >> output; output++) {
@@ -128,40 +139,58 @@ static void run_on_spare(km_sheet *sheet, const km_route *route, const km_settin
     }
 }
 
-static void escalate(km_sheet *sheet, const km_route *route, const km_settings *settings)
+static void keep_little_known(const km_sheet *sheet, row_list *open)
 {
+    const km_block *block = &sheet->block;
+    int count = open->count;
+    open->count = 0;
+    for (int i = 0; i < count; i++) {
+        int row = open->row[open->count] = open->row[i];
+        double unit = block->request.kind == KM_VANILLA ? 1 : block->strike_ratio[row];
+        open->count += !(block->error[KM_VALUE][row] <= LITTLE_KNOWN * unit && sheet->miss[row] < INFINITY);
+    }
+}
+
+static void escalate(km_sheet *sheet, const km_settings *settings)
+{
+    const km_route *const *route = sheet->plan.route;
     row_list open;
-    while (route->suits && !route->suits(&sheet->block)) route++;
+    while ((*route)->suits && !(*route)->suits(&sheet->block)) route++;
     if (!sheet->special_count) {
-        run_in_place(sheet, route, settings, &open);
+        run_in_place(sheet, *route, settings, &open);
     } else {
         memset(sheet->route, KM_ROUTE_NONE, sheet->block.rows);
         list_ordinary_rows(sheet, &open);
-        if (open.count) run_on_spare(sheet, route, settings, &open);
+        if (open.count) run_on_spare(sheet, *route, settings, &open);
     }
-    while (!sheet->plan.is_named && open.count && (++route)->code)
-        run_on_spare(sheet, route, settings, &open);
+    while (open.count && *++route) {
+        if ((*route)->is_last_resort) keep_little_known(sheet, &open);
+        if (open.count) run_on_spare(sheet, *route, settings, &open);
+    }
     for (int n = 0; n < sheet->special_count; n++) KM_ISA(km_set_limit)(sheet, sheet->special[n]);
 }
 
 /* Gives a benchmark its distance from the exact routes as its error. */
-static void measure_errors(km_sheet *sheet, const km_route *benchmark)
+static void measure_errors(km_sheet *sheet)
 {
     static const km_settings none;
     km_block *block = &sheet->block;
+    km_plan own = sheet->plan;
     int rows = block->rows;
     uint8_t routes[KM_BLOCK_ROWS];
     memcpy(routes, sheet->route, rows);
     for (int output = 0; output < KM_BASE_VARIANCE; output++)
         if (km_wants(&block->request, output))
             memcpy(sheet->held[output], block->value[output], rows * sizeof(double));
-    sheet->plan.is_named = 0;
-    escalate(sheet, sheet->job->model->exact, &none);
-    sheet->plan.is_named = 1;
+    sheet->plan = KM_ISA(km_make_plan)(sheet->job, KM_METHOD_EXACT);
+    block->request.greek_tolerance = sheet->plan.request.greek_tolerance;
+    KM_ISA(km_set_tolerances)(sheet);
+    escalate(sheet, &none);
+    sheet->plan = own;
     memcpy(sheet->route, routes, rows);
     for (int output = 0; output < KM_BASE_VARIANCE; output++) {
         for (int row = 0; km_wants(&block->request, output) && row < rows; row++) {
-            if (routes[row] != benchmark->code) continue;
+            if (routes[row] != own.route[0]->code) continue;
             block->error[output][row] += fabs(block->value[output][row] - sheet->held[output][row]);
             block->value[output][row] = sheet->held[output][row];
         }
@@ -170,9 +199,7 @@ static void measure_errors(km_sheet *sheet, const km_route *benchmark)
 
 void KM_ISA(km_price_rows)(km_sheet *sheet)
 {
-    const km_route *first = sheet->plan.routes;
-    if (!sheet->plan.is_named || first->has_no_estimate || sheet->special_count)
-        KM_ISA(km_set_tolerances)(sheet);
-    escalate(sheet, first, &sheet->job->settings);
-    if (first->has_no_estimate) measure_errors(sheet, first);
+    KM_ISA(km_set_tolerances)(sheet);
+    escalate(sheet, &sheet->job->settings);
+    if (sheet->plan.route[0]->has_no_estimate) measure_errors(sheet);
 }

@@ -64,7 +64,7 @@ static void report_through_forward(km_sheet *sheet, const held *h, int result, d
     store(sheet, result);
 }
 
-/* A vanilla's true delta is bounded and its gamma is not negative, so clipping only removes error. */
+/* Where a vanilla is known to be convex in the spot, clipping only removes error. */
 static void clip_to_bounds(km_block *block)
 {
     int rows = block->rows;
@@ -88,10 +88,11 @@ void KM_ISA(km_report_greeks)(km_sheet *sheet)
     memcpy(h.price, sheet->result, rows * sizeof(double));
     memcpy(h.price_error, sheet->result_error, rows * sizeof(double));
     if (block->request.kind == KM_VANILLA) {
-        if (!sheet->plan.is_named) clip_to_bounds(block);
+        if (!sheet->plan.is_named && !model->is_numerical) clip_to_bounds(block);
         /* Of all the derivatives, parity changes only this one. */
         if (km_wants(&block->request, KM_DELTA))
-            KM_SIMD for (int row = 0; row < rows; row++) block->value[KM_DELTA][row] += sheet->side[row];
+            KM_SIMD for (int row = 0; row < rows; row++)
+                block->value[KM_DELTA][row] += sheet->block.side[row];
     }
     KM_SIMD for (int row = 0; row < rows; row++) h.factor[row] = 1 / block->spot[row];
     report_scaled(sheet, KM_RESULT_DELTA, KM_DELTA, h.factor);
@@ -99,7 +100,7 @@ void KM_ISA(km_report_greeks)(km_sheet *sheet)
     report_through_forward(sheet, &h, KM_RESULT_THETA, 1, sheet->rate, KM_TIME, block->carry);
     report_through_forward(sheet, &h, KM_RESULT_RHO, -1, block->maturity, KM_CARRY, block->maturity);
     report_through_forward(sheet, &h, KM_RESULT_DIVIDEND_RHO, 1, 0, KM_CARRY, block->maturity);
-    if (sheet->job->value[KM_RESULT_VEGA]) model->vega_factor(block, h.factor);
+    if (sheet->job->value[KM_RESULT_VEGA]) model->vega_factor(model, block, h.factor);
     report_scaled(sheet, KM_RESULT_VEGA, KM_PARAMETER + model->vega_parameter, h.factor);
     for (int p = 0; p < model->parameter_count; p++)
         report_scaled(sheet, KM_RESULT_PARAMETER + p, KM_PARAMETER + p, 0);

@@ -3,7 +3,6 @@
 
 #include "driver/driver.h"
 #include "math/normal.h"
-#include "models/models.h"
 
 #define QUOTED(name) #name
 #define NAME_OF(name) QUOTED(name)
@@ -34,6 +33,13 @@ static int vector_math(const char *name, ptrdiff_t count, const double *x, const
     return 0;
 }
 
-static const km_model *const models[] = KM_BUILT_IN_MODELS;
+extern const km_model *const KM_ISA(km_built_in_models)[];
 
-const km_kernels KM_ISA(km_kernels) = {NAME_OF(KM_INSTRUCTION_SET), models, KM_ISA(km_run), vector_math};
+const km_kernels KM_ISA(km_kernels) = {
+    .instruction_set = NAME_OF(KM_INSTRUCTION_SET),
+    .models = KM_ISA(km_built_in_models),
+    .run = KM_ISA(km_run),
+    .find_route = KM_ISA(km_find_route),
+    .link_model = KM_ISA(km_link_model),
+    .vector_math = vector_math,
+};

@@ -7,12 +7,13 @@ static double deviation_slope(km_sheet *sheet, int row)
     const km_model *model = sheet->job->model;
     const double step = 0x1p-100;
     double factor;
+    if (model->vega_parameter < 0 || model->is_numerical) return INFINITY;
     KM_ISA(km_fill_spare)(sheet, &row, 1);
-    model->vega_factor(&sheet->spare, &factor);
+    model->vega_factor(model, &sheet->spare, &factor);
     /* A parameter that is a variance moves the deviation infinitely fast. */
     if (factor == 0) return INFINITY;
     sheet->spare.parameter[model->vega_parameter][0] = step;
-    model->variance(&sheet->spare);
+    model->variance(model, &sheet->spare);
     return sqrt(sheet->spare.variance[0]) / step;
 }
 
@@ -56,11 +57,16 @@ void KM_ISA(km_set_limit)(km_sheet *sheet, int row)
     if (is_void) return;
     double k = block->moneyness[row], variance = block->variance[row];
     if (variance >= KM_LEAST_VARIANCE) {
-        if (model->at_zero_strike) model->at_zero_strike(block, row);
+        if (model->at_zero_strike)
+            model->at_zero_strike(block, row);
+        else if (block->request.kind == KM_DENSITY)
+            block->value[KM_VALUE][row] = NAN;
     } else if (k * k <= 100 * variance) {
         set_kink(sheet, row);
         if (block->request.kind == KM_VANILLA) block->error[KM_VALUE][row] = sqrt(variance);
     }
+    /* At expiry the time decay of parity comes from the caller's rates, which are not such a model's. */
+    if (km_has_own_forward(model) && block->side[row]) block->value[KM_TIME][row] = NAN;
     if (km_wants(&block->request, KM_BASE)) {
         block->value[KM_BASE][row] = block->value[KM_VALUE][row];
         block->value[KM_BASE_VARIANCE][row] = NAN; /* no series was summed */

@@ -55,8 +55,15 @@ typedef struct {
     double low, high;
 } range;
 
-KM_INLINE range bounds(km_kind kind, double k, double ratio)
+KM_INLINE range bounds(const km_block *block, km_kind kind, int has_own_forward, int row)
 {
+    double k = block->moneyness[row], ratio = block->strike_ratio[row];
+    if (has_own_forward && kind != KM_DENSITY) {
+        /* All that is known is that no price is negative. */
+        double nothing = -block->side[row] * km_parity(kind, KM_VALUE, ratio);
+        return kind == KM_BINARY && block->side[row] + (k > 0) == 0 ? (range){-INFINITY, nothing}
+                                                                    : (range){nothing, INFINITY};
+    }
     if (kind == KM_VANILLA) return (range){0, km_min(1, ratio)};
     if (kind == KM_DENSITY) return (range){0, INFINITY};
     return (range){k > 0 ? 0 : -ratio, k > 0 ? ratio : 0};
@@ -64,7 +71,7 @@ KM_INLINE range bounds(km_kind kind, double k, double ratio)
 
 KM_INLINE double to_money(const km_sheet *sheet, km_kind kind, int row, double value)
 {
-    double side = sheet->side[row];
+    double side = sheet->block.side[row];
     if (kind == KM_VANILLA)
         return km_fma(sheet->scale[row], value, km_max(0, side * sheet->forward_value[row]));
     if (kind == KM_BINARY) value = km_fma(side, sheet->block.strike_ratio[row], value);
@@ -72,16 +79,16 @@ KM_INLINE double to_money(const km_sheet *sheet, km_kind kind, int row, double v
 }
 
 /* Sets the result. Returns, through the miss, whether a named method's row needs a closer look. */
-KM_INLINE void convert_row(km_sheet *sheet, km_kind kind, int is_named, int row)
+KM_INLINE void convert_row(km_sheet *sheet, km_kind kind, int is_named, int has_own_forward, int row)
 {
     km_block *block = &sheet->block;
-    range allowed = bounds(kind, block->moneyness[row], block->strike_ratio[row]);
+    range allowed = bounds(block, kind, has_own_forward, row);
     double raw = block->value[KM_VALUE][row], clipped = km_clamp(raw, allowed.low, allowed.high);
     double value = block->value[KM_VALUE][row] = is_named ? raw : clipped;
     double price = to_money(sheet, kind, row, value), size = fabs(sheet->scale[row]);
     double error = block->error[KM_VALUE][row], money_error = error == 0 ? 0 : size * error;
-    double ceiling = sheet->payoff[row] == KM_CALL ? sheet->prepaid[row] : INFINITY;
-    sheet->result[row] = is_named ? price : km_min(ceiling, price);
+    double ceiling = sheet->payoff[row] == KM_CALL && !has_own_forward ? sheet->prepaid[row] : INFINITY;
+    sheet->result[row] = is_named ? price : km_clamp(price, 0, ceiling);
     sheet->result_error[row] = km_fma(KM_PARITY_ROUNDING, fabs(price), money_error);
     if (!is_named) return;
     double unit = kind == KM_VANILLA ? block->spot[row] : kind == KM_BINARY ? 1 : 1 / sheet->strike[row];
@@ -93,13 +100,13 @@ static void convert(km_sheet *sheet)
 {
     int rows = sheet->block.rows;
     km_kind kind = sheet->block.request.kind;
-    int is_named = sheet->plan.is_named;
-    if (kind == KM_VANILLA && is_named) {
-        KM_SIMD for (int row = 0; row < rows; row++) convert_row(sheet, KM_VANILLA, 1, row);
-    } else if (kind == KM_VANILLA) {
-        KM_SIMD for (int row = 0; row < rows; row++) convert_row(sheet, KM_VANILLA, 0, row);
+    int is_named = sheet->plan.is_named, has_own_forward = km_has_own_forward(sheet->job->model);
+    if (kind != KM_VANILLA || has_own_forward) {
+        for (int row = 0; row < rows; row++) convert_row(sheet, kind, is_named, has_own_forward, row);
+    } else if (is_named) {
+        KM_SIMD for (int row = 0; row < rows; row++) convert_row(sheet, KM_VANILLA, 1, 0, row);
     } else {
-        for (int row = 0; row < rows; row++) convert_row(sheet, kind, is_named, row);
+        KM_SIMD for (int row = 0; row < rows; row++) convert_row(sheet, KM_VANILLA, 0, 0, row);
     }
 }
 

@@ -8,6 +8,7 @@
 /* Prices of the underlying, and their ratios, outside this range count as an overflow. */
 #define SMALLEST 1e-300
 #define LARGEST 1e300
+#define NEXT_TO_ZERO 1e-230
 
 static void load_input(const km_sheet *sheet, int input, double *to)
 {
@@ -112,6 +113,7 @@ static km_status diagnose(km_sheet *sheet, int row)
         sheet->tally->parameter[p]++;
         return KM_STATUS_INVALID_PARAMETER;
     }
+    if (block->variance[row] < 0) return KM_STATUS_INVALID_PARAMETER;
     if (block->maturity[row] == 0) block->variance[row] = 0;
     if (sheet->strike[row] == 0) {
         block->moneyness[row] = -INFINITY;
@@ -127,6 +129,17 @@ static km_status diagnose(km_sheet *sheet, int row)
     return fits ? KM_STATUS_OK : KM_STATUS_OVERFLOW;
 }
 
+/* Where the limit at a strike of zero is not known, the routes get a strike next to it. */
+static void lift_zero_strikes(km_sheet *sheet)
+{
+    const km_model *model = sheet->job->model;
+    km_kind kind = sheet->block.request.kind;
+    if (!model || model->at_zero_strike || kind == KM_DENSITY) return;
+    if (!km_has_own_forward(model) && !(model->is_local && kind == KM_BINARY)) return;
+    for (int row = 0; row < sheet->block.rows; row++)
+        if (sheet->strike[row] == 0) sheet->strike[row] = NEXT_TO_ZERO * sheet->block.spot[row];
+}
+
 void KM_ISA(km_load_rows)(km_sheet *sheet)
 {
     km_block *block = &sheet->block;
@@ -137,15 +150,16 @@ void KM_ISA(km_load_rows)(km_sheet *sheet)
         load_input(sheet, input,
                    input < KM_INPUT_PARAMETER ? columns[input]
                                               : block->parameter[input - KM_INPUT_PARAMETER]);
+    lift_zero_strikes(sheet);
     KM_SIMD for (int row = 0; row < rows; row++) find_moneyness(sheet, row);
     KM_SIMD for (int row = 0; row < rows; row++) find_forward(sheet, row);
     KM_SIMD for (int row = 0; row < rows; row++) {
         double payoff = sheet->payoff[row],
                is_call = fabs(payoff - 1) == 1 ? 1 : 0; /* KM_CALL or KM_BINARY_CALL */
-        sheet->side[row] = is_call - (block->moneyness[row] > 0 ? 1 : 0);
+        sheet->block.side[row] = is_call - (block->moneyness[row] > 0 ? 1 : 0);
     }
     if (sheet->job->model)
-        sheet->job->model->variance(block);
+        sheet->job->model->variance(sheet->job->model, block);
     else
         KM_SIMD for (int row = 0; row < rows; row++) block->variance[row] = 1;
     memset(sheet->status, KM_STATUS_OK, rows);
@@ -155,7 +169,7 @@ void KM_ISA(km_load_rows)(km_sheet *sheet)
         int is_plain = (int)is_ordinary(sheet, row);
         sheet->status[row] = (uint8_t)diagnose(sheet, row);
         if (sheet->strike[row] == 0)
-            sheet->side[row] = sheet->payoff[row] == KM_CALL || sheet->payoff[row] == KM_BINARY_CALL;
+            sheet->block.side[row] = sheet->payoff[row] == KM_CALL || sheet->payoff[row] == KM_BINARY_CALL;
         if (sheet->status[row] || !is_plain) sheet->special[sheet->special_count++] = row;
     }
 }
@@ -167,7 +181,7 @@ void KM_ISA(km_set_tolerances)(km_sheet *sheet)
     double tolerance = sheet->plan.tolerance;
     if (block->request.kind == KM_VANILLA) {
         KM_SIMD for (int row = 0; row < rows; row++) {
-            double intrinsic = fabs(sheet->side[row] * sheet->forward_value[row]);
+            double intrinsic = fabs(sheet->block.side[row] * sheet->forward_value[row]);
             double allowed = km_max(tolerance * block->spot[row], KM_OWED_SHARE * intrinsic);
             block->tolerance[row] = km_fma(-KM_PARITY_ROUNDING, intrinsic, allowed) / sheet->prepaid[row];
         }

@@ -32,8 +32,9 @@ static void settle_quote(km_sheet *sheet, int row, double time_value, double noi
 {
     const km_block *block = &sheet->block;
     /* The user's own arithmetic for an intrinsic value rounds like the spot, not like the quote. */
-    double allowance =
-        sheet->side[row] ? 2 * KM_EPSILON * km_max(1, block->strike_ratio[row]) / unit_of(block, row) : 0;
+    double allowance = sheet->block.side[row]
+                           ? 2 * KM_EPSILON * km_max(1, block->strike_ratio[row]) / unit_of(block, row)
+                           : 0;
     if (km_is_void(sheet->status[row])) {
         refuse(sheet, row, sheet->status[row]);
     } else if (time_value < -allowance) {
@@ -57,7 +58,7 @@ void KM_ISA(km_report_implied_vols)(km_sheet *sheet)
     double *time_value = block->value[KM_VALUE], *noise = block->error[KM_VALUE];
     KM_SIMD for (int row = 0; row < rows; row++) {
         double quote = block->parameter[0][row], bound = sheet->prepaid[row] * unit_of(block, row);
-        time_value[row] = (quote - km_max(0, sheet->side[row] * sheet->forward_value[row])) / bound;
+        time_value[row] = (quote - km_max(0, sheet->block.side[row] * sheet->forward_value[row])) / bound;
         noise[row] = KM_PARITY_ROUNDING * fabs(quote) / bound;
         sheet->black_price[row] = time_value[row] > 0 ? time_value[row] : noise[row];
     }
@@ -136,6 +137,8 @@ static void price_vanillas(km_sheet *sheet)
     memcpy(routes, sheet->route, block->rows);
     block->request.kind = KM_VANILLA;
     block->request.wanted &= KM_BIT(KM_VALUE) | KM_BIT(KM_DELTA);
+    /* A binary far below the forward is large beside the vanilla, which must be right relative to itself. */
+    if (!sheet->plan.is_by_solver) block->request.relative_tolerance = block->request.greek_tolerance / 100;
     KM_ISA(km_price_rows)(sheet);
     memcpy(sheet->route, routes, block->rows);
 }

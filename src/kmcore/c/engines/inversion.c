@@ -65,7 +65,7 @@ KM_INLINE void step(tile *t, int i)
     /* A settled row stays as it is, so its result does not depend on the rest of the tile. */
     change = fabs(t->change[i]) > SETTLED ? change : 0;
     t->s[i] = km_fma(s, change, s);
-    t->change[i] = change;
+    t->change[i] = change * km_max(1, 0.5 * s); /* a large s bends the price more sharply */
 }
 
 static void invert_tile(tile *t, int count)

@@ -1,5 +1,6 @@
 /* dv = kappa (theta - v) dt + vol_of_vol sqrt(v) dZ, with correlation rho between Z and the spot. */
 #include "engines/fourier/carr_madan.h"
+#include "engines/fourier/line.h"
 #include "engines/fourier/saddle.h"
 #include "engines/numerical/formulas.h"
 #include "engines/series/series.h"

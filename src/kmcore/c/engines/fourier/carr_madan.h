@@ -17,7 +17,7 @@ km_engine KM_ISA(km_carr_madan_engine);
     {                                                                                                        \
         .code = KM_ROUTE_CARR_MADAN_FFT, .run = KM_ISA(km_carr_madan_engine),                                \
         .scratch_bytes = sizeof(km_carr_madan_scratch), .mathematics = &transform,                           \
-        .shares_expiries = km_always, .has_no_estimate = 1                           \
+        .shares_expiries = km_always, .has_no_estimate = 1                                                   \
     }
 
 #endif

@@ -6,6 +6,9 @@
 #define LEAST_POINTS 32 /* a round with fewer leaves the vector unit idle */
 #define TAIL_SHARE 0.49 /* of the tolerance */
 #define ROUNDING 1e-13  /* per unit of the terms' summed sizes */
+/* A Greek's size counts the nodes within this many reciprocal deviations. Later ones describe a spike, which
+   most strikes miss. */
+#define BULK 6
 
 typedef struct {
     const km_model *model;
@@ -113,6 +116,8 @@ KM_INLINE int add_nodes(const context *c, int e, int point, int output_count)
     km_line_scratch *work = c->work;
     km_block *block = c->block;
     int first = block->first[e], end = block->first[e + 1], nodes = work->nodes[e] += GROUP, is_short = 0;
+    double reached = (nodes - GROUP) * work->plan.step[e];
+    int is_bulk = output_count > 1 && reached * reached * block->variance[first] < BULK * BULK;
     if (output_count > 1 && nodes == GROUP) {
         double log_size =
             km_fma(c->power - work->plan.alpha[e], work->centre[e], work->points.log_moment.re[point]);
@@ -131,8 +136,9 @@ KM_INLINE int add_nodes(const context *c, int e, int point, int output_count)
                                   (km_csize(km_get(terms, point + 2)) + last);
         /* What the terms left would sum to if they fell as 1/u^2. A price's fall faster, as |M| falls too. */
         double tail = work->tail[output][e] = last * nodes;
-        double allowed = n ? block->request.greek_tolerance * work->sizes[output][e] * work->unit[e]
-                           : work->plan.tolerance[e] * KM_PI;
+        if (n && is_bulk) work->bulk[output][e] = work->sizes[output][e] * work->unit[e];
+        double allowed =
+            n ? block->request.greek_tolerance * work->bulk[output][e] : work->plan.tolerance[e] * KM_PI;
         is_short |= tail * work->reach[e] * (n ? 1 : work->plan.step[e]) > TAIL_SHARE * allowed;
     }
     return is_short & !is_over_budget(nodes, end - first);
@@ -233,7 +239,7 @@ static void weigh_greek_errors(const context *c)
             int output = c->outputs.output[n];
             double sizes = work->sizes[output][e], summing = km_fma(ROUNDING, sizes, work->tail[output][e]);
             double error = km_fma(work->reach[e] * step, summing, work->plan.alias[output][e]);
-            double share = error == 0 ? 0 : error / (sizes * step * work->unit[e]);
+            double share = error == 0 ? 0 : error / (work->bulk[output][e] * step);
             worst = share <= worst ? worst : share < INFINITY ? share : INFINITY;
         }
         for (int row = block->first[e]; row < block->first[e + 1]; row++) block->greek_error[row] = worst;

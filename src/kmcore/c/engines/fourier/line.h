@@ -23,6 +23,7 @@ typedef struct {
     km_column centre, reach; /* reach: how much larger a term can be at another strike */
     km_column unit;          /* turns a sum of terms' sizes into a Greek's size over all strikes */
     km_column sizes[KM_BASE_VARIANCE], tail[KM_BASE_VARIANCE];
+    km_column bulk[KM_BASE_VARIANCE];          /* a Greek's size over all strikes, per unit of step */
     km_column forward_pole[2], strike_pole[2]; /* the poles' aliases, for the put and for the call */
     /* By row: the phase of the next node, and its turn from one node to the next and over four. */
     km_column phase[2], turn[2], leap[2];
@@ -34,8 +35,7 @@ km_engine KM_ISA(km_line_engine);
 #define KM_LINE_ROUTE(transform)                                                                             \
     {                                                                                                        \
         .code = KM_ROUTE_FOURIER_LINE, .run = KM_ISA(km_line_engine),                                        \
-        .scratch_bytes = sizeof(km_line_scratch), .mathematics = &transform,                                 \
-        .shares_expiries = km_always                                                 \
+        .scratch_bytes = sizeof(km_line_scratch), .mathematics = &transform, .shares_expiries = km_always    \
     }
 
 #endif

@@ -2,8 +2,8 @@
 #include "engines/numerical/engine.h"
 #include "engines/numerical/formulas.h"
 
-/* A solver's estimate of a derivative's error is itself cautious, so it may use all of the promised 100 times the
-   tolerance, of which km_request.greek_tolerance is a fifth. */
+/* A solver's estimate of a derivative's error is itself cautious, so it may use all of the promised 100 times
+   the tolerance, of which km_request.greek_tolerance is a fifth. */
 #define LENIENCE 5
 /* A parameter that barely moves the price is owed this share of one that moves it in proportion. */
 #define LEAST_SENSITIVITY 0.05
@@ -54,7 +54,8 @@ static int is_allowed(const km_expiry *x, int output, double shift)
 
 static stencil stencil_for(const km_expiry *x, int output)
 {
-    double tau = x->scenario.maturity, scale = output == KM_TIME ? tau : deviation_of(x) / (output == KM_CARRY ? tau : 1);
+    double tau = x->scenario.maturity,
+           scale = output == KM_TIME ? tau : deviation_of(x) / (output == KM_CARRY ? tau : 1);
     if (output >= KM_PARAMETER) {
         double size = fabs(x->scenario.parameter[output - KM_PARAMETER]);
         scale = size > 1e-4 ? size : 1e-2;
@@ -65,12 +66,14 @@ static stencil stencil_for(const km_expiry *x, int output)
 }
 
 /* One strike's combination of the three solves, in the block's units. */
-static void combine(const km_expiry *x, int i, double base, double near, double far, double *value, double *error)
+static void combine(const km_expiry *x, int i, double base, double near, double far, double *value,
+                    double *error)
 {
     const km_solver_scratch *work = x->work;
     double replicates[KM_MAX_REPLICATES], size = fabs(work->base.value[0][i]);
     for (int r = 0; r < work->base.count; r++)
-        replicates[r] = base * work->base.value[r][i] + near * work->near.value[r][i] + far * work->far.value[r][i];
+        replicates[r] =
+            base * work->base.value[r][i] + near * work->near.value[r][i] + far * work->far.value[r][i];
     x->solver->combine(x->state, i, replicates, work->base.count, 0, value, error);
     *value *= work->unit[i];
     *error = fabs(work->unit[i]) * km_fma(64 * KM_EPSILON * size, fabs(near) + fabs(far), *error);
@@ -91,7 +94,8 @@ static double store(km_expiry *x, int output, double natural_size)
         double side = km_has_own_forward(x->model) ? block->side[row] : 0;
         /* The differences' own error is of second order in the step. */
         double error = km_fma(step * step, unit, work->error[i]), share = error / (LENIENCE * unit);
-        block->value[output][row] = work->value[i] - side * km_parity(block->request.kind, output, block->strike_ratio[row]);
+        block->value[output][row] =
+            work->value[i] - side * km_parity(block->request.kind, output, block->strike_ratio[row]);
         block->error[output][row] = error;
         block->greek_error[row] = km_max(block->greek_error[row], share < INFINITY ? share : INFINITY);
         worst = km_max(worst, block->greek_error[row]);
@@ -114,9 +118,12 @@ static double differentiate(km_expiry *x, int output)
         for (int i = 0; i < x->problem.strikes; i++) {
             work->value[i] = NAN;
             work->error[i] = INFINITY;
-            if (is_solved) combine(x, i, -(near_weight + far_weight), near_weight, far_weight, &work->value[i], &work->error[i]);
+            if (is_solved)
+                combine(x, i, -(near_weight + far_weight), near_weight, far_weight, &work->value[i],
+                        &work->error[i]);
         }
-        double natural_size = (output >= KM_CARRY ? LEAST_SENSITIVITY : 0.5) / (order == 1 ? s.scale : s.scale * s.scale);
+        double natural_size =
+            (output >= KM_CARRY ? LEAST_SENSITIVITY : 0.5) / (order == 1 ? s.scale : s.scale * s.scale);
         worst = km_max(worst, store(x, order == 1 ? output : KM_GAMMA, natural_size));
     }
     return worst;
@@ -129,10 +136,12 @@ double KM_ISA(km_difference_solves)(km_expiry *x)
     double worst = 0;
     for (int row = x->first; row < end; row++) block->greek_error[row] = 0;
     for (int output = KM_DELTA; output < KM_BASE_VARIANCE; output++) {
-        int is_wanted = km_wants(&block->request, output) || (output == KM_DELTA && km_wants(&block->request, KM_GAMMA));
+        int is_wanted =
+            km_wants(&block->request, output) || (output == KM_DELTA && km_wants(&block->request, KM_GAMMA));
         if (!is_wanted || output == KM_GAMMA) continue;
         if (output == KM_CARRY && (!x->model->is_local || x->model->diffusion->is_on_forward))
-            for (int row = x->first; row < end; row++) block->value[output][row] = block->error[output][row] = 0;
+            for (int row = x->first; row < end; row++)
+                block->value[output][row] = block->error[output][row] = 0;
         else
             worst = km_max(worst, differentiate(x, output));
     }

@@ -33,9 +33,11 @@ static void pose_problem(km_expiry *x)
     x->problem.strikes = block->first[x->expiry + 1] - first;
     for (int i = 0, row = first; i < x->problem.strikes; i++, row++) {
         double ratio = block->strike_ratio[row];
-        work->is_call[i] = (block->moneyness[row] > 0) + (km_has_own_forward(x->model) ? block->side[row] : 0);
+        work->is_call[i] =
+            (block->moneyness[row] > 0) + (km_has_own_forward(x->model) ? block->side[row] : 0);
         work->strike[i] = ratio * forward;
-        if (ratio < ZERO_STRIKE) work->strike[i] = kind == KM_BINARY && !work->is_call[i] ? 0 : LEAST_STRIKE * forward;
+        if (ratio < ZERO_STRIKE)
+            work->strike[i] = kind == KM_BINARY && !work->is_call[i] ? 0 : LEAST_STRIKE * forward;
         work->unit[i] = kind == KM_VANILLA  ? 1 / forward
                         : kind == KM_BINARY ? (work->is_call[i] ? ratio : -ratio)
                                             : ratio * work->strike[i];
@@ -61,7 +63,9 @@ static int take_values(km_expiry *x)
         x->solver->combine(x->state, i, replicates, work->base.count, 1, &value, &error);
         if (isfinite(value) && (isfinite(error) || !isfinite(block->error[KM_VALUE][row]))) {
             double side = km_has_own_forward(x->model) ? block->side[row] : 0;
-            block->value[KM_VALUE][row] = work->unit[i] * value - side * km_parity(block->request.kind, KM_VALUE, block->strike_ratio[row]);
+            block->value[KM_VALUE][row] =
+                work->unit[i] * value -
+                side * km_parity(block->request.kind, KM_VALUE, block->strike_ratio[row]);
             block->error[KM_VALUE][row] = error == error ? fabs(work->unit[i]) * error : INFINITY;
         }
         are_met &= block->error[KM_VALUE][row] <= block->tolerance[row];
@@ -80,7 +84,8 @@ static void price_expiry(km_expiry *x)
     int effort = 0, greek_efforts = 0;
     for (; greek_efforts <= EXTRA_EFFORTS && solve(x, effort); effort++) {
         if (!take_values(x)) continue;
-        if (!x->problem.wants_greeks || KM_ISA(km_difference_solves)(x) <= x->block->request.greek_tolerance) return;
+        if (!x->problem.wants_greeks || KM_ISA(km_difference_solves)(x) <= x->block->request.greek_tolerance)
+            return;
         greek_efforts++;
     }
     if (!x->problem.wants_greeks || greek_efforts || !effort || km_should_stop(&x->problem, 0)) return;
@@ -101,9 +106,11 @@ static void decline_all(km_block *block)
     }
 }
 
-void KM_ISA(km_solver_engine)(const km_model *model, const km_route *route, const km_settings *settings, km_block *block, void *scratch)
+void KM_ISA(km_solver_engine)(const km_model *model, const km_route *route, const km_settings *settings,
+                              km_block *block, void *scratch)
 {
-    km_expiry x = {.pulse = {beat}, .model = model, .solver = route->mathematics, .block = block, .work = scratch};
+    km_expiry x = {
+        .pulse = {beat}, .model = model, .solver = route->mathematics, .block = block, .work = scratch};
     x.problem = (km_problem){
         .diffusion = model->diffusion,
         .settings = settings,
@@ -124,7 +131,8 @@ void KM_ISA(km_solver_engine)(const km_model *model, const km_route *route, cons
     free(x.state);
 }
 
-int KM_ISA(km_solver_applies)(const km_model *model, const km_route *route, const km_settings *settings, const km_request *request)
+int KM_ISA(km_solver_applies)(const km_model *model, const km_route *route, const km_settings *settings,
+                              const km_request *request)
 {
     (void)settings, (void)request;
     const km_solver *solver = route->mathematics;

@@ -4,7 +4,8 @@ enum { VOLATILITY, MARGIN, VEGA_FACTOR, FIRST_START };
 /* Today's variance is no measure of the model's below this, and the least that a moving model is given. */
 #define QUIET_VARIANCE 1e-8
 
-static void load_scenario(km_jet *cell, const km_formulas *formulas, const km_scenario *scenario, double time, int lanes)
+static void load_scenario(km_jet *cell, const km_formulas *formulas, const km_scenario *scenario, double time,
+                          int lanes)
 {
     km_lanes_fill(cell[KM_SPOT_CELL].part[0], scenario->spot, lanes);
     km_lanes_fill(cell[KM_MATURITY_CELL].part[0], time, lanes);
@@ -24,13 +25,15 @@ void KM_ISA(km_formula_start)(const km_diffusion *diffusion, const km_scenario *
     for (int i = 1; i < diffusion->states; i++) start->state[i] = output++->part[0][0];
     for (int i = 0; i < diffusion->states; i++) {
         start->correlation[i][i] = 1;
-        for (int j = i + 1; j < diffusion->states; j++) start->correlation[i][j] = start->correlation[j][i] = output++->part[0][0];
+        for (int j = i + 1; j < diffusion->states; j++)
+            start->correlation[i][j] = start->correlation[j][i] = output++->part[0][0];
     }
 }
 
 KM_INLINE void copy_out(double *to, int first, const km_jet *from, double offset, int lanes)
 {
-    if (to) KM_SIMD for (int i = 0; i < lanes; i++) to[first + i] = from->part[0][i] + offset;
+    if (to)
+        KM_SIMD for (int i = 0; i < lanes; i++) to[first + i] = from->part[0][i] + offset;
 }
 
 KM_INLINE void copy_in(km_jet *to, const double *from, int lanes)
@@ -39,17 +42,20 @@ KM_INLINE void copy_in(km_jet *to, const double *from, int lanes)
     for (int i = lanes; i < km_whole_vectors(lanes); i++) to->part[0][i] = from[0];
 }
 
-void KM_ISA(km_formula_coefficients)(const km_diffusion *diffusion, const km_scenario *scenario, const km_coefficients *points)
+void KM_ISA(km_formula_coefficients)(const km_diffusion *diffusion, const km_scenario *scenario,
+                                     const km_coefficients *points)
 {
     const km_formulas *formulas = diffusion->formulas;
     int states = diffusion->states;
     km_jet cell[KM_FORMULA_CELLS];
     km_jet *factor = &cell[KM_PARAMETER_CELL + formulas->parameter_count];
     const km_jet *drift = factor + states - 1;
-    load_scenario(cell, formulas, scenario, points->time, points->count < KM_LANES ? points->count : KM_LANES);
+    load_scenario(cell, formulas, scenario, points->time,
+                  points->count < KM_LANES ? points->count : KM_LANES);
     for (int first = 0; first < points->count; first += KM_LANES) {
         int lanes = points->count - first < KM_LANES ? points->count - first : KM_LANES;
-        for (int s = 0; s < states; s++) copy_in(s ? &factor[s - 1] : &cell[KM_SPOT_CELL], points->state[s] + first, lanes);
+        for (int s = 0; s < states; s++)
+            copy_in(s ? &factor[s - 1] : &cell[KM_SPOT_CELL], points->state[s] + first, lanes);
         KM_ISA(km_run_program)(&formulas->coefficients, formulas->coefficients.length, cell, 1, lanes);
         for (int s = 0; s < states; s++) {
             copy_out(points->drift[s], first, &drift[s], 0, lanes);
@@ -68,7 +74,8 @@ km_scenario KM_ISA(km_scenario_of)(const km_model *model, const km_block *block,
 }
 
 /* Runs the start program on a tile of rows, and returns its outputs. */
-static const km_jet *run_start(const km_model *model, const km_block *block, int first, int steps, km_jet *cell)
+static const km_jet *run_start(const km_model *model, const km_block *block, int first, int steps,
+                               km_jet *cell)
 {
     const km_formulas *formulas = model->diffusion->formulas;
     int lanes = block->rows - first < KM_LANES ? block->rows - first : KM_LANES;
@@ -81,14 +88,15 @@ static const km_jet *run_start(const km_model *model, const km_block *block, int
     return &cell[KM_PARAMETER_CELL + model->parameter_count];
 }
 
-/* The variance rate of a row that has next to none today, from one step of every state. It is zero only if the
-   spot can never leave its forward. */
+/* The variance rate of a row that has next to none today, from one step of every state. It is zero only if
+   the spot can never leave its forward. */
 static double waking_variance(const km_model *model, const km_block *block, int row, double today)
 {
     const km_diffusion *diffusion = model->diffusion;
     km_scenario scenario = KM_ISA(km_scenario_of)(model, block, row);
     km_start start;
-    double drift[KM_MAX_STATES], spread[KM_MAX_STATES], motion = 0, step = km_min(0.1, 0.5 * scenario.maturity);
+    double drift[KM_MAX_STATES], spread[KM_MAX_STATES], motion = 0,
+                                                        step = km_min(0.1, 0.5 * scenario.maturity);
     km_coefficients point = {.count = 1};
     unsigned uses = diffusion->diffusion_uses[0];
     diffusion->start(diffusion, &scenario, &start);
@@ -128,8 +136,10 @@ void KM_ISA(km_formula_variance)(const km_model *model, km_block *block)
     int64_t any_quiet = 0;
     for (int row = 0; row < rows; row++) any_quiet |= (int64_t)(variance[row] < QUIET_VARIANCE);
     for (int row = 0; any_quiet && row < rows; row++)
-        if (variance[row] >= 0 && variance[row] < QUIET_VARIANCE) variance[row] = waking_variance(model, block, row, variance[row]);
-    KM_SIMD for (int row = 0; row < rows; row++) variance[row] *= variance[row] < 0 ? 1 : block->maturity[row];
+        if (variance[row] >= 0 && variance[row] < QUIET_VARIANCE)
+            variance[row] = waking_variance(model, block, row, variance[row]);
+    KM_SIMD for (int row = 0; row < rows; row++)
+        variance[row] *= variance[row] < 0 ? 1 : block->maturity[row];
 }
 
 void KM_ISA(km_formula_vega_factor)(const km_model *model, const km_block *block, double *factor)
@@ -138,6 +148,7 @@ void KM_ISA(km_formula_vega_factor)(const km_model *model, const km_block *block
     km_jet cell[KM_FORMULA_CELLS];
     for (int first = 0; first < block->rows; first += KM_LANES) {
         const km_jet *output = run_start(model, block, first, formulas->start.length, cell);
-        copy_out(factor, first, &output[VEGA_FACTOR], 0, block->rows - first < KM_LANES ? block->rows - first : KM_LANES);
+        copy_out(factor, first, &output[VEGA_FACTOR], 0,
+                 block->rows - first < KM_LANES ? block->rows - first : KM_LANES);
     }
 }

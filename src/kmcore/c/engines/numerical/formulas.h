@@ -8,8 +8,9 @@
 #define KM_FORMULA_CELLS 160
 
 typedef struct {
-    /* From the inputs of a series: today's volatility and a margin that is negative if the parameters do not fit
-       together; then the vega factor, each factor's start, and the correlations above the diagonal by rows. */
+    /* From the inputs of a series: today's volatility and a margin that is negative if the parameters do not
+       fit together; then the vega factor, each factor's start, and the correlations above the diagonal by
+       rows. */
     km_program start;
     int variance_steps; /* give the first two */
     /* From the spot, time, carry, parameters and factors: the drifts, the diffusions, and the short rate. */
@@ -19,7 +20,8 @@ typedef struct {
 } km_formulas;
 
 void KM_ISA(km_formula_start)(const km_diffusion *diffusion, const km_scenario *scenario, km_start *start);
-void KM_ISA(km_formula_coefficients)(const km_diffusion *diffusion, const km_scenario *scenario, const km_coefficients *points);
+void KM_ISA(km_formula_coefficients)(const km_diffusion *diffusion, const km_scenario *scenario,
+                                     const km_coefficients *points);
 void KM_ISA(km_formula_variance)(const km_model *model, km_block *block);
 void KM_ISA(km_formula_vega_factor)(const km_model *model, const km_block *block, double *factor);
 

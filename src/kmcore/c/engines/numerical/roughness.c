@@ -20,7 +20,8 @@ typedef struct {
 
 static void evaluate(probe *p, double time, int first, int count)
 {
-    km_coefficients points = {.count = count, .time = time, .rate = &p->value[2 * p->diffusion->states][first]};
+    km_coefficients points = {
+        .count = count, .time = time, .rate = &p->value[2 * p->diffusion->states][first]};
     for (int s = 0; s < p->diffusion->states; s++) {
         points.state[s] = &p->state[s][first];
         points.drift[s] = &p->value[2 * s][first];
@@ -50,7 +51,8 @@ static double measure(const probe *p, int axis)
             if (!isfinite(v[0])) sum += 1;
             if (j < 3 || j >= PROBES - 3) continue;
             double sixth = fabs((v[-3] + v[3]) - 6 * (v[-2] + v[2]) + 15 * (v[-1] + v[1]) - 20 * v[0]);
-            if (sixth > 256 * KM_EPSILON * fabs(v[0]) && isfinite(sixth)) sum += km_min(1e3, sixth / (20 * p->scale[f]));
+            if (sixth > 256 * KM_EPSILON * fabs(v[0]) && isfinite(sixth))
+                sum += km_min(1e3, sixth / (20 * p->scale[f]));
         }
         if (sum > 0) total += sum * km_exp(-0.5 * distance * distance);
     }

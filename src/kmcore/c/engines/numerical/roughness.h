@@ -4,9 +4,9 @@
 
 #include "diffusion.h"
 
-/* Probes every coefficient along each state, out to six standard deviations, and along time. Returns how far they
-   are from smooth, weighted by the chance of getting there, as a share of an at-the-money price. A kink, a
-   bump or the end of a state's range shows; one narrower than half a standard deviation may not. */
+/* Probes every coefficient along each state, out to six standard deviations, and along time. Returns how far
+   they are from smooth, weighted by the chance of getting there, as a share of an at-the-money price. A kink,
+   a bump or the end of a state's range shows; one narrower than half a standard deviation may not. */
 double KM_ISA(km_roughness)(const km_diffusion *diffusion, const km_scenario *scenario);
 
 #endif

@@ -12,10 +12,12 @@ static void add_roughness(const km_model *model, km_block *block, double limit)
 {
     for (int e = 0; e < block->expiries; e++) {
         int first = block->first[e], end = block->first[e + 1], matters = limit == INFINITY;
-        for (int row = first; row < end && !matters; row++) matters = block->error[KM_VALUE][row] <= limit * block->tolerance[row];
+        for (int row = first; row < end && !matters; row++)
+            matters = block->error[KM_VALUE][row] <= limit * block->tolerance[row];
         if (!matters) continue;
         km_scenario scenario = KM_ISA(km_scenario_of)(model, block, first);
-        double roughness = KM_ISA(km_roughness)(model->diffusion, &scenario), deviation = sqrt(block->variance[first]);
+        double roughness = KM_ISA(km_roughness)(model->diffusion, &scenario),
+               deviation = sqrt(block->variance[first]);
         for (int row = first; row < end; row++) {
             double size = block->request.kind == KM_VANILLA ? deviation : block->strike_ratio[row];
             if (block->request.kind == KM_DENSITY) size /= deviation;
@@ -26,44 +28,56 @@ static void add_roughness(const km_model *model, km_block *block, double limit)
 }
 
 /* A kink may be near enough to matter, so there even the plain series is probed. */
-static void plain_series(const km_model *model, const km_route *route, const km_settings *settings, km_block *block, void *scratch)
+static void plain_series(const km_model *model, const km_route *route, const km_settings *settings,
+                         km_block *block, void *scratch)
 {
     KM_ISA(km_series_engine)(model, route, settings, block, scratch);
     if (!model->diffusion->is_smooth) add_roughness(model, block, INFINITY);
 }
 
 /* Declines the rows that miss their tolerance: the estimate of a diverging series says nothing. */
-static void trusted_series(const km_model *model, const km_route *route, const km_settings *settings, km_block *block, void *scratch)
+static void trusted_series(const km_model *model, const km_route *route, const km_settings *settings,
+                           km_block *block, void *scratch)
 {
     (void)settings;
     KM_ISA(km_series_engine)(model, route, &(km_settings){.order = route->order}, block, scratch);
     int rows = block->rows;
     for (int output = 0; output < KM_BASE_VARIANCE; output++)
-        for (int row = 0; km_wants(&block->request, output) && row < rows; row++) block->error[output][row] *= SERIES_MARGIN;
-    for (int row = 0; km_wants_greeks(&block->request) && row < rows; row++) block->greek_error[row] *= SERIES_MARGIN;
+        for (int row = 0; km_wants(&block->request, output) && row < rows; row++)
+            block->error[output][row] *= SERIES_MARGIN;
+    for (int row = 0; km_wants_greeks(&block->request) && row < rows; row++)
+        block->greek_error[row] *= SERIES_MARGIN;
     add_roughness(model, block, 1);
     for (int row = 0; row < rows; row++)
         if (!(block->error[KM_VALUE][row] <= block->tolerance[row])) block->error[KM_VALUE][row] = INFINITY;
 }
 
-static int series_can_be_trusted(const km_model *model, const km_route *route, const km_settings *settings, const km_request *request)
+static int series_can_be_trusted(const km_model *model, const km_route *route, const km_settings *settings,
+                                 const km_request *request)
 {
     (void)settings;
-    return model->diffusion->is_smooth && KM_ISA(km_series_applies)(model, route, &(km_settings){.order = route->order}, request);
+    return model->diffusion->is_smooth &&
+           KM_ISA(km_series_applies)(model, route, &(km_settings){.order = route->order}, request);
 }
 
 #define PLAIN_SERIES(route_code)                                                                             \
-    {.code = route_code, .run = plain_series, .scratch_bytes = KM_SERIES_SCRATCH_BYTES,                      \
-     .applies = KM_ISA(km_series_applies), .shares_expiries = KM_ISA(km_series_shares_expiries)}
+    {                                                                                                        \
+        .code = route_code, .run = plain_series, .scratch_bytes = KM_SERIES_SCRATCH_BYTES,                   \
+        .applies = KM_ISA(km_series_applies), .shares_expiries = KM_ISA(km_series_shares_expiries)           \
+    }
 
 #define TRUSTED_SERIES(series_order)                                                                         \
-    {.code = KM_ROUTE_KRISTENSEN_MELE, .run = trusted_series, .scratch_bytes = KM_SERIES_SCRATCH_BYTES,      \
-     .order = series_order, .applies = series_can_be_trusted}
+    {                                                                                                        \
+        .code = KM_ROUTE_KRISTENSEN_MELE, .run = trusted_series, .scratch_bytes = KM_SERIES_SCRATCH_BYTES,   \
+        .order = series_order, .applies = series_can_be_trusted                                              \
+    }
 
 #define SOLVERS                                                                                              \
     {KM_SOLVER_ROUTE(KM_ROUTE_COLLOCATION, KM_ISA(km_collocation))},                                         \
-    {KM_SOLVER_ROUTE(KM_ROUTE_FINITE_DIFFERENCE, KM_ISA(km_finite_difference))},                             \
-    {KM_SOLVER_ROUTE(KM_ROUTE_MONTE_CARLO, KM_ISA(km_monte_carlo)), .is_last_resort = 1}
+        {KM_SOLVER_ROUTE(KM_ROUTE_FINITE_DIFFERENCE, KM_ISA(km_finite_difference))},                         \
+    {                                                                                                        \
+        KM_SOLVER_ROUTE(KM_ROUTE_MONTE_CARLO, KM_ISA(km_monte_carlo)), .is_last_resort = 1                   \
+    }
 
 const km_route KM_ISA(km_diffusion_automatic)[] = {TRUSTED_SERIES(4), TRUSTED_SERIES(8), SOLVERS, {0}};
 const km_route KM_ISA(km_diffusion_exact)[] = {SOLVERS, {0}};

@@ -4,12 +4,14 @@
 
 #include "engines/numerical/formulas.h"
 
-extern const km_route KM_ISA(km_diffusion_automatic)[], KM_ISA(km_diffusion_exact)[], KM_ISA(km_diffusion_named)[];
+extern const km_route KM_ISA(km_diffusion_automatic)[], KM_ISA(km_diffusion_exact)[],
+    KM_ISA(km_diffusion_named)[];
 
 /* The fields of a km_model that has no exact route of its own. */
 #define KM_NUMERICAL_MODEL                                                                                   \
-    .is_numerical = 1, .variance = KM_ISA(km_formula_variance), .vega_factor = KM_ISA(km_formula_vega_factor), \
-    .automatic = KM_ISA(km_diffusion_automatic), .exact = KM_ISA(km_diffusion_exact)
+    .is_numerical = 1, .variance = KM_ISA(km_formula_variance),                                              \
+    .vega_factor = KM_ISA(km_formula_vega_factor), .automatic = KM_ISA(km_diffusion_automatic),              \
+    .exact = KM_ISA(km_diffusion_exact)
 
 /* A user's model. Its owner fills in the data, and km_link_model the pointers between the parts. */
 typedef struct {

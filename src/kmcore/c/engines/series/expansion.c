@@ -6,7 +6,8 @@ void KM_ISA(km_expand)(km_expansion *x)
     int last = km_last_term(series, x->order), needs_recursion = last > series->layout.program_order;
     int steps = needs_recursion ? series->program.length : series->layout.term_steps[last];
     KM_ISA(km_run_program)(&series->program, steps, x->cell, x->depth, x->lanes);
-    if (needs_recursion) KM_ISA(km_run_recursion)(&series->layout, last, x->cell, &x->recursion, x->depth, x->lanes);
+    if (needs_recursion)
+        KM_ISA(km_run_recursion)(&series->layout, last, x->cell, &x->recursion, x->depth, x->lanes);
 }
 
 static void add_own_terms(km_expansion *x, int low, int high)
@@ -41,12 +42,14 @@ static void carry(km_expansion *x, const km_jet *shift, double scale)
     }
     for (int p = 0; p < x->depth; p++)
         for (int a = 0; a <= p; a++)
-            KM_ISA(km_form_add)(&x->sum.part[p], km_leibniz(p, a), shift->part[a], KM_TIMES_ONE, &x->carried.part[p - a], x->lanes);
+            KM_ISA(km_form_add)
+            (&x->sum.part[p], km_leibniz(p, a), shift->part[a], KM_TIMES_ONE, &x->carried.part[p - a],
+             x->lanes);
 }
 
-/* Moving sigma0 adds a constant times L = D^2 - D to the recursion's operator, and that commutes with the rest
-   of it. So with shift = (own variance - variance)/2, term n becomes the sum over j of (shift L)^j/j! times
-   own term n - j, which Horner's rule in j sums here. */
+/* Moving sigma0 adds a constant times L = D^2 - D to the recursion's operator, and that commutes with the
+   rest of it. So with shift = (own variance - variance)/2, term n becomes the sum over j of (shift L)^j/j!
+   times own term n - j, which Horner's rule in j sums here. */
 void KM_ISA(km_sum_terms)(km_expansion *x, int low, int high)
 {
     for (int p = 0; p < x->depth; p++) km_form_clear(&x->sum.part[p]);

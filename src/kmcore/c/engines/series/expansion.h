@@ -19,7 +19,10 @@ typedef struct {
     int is_moved; /* the variance is not the series' own */
 } km_expansion;
 
-KM_INLINE const km_jet *km_own_variance(const km_expansion *x) { return &x->cell[x->series->layout.variance_cell]; }
+KM_INLINE const km_jet *km_own_variance(const km_expansion *x)
+{
+    return &x->cell[x->series->layout.variance_cell];
+}
 
 KM_INLINE km_base km_base_of(const km_expansion *x)
 {

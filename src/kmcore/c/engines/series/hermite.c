@@ -1,6 +1,7 @@
 #include "engines/series/hermite.h"
 
-KM_INLINE void add_place(km_form *to, int place, double scale, const double *factor, const double *from, int lanes)
+KM_INLINE void add_place(km_form *to, int place, double scale, const double *factor, const double *from,
+                         int lanes)
 {
     if (factor)
         km_lanes_add_product(km_form_place(to, place, lanes), scale, factor, from, lanes);
@@ -8,15 +9,16 @@ KM_INLINE void add_place(km_form *to, int place, double scale, const double *fac
         km_lanes_add(km_form_place(to, place, lanes), scale, from, lanes);
 }
 
-void KM_ISA(km_form_add)(km_form *to, double scale, const double *factor, km_operator operator, const km_form *from,
-                         int lanes)
+void KM_ISA(km_form_add)(km_form *to, double scale, const double *factor, km_operator operator,
+                         const km_form * from, int lanes)
 {
-    int rise = operator == KM_TIMES_GAMMA ? 2 : operator != KM_TIMES_ONE;
+    int rise = operator== KM_TIMES_GAMMA ? 2 : operator!= KM_TIMES_ONE;
     for (int k = from->first; k < from->end; k++) {
         add_place(to, k + rise, scale, factor, from->at[k], lanes);
         /* D shifts each place up by one, but D W = W + B. */
-        if (k == 0 && operator == KM_TIMES_D) add_place(to, 0, scale, factor, from->at[k], lanes);
-        if (k > 0 && operator >= KM_TIMES_D_LESS_ONE) add_place(to, k + rise - 1, -scale, factor, from->at[k], lanes);
+        if (k == 0 && operator== KM_TIMES_D) add_place(to, 0, scale, factor, from->at[k], lanes);
+        if (k > 0 && operator>= KM_TIMES_D_LESS_ONE)
+            add_place(to, k + rise - 1, -scale, factor, from->at[k], lanes);
     }
 }
 
@@ -30,8 +32,8 @@ static void add_motion(km_form *to, km_base base, int p, const km_form *from, in
 }
 
 /* The derivative along the jets' direction, and for the spot's Greeks by the forward too. */
-static const km_form *differentiate(const km_form_jet *sum, km_base base, int output, int depth, km_derivation *work,
-                                    int lanes)
+static const km_form *differentiate(const km_form_jet *sum, km_base base, int output, int depth,
+                                    km_derivation *work, int lanes)
 {
     km_form *result = &work->result, *tangent = output == KM_GAMMA ? &work->tangent : result;
     km_form_clear(result);
@@ -41,7 +43,8 @@ static const km_form *differentiate(const km_form_jet *sum, km_base base, int ou
         add_motion(tangent, base, 1, &sum->part[0], lanes);
     }
     if (output == KM_DELTA || output == KM_GAMMA)
-        KM_ISA(km_form_add)(result, 1, 0, output == KM_DELTA ? KM_TIMES_D : KM_TIMES_GAMMA, &sum->part[0], lanes);
+        KM_ISA(km_form_add)
+        (result, 1, 0, output == KM_DELTA ? KM_TIMES_D : KM_TIMES_GAMMA, &sum->part[0], lanes);
     if (output == KM_GAMMA && depth > 1) {
         KM_ISA(km_form_add)(result, 2, 0, KM_TIMES_D, tangent, lanes);
         KM_ISA(km_form_add)(result, 1, 0, KM_TIMES_ONE, &sum->part[2], lanes);
@@ -55,10 +58,12 @@ static const km_form *differentiate(const km_form_jet *sum, km_base base, int ou
 const km_form *KM_ISA(km_derive)(const km_form_jet *sum, km_base base, km_kind kind, int output, int depth,
                                  km_derivation *work, int lanes)
 {
-    const km_form *form = output == KM_VALUE ? &sum->part[0] : differentiate(sum, base, output, depth, work, lanes);
+    const km_form *form =
+        output == KM_VALUE ? &sum->part[0] : differentiate(sum, base, output, depth, work, lanes);
     if (kind == KM_VANILLA) return form;
     km_form_clear(&work->spare);
-    KM_ISA(km_form_add)(&work->spare, 1, 0, kind == KM_BINARY ? KM_TIMES_D_LESS_ONE : KM_TIMES_GAMMA, form, lanes);
+    KM_ISA(km_form_add)
+    (&work->spare, 1, 0, kind == KM_BINARY ? KM_TIMES_D_LESS_ONE : KM_TIMES_GAMMA, form, lanes);
     return &work->spare;
 }
 
@@ -84,15 +89,16 @@ void KM_ISA(km_hermite_sum)(const km_form *form, const int *index, const double 
     }
 }
 
-void KM_ISA(km_add_envelope)(const km_form *form, const double *inverse_deviation, const double *peak, double *envelope,
-                             int lanes)
+void KM_ISA(km_add_envelope)(const km_form *form, const double *inverse_deviation, const double *peak,
+                             double *envelope, int lanes)
 {
     km_lanes bound;
     km_lanes_fill(bound, 0, lanes);
     for (int place = form->end - 1; place >= KM_FIRST_HERMITE; place--) {
         double root = sqrt(place - KM_FIRST_HERMITE + 1);
         if (place >= form->first)
-            KM_EACH_LANE(i, lanes) bound[i] = km_fma(root * inverse_deviation[i], bound[i], fabs(form->at[place][i]));
+            KM_EACH_LANE(i, lanes)
+                bound[i] = km_fma(root * inverse_deviation[i], bound[i], fabs(form->at[place][i]));
         else
             KM_EACH_LANE(i, lanes) bound[i] *= root * inverse_deviation[i];
     }

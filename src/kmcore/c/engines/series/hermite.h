@@ -45,8 +45,8 @@ KM_INLINE void km_form_load(double *to, const km_form *form, int place, const in
 }
 
 /* to += scale factor (operator applied to from). The factor may be null. KM_TIMES_GAMMA is D^2 - D. */
-void KM_ISA(km_form_add)(km_form *to, double scale, const double *factor, km_operator operator, const km_form *from,
-                         int lanes);
+void KM_ISA(km_form_add)(km_form *to, double scale, const double *factor, km_operator operator,
+                         const km_form * from, int lanes);
 
 /* What the Black price moves with. The last two are logarithms, and null where they are the block's own. */
 typedef struct {
@@ -63,12 +63,13 @@ const km_form *KM_ISA(km_derive)(const km_form_jet *sum, km_base base, km_kind k
 
 /* The Hermite sum over G, and the same with every term's size, given slope = -d2/s and precision = 1/w.
    Row i takes the form's lane index[i], or lane i without an index. */
-void KM_ISA(km_hermite_sum)(const km_form *form, const int *index, const double *slope, const double *precision,
-                            double *sum, double *size, int lanes);
+void KM_ISA(km_hermite_sum)(const km_form *form, const int *index, const double *slope,
+                            const double *precision, double *sum, double *size, int lanes);
 
-/* Adds a bound on the form at every strike, from |He_k(d)| <= sqrt(k!) e^(d^2/4), which holds up to a constant
-   near 1. Terms pass through zero as the strike moves, so their values are no guide. `peak` bounds G e^(d^2/4). */
-void KM_ISA(km_add_envelope)(const km_form *form, const double *inverse_deviation, const double *peak, double *envelope,
-                             int lanes);
+/* Adds a bound on the form at every strike, from |He_k(d)| <= sqrt(k!) e^(d^2/4), which holds up to a
+   constant near 1. Terms pass through zero as the strike moves, so their values are no guide. `peak` bounds G
+   e^(d^2/4). */
+void KM_ISA(km_add_envelope)(const km_form *form, const double *inverse_deviation, const double *peak,
+                             double *envelope, int lanes);
 
 #endif

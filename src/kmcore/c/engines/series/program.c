@@ -1,7 +1,7 @@
 #include "engines/series/program.h"
 
-static const km_jet *operand(const km_program *program, int place, const km_jet *cell, km_jet *spare, int depth,
-                             int lanes)
+static const km_jet *operand(const km_program *program, int place, const km_jet *cell, km_jet *spare,
+                             int depth, int lanes)
 {
     if (place >= 0) return &cell[place];
     for (int p = 0; p < depth; p++)
@@ -63,8 +63,10 @@ static void apply_chain_rule(int operation, km_jet *to, const km_jet *x, int dep
             curvature[i] = (power - 1) * slope[i] / at[i];
         }
     }
-    for (int p = 1; p < depth; p++) KM_EACH_LANE(i, lanes) to->part[p][i] = slope[i] * x->part[p][i];
-    if (depth > 2) KM_EACH_LANE(i, lanes) to->part[2][i] += curvature[i] * x->part[1][i] * x->part[1][i];
+    for (int p = 1; p < depth; p++)
+        KM_EACH_LANE(i, lanes) to->part[p][i] = slope[i] * x->part[p][i];
+    if (depth > 2)
+        KM_EACH_LANE(i, lanes) to->part[2][i] += curvature[i] * x->part[1][i] * x->part[1][i];
 }
 
 void KM_ISA(km_run_program)(const km_program *program, int steps, km_jet *cell, int depth, int lanes)
@@ -78,7 +80,8 @@ void KM_ISA(km_run_program)(const km_program *program, int steps, km_jet *cell, 
         int count = step->operation == KM_FMA ? 3 : step->operation == KM_BELOW ? 4 : 1;
         const km_jet *x[4];
         km_jet *to = &cell[step->target];
-        for (int n = 0; n < count; n++) x[n] = operand(program, step->operand[n], cell, &spare[n], depth, lanes);
+        for (int n = 0; n < count; n++)
+            x[n] = operand(program, step->operand[n], cell, &spare[n], depth, lanes);
         if (step->operation == KM_FMA) {
             multiply_add(to, x, depth, lanes);
         } else if (step->operation == KM_BELOW) {

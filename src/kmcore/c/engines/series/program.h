@@ -57,7 +57,7 @@ typedef struct {
     int variance_cell;
     int term_steps[KM_MAX_ORDER + 1]; /* steps that give everything up to a term */
     int term_cells[KM_MAX_ORDER + 2]; /* where each term's coefficients start */
-    int recursion_cells[5];           /* where the Taylor coefficients of each function of recursion.c start */
+    int recursion_cells[5]; /* where the Taylor coefficients of each function of recursion.c start */
 } km_series_layout;
 
 typedef struct {
@@ -72,7 +72,7 @@ typedef struct {
 } km_recursion;
 
 /* Fills the cells of the Kristensen-Mele terms from program_order + 1 to `order`. */
-void KM_ISA(km_run_recursion)(const km_series_layout *series, int order, km_jet *cell, km_recursion *work, int depth,
-                              int lanes);
+void KM_ISA(km_run_recursion)(const km_series_layout *series, int order, km_jet *cell, km_recursion *work,
+                              int depth, int lanes);
 
 #endif

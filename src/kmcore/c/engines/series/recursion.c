@@ -36,7 +36,8 @@ KM_INLINE void clear(km_jet *jet, extent size)
 
 enum { POTENTIAL, DRIFT, HALF_VARIANCE, COVARIANCE, FUNCTIONS };
 
-static void advance(polynomial next, polynomial term, double scale, const km_jet *cell, const int *start, extent size)
+static void advance(polynomial next, polynomial term, double scale, const km_jet *cell, const int *start,
+                    extent size)
 {
     for (int k = 0; k < next.powers; k++) {
         for (int j = 0; j < next.degrees; j++) {
@@ -60,8 +61,8 @@ static void advance(polynomial next, polynomial term, double scale, const km_jet
     }
 }
 
-void KM_ISA(km_run_recursion)(const km_series_layout *series, int order, km_jet *cell, km_recursion *work, int depth,
-                              int lanes)
+void KM_ISA(km_run_recursion)(const km_series_layout *series, int order, km_jet *cell, km_recursion *work,
+                              int depth, int lanes)
 {
     extent size = {depth, lanes};
     const int *start = series->recursion_cells;

@@ -143,7 +143,8 @@ static void price_base(tile *t)
         spread_to_rows(t, work->cash, base.discount->part[0]);
         KM_SIMD for (int row = first; row < end; row++) price_shifted_row(block, work, row);
     } else {
-        KM_SIMD for (int row = first; row < end; row++) price_base_row(work, row, block->moneyness[row], block->strike_ratio[row]);
+        KM_SIMD for (int row = first; row < end; row++)
+            price_base_row(work, row, block->moneyness[row], block->strike_ratio[row]);
     }
     /* Tiles of rows may run a vector past the last one. */
     for (int row = end; row < end + 8; row++) work->slope[row] = work->precision[row] = 0;
@@ -172,13 +173,15 @@ static void evaluate(const tile *t, const km_form *form, const double *envelope,
             double gauss = work->gauss[row], leg = cash[i] * work->cash[row];
             double correction = gauss > 0 ? gauss * sum[i] : 0, sizes = gauss > 0 ? gauss * size[i] : 0;
             double far = fabs(work->slope[row]) + 1, depth = km_min(2000, far * far / work->precision[row]);
-            double rounding = km_fma(KM_EPSILON * km_fma(2, depth, 16), sizes + fabs(leg), fabs(price[i]) * work->rounding[row]);
+            double rounding = km_fma(KM_EPSILON * km_fma(2, depth, 16), sizes + fabs(leg),
+                                     fabs(price[i]) * work->rounding[row]);
             value[row] = km_fma(price[i], work->price[row], leg + correction);
             error[row] = km_fma(error[row], km_clamp(block->strike_ratio[row], least, most), rounding);
         }
     }
     for (int row = t->first_row; has_own_forward && has_base && row < t->end_row; row++)
-        value[row] -= block->side[row] * km_parity(block->request.kind, output == KM_BASE ? KM_VALUE : output, block->strike_ratio[row]);
+        value[row] -= block->side[row] * km_parity(block->request.kind, output == KM_BASE ? KM_VALUE : output,
+                                                   block->strike_ratio[row]);
 }
 
 /* A Greek's size over the strikes is about its own envelope. */
@@ -189,7 +192,8 @@ static void weigh_greek_error(const tile *t, const km_form *form, const double *
     km_column by_row;
     km_lanes_fill(size, 0, lanes);
     KM_ISA(km_add_envelope)(form, t->inverse_deviation, t->peak, size, lanes);
-    KM_EACH_LANE(i, lanes) share[i] = envelope[i] == 0 ? 0 : envelope[i] < size[i] ? envelope[i] / size[i] : INFINITY;
+    KM_EACH_LANE(i, lanes)
+        share[i] = envelope[i] == 0 ? 0 : envelope[i] < size[i] ? envelope[i] / size[i] : INFINITY;
     spread_to_rows(t, by_row, share);
     for (int row = t->first_row; row < t->end_row; row++)
         t->block->greek_error[row] = km_max(t->block->greek_error[row], by_row[row]);
@@ -204,7 +208,8 @@ static void price_output(const tile *t, int output)
     km_lanes_fill(envelope, 0, x->lanes);
     for (int n = x->order ? x->order - 1 : 0; n <= km_last_term(x->series, x->order); n++) {
         KM_ISA(km_sum_terms)(x, n, n);
-        KM_ISA(km_add_envelope)(km_derive_sum(x, &x->sum, kind, output), t->inverse_deviation, t->peak, envelope, x->lanes);
+        KM_ISA(km_add_envelope)
+        (km_derive_sum(x, &x->sum, kind, output), t->inverse_deviation, t->peak, envelope, x->lanes);
     }
     KM_ISA(km_sum_terms)(x, KM_BASE_TERM, x->order);
     const km_form *form = km_derive_sum(x, &x->sum, kind, output);
@@ -220,7 +225,8 @@ static void list_terms(const tile *t)
     _Static_assert(KM_TERM + KM_BASE_TERM == KM_BASE, "the base's output comes just before the first term's");
     for (int n = KM_BASE_TERM; n <= x->order; n++) {
         KM_ISA(km_sum_terms)(x, n, n);
-        evaluate(t, km_derive_sum(x, &x->sum, t->block->request.kind, KM_VALUE), no_envelope, KM_TERM + n, n == KM_BASE_TERM);
+        evaluate(t, km_derive_sum(x, &x->sum, t->block->request.kind, KM_VALUE), no_envelope, KM_TERM + n,
+                 n == KM_BASE_TERM);
     }
 }
 
@@ -263,7 +269,8 @@ void KM_ISA(km_series_engine)(const km_model *model, const km_route *route, cons
     x->cell = (km_jet *)(t.work + 1);
     x->order = settings->order;
     x->is_moved = settings->sigma0_rule != KM_SIGMA0_TODAY;
-    for (int row = 0; km_wants_greeks(&block->request) && row < block->rows; row++) block->greek_error[row] = 0;
+    for (int row = 0; km_wants_greeks(&block->request) && row < block->rows; row++)
+        block->greek_error[row] = 0;
     for (t.first_expiry = 0; t.first_expiry < block->expiries; t.first_expiry += KM_LANES) {
         const int *first = &block->first[t.first_expiry];
         x->lanes = block->expiries - t.first_expiry < KM_LANES ? block->expiries - t.first_expiry : KM_LANES;
@@ -276,7 +283,8 @@ void KM_ISA(km_series_engine)(const km_model *model, const km_route *route, cons
     }
 }
 
-int KM_ISA(km_series_applies)(const km_model *model, const km_route *route, const km_settings *settings, const km_request *request)
+int KM_ISA(km_series_applies)(const km_model *model, const km_route *route, const km_settings *settings,
+                              const km_request *request)
 {
     (void)request;
     const km_series *series = series_of(model, route);
@@ -285,11 +293,14 @@ int KM_ISA(km_series_applies)(const km_model *model, const km_route *route, cons
     return !series->layout.has_own_forward || settings->sigma0_rule != KM_SIGMA0_OPTIMAL;
 }
 
-int KM_ISA(km_series_shares_expiries)(const km_model *model, const km_route *route, const km_settings *settings, const km_request *request)
+int KM_ISA(km_series_shares_expiries)(const km_model *model, const km_route *route,
+                                      const km_settings *settings, const km_request *request)
 {
     const km_series *series = series_of(model, route);
     if (settings->sigma0_rule == KM_SIGMA0_OPTIMAL) return 0; /* it differs from strike to strike */
-    if (km_wants_greeks(request) || !series->program.unrolled || settings->order > series->layout.program_order) return 1;
+    if (km_wants_greeks(request) || !series->program.unrolled ||
+        settings->order > series->layout.program_order)
+        return 1;
     /* Short unrolled terms cost less than finding out who shares them. */
     return series->layout.term_steps[km_last_term(series, settings->order)] > MOST_UNSHARED_STEPS;
 }

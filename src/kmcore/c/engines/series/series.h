@@ -20,8 +20,10 @@ km_engine KM_ISA(km_series_engine);
 km_route_test KM_ISA(km_series_applies), KM_ISA(km_series_shares_expiries);
 
 #define KM_SERIES_ROUTE(route_code, series)                                                                  \
-    {.code = route_code, .run = KM_ISA(km_series_engine), .scratch_bytes = KM_SERIES_SCRATCH_BYTES,          \
-     .mathematics = series, .applies = KM_ISA(km_series_applies),                                            \
-     .shares_expiries = KM_ISA(km_series_shares_expiries)}
+    {                                                                                                        \
+        .code = route_code, .run = KM_ISA(km_series_engine), .scratch_bytes = KM_SERIES_SCRATCH_BYTES,       \
+        .mathematics = series, .applies = KM_ISA(km_series_applies),                                         \
+        .shares_expiries = KM_ISA(km_series_shares_expiries)                                                 \
+    }
 
 #endif

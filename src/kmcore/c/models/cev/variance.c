@@ -28,28 +28,21 @@ void KM_ISA(km_cev_variance)(const km_model *model, km_block *block)
     }
 
     if (powers_differ) {
-        KM_SIMD
-        for (int row = 0; row < rows; row++)
-            variance[row] = half_log_power(spot[row], beta[row]);
-        KM_SIMD
-        for (int row = 0; row < rows; row++)
+        KM_SIMD for (int row = 0; row < rows; row++) variance[row] = half_log_power(spot[row], beta[row]);
+        KM_SIMD for (int row = 0; row < rows; row++)
             variance[row] = spot_volatility(sigma[row], km_exp(variance[row]));
     } else {
         double half_power = km_exp(half_log_power(spot[0], beta[0]));
-        KM_SIMD
-        for (int row = 0; row < rows; row++)
-            variance[row] = spot_volatility(sigma[row], half_power);
+        KM_SIMD for (int row = 0; row < rows; row++) variance[row] = spot_volatility(sigma[row], half_power);
     }
 
     if (has_carry) {
-        KM_SIMD
-        for (int row = 0; row < rows; row++) {
+        KM_SIMD for (int row = 0; row < rows; row++) {
             double stretch = km_exprel(2 * ((beta[row] - 1) * (carry[row] * maturity[row])));
             variance[row] = total_variance(sigma[row], variance[row], maturity[row], stretch);
         }
     } else {
-        KM_SIMD
-        for (int row = 0; row < rows; row++)
+        KM_SIMD for (int row = 0; row < rows; row++)
             variance[row] = total_variance(sigma[row], variance[row], maturity[row], 1);
     }
 }

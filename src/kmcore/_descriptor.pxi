@@ -1,0 +1,144 @@
+# A model as the C driver knows it.
+
+
+cdef class Descriptor:
+    """A built-in model by its name, or a user's own through `from_generated`."""
+
+    cdef int index  # among the built-in models
+    cdef km_custom_model *custom
+    cdef list buffers  # that `custom` points into
+    cdef tuple names
+    cdef readonly tuple parameters
+
+    def __init__(self, str name):
+        while kernels.models[self.index] != NULL and kernels.models[self.index].name.decode() != name:
+            self.index += 1
+        if not kernels.models[self.index]:
+            raise ValueError(f"there is no built-in model {name!r}")
+        cdef const km_model *model = self.model()
+        self.names = tuple([sys.intern(model.parameters[p].name.decode()) for p in range(model.parameter_count)])
+        self.parameters = tuple([
+            (name, model.parameters[p].low, model.parameters[p].high) for p, name in enumerate(self.names)
+        ])
+
+    def __dealloc__(self):
+        free(self.custom)
+
+    cdef const km_model *model(self) noexcept:
+        if self.custom:
+            return &self.custom.model
+        return kernels.models[self.index]
+
+    cdef const char *hold(self, bytes data) except NULL:
+        self.buffers.append(data)
+        return data
+
+    cdef int load(self, km_program *program, dict data, const size_t *compiled) except -1:
+        steps = bytes.fromhex(data["steps"])
+        program.steps = <const km_step *>self.hold(steps)
+        program.length = len(steps) // sizeof(km_step)
+        program.constants = <const double *>self.hold(ascontiguousarray(data["constants"], float).tobytes())
+        if compiled:
+            program.unrolled = <km_unrolled *>compiled[0]
+            program.unrolled_steps = data["unrolled_steps"]
+        return 0
+
+    @staticmethod
+    def from_generated(str name, tuple parameters, bytes data, size_t entry):
+        """From `kmgen.runtime.generate`'s data, and the address of its `km_compiled` or 0 to interpret it."""
+        import json
+
+        cdef Descriptor self = Descriptor.__new__(Descriptor)
+        cdef const size_t *compiled = <const size_t *>entry
+        if len(parameters) > KM_MAX_PARAMETERS:
+            raise ValueError(f"a model may have at most {KM_MAX_PARAMETERS} parameters")
+        cdef km_custom_model *custom = <km_custom_model *>calloc(1, sizeof(km_custom_model))
+        if not custom:
+            raise MemoryError
+        self.custom, self.buffers, self.parameters = custom, [], parameters
+        self.names = tuple([parameter[0] for parameter in parameters])
+        parts = json.loads(data)
+        programs, layouts = parts["programs"], parts["layouts"]
+        custom.model.name = self.hold(name.encode())
+        custom.model.parameter_count = len(parameters)
+        for p, (label, low, high) in enumerate(parameters):
+            custom.model.parameters[p] = km_parameter(self.hold(label.encode()), low, high)
+        custom.model.is_local, custom.model.vega_parameter = parts["is_local"], parts["vega_parameter"]
+        custom.diffusion = parts["traits"]
+        custom.formulas.variance_steps = parts["variance_steps"]
+        self.load(&custom.formulas.start, programs["start"], compiled)
+        self.load(&custom.formulas.coefficients, programs["coefficients"], compiled + 1 if compiled else NULL)
+        self.load(&custom.kristensen_mele.program, programs["kristensen_mele"], compiled + 2 if compiled else NULL)
+        custom.kristensen_mele.layout = layouts["kristensen_mele"]
+        if "yang" in layouts:
+            self.load(&custom.yang.program, programs["yang"], NULL)
+            custom.yang.layout = layouts["yang"]
+        custom.series_cells = max([program["cells"] for program in programs.values()])
+        kernels.link_model(custom)
+        return self
+
+    @property
+    def has_vega(self):
+        return self.model().vega_parameter >= 0
+
+    @property
+    def has_short_rate(self):
+        return self.model().diffusion != NULL and self.model().diffusion.has_short_rate != 0
+
+    @property
+    def has_own_drift(self):
+        return self.model().diffusion != NULL and self.model().diffusion.has_own_drift != 0
+
+    def takes(self, int code, int order=0, km_sigma0_rule sigma0_rule=KM_SIGMA0_TODAY):
+        """Whether the method with this code applies."""
+        cdef km_settings settings
+        memset(&settings, 0, sizeof(settings))
+        settings.order, settings.sigma0_rule = order, sigma0_rule
+        return code in (KM_METHOD_AUTO, KM_METHOD_EXACT) or kernels.find_route(self.model(), code, &settings) != NULL
+
+    def holds_valid_scalars(self, instance):
+        cdef const km_model *model = self.model()
+        cdef double value
+        cdef int p
+        for p in range(model.parameter_count):
+            if not read_scalar(getattr(instance, self.names[p]), &value):
+                return False
+            if not (isfinite(value) and model.parameters[p].low <= value <= model.parameters[p].high):
+                return False
+        return True
+
+    def price_one(self, instance, tuple method, spot, strike, maturity, rate, dividend, int payoff):
+        """A short cut for plain numbers. Returns None for anything that needs arrays, an error or a warning."""
+        cdef double numbers[KM_INPUTS]
+        cdef km_job job
+        cdef km_tally tally
+        cdef km_outcome outcome
+        cdef double price
+        cdef uint8_t status
+        cdef int n
+        if self.custom or not (
+            read_scalar(spot, &numbers[0]) and read_scalar(strike, &numbers[1]) and read_scalar(maturity, &numbers[2])
+            and read_scalar(rate, &numbers[3]) and read_scalar(dividend, &numbers[4])
+        ):
+            return None
+        numbers[KM_INPUT_PAYOFF] = payoff
+        job.model = self.model()
+        for n in range(job.model.parameter_count):
+            if not read_scalar(getattr(instance, self.names[n]), &numbers[KM_INPUT_PARAMETER + n]):
+                return None
+        set_method(&job, method)
+        if job.settings.sigma0_rule == KM_SIGMA0_GIVEN or may_be_slow(&job):
+            return None
+        for n in range(KM_INPUT_PARAMETER + job.model.parameter_count):
+            point_at_scalar(&job.input[n], &numbers[n], 1)
+        job.dimensions = job.shape[0] = 1
+        memset(job.value, 0, sizeof(job.value))
+        memset(job.error, 0, sizeof(job.error))
+        memset(&tally, 0, sizeof(tally))
+        job.value[KM_RESULT_PRICE] = &price
+        job.route = NULL
+        job.progress = NULL
+        job.status = &status
+        with nogil:
+            outcome = kernels.run(&job, 0, 1, &tally)
+        return price if outcome == KM_DONE and status == 0 else None
