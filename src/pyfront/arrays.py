@@ -13,6 +13,7 @@ Converter: TypeAlias = Callable[[str, Any], Any]
 
 # The core reads these in place, so a long array of them is never copied.
 _NATIVE = frozenset(map(np.dtype, (np.float64, np.float32, np.int64, np.int32, np.int8)))
+_LARGEST = sys.float_info.max
 
 
 def is_instance_of(value: object, module: str, *classes: str) -> bool:
@@ -42,6 +43,10 @@ def as_numbers(name: str, value: Any) -> NDArray[Any]:
 
 
 def _objects_as_floats(name: str, array: NDArray[Any]) -> NDArray[np.float64]:
+    # NumPy would read these as a count of days, or drop an imaginary part.
+    for kind in set(map(type, array.flat)):
+        if issubclass(kind, np.datetime64 | np.timedelta64 | np.complexfloating):
+            raise TypeError(f"{name} must hold real numbers, not {kind.__name__}")
     if "pandas" in sys.modules:
         array = np.where(sys.modules["pandas"].isna(array), np.nan, array)
     try:
@@ -55,16 +60,17 @@ class Labels:
 
     def __init__(self) -> None:
         self.template: Any = None
+        self._pandas: Any = None
         self._owner = ""
 
     def take_pandas(self, name: str, value: Any) -> None:
         if self.template is None:
-            self.template, self._owner = value, name
-        elif is_instance_of(self.template, "xarray", "DataArray"):
-            return
-        elif self.template.ndim != value.ndim:
+            self.template = value
+        if self._pandas is None:
+            self._pandas, self._owner = value, name
+        elif self._pandas.ndim != value.ndim:
             raise ValueError(f"{self._owner} and {name} mix a DataFrame with a Series; make one an array")
-        elif not all(a.equals(b) for a, b in zip(self.template.axes, value.axes, strict=True)):
+        elif not all(a.equals(b) for a, b in zip(self._pandas.axes, value.axes, strict=True)):
             raise ValueError(f"{self._owner} and {name} have different indexes; align them first")
 
     def take_data_arrays(self, values: dict[str, Any]) -> dict[str, Any]:
@@ -100,7 +106,7 @@ def prepare(inputs: Mapping[str, Any], converters: Mapping[str, Converter]) -> t
     prepared = []
     for name, value in inputs.items():
         kind = type(value)
-        if (kind is not float and kind is not int) or name in converters:
+        if not (kind is float or (kind is int and abs(value) <= _LARGEST)) or name in converters:
             if (
                 kind is not np.ndarray
                 and kind is not str

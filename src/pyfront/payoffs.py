@@ -26,6 +26,8 @@ def encode(name: str, payoff: Any, known: Mapping[str, int] = PAYOFFS) -> Any:
         if places.size and places.min() < 0:
             _refuse(None, known)
         return np.array([known.get(n) if n in known else _refuse(n, known) for n in names], np.int8)[places]
+    if is_instance_of(payoff, "numpy.ma", "MaskedArray") and payoff.mask.any():
+        _refuse(None, known)
     names = np.asarray(payoff)
     if names.dtype.kind not in "UT":
         names = names.astype(str)

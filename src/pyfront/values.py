@@ -6,6 +6,14 @@ from typing import Any, Self
 import numpy as np
 
 
+def _are_same(a: Any, b: Any) -> bool:
+    """NaN marks a bad row, and equals itself here so that a copy equals its original."""
+    if a is b:
+        return True
+    a, b = np.asarray(a), np.asarray(b)
+    return np.array_equal(a, b, equal_nan=a.dtype.kind == b.dtype.kind == "f")
+
+
 @dataclasses.dataclass(frozen=True, eq=False)
 class Value:
     """Compares and hashes by its fields, which may be arrays."""
@@ -20,9 +28,7 @@ class Value:
     def __eq__(self, other: object) -> bool:
         if not isinstance(other, Value) or type(other) is not type(self):
             return NotImplemented
-        return all(
-            a is b or np.array_equal(a, b) for a, b in zip(self._fields(), other._fields(), strict=True)
-        )
+        return all(map(_are_same, self._fields(), other._fields()))
 
     def __hash__(self) -> int:
         return hash((type(self), *(np.shape(f) or np.asarray(f).item() for f in self._fields())))
