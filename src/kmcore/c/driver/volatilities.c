@@ -3,6 +3,7 @@
 
 #include "driver/driver.h"
 #include "engines/inversion.h"
+#include "math/elementary.h"
 #include "math/normal.h"
 
 #define BELOW_ONE (1 - KM_EPSILON / 2)
@@ -27,6 +28,14 @@ static void refuse(km_sheet *sheet, int row, km_status status)
     sheet->route[row] = KM_ROUTE_NONE;
 }
 
+/* Asked of the quote itself, since taking the intrinsic value from it rounds. */
+static int reaches_maximum(const km_sheet *sheet, int row)
+{
+    const km_block *block = &sheet->block;
+    double cash = sheet->strike[row] * km_exp(-sheet->rate[row] * block->maturity[row]);
+    return block->parameter[0][row] >= (sheet->payoff[row] == KM_CALL ? sheet->prepaid[row] : cash);
+}
+
 /* `time_value` and its `noise` are per unit of min(F, K). */
 static void settle_quote(km_sheet *sheet, int row, double time_value, double noise)
 {
@@ -38,7 +47,8 @@ static void settle_quote(km_sheet *sheet, int row, double time_value, double noi
         refuse(sheet, row, sheet->status[row]);
     } else if (time_value < -allowance) {
         refuse(sheet, row, KM_STATUS_BELOW_INTRINSIC);
-    } else if (sheet->strike[row] == 0 ? time_value > allowance : time_value >= 1) {
+    } else if (sheet->strike[row] == 0 ? time_value > allowance
+                                       : time_value >= 1 || (time_value > 0 && reaches_maximum(sheet, row))) {
         refuse(sheet, row, KM_STATUS_ABOVE_MAXIMUM);
     } else if (time_value <= 0 && noise < 1 && isfinite(sheet->result[row])) {
         /* Any volatility up to the one just found would give this quote. */
@@ -71,7 +81,7 @@ void KM_ISA(km_report_implied_vols)(km_sheet *sheet)
     memset(sheet->route, KM_ROUTE_INVERSION, sizeof sheet->route);
     int64_t all_plain = 1;
     for (int row = 0; row < rows; row++)
-        all_plain &= (int64_t)(time_value[row] > 0) & (int64_t)(time_value[row] < 1) &
+        all_plain &= (int64_t)(time_value[row] > 0) & (int64_t)(time_value[row] + noise[row] < 1) &
                      (int64_t)(sheet->result[row] < INFINITY);
     for (int row = 0; !all_plain && row < rows; row++) settle_quote(sheet, row, time_value[row], noise[row]);
     KM_ISA(km_store_result)(sheet, KM_RESULT_VOL);
@@ -147,7 +157,7 @@ KM_INLINE void set_black_vega(km_sheet *sheet, int row, double is_binary)
     const km_block *block = &sheet->block;
     double unit = unit_of(block, row), s = sheet->deviation[row], k = block->moneyness[row], inverse = 1 / s;
     double d1 = km_fma(-k, inverse, 0.5 * s), d2 = d1 - s, root = sqrt(block->maturity[row]);
-    double share = km_clamp(block->value[KM_VALUE][row] / (unit * sheet->black_price[row]), 0, 1);
+    double share = km_clamp(block->value[KM_VALUE][row] / unit / sheet->black_price[row], 0, 1);
     double vega = share * unit * sheet->slope[row] * root * (is_binary > 0 ? -d1 * inverse : 1);
     double bend =
         is_binary > 0 ? (fabs(d1 * d1 * d2) + fabs(d1) + fabs(d2) + 1) * inverse : fabs(d1 * d2) + 1;
