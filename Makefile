@@ -3,13 +3,16 @@ VENV := .venv
 BIN := $(VENV)/bin
 CORE := setup.py $(shell find src/kmcore -name '*.[ch]' -o -name '*.pyx' -o -name '*.pxd')
 
-.PHONY: demo test lint bench audit generate clean
+.PHONY: demo test test-packaging lint bench audit generate clean
 
 demo: $(VENV)/built
 	$(BIN)/python examples/demo.py
 
 test: $(VENV)/built $(VENV)/extra-test
 	$(BIN)/python -m pytest -q
+
+test-packaging: $(VENV)/built $(VENV)/extra-test
+	$(BIN)/python -m pytest -q -m packaging tests/test_packaging.py
 
 lint: $(VENV)/extra-lint
 	$(BIN)/ruff check .

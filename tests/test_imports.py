@@ -1,0 +1,42 @@
+"""Importing and pricing load nothing heavy, and imports run one way."""
+
+import subprocess
+import sys
+
+import pytest
+
+HEAVY = {"sympy", "scipy", "pandas", "matplotlib", "xarray", "mpmath", "kmgen", "Cython", "setuptools"}
+EVERYDAY_USE = """
+import pickle, pyfront as km
+model = pickle.loads(pickle.dumps(km.Heston(0.05, 2, 0.04, 0.1, -0.5)))
+km.price(model, 100, [90, 110], 1, payoff=["call", "binary_put"], full_output=True)
+km.price(km.CEV.from_vol(0.2, 0.5, 100), 100, 100, 0.1, method=km.KristensenMele(12, "optimal"))
+km.greeks(model, 100, 100, 1), km.density(model, 100, 100, 1), km.model_vol(model, 100, 100, 1)
+km.implied_vol(5, 100, 100, 1), km.series_terms(model, 100, 100, 1, method=km.Lewis(4))
+"""
+
+
+def loaded_by(code):
+    """The top-level packages that the code adds to those of a bare interpreter."""
+    script = f"import sys\nbefore = set(sys.modules)\n{code}\nprint(*set(sys.modules) - before)"
+    names = subprocess.check_output([sys.executable, "-W", "error", "-c", script], text=True).split()
+    return {name.partition(".")[0] for name in names}
+
+
+@pytest.mark.parametrize(
+    ("code", "barred"),
+    [
+        (EVERYDAY_USE, HEAVY),
+        ("import pyfront.cli", HEAVY),
+        ("import kmcore, kmcore.special", HEAVY | {"pyfront"}),
+        ("import kmgen.catalogue", {"pyfront", "kmcore"}),
+    ],
+    ids=["pyfront", "cli", "kmcore", "kmgen"],
+)
+def test_what_is_not_needed_is_not_loaded(code, barred):
+    assert not loaded_by(code) & barred
+
+
+def test_what_is_needed_loads_on_first_use():
+    code = "import pyfront as km; km.price(km.BlackScholes(0.2), 100, 100, 1, full_output=True).to_frame()"
+    assert "pandas" in loaded_by(code)
