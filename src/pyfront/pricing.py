@@ -65,7 +65,7 @@ def price(
             value = model._descriptor.price_one(
                 model, method._plan, spot, strike, maturity, rate, dividend, PAYOFFS[payoff]
             )
-        except (AttributeError, KeyError, TypeError):
+        except (AttributeError, KeyError, OverflowError, TypeError):
             value = None  # the general path says what is wrong
         if value is not None:
             return value
@@ -112,7 +112,7 @@ def absorbed_mass(
     arrays, labels = prepare(rates, {})
     check_broadcast(list(rates), arrays)
     # A binary put struck at zero, with the carry kept and the discounting taken out. A bad rate stays bad.
-    with np.errstate(invalid="ignore"):
+    with np.errstate(invalid="ignore", over="ignore"):
         negative_carry = np.subtract(arrays[1], arrays[0], dtype=float)
         no_rate = np.broadcast_to(0.0 * arrays[0], np.shape(negative_carry))
     inputs = contract(spot, 0.0, maturity, no_rate, labels.wrap(np.asarray(negative_carry)), "binary_put")

@@ -107,6 +107,9 @@ KM_INLINE void choose_line(const probes *tile, int i, double power, km_line_plan
     double low = km_clamp(plan->low[e], least, most), high = km_clamp(plan->high[e], least, most);
     double right_decay = km_max(LEAST_DECAY, km_fma(-right_slope, low, right_excess));
     double left_decay = km_max(LEAST_DECAY, km_fma(left_slope, high, left_excess));
+    /* More decay is always safe, and keeps the line from rounding onto a pole. */
+    right_decay = km_max(right_decay, 1e-6 * left_decay);
+    left_decay = km_max(left_decay, 1e-6 * right_decay);
     double inverse_period = (right_order - left_order) / (right_decay + left_decay);
     plan->low[e] = low;
     plan->high[e] = high;
