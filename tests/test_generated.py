@@ -45,7 +45,8 @@ def test_a_models_fields_are_its_descriptors_parameters(name):
     assert [field.name for field in dataclasses.fields(model)] == [
         entry[0] for entry in model._descriptor.parameters
     ]
-    assert model._descriptor.named_routes <= {method._code for method in METHODS.values()}
+    taken = {route for route in km.Route if model._descriptor.takes(route)}
+    assert taken and taken <= {method._code for method in METHODS.values()}
 
 
 def test_every_model_and_method_is_exported():

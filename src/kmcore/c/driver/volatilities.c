@@ -3,8 +3,8 @@
 
 #include "driver/driver.h"
 #include "engines/inversion.h"
-#include "math/elementary.h"
 #include "math/normal.h"
+#include "math/wide.h"
 
 #define BELOW_ONE (1 - KM_EPSILON / 2)
 #define LEAST_PRICE 1e-320
@@ -61,6 +61,26 @@ static void settle_quote(km_sheet *sheet, int row, double time_value, double noi
     }
 }
 
+/* Where the time value is a last digit or two of the quote, the intrinsic value's own rounding would decide
+ * it. */
+static void refine_time_values(km_sheet *sheet, double *time_value, const double *noise)
+{
+    const km_block *block = &sheet->block;
+    int rows = block->rows;
+    int64_t any = 0;
+    for (int row = 0; row < rows; row++) any |= (int64_t)(fabs(time_value[row]) < 2 * noise[row]);
+    for (int row = 0; any && row < rows; row++) {
+        double side = block->side[row], tau = block->maturity[row];
+        if (!(fabs(time_value[row]) < 2 * noise[row]) || !side || block->carry[row] * tau == 0) continue;
+        km_wide short_forward =
+            km_wide_sum(km_wide_discount(-side * block->spot[row], sheet->dividend[row], tau),
+                        km_wide_discount(side * sheet->strike[row], sheet->rate[row], tau));
+        km_wide rest = km_wide_sum(short_forward, (km_wide){block->parameter[0][row], 0});
+        time_value[row] = rest.high / (sheet->prepaid[row] * unit_of(block, row));
+        sheet->black_price[row] = time_value[row] > 0 ? time_value[row] : noise[row];
+    }
+}
+
 void KM_ISA(km_report_implied_vols)(km_sheet *sheet)
 {
     km_block *block = &sheet->block;
@@ -72,6 +92,7 @@ void KM_ISA(km_report_implied_vols)(km_sheet *sheet)
         noise[row] = KM_PARITY_ROUNDING * fabs(quote) / bound;
         sheet->black_price[row] = time_value[row] > 0 ? time_value[row] : noise[row];
     }
+    refine_time_values(sheet, time_value, noise);
     invert(sheet);
     KM_SIMD for (int row = 0; row < rows; row++) {
         double scale = 1 / sqrt(block->maturity[row]), s = sheet->deviation[row];

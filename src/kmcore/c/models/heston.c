@@ -44,6 +44,41 @@ static void at_zero_strike(km_block *block, int row)
     block->value[KM_VALUE][row] = margin > 0 ? 0 : INFINITY;
 }
 
+/* Lewis's series costs a third of a Fourier table, so it pays on a block whose rows share few expiries and
+   mostly pass. A rough model of its error estimate predicts that from a sample; the estimate itself then
+   decides. */
+static int suits_lewis(const km_block *block)
+{
+    const int samples = 16;
+    const km_request *request = &block->request;
+    if (block->expiries < 2 * samples || 2 * block->expiries < block->rows || request->kind != KM_VANILLA)
+        return 0;
+    if (km_wants_greeks(request) || request->relative_tolerance > 0) return 0;
+    int passing = 0;
+    for (int n = 0; n < samples; n++) {
+        int row = n * block->rows / samples;
+        double tau = block->maturity[row], rho = block->parameter[KM_RHO][row],
+               deviation = sqrt(block->variance[row]);
+        double spread = block->parameter[KM_VOL_OF_VOL][row] * tau /
+                        (deviation * km_fma(0.4 * tau, block->parameter[KM_KAPPA][row], 1));
+        double skew = km_fma(fabs(rho), km_fma(rho, rho, 0.5), 2 * spread);
+        passing += 0.2 * deviation * spread * spread * spread * skew < block->tolerance[row];
+    }
+    return 2 * passing > samples;
+}
+
+static const km_route automatic[] = {
+    {.code = KM_ROUTE_LEWIS,
+     .run = KM_ISA(km_series_engine),
+     .scratch_bytes = KM_SERIES_SCRATCH_BYTES,
+     .mathematics = &heston_lewis,
+     .order = 4,
+     .suits = suits_lewis},
+    KM_LINE_ROUTE(KM_ISA(km_heston_transform)),
+    KM_SADDLE_ROUTES(KM_ISA(km_heston_transform)),
+    {0},
+};
+
 static const km_route exact[] = {
     KM_LINE_ROUTE(KM_ISA(km_heston_transform)),
     KM_SADDLE_ROUTES(KM_ISA(km_heston_transform)),
@@ -70,7 +105,7 @@ const km_model KM_ISA(km_heston) = {
     .vega_parameter = KM_V0,
     .vega_factor = KM_ISA(km_formula_vega_factor),
     .at_zero_strike = at_zero_strike,
-    .automatic = exact,
+    .automatic = automatic,
     .exact = exact,
     .named = named,
 };

@@ -39,8 +39,7 @@ static void plain_series(const km_model *model, const km_route *route, const km_
 static void trusted_series(const km_model *model, const km_route *route, const km_settings *settings,
                            km_block *block, void *scratch)
 {
-    (void)settings;
-    KM_ISA(km_series_engine)(model, route, &(km_settings){.order = route->order}, block, scratch);
+    KM_ISA(km_series_engine)(model, route, settings, block, scratch);
     int rows = block->rows;
     for (int output = 0; output < KM_BASE_VARIANCE; output++)
         for (int row = 0; km_wants(&block->request, output) && row < rows; row++)
@@ -55,9 +54,7 @@ static void trusted_series(const km_model *model, const km_route *route, const k
 static int series_can_be_trusted(const km_model *model, const km_route *route, const km_settings *settings,
                                  const km_request *request)
 {
-    (void)settings;
-    return model->diffusion->is_smooth &&
-           KM_ISA(km_series_applies)(model, route, &(km_settings){.order = route->order}, request);
+    return model->diffusion->is_smooth && KM_ISA(km_series_applies)(model, route, settings, request);
 }
 
 #define PLAIN_SERIES(route_code)                                                                             \

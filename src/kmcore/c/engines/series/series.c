@@ -249,6 +249,11 @@ static void price_tile(tile *t)
     }
 }
 
+static int order_of(const km_route *route, const km_settings *settings)
+{
+    return route->order ? route->order : settings->order;
+}
+
 static const km_series *series_of(const km_model *model, const km_route *route)
 {
     if (route->mathematics) return route->mathematics;
@@ -267,7 +272,7 @@ void KM_ISA(km_series_engine)(const km_model *model, const km_route *route, cons
     km_expansion *x = &t.work->expansion;
     x->series = series_of(model, route);
     x->cell = (km_jet *)(t.work + 1);
-    x->order = settings->order;
+    x->order = order_of(route, settings);
     x->is_moved = settings->sigma0_rule != KM_SIGMA0_TODAY;
     for (int row = 0; km_wants_greeks(&block->request) && row < block->rows; row++)
         block->greek_error[row] = 0;
@@ -288,7 +293,7 @@ int KM_ISA(km_series_applies)(const km_model *model, const km_route *route, cons
 {
     (void)request;
     const km_series *series = series_of(model, route);
-    if (!series || settings->order > series->layout.highest_order) return 0;
+    if (!series || order_of(route, settings) > series->layout.highest_order) return 0;
     /* The search for an optimum weighs the Hermite sum alone. */
     return !series->layout.has_own_forward || settings->sigma0_rule != KM_SIGMA0_OPTIMAL;
 }
