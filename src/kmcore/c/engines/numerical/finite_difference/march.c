@@ -76,16 +76,20 @@ static int sum_over_factor(km_fd_law *law, const km_fd_generator *g, const doubl
     return size < INFINITY;
 }
 
-/* Step n ends at maturity (n / steps)^2, so the first steps resolve the point mass. */
+/* The share of the maturity that has passed after a share of the steps. The first steps are short enough
+   to resolve the point mass, and the later ones are nearly even. */
+static double elapsed(double share) { return share * share * (2 - share); }
+
 static int run(km_fd_law *law, km_fd_generator *g, const km_fd_fields *fields, const km_problem *problem,
                km_fd_progress *progress)
 {
     int steps = g->plan->steps * g->level, changes = km_fd_changes_in_time(g->diffusion, g->plan->growth);
-    double unit = g->scenario->maturity / steps / steps,
+    double maturity = g->scenario->maturity,
            work = KM_ISA(km_fd_work)(g->plan, g->diffusion, g->level) / steps;
     for (int n = 0; n < steps; n++) {
-        double step = unit * (2 * n + 1);
-        if (n == 0 || changes) KM_ISA(km_fd_set_generator)(g, unit * n * n, step);
+        double time = maturity * elapsed((double)n / steps),
+               step = maturity * elapsed((n + 1.0) / steps) - time;
+        if (n == 0 || changes) KM_ISA(km_fd_set_generator)(g, time, step);
         KM_ISA(km_fd_step)(g, fields, step);
         if (n % 4 == (steps - 1) % 4) watch_ends(law, g, fields->mass);
         progress->done += work;

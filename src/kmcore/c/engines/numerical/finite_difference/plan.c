@@ -4,9 +4,9 @@
 #include "math/elementary.h"
 
 /* At level 1, in the argument of the hyperbolic sine. */
-#define SPOT_SPACING 0.5
-#define FACTOR_SPACING 0.45
-#define STEPS 6
+#define SPOT_SPACING 0.55
+#define FACTOR_SPACING 0.3
+#define STEPS 4
 #define LEAST_WIDTH 1e-7
 #define MOST_WIDTH 1.5
 #define SURVEY_MARGIN 5
@@ -60,7 +60,21 @@ static double choose_rarity(const km_problem *problem, int widening)
     return km_max(1e-13, share) * (widening ? 1e-6 : 2e-3);
 }
 
-static void choose_shape(km_fd_axis *axis, const km_fd_survey *survey)
+/* The distance from a wall within which prices are nearly linear in the factor. It is short if the factor
+   sinks towards the wall and no drift brings it back. */
+static double wall_scale(const km_fd_line *line, const km_fd_survey *survey, int side)
+{
+    double wall = survey->limit[side], maturity = line->scenario->maturity;
+    double typical = km_max(fabs(line->start[1] - wall), fabs(survey->quartile[side ? 0 : 2] - wall));
+    typical = km_max(typical, 1e-6 * fabs(survey->end[1 - side] - wall));
+    double push =
+        fabs(KM_ISA(km_fd_motion_at)(line, maturity / 2, wall + (side ? -1e-9 : 1e-9) * typical).drift) *
+        maturity;
+    double scale = km_max(push, 0.5 * fabs(survey->quartile[1] - wall));
+    return km_clamp(scale, 1e-4 * typical, 0.5 * typical);
+}
+
+static void choose_shape(km_fd_axis *axis, const km_fd_line *line, const km_fd_survey *survey)
 {
     int has_limit[2];
     for (int side = 0; side < 2; side++) {
@@ -75,21 +89,19 @@ static void choose_shape(km_fd_axis *axis, const km_fd_survey *survey)
         int side = has_limit[1];
         axis->shape = KM_FD_ONE_WALL;
         axis->origin = survey->limit[side];
-        double typical =
-            km_max(fabs(axis->start - axis->origin), fabs(survey->quartile[side ? 0 : 2] - axis->origin));
-        typical = km_max(typical, 1e-6 * fabs(survey->end[1 - side] - axis->origin));
-        axis->scale = (side ? -1 : 1) * 0.25 * typical;
+        axis->scale = (side ? -1 : 1) * wall_scale(line, survey, side);
     }
 }
 
-static void plan_factor(km_fd_axis *axis, km_fd_survey survey, double start, int widening)
+static void plan_factor(km_fd_axis *axis, const km_fd_line *line, km_fd_survey survey,
+                        km_fd_adjustment adjustment)
 {
-    axis->start = start;
+    double start = axis->start = line->start[1];
     /* A factor that hardly moves still needs room for its start to be moved. */
     double room = 0.02 * (start == 0 ? 1e-2 : fabs(start));
     survey.end[0] = km_max(survey.limit[0], km_min(survey.end[0], start - room));
     survey.end[1] = km_min(survey.limit[1], km_max(survey.end[1], start + room));
-    choose_shape(axis, &survey);
+    choose_shape(axis, line, &survey);
     double end[2], limit[2];
     for (int side = 0; side < 2; side++) {
         end[side] = KM_ISA(km_fd_coordinate)(axis, survey.end[side]);
@@ -99,16 +111,16 @@ static void plan_factor(km_fd_axis *axis, km_fd_survey survey, double start, int
                       : side   ? INFINITY
                                : -INFINITY;
     }
-    double range = end[1] - end[0], margin = range * 0.25 * widening;
+    double range = end[1] - end[0], margin = range * 0.25 * adjustment.widening;
     for (int side = 0; side < 2; side++) {
         axis->is_wall[side] = fabs(limit[side] - end[side]) < margin + 0.15 * range;
         end[side] = axis->is_wall[side] ? limit[side] : end[side] + (side ? margin : -margin);
     }
     axis->centre =
         (KM_ISA(km_fd_coordinate)(axis, start) + KM_ISA(km_fd_coordinate)(axis, survey.quartile[1])) / 2;
-    axis->width = range / 6;
-    if (axis->shape == KM_FD_ONE_WALL) axis->width = km_min(0.75, axis->width);
-    KM_ISA(km_fd_span)(axis, end[0], end[1], FACTOR_SPACING, 0);
+    axis->width = range / 8;
+    if (axis->shape == KM_FD_ONE_WALL) axis->width = km_min(0.6, axis->width);
+    KM_ISA(km_fd_span)(axis, end[0], end[1], FACTOR_SPACING / adjustment.fineness[1], 0);
 }
 
 /* The lowest and highest spots that matter. A traded spot climbs by a factor x with chance 1/x at most. */
@@ -148,11 +160,12 @@ void KM_ISA(km_fd_centre_spot)(km_fd_plan *plan, double centre, double width)
     const double *end = plan->spot_end;
     plan->axis->centre = centre;
     plan->axis->width = km_clamp(width, km_max(LEAST_WIDTH, 1e-5 * (end[1] - end[0])), MOST_WIDTH);
-    KM_ISA(km_fd_span)(plan->axis, end[0], end[1], SPOT_SPACING, !plan->is_cramped);
+    KM_ISA(km_fd_span)
+    (plan->axis, end[0], end[1], SPOT_SPACING / plan->adjustment.fineness[0], !plan->is_cramped);
 }
 
 static void plan_spot(km_fd_plan *plan, const km_problem *problem, const km_fd_line *line,
-                      const km_fd_survey *survey, double spread, int widening)
+                      const km_fd_survey *survey, double spread)
 {
     km_fd_axis *axis = plan->axis;
     axis->shape = KM_FD_LOG;
@@ -165,7 +178,7 @@ static void plan_spot(km_fd_plan *plan, const km_problem *problem, const km_fd_l
         double limit = km_log(survey->limit[side]), reach = fabs(km_log(survey->end[side]));
         int is_surveyed = line->diffusion->states == 1 && reach < km_min(fabs(bound[side]), fabs(limit));
         plan->most_stray[side] = is_surveyed ? SURVEY_MARGIN * line->rarity : INFINITY;
-        reach = km_max(3 * width, km_min(fabs(bound[side]), reach * (1 + 0.5 * widening)));
+        reach = km_max(3 * width, km_min(fabs(bound[side]), reach * (1 + 0.5 * plan->adjustment.widening)));
         plan->is_cramped |= fabs(limit) < 2 * reach + 4 * width;
         plan->spot_end[side] = km_min(reach, fabs(limit) * (1 - 1e-12)) * (side ? 1 : -1);
     }
@@ -191,13 +204,14 @@ static int is_sound(const km_fd_axis *axis)
 }
 
 int KM_ISA(km_fd_make_plan)(km_fd_plan *plan, const km_problem *problem, const km_scenario *scenario,
-                            int widening)
+                            km_fd_adjustment adjustment)
 {
     const km_diffusion *diffusion = problem->diffusion;
     int has_factor = diffusion->states == 2;
     km_start start = {0};
     diffusion->start(diffusion, scenario, &start);
-    km_fd_line spot_line = {diffusion, scenario, 0, {1, start.state[1]}, 0, choose_rarity(problem, widening)};
+    km_fd_line spot_line = {diffusion,           scenario, 0,
+                            {1, start.state[1]}, 0,        choose_rarity(problem, adjustment.widening)};
     km_fd_line factor_line = spot_line;
     factor_line.state = 1;
     km_fd_survey spot, factor;
@@ -213,7 +227,8 @@ int KM_ISA(km_fd_make_plan)(km_fd_plan *plan, const km_problem *problem, const k
         spot_line.growth = 0; /* a grid that moved would leave the formulas' range */
         if (!KM_ISA(km_fd_explore)(&spot_line, &spot)) return 0;
     }
-    *plan = (km_fd_plan){.spot = scenario->spot, .growth = spot_line.growth, .steps = STEPS};
+    *plan = (km_fd_plan){.adjustment = adjustment, .spot = scenario->spot, .growth = spot_line.growth};
+    plan->steps = (int)(STEPS * adjustment.fineness[2] + 0.5);
     double spread = 0;
     if (has_factor) {
         plan->most_stray[2] = SURVEY_MARGIN * factor_line.rarity;
@@ -223,11 +238,11 @@ int KM_ISA(km_fd_make_plan)(km_fd_plan *plan, const km_problem *problem, const k
             factor_line.growth = plan->growth;
             cover_ends(&factor_line, far, &factor);
         }
-        plan_factor(plan->axis + 1, factor, start.state[1], widening);
+        plan_factor(plan->axis + 1, &factor_line, factor, adjustment);
         if (!is_sound(plan->axis + 1)) return 0;
         spread = spread_by_drift(&spot_line, &factor);
         cover_ends(&spot_line, factor.end, &spot);
     }
-    plan_spot(plan, problem, &spot_line, &spot, spread, widening);
+    plan_spot(plan, problem, &spot_line, &spot, spread);
     return is_sound(plan->axis);
 }

@@ -6,7 +6,14 @@
 #include "engines/numerical/solver.h"
 #include "math/elementary.h"
 
+/* How a plan departs from the first one. */
 typedef struct {
+    int widening;       /* each moves the truncated ends further out */
+    double fineness[3]; /* multiplies the cells of the spot and the factor, and the steps */
+} km_fd_adjustment;
+
+typedef struct {
+    km_fd_adjustment adjustment;
     /* The spot's axis holds S / (spot e^(growth t)), which takes out most of a traded spot's drift. */
     double spot, growth;
     km_fd_axis axis[2];
@@ -21,15 +28,19 @@ typedef struct {
     double escape_power; /* from the low end, the spot would reach K with chance (end / K)^power at most */
 } km_fd_plan;
 
-/* Each `widening` moves the truncated ends further out. Returns 0 if no grid could be found. */
+/* Returns 0 if no grid could be found. */
 int KM_ISA(km_fd_make_plan)(km_fd_plan *plan, const km_problem *problem, const km_scenario *scenario,
-                            int widening);
+                            km_fd_adjustment adjustment);
 
 /* Puts the spot's nodes closest together within `width` of `centre`, both as logarithms. */
 void KM_ISA(km_fd_centre_spot)(km_fd_plan *plan, double centre, double width);
 
 /* Centres them on the peak of the spot's law. Returns 0 if a solve failed. */
 int KM_ISA(km_fd_focus)(km_fd_plan *plan, const km_problem *problem, const km_scenario *scenario);
+
+/* The fineness that evens out the three directions' errors, for two states. Returns 0 if a solve failed. */
+int KM_ISA(km_fd_balance)(const km_fd_plan *plan, const km_problem *problem, const km_scenario *scenario,
+                          double *fineness);
 
 /* The spot for which 1 stands on its axis. */
 KM_INLINE double km_fd_unit(const km_fd_plan *plan, double time)

@@ -2,6 +2,7 @@
    replicates are the values on the finest few. docs/finite-differences.md describes the method. */
 #include <stdlib.h>
 
+#include "engines/numerical/finite_difference/extrapolation.h"
 #include "engines/numerical/finite_difference/generator.h"
 #include "engines/numerical/finite_difference/law.h"
 
@@ -9,17 +10,16 @@
 #define FIRST_RUNGS 5
 #define REPLICATES 6
 #define MOST_WIDENINGS 2
-#define BUDGET 6e8 /* for the finest level, in the units of km_fd_work */
+#define SHORTFALL_TO_BALANCE 4
+#define BUDGET 2.5e8 /* for the finest level, in the units of km_fd_work */
 
 typedef struct {
     km_fd_plan plan;
     km_fd_law law[RUNGS]; /* of the prepared scenario */
-    int rungs, solved, widenings, is_too_narrow, is_smooth;
+    int rungs, solved, is_smooth, is_balanced, is_too_narrow;
+    double shortfall; /* the largest error, as a share of its tolerance */
     km_column least_error;
 } ladder;
-
-/* 2, 3, 4, 6, 8, 12 and so on. */
-static int level_of(int rung) { return (2 + rung % 2) << rung / 2; }
 
 static int first_rung(const ladder *l) { return l->rungs > REPLICATES ? l->rungs - REPLICATES : 0; }
 
@@ -37,13 +37,20 @@ static void release(void *state)
 
 static int is_affordable(const km_fd_plan *plan, const km_problem *problem, int rungs)
 {
-    return rungs <= RUNGS && KM_ISA(km_fd_work)(plan, problem->diffusion, level_of(rungs - 1)) <= BUDGET;
+    return rungs <= RUNGS && KM_ISA(km_fd_work)(plan, problem->diffusion, km_fd_level(rungs - 1)) <= BUDGET;
 }
 
-static int make_plan(km_fd_plan *plan, const km_problem *problem, const km_scenario *scenario, int widening)
+/* Starts again on new grids, if there are such and they are within the budget. */
+static int replan(ladder *l, const km_problem *problem, const km_scenario *scenario,
+                  km_fd_adjustment adjustment)
 {
-    return KM_ISA(km_fd_make_plan)(plan, problem, scenario, widening) &&
-           KM_ISA(km_fd_focus)(plan, problem, scenario);
+    km_fd_plan plan;
+    if (!KM_ISA(km_fd_make_plan)(&plan, problem, scenario, adjustment) ||
+        !KM_ISA(km_fd_focus)(&plan, problem, scenario) || !is_affordable(&plan, problem, l->rungs))
+        return 0;
+    release(l);
+    l->plan = plan;
+    return 1;
 }
 
 static int prepare(void *state, const km_problem *problem, const km_scenario *scenario, int effort)
@@ -52,33 +59,23 @@ static int prepare(void *state, const km_problem *problem, const km_scenario *sc
     if (effort == 0) {
         l->rungs = FIRST_RUNGS;
         l->is_smooth = problem->diffusion->is_smooth;
-        return make_plan(&l->plan, problem, scenario, 0);
+        return replan(l, problem, scenario, (km_fd_adjustment){0, {1, 1, 1}});
     }
-    km_fd_plan wider;
-    if (l->is_too_narrow && l->widenings < MOST_WIDENINGS &&
-        make_plan(&wider, problem, scenario, ++l->widenings) && is_affordable(&wider, problem, l->rungs)) {
-        release(l);
-        l->plan = wider;
-        return 1;
+    km_fd_adjustment adjustment = l->plan.adjustment;
+    if (l->is_too_narrow && adjustment.widening < MOST_WIDENINGS) {
+        adjustment.widening++;
+        if (replan(l, problem, scenario, adjustment)) return 1;
+        adjustment.widening--;
     }
     if (!is_affordable(&l->plan, problem, l->rungs + 1)) return 0;
     l->rungs++;
-    return 1;
-}
-
-/* Removes the errors in h^2 to h^(terms + 1) from the values on rungs `last` - terms to `last`. */
-static double extrapolate(const double *value, int last, int terms)
-{
-    double sum = 0, total = 0;
-    for (int i = 0; i <= terms; i++) {
-        /* A divided difference of value / h^2, which is zero for a polynomial of degree below `terms`. */
-        double level = level_of(last - i), weight = level * level;
-        for (int j = 0; j <= terms; j++)
-            if (j != i) weight /= 1 / level - 1.0 / level_of(last - j);
-        sum += weight * (value[-i] - value[0]);
-        total += weight;
+    if (problem->diffusion->states == 2 && !l->is_balanced && l->rungs > REPLICATES &&
+        l->shortfall > SHORTFALL_TO_BALANCE) {
+        l->is_balanced = 1;
+        if (KM_ISA(km_fd_balance)(&l->plan, problem, scenario, adjustment.fineness))
+            replan(l, problem, scenario, adjustment);
     }
-    return value[0] + sum / total;
+    return 1;
 }
 
 static void combine(const void *state, int strike, const double *replicates, int count, int is_base,
@@ -87,11 +84,15 @@ static void combine(const void *state, int strike, const double *replicates, int
     const ladder *l = state;
     int terms = l->is_smooth ? 3 : 2, last = l->rungs - 1;
     const double *finest = replicates + count - 1;
-    *value = extrapolate(finest, last, terms);
-    double previous = extrapolate(finest - 1, last - 1, terms);
+    *value = km_fd_extrapolate(finest, last, terms);
+    double previous = km_fd_extrapolate(finest - 1, last - 1, terms);
     int fewer = count > terms + 2 ? terms : terms - 1;
-    double earlier = extrapolate(finest - 2, last - 2, fewer);
-    *error = km_max(2 * fabs(*value - previous), fabs(previous - earlier) / (l->is_smooth ? 4 : 1.5));
+    double earlier = km_fd_extrapolate(finest - 2, last - 2, fewer);
+    double change = fabs(*value - previous), earlier_change = fabs(previous - earlier);
+    /* If the changes hardly shrink, the order may be as low as 1, and three times the last is still to come.
+     */
+    double slowness = change < earlier_change ? change / earlier_change : 1;
+    *error = km_max(2 * (1 + slowness) * change, earlier_change / (l->is_smooth ? 4 : 1.5));
     if (is_base) *error = km_max(l->least_error[strike], *error);
 }
 
@@ -103,14 +104,16 @@ static double error_nearby(const ladder *l, const km_problem *problem, const km_
     double unit = km_fd_unit(&l->plan, scenario->maturity), largest = 0;
     double index = strike > 0 ? KM_ISA(km_fd_index)(axis, strike / unit) : -1;
     int first = first_rung(l), count = l->rungs - first;
-    for (int side = -1; side <= 1; side++) {
+    for (int side = -2; side <= 2; side++) {
         double values[REPLICATES], value, error, near = strike;
         if (side && index > 0 && index < axis->cells)
-            near = unit * KM_ISA(km_fd_state)(axis, index + side * 1.3 / level_of(l->rungs - 3));
+            near = unit *
+                   KM_ISA(km_fd_state)(
+                       axis, index + (abs(side) == 2 ? 0.2 * side : 1.3 * side / km_fd_level(l->rungs - 3)));
         for (int r = 0; r < count; r++)
             values[r] = KM_ISA(km_fd_value)(l->law + first + r, &l->plan, problem, scenario, near, is_call);
         combine(l, 0, values, count, 0, &value, &error);
-        largest = km_max(largest, error);
+        largest = km_max(largest, abs(side) == 2 ? error / 2 : error);
     }
     return largest;
 }
@@ -118,6 +121,7 @@ static double error_nearby(const ladder *l, const km_problem *problem, const km_
 static void bound_errors(ladder *l, const km_problem *problem, const km_scenario *scenario)
 {
     l->is_too_narrow = 0;
+    l->shortfall = 0;
     for (int k = 0; k < problem->strikes; k++) {
         double strike = problem->strike[k];
         int is_call = problem->is_call[k] != 0;
@@ -127,6 +131,7 @@ static void bound_errors(ladder *l, const km_problem *problem, const km_scenario
         double size = km_fd_payoff_size(problem->kind, strike, l->plan.axis->width) +
                       (problem->kind == KM_VANILLA ? scenario->spot : 0);
         l->least_error[k] = truncation + nearby + 1e-13 * size;
+        l->shortfall = km_max(nearby / problem->tolerance[k], l->shortfall);
         l->is_too_narrow |= truncation > km_max(nearby, 0.3 * problem->tolerance[k]);
     }
 }
@@ -138,13 +143,13 @@ static int solve(void *state, const km_problem *problem, const km_scenario *scen
     int first = first_rung(l), ok = 1;
     km_fd_progress progress = {0};
     for (int rung = is_base && l->solved > first ? l->solved : first; rung < l->rungs; rung++)
-        progress.total += KM_ISA(km_fd_work)(&l->plan, problem->diffusion, level_of(rung));
+        progress.total += KM_ISA(km_fd_work)(&l->plan, problem->diffusion, km_fd_level(rung));
     replicates->count = l->rungs - first;
     for (int rung = first; ok && rung < l->rungs; rung++) {
         km_fd_law moved = {0}, *law = is_base ? l->law + rung : &moved;
         if (!is_base || rung >= l->solved) {
             free(law->node);
-            ok = KM_ISA(km_fd_march)(law, &l->plan, problem, scenario, level_of(rung), &progress);
+            ok = KM_ISA(km_fd_march)(law, &l->plan, problem, scenario, km_fd_level(rung), &progress);
             if (ok && is_base) l->solved = rung + 1;
         }
         for (int k = 0; ok && k < problem->strikes; k++)

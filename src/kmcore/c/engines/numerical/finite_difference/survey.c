@@ -88,7 +88,7 @@ static double find_limit(const km_fd_line *line, chain *c, double time, int good
     return inside;
 }
 
-/* Central differences where they give rates that are not negative, and upwind ones elsewhere. */
+/* Exponential fitting keeps the rates positive, and the tails right where a drift outweighs the diffusion. */
 static int set_rates(const km_fd_line *line, chain *c, double time, km_fd_survey *survey)
 {
     evaluate(line, c, time, c->first, c->last - c->first + 1);
@@ -106,9 +106,9 @@ static int set_rates(const km_fd_line *line, chain *c, double time, km_fd_survey
         double below = i > c->first ? c->node[i] - c->node[i - 1] : 0;
         double above = i < c->last ? c->node[i + 1] - c->node[i] : 0;
         if (below > 0 && above > 0) {
-            double variance = km_max(diffusion * diffusion, km_max(drift * below, -drift * above));
-            c->rate[0][i] = km_max(0, variance / below - drift) / (below + above);
-            c->rate[1][i] = km_max(0, variance / above + drift) / (below + above);
+            double variance = km_max(diffusion * diffusion, 1e-3 * fabs(drift) * above + 1e-300);
+            c->rate[0][i] = variance / (below * (below + above) * km_exprel(2 * drift * below / variance));
+            c->rate[1][i] = variance / (above * (below + above) * km_exprel(-2 * drift * above / variance));
         } else {
             c->rate[0][i] = below > 0 && line->state ? km_max(0, -drift) / below : 0;
             c->rate[1][i] = above > 0 && line->state ? km_max(0, drift) / above : 0;
