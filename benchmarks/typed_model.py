@@ -1,0 +1,77 @@
+"""What a model of one's own costs: the first price, the first price once cached, and a row against Heston."""
+
+import os
+import subprocess
+import sys
+import tempfile
+import time
+from unittest import mock
+
+import numpy as np
+
+import pyfront as km
+
+ROWS = 200_000
+REPEATS = 7
+
+# The clock starts before the import, so it covers all that a script waits for but Python's own start.
+FIRST_PRICE = """
+import time
+began = time.perf_counter()
+import pyfront as km
+model = km.Diffusion(
+    volatility="sqrt(v)*(S/100)**(beta - 1)",
+    factors={"v": km.Factor(start="v0", drift="kappa*(theta - v)", diffusion="omega*v**xi")},
+    correlations={("S", "v"): "rho"},
+    params={"v0": 0.04, "kappa": 2.0, "theta": 0.05, "omega": 0.6, "xi": 0.8, "rho": -0.7, "beta": 0.7},
+)
+km.price(model, 100, 100, 0.05, method=km.KristensenMele(4))
+print(time.perf_counter() - began)
+"""
+
+
+def first_price_seconds() -> float:
+    return float(
+        subprocess.run([sys.executable, "-c", FIRST_PRICE], stdout=subprocess.PIPE, check=True).stdout
+    )
+
+
+def row_nanoseconds() -> tuple[float, float]:
+    """Heston typed in and built in, on one thread, with no two rows alike."""
+    uniform = np.random.default_rng(0).uniform
+    ranges = {"v0": (0.03, 0.1), "kappa": (0.5, 2), "theta": (0.03, 0.1), "vol_of_vol": (0.1, 0.3)}
+    params = {name: uniform(*ends, ROWS) for name, ends in (ranges | {"rho": (-0.8, 0)}).items()}
+    variance = km.Factor("v0", "kappa*(theta - v)", "vol_of_vol*sqrt(v)")
+    models = km.Diffusion("sqrt(v)", {"v": variance}, {("S", "v"): "rho"}, params), km.Heston(**params)
+    strike, maturity = uniform(98, 102, ROWS), uniform(0.02, 0.1, ROWS)
+    best = [np.inf, np.inf]
+    threads = km.get_threads()
+    km.set_threads(1)
+    try:
+        for _ in range(REPEATS):
+            for n, model in enumerate(models):
+                began = time.perf_counter()
+                km.price(model, 100, strike, maturity, rate=0.03, method=km.KristensenMele(4))
+                best[n] = min(best[n], (time.perf_counter() - began) / ROWS * 1e9)
+    finally:
+        km.set_threads(threads)
+    return best[0], best[1]
+
+
+def report() -> None:
+    with tempfile.TemporaryDirectory() as cache, mock.patch.dict(os.environ, KMCORE_CACHE=cache):
+        new = first_price_seconds()
+        cached = min(first_price_seconds() for _ in range(3))
+        typed, built_in = row_nanoseconds()
+    print("A two-factor model typed in, with KristensenMele(4)")
+    for what, value, unit, target in (
+        ("formula to first price", new, "s", 10),
+        ("the same in a new process, cached", cached, "s", 0.5),
+        (f"Heston, {typed:.1f} ns a row against {built_in:.1f} built in", typed / built_in, "×", 1.5),
+    ):
+        verdict = "met" if value <= target else "MISSED"
+        print(f"  {what:<48}{value:6.2f} {unit}   target {target:g} {unit}: {verdict}")
+
+
+if __name__ == "__main__":
+    report()
