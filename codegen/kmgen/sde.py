@@ -4,7 +4,8 @@ from dataclasses import dataclass, field
 
 import sympy as sp
 
-SPOT, TIME = sp.symbols("spot time")
+# Not knowing that they are real, SymPy splits each nested tanh or max into real and imaginary parts.
+SPOT, TIME = sp.symbols("spot time", real=True)
 
 
 @dataclass(frozen=True)
