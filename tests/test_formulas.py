@@ -17,7 +17,7 @@ from pyfront.formulas import evaluate, names_used, parse
 
 NAMES = ["a", "b", "S"]
 VALUES = a, b, S = [0.7, 1.3, 95.0]
-SYMBOLS = x, y, z = sp.symbols(NAMES)
+SYMBOLS = x, y, z = sp.symbols(NAMES, real=True)
 ALLOWED = (sp.Add, sp.Mul, sp.Pow, sp.exp, sp.log, sp.sin, sp.cos, sp.tanh, sp.Abs, sp.Min, sp.Max)
 ALLOWED += (sp.Symbol, sp.Rational, type(sp.pi), type(sp.E))
 
@@ -50,6 +50,7 @@ def value_in_sympy(tree):
         ("abs(exp(a) - b^a)", math.exp(a) - b**a),
         ("2*pi + π", 3 * math.pi),
         ("a\n\t− b·S × 2", a - b * S * 2),
+        ("max(a, min(1, sinh(1e-300)))", a),
         ("1.05^365 * 10^-100", 1.05**365 * 1e-100),
         # SymPy, left to itself, never finishes these.
         ("(120/S)**0.4123456789", (120 / S) ** 0.4123456789),

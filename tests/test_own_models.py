@@ -24,8 +24,8 @@ ORDER_4 = km.KristensenMele(4)
 
 CONTRACT = {
     "spot": 100.0,
-    "strike": np.array([[94.0], [100.0], [105.0]]),
-    "maturity": 0.08,
+    "strike": np.array([[97.0], [100.0], [102.0]]),
+    "maturity": 0.02,
     "rate": 0.03,
     "dividend": 0.01,
     "payoff": ["call", "put", "binary_call"],

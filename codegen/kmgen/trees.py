@@ -16,7 +16,10 @@ _DIGITS = 25  # of a constant that cannot stay exact
 
 
 def to_sympy(tree: Sequence[Any], symbols: Sequence[sp.Expr]) -> sp.Expr:
-    """`symbols` stand for the names, by position. Raises ValueError if it is not real or is too large."""
+    """`symbols` stand for the names, by position; make them real, or nested functions are very slow.
+
+    Raises ValueError for a formula that is not real or is too large.
+    """
     if tree[0] == "number":
         return sp.Rational(tree[1], tree[2])
     if tree[0] == "name":

@@ -28,7 +28,7 @@ def to_sde(structure: Structure, names: Sequence[str]) -> "Sde":
     from kmgen.trees import to_sympy
 
     taken = (sde.SPOT.name, sde.TIME.name)
-    own = [sp.Dummy(name) if name in taken else sp.Symbol(name) for name in names]
+    own = [(sp.Dummy if name in taken else sp.Symbol)(name, real=True) for name in names]
     symbols, trees = [sde.SPOT, sde.TIME, *own], structure.trees
     labels = {tree: label for label, tree in structure.coefficients()}
 

@@ -133,6 +133,8 @@ def _constant(tree: Tree, operands: Sequence[Node], size: int) -> Node:
         )
     if operation == "pow" and abs(operands[1].constant or 0) > MAX_EXPONENT:
         return literal(value)
+    if operation in ("min", "max"):
+        return next(operand for operand in operands if operand.constant == value)
     if operation in _EXACT and all(operand.tree[0] == "number" for operand in operands):
         fractions = [Fraction(*operand.tree[1:]) for operand in operands]
         if operation != "pow" or fractions[1].denominator == 1:
