@@ -15,8 +15,8 @@ _Static_assert(REPLICATES <= KM_MAX_REPLICATES, "the replicates must fit");
 #define RESIDUE_WEIGHT 2.5   /* enough for a bias that falls only like the root of the step */
 #define UNSEEN_PATHS 7.0     /* an event that this many paths should meet is missed once in 1000 runs */
 
-/* Work counts one state's step on one path, or one strike's payoff on one path. */
-#define WORK_BUDGET 6e8
+/* On each path, a step costs one unit of work more than there are states, and a payoff costs one. */
+#define WORK_BUDGET 1e9
 #define FIRST_BUNDLES 64
 #define FEWEST_STEPS 16 /* with fewer, the levels say little about the bias */
 #define MOST_STEPS 16384
@@ -166,7 +166,8 @@ static int plan_first_effort(plan *self, const km_problem *problem, const km_sce
 
 static double work_of(const km_problem *problem, const km_sampling *sampling)
 {
-    double per_path = 1.75 * sampling->steps * problem->diffusion->states + KM_LEVELS * problem->strikes;
+    double per_path =
+        1.75 * sampling->steps * (problem->diffusion->states + 1) + KM_LEVELS * problem->strikes;
     return per_path * (double)sampling->bundles * KM_BUNDLE;
 }
 
@@ -184,15 +185,15 @@ static int plan_next_effort(plan *self, const km_problem *problem)
     }
     self->spent += last;
     double room = (budget - self->spent) / last;
-    /* At best the error falls like work^(-2/3). A hopeless expiry still gets a fair share of the budget. */
-    int is_hopeless = worst_miss > 1 && least_miss * sqrt(least_miss) > room;
-    if (is_hopeless) room = (budget / 6 - self->spent) / last;
+    /* At best the error falls like 1/work. A hopeless expiry still gets a fair share of the budget. */
+    int is_hopeless = worst_miss > 1 && least_miss > room;
+    if (is_hopeless) room = (budget / 4 - self->spent) / last;
     if (room < 2) return 0;
 
     int growth = 2; /* whole powers of two keep the lattice complete */
     while (growth < 16 && 2 * growth <= room && (growth < 4 || growth < worst_miss * worst_miss)) growth *= 2;
     if (room < 3 * growth && 2 * growth <= room) growth *= 2; /* there would be no room for another effort */
-    int refinement = bias_share > 0.6 && growth >= 4 ? 4 : bias_share > 0.2 || growth >= 16 ? 2 : 1;
+    int refinement = bias_share > 0.6 && growth >= 4 ? 4 : bias_share > (growth >= 16 ? 0.05 : 0.2) ? 2 : 1;
     if (sampling->steps * refinement > MOST_STEPS) refinement = 1;
     sampling->steps *= refinement;
     sampling->bundles *= growth / refinement;
