@@ -89,6 +89,17 @@ static void place_inside(const km_dynamics *dynamics, km_per_path *point)
         if (dynamics->start[i] == 0) KM_EACH_PATH(p) point[i][p] = 1e-4;
 }
 
+/* Where the formulas hold below zero too, a factor whose noise vanishes there can still drift across. */
+static int stops_at_zero(const km_dynamics *dynamics, int factor, km_step_scratch *scratch)
+{
+    if (fabs(dynamics->low[factor]) <= 1e-12 * dynamics->start[factor]) return 1;
+    if (dynamics->low[factor] > 0 || dynamics->diffusion->drift_uses[factor] & ~(1u << factor)) return 0;
+    place_at_start(dynamics, scratch->point);
+    scratch->point[factor][0] = 0;
+    evaluate_all(dynamics, scratch);
+    return !(scratch->drift[factor][0] < 0);
+}
+
 static void choose_scheme(km_dynamics *dynamics, km_step_scratch *scratch)
 {
     for (int i = 1; i < dynamics->diffusion->states; i++) {
@@ -132,7 +143,7 @@ int KM_ISA(km_set_dynamics)(km_dynamics *dynamics, const km_diffusion *diffusion
     for (int i = 1; i < diffusion->states; i++) {
         dynamics->low[i] = range_end(dynamics, i, -1, scratch);
         dynamics->high[i] = range_end(dynamics, i, 1, scratch);
-        if (diffusion->is_positive[i] && dynamics->low[i] < 1e-12 * dynamics->start[i]) dynamics->low[i] = 0;
+        if (diffusion->is_positive[i] && stops_at_zero(dynamics, i, scratch)) dynamics->low[i] = 0;
     }
     return set_loadings(dynamics, &start);
 }
