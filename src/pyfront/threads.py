@@ -2,6 +2,7 @@
 
 import os
 import threading
+from collections.abc import Callable
 from numbers import Integral
 from time import perf_counter
 
@@ -36,11 +37,15 @@ def get_threads() -> int:
     return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 
 
-class _SharedJob:
-    """Deals out whole windows, so the result is the same whichever thread takes which."""
+class SharedWork:
+    """Deals out whole windows, so the result is the same whichever thread takes which.
 
-    def __init__(self, job: Job, windows: int, threads: int) -> None:
-        self.job, self.windows, self.threads = job, windows, threads
+    `run_rows(start, stop)` may be asked for rows past the last.
+    """
+
+    def __init__(self, run_rows: Callable[[int, int], None], rows: int, window: int) -> None:
+        self.run_rows, self.window, self.windows = run_rows, window, -(-rows // window)
+        self.threads = max(1, min(get_threads(), rows // window))
         self.taken = 0
         self.lock = threading.Lock()
         self.failures: list[BaseException] = []
@@ -56,7 +61,7 @@ class _SharedJob:
                 if first >= self.windows:
                     return
                 began = perf_counter()
-                self.job.run(first * WINDOW_ROWS, (first + size) * WINDOW_ROWS)
+                self.run_rows(first * self.window, (first + size) * self.window)
                 size *= 2 if perf_counter() - began < PART_SECONDS else 1
         except BaseException as failure:  # Ctrl-C too: it stops the other threads, and is raised again
             self.failures.append(failure)
@@ -89,8 +94,7 @@ def run(job: Job) -> None:
     if job.rows <= WINDOW_ROWS and not job.may_be_slow:
         job.run(0, job.rows)
         return
-    threads = max(1, min(get_threads(), job.rows // WINDOW_ROWS))
-    shared = _SharedJob(job, -(-job.rows // WINDOW_ROWS), threads)
+    shared = SharedWork(job.run, job.rows, WINDOW_ROWS)
     if not job.may_be_slow:
         shared.run()
         return
