@@ -1,7 +1,7 @@
-"""A model with no closed form: Heston's variance, and a Vasicek short rate correlated with both it and the spot.
+"""A model with no closed form: Heston's variance and a Vasicek short rate, all correlated with the spot.
 
-Prints the Kristensen-Mele series beside Monte Carlo. The series is the better for a month, and says by its
-own error estimate that it is of no use for two years.
+Prints the Kristensen-Mele series beside Monte Carlo. They agree at short maturities, and at two years the
+series' own error estimate says that it is of no use.
 """
 
 import argparse
@@ -20,14 +20,14 @@ MODEL = km.Diffusion(
     correlations={("S", "v"): "rho_sv", ("S", "r"): "rho_sr", ("v", "r"): "rho_vr"},
     short_rate="r",
     params={
-        **{"v0": 0.04, "kappa": 1.5, "theta": 0.05, "omega": 0.3},
+        **{"v0": 0.04, "kappa": 1.0, "theta": 0.05, "omega": 0.2},
         **{"r0": 0.03, "speed": 0.5, "level": 0.04, "eta": 0.02},
         **{"rho_sv": -0.6, "rho_sr": 0.4, "rho_vr": -0.2},
     },
 )
 SPOT = 100.0
-STRIKES = np.array([90.0, 100.0, 110.0])
-MATURITIES = {"1 month": 1 / 12, "3 months": 0.25, "2 years": 2.0}
+STRIKES = np.array([95.0, 100.0, 105.0])
+MATURITIES = {"1 week": 7 / 365, "2 months": 1 / 6, "2 years": 2.0}
 
 
 def main(arguments: list[str] | None = None) -> None:
@@ -41,7 +41,9 @@ def main(arguments: list[str] | None = None) -> None:
     print(f"{'maturity':<9}{'strike':>7}{'series':>11}{'error':>9}{'Monte Carlo':>13}{'error':>9}")
     for label, maturity in MATURITIES.items():
         with warnings.catch_warnings(action="ignore", category=km.AccuracyWarning):  # the table shows it
-            series, paths = (km.price(MODEL, SPOT, STRIKES, maturity, method=m, full_output=True) for m in methods)
+            series, paths = (
+                km.price(MODEL, SPOT, STRIKES, maturity, method=m, full_output=True) for m in methods
+            )
         for n, strike in enumerate(STRIKES):
             print(
                 f"{label:<9}{strike:>7g}{series.value[n]:>11.5f}{series.error[n]:>9.1e}"

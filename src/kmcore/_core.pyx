@@ -106,3 +106,4 @@ cdef int check(km_outcome outcome) except -1:
 
 include "_descriptor.pxi"
 include "_run.pxi"
+include "_simulation.pxi"

@@ -111,12 +111,31 @@ cdef extern from "job.h" nogil:
         int64_t status[KM_STATUS_COUNT]
         int64_t parameter[KM_MAX_PARAMETERS + 1]
 
+    ctypedef struct km_scenario:
+        double spot, maturity, rate, dividend
+        double parameter[KM_MAX_PARAMETERS]
+
+    ctypedef struct km_simulation:
+        const km_diffusion *diffusion
+        km_scenario scenario
+        uint64_t seed
+        int64_t times
+        const double *time
+        const int64_t *steps
+        double *state[4]
+        double *discount
+
+    ctypedef enum km_simulation_outcome:
+        KM_SIMULATED, KM_SIMULATION_OUT_OF_MEMORY, KM_SIMULATION_UNDEFINED
+
     ctypedef struct km_kernels:
         const char *instruction_set
         const km_model **models
         km_outcome (*run)(const km_job *job, ptrdiff_t start, ptrdiff_t stop, km_tally *tally) noexcept nogil
         const km_route *(*find_route)(const km_model *model, int code, const km_settings *settings) noexcept nogil
         void (*link_model)(km_custom_model *custom) noexcept nogil
+        km_simulation_outcome (*simulation_steps)(const km_simulation *simulation, int *steps) noexcept nogil
+        km_simulation_outcome (*simulate)(const km_simulation *simulation, int64_t start, int64_t stop) noexcept nogil
         int (*vector_math)(
             const char *name, ptrdiff_t count, const double *x, const double *y, double *result
         ) noexcept nogil

@@ -20,6 +20,7 @@ from pyfront.models import CEV, SABR, BlackScholes, Heston, Model, StochasticVar
 from pyfront.pricing import absorbed_mass, density, implied_vol, model_vol, price, series_terms
 from pyfront.results import Greeks, Result, SeriesTerms
 from pyfront.risk import greeks
+from pyfront.simulation import Paths, simulate
 from pyfront.threads import get_threads, set_threads
 
 __all__ = [
@@ -45,6 +46,7 @@ __all__ = [
     "Method",
     "Model",
     "MonteCarlo",
+    "Paths",
     "Result",
     "Route",
     "SeriesTerms",
@@ -61,5 +63,6 @@ __all__ = [
     "price",
     "series_terms",
     "set_threads",
+    "simulate",
     "year_fraction",
 ]

@@ -2,6 +2,7 @@
 #ifndef KM_JOB_H
 #define KM_JOB_H
 
+#include "engines/numerical/monte_carlo/simulation.h"
 #include "engines/numerical/routes.h"
 
 /* Rows are grouped by expiry within windows of this many. Cut a job only at multiples of it, and the
@@ -86,6 +87,8 @@ typedef struct {
     void (*link_model)(km_custom_model *custom);
     /* Applies a vector function by name, so that its error can be measured. Returns 0 for an unknown name. */
     int (*vector_math)(const char *name, ptrdiff_t count, const double *x, const double *y, double *result);
+    km_simulation_outcome (*simulation_steps)(const km_simulation *simulation, int *steps);
+    km_simulation_outcome (*simulate)(const km_simulation *simulation, int64_t start, int64_t stop);
 } km_kernels;
 
 /* The kernels that this processor can run, from 0 for the fastest; null past the last. */

@@ -42,4 +42,6 @@ const km_kernels KM_ISA(km_kernels) = {
     .find_route = KM_ISA(km_find_route),
     .link_model = KM_ISA(km_link_model),
     .vector_math = vector_math,
+    .simulation_steps = KM_ISA(km_simulation_steps),
+    .simulate = KM_ISA(km_simulate),
 };

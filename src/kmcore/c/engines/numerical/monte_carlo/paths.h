@@ -54,7 +54,7 @@ typedef struct {
     /* Of the step's length. Only the last step hides any: its noise there is left out of the shocks and
        integrated exactly, and the factors do not move. */
     double hidden_share;
-} km_step;
+} km_time_step;
 
 /* With a null scheme it chooses one, which hides the spot's noise only if `may_hide`. Returns 0 if the start
    is not finite or the correlations are impossible. */
@@ -65,7 +65,7 @@ void KM_ISA(km_correlate)(const km_dynamics *dynamics, km_per_path *independent,
 
 void KM_ISA(km_start_bundle)(const km_dynamics *dynamics, km_bundle *bundle);
 /* Returns 0 if some coefficient was finite on no path. */
-int KM_ISA(km_advance)(const km_dynamics *dynamics, km_step step, km_per_path *shock, km_bundle *bundle,
+int KM_ISA(km_advance)(const km_dynamics *dynamics, km_time_step step, km_per_path *shock, km_bundle *bundle,
                        km_step_scratch *scratch);
 
 /* What one bundle of trial paths shows. It does not depend on the seed. */

@@ -85,7 +85,7 @@ static int run_bundle(const km_simulation *simulation, rows span, workspace *wor
             KM_ISA(km_independent_normals)
             (simulation->seed, span.first / KM_BUNDLE, taken++, dynamics->noises, work->normal);
             KM_ISA(km_correlate)(dynamics, work->normal, work->shock);
-            km_step step = {before + (double)n * h, h, 0};
+            km_time_step step = {before + (double)n * h, h, 0};
             if (!KM_ISA(km_advance)(dynamics, step, work->shock, &work->bundle, &work->scratch)) return 0;
         }
         record(simulation, span, column, work);

@@ -222,4 +222,4 @@ static void release(void *state)
     self->tallies = NULL;
 }
 
-const km_solver KM_ISA(km_monte_carlo) = {sizeof(plan), applies, prepare, solve, combine, release, 0.05};
+const km_solver KM_ISA(km_monte_carlo) = {sizeof(plan), applies, prepare, solve, combine, release, 0.01};

@@ -51,7 +51,7 @@ int KM_ISA(km_take_survey)(const km_dynamics *dynamics, km_survey *survey)
     for (int n = 0; n < SURVEY_STEPS && is_sound; n++) {
         KM_ISA(km_independent_normals)(SURVEY_SEED, 0, n, dynamics->noises, paths->normal);
         KM_ISA(km_correlate)(dynamics, paths->normal, paths->shock);
-        is_sound = KM_ISA(km_advance)(dynamics, (km_step){n * h, h, 0}, paths->shock, &paths->bundle,
+        is_sound = KM_ISA(km_advance)(dynamics, (km_time_step){n * h, h, 0}, paths->shock, &paths->bundle,
                                       &paths->scratch);
         double change = volatility_change(paths, maturity);
         survey->activity += stiffness(dynamics, &paths->bundle, h) + (n ? change : 0);

@@ -37,7 +37,7 @@ static int advance_levels(workspace *work, int n, int steps)
     KM_ISA(km_correlate)(dynamics, work->normal, work->shock[0]);
     for (int l = 0; l < KM_LEVELS; l++) {
         int span = 1 << l, is_second_half = n >> l & 1;
-        km_step step = {(n + 1 - span) * h, span * h, (double)is_last / span};
+        km_time_step step = {(n + 1 - span) * h, span * h, (double)is_last / span};
         if (!KM_ISA(km_advance)(dynamics, step, work->shock[l], &work->level[l], &work->scratch)) return 0;
         for (int i = 0; i < dynamics->diffusion->states && l + 1 < KM_LEVELS; i++) {
             double *coarse = work->shock[l + 1][i], *fine = work->shock[l][i];

@@ -1,0 +1,151 @@
+"""Paths of a model, on the steps that Monte Carlo prices with."""
+
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any, Literal, overload
+
+import numpy as np
+from numpy.typing import NDArray
+
+from kmcore import _core
+from pyfront.arrays import Numbers, as_numbers
+from pyfront.methods import MOST_STEPS, _whole
+from pyfront.models import Model
+from pyfront.progress import Progress
+from pyfront.threads import SharedWork
+
+Table = NDArray[np.float64]
+
+MOST_NUMBERS = 2**29  # 4 GiB
+# The core advances this many paths together.
+BUNDLE = 128
+# By default each time is at least this many steps from today, so that an early one has its skew too.
+FEWEST_STEPS = 32
+# Past this, growth at the rates overflows.
+MOST_GROWTH = 100.0
+
+
+@dataclass(frozen=True, eq=False)
+class Paths:
+    """Each array but `times` has a row for each path and a column for each time."""
+
+    times: Table
+    spot: Table
+    factors: Mapping[str, Table]
+    discount: Table
+
+
+def _scalar(name: str, value: Any) -> float:
+    array = as_numbers(name, value)
+    if array.ndim:
+        raise ValueError(f"simulate takes one value for {name}, not an array of shape {array.shape}")
+    if not math.isfinite(array.item()):
+        raise ValueError(f"{name} must be finite, not {array.item()}")
+    return float(array.item())
+
+
+def _times(times: Numbers) -> Table:
+    array = np.array(as_numbers("times", times), float, ndmin=1)
+    if array.ndim > 1 or not 1 <= len(array) <= MOST_STEPS:
+        raise ValueError(f"times must be a list of 1 to {MOST_STEPS} numbers, not of shape {array.shape}")
+    if len(bad := np.flatnonzero(~np.isfinite(array) | (array < 0))):
+        raise ValueError(f"times must be finite and not negative, but times[{bad[0]}] is {array[bad[0]]}")
+    if len(bad := np.flatnonzero(np.diff(array) <= 0)):
+        raise ValueError(f"times must increase, but {array[bad[0] + 1]} follows {array[bad[0]]}")
+    return array
+
+
+def _steps_between(times: Table, steps: int, fewest: int) -> NDArray[np.int64]:
+    """No step is longer than the last time over `steps`, or than the next time over `fewest`."""
+    gaps = np.diff(times, prepend=0.0)
+    ends = np.where(times > 0, times, 1.0)
+    needed = np.maximum(gaps / ends[-1] * steps, gaps / ends * fewest)
+    # Rounding in evenly spaced times must not add a step to some of them.
+    return np.where(gaps > 0, np.maximum(1, np.ceil(needed - 1e-6)), 0).astype(np.int64)
+
+
+def _fill(simulation: _core.Simulation, paths: int) -> None:
+    with Progress("simulating", paths) as progress:
+
+        def run_rows(start: int, stop: int) -> None:
+            simulation.run(start, stop)
+            progress.update(min(stop, paths))
+
+        SharedWork(run_rows, paths, BUNDLE).run()
+
+
+@overload
+def simulate(
+    model: Model,
+    spot: float,
+    times: Numbers,
+    *,
+    rate: float = ...,
+    dividend: float = ...,
+    paths: int = ...,
+    seed: int = ...,
+    steps: int | None = ...,
+    full_output: Literal[False] = ...,
+) -> Table: ...
+@overload
+def simulate(
+    model: Model,
+    spot: float,
+    times: Numbers,
+    *,
+    rate: float = ...,
+    dividend: float = ...,
+    paths: int = ...,
+    seed: int = ...,
+    steps: int | None = ...,
+    full_output: Literal[True],
+) -> Paths: ...
+def simulate(
+    model: Model,
+    spot: float,
+    times: Numbers,
+    *,
+    rate: float = 0.0,
+    dividend: float = 0.0,
+    paths: int = 10_000,
+    seed: int = 0,
+    steps: int | None = None,
+    full_output: bool = False,
+) -> Table | Paths:
+    """Independent paths of the spot at increasing `times`, in an array of shape (paths, len(times)).
+
+    No time step is longer than the last time over `steps`, which by default is chosen from the model.
+    `full_output=True` returns `Paths`, with the factors and the discount factor too.
+    A seed always gives the same paths, and asking for more of them leaves the first as they were.
+    """
+    if not isinstance(model, Model):
+        raise TypeError(f"model must be a model such as Heston(...), not {model!r}")
+    spot, rate, dividend = _scalar("spot", spot), _scalar("rate", rate), _scalar("dividend", dividend)
+    if spot <= 0:
+        raise ValueError(f"spot must be positive, not {spot}")
+    model._check_rates(rate, dividend)
+    parameters = [_scalar(name, value) for name, value in model._values().items()]
+    grid = _times(times)
+    if (abs(rate) + abs(dividend)) * float(grid[-1]) > MOST_GROWTH:
+        raise ValueError(f"(|rate| + |dividend|) × the last time may be at most {MOST_GROWTH:g}")
+    paths, seed = _whole("paths", paths, 1, MOST_NUMBERS), _whole("seed", seed, 0, 2**64 - 1)
+
+    simulation = _core.Simulation(model._descriptor, parameters, spot, rate, dividend, grid, seed)
+    numbers = paths * len(grid) * (simulation.states + 1 if full_output else 1)
+    if numbers > MOST_NUMBERS:
+        raise ValueError(
+            f"the result would hold {numbers:,} numbers, and the limit is {MOST_NUMBERS:,} (4 GiB); "
+            "ask for fewer paths at a time, each time with another seed"
+        )
+    if steps is None:
+        sound = simulation.sound_steps() if grid[-1] > 0 else 0
+        between = _steps_between(grid, sound, FEWEST_STEPS if sound else 0)
+    else:
+        between = _steps_between(grid, _whole("steps", steps, 1, MOST_STEPS), 0)
+    spots, *others = simulation.allocate(paths, between, bool(full_output))
+    _fill(simulation, paths)
+    if not full_output:
+        return spots
+    names = [factor.symbol.name for factor in model._sde().factors] if simulation.states > 1 else []
+    return Paths(grid, spots, dict(zip(names, others[:-1], strict=True)), others[-1])
