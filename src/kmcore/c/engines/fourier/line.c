@@ -121,7 +121,9 @@ KM_INLINE int add_nodes(const context *c, int e, int point, int output_count)
     if (output_count > 1 && nodes == GROUP) {
         double log_size =
             km_fma(c->power - work->plan.alpha[e], work->centre[e], work->points.log_moment.re[point]);
-        work->unit[e] = km_exp(-log_size);
+        /* Far up a tail the multipliers are larger than at any strike that counts. */
+        double tilt = work->plan.alpha[e] - 0.5;
+        work->unit[e] = km_exp(-log_size) / km_max(1, 0.25 * tilt * tilt * block->variance[first]);
     }
     for (int n = 0; n < output_count; n++) {
         int output = n ? c->outputs.output[n] : KM_VALUE;
