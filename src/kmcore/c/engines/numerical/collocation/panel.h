@@ -1,0 +1,49 @@
+/* The Fourier integral on the line z = 1/2 + iu (Lewis, 2001), one panel of u at a time.
+
+   The integrand is the transform less a Black-Scholes one, over the payoff's polynomial in z, whose poles the
+   difference cancels. Each panel takes out the integrand's own oscillation, expands the rest in Legendre
+   polynomials and integrates those against e^(-iuk) exactly, so its width owes nothing to the strikes. */
+#ifndef KM_COLLOCATION_PANEL_H
+#define KM_COLLOCATION_PANEL_H
+
+#include "propagation.h"
+
+typedef struct {
+    km_kind kind;
+    double variance, log_bond; /* of the Black-Scholes model that is subtracted */
+    double sharpness;          /* errors are weighted by 1 + this u^2, to stand for gamma's too */
+} km_integrand;
+
+/* The sources of error. The first two follow the versions of the transform. */
+enum { KM_SPACE = KM_ROUGH_SPACE, KM_TIME_STEP = KM_ROUGH_TIME, KM_EXPANSION, KM_TAIL, KM_SOURCES };
+
+typedef struct {
+    double low, high;
+    double phase; /* the integrand turns like e^(i phase u) */
+    km_resolution resolution;
+    km_nodal transform[KM_VERSIONS];
+    double roughness[KM_MAX_ELEMENTS];
+    double weight;                /* what an error of 1 in the transform adds to the integral */
+    double error[KM_SOURCES];     /* bounds for any strike; the tail's is for an integral that ends here */
+    int is_exhausted[KM_SOURCES]; /* that source cannot be refined */
+} km_panel;
+
+/* For each strike, the complex integral and then what each source of error may have changed in it. */
+typedef struct {
+    km_column re[KM_SOURCES], im[KM_SOURCES];
+} km_integrals;
+
+km_argument KM_ISA(km_panel_argument)(const km_panel *panel, const km_gauss_rule *gauss, km_kind kind);
+double KM_ISA(km_panel_weight)(const km_panel *panel, const km_gauss_rule *gauss, const km_integrand *integrand);
+/* Chooses the phase, starting from the one that the panel has, and sets the weight and the errors. */
+void KM_ISA(km_assess_panel)(km_panel *panel, const km_gauss_rule *gauss, const km_integrand *integrand);
+/* The share of the last panel's bound on the tail that remains at a log-strike, where the tail oscillates. */
+KM_INLINE double km_tail_share(const km_panel *last, double moneyness)
+{
+    return km_min(1, 16 / (last->high * fabs(moneyness - last->phase)));
+}
+void KM_ISA(km_integrate_panel)(const km_panel *panel, const km_nodal transform[KM_VERSIONS], int is_last,
+                                const km_gauss_rule *gauss, const km_integrand *integrand, int strikes,
+                                const double *moneyness, km_integrals *integrals);
+
+#endif

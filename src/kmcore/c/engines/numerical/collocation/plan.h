@@ -1,0 +1,36 @@
+/* The discretisation of one expiry: panels of Fourier nodes, each with a mesh and a propagator of its own. */
+#ifndef KM_COLLOCATION_PLAN_H
+#define KM_COLLOCATION_PLAN_H
+
+#include "panel.h"
+
+#define KM_MAX_PANELS 48
+
+/* What the strikes allow, as errors of the Fourier integral and of the bond. */
+typedef struct {
+    double integral, bond;
+    int strikes;
+    km_column moneyness, allowance;
+} km_goal;
+
+typedef struct {
+    km_survey survey;
+    km_workshop workshop;
+    km_integrand integrand;
+    km_goal goal;
+    int has_bond; /* a short rate discounts the payoff */
+    km_panel bond;
+    int panels, last; /* the panels are in no order, and `last` lies farthest out */
+    km_panel panel[KM_MAX_PANELS];
+    int is_met;
+} km_plan;
+
+/* Refines until the goal is met or the budget spent. Needs the survey, the goal and the integrand's kind.
+   Returns 0 if the model is beyond this solver, or the work was stopped. */
+int KM_ISA(km_make_plan)(km_plan *plan, int wants_greeks);
+/* Solves a panel, or the bond, for a factor near the plan's. */
+int KM_ISA(km_solve_moved)(km_plan *plan, const km_panel *panel, const km_factor *factor, km_nodal transform[KM_VERSIONS]);
+/* The error that a panel, or the bond, adds to the integral for any strike; without the tail. */
+double KM_ISA(km_panel_error)(const km_plan *plan, const km_panel *panel);
+
+#endif
