@@ -36,16 +36,14 @@ static void evaluate(const km_factor *factor, double time, int count, const doub
         .rate = has_rate ? rate : 0,
     };
     factor->diffusion->evaluate(factor->diffusion, &factor->scenario, &points);
-    for (int i = 0; i < count; i++)
-        rate[i] = has_rate ? rate[i] - factor->scenario.rate : 0;
+    for (int i = 0; i < count; i++) rate[i] = has_rate ? rate[i] - factor->scenario.rate : 0;
 }
 
 void KM_ISA(km_sample_factor)(const km_factor *factor, double time, int count, const double *point,
                               double *const value[KM_SAMPLED])
 {
     double spot[BATCH];
-    for (int i = 0; i < BATCH; i++)
-        spot[i] = factor->scenario.spot;
+    for (int i = 0; i < BATCH; i++) spot[i] = factor->scenario.spot;
     for (int first = 0; first < count; first += BATCH)
         evaluate(factor, time, count - first < BATCH ? count - first : BATCH, spot, point, value, first);
 }
@@ -61,11 +59,11 @@ static int moves_with_spot(const km_factor *factor, double time, double at)
             spot[i] = factor->scenario.spot * km_exp(0.125 * (growth - 1 / growth));
             point[i] = at;
         }
-        evaluate(factor, time, BATCH, spot, point, (double *const[]){moved[0], moved[1], moved[2], moved[3]}, 0);
+        evaluate(factor, time, BATCH, spot, point, (double *const[]){moved[0], moved[1], moved[2], moved[3]},
+                 0);
         for (int c = 0; c < KM_SAMPLED; c++)
             for (int i = 0; i < BATCH; i++)
-                if (!(fabs(moved[c][i] - today[c]) <= 1e-13 * fabs(today[c])))
-                    return 1;
+                if (!(fabs(moved[c][i] - today[c]) <= 1e-13 * fabs(today[c]))) return 1;
     }
     return 0;
 }
@@ -73,10 +71,10 @@ static int moves_with_spot(const km_factor *factor, double time, double at)
 int KM_ISA(km_depends_on_spot)(const km_factor *factor, double point)
 {
     const km_diffusion *model = factor->diffusion;
-    if (!((model->drift_uses[1] | model->diffusion_uses[0] | model->diffusion_uses[1] | model->rate_uses) & 1))
+    if (!((model->drift_uses[1] | model->diffusion_uses[0] | model->diffusion_uses[1] | model->rate_uses) &
+          1))
         return 0;
     for (int j = 0; j < (factor->depends_on_time ? PROBE_TIMES : 1); j++)
-        if (moves_with_spot(factor, factor->scenario.maturity * (j + 0.5) / PROBE_TIMES, point))
-            return 1;
+        if (moves_with_spot(factor, factor->scenario.maturity * (j + 0.5) / PROBE_TIMES, point)) return 1;
     return 0;
 }

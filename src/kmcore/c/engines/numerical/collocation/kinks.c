@@ -13,10 +13,10 @@ static double zoom(const km_factor *factor, double low, double high)
     double point[CELLS + 1], value[KM_SAMPLED][CELLS + 1], size[KM_SAMPLED] = {0};
     int round = 0;
     for (; round < ROUNDS; round++) {
-        for (int i = 0; i <= CELLS; i++)
-            point[i] = low + (high - low) * i / CELLS;
-        KM_ISA(km_sample_factor)(factor, 0.5 * factor->scenario.maturity, CELLS + 1, point,
-                                 (double *const[]){value[0], value[1], value[2], value[3]});
+        for (int i = 0; i <= CELLS; i++) point[i] = low + (high - low) * i / CELLS;
+        KM_ISA(km_sample_factor)
+        (factor, 0.5 * factor->scenario.maturity, CELLS + 1, point,
+         (double *const[]){value[0], value[1], value[2], value[3]});
         double roughest = NOISE;
         int centre = 0;
         for (int c = 0; c < KM_SAMPLED; c++) {
@@ -31,8 +31,7 @@ static double zoom(const km_factor *factor, double low, double high)
                 }
             }
         }
-        if (!centre)
-            break;
+        if (!centre) break;
         low = point[centre < 3 ? 0 : centre - 3];
         high = point[centre > CELLS - 3 ? CELLS : centre + 3];
     }
@@ -52,9 +51,9 @@ void KM_ISA(km_find_kinks)(km_survey *survey)
                 break;
             double kink = zoom(&survey->factor, near, far);
             /* The windows overlap, so most kinks are found twice. */
-            int is_known = survey->kinks && fabs(kink - survey->kink[survey->kinks - 1]) < 1e-3 * fabs(far - near);
-            if (!isnan(kink) && !is_known)
-                survey->kink[survey->kinks++] = kink;
+            int is_known =
+                survey->kinks && fabs(kink - survey->kink[survey->kinks - 1]) < 1e-3 * fabs(far - near);
+            if (!isnan(kink) && !is_known) survey->kink[survey->kinks++] = kink;
         }
     }
 }

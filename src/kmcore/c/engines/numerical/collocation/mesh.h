@@ -12,14 +12,16 @@ typedef struct {
     double edge[KM_MAX_ELEMENTS + 1];
     double reach[KM_MAX_ELEMENTS + 1]; /* ln of a bound on the weight of the paths that get to each edge */
     double core[2];                    /* the edges inside a last element that is only a margin */
+    int is_closed[2];                  /* that end is a bound of the factor */
     double truncation;                 /* a bound on the weight of the paths that leave the core */
 } km_mesh;
 
-/* A mesh for Fourier nodes from low to high, which leaves out paths of weight under `neglect`. With a negative
-   `low` it is for a bond, whose paths lose no weight to the variance. Returns 0 if it takes too many elements. */
+/* A mesh for Fourier nodes from low to high, which leaves out paths of weight under `neglect`. With a
+   negative `low` it is for a bond, whose paths lose no weight to the variance. Returns 0 if it takes too many
+   elements. */
 int KM_ISA(km_build_mesh)(km_mesh *mesh, const km_survey *survey, double low, double high, double neglect);
-/* Splits the elements that are roughest, given how likely they are to be reached. Returns how many. */
-int KM_ISA(km_refine_mesh)(km_mesh *mesh, const km_survey *survey, const double *roughness);
+/* Splits the elements whose likely error is at least a share of the largest. Returns how many. */
+int KM_ISA(km_refine_mesh)(km_mesh *mesh, const km_survey *survey, const double *roughness, double share);
 /* Carries a mesh smoothly to a factor whose start or bounds have moved. Returns 0 if it folds over. */
 int KM_ISA(km_move_mesh)(km_mesh *mesh, const km_survey *survey, const km_factor *moved);
 

@@ -13,12 +13,14 @@ static double node_point(const km_panel *panel, const km_gauss_rule *gauss, int 
 KM_INLINE km_complex kernel(km_kind kind, double u)
 {
     double inverse = 1 / (0.25 + u * u);
-    return km_cselect(kind == KM_BINARY, km_cx(0.5 * inverse, -u * inverse), km_cx(kind == KM_VANILLA ? inverse : 1, 0));
+    return km_cselect(kind == KM_BINARY, km_cx(0.5 * inverse, -u * inverse),
+                      km_cx(kind == KM_VANILLA ? inverse : 1, 0));
 }
 
 KM_INLINE km_complex control(const km_integrand *integrand, double u)
 {
-    return km_cexp(km_cx(0.5 * (integrand->log_bond - integrand->variance * (0.25 + u * u)), -u * integrand->log_bond));
+    return km_cexp(
+        km_cx(0.5 * (integrand->log_bond - integrand->variance * (0.25 + u * u)), -u * integrand->log_bond));
 }
 
 static double error_weight(const km_integrand *integrand, double u)
@@ -29,12 +31,12 @@ static double error_weight(const km_integrand *integrand, double u)
 km_argument KM_ISA(km_panel_argument)(const km_panel *panel, const km_gauss_rule *gauss, km_kind kind)
 {
     km_argument z = {.real = 0.5, .is_discounted = kind != KM_DENSITY};
-    for (int i = 0; i < KM_NODES; i++)
-        z.imaginary[i] = node_point(panel, gauss, i);
+    for (int i = 0; i < KM_NODES; i++) z.imaginary[i] = node_point(panel, gauss, i);
     return z;
 }
 
-double KM_ISA(km_panel_weight)(const km_panel *panel, const km_gauss_rule *gauss, const km_integrand *integrand)
+double KM_ISA(km_panel_weight)(const km_panel *panel, const km_gauss_rule *gauss,
+                               const km_integrand *integrand)
 {
     double sum = 0;
     for (int i = 0; i < KM_NODES; i++)
@@ -50,7 +52,8 @@ static km_nodal sample(const km_panel *panel, const km_nodal transform[KM_VERSIO
     for (int i = 0; i < KM_NODES; i++) {
         double u = node_point(panel, gauss, i);
         km_complex less = version == KM_BEST ? control(integrand, u) : km_node(&transform[version], i);
-        km_set_node(&value, i, km_cmul(kernel(integrand->kind, u), km_csub(km_node(&transform[KM_BEST], i), less)));
+        km_set_node(&value, i,
+                    km_cmul(kernel(integrand->kind, u), km_csub(km_node(&transform[KM_BEST], i), less)));
     }
     return value;
 }
@@ -62,17 +65,22 @@ static km_nodal expand(const km_nodal *value, const km_gauss_rule *gauss, double
         km_set_node(&unwound, i, km_cmul(km_node(value, i), km_cturn(-turn * gauss->point[i])));
     for (int i = 0; i < KM_NODES; i++)
         KM_SIMD for (int n = 0; n < KM_NODES; n++)
-            km_set_node(&coefficient, n, km_caxpy(gauss->projection[i][n], km_node(&unwound, i), km_node(&coefficient, n)));
+            km_set_node(&coefficient, n,
+                        km_caxpy(gauss->projection[i][n], km_node(&unwound, i), km_node(&coefficient, n)));
     return coefficient;
+}
+
+static double last_orders(const km_nodal *coefficient)
+{
+    double sum = 0;
+    for (int n = KM_NODES - LAST_ORDERS; n < KM_NODES; n++) sum += km_node_size(coefficient, n);
+    return sum;
 }
 
 static double unresolved(const km_nodal *value, const km_gauss_rule *gauss, double turn)
 {
     km_nodal coefficient = expand(value, gauss, turn);
-    double sum = 0;
-    for (int n = KM_NODES - LAST_ORDERS; n < KM_NODES; n++)
-        sum += km_node_size(&coefficient, n);
-    return sum;
+    return last_orders(&coefficient);
 }
 
 /* The mean rate at which the values turn, given one that is good enough to unwrap them. */
@@ -90,30 +98,44 @@ static double fit_turn(const km_nodal *value, const km_gauss_rule *gauss, double
     return length > 0 ? turn + angle / length : turn;
 }
 
-/* The size of the transform at a node, as far as it stands out from its own error. */
-static double signal(const km_panel *panel, int i)
+static double node_error(const km_panel *panel, int i)
 {
-    km_complex best = km_node(&panel->transform[KM_BEST], i);
-    double size = sqrt(km_cnorm(best)) - 4 * KM_EPSILON;
+    double error = 16 * KM_EPSILON;
     for (int version = KM_ROUGH_SPACE; version < KM_VERSIONS; version++)
-        size -= sqrt(km_cnorm(km_csub(best, km_node(&panel->transform[version], i))));
-    return km_max(0, size);
+        error += sqrt(km_cnorm(
+            km_csub(km_node(&panel->transform[KM_BEST], i), km_node(&panel->transform[version], i))));
+    return error;
 }
 
-/* Beyond the panel the integrand is taken to fall like u^-2, which for a price holds if the transform does not
-   grow. A binary's or a density's may fall more slowly, as the panel shows. */
+static void extrapolate_ends(km_panel *panel, const km_gauss_rule *gauss)
+{
+    double turn = panel->phase * 0.5 * (panel->high - panel->low);
+    km_nodal coefficient = expand(&panel->transform[KM_BEST], gauss, turn);
+    for (int side = 0; side < 2; side++) {
+        double sign = side ? 1 : -1;
+        km_complex sum = km_cx(0, 0);
+        for (int n = KM_NODES - 1; n >= 0; n--) sum = km_caxpy(sign, sum, km_node(&coefficient, n));
+        panel->end[side] = km_cmul(sum, km_cturn(sign * turn));
+        panel->end_error[side] = last_orders(&coefficient) + node_error(panel, side * (KM_NODES - 1)) +
+                                 panel->resolution.mesh.truncation;
+    }
+}
+
+/* Beyond the panel the integrand is taken to fall like u^-2, which for a price holds if the transform does
+   not grow. A binary's or a density's may fall more slowly, as the panel shows. */
 static double bound_tail(const km_panel *panel, const km_gauss_rule *gauss, const km_integrand *integrand)
 {
     double size[KM_NODES], end = 0, middle = 0;
     for (int i = 0; i < KM_NODES; i++) {
         double u = node_point(panel, gauss, i);
-        size[i] = (signal(panel, i) + sqrt(km_cnorm(control(integrand, u)))) * error_weight(integrand, u);
+        double signal = km_max(0, km_node_size(&panel->transform[KM_BEST], i) - node_error(panel, i));
+        size[i] = (signal + sqrt(km_cnorm(control(integrand, u)))) * error_weight(integrand, u);
         end = i >= KM_NODES - LAST_NODES ? km_max(end, size[i]) : 0;
         middle = i <= KM_NODES / 2 && i > KM_NODES / 2 - LAST_NODES ? km_max(middle, size[i]) : middle;
     }
-    if (end == 0)
-        return 0;
-    double span = node_point(panel, gauss, KM_NODES - LAST_NODES) / node_point(panel, gauss, KM_NODES / 2 - LAST_NODES + 1);
+    if (end == 0) return 0;
+    double span = node_point(panel, gauss, KM_NODES - LAST_NODES) /
+                  node_point(panel, gauss, KM_NODES / 2 - LAST_NODES + 1);
     double power = km_log(middle / end) / km_log(span);
     return end * panel->high / km_clamp(power - 1, 0.02, 1);
 }
@@ -126,17 +148,19 @@ void KM_ISA(km_assess_panel)(km_panel *panel, const km_gauss_rule *gauss, const 
         panel->error[version] = 0;
         for (int i = 0; i < KM_NODES; i++) {
             double u = node_point(panel, gauss, i);
-            panel->error[version] += half * gauss->weight[i] * km_node_size(&change, i) * (1 + integrand->sharpness * u * u);
+            panel->error[version] +=
+                half * gauss->weight[i] * km_node_size(&change, i) * (1 + integrand->sharpness * u * u);
         }
     }
     km_nodal value = sample(panel, panel->transform, KM_BEST, gauss, integrand);
     double turn = panel->phase * half, fitted = fit_turn(&value, gauss, turn);
     double left = unresolved(&value, gauss, turn), left_if_fitted = unresolved(&value, gauss, fitted);
-    if (left_if_fitted < left)
-        panel->phase = fitted / half;
+    if (left_if_fitted < left) panel->phase = fitted / half;
     /* A little mass very far out is a spike at u = 0, of which the first node sees only the foot. */
     double hidden = panel->low == 0 ? 1 + 2 * node_point(panel, gauss, 0) : 1;
-    panel->error[KM_EXPANSION] = 2 * half * km_min(left, left_if_fitted) * hidden * (1 + integrand->sharpness * middle * middle);
+    panel->error[KM_EXPANSION] =
+        2 * half * km_min(left, left_if_fitted) * hidden * (1 + integrand->sharpness * middle * middle);
+    extrapolate_ends(panel, gauss);
     panel->error[KM_TAIL] = bound_tail(panel, gauss, integrand);
     panel->weight = KM_ISA(km_panel_weight)(panel, gauss, integrand);
 }
@@ -147,7 +171,8 @@ static void spherical_bessel(const double *x, double bessel[KM_NODES][TILE])
 {
     KM_SIMD for (int s = 0; s < TILE; s++) {
         int is_far = fabs(x[s]) > KM_NODES;
-        double near = is_far ? 0 : x[s], inverse = 1 / (is_far ? x[s] : 1), square = near * near, above = 1, scaled = 1;
+        double near = is_far ? 0 : x[s], inverse = 1 / (is_far ? x[s] : 1), square = near * near, above = 1,
+               scaled = 1;
         KM_UNROLL
         for (int n = MILLER_START; n > KM_NODES; n--) {
             double below = scaled - square * above * (1.0 / ((2 * n + 1) * (2 * n + 3)));

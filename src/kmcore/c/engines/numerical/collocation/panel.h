@@ -14,18 +14,22 @@ typedef struct {
     double sharpness;          /* errors are weighted by 1 + this u^2, to stand for gamma's too */
 } km_integrand;
 
-/* The sources of error. The first two follow the versions of the transform. */
-enum { KM_SPACE = KM_ROUGH_SPACE, KM_TIME_STEP = KM_ROUGH_TIME, KM_EXPANSION, KM_TAIL, KM_SOURCES };
+/* The sources of error: a jump from the panel before, the transform's two rough versions, the Legendre
+   expansion's last terms and the integral's tail. */
+enum { KM_SEAM, KM_SPACE = KM_ROUGH_SPACE, KM_TIME_STEP = KM_ROUGH_TIME, KM_EXPANSION, KM_TAIL, KM_SOURCES };
 
 typedef struct {
     double low, high;
     double phase; /* the integrand turns like e^(i phase u) */
+    int previous; /* the panel that ends at `low`, or -1 */
     km_resolution resolution;
     km_nodal transform[KM_VERSIONS];
     double roughness[KM_MAX_ELEMENTS];
     double weight;                /* what an error of 1 in the transform adds to the integral */
     double error[KM_SOURCES];     /* bounds for any strike; the tail's is for an integral that ends here */
     int is_exhausted[KM_SOURCES]; /* that source cannot be refined */
+    km_complex end[2];            /* the transform at low and at high */
+    double end_error[2];
 } km_panel;
 
 /* For each strike, the complex integral and then what each source of error may have changed in it. */
@@ -34,7 +38,8 @@ typedef struct {
 } km_integrals;
 
 km_argument KM_ISA(km_panel_argument)(const km_panel *panel, const km_gauss_rule *gauss, km_kind kind);
-double KM_ISA(km_panel_weight)(const km_panel *panel, const km_gauss_rule *gauss, const km_integrand *integrand);
+double KM_ISA(km_panel_weight)(const km_panel *panel, const km_gauss_rule *gauss,
+                               const km_integrand *integrand);
 /* Chooses the phase, starting from the one that the panel has, and sets the weight and the errors. */
 void KM_ISA(km_assess_panel)(km_panel *panel, const km_gauss_rule *gauss, const km_integrand *integrand);
 /* The share of the last panel's bound on the tail that remains at a log-strike, where the tail oscillates. */

@@ -5,9 +5,10 @@
 #define FARTHEST_PANEL 1e8
 #define NEGLECT 0.01 /* the share of the goal that one end of one mesh may take */
 #define ROUNDING 2e-15
+#define OSCILLATING 8 /* radians */
 #define MAX_STEPS 256
 /* With this many elements, a higher degree gains more than further splits. */
-#define MANY_ELEMENTS 16
+#define MANY_ELEMENTS 24
 /* An error is measured as the distance to a rougher solution. That overstates it greatly if convergence is
    fast; these factors are for when it is slow, as at a singular bound or at a kink that moves. */
 #define SAFETY 2
@@ -15,12 +16,12 @@
 
 static km_argument argument(const km_plan *plan, const km_panel *panel)
 {
-    if (panel == &plan->bond)
-        return (km_argument){.is_discounted = 1};
+    if (panel == &plan->bond) return (km_argument){.is_discounted = 1};
     return KM_ISA(km_panel_argument)(panel, &plan->workshop.gauss, plan->integrand.kind);
 }
 
-int KM_ISA(km_solve_moved)(km_plan *plan, const km_panel *panel, const km_factor *factor, km_nodal transform[KM_VERSIONS])
+int KM_ISA(km_solve_moved)(km_plan *plan, const km_panel *panel, const km_factor *factor,
+                           km_nodal transform[KM_VERSIONS])
 {
     km_resolution resolution = panel->resolution;
     km_argument z = argument(plan, panel);
@@ -35,91 +36,117 @@ static void assess(km_plan *plan, km_panel *panel)
         return;
     }
     for (int version = KM_ROUGH_SPACE; version < KM_VERSIONS; version++)
-        panel->error[version] = panel->weight * fabs(panel->transform[KM_BEST].re[0] - panel->transform[version].re[0]);
+        panel->error[version] =
+            panel->weight * fabs(panel->transform[KM_BEST].re[0] - panel->transform[version].re[0]);
 }
 
 static int solve(km_plan *plan, km_panel *panel)
 {
     km_argument z = argument(plan, panel);
-    if (!KM_ISA(km_solve_transform)(&plan->workshop, &plan->survey.factor, &panel->resolution, &z, panel->transform,
-                                    panel->roughness))
+    if (!KM_ISA(km_solve_transform)(&plan->workshop, &plan->survey.factor, &panel->resolution, &z,
+                                    panel->transform, panel->roughness))
         return 0;
     assess(plan, panel);
     return 1;
 }
 
+static int is_coarser(const km_plan *plan, const km_panel *panel, const km_panel *other)
+{
+    const km_factor *factor = &plan->survey.factor;
+    return km_transform_work(&panel->resolution, factor) <
+           0.6 * km_transform_work(&other->resolution, factor);
+}
+
+/* An oscillation that is far too fast for a panel is damped away in all its versions alike, so they agree on
+   nothing but zero. It shows as a jump from the panel before. Where that one oscillates, a coarser resolution
+   is not trusted at all. */
+static double seam_error(const km_plan *plan, const km_panel *panel)
+{
+    if (panel->previous < 0) return 0;
+    const km_panel *previous = &plan->panel[panel->previous];
+    double jump = sqrt(km_cnorm(km_csub(previous->end[1], panel->end[0])));
+    double error = km_max(0, jump - SAFETY * (previous->end_error[1] + panel->end_error[0]));
+    if (fabs(previous->phase * previous->high) > OSCILLATING && is_coarser(plan, panel, previous)) {
+        double end = km_max(0, sqrt(km_cnorm(previous->end[1])) - previous->end_error[1]);
+        error = km_max(error, end * end / (km_max(end, sqrt(km_cnorm(previous->end[0]))) + KM_EPSILON));
+    }
+    return panel->weight * error;
+}
+
 static double source_error(const km_plan *plan, const km_panel *panel, int source)
 {
     double safety = plan->survey.factor.diffusion->is_smooth ? SAFETY : SAFETY_WITH_KINKS;
-    return panel->error[source] * (source < KM_VERSIONS ? safety : 1);
+    return source == KM_SEAM ? seam_error(plan, panel)
+                             : panel->error[source] * (source < KM_VERSIONS ? safety : 1);
 }
 
 double KM_ISA(km_panel_error)(const km_plan *plan, const km_panel *panel)
 {
     double error = panel->weight * (panel->resolution.mesh.truncation + ROUNDING);
-    for (int source = KM_SPACE; source < KM_TAIL; source++)
-        error += source_error(plan, panel, source);
+    for (int source = KM_SEAM; source < KM_TAIL; source++) error += source_error(plan, panel, source);
     return error;
 }
 
 /* Gives a panel whose ends and weight are set its first resolution, and solves it. */
 static int begin(km_plan *plan, km_panel *panel)
 {
-    double accuracy = km_clamp(plan->goal.integral / panel->weight, 1e-14, 1e-2), digits = -km_log(accuracy) / km_log(10);
+    double accuracy = km_clamp(plan->goal.integral / panel->weight, 1e-14, 1e-2),
+           digits = -km_log(accuracy) / km_log(10);
     km_resolution *resolution = &panel->resolution;
-    resolution->degree = digits < 6.5 ? 6 : digits < 9.5 ? 8 : 10;
-    resolution->solves = 8 * (int)km_max(4, digits + 1.5);
+    resolution->degree = digits < 6 ? 6 : digits < 9 ? 8 : 10;
+    resolution->solves = 8 * (int)km_max(4, digits + 2);
     resolution->steps = 4;
-    return KM_ISA(km_build_mesh)(&resolution->mesh, &plan->survey, panel->low, panel->high, NEGLECT * accuracy) &&
+    return KM_ISA(km_build_mesh)(&resolution->mesh, &plan->survey, panel->low, panel->high,
+                                 NEGLECT * accuracy) &&
            resolution->mesh.truncation < 0.1 && solve(plan, panel);
 }
 
 static int add_panel(km_plan *plan, double low, double high, double phase)
 {
-    km_panel *panel = &plan->panel[plan->last = plan->panels++];
-    *panel = (km_panel){.low = low, .high = high, .phase = phase};
+    km_panel *panel = &plan->panel[plan->panels];
+    *panel = (km_panel){.low = low, .high = high, .phase = phase, .previous = plan->panels ? plan->last : -1};
+    plan->last = plan->panels++;
     panel->weight = KM_ISA(km_panel_weight)(panel, &plan->workshop.gauss, &plan->integrand);
     return begin(plan, panel);
 }
 
 static int add_bond(km_plan *plan)
 {
-    plan->bond = (km_panel){.low = -1, .weight = plan->goal.integral / plan->goal.bond};
+    plan->bond = (km_panel){.low = -1, .previous = -1, .weight = plan->goal.integral / plan->goal.bond};
     return begin(plan, &plan->bond);
 }
 
 /* The control takes the bond's latest value, or it would not cancel the pole at z = 0. */
 static void reassess(km_plan *plan)
 {
-    plan->integrand.log_bond = plan->has_bond ? km_log(km_max(1e-300, plan->bond.transform[KM_BEST].re[0])) : 0;
-    for (int p = 0; p < plan->panels; p++)
-        assess(plan, &plan->panel[p]);
+    plan->integrand.log_bond =
+        plan->has_bond ? km_log(km_max(1e-300, plan->bond.transform[KM_BEST].re[0])) : 0;
+    for (int p = 0; p < plan->panels; p++) assess(plan, &plan->panel[p]);
 }
 
 /* Solves a first panel that is narrow enough to see the transform fall, and fits the control to that. */
 static int add_first_panel(km_plan *plan, int wants_greeks)
 {
     double guess = KM_ISA(km_guess_variance)(&plan->survey);
-    if (!(guess > 1e-40 && guess < 1e40))
-        return 0;
+    if (!(guess > 1e-40 && guess < 1e40)) return 0;
     const km_panel *first = &plan->panel[0];
     const km_nodal *transform = &first->transform[KM_BEST];
     for (double high = km_max(1, FIRST_PANEL / sqrt(guess));; high /= 4) {
         plan->panels = 0;
-        if (!add_panel(plan, 0, high, 0))
-            return 0;
-        if (high <= 1 || km_node_size(transform, KM_NODES / 4) > 0.5 * km_max(1e-3, km_node_size(transform, 0)))
+        if (!add_panel(plan, 0, high, 0)) return 0;
+        if (high <= 1 ||
+            km_node_size(transform, KM_NODES / 4) > 0.5 * km_max(1e-3, km_node_size(transform, 0)))
             break;
     }
     int i = KM_NODES - 1;
-    while (i > 2 && km_node_size(transform, i) < 0.4 * km_node_size(transform, 0))
-        i--;
+    while (i > 2 && km_node_size(transform, i) < 0.4 * km_node_size(transform, 0)) i--;
     km_argument z = argument(plan, first);
     double spread = z.imaginary[i] * z.imaginary[i] - z.imaginary[0] * z.imaginary[0];
     double variance = 2 * km_log(km_node_size(transform, 0) / km_node_size(transform, i)) / spread;
     plan->integrand.variance = variance > 1e-6 * guess && variance < 1e6 * guess ? variance : guess;
     /* A Greek may err by 100 tolerances of its size, and gamma's size is that of a density. */
-    double per_deviation = plan->integrand.kind == KM_VANILLA ? sqrt(plan->integrand.variance) : plan->integrand.variance;
+    double per_deviation =
+        plan->integrand.kind == KM_VANILLA ? sqrt(plan->integrand.variance) : plan->integrand.variance;
     plan->integrand.sharpness = wants_greeks ? 0.1 * per_deviation : 0;
     reassess(plan);
     return 1;
@@ -131,7 +158,8 @@ static double tail_error(const km_plan *plan)
     const km_panel *last = &plan->panel[plan->last];
     double share = 0;
     for (int s = 0; s < plan->goal.strikes; s++)
-        share = km_max(share, km_tail_share(last, plan->goal.moneyness[s]) * plan->goal.integral / plan->goal.allowance[s]);
+        share = km_max(share, km_tail_share(last, plan->goal.moneyness[s]) * plan->goal.integral /
+                                  plan->goal.allowance[s]);
     return share * last->error[KM_TAIL];
 }
 
@@ -142,20 +170,18 @@ static int refine_space(km_plan *plan, km_panel *panel)
         resolution->degree += 2;
         return 1;
     }
-    return KM_ISA(km_refine_mesh)(&resolution->mesh, &plan->survey, panel->roughness);
+    return KM_ISA(km_refine_mesh)(&resolution->mesh, &plan->survey, panel->roughness, 0.1);
 }
 
 static int refine_time(const km_plan *plan, km_resolution *resolution)
 {
     if (plan->survey.factor.depends_on_time) {
-        if (resolution->steps == MAX_STEPS)
-            return 0;
+        if (resolution->steps == MAX_STEPS) return 0;
         resolution->steps *= 2;
         resolution->solves += 4;
         return 1;
     }
-    if (resolution->solves * 3 / 2 > KM_MAX_SOLVES)
-        return 0;
+    if (resolution->solves * 3 / 2 > KM_MAX_SOLVES) return 0;
     resolution->solves = resolution->solves * 3 / 2;
     return 1;
 }
@@ -163,12 +189,28 @@ static int refine_time(const km_plan *plan, km_resolution *resolution)
 static int split_panel(km_plan *plan, km_panel *panel)
 {
     km_panel *upper = &plan->panel[plan->panels];
-    if (panel == &plan->panel[plan->last])
-        plan->last = plan->panels;
+    int index = (int)(panel - plan->panel);
+    for (int p = 0; p < plan->panels; p++)
+        if (plan->panel[p].previous == index) plan->panel[p].previous = plan->panels;
+    if (plan->last == index) plan->last = plan->panels;
     plan->panels++;
     *upper = *panel;
+    upper->previous = index;
     upper->low = panel->high = panel->low > 0 ? sqrt(panel->low * panel->high) : panel->high / PANEL_RATIO;
     return solve(plan, panel) && solve(plan, upper);
+}
+
+/* A panel that lost an oscillation takes the resolution of the one before, or else doubles its own. */
+static int mend_seam(km_plan *plan, km_panel *panel)
+{
+    km_resolution *resolution = &panel->resolution;
+    const km_panel *previous = &plan->panel[panel->previous];
+    if (is_coarser(plan, panel, previous)) {
+        *resolution = previous->resolution;
+        return 1;
+    }
+    return KM_ISA(km_refine_mesh)(&resolution->mesh, &plan->survey, panel->roughness, 1e-3) +
+           refine_time(plan, resolution);
 }
 
 /* Returns 0 only on failure. A source that cannot be refined is marked so. */
@@ -177,13 +219,11 @@ static int refine(km_plan *plan, km_panel *panel, int source)
     int has_room = plan->panels < KM_MAX_PANELS;
     if (source == KM_TAIL && has_room && panel->high * sqrt(plan->integrand.variance) < FARTHEST_PANEL)
         return add_panel(plan, panel->high, PANEL_RATIO * panel->high, panel->phase);
-    if (source == KM_EXPANSION && has_room)
-        return split_panel(plan, panel);
-    if (source == KM_SPACE ? refine_space(plan, panel) : source == KM_TIME_STEP && refine_time(plan, &panel->resolution)) {
-        if (!solve(plan, panel))
-            return 0;
-        if (panel == &plan->bond)
-            reassess(plan);
+    if (source == KM_EXPANSION && has_room) return split_panel(plan, panel);
+    if ((source == KM_SPACE && refine_space(plan, panel)) || (source == KM_SEAM && mend_seam(plan, panel)) ||
+        (source == KM_TIME_STEP && refine_time(plan, &panel->resolution))) {
+        if (!solve(plan, panel)) return 0;
+        if (panel == &plan->bond) reassess(plan);
         return 1;
     }
     return panel->is_exhausted[source] = 1;
@@ -198,7 +238,7 @@ typedef struct {
 static void consider(const km_plan *plan, km_panel *panel, largest_error *largest)
 {
     largest->total += KM_ISA(km_panel_error)(plan, panel);
-    for (int source = KM_SPACE; source < KM_TAIL; source++) {
+    for (int source = KM_SEAM; source < KM_TAIL; source++) {
         double error = source_error(plan, panel, source);
         if (!panel->is_exhausted[source] && error > largest->error && error > 8 * ROUNDING * panel->weight)
             *largest = (largest_error){panel, source, error, largest->total};
@@ -210,22 +250,19 @@ int KM_ISA(km_make_plan)(km_plan *plan, int wants_greeks)
     plan->workshop.work = 0;
     plan->integrand = (km_integrand){.kind = plan->integrand.kind};
     plan->has_bond = plan->survey.factor.diffusion->has_short_rate && plan->integrand.kind != KM_DENSITY;
-    if ((plan->has_bond && !add_bond(plan)) || !add_first_panel(plan, wants_greeks))
-        return 0;
+    if ((plan->has_bond && !add_bond(plan)) || !add_first_panel(plan, wants_greeks)) return 0;
     for (;;) {
         km_panel *last = &plan->panel[plan->last];
         double tail = tail_error(plan);
         largest_error largest = {last, KM_TAIL, last->is_exhausted[KM_TAIL] ? 0 : tail, tail};
-        for (int p = 0; p < plan->panels; p++)
-            consider(plan, &plan->panel[p], &largest);
-        if (plan->has_bond)
-            consider(plan, &plan->bond, &largest);
+        for (int p = 0; p < plan->panels; p++) consider(plan, &plan->panel[p], &largest);
+        if (plan->has_bond) consider(plan, &plan->bond, &largest);
         plan->is_met = largest.total <= plan->goal.integral;
         double next_work = 2 * km_transform_work(&largest.panel->resolution, &plan->survey.factor);
-        if (plan->is_met || !(largest.error > 1e-3 * largest.total) || plan->workshop.work + next_work > KM_WORK_BUDGET)
+        if (plan->is_met || !(largest.error > 1e-3 * largest.total) ||
+            plan->workshop.work + next_work > KM_WORK_BUDGET)
             break;
-        if (!refine(plan, largest.panel, largest.source))
-            return 0;
+        if (!refine(plan, largest.panel, largest.source)) return 0;
     }
     plan->integrand.sharpness = 0;
     reassess(plan);

@@ -29,7 +29,8 @@ typedef struct {
    Returns 0 if the model is beyond this solver, or the work was stopped. */
 int KM_ISA(km_make_plan)(km_plan *plan, int wants_greeks);
 /* Solves a panel, or the bond, for a factor near the plan's. */
-int KM_ISA(km_solve_moved)(km_plan *plan, const km_panel *panel, const km_factor *factor, km_nodal transform[KM_VERSIONS]);
+int KM_ISA(km_solve_moved)(km_plan *plan, const km_panel *panel, const km_factor *factor,
+                           km_nodal transform[KM_VERSIONS]);
 /* The error that a panel, or the bond, adds to the integral for any strike; without the tail. */
 double KM_ISA(km_panel_error)(const km_plan *plan, const km_panel *panel);
 

@@ -7,6 +7,7 @@
 
 #define POLE_PER_SOLVE 0.625
 #define SHORTER 0.8
+#define GRADING 0.125
 
 /* One solution on one mesh. */
 typedef struct {
@@ -19,9 +20,10 @@ typedef struct {
     double *roughness;
 } pass;
 
-/* With w = (g + x)/(g - x), e^x is the sum of e^-g L_n(2g) (-w)^n, in Laguerre polynomials of order -1 (Weeks,
-   1966). |w| <= 1 on the left half-plane, so one factorisation serves every power, stably. A smooth cut-off makes
-   the error fall like e^(-solves/3) on the negative axis, and follows about 0.5 radians of oscillation a solve. */
+/* With w = (g + x)/(g - x), e^x is the sum of e^-g L_n(2g) (-w)^n, in Laguerre polynomials of order -1
+   (Weeks, 1966). |w| <= 1 on the left half-plane, so one factorisation serves every power, stably. A smooth
+   cut-off makes the error fall like e^(-solves/3) on the negative axis, and follows about 0.5 radians of
+   oscillation a solve. */
 static void make_series(km_workshop *workshop, int solves)
 {
     static const double centre[2] = {0.64, 0.7 * SHORTER}, width[2] = {0.51, 0.42};
@@ -36,8 +38,7 @@ static void make_series(km_workshop *workshop, int solves)
         laguerre = next;
     }
     for (int s = 0; s < 2; s++)
-        for (int n = 0; n <= solves; n++)
-            workshop->series[s][n] /= total[s];
+        for (int n = 0; n <= solves; n++) workshop->series[s][n] /= total[s];
     workshop->series_solves = solves;
 }
 
@@ -53,8 +54,7 @@ static int lay_out(pass *run)
         free(workshop->memory);
         workshop->memory = malloc(bytes);
         workshop->bytes = workshop->memory ? bytes : 0;
-        if (!workshop->memory)
-            return 0;
+        if (!workshop->memory) return 0;
     }
     resolvent->matrix = (km_nodal *)((char *)workshop->memory + -(uintptr_t)workshop->memory % 64);
     resolvent->inverse = resolvent->matrix + entries;
@@ -63,25 +63,24 @@ static int lay_out(pass *run)
     run->sum[0] = run->resolved + points;
     run->sum[1] = run->sum[0] + points;
     double *next = run->point = (double *)(run->sum[1] + points);
-    for (int c = 0; c < KM_SAMPLED; c++)
-        run->sample[c] = next += points;
-    for (int c = 0; c < 2 * KM_TERMS; c++)
-        run->term[c % 2][c / 2] = next += points;
+    for (int c = 0; c < KM_SAMPLED; c++) run->sample[c] = next += points;
+    for (int c = 0; c < 2 * KM_TERMS; c++) run->term[c % 2][c / 2] = next += points;
 
     km_lobatto_rule *rule = &workshop->lobatto[(resolvent->degree - KM_LEAST_DEGREE) / 2];
-    if (!rule->end_weight)
-        KM_ISA(km_make_lobatto_rule)(rule, resolvent->degree);
+    if (!rule->end_weight) KM_ISA(km_make_lobatto_rule)(rule, resolvent->degree);
     resolvent->rule = rule;
     const double *edge = resolvent->edge;
     for (int e = 0; e < resolvent->elements; e++)
         for (int i = 0; i < resolvent->degree; i++)
-            run->point[e * resolvent->degree + i] = edge[e] + 0.5 * (edge[e + 1] - edge[e]) * (1 + rule->point[i]);
+            run->point[e * resolvent->degree + i] =
+                edge[e] + 0.5 * (edge[e + 1] - edge[e]) * (1 + rule->point[i]);
     run->point[points - 1] = edge[resolvent->elements];
     return 1;
 }
 
 /* The terms for the later and the earlier half of a step: the commutator-free Magnus method of order four
-   (Blanes and Moan, 2006). Its moments come from many times, so that a step does not miss what lies within it. */
+   (Blanes and Moan, 2006). Its moments come from many times, so that a step does not miss what lies within
+   it. */
 static void average_terms(pass *run, double from, double length)
 {
     const km_gauss_rule *gauss = &run->workshop->gauss;
@@ -91,7 +90,8 @@ static void average_terms(pass *run, double from, double length)
         double x = gauss->point[j];
         KM_ISA(km_sample_factor)(run->factor, from + 0.5 * length * (1 + x), points, run->point, run->sample);
         for (int half = 0; half <= moves; half++) {
-            double weight = moves ? gauss->weight[j] * (half ? 0.5 - x : 0.5 + x) : 1, **term = run->term[half];
+            double weight = moves ? gauss->weight[j] * (half ? 0.5 - x : 0.5 + x) : 1,
+                   **term = run->term[half];
             KM_SIMD for (int i = 0; i < points; i++) {
                 double diffusion = run->sample[KM_DIFFUSION][i], volatility = run->sample[KM_VOLATILITY][i];
                 term[KM_TERM_DIFFUSIVITY][i] += weight * 0.5 * diffusion * diffusion;
@@ -128,8 +128,7 @@ static void measure_roughness(const pass *run, const km_nodal *f, double scale)
             double size = 0;
             for (int i = 0; i <= resolvent->degree; i++)
                 add_multiple(&part, resolvent->rule->highest[order][i], &f[e * resolvent->degree + i]);
-            for (int n = 0; n < KM_NODES; n++)
-                size += km_csize(km_node(&part, n));
+            for (int n = 0; n < KM_NODES; n++) size += km_csize(km_node(&part, n));
             run->roughness[e] = km_max(run->roughness[e], scale * size);
         }
 }
@@ -138,8 +137,7 @@ static void measure_roughness(const pass *run, const km_nodal *f, double scale)
 static int exponentiate(pass *run, double *const term[KM_TERMS], double length, int solves)
 {
     km_workshop *workshop = run->workshop;
-    if (workshop->series_solves != solves)
-        make_series(workshop, solves);
+    if (workshop->series_solves != solves) make_series(workshop, solves);
     int points = km_point_count(&run->resolvent);
     double shift = POLE_PER_SOLVE * solves / length;
     KM_ISA(km_factorise)(&run->resolvent, term, run->z, shift);
@@ -173,8 +171,7 @@ static km_nodal value_at_start(const pass *run, const km_nodal *f)
 {
     const km_resolvent *resolvent = &run->resolvent;
     int e = 0, degree = resolvent->degree;
-    while (e + 1 < resolvent->elements && resolvent->edge[e + 1] <= run->factor->start)
-        e++;
+    while (e + 1 < resolvent->elements && resolvent->edge[e + 1] <= run->factor->start) e++;
     const double *point = run->point + e * degree;
     km_nodal value = {{0}, {0}};
     for (int i = 0; i <= degree; i++) {
@@ -188,49 +185,61 @@ static km_nodal value_at_start(const pass *run, const km_nodal *f)
 
 static int propagate(pass *run, int solves, int steps, km_nodal *value)
 {
-    if (!lay_out(run))
-        return 0;
+    if (!lay_out(run)) return 0;
     for (int i = 0; i < km_point_count(&run->resolvent); i++)
-        for (int n = 0; n < KM_NODES; n++)
-            km_set_node(&run->sum[0][i], n, km_cx(1, 0));
+        for (int n = 0; n < KM_NODES; n++) km_set_node(&run->sum[0][i], n, km_cx(1, 0));
     int halves = run->factor->depends_on_time ? 2 : 1;
     double length = run->factor->scenario.maturity / steps;
     for (int step = steps - 1; step >= 0; step--) {
         average_terms(run, step * length, length);
         for (int half = 0; half < halves; half++)
-            if (!exponentiate(run, run->term[half], length / halves, solves))
-                return 0;
+            if (!exponentiate(run, run->term[half], length / halves, solves)) return 0;
     }
     *value = value_at_start(run, run->sum[0]);
     for (int n = 0; n < KM_NODES; n++)
-        if (!isfinite(km_cnorm(km_node(value, n))))
-            return 0;
+        if (!isfinite(km_cnorm(km_node(value, n)))) return 0;
     return 1;
 }
 
-int KM_ISA(km_solve_transform)(km_workshop *workshop, const km_factor *factor, const km_resolution *resolution,
-                               const km_argument *z, km_nodal value[KM_VERSIONS], double *roughness)
+/* The transform may be singular at a bound, where a higher degree gains almost nothing. So the best version
+   has one more element there, and its distance from the rough one measures that error too. */
+static int grade_ends(const km_mesh *mesh, double *edge)
+{
+    int count = 0, last = mesh->elements;
+    edge[count++] = mesh->edge[0];
+    if (mesh->is_closed[0]) edge[count++] = mesh->edge[0] + GRADING * (mesh->edge[1] - mesh->edge[0]);
+    for (int e = 1; e < last; e++) edge[count++] = mesh->edge[e];
+    if (mesh->is_closed[1])
+        edge[count++] = mesh->edge[last] - GRADING * (mesh->edge[last] - mesh->edge[last - 1]);
+    edge[count] = mesh->edge[last];
+    return count;
+}
+
+int KM_ISA(km_solve_transform)(km_workshop *workshop, const km_factor *factor,
+                               const km_resolution *resolution, const km_argument *z,
+                               km_nodal value[KM_VERSIONS], double *roughness)
 {
     const km_mesh *mesh = &resolution->mesh;
     int solves = resolution->solves, steps = factor->depends_on_time ? resolution->steps : 1;
-    pass run = {.workshop = workshop, .factor = factor, .z = z, .roughness = roughness};
-    run.resolvent = (km_resolvent){.elements = mesh->elements, .degree = resolution->degree, .edge = mesh->edge};
+    double edge[KM_MAX_ELEMENTS + 3];
+    pass run = {.workshop = workshop, .factor = factor, .z = z};
+    run.resolvent =
+        (km_resolvent){.elements = grade_ends(mesh, edge), .degree = resolution->degree, .edge = edge};
     workshop->work += km_transform_work(resolution, factor);
-    if (roughness)
-        memset(roughness, 0, (size_t)mesh->elements * sizeof(double));
-    if (!propagate(&run, solves, steps, &value[KM_BEST]))
-        return 0;
+    if (!propagate(&run, solves, steps, &value[KM_BEST])) return 0;
     if (steps == 1)
         value[KM_ROUGH_TIME] = value_at_start(&run, run.sum[1]);
     else if (!propagate(&run, (int)(SHORTER * solves), steps / 2, &value[KM_ROUGH_TIME]))
         return 0;
 
     int first = 0, last = mesh->elements;
-    while (mesh->edge[first] < mesh->core[0])
-        first++;
-    while (mesh->edge[last] > mesh->core[1])
-        last--;
-    run.resolvent = (km_resolvent){.elements = last - first, .degree = resolution->degree - 2, .edge = mesh->edge + first};
-    run.roughness = roughness ? roughness + first : 0;
+    while (mesh->edge[first] < mesh->core[0]) first++;
+    while (mesh->edge[last] > mesh->core[1]) last--;
+    if (roughness) {
+        memset(roughness, 0, (size_t)mesh->elements * sizeof(double));
+        run.roughness = roughness + first;
+    }
+    run.resolvent = (km_resolvent){
+        .elements = last - first, .degree = resolution->degree - 2, .edge = mesh->edge + first};
     return propagate(&run, solves, steps, &value[KM_ROUGH_SPACE]);
 }

@@ -33,13 +33,15 @@ typedef struct {
 
 KM_INLINE double km_transform_work(const km_resolution *resolution, const km_factor *factor)
 {
-    double size = resolution->degree + 1, exponentials = factor->depends_on_time ? 4 * resolution->steps : 1.6;
+    double size = resolution->degree + 1,
+           exponentials = factor->depends_on_time ? 4 * resolution->steps : 1.6;
     return exponentials * resolution->mesh.elements * size * size * (resolution->solves + size);
 }
 
 /* Returns 0 if it was stopped, ran out of memory or met a number that is not finite. `roughness` may be null;
    if not, it gets each element's largest unresolved part. */
-int KM_ISA(km_solve_transform)(km_workshop *workshop, const km_factor *factor, const km_resolution *resolution,
-                               const km_argument *z, km_nodal value[KM_VERSIONS], double *roughness);
+int KM_ISA(km_solve_transform)(km_workshop *workshop, const km_factor *factor,
+                               const km_resolution *resolution, const km_argument *z,
+                               km_nodal value[KM_VERSIONS], double *roughness);
 
 #endif

@@ -6,8 +6,8 @@
    jump in slope. With a penalty of D that is Galerkin's method. Where the drift dominates it grows until the
    slope is taken from upwind, which keeps a factor without noise from ringing. At the two ends the factor has
    no noise and no drift outwards: true of a natural bound, and the mildest condition at any other. */
-static void assemble_row(const km_resolvent *resolvent, double *const term[KM_TERMS], const km_argument *z, int e,
-                         int i, km_nodal *row)
+static void assemble_row(const km_resolvent *resolvent, double *const term[KM_TERMS], const km_argument *z,
+                         int e, int i, km_nodal *row)
 {
     const km_lobatto_rule *rule = resolvent->rule;
     int degree = resolvent->degree, point = e * degree + i, neighbour = i == 0 ? e - 1 : e + 1;
@@ -29,12 +29,12 @@ static void assemble_row(const km_resolvent *resolvent, double *const term[KM_TE
     for (int j = 0; j <= degree; j++) {
         double re = -by_second * rule->second[i][j] - by_first * rule->first[i][j];
         double im = -by_cross * rule->first[i][j];
-        KM_SIMD for (int n = 0; n < KM_NODES; n++)
-            km_set_node(&row[j], n, km_cx(re, im * z->imaginary[n]));
+        KM_SIMD for (int n = 0; n < KM_NODES; n++) km_set_node(&row[j], n, km_cx(re, im * z->imaginary[n]));
     }
 }
 
-static void sum_rows(const km_resolvent *resolvent, double *const term[KM_TERMS], const km_argument *z, double shift)
+static void sum_rows(const km_resolvent *resolvent, double *const term[KM_TERMS], const km_argument *z,
+                     double shift)
 {
     for (int point = 0; point < km_point_count(resolvent); point++) {
         double half_variance = 0.5 * term[KM_TERM_VARIANCE][point], rate = term[KM_TERM_RATE][point];
@@ -78,8 +78,7 @@ static void eliminate(km_nodal *block, km_nodal *sum, int degree)
             KM_SIMD for (int n = 0; n < KM_NODES; n++)
                 km_set_node(&row[k], n, km_cmul(km_node(&row[k], n), km_node(&inverse, n)));
             subtract_product(&sum[i], &row[k], &sum[k]);
-            for (int j = k + 1; j < size; j++)
-                subtract_product(&row[j], &row[k], &top[j]);
+            for (int j = k + 1; j < size; j++) subtract_product(&row[j], &row[k], &top[j]);
         }
         sum[k] = inverse;
     }
@@ -92,13 +91,11 @@ void KM_ISA(km_factorise)(const km_resolvent *resolvent, double *const term[KM_T
     sum_rows(resolvent, term, z, shift);
     for (int e = 0; e < resolvent->elements; e++) {
         km_nodal *block = resolvent->matrix + e * size * size;
-        for (int i = 0; i < size; i++)
-            assemble_row(resolvent, term, z, e, i, block + i * size);
+        for (int i = 0; i < size; i++) assemble_row(resolvent, term, z, e, i, block + i * size);
         eliminate(block, resolvent->inverse + e * degree, degree);
     }
     km_nodal *last = &resolvent->inverse[km_point_count(resolvent) - 1];
-    KM_SIMD for (int n = 0; n < KM_NODES; n++)
-        km_set_node(last, n, km_cinverse(km_node(last, n)));
+    KM_SIMD for (int n = 0; n < KM_NODES; n++) km_set_node(last, n, km_cinverse(km_node(last, n)));
 }
 
 KM_INLINE void substitute(const km_resolvent *resolvent, const km_nodal *f, km_nodal *x, const int degree)
@@ -114,15 +111,15 @@ KM_INLINE void substitute(const km_resolvent *resolvent, const km_nodal *f, km_n
                 km_complex sum = km_node(&in[i], n);
                 KM_UNROLL
                 for (int k = 0; k < degree; k++)
-                    if (k < i)
-                        sum = less_product(sum, km_node(&block[i * size + k], n), km_node(&out[k], n));
+                    if (k < i) sum = less_product(sum, km_node(&block[i * size + k], n), km_node(&out[k], n));
                 km_set_node(&out[i], n, sum);
             }
     }
     KM_SIMD for (int n = 0; n < KM_NODES; n++)
         km_set_node(&x[last], n, km_cmul(km_node(&x[last], n), km_node(&resolvent->inverse[last], n)));
     for (int e = resolvent->elements - 1; e >= 0; e--) {
-        const km_nodal *block = resolvent->matrix + e * size * size, *inverse = resolvent->inverse + e * degree;
+        const km_nodal *block = resolvent->matrix + e * size * size,
+                       *inverse = resolvent->inverse + e * degree;
         km_nodal *out = x + e * degree;
         KM_UNROLL
         for (int i = degree - 1; i >= 0; i--)
@@ -130,8 +127,7 @@ KM_INLINE void substitute(const km_resolvent *resolvent, const km_nodal *f, km_n
                 km_complex sum = km_node(&out[i], n);
                 KM_UNROLL
                 for (int k = degree; k > 0; k--)
-                    if (k > i)
-                        sum = less_product(sum, km_node(&block[i * size + k], n), km_node(&out[k], n));
+                    if (k > i) sum = less_product(sum, km_node(&block[i * size + k], n), km_node(&out[k], n));
                 km_set_node(&out[i], n, km_cmul(sum, km_node(&inverse[i], n)));
             }
     }

@@ -25,7 +25,10 @@ typedef struct {
     km_nodal *inverse; /* of each point's pivot */
 } km_resolvent;
 
-KM_INLINE int km_point_count(const km_resolvent *resolvent) { return resolvent->elements * resolvent->degree + 1; }
+KM_INLINE int km_point_count(const km_resolvent *resolvent)
+{
+    return resolvent->elements * resolvent->degree + 1;
+}
 
 void KM_ISA(km_factorise)(const km_resolvent *resolvent, double *const term[KM_TERMS], const km_argument *z,
                           double shift);

@@ -23,8 +23,7 @@ void KM_ISA(km_make_gauss_rule)(km_gauss_rule *rule)
         }
         rule->point[i] = x;
         rule->weight[i] = 2 * (1 - x * x) / (slope * slope);
-        for (int n = 0; n < KM_NODES; n++)
-            rule->projection[i][n] = (n + 0.5) * rule->weight[i] * value[n];
+        for (int n = 0; n < KM_NODES; n++) rule->projection[i][n] = (n + 0.5) * rule->weight[i] * value[n];
     }
 }
 

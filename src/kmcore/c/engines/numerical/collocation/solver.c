@@ -1,7 +1,8 @@
 /* Fourier inversion in ln S, with the transform from spectral elements in the one factor.
 
-   A strike's replicates are its value, then the real and imaginary parts of what each source of error may have
-   changed in it. Their modulus, unlike a real difference, does not pass through zero as the strike moves. */
+   A strike's replicates are its value, then the real and imaginary parts of what each source of error may
+   have changed in it. Their modulus, unlike a real difference, does not pass through zero as the strike
+   moves. */
 #include <stdlib.h>
 #include <string.h>
 
@@ -23,7 +24,10 @@ typedef struct {
     workspace *space;
 } solver_state;
 
-static int applies(const km_diffusion *diffusion) { return diffusion->states == 2 && !diffusion->has_own_drift; }
+static int applies(const km_diffusion *diffusion)
+{
+    return diffusion->states == 2 && !diffusion->has_own_drift;
+}
 
 /* How one strike's value is made of the Fourier integral and the bond. */
 typedef struct {
@@ -33,13 +37,15 @@ typedef struct {
 static strike_terms read_strike(const km_problem *problem, const km_scenario *scenario, int s)
 {
     double strike = problem->strike[s], discount = km_exp(-scenario->rate * scenario->maturity);
-    if (!(strike > 0))
-        return (strike_terms){.unit = discount};
+    if (!(strike > 0)) return (strike_terms){.unit = discount};
     double k = km_log(strike / scenario->spot) - (scenario->rate - scenario->dividend) * scenario->maturity;
     int is_put = !problem->is_call[s];
-    double unit = problem->kind == KM_DENSITY ? 1 / strike : problem->kind == KM_BINARY ? discount : discount * strike;
+    double unit = problem->kind == KM_DENSITY  ? 1 / strike
+                  : problem->kind == KM_BINARY ? discount
+                                               : discount * strike;
     double sign = problem->kind == KM_VANILLA || (problem->kind == KM_BINARY && is_put) ? -1 : 1;
-    return (strike_terms){k, sign * unit * km_exp(-0.5 * k) / KM_PI, problem->kind != KM_DENSITY && is_put ? unit : 0, unit};
+    return (strike_terms){k, sign * unit * km_exp(-0.5 * k) / KM_PI,
+                          problem->kind != KM_DENSITY && is_put ? unit : 0, unit};
 }
 
 /* The value under the Black-Scholes model that the integrand leaves out, in the strike's unit. */
@@ -47,10 +53,11 @@ static double control_value(const km_integrand *integrand, double moneyness, int
 {
     double deviation = sqrt(integrand->variance), sign = is_call ? 1 : -1;
     double d2 = -(moneyness + integrand->log_bond) / deviation - 0.5 * deviation;
-    if (integrand->kind == KM_DENSITY)
-        return km_normal_density(d2) / deviation;
+    if (integrand->kind == KM_DENSITY) return km_normal_density(d2) / deviation;
     double binary = km_exp(integrand->log_bond) * km_normal_cdf(sign * d2);
-    return integrand->kind == KM_BINARY ? binary : sign * (km_exp(-moneyness) * km_normal_cdf(sign * (d2 + deviation)) - binary);
+    return integrand->kind == KM_BINARY
+               ? binary
+               : sign * (km_exp(-moneyness) * km_normal_cdf(sign * (d2 + deviation)) - binary);
 }
 
 static void set_goal(km_goal *goal, const km_problem *problem, const km_scenario *scenario, int effort)
@@ -84,8 +91,7 @@ static int prepare(void *memory, const km_problem *problem, const km_scenario *s
         KM_ISA(km_depends_on_spot)(&factor, factor.start))
         return 0;
     if (!state->space) {
-        if (!(state->space = malloc(sizeof(workspace))))
-            return 0;
+        if (!(state->space = malloc(sizeof(workspace)))) return 0;
         memset(&state->space->plan.workshop, 0, sizeof(km_workshop));
         KM_ISA(km_make_gauss_rule)(&state->space->plan.workshop.gauss);
     }
@@ -94,12 +100,13 @@ static int prepare(void *memory, const km_problem *problem, const km_scenario *s
     plan->workshop.problem = problem;
     plan->integrand.kind = problem->kind;
     set_goal(&plan->goal, problem, scenario, effort);
-    return KM_ISA(km_survey_factor)(&plan->survey, &factor) && KM_ISA(km_make_plan)(plan, problem->wants_greeks) &&
+    return KM_ISA(km_survey_factor)(&plan->survey, &factor) &&
+           KM_ISA(km_make_plan)(plan, problem->wants_greeks) &&
            !depends_on_spot(&factor, &plan->panel[0].resolution.mesh);
 }
 
-/* Whether a scenario leaves the transform as it was. Formulas may name the spot, rate or dividend, so it is the
-   coefficients that are compared. */
+/* Whether a scenario leaves the transform as it was. Formulas may name the spot, rate or dividend, so it is
+   the coefficients that are compared. */
 static int has_same_transform(const km_plan *plan, const km_factor *factor)
 {
     const km_factor *base = &plan->survey.factor;
@@ -108,15 +115,16 @@ static int has_same_transform(const km_plan *plan, const km_factor *factor)
         factor->scenario.maturity != base->scenario.maturity)
         return 0;
     for (int p = 0; p < KM_MAX_PARAMETERS; p++)
-        if (km_bits(factor->scenario.parameter[p]) != km_bits(base->scenario.parameter[p]))
-            return 0;
+        if (km_bits(factor->scenario.parameter[p]) != km_bits(base->scenario.parameter[p])) return 0;
     for (int j = 0; j < (base->depends_on_time ? FINGERPRINT_TIMES : 1); j++)
         for (int e = 0; e <= mesh->elements; e++) {
-            double time = base->scenario.maturity * (j + 0.5) / FINGERPRINT_TIMES, was[KM_SAMPLED], is[KM_SAMPLED];
-            KM_ISA(km_sample_factor)(base, time, 1, &mesh->edge[e], (double *const[]){was, was + 1, was + 2, was + 3});
-            KM_ISA(km_sample_factor)(factor, time, 1, &mesh->edge[e], (double *const[]){is, is + 1, is + 2, is + 3});
-            if (memcmp(was, is, sizeof was))
-                return 0;
+            double time = base->scenario.maturity * (j + 0.5) / FINGERPRINT_TIMES, was[KM_SAMPLED],
+                   is[KM_SAMPLED];
+            KM_ISA(km_sample_factor)
+            (base, time, 1, &mesh->edge[e], (double *const[]){was, was + 1, was + 2, was + 3});
+            KM_ISA(km_sample_factor)
+            (factor, time, 1, &mesh->edge[e], (double *const[]){is, is + 1, is + 2, is + 3});
+            if (memcmp(was, is, sizeof was)) return 0;
         }
     return 1;
 }
@@ -126,34 +134,34 @@ static int follow(workspace *space, km_factor *factor)
 {
     const km_factor *base = &space->plan.survey.factor;
     if (factor->bound[0] != base->bound[0] || factor->bound[1] != base->bound[1]) {
-        if (!KM_ISA(km_find_bounds)(&space->moved, factor))
-            return 0;
+        if (!KM_ISA(km_find_bounds)(&space->moved, factor)) return 0;
         *factor = space->moved.factor;
     }
     return !depends_on_spot(factor, &space->plan.panel[0].resolution.mesh);
 }
 
-static int get_transform(km_plan *plan, const km_panel *panel, const km_factor *moved, km_nodal transform[KM_VERSIONS])
+static int get_transform(km_plan *plan, const km_panel *panel, const km_factor *moved,
+                         km_nodal transform[KM_VERSIONS])
 {
-    if (moved)
-        return KM_ISA(km_solve_moved)(plan, panel, moved, transform);
+    if (moved) return KM_ISA(km_solve_moved)(plan, panel, moved, transform);
     memcpy(transform, panel->transform, sizeof panel->transform);
     return 1;
 }
 
-static void bound_errors(workspace *space, const km_problem *problem, const km_scenario *scenario, const double *value)
+static void bound_errors(workspace *space, const km_problem *problem, const km_scenario *scenario,
+                         const double *value)
 {
     const km_plan *plan = &space->plan;
     const km_panel *last = &plan->panel[plan->last];
-    double common = 0, bond = plan->has_bond ? KM_ISA(km_panel_error)(plan, &plan->bond) / plan->bond.weight : 0;
-    for (int p = 0; p < plan->panels; p++)
-        common += KM_ISA(km_panel_error)(plan, &plan->panel[p]);
+    double common = 0,
+           bond = plan->has_bond ? KM_ISA(km_panel_error)(plan, &plan->bond) / plan->bond.weight : 0;
+    for (int p = 0; p < plan->panels; p++) common += KM_ISA(km_panel_error)(plan, &plan->panel[p]);
     for (int s = 0; s < problem->strikes; s++) {
         strike_terms terms = read_strike(problem, scenario, s);
         double integral = common + last->error[KM_TAIL] * km_tail_share(last, terms.moneyness);
-        space->error[s] = problem->strike[s] > 0
-                              ? fabs(terms.by_integral) * integral + terms.by_bond * bond + 8 * KM_EPSILON * fabs(value[s])
-                              : terms.unit * KM_ISA(km_explosion_bound)(&plan->survey);
+        space->error[s] = problem->strike[s] > 0 ? fabs(terms.by_integral) * integral + terms.by_bond * bond +
+                                                       8 * KM_EPSILON * fabs(value[s])
+                                                 : terms.unit * KM_ISA(km_explosion_bound)(&plan->survey);
     }
 }
 
@@ -169,11 +177,9 @@ static int solve(void *memory, const km_problem *problem, const km_scenario *sce
     km_nodal transform[KM_VERSIONS];
     double bond_change[KM_SOURCES] = {0};
     plan->workshop.problem = problem;
-    if (moved && !follow(space, &factor))
-        return 0;
+    if (moved && !follow(space, &factor)) return 0;
     if (plan->has_bond) {
-        if (!get_transform(plan, &plan->bond, moved, transform) || !(transform[KM_BEST].re[0] > 0))
-            return 0;
+        if (!get_transform(plan, &plan->bond, moved, transform) || !(transform[KM_BEST].re[0] > 0)) return 0;
         integrand.log_bond = km_log(transform[KM_BEST].re[0]);
         for (int version = KM_ROUGH_SPACE; version < KM_VERSIONS; version++)
             bond_change[version] = transform[KM_BEST].re[0] - transform[version].re[0];
@@ -183,42 +189,41 @@ static int solve(void *memory, const km_problem *problem, const km_scenario *sce
     for (int s = 0; s < problem->strikes; s++)
         space->moneyness[s] = read_strike(problem, scenario, s).moneyness;
     for (int p = 0; p < plan->panels; p++) {
-        if (!get_transform(plan, &plan->panel[p], moved, transform))
-            return 0;
-        KM_ISA(km_integrate_panel)(&plan->panel[p], transform, p == plan->last, &plan->workshop.gauss, &integrand,
-                                   problem->strikes, space->moneyness, integrals);
+        if (!get_transform(plan, &plan->panel[p], moved, transform)) return 0;
+        KM_ISA(km_integrate_panel)
+        (&plan->panel[p], transform, p == plan->last, &plan->workshop.gauss, &integrand, problem->strikes,
+         space->moneyness, integrals);
     }
     replicates->count = 2 * KM_SOURCES - 1;
     for (int s = 0; s < problem->strikes; s++) {
         strike_terms terms = read_strike(problem, scenario, s);
-        double control = problem->strike[s] > 0 ? control_value(&integrand, terms.moneyness, problem->is_call[s] != 0) : 0;
+        double control =
+            problem->strike[s] > 0 ? control_value(&integrand, terms.moneyness, problem->is_call[s] != 0) : 0;
         replicates->value[0][s] = terms.unit * control + terms.by_integral * integrals->re[KM_BEST][s];
         for (int source = KM_SPACE; source < KM_SOURCES; source++) {
-            replicates->value[2 * source - 1][s] = terms.by_integral * integrals->re[source][s] + terms.by_bond * bond_change[source];
+            replicates->value[2 * source - 1][s] =
+                terms.by_integral * integrals->re[source][s] + terms.by_bond * bond_change[source];
             replicates->value[2 * source][s] = terms.by_integral * integrals->im[source][s];
         }
     }
-    if (is_base)
-        bound_errors(space, problem, scenario, replicates->value[0]);
+    if (is_base) bound_errors(space, problem, scenario, replicates->value[0]);
     return 1;
 }
 
-static void combine(const void *memory, int strike, const double *replicates, int count, int is_base, double *value,
-                    double *error)
+static void combine(const void *memory, int strike, const double *replicates, int count, int is_base,
+                    double *value, double *error)
 {
     *value = replicates[0];
     *error = is_base ? ((const solver_state *)memory)->space->error[strike] : 0;
     for (int i = 1; i + 1 < count && !is_base; i += 2)
         *error += sqrt(km_cnorm(km_cx(replicates[i], replicates[i + 1])));
-    if (!isfinite(*value + *error))
-        *error = INFINITY;
+    if (!isfinite(*value + *error)) *error = INFINITY;
 }
 
 static void release(void *memory)
 {
     solver_state *state = memory;
-    if (state->space)
-        free(state->space->plan.workshop.memory);
+    if (state->space) free(state->space->plan.workshop.memory);
     free(state->space);
     state->space = 0;
 }

@@ -9,7 +9,8 @@
 
 static int survey_times(const km_factor *factor) { return factor->depends_on_time ? SURVEY_TIMES : 1; }
 
-/* Fills up to BATCH rungs whose points are set, and returns how many are finite before the first that is not. */
+/* Fills up to BATCH rungs whose points are set, and returns how many are finite before the first that is not.
+ */
 static int fill_batch(const km_factor *factor, int side, km_rung *rung, int count)
 {
     double point[BATCH], value[KM_SAMPLED][BATCH], outwards = side ? 1 : -1;
@@ -19,7 +20,8 @@ static int fill_batch(const km_factor *factor, int side, km_rung *rung, int coun
     }
     for (int j = 0; j < survey_times(factor) && count; j++) {
         double time = factor->scenario.maturity * (j + 0.5) / SURVEY_TIMES;
-        KM_ISA(km_sample_factor)(factor, time, count, point, (double *const[]){value[0], value[1], value[2], value[3]});
+        KM_ISA(km_sample_factor)
+        (factor, time, count, point, (double *const[]){value[0], value[1], value[2], value[3]});
         for (int i = 0; i < count; i++) {
             double drift = value[KM_DRIFT][i], diffusion = value[KM_DIFFUSION][i];
             double volatility = value[KM_VOLATILITY][i], rate = value[KM_SHORT_RATE][i];
@@ -49,10 +51,8 @@ static int fill_rungs(const km_survey *survey, int side, km_rung *rung, int coun
         int asked = count - first < BATCH ? count - first : BATCH;
         int finite = fill_batch(&survey->factor, side, rung + first, asked);
         for (int i = first; i < first + finite; i++)
-            if (is_diffusive && rung[i].diffusivity == 0 && rung[i].push <= 0)
-                return i;
-        if (finite < asked)
-            return first + finite;
+            if (is_diffusive && rung[i].diffusivity == 0 && rung[i].push <= 0) return i;
+        if (finite < asked) return first + finite;
     }
     return count;
 }
@@ -71,8 +71,7 @@ static double lay_ladder(km_survey *survey, int side)
         double point = start + outwards * distance;
         if (room < INFINITY) {
             double left = room / (1 + distance / room);
-            if (left < km_max(room, 16 * fabs(bound)) / FARTHEST)
-                break;
+            if (left < km_max(room, 16 * fabs(bound)) / FARTHEST) break;
             point = distance < room ? start + outwards * distance * (left / room) : bound - outwards * left;
         } else if (distance > FARTHEST * survey->scale)
             break;
@@ -86,8 +85,7 @@ static double locate_bound(const km_survey *survey, int side, double inside, dou
 {
     for (int round = 0; round < 16; round++) {
         km_rung rung[15];
-        for (int i = 0; i < 15; i++)
-            rung[i].point = inside + (outside - inside) * (i + 1) / 16;
+        for (int i = 0; i < 15; i++) rung[i].point = inside + (outside - inside) * (i + 1) / 16;
         int finite = fill_rungs(survey, side, rung, 15);
         inside = finite > 0 ? rung[finite - 1].point : inside;
         outside = finite < 15 ? rung[finite].point : outside;
@@ -96,7 +94,8 @@ static double locate_bound(const km_survey *survey, int side, double inside, dou
 }
 
 /* The equation needs no condition at a bound where the diffusion dies and the drift does not point out, or
-   where the drift inwards grows like a Bessel process's. Anywhere else the model does not say what happens. */
+   where the drift inwards grows like a Bessel process's. Anywhere else the model does not say what happens.
+ */
 static int is_closed(const km_survey *survey, int side)
 {
     const km_ladder *ladder = &survey->ladder[side];
@@ -104,10 +103,8 @@ static int is_closed(const km_survey *survey, int side)
     double gap = fabs(survey->factor.bound[side] - last->point), maturity = survey->factor.scenario.maturity;
     double size = km_max(survey->scale, fabs(last->point - survey->factor.start));
     double diffusivity = km_max(ladder->rung[0].diffusivity, size * size / maturity);
-    if (!(gap <= 1e-9 * (size + fabs(last->point))))
-        return 0;
-    if (last->diffusivity <= 1e-5 * diffusivity)
-        return last->push * maturity <= 1e-7 * size;
+    if (!(gap <= 1e-9 * (size + fabs(last->point)))) return 0;
+    if (last->diffusivity <= 1e-5 * diffusivity) return last->push * maturity <= 1e-7 * size;
     return -last->push * gap > 1e-3 * last->diffusivity;
 }
 
@@ -117,8 +114,7 @@ int KM_ISA(km_find_bounds)(km_survey *survey, const km_factor *factor)
     survey->kinks = 0;
     for (int side = 0; side < 2; side++) {
         survey->ladder[side].rung[0].point = factor->start;
-        if (!isfinite(factor->start) || !fill_batch(factor, side, survey->ladder[side].rung, 1))
-            return 0;
+        if (!isfinite(factor->start) || !fill_batch(factor, side, survey->ladder[side].rung, 1)) return 0;
     }
     const km_rung *below = survey->ladder[0].rung, *above = survey->ladder[1].rung;
     double maturity = factor->scenario.maturity;
@@ -130,22 +126,21 @@ int KM_ISA(km_find_bounds)(km_survey *survey, const km_factor *factor)
         const km_ladder *ladder = &survey->ladder[side];
         double outside = lay_ladder(survey, side);
         if (!isnan(outside))
-            survey->factor.bound[side] = locate_bound(survey, side, ladder->rung[ladder->rungs - 1].point, outside);
+            survey->factor.bound[side] =
+                locate_bound(survey, side, ladder->rung[ladder->rungs - 1].point, outside);
     }
     return 1;
 }
 
 int KM_ISA(km_survey_factor)(km_survey *survey, const km_factor *factor)
 {
-    if (!KM_ISA(km_find_bounds)(survey, factor))
-        return 0;
-    int has_new_bound = survey->factor.bound[0] != factor->bound[0] || survey->factor.bound[1] != factor->bound[1];
+    if (!KM_ISA(km_find_bounds)(survey, factor)) return 0;
+    int has_new_bound =
+        survey->factor.bound[0] != factor->bound[0] || survey->factor.bound[1] != factor->bound[1];
     for (int side = 0; side < 2; side++) {
-        if (has_new_bound)
-            lay_ladder(survey, side);
+        if (has_new_bound) lay_ladder(survey, side);
         survey->ladder[side].is_closed = is_closed(survey, side);
     }
-    if (!factor->diffusion->is_smooth)
-        KM_ISA(km_find_kinks)(survey);
+    if (!factor->diffusion->is_smooth) KM_ISA(km_find_kinks)(survey);
     return survey->ladder[0].rungs + survey->ladder[1].rungs > 2;
 }
