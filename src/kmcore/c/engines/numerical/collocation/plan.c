@@ -14,13 +14,13 @@
 #define SAFETY 2
 #define SAFETY_WITH_KINKS 6
 
-static km_argument argument(const km_plan *plan, const km_panel *panel)
+static km_argument argument(const km_panel_plan *plan, const km_panel *panel)
 {
     if (panel == &plan->bond) return (km_argument){.is_discounted = 1};
     return KM_ISA(km_panel_argument)(panel, &plan->workshop.gauss, plan->integrand.kind);
 }
 
-int KM_ISA(km_solve_moved)(km_plan *plan, const km_panel *panel, const km_factor *factor,
+int KM_ISA(km_solve_moved)(km_panel_plan *plan, const km_panel *panel, const km_factor *factor,
                            km_nodal transform[KM_VERSIONS])
 {
     km_resolution resolution = panel->resolution;
@@ -29,7 +29,7 @@ int KM_ISA(km_solve_moved)(km_plan *plan, const km_panel *panel, const km_factor
            KM_ISA(km_solve_transform)(&plan->workshop, factor, &resolution, &z, transform, 0);
 }
 
-static void assess(km_plan *plan, km_panel *panel)
+static void assess(km_panel_plan *plan, km_panel *panel)
 {
     if (panel != &plan->bond) {
         KM_ISA(km_assess_panel)(panel, &plan->workshop.gauss, &plan->integrand);
@@ -40,7 +40,7 @@ static void assess(km_plan *plan, km_panel *panel)
             panel->weight * fabs(panel->transform[KM_BEST].re[0] - panel->transform[version].re[0]);
 }
 
-static int solve(km_plan *plan, km_panel *panel)
+static int solve(km_panel_plan *plan, km_panel *panel)
 {
     km_argument z = argument(plan, panel);
     if (!KM_ISA(km_solve_transform)(&plan->workshop, &plan->survey.factor, &panel->resolution, &z,
@@ -50,7 +50,7 @@ static int solve(km_plan *plan, km_panel *panel)
     return 1;
 }
 
-static int is_coarser(const km_plan *plan, const km_panel *panel, const km_panel *other)
+static int is_coarser(const km_panel_plan *plan, const km_panel *panel, const km_panel *other)
 {
     const km_factor *factor = &plan->survey.factor;
     return km_transform_work(&panel->resolution, factor) <
@@ -60,7 +60,7 @@ static int is_coarser(const km_plan *plan, const km_panel *panel, const km_panel
 /* An oscillation that is far too fast for a panel is damped away in all its versions alike, so they agree on
    nothing but zero. It shows as a jump from the panel before. Where that one oscillates, a coarser resolution
    is not trusted at all. */
-static double seam_error(const km_plan *plan, const km_panel *panel)
+static double seam_error(const km_panel_plan *plan, const km_panel *panel)
 {
     if (panel->previous < 0) return 0;
     const km_panel *previous = &plan->panel[panel->previous];
@@ -70,17 +70,17 @@ static double seam_error(const km_plan *plan, const km_panel *panel)
         double end = km_max(0, sqrt(km_cnorm(previous->end[1])) - previous->end_error[1]);
         error = km_max(error, end * end / (km_max(end, sqrt(km_cnorm(previous->end[0]))) + KM_EPSILON));
     }
-    return panel->weight * error;
+    return SAFETY * panel->weight * error;
 }
 
-static double source_error(const km_plan *plan, const km_panel *panel, int source)
+static double source_error(const km_panel_plan *plan, const km_panel *panel, int source)
 {
     double safety = plan->survey.factor.diffusion->is_smooth ? SAFETY : SAFETY_WITH_KINKS;
     return source == KM_SEAM ? seam_error(plan, panel)
                              : panel->error[source] * (source < KM_VERSIONS ? safety : 1);
 }
 
-double KM_ISA(km_panel_error)(const km_plan *plan, const km_panel *panel)
+double KM_ISA(km_panel_error)(const km_panel_plan *plan, const km_panel *panel)
 {
     double error = panel->weight * (panel->resolution.mesh.truncation + ROUNDING);
     for (int source = KM_SEAM; source < KM_TAIL; source++) error += source_error(plan, panel, source);
@@ -88,7 +88,7 @@ double KM_ISA(km_panel_error)(const km_plan *plan, const km_panel *panel)
 }
 
 /* Gives a panel whose ends and weight are set its first resolution, and solves it. */
-static int begin(km_plan *plan, km_panel *panel)
+static int begin(km_panel_plan *plan, km_panel *panel)
 {
     double accuracy = km_clamp(plan->goal.integral / panel->weight, 1e-14, 1e-2),
            digits = -km_log(accuracy) / km_log(10);
@@ -101,7 +101,7 @@ static int begin(km_plan *plan, km_panel *panel)
            resolution->mesh.truncation < 0.1 && solve(plan, panel);
 }
 
-static int add_panel(km_plan *plan, double low, double high, double phase)
+static int add_panel(km_panel_plan *plan, double low, double high, double phase)
 {
     km_panel *panel = &plan->panel[plan->panels];
     *panel = (km_panel){.low = low, .high = high, .phase = phase, .previous = plan->panels ? plan->last : -1};
@@ -110,14 +110,14 @@ static int add_panel(km_plan *plan, double low, double high, double phase)
     return begin(plan, panel);
 }
 
-static int add_bond(km_plan *plan)
+static int add_bond(km_panel_plan *plan)
 {
     plan->bond = (km_panel){.low = -1, .previous = -1, .weight = plan->goal.integral / plan->goal.bond};
     return begin(plan, &plan->bond);
 }
 
 /* The control takes the bond's latest value, or it would not cancel the pole at z = 0. */
-static void reassess(km_plan *plan)
+static void reassess(km_panel_plan *plan)
 {
     plan->integrand.log_bond =
         plan->has_bond ? km_log(km_max(1e-300, plan->bond.transform[KM_BEST].re[0])) : 0;
@@ -125,7 +125,7 @@ static void reassess(km_plan *plan)
 }
 
 /* Solves a first panel that is narrow enough to see the transform fall, and fits the control to that. */
-static int add_first_panel(km_plan *plan, int wants_greeks)
+static int add_first_panel(km_panel_plan *plan, int wants_greeks)
 {
     double guess = KM_ISA(km_guess_variance)(&plan->survey);
     if (!(guess > 1e-40 && guess < 1e40)) return 0;
@@ -153,7 +153,7 @@ static int add_first_panel(km_plan *plan, int wants_greeks)
 }
 
 /* The tail's error at the strike that it troubles most, in the goal's units. */
-static double tail_error(const km_plan *plan)
+static double tail_error(const km_panel_plan *plan)
 {
     const km_panel *last = &plan->panel[plan->last];
     double share = 0;
@@ -163,7 +163,7 @@ static double tail_error(const km_plan *plan)
     return share * last->error[KM_TAIL];
 }
 
-static int refine_space(km_plan *plan, km_panel *panel)
+static int refine_space(km_panel_plan *plan, km_panel *panel)
 {
     km_resolution *resolution = &panel->resolution;
     if (resolution->degree < KM_MOST_DEGREE && resolution->mesh.elements >= MANY_ELEMENTS) {
@@ -173,7 +173,7 @@ static int refine_space(km_plan *plan, km_panel *panel)
     return KM_ISA(km_refine_mesh)(&resolution->mesh, &plan->survey, panel->roughness, 0.1);
 }
 
-static int refine_time(const km_plan *plan, km_resolution *resolution)
+static int refine_time(const km_panel_plan *plan, km_resolution *resolution)
 {
     if (plan->survey.factor.depends_on_time) {
         if (resolution->steps == MAX_STEPS) return 0;
@@ -186,7 +186,7 @@ static int refine_time(const km_plan *plan, km_resolution *resolution)
     return 1;
 }
 
-static int split_panel(km_plan *plan, km_panel *panel)
+static int split_panel(km_panel_plan *plan, km_panel *panel)
 {
     km_panel *upper = &plan->panel[plan->panels];
     int index = (int)(panel - plan->panel);
@@ -201,7 +201,7 @@ static int split_panel(km_plan *plan, km_panel *panel)
 }
 
 /* A panel that lost an oscillation takes the resolution of the one before, or else doubles its own. */
-static int mend_seam(km_plan *plan, km_panel *panel)
+static int mend_seam(km_panel_plan *plan, km_panel *panel)
 {
     km_resolution *resolution = &panel->resolution;
     const km_panel *previous = &plan->panel[panel->previous];
@@ -214,7 +214,7 @@ static int mend_seam(km_plan *plan, km_panel *panel)
 }
 
 /* Returns 0 only on failure. A source that cannot be refined is marked so. */
-static int refine(km_plan *plan, km_panel *panel, int source)
+static int refine(km_panel_plan *plan, km_panel *panel, int source)
 {
     int has_room = plan->panels < KM_MAX_PANELS;
     if (source == KM_TAIL && has_room && panel->high * sqrt(plan->integrand.variance) < FARTHEST_PANEL)
@@ -235,7 +235,7 @@ typedef struct {
     double error, total;
 } largest_error;
 
-static void consider(const km_plan *plan, km_panel *panel, largest_error *largest)
+static void consider(const km_panel_plan *plan, km_panel *panel, largest_error *largest)
 {
     largest->total += KM_ISA(km_panel_error)(plan, panel);
     for (int source = KM_SEAM; source < KM_TAIL; source++) {
@@ -245,7 +245,7 @@ static void consider(const km_plan *plan, km_panel *panel, largest_error *larges
     }
 }
 
-int KM_ISA(km_make_plan)(km_plan *plan, int wants_greeks)
+int KM_ISA(km_plan_panels)(km_panel_plan *plan, int wants_greeks)
 {
     plan->workshop.work = 0;
     plan->integrand = (km_integrand){.kind = plan->integrand.kind};

@@ -23,15 +23,15 @@ typedef struct {
     int panels, last; /* the panels are in no order, and `last` lies farthest out */
     km_panel panel[KM_MAX_PANELS];
     int is_met;
-} km_plan;
+} km_panel_plan;
 
 /* Refines until the goal is met or the budget spent. Needs the survey, the goal and the integrand's kind.
    Returns 0 if the model is beyond this solver, or the work was stopped. */
-int KM_ISA(km_make_plan)(km_plan *plan, int wants_greeks);
+int KM_ISA(km_plan_panels)(km_panel_plan *plan, int wants_greeks);
 /* Solves a panel, or the bond, for a factor near the plan's. */
-int KM_ISA(km_solve_moved)(km_plan *plan, const km_panel *panel, const km_factor *factor,
+int KM_ISA(km_solve_moved)(km_panel_plan *plan, const km_panel *panel, const km_factor *factor,
                            km_nodal transform[KM_VERSIONS]);
 /* The error that a panel, or the bond, adds to the integral for any strike; without the tail. */
-double KM_ISA(km_panel_error)(const km_plan *plan, const km_panel *panel);
+double KM_ISA(km_panel_error)(const km_panel_plan *plan, const km_panel *panel);
 
 #endif

@@ -14,7 +14,7 @@
 #define FINGERPRINT_TIMES 3
 
 typedef struct {
-    km_plan plan;
+    km_panel_plan plan;
     km_survey moved;
     km_integrals integrals;
     km_column moneyness, error;
@@ -95,19 +95,19 @@ static int prepare(void *memory, const km_problem *problem, const km_scenario *s
         memset(&state->space->plan.workshop, 0, sizeof(km_workshop));
         KM_ISA(km_make_gauss_rule)(&state->space->plan.workshop.gauss);
     }
-    km_plan *plan = &state->space->plan;
+    km_panel_plan *plan = &state->space->plan;
     plan->is_met = 0;
     plan->workshop.problem = problem;
     plan->integrand.kind = problem->kind;
     set_goal(&plan->goal, problem, scenario, effort);
     return KM_ISA(km_survey_factor)(&plan->survey, &factor) &&
-           KM_ISA(km_make_plan)(plan, problem->wants_greeks) &&
+           KM_ISA(km_plan_panels)(plan, problem->wants_greeks) &&
            !depends_on_spot(&factor, &plan->panel[0].resolution.mesh);
 }
 
 /* Whether a scenario leaves the transform as it was. Formulas may name the spot, rate or dividend, so it is
    the coefficients that are compared. */
-static int has_same_transform(const km_plan *plan, const km_factor *factor)
+static int has_same_transform(const km_panel_plan *plan, const km_factor *factor)
 {
     const km_factor *base = &plan->survey.factor;
     const km_mesh *mesh = &plan->panel[0].resolution.mesh;
@@ -140,7 +140,7 @@ static int follow(workspace *space, km_factor *factor)
     return !depends_on_spot(factor, &space->plan.panel[0].resolution.mesh);
 }
 
-static int get_transform(km_plan *plan, const km_panel *panel, const km_factor *moved,
+static int get_transform(km_panel_plan *plan, const km_panel *panel, const km_factor *moved,
                          km_nodal transform[KM_VERSIONS])
 {
     if (moved) return KM_ISA(km_solve_moved)(plan, panel, moved, transform);
@@ -151,7 +151,7 @@ static int get_transform(km_plan *plan, const km_panel *panel, const km_factor *
 static void bound_errors(workspace *space, const km_problem *problem, const km_scenario *scenario,
                          const double *value)
 {
-    const km_plan *plan = &space->plan;
+    const km_panel_plan *plan = &space->plan;
     const km_panel *last = &plan->panel[plan->last];
     double common = 0,
            bond = plan->has_bond ? KM_ISA(km_panel_error)(plan, &plan->bond) / plan->bond.weight : 0;
@@ -169,7 +169,7 @@ static int solve(void *memory, const km_problem *problem, const km_scenario *sce
                  km_replicates *replicates)
 {
     workspace *space = ((solver_state *)memory)->space;
-    km_plan *plan = &space->plan;
+    km_panel_plan *plan = &space->plan;
     km_integrand integrand = plan->integrand;
     km_integrals *integrals = &space->integrals;
     km_factor factor = KM_ISA(km_read_factor)(problem->diffusion, scenario);
@@ -235,5 +235,5 @@ const km_solver KM_ISA(km_collocation) = {
     .solve = solve,
     .combine = combine,
     .release = release,
-    .step = 1e-3,
+    .step = 3e-4,
 };
