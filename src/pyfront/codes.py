@@ -45,6 +45,10 @@ class Route(IntEnum):
     COLLOCATION = 15
     FINITE_DIFFERENCE = 16
     MONTE_CARLO = 17
+    PAGLIARANI_PASCUCCI = 18
+    HAGAN_WOODWARD = 19
+    HENRY_LABORDERE = 20
+    GATHERAL = 21
 
 
 class InvalidInputWarning(UserWarning):
