@@ -15,7 +15,7 @@ import sympy as sp
 import pyfront as km
 from pyfront import compiled
 
-HESTON = {"v0": 0.05, "kappa": 1.5, "theta": 0.04, "vol_of_vol": 0.3, "rho": -0.6}
+HESTON = {"v0": 0.05, "kappa": 1.5, "theta": 0.04, "vol_of_vol": 0.15, "rho": -0.6}
 VARIANCE = km.Factor("v0", "kappa*(theta - v)", "vol_of_vol*sqrt(v)")
 TYPED_HESTON = km.Diffusion("sqrt(v)", {"v": VARIANCE}, {("S", "v"): "rho"}, HESTON)
 TYPED_CEV = km.LocalVol("sigma*S^(beta - 1)", {"sigma": 1.2, "beta": 0.6})

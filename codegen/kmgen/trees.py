@@ -107,6 +107,6 @@ _OPERATIONS: dict[str, Callable[..., sp.Expr]] = {
     "sin": sp.sin,
     "cos": sp.cos,
     "tanh": sp.tanh,
-    "sinh": lambda x: (_exp(x) - _exp(-x)) / 2,
+    "sinh": lambda x: _rounded(sp.sinh(x)) if x.is_number else (_exp(x) - _exp(-x)) / 2,
     "cosh": lambda x: (_exp(x) + _exp(-x)) / 2,
 }
