@@ -18,64 +18,88 @@ KM_INLINE int have_same_key(const key *k, int a, int b)
     return is_binary(k->payoff, a) == is_binary(k->payoff, b);
 }
 
-static void hash_rows(km_window *window, const key *k)
+/* Cuts the rows into runs that share a key, and returns how many. Only a run's first row is looked up. */
+static int find_runs(km_window *window, const key *k)
 {
-    int rows = window->rows;
-    for (int row = 0; row < rows; row++) window->hash[row] = 0;
+    int rows = window->rows, runs = 1;
+    uint8_t *differs = (uint8_t *)window->slots;
+    memset(differs, 0, rows + sizeof(uint64_t));
     for (int n = 0; n < k->count; n++) {
         const double *column = k->column[n];
-        KM_SIMD for (int row = 0; row < rows; row++) {
-            uint64_t bits = km_bits(column[row]);
-            uint32_t mixed = (window->hash[row] ^ (uint32_t)(bits >> 32)) * 0x9e3779b1u;
-            window->hash[row] = (mixed ^ mixed >> 15 ^ (uint32_t)bits) * 0x85ebca6bu;
+        KM_SIMD for (int row = 1; row < rows; row++)
+            differs[row] |= km_bits(column[row]) != km_bits(column[row - 1]);
+    }
+    for (int row = 1; k->payoff && row < rows; row++)
+        differs[row] |= is_binary(k->payoff, row) != is_binary(k->payoff, row - 1);
+    window->run_start[0] = 0;
+    for (int first = 0; first < rows; first += sizeof(uint64_t)) {
+        uint64_t any;
+        memcpy(&any, &differs[first], sizeof any);
+        for (int row = first; any && row < first + (int)sizeof any; row++) {
+            window->run_start[runs] = (km_row_index)row;
+            runs += differs[row];
         }
     }
+    window->run_start[runs] = (km_row_index)rows;
+    return runs;
 }
 
-/* Numbers the expiries as they first appear, and says whether each one's rows are adjacent already. */
-static int number_expiries(km_window *window, const key *k)
+KM_INLINE uint32_t mix(uint32_t hash, double number)
 {
-    int rows = window->rows, bits = 4, expiries = 0, are_adjacent = 1;
-    while (1 << bits < 8 * rows && 1 << bits < 2 * KM_WINDOW_ROWS) bits++;
+    uint64_t bits = km_bits(number);
+    uint32_t mixed = (hash ^ (uint32_t)(bits >> 32)) * 0x9e3779b1u;
+    return (mixed ^ mixed >> 15 ^ (uint32_t)bits) * 0x85ebca6bu;
+}
+
+/* Numbers the runs' expiries as they first appear. */
+static void number_expiries(km_window *window, const key *k, int runs)
+{
+    int bits = 4, expiries = 0;
+    const km_row_index *start = window->run_start;
+    uint32_t *hash = window->hash;
+    while (1 << bits < 8 * runs && 1 << bits < 2 * KM_WINDOW_ROWS) bits++;
     memset(window->slots, 0, sizeof(km_row_index) << bits);
-    hash_rows(window, k);
-    for (int row = 0, expiry = 0; row < rows; row++) {
-        uint32_t hash = window->hash[row];
-        if (!row || hash != window->hash[row - 1] || !have_same_key(k, row, row - 1)) {
-            uint32_t slot = hash >> (32 - bits);
-            for (; (expiry = window->slots[slot] - 1) >= 0; slot = (slot + 1) & ((1u << bits) - 1)) {
-                int other = window->first_row[expiry];
-                if (window->hash[other] == hash && have_same_key(k, row, other)) break;
-            }
-            are_adjacent &= expiry < 0;
-            if (expiry < 0) {
-                window->first_row[expiry = expiries++] = (km_row_index)row;
-                window->slots[slot] = (km_row_index)expiries;
-            }
+    memset(hash, 0, runs * sizeof *hash);
+    for (int n = 0; n < k->count; n++) {
+        const double *column = k->column[n];
+        if (runs == window->rows)
+            KM_SIMD for (int run = 0; run < runs; run++) hash[run] = mix(hash[run], column[run]);
+        else
+            for (int run = 0; run < runs; run++) hash[run] = mix(hash[run], column[start[run]]);
+    }
+    for (int run = 0, expiry; run < runs; run++) {
+        uint32_t slot = hash[run] >> (32 - bits);
+        for (; (expiry = window->slots[slot] - 1) >= 0; slot = (slot + 1) & ((1u << bits) - 1)) {
+            int other = window->first_run[expiry];
+            if (hash[other] == hash[run] && have_same_key(k, start[run], start[other])) break;
         }
-        window->expiry_of[row] = (km_row_index)expiry;
+        if (expiry < 0) {
+            window->first_run[expiry = expiries++] = (km_row_index)run;
+            window->slots[slot] = (km_row_index)expiries;
+        }
+        window->expiry_of[run] = (km_row_index)expiry;
     }
     window->expiries = expiries;
-    return are_adjacent;
 }
 
 /* A counting sort by expiry, with the vanillas' expiries first. */
-static void sort_rows(km_window *window, const double *payoff)
+static void sort_rows(km_window *window, const double *payoff, int runs)
 {
     km_row_index *next = window->slots;
+    const km_row_index *start = window->run_start;
     memset(next, 0, window->expiries * sizeof *next);
-    for (int row = 0; row < window->rows; row++) next[window->expiry_of[row]]++;
+    for (int run = 0; run < runs; run++) next[window->expiry_of[run]] += start[run + 1] - start[run];
     int position = 0, placed = 0;
     for (int binaries = 0; binaries <= (payoff != 0); binaries++) {
         for (int expiry = 0; expiry < window->expiries; expiry++) {
-            if (is_binary(payoff, window->first_row[expiry]) != binaries) continue;
+            if (is_binary(payoff, start[window->first_run[expiry]]) != binaries) continue;
             int size = next[expiry];
             next[expiry] = window->expiry_start[placed++] = (km_row_index)position;
             position += size;
         }
     }
-    for (int row = 0; row < window->rows; row++)
-        window->order[next[window->expiry_of[row]]++] = (km_row_index)row;
+    for (int row = 0, run = 0; row < window->rows; run += ++row == start[run + 1])
+        window->order[next[window->expiry_of[run]]++] = (km_row_index)row;
 }
 
 static int count_vanillas(const km_window *window)
@@ -102,10 +126,12 @@ void KM_ISA(km_order_rows)(km_window *window, unsigned key_inputs)
     }
     for (int n = 0; n < window->inputs; n++)
         if (key_inputs >> n & 1 && window->column[n]) k.column[k.count++] = window->column[n];
-    window->is_reordered |= !number_expiries(window, &k);
+    int runs = find_runs(window, &k);
+    number_expiries(window, &k, runs);
+    window->is_reordered |= window->expiries < runs;
     if (window->is_reordered)
-        sort_rows(window, k.payoff);
+        sort_rows(window, k.payoff, runs);
     else
-        memcpy(window->expiry_start, window->first_row, window->expiries * sizeof(km_row_index));
+        memcpy(window->expiry_start, window->run_start, runs * sizeof(km_row_index));
     window->expiry_start[window->expiries] = (km_row_index)rows;
 }

@@ -8,7 +8,7 @@
 #define EXACT_GREEKS 1e-9
 #define EXACT_VOL 1e-6
 #define EXACT_BY_SOLVER 1e-6
-#define GREEKS_PER_TOLERANCE 20 /* 100 is promised */
+#define GREEKS_PER_TOLERANCE 50 /* 100 is promised */
 /* A solver cannot chase a relative error into the wings, so its volatilities are owed this many tolerances.
  */
 #define SOLVER_VOL_PER_TOLERANCE 1000

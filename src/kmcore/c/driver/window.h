@@ -22,7 +22,8 @@ typedef struct {
 
     /* Working space of the grouping. */
     uint32_t hash[KM_WINDOW_ROWS];
-    km_row_index expiry_of[KM_WINDOW_ROWS], first_row[KM_WINDOW_ROWS], slots[2 * KM_WINDOW_ROWS];
+    km_row_index run_start[KM_WINDOW_ROWS + 2], expiry_of[KM_WINDOW_ROWS], first_run[KM_WINDOW_ROWS];
+    km_row_index slots[2 * KM_WINDOW_ROWS];
 } km_window;
 
 /* How many inputs cannot be read in place. `buffers` needs a window's length for each. */

@@ -7,11 +7,13 @@
 /* Each side's first alias gets this share of the tolerance; all aliases together stay under half. */
 #define ALIAS_SHARE 0.215
 #define LEAST_DECAY 2.0
-/* A Greek's aliases exceed the price's by its multiplier at the moments, relatively up to about this. */
-#define GREEK_MARGIN 200.0
+/* A Greek's aliases exceed the price's by its multiplier at the moments. These guesses at that ratio only
+   plan the rule: for multipliers that grow as a^2, and for those of the tails' shape, which grow faster. */
+#define LEVEL_MARGIN 40.0
+#define SHAPE_MARGIN 600.0
 #define PAIRS (KM_POINTS / 2)
 
-static void measure_expiries(const km_block *block, km_line_plan *plan)
+static void measure_expiries(const km_model *model, const km_block *block, km_line_plan *plan)
 {
     int expiries = block->expiries, per_strike = block->request.kind != KM_VANILLA;
     for (int e = 0; e < expiries; e++) {
@@ -26,9 +28,13 @@ static void measure_expiries(const km_block *block, km_line_plan *plan)
         plan->high[e] = high;
         plan->tolerance[e] = km_min(0.01, tolerance);
     }
+    km_output_set levels = KM_BIT(KM_VALUE) | KM_BIT(KM_DELTA) | KM_BIT(KM_GAMMA) | KM_BIT(KM_CARRY) |
+                           KM_BIT(KM_PARAMETER + model->vega_parameter);
+    double share =
+        block->request.greek_tolerance / (block->request.wanted & ~levels ? SHAPE_MARGIN : LEVEL_MARGIN);
     for (int e = 0; km_wants_greeks(&block->request) && e < expiries; e++) {
         double size = per_strike ? 1 : km_min(1, sqrt(block->variance[block->first[e]]) / KM_ROOT_TWO_PI);
-        plan->tolerance[e] = km_min(plan->tolerance[e], size * block->request.greek_tolerance / GREEK_MARGIN);
+        plan->tolerance[e] = km_min(plan->tolerance[e], size * share);
     }
 }
 
@@ -123,7 +129,8 @@ KM_INLINE void bound_greek_alias(const probes *tile, int i, const km_complex_col
 {
     int e = tile->first + i, left = tile->count + i;
     double sizes = km_csize(km_get(multiplier, i)) + km_csize(km_get(multiplier, left));
-    plan->alias[output][e] = km_min(tile->p[i], tile->p[left]) > 0 ? sizes * plan->tolerance[e] : INFINITY;
+    plan->alias[output][e] =
+        km_min(tile->p[i], tile->p[left]) > 0 ? 0.25 * sizes * plan->tolerance[e] : INFINITY;
 }
 
 void KM_ISA(km_plan_lines)(const km_model *model, const km_transform *transform, const km_block *block,
@@ -131,7 +138,7 @@ void KM_ISA(km_plan_lines)(const km_model *model, const km_transform *transform,
 {
     double power = block->request.kind == KM_VANILLA;
     probes tile;
-    measure_expiries(block, plan);
+    measure_expiries(model, block, plan);
     for (tile.first = 0; tile.first < block->expiries; tile.first += PAIRS) {
         int count = tile.count = block->expiries - tile.first < PAIRS ? block->expiries - tile.first : PAIRS;
         place_probes(model, block, plan, &tile, points);

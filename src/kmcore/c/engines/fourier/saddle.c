@@ -52,7 +52,8 @@ static double first_accuracy(const context *c, int i)
     if (request->kind != KM_VANILLA) size *= request->kind == KM_BINARY ? order : order * order;
     double accuracy = c->block->tolerance[row] / (2 * size);
     if (request->relative_tolerance > 0) accuracy = km_min(accuracy, 1e-3 * request->relative_tolerance);
-    if (km_wants_greeks(request)) accuracy = km_min(accuracy, 1e-2 * request->greek_tolerance);
+    /* Near a spike in the density, a Greek's terms are far larger than the Greek is at any ordinary strike. */
+    if (km_wants_greeks(request)) accuracy = km_min(accuracy, 2e-4 * request->greek_tolerance);
     return accuracy > FINEST ? km_min(COARSEST, accuracy) : FINEST;
 }
 

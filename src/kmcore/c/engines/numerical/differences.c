@@ -3,8 +3,8 @@
 #include "engines/numerical/formulas.h"
 
 /* A solver's estimate of a derivative's error is itself cautious, so it may use all of the promised 100 times
-   the tolerance, of which km_request.greek_tolerance is a fifth. */
-#define LENIENCE 5
+   the tolerance, of which km_request.greek_tolerance is half. */
+#define LENIENCE 2
 /* A parameter that barely moves the price is owed this share of one that moves it in proportion. */
 #define LEAST_SENSITIVITY 0.05
 
