@@ -6,9 +6,6 @@
 #define LEAST_POINTS 32 /* a round with fewer leaves the vector unit idle */
 #define TAIL_SHARE 0.49 /* of the tolerance */
 #define ROUNDING 1e-13  /* per unit of the terms' summed sizes */
-/* A Greek's size counts the nodes within this many reciprocal deviations. Later ones describe a spike, which
-   most strikes miss. */
-#define BULK 6
 
 typedef struct {
     const km_model *model;
@@ -117,7 +114,7 @@ KM_INLINE int add_nodes(const context *c, int e, int point, int output_count)
     km_block *block = c->block;
     int first = block->first[e], end = block->first[e + 1], nodes = work->nodes[e] += GROUP, is_short = 0;
     double reached = (nodes - GROUP) * work->plan.step[e];
-    int is_bulk = output_count > 1 && reached * reached * block->variance[first] < BULK * BULK;
+    int is_bulk = output_count > 1 && reached * reached * block->variance[first] < KM_BULK * KM_BULK;
     if (output_count > 1 && nodes == GROUP) {
         double log_size =
             km_fma(c->power - work->plan.alpha[e], work->centre[e], work->points.log_moment.re[point]);

@@ -52,8 +52,7 @@ static double first_accuracy(const context *c, int i)
     if (request->kind != KM_VANILLA) size *= request->kind == KM_BINARY ? order : order * order;
     double accuracy = c->block->tolerance[row] / (2 * size);
     if (request->relative_tolerance > 0) accuracy = km_min(accuracy, 1e-3 * request->relative_tolerance);
-    /* Near a spike in the density, a Greek's terms are far larger than the Greek is at any ordinary strike. */
-    if (km_wants_greeks(request)) accuracy = km_min(accuracy, 2e-4 * request->greek_tolerance);
+    if (km_wants_greeks(request)) accuracy = km_min(accuracy, 5e-3 * request->greek_tolerance);
     return accuracy > FINEST ? km_min(COARSEST, accuracy) : FINEST;
 }
 
@@ -103,8 +102,10 @@ static void evaluate_nodes(const context *c, const int *open, int count, const k
 }
 
 /* Adds a group of terms, and says whether more are needed. */
-static int add_nodes(const context *c, km_saddle_progress *p, const nodes *at, int point)
+static int add_nodes(const context *c, km_saddle_progress *p, const nodes *at, int point, int row)
 {
+    double height = c->points->a.im[point];
+    int is_bulk = height * height * c->block->variance[row] < KM_BULK * KM_BULK;
     int is_short = 0;
     for (int n = 0; n < c->outputs.count; n++) {
         const km_complex_column *term = &c->points->output[c->outputs.output[n]];
@@ -117,6 +118,7 @@ static int add_nodes(const context *c, km_saddle_progress *p, const nodes *at, i
             s.sizes += s.last;
             s.noise += km_fma(even, at->exponent[j], odd * at->exponent[j + 1]);
         }
+        s.bulk = is_bulk ? s.sizes : s.bulk;
         is_short |= s.last > 0.1 * p->accuracy * p->step * s.sizes;
         p->of[n] = s;
     }
@@ -153,7 +155,7 @@ static int conclude(const context *c, km_saddle_progress *p, int i)
         }
         error += KM_EPSILON * s.noise + (p->nodes * p->step < LAST_Y ? 0 : s.last * p->nodes);
         double share = set_output(c, i, c->outputs.output[n], weight * (s.even + s.odd), weight * error,
-                                  weight * s.sizes);
+                                  weight * km_max(s.bulk, fabs(s.even + s.odd)));
         if (n) worst = km_max(worst, share);
     }
     /* Far from the money a Greek is small beside its largest size, and so is its error. */
@@ -162,11 +164,15 @@ static int conclude(const context *c, km_saddle_progress *p, int i)
 
     double allowed = block->tolerance[row], relative = block->request.relative_tolerance;
     if (relative > 0) allowed = km_min(allowed, relative * fabs(block->value[KM_VALUE][row]));
-    double accuracy = km_max(FINEST, allowed / (4 * weight * p->of[0].sizes));
+    double accuracy = p->accuracy, greek_share = block->greek_error[row] / block->request.greek_tolerance;
+    if (block->error[KM_VALUE][row] > 0.9 * allowed)
+        accuracy = km_min(accuracy, allowed / (4 * weight * p->of[0].sizes));
+    if (greek_share > 0.2) accuracy = km_min(accuracy, 0.05 * p->accuracy / greek_share);
+    accuracy = km_max(FINEST, accuracy);
     if (++p->attempts == ATTEMPTS) return 0;
     if (is_rough)
         begin(c, p, p->accuracy, p->step / 2);
-    else if (block->error[KM_VALUE][row] > 0.9 * allowed && accuracy < 0.5 * p->accuracy)
+    else if (accuracy < 0.5 * p->accuracy)
         begin(c, p, accuracy, km_min(p->step, step_for(accuracy)));
     return p->nodes == 0;
 }
@@ -194,7 +200,8 @@ static void integrate(const context *c, km_saddle_progress *state)
             evaluate_nodes(c, &open[from], slots, state, &at);
             for (int slot = 0; slot < slots; slot++) {
                 int i = open[kept] = open[from + slot];
-                kept += add_nodes(c, &state[i], &at, GROUP * slot) || conclude(c, &state[i], i);
+                kept += add_nodes(c, &state[i], &at, GROUP * slot, c->contours->first + i) ||
+                        conclude(c, &state[i], i);
             }
         }
         count = kept;

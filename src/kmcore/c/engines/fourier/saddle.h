@@ -21,6 +21,7 @@ void KM_ISA(km_find_contours)(const km_model *model, const km_transform *transfo
 typedef struct {
     double even, odd; /* sums over alternate nodes */
     double sizes, noise, last;
+    double bulk; /* the sizes within KM_BULK */
 } km_saddle_sums;
 
 typedef struct {

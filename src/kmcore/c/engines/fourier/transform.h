@@ -8,6 +8,10 @@
 #include "math/complex.h"
 #include "model.h"
 
+/* A Greek's size counts the nodes within this many reciprocal deviations. Later ones describe a spike, which
+   most strikes miss. */
+#define KM_BULK 6
+
 /* Few enough for a transform's stages to stay in the first-level cache. */
 #define KM_POINTS 128
 typedef double km_point_column[KM_POINTS + 8];
