@@ -59,7 +59,7 @@ def _start_program(sde: Sde, is_positive: list[bool]) -> tuple[Program, int]:
     margins = [matrix.extract(rows, rows).det(method="berkowitz") + CORRELATION_SLACK for rows in subsets]
     margins += [factor.start for factor, positive in zip(sde.factors, is_positive, strict=True) if positive]
     margin = graph.function("Min", *map(graph.expression, margins or [sp.S.One]))
-    volatility = sde.volatility.subs(today, simultaneous=True)
+    volatility = sde.volatility.xreplace(today)
     vega_parameter, vega_factor = _vega(sde, volatility)
     rest = [vega_factor, *(factor.start for factor in sde.factors)]
     rest += [matrix[i, j] for i, j in combinations(range(size), 2)]
