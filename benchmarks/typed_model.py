@@ -43,7 +43,7 @@ def row_nanoseconds() -> tuple[float, float]:
     params = {name: uniform(*ends, ROWS) for name, ends in (ranges | {"rho": (-0.8, 0)}).items()}
     variance = km.Factor("v0", "kappa*(theta - v)", "vol_of_vol*sqrt(v)")
     models = km.Diffusion("sqrt(v)", {"v": variance}, {("S", "v"): "rho"}, params), km.Heston(**params)
-    strike, maturity = uniform(98, 102, ROWS), uniform(0.02, 0.1, ROWS)
+    strike, maturity = uniform(98, 102, ROWS), uniform(0.02, 0.06, ROWS)
     best = [np.inf, np.inf]
     threads = km.get_threads()
     km.set_threads(1)
