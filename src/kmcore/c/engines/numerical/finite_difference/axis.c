@@ -43,7 +43,7 @@ double KM_ISA(km_fd_index)(const km_fd_axis *axis, double state)
 static int cells_in(double length, double spacing, int fewest)
 {
     double cells = floor(length / spacing) + 1;
-    return cells > fewest ? (int)km_min(200, cells) : fewest;
+    return cells > fewest ? (int)km_min(2000, cells) : fewest;
 }
 
 void KM_ISA(km_fd_span)(km_fd_axis *axis, double low, double high, double spacing, int aligns)

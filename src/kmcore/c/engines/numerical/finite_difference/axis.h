@@ -7,7 +7,7 @@
 
 #include "math/simd.h"
 
-/* A wall is a true end of a factor's range. The nodes crowd quadratically towards it. */
+/* A wall is where a factor's formulas end. The nodes crowd quadratically towards it. */
 typedef enum {
     KM_FD_LINEAR,   /* z */
     KM_FD_LOG,      /* e^z */
@@ -19,9 +19,10 @@ typedef struct {
     km_fd_shape shape;
     double origin, scale;
     double centre, width, first, spacing;
-    int cells;      /* at level 1; level n cuts each into n */
-    int is_wall[2]; /* the low end and the high end; any other end is a truncation */
-    double start;   /* the state today, in the prepared scenario */
+    int cells;         /* at level 1; level n cuts each into n */
+    int is_wall[2];    /* a factor's low end and high end */
+    int is_natural[2]; /* the state itself cannot pass this end; any other cuts paths short */
+    double start;      /* the state today, in the prepared scenario */
 } km_fd_axis;
 
 double KM_ISA(km_fd_coordinate)(const km_fd_axis *axis, double state);

@@ -146,7 +146,6 @@ static void average(km_fd_generator *g, int first, int rows, double time, double
     }
 }
 
-/* At an end nothing diffuses, and only a drift that points inwards moves the state. */
 static void set_spot_row(km_fd_generator *g, int i, int point)
 {
     const double *y = g->spot, growth = g->plan->growth, *across = g->factor_weights + 2 * g->stride;
@@ -156,9 +155,12 @@ static void set_spot_row(km_fd_generator *g, int i, int point)
            *mixed = g->mixed + i * g->stride;
     int factors = g->factors;
     if (i == 0 || i == g->spots - 1) {
-        if (g->plan->absorbs[i > 0]) return;
+        km_fd_end_rule rule = g->plan->rule[i > 0];
+        if (rule == KM_FD_STAYS) return;
         double inward = y[i] / (y[i ? i - 1 : 1] - y[i]);
-        for (int j = 0; j < factors; j++) (i ? down : up)[j] = km_max(0, (drift[j] - growth) * inward);
+        for (int j = 0; j < factors; j++)
+            (i ? down : up)[j] = rule == KM_FD_REFLECTS ? variance[j] * inward * inward
+                                                        : km_max(0, (drift[j] - growth) * inward);
         return;
     }
     double below = y[i] / (y[i] - y[i - 1]), above = y[i] / (y[i + 1] - y[i]),
@@ -171,6 +173,7 @@ static void set_spot_row(km_fd_generator *g, int i, int point)
     }
 }
 
+/* At an end nothing diffuses, and only a drift that points inwards moves the factor. */
 static void set_factor_row(km_fd_generator *g, int i, int point)
 {
     const double *below = g->factor_weights, *above = below + g->stride, *across = above + g->stride;

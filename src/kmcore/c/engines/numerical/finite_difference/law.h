@@ -11,8 +11,7 @@ typedef struct {
      */
     double *node, *mass, *cumulative, *put;
     double mean;
-    /* The most mass that was ever near a truncated end: the spot's low and high ones, and the factor's. */
-    double stray_low, stray_high, stray_factor;
+    double stray[KM_FD_STRAYS]; /* the most mass that was ever near a truncated end */
 } km_fd_law;
 
 /* The work done so far in a solve, and in all of it, for reports of progress. */

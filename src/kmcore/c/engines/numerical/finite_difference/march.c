@@ -5,6 +5,7 @@
 #include "engines/numerical/finite_difference/step.h"
 #include "engines/numerical/finite_difference/survey.h"
 
+#define WATCHES 16 /* of the ends, during a solve */
 #define WORK_BETWEEN_REPORTS 1e6
 
 /* Takes out the sawtooth, and changes smooth prices only at sixth order. Central differences would carry it
@@ -35,29 +36,38 @@ static void place_start(const km_fd_generator *g, const km_fd_fields *f, double 
         for (int j = 0; j < g->factors; j++) f->mass[i * g->stride + j] = by_spot[i] * by_factor[j];
 }
 
-/* The mass in the outer quarter of an end's cell, under a weight that fades smoothly. */
-static double mass_near(const km_fd_generator *g, const double *mass, int state, int side)
+/* The mass in the outer quarter of an end's cell, under a weight that fades smoothly, and the negative mass
+   in all of that cell. */
+typedef struct {
+    double stray, ripples;
+} end_mass;
+
+static void add_end(const km_fd_generator *g, const double *mass, int state, int side, end_mass *end)
 {
-    if (g->plan->axis[state].is_wall[side]) return 0;
+    if (g->plan->axis[state].is_natural[side]) return;
     int count = state ? g->factors : g->spots, others = state ? g->spots : g->factors;
-    int along = state ? 1 : g->stride, across = state ? g->stride : 1,
-        depth = g->level < 8 ? 2 : g->level / 4;
-    double total = 0;
-    for (int d = 0; d < depth; d++) {
+    int along = state ? 1 : g->stride, across = state ? g->stride : 1;
+    double total = 0, depth = km_max(2, g->level / 4);
+    for (int d = 0; d < g->level; d++) {
         const double *line = mass + (side ? count - 1 - d : d) * along;
-        double sum = 0, x = (double)d / depth;
+        double sum = 0, x = km_min(1, d / depth);
         for (int o = 0; o < others; o++) sum += line[o * across];
         total += sum * (1 - x * x * (3 - 2 * x));
+        end->ripples += km_max(0, -sum);
     }
-    return fabs(total);
+    end->stray += fabs(total);
 }
 
-static void watch_ends(km_fd_law *law, const km_fd_generator *g, const double *mass)
+static void watch_ends(const km_fd_generator *g, const double *mass, end_mass *most)
 {
-    law->stray_low = km_max(law->stray_low, mass_near(g, mass, 0, 0));
-    law->stray_high = km_max(law->stray_high, mass_near(g, mass, 0, 1));
-    if (g->factors > 1)
-        law->stray_factor = km_max(law->stray_factor, mass_near(g, mass, 1, 0) + mass_near(g, mass, 1, 1));
+    end_mass now[KM_FD_STRAYS] = {{0}};
+    for (int side = 0; side < 2; side++) {
+        add_end(g, mass, 0, side, now + (side ? KM_FD_HIGH_SPOT : KM_FD_LOW_SPOT));
+        if (g->factors > 1) add_end(g, mass, 1, side, now + KM_FD_FACTOR);
+    }
+    for (int end = 0; end < KM_FD_STRAYS; end++)
+        most[end] =
+            (end_mass){km_max(most[end].stray, now[end].stray), km_max(most[end].ripples, now[end].ripples)};
 }
 
 static int sum_over_factor(km_fd_law *law, const km_fd_generator *g, const double *mass)
@@ -76,30 +86,28 @@ static int sum_over_factor(km_fd_law *law, const km_fd_generator *g, const doubl
     return size < INFINITY;
 }
 
-/* The share of the maturity that has passed after a share of the steps. The first steps are short enough
-   to resolve the point mass, and the later ones are nearly even. */
-static double elapsed(double share) { return share * share * (2 - share); }
-
 static int run(km_fd_law *law, km_fd_generator *g, const km_fd_fields *fields, const km_problem *problem,
                km_fd_progress *progress)
 {
     int steps = g->plan->steps * g->level, changes = km_fd_changes_in_time(g->diffusion, g->plan->growth);
     double maturity = g->scenario->maturity,
            work = KM_ISA(km_fd_work)(g->plan, g->diffusion, g->level) / steps;
+    end_mass most[KM_FD_STRAYS] = {{0}};
     for (int n = 0; n < steps; n++) {
-        double time = maturity * elapsed((double)n / steps),
-               step = maturity * elapsed((n + 1.0) / steps) - time;
+        double time = maturity * km_fd_elapsed((double)n / steps),
+               step = maturity * km_fd_elapsed((n + 1.0) / steps) - time;
         if (n == 0 || changes) KM_ISA(km_fd_set_generator)(g, time, step);
         KM_ISA(km_fd_step)(g, fields, step);
-        if (n % 4 == (steps - 1) % 4) watch_ends(law, g, fields->mass);
+        if ((steps - 1 - n) % (steps / WATCHES + 1) == 0) watch_ends(g, fields->mass, most);
         progress->done += work;
         if (progress->done - progress->reported < WORK_BETWEEN_REPORTS) continue;
         progress->reported = progress->done;
         if (km_should_stop(problem, progress->done / progress->total)) return 0;
     }
-    law->stray_low = km_min(g->plan->most_stray[0], law->stray_low);
-    law->stray_high = km_min(g->plan->most_stray[1], law->stray_high);
-    law->stray_factor = km_min(g->plan->most_stray[2], law->stray_factor);
+    for (int end = 0; end < KM_FD_STRAYS; end++) {
+        int is_rippled = 4 * most[end].ripples > most[end].stray;
+        law->stray[end] = km_min(is_rippled ? g->plan->most_stray[end] : INFINITY, most[end].stray);
+    }
     return sum_over_factor(law, g, fields->mass);
 }
 

@@ -80,7 +80,7 @@ double KM_ISA(km_fd_value)(const km_fd_law *law, const km_fd_plan *plan, const k
 /* The low end holds mass that is tiny but not yet zero. There is less of that than just above the end. */
 static double doubt_about_zero(const km_fd_law *law, const km_fd_plan *plan)
 {
-    if (!plan->reaches_zero) return law->stray_low;
+    if (!plan->reaches_zero) return law->stray[KM_FD_LOW_SPOT];
     double near = 0, bound = law->node[0] / sqrt(sqrt(law->node[0]));
     for (int i = 1; i < law->count && law->node[i] < bound; i++) near += fabs(law->mass[i]);
     return near;
@@ -91,14 +91,14 @@ double KM_ISA(km_fd_truncation)(const km_fd_law *law, const km_fd_plan *plan, co
 {
     double unit = km_fd_unit(plan, scenario->maturity), scaled = strike / unit;
     double escape = km_min(1, km_exp(plan->escape_power * km_log(law->node[0] / km_max(1e-300, scaled))));
-    double low = law->stray_low * escape;
+    double low = law->stray[KM_FD_LOW_SPOT] * escape;
     if (strike == 0)
-        low =
-            doubt_about_zero(law, plan) + law->stray_low * km_exp(plan->escape_power * km_log(law->node[0]));
-    double bound = (low + law->stray_high + law->stray_factor) *
+        low = doubt_about_zero(law, plan) +
+              law->stray[KM_FD_LOW_SPOT] * km_exp(plan->escape_power * km_log(law->node[0]));
+    double bound = (low + law->stray[KM_FD_HIGH_SPOT] + law->stray[KM_FD_FACTOR]) *
                    km_fd_payoff_size(problem->kind, strike, plan->axis->width);
     if (problem->kind == KM_VANILLA && is_call && problem->diffusion->has_own_drift)
-        bound += unit *
-                 (law->stray_high * law->node[law->count - 1] + (low + law->stray_factor) * fabs(law->mean));
+        bound += unit * (law->stray[KM_FD_HIGH_SPOT] * law->node[law->count - 1] +
+                         (low + law->stray[KM_FD_FACTOR]) * fabs(law->mean));
     return STRAY_MARGIN * discount(problem, scenario) * bound;
 }

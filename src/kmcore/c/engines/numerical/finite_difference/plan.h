@@ -3,6 +3,7 @@
 #define KM_FD_PLAN_H
 
 #include "engines/numerical/finite_difference/axis.h"
+#include "engines/numerical/finite_difference/survey.h"
 #include "engines/numerical/solver.h"
 #include "math/elementary.h"
 
@@ -12,25 +13,39 @@ typedef struct {
     double fineness[3]; /* multiplies the cells of the spot and the factor, and the steps */
 } km_fd_adjustment;
 
+/* What the spot does at an end of its axis. */
+typedef enum { KM_FD_STAYS, KM_FD_DRIFTS_BACK, KM_FD_REFLECTS } km_fd_end_rule;
+
+/* The ends that may cut paths short. */
+enum { KM_FD_LOW_SPOT, KM_FD_HIGH_SPOT, KM_FD_FACTOR, KM_FD_STRAYS };
+
 typedef struct {
     km_fd_adjustment adjustment;
     /* The spot's axis holds S / (spot e^(growth t)), which takes out most of a traded spot's drift. */
     double spot, growth;
     km_fd_axis axis[2];
-    double spot_end[2]; /* the logarithms that the spot's axis must reach */
-    int is_cramped;     /* and may not pass, because the formulas fail soon after */
-    /* Bounds on the law's three stray masses, where a survey saw the state's true dynamics. They replace
-       what a solve measures if its ripples, which a drift without diffusion causes, come to more. */
-    double most_stray[3];
-    int steps;           /* in time, at level 1 */
-    int absorbs[2];      /* the spot stays at its low or high end; if not, its drift may bring it back */
+    int steps; /* in time, at level 1 */
+
+    double spot_end[2];  /* the logarithms that the spot's axis must reach */
+    int is_cramped;      /* and may not pass, because the formulas fail soon after */
+    double spot_spacing; /* the most that the axis may have */
+    km_fd_end_rule rule[2];
     int reaches_zero;    /* the low end stands for a zero that the spot can reach */
     double escape_power; /* from the low end, the spot would reach K with chance (end / K)^power at most */
+
+    /* Bounds on the stray masses, where a survey saw the state's true dynamics. They stand in for what a
+       solve measures if that is mere ripples, which a drift without diffusion causes. */
+    double most_stray[KM_FD_STRAYS];
 } km_fd_plan;
 
 /* Returns 0 if no grid could be found. */
 int KM_ISA(km_fd_make_plan)(km_fd_plan *plan, const km_problem *problem, const km_scenario *scenario,
                             km_fd_adjustment adjustment);
+
+/* Its two halves. `spread` adds to the width of the spot's bulk. */
+void KM_ISA(km_fd_plan_factor)(km_fd_plan *plan, const km_fd_line *line, km_fd_survey survey);
+int KM_ISA(km_fd_plan_spot)(km_fd_plan *plan, const km_problem *problem, const km_fd_line *line,
+                            const km_fd_survey *survey, double spread);
 
 /* Puts the spot's nodes closest together within `width` of `centre`, both as logarithms. */
 void KM_ISA(km_fd_centre_spot)(km_fd_plan *plan, double centre, double width);

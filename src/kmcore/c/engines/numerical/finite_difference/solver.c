@@ -11,12 +11,14 @@
 #define REPLICATES 6
 #define MOST_WIDENINGS 2
 #define SHORTFALL_TO_BALANCE 4
+#define ROUNDING 1e-13
 #define BUDGET 2.5e8 /* for the finest level, in the units of km_fd_work */
 
 typedef struct {
     km_fd_plan plan;
     km_fd_law law[RUNGS]; /* of the prepared scenario */
     int rungs, solved, is_smooth, is_balanced, is_too_narrow;
+    int is_stuck;     /* what is left of the errors is beyond the reach of finer grids */
     double shortfall; /* the largest error, as a share of its tolerance */
     km_column least_error;
 } ladder;
@@ -67,7 +69,7 @@ static int prepare(void *state, const km_problem *problem, const km_scenario *sc
         if (replan(l, problem, scenario, adjustment)) return 1;
         adjustment.widening--;
     }
-    if (!is_affordable(&l->plan, problem, l->rungs + 1)) return 0;
+    if (l->is_stuck || !is_affordable(&l->plan, problem, l->rungs + 1)) return 0;
     l->rungs++;
     if (problem->diffusion->states == 2 && !l->is_balanced && l->rungs > REPLICATES &&
         l->shortfall > SHORTFALL_TO_BALANCE) {
@@ -89,51 +91,57 @@ static void combine(const void *state, int strike, const double *replicates, int
     int fewer = count > terms + 2 ? terms : terms - 1;
     double earlier = km_fd_extrapolate(finest - 2, last - 2, fewer);
     double change = fabs(*value - previous), earlier_change = fabs(previous - earlier);
-    /* If the changes hardly shrink, the order may be as low as 1, and three times the last is still to come.
-     */
+    /* If the changes hardly shrink, the order may be 1, and three times the last is still to come. */
     double slowness = change < earlier_change ? change / earlier_change : 1;
     *error = km_max(2 * (1 + slowness) * change, earlier_change / (l->is_smooth ? 4 : 1.5));
     if (is_base) *error = km_max(l->least_error[strike], *error);
 }
 
-/* An estimate can pass through zero at one strike by chance, so each takes the largest of its neighbours'. */
+/* An estimate can pass through zero at one strike by chance, so its neighbours' count too: in full a node
+   or two away, and by half at a share of a cell. */
 static double error_nearby(const ladder *l, const km_problem *problem, const km_scenario *scenario,
                            double strike, int is_call)
 {
     const km_fd_axis *axis = l->plan.axis;
     double unit = km_fd_unit(&l->plan, scenario->maturity), largest = 0;
     double index = strike > 0 ? KM_ISA(km_fd_index)(axis, strike / unit) : -1;
-    int first = first_rung(l), count = l->rungs - first;
-    for (int side = -2; side <= 2; side++) {
-        double values[REPLICATES], value, error, near = strike;
-        if (side && index > 0 && index < axis->cells)
-            near = unit *
-                   KM_ISA(km_fd_state)(
-                       axis, index + (abs(side) == 2 ? 0.2 * side : 1.3 * side / km_fd_level(l->rungs - 3)));
+    double near = 1.3 / km_fd_level(l->rungs - 3), far = 0.4;
+    const double offset[] = {0, -near, near, -far, far}, weight[] = {1, 1, 1, 0.5, 0.5};
+    int first = first_rung(l), count = l->rungs - first, probes = index > 0 && index < axis->cells ? 5 : 1;
+    for (int p = 0; p < probes; p++) {
+        double values[REPLICATES], value, error;
+        double probe = p ? unit * KM_ISA(km_fd_state)(axis, index + offset[p]) : strike;
         for (int r = 0; r < count; r++)
-            values[r] = KM_ISA(km_fd_value)(l->law + first + r, &l->plan, problem, scenario, near, is_call);
+            values[r] = KM_ISA(km_fd_value)(l->law + first + r, &l->plan, problem, scenario, probe, is_call);
         combine(l, 0, values, count, 0, &value, &error);
-        largest = km_max(largest, abs(side) == 2 ? error / 2 : error);
+        largest = km_max(largest, weight[p] * error);
     }
     return largest;
 }
 
 static void bound_errors(ladder *l, const km_problem *problem, const km_scenario *scenario)
 {
+    const km_fd_law *finest = l->law + l->rungs - 1;
+    int any_stuck = 0, any_improving = 0;
     l->is_too_narrow = 0;
     l->shortfall = 0;
     for (int k = 0; k < problem->strikes; k++) {
-        double strike = problem->strike[k];
+        double strike = problem->strike[k], tolerance = problem->tolerance[k];
         int is_call = problem->is_call[k] != 0;
-        double truncation =
-            KM_ISA(km_fd_truncation)(l->law + l->rungs - 1, &l->plan, problem, scenario, strike, is_call);
+        double truncation = KM_ISA(km_fd_truncation)(finest, &l->plan, problem, scenario, strike, is_call);
+        double before = KM_ISA(km_fd_truncation)(finest - 2, &l->plan, problem, scenario, strike, is_call);
         double nearby = error_nearby(l, problem, scenario, strike, is_call);
-        double size = km_fd_payoff_size(problem->kind, strike, l->plan.axis->width) +
-                      (problem->kind == KM_VANILLA ? scenario->spot : 0);
-        l->least_error[k] = truncation + nearby + 1e-13 * size;
-        l->shortfall = km_max(nearby / problem->tolerance[k], l->shortfall);
-        l->is_too_narrow |= truncation > km_max(nearby, 0.3 * problem->tolerance[k]);
+        double size = km_fd_payoff_size(problem->kind, strike, l->plan.axis->width);
+        double rounding = ROUNDING * (size + (problem->kind == KM_VANILLA ? scenario->spot : 0));
+        l->least_error[k] = truncation + nearby + rounding;
+        l->shortfall = km_max(nearby / tolerance, l->shortfall);
+        l->is_too_narrow |= truncation > km_max(nearby, 0.3 * tolerance);
+        double lasting = rounding + (2 * truncation > before ? truncation : 0);
+        int is_stuck = lasting > km_max(10 * nearby, tolerance);
+        any_stuck |= is_stuck;
+        any_improving |= !is_stuck && l->least_error[k] > tolerance;
     }
+    l->is_stuck = any_stuck && !any_improving;
 }
 
 static int solve(void *state, const km_problem *problem, const km_scenario *scenario, int is_base,
@@ -161,10 +169,12 @@ static int solve(void *state, const km_problem *problem, const km_scenario *scen
     return ok;
 }
 
-const km_solver KM_ISA(km_finite_difference) = {.state_bytes = sizeof(ladder),
-                                                .applies = applies,
-                                                .prepare = prepare,
-                                                .solve = solve,
-                                                .combine = combine,
-                                                .release = release,
-                                                .step = 1e-3};
+const km_solver KM_ISA(km_finite_difference) = {
+    .state_bytes = sizeof(ladder),
+    .applies = applies,
+    .prepare = prepare,
+    .solve = solve,
+    .combine = combine,
+    .release = release,
+    .step = 1e-3,
+};

@@ -8,7 +8,6 @@
 #define NODES (2 * SIDE + 1)
 #define NEAREST 1e-8
 #define RATIO 1.166 /* of successive distances, which takes the last to 1e12 */
-#define STEPS 32
 
 typedef struct {
     int first, last; /* the nodes that can be reached */
@@ -173,9 +172,11 @@ int KM_ISA(km_fd_explore)(const km_fd_line *line, km_fd_survey *survey)
     survey->limit[0] = is_positive(line) ? 0 : -INFINITY;
     survey->limit[1] = INFINITY;
     int ok = 1, changes = km_fd_changes_in_time(line->diffusion, line->growth);
-    double step = line->scenario->maturity / STEPS;
-    for (int n = 0; ok && n < STEPS; n++) {
-        if (n == 0 || changes) ok = set_rates(line, c, (n + 0.5) * step, survey);
+    double maturity = line->scenario->maturity, steps = 2 * line->steps;
+    for (int n = 0; ok && n < steps; n++) {
+        double time = maturity * km_fd_elapsed(n / steps),
+               step = maturity * km_fd_elapsed((n + 1) / steps) - time;
+        if (n == 0 || changes) ok = set_rates(line, c, time + step / 2, survey);
         if (ok) advance(c, step);
     }
     for (int side = 0; side < 2; side++) survey->end[side] = find_end(line, c, side, survey->limit[side]);

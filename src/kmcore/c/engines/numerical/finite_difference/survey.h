@@ -5,6 +5,10 @@
 
 #include "diffusion.h"
 
+/* The share of the maturity that has passed after a share of the steps. The first steps are short enough
+   to resolve a point mass, and the later ones are nearly even. */
+KM_INLINE double km_fd_elapsed(double share) { return share * share * (2 - share); }
+
 typedef struct {
     const km_diffusion *diffusion;
     const km_scenario *scenario;
@@ -12,6 +16,7 @@ typedef struct {
     double start[2]; /* the spot is in units of today's spot times e^(growth t), here and in the results */
     double growth;
     double rarity; /* the chance with which the state may pass either end */
+    int steps;     /* that follow the coefficients in time */
 } km_fd_line;
 
 typedef struct {
@@ -29,6 +34,9 @@ typedef struct {
 } km_fd_motion;
 
 km_fd_motion KM_ISA(km_fd_motion_at)(const km_fd_line *line, double time, double state);
+
+/* A cautious bound on the chance of passing the ends that a survey found. */
+KM_INLINE double km_fd_most_stray(const km_fd_line *line) { return 5 * line->rarity; }
 
 /* What any of the formulas depends on. */
 KM_INLINE unsigned km_fd_uses(const km_diffusion *diffusion)
