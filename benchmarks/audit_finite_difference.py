@@ -9,6 +9,8 @@ share of rows within their own error estimate. References are kept under build/a
 """
 
 import argparse
+import hashlib
+import inspect
 import pickle
 import sys
 import warnings
@@ -17,15 +19,18 @@ from pathlib import Path
 import numpy as np
 
 import pyfront as km
-from reference import pde_audit
+from reference import pde_audit, sabr
 
 CACHE = Path(__file__).resolve().parents[1] / "build" / "audit" / "finite_difference"
+SOURCES = hashlib.sha256((inspect.getsource(pde_audit) + inspect.getsource(sabr)).encode()).hexdigest()[:12]
 COLUMNS = ("rows", "by grid", "flags", "misses", "unsure", "worst", "covered")
 MOST_FLAGGED = 0.01
 
 
 def cached_expiry(family, number):
-    path = CACHE / f"{family}-{number}.pickle"
+    if family != "sabr":  # the others are quick
+        return pde_audit.expiry(family, number)
+    path = CACHE / f"{family}-{number}-{SOURCES}.pickle"
     if not path.exists():
         CACHE.mkdir(parents=True, exist_ok=True)
         path.write_bytes(pickle.dumps(pde_audit.expiry(family, number)))
@@ -56,7 +61,9 @@ def audit(family, count, method):
 
 
 def main():
-    parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
+    parser = argparse.ArgumentParser(
+        description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter
+    )
     parser.add_argument("--expiries", type=int, default=300, help="of each model (default 300)")
     parser.add_argument("--tol", type=float, default=1e-5, help="as a share of the spot (default 1e-5)")
     parser.add_argument("--only", nargs="+", choices=pde_audit.FAMILIES, help="the models to run")

@@ -69,7 +69,9 @@ def _typed_in(name):
 
     def heston(volatility, clock, names):
         factor = km.Factor("v0", f"{clock}*kappa*(theta - v)", f"omega*sqrt({clock})*sqrt(v)")
-        return km.Diffusion(volatility, {"v": factor}, {("S", "v"): "rho"}, ones(f"v0 kappa theta omega rho {names}"))
+        return km.Diffusion(
+            volatility, {"v": factor}, {("S", "v"): "rho"}, ones(f"v0 kappa theta omega rho {names}")
+        )
 
     if name == "timed_cev":
         return km.LocalVol("a*(1 + b*abs(t - c))*(S/100)^(beta - 1)", ones("a b c beta"))
@@ -81,7 +83,9 @@ def _typed_in(name):
         return heston("sqrt(v)*(1 - floor/S)", "1", "floor")
     if name == "vasicek":
         rate = km.Factor("r0", "kappa*(theta - x)", "eta")
-        return km.Diffusion("sigma", {"x": rate}, {("S", "x"): "rho"}, ones("r0 kappa theta eta rho sigma"), short_rate="x")
+        return km.Diffusion(
+            "sigma", {"x": rate}, {("S", "x"): "rho"}, ones("r0 kappa theta eta rho sigma"), short_rate="x"
+        )
     return km.Diffusion("sigma/sqrt(S)", params=ones("sigma kappa theta"), drift="kappa*(theta - S)")
 
 
@@ -127,7 +131,14 @@ def kinked(random):
     strikes = _strikes(random, np.exp(rate * maturity), deviation)
     reach = rate * maturity + min(18, 22 * deviation + 5 * deviation**2)
     coarse, calls = (
-        _dupire_calls(lambda s: np.minimum(cap, a + b * np.maximum(0, np.log(c / s))), strikes, maturity, rate, reach, count)
+        _dupire_calls(
+            lambda s: np.minimum(cap, a + b * np.maximum(0, np.log(c / s))),
+            strikes,
+            maturity,
+            rate,
+            reach,
+            count,
+        )
         * (100 * np.exp(-rate * maturity))
         for count in (12_000, 20_000)
     )
@@ -143,7 +154,9 @@ def _heston_parameters(random):
 
 
 def _heston_deviation(p, maturity):
-    return np.sqrt(p["theta"] * maturity - (p["v0"] - p["theta"]) * np.expm1(-p["kappa"] * maturity) / p["kappa"])
+    return np.sqrt(
+        p["theta"] * maturity - (p["v0"] - p["theta"]) * np.expm1(-p["kappa"] * maturity) / p["kappa"]
+    )
 
 
 def timed_heston(random):
@@ -160,7 +173,9 @@ def shifted_heston(random):
     maturity, floor, p = _maturity(random), random.uniform(0, 40), _heston_parameters(random)
     excess = _strikes(random, 100 - floor, _heston_deviation(p, maturity))
     calls = km.price(km.Heston(*p.values()), 100 - floor, excess, maturity, method=km.Exact())
-    return Expiry(_typed_in("shifted_heston").replace(**p, floor=floor), 100, floor + excess, maturity, 0, 0, calls)
+    return Expiry(
+        _typed_in("shifted_heston").replace(**p, floor=floor), 100, floor + excess, maturity, 0, 0, calls
+    )
 
 
 def vasicek(random):
@@ -195,7 +210,10 @@ def mean_reverting(random):
     return Expiry(model, 20, scale * x, maturity, rate, 0, calls)
 
 
-FAMILIES = {draw.__name__: draw for draw in (sabr, timed_cev, kinked, timed_heston, shifted_heston, vasicek, mean_reverting)}
+FAMILIES = {
+    draw.__name__: draw
+    for draw in (sabr, timed_cev, kinked, timed_heston, shifted_heston, vasicek, mean_reverting)
+}
 
 
 def expiry(family, number):

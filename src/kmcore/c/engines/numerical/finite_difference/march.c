@@ -9,9 +9,12 @@
 #define WORK_BETWEEN_REPORTS 1e6
 
 /* Takes out the sawtooth, and changes smooth prices only at sixth order. Central differences would carry it
-   against a drift that outweighs the diffusion. */
+   against a drift that outweighs the diffusion. Next to an end the order would be lower, so nothing is done.
+ */
 static void filter(double *mass, int count, double *difference)
 {
+    for (int j = 0; j < 3; j++)
+        if (mass[j] != 0 || mass[count - 1 - j] != 0) return;
     for (int j = 0; j + 3 < count; j++)
         difference[j] = (mass[j + 3] - mass[j] - 3 * (mass[j + 2] - mass[j + 1])) / 64;
     for (int j = 0; j + 3 < count; j++) {

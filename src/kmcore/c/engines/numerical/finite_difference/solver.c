@@ -12,7 +12,8 @@
 #define MOST_WIDENINGS 2
 #define SHORTFALL_TO_BALANCE 4
 #define ROUNDING 1e-13
-#define BUDGET 2.5e8 /* for the finest level, in the units of km_fd_work */
+#define BUDGET 2.5e8           /* for the finest level, in the units of km_fd_work */
+#define BUDGET_WITH_GREEKS 6e7 /* each derivative solves twice more */
 
 typedef struct {
     km_fd_plan plan;
@@ -39,7 +40,8 @@ static void release(void *state)
 
 static int is_affordable(const km_fd_plan *plan, const km_problem *problem, int rungs)
 {
-    return rungs <= RUNGS && KM_ISA(km_fd_work)(plan, problem->diffusion, km_fd_level(rungs - 1)) <= BUDGET;
+    double budget = problem->wants_greeks ? BUDGET_WITH_GREEKS : BUDGET;
+    return rungs <= RUNGS && KM_ISA(km_fd_work)(plan, problem->diffusion, km_fd_level(rungs - 1)) <= budget;
 }
 
 /* Starts again on new grids, if there are such and they are within the budget. */
