@@ -28,22 +28,55 @@ class Formulas:
 
 def _is_positive(sde: Sde, formulas: list[sp.Expr], index: int) -> bool:
     factor = sde.factors[index]
+    if factor.start.is_negative:
+        return False
     for formula in formulas:
         bases = [power.base for power in formula.atoms(sp.Pow) if not power.exp.is_Integer]
         for argument in bases + [logarithm.args[0] for logarithm in formula.atoms(sp.log)]:
             if factor.symbol in sp.Mul.make_args(argument):
-                return True
+                return not argument.as_coeff_Mul()[0].is_negative
     return bool(factor.diffusion != 0 and factor.diffusion.subs(factor.symbol, 0) == 0)
+
+
+def _is_linear(formula: sp.Expr, states: list[sp.Symbol]) -> bool:
+    if formula.is_Add:
+        return all(_is_linear(term, states) for term in formula.args)
+    moving = formula.as_independent(*states, as_Add=False)[1]
+    if moving.is_Add:
+        return _is_linear(moving, states)
+    return bool(moving == 1 or moving in states or not formula.has(*states))
+
+
+def _is_plain(formula: sp.Expr, states: list[sp.Symbol]) -> bool:
+    """Whether the formula can hide nothing from its first derivatives: no step, bump or flat start."""
+    if not formula.has(*states) or formula in states:
+        return True
+    if formula.is_Add:
+        return all(_is_plain(term, states) for term in formula.args)
+    if formula.is_Mul:
+        # Factors that can be zero today multiply into a flat start.
+        flat = [part for part in formula.args if part.has(*states) and part.func != sp.exp]
+        return sum(part.has(TIME) or part.is_Add for part in flat) < 3 and all(
+            _is_plain(part, states) for part in formula.args
+        )
+    if formula.func == sp.exp:
+        return _is_linear(formula.args[0], states)
+    if not formula.is_Pow or formula.exp.has(*states) or not _is_linear(formula.base, states):
+        return False
+    return bool(not (formula.base.has(TIME) or formula.base.has(sp.Add)) or formula.exp in (2, sp.S.Half, -1))
 
 
 def _vega(sde: Sde, volatility: sp.Expr) -> tuple[int, sp.Expr]:
     """The parameter that sets today's volatility, and its derivative by that volatility.
 
-    It is where a factor of the volatility starts, or else one to which the volatility is proportional.
+    It is where a factor of the volatility starts, or else one that scales it, shifts it, or is all
+    that it depends on.
     """
     starts = [f.start for f in sde.factors if sde.volatility.has(f.symbol)]
     candidates = [p for start in starts for p in sde.parameters if start.has(p)]
     candidates += [p for p in sde.parameters if p in sp.Mul.make_args(volatility)]
+    present = [p for p in sde.parameters if volatility.has(p)]
+    candidates += [p for p in present if len(present) == 1 or p in sp.Add.make_args(volatility)]
     for parameter in candidates:
         slope = volatility.diff(parameter)
         if slope != 0 and not slope.has(sp.Heaviside, sp.sign, sp.Derivative, sp.re):
@@ -106,6 +139,7 @@ def formulas_of(sde: Sde) -> Formulas:
         "has_own_drift": int(sde.drift is not None),
         "is_positive": [1, *map(int, is_positive), *unused],
         "is_smooth": int(not any(formula.has(sp.Abs, sp.Min, sp.Max) for formula in everything)),
+        "is_plain": int(all(_is_plain(formula, [*states, TIME]) for formula in everything)),
         "is_on_forward": int(sde.is_on_forward),
     }
     is_local = sde.drift is not None or any(formula.has(SPOT) for formula in everything)

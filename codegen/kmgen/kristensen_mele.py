@@ -22,6 +22,8 @@ from kmgen.taylor import UNBOUNDED, Expander, Powers, Taylor
 HIGHEST_ORDER = 12
 # With several states the program grows quickly with the order, and stops at the last that fits.
 MOST_OPERATIONS = 150_000
+# Past the usual orders it stops sooner, since every first price waits for the whole derivation.
+MOST_OPERATIONS_FOR_HIGH_ORDERS = 50_000
 FIRST_HERMITE = 2  # the place of G in a table
 Dot = Callable[[Iterable[tuple[Any, Any]]], Any]
 
@@ -126,9 +128,10 @@ def kristensen_mele(generator: Generator, parameters: tuple[sp.Symbol, ...]) -> 
     has_recursion = len(generator.today) <= 1 and not has_own_forward
     recursion = _recursion(generator, functions) if has_recursion else []
     terms: list[list[Operand]] = []
-    graph.most_nodes = MOST_OPERATIONS
     try:
         while len(terms) <= (UNROLLED_ORDER if has_recursion else HIGHEST_ORDER):
+            is_high = len(terms) > UNROLLED_ORDER
+            graph.most_nodes = MOST_OPERATIONS_FOR_HIGH_ORDERS if is_high else MOST_OPERATIONS
             terms.append(term(len(terms))[0 if has_own_forward else FIRST_HERMITE :])
     except TooLargeError:
         if len(terms) <= Series.estimate_order or has_recursion:

@@ -100,6 +100,7 @@ def schedule_series(series: Series) -> tuple[Program, dict[str, Any]]:
         "estimate_order": series.estimate_order,
         "program_order": len(series.terms) - 1,
         "has_own_forward": int(bool(series.shifts)),
+        "may_have_gaps": int(series.may_have_gaps),
         "variance_cell": variance_cell,
         "term_steps": _padded(program.stage_steps[1:-1], TERM_SLOTS),
         "term_cells": _padded(term_cells, TERM_SLOTS + 1),

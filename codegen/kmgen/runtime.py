@@ -2,6 +2,7 @@
 
 import json
 import struct
+from dataclasses import replace
 from typing import Any
 
 from kmgen import yang
@@ -38,6 +39,7 @@ def generate(sde: Sde) -> tuple[bytes, str]:
     all_series = {"kristensen_mele": kristensen_mele(generator, sde.parameters)}
     if yang.applies_to(generator):
         all_series["yang"] = yang.yang(generator, sde.parameters)
+    all_series = {name: replace(series, may_have_gaps=True) for name, series in all_series.items()}
     programs, layouts = {"start": formulas.start, "coefficients": formulas.coefficients}, {}
     for name, series in all_series.items():
         programs[name], layouts[name] = schedule_series(series)

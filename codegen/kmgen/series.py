@@ -33,6 +33,8 @@ class Series:
     # Low orders can vanish while the error does not, so the estimate always reaches this far.
     estimate_order: int = 2
     is_unrolled: bool = False
+    # Nothing is known of the pattern in which terms vanish, as for a user's own model.
+    may_have_gaps: bool = False
     # For a model with a forward of its own: the logarithms of the base's forward and discount factor,
     # each relative to the caller's.
     shifts: list[Operand] = field(default_factory=list)

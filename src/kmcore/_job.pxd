@@ -35,7 +35,7 @@ cdef extern from "job.h" nogil:
         unsigned rate_uses
         int has_short_rate, has_own_drift
         int is_positive[4]
-        int is_smooth, is_on_forward
+        int is_smooth, is_plain, is_on_forward
 
     ctypedef struct km_model:
         const char *name
@@ -58,7 +58,7 @@ cdef extern from "job.h" nogil:
         int unrolled_steps
 
     ctypedef struct km_series_layout:
-        int highest_order, estimate_order, program_order, has_own_forward, variance_cell
+        int highest_order, estimate_order, program_order, has_own_forward, may_have_gaps, variance_cell
         int term_steps[13]
         int term_cells[14]
         int recursion_cells[5]

@@ -47,11 +47,14 @@ struct km_diffusion {
     /* The formulas need the factor to be >= 0, or its diffusion vanishes at 0. It may still reach 0.
        Any other end of a factor's range shows only as coefficients that are not finite. */
     int is_positive[KM_MAX_STATES];
-    int is_smooth;     /* no formula has a kink */
+    int is_smooth; /* no formula has a kink */
+    int is_plain;  /* all are low powers or exponentials, so the first derivatives today tell the whole story
+                    */
     int is_on_forward; /* state 0 is the forward; a solver gets that as its spot, and dividend = rate */
 
     void (*start)(const km_diffusion *diffusion, const km_scenario *scenario, km_start *start);
-    void (*evaluate)(const km_diffusion *diffusion, const km_scenario *scenario, const km_coefficients *points);
+    void (*evaluate)(const km_diffusion *diffusion, const km_scenario *scenario,
+                     const km_coefficients *points);
     const void *formulas; /* what the two functions run */
 };
 

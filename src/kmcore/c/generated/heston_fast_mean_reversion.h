@@ -36,6 +36,7 @@ static const km_series heston_fast_mean_reversion = {
         .estimate_order = 3,
         .program_order = 3,
         .has_own_forward = 0,
+        .may_have_gaps = 0,
         .variance_cell = 8,
         .term_steps = {1, 10, 30, 60, 0, 0, 0, 0, 0, 0, 0, 0, 0},
         .term_cells = {9, 9, 11, 16, 24, 0, 0, 0, 0, 0, 0, 0, 0, 0},

@@ -2027,6 +2027,7 @@ static const km_series heston_lewis = {
         .estimate_order = 2,
         .program_order = 8,
         .has_own_forward = 0,
+        .may_have_gaps = 0,
         .variance_cell = 8,
         .term_steps = {59, 120, 259, 412, 687, 993, 1471, 2013, 2790, 0, 0, 0, 0},
         .term_cells = {9, 9, 11, 16, 24, 35, 49, 66, 86, 109, 0, 0, 0, 0},

@@ -59,24 +59,32 @@ static double measure(const probe *p, int axis)
     return total;
 }
 
+/* Finds the scales from today's coefficients, and returns what any formula depends on. */
+static unsigned begin(probe *p, const km_diffusion *diffusion, const km_scenario *scenario)
+{
+    p->diffusion = diffusion;
+    p->scenario = scenario;
+    double tau = scenario->maturity, root = sqrt(tau);
+    unsigned uses = diffusion->rate_uses;
+    diffusion->start(diffusion, scenario, &p->start);
+    place(p, ALONG_TIME);
+    evaluate(p, 0, 0, 1);
+    for (int s = 0; s < diffusion->states; s++) {
+        double deviation = km_fma(fabs(p->value[2 * s + 1][0]), root, fabs(p->value[2 * s][0]) * tau / 3);
+        p->spacing[s] = SPACING * deviation;
+        p->scale[2 * s] = deviation / tau;
+        p->scale[2 * s + 1] = deviation / root;
+        uses |= diffusion->drift_uses[s] | diffusion->diffusion_uses[s];
+    }
+    p->scale[2 * diffusion->states] = p->scale[0];
+    return uses;
+}
+
 double KM_ISA(km_roughness)(const km_diffusion *diffusion, const km_scenario *scenario)
 {
     probe p;
-    p.diffusion = diffusion;
-    p.scenario = scenario;
-    double tau = scenario->maturity, root = sqrt(tau), worst = 0;
-    unsigned uses = diffusion->rate_uses;
-    diffusion->start(diffusion, scenario, &p.start);
-    place(&p, ALONG_TIME);
-    evaluate(&p, 0, 0, 1);
-    for (int s = 0; s < diffusion->states; s++) {
-        double deviation = km_fma(fabs(p.value[2 * s + 1][0]), root, fabs(p.value[2 * s][0]) * tau / 3);
-        p.spacing[s] = SPACING * deviation;
-        p.scale[2 * s] = deviation / tau;
-        p.scale[2 * s + 1] = deviation / root;
-        uses |= diffusion->drift_uses[s] | diffusion->diffusion_uses[s];
-    }
-    p.scale[2 * diffusion->states] = p.scale[0];
+    unsigned uses = begin(&p, diffusion, scenario);
+    double tau = scenario->maturity, worst = 0;
     if (uses & KM_ON_TIME) {
         for (int j = 0; j < PROBES; j++) evaluate(&p, tau * j / (PROBES - 1), j, 1);
         worst = measure(&p, ALONG_TIME);
@@ -88,6 +96,49 @@ double KM_ISA(km_roughness)(const km_diffusion *diffusion, const km_scenario *sc
             evaluate(&p, 0.5 * half * tau, 0, PROBES);
             worst = km_max(worst, measure(&p, axis));
         }
+    }
+    return worst;
+}
+
+/* Along a line that moves the states in `moving` by `reach` deviations, and perhaps the time to the maturity:
+   the size of the Taylor term of one degree at its far end. */
+static double remainder_along(probe *p, unsigned moving, double reach, int degree)
+{
+    for (int j = 0; j <= degree; j++) {
+        for (int s = 0; s < p->diffusion->states; s++) {
+            double offset = moving >> s & 1 ? reach * j / degree * p->spacing[s] / SPACING : 0;
+            p->state[s][j] = s ? p->start.state[s] + offset : p->start.state[0] * km_exp(offset);
+        }
+        if (moving & KM_ON_TIME) evaluate(p, p->scenario->maturity * j / degree, j, 1);
+    }
+    if (!(moving & KM_ON_TIME)) evaluate(p, 0, 0, degree + 1);
+    double total = 0;
+    for (int f = 0; f <= 2 * p->diffusion->states; f++) {
+        double difference = 0, noise = 0, weight = 1, growth = 1;
+        for (int j = 0; j <= degree; j++) {
+            difference += weight * p->value[f][j];
+            noise += fabs(weight * p->value[f][j]);
+            weight *= (double)(j - degree) / (j + 1);
+            if (j) growth *= (double)degree / j;
+        }
+        if (!(fabs(difference) <= 16 * KM_EPSILON * noise))
+            total += fabs(difference) * growth < p->scale[f] ? fabs(difference) * growth / p->scale[f] : 1;
+    }
+    return total;
+}
+
+double KM_ISA(km_taylor_remainder)(const km_diffusion *diffusion, const km_scenario *scenario, int order)
+{
+    probe p;
+    unsigned uses = begin(&p, diffusion, scenario);
+    /* The n-th moment of a normal is about the n-th power of this. */
+    int degree = (order > 2 ? order : 2) + (diffusion->states == 1);
+    double reach = sqrt(degree / 2.4), worst = 0;
+    if (uses & KM_ON_TIME) worst = remainder_along(&p, KM_ON_TIME, 0, degree);
+    for (int side = -1; side <= 1; side += 2) {
+        for (int s = 0; s < diffusion->states; s++)
+            if (uses >> s & 1) worst = km_max(worst, remainder_along(&p, 1u << s, side * reach, degree));
+        if (uses & (uses - 1)) worst = km_max(worst, remainder_along(&p, uses, side * reach, degree));
     }
     return worst;
 }

@@ -8,7 +8,7 @@
 #define SERIES_MARGIN 4
 
 /* Adds what the series cannot see, for each expiry that has a row with an error within `limit` tolerances. */
-static void add_roughness(const km_model *model, km_block *block, double limit)
+static void add_roughness(const km_model *model, km_block *block, int order, double limit)
 {
     for (int e = 0; e < block->expiries; e++) {
         int first = block->first[e], end = block->first[e + 1], matters = limit == INFINITY;
@@ -18,6 +18,8 @@ static void add_roughness(const km_model *model, km_block *block, double limit)
         km_scenario scenario = KM_ISA(km_scenario_of)(model, block, first);
         double roughness = KM_ISA(km_roughness)(model->diffusion, &scenario),
                deviation = sqrt(block->variance[first]);
+        if (!model->diffusion->is_plain)
+            roughness += KM_ISA(km_taylor_remainder)(model->diffusion, &scenario, order);
         for (int row = first; row < end; row++) {
             double size = block->request.kind == KM_VANILLA ? deviation : block->strike_ratio[row];
             if (block->request.kind == KM_DENSITY) size /= deviation;
@@ -27,12 +29,12 @@ static void add_roughness(const km_model *model, km_block *block, double limit)
     }
 }
 
-/* A kink may be near enough to matter, so there even the plain series is probed. */
-static void plain_series(const km_model *model, const km_route *route, const km_settings *settings,
+/* Where a formula can hide a feature from today's derivatives, even a series asked for by name is probed. */
+static void named_series(const km_model *model, const km_route *route, const km_settings *settings,
                          km_block *block, void *scratch)
 {
     KM_ISA(km_series_engine)(model, route, settings, block, scratch);
-    if (!model->diffusion->is_smooth) add_roughness(model, block, INFINITY);
+    if (!model->diffusion->is_plain) add_roughness(model, block, settings->order, INFINITY);
 }
 
 /* Declines the rows that miss their tolerance: the estimate of a diverging series says nothing. */
@@ -46,7 +48,7 @@ static void trusted_series(const km_model *model, const km_route *route, const k
             block->error[output][row] *= SERIES_MARGIN;
     for (int row = 0; km_wants_greeks(&block->request) && row < rows; row++)
         block->greek_error[row] *= SERIES_MARGIN;
-    add_roughness(model, block, 1);
+    add_roughness(model, block, route->order, 1);
     for (int row = 0; row < rows; row++)
         if (!(block->error[KM_VALUE][row] <= block->tolerance[row])) block->error[KM_VALUE][row] = INFINITY;
 }
@@ -57,10 +59,18 @@ static int series_can_be_trusted(const km_model *model, const km_route *route, c
     return model->diffusion->is_smooth && KM_ISA(km_series_applies)(model, route, settings, request);
 }
 
-#define PLAIN_SERIES(route_code)                                                                             \
+static int named_series_shares_expiries(const km_model *model, const km_route *route,
+                                        const km_settings *settings, const km_request *request)
+{
+    if (!model->diffusion->is_plain && settings->sigma0_rule != KM_SIGMA0_OPTIMAL)
+        return 1; /* the probes are dear */
+    return KM_ISA(km_series_shares_expiries)(model, route, settings, request);
+}
+
+#define NAMED_SERIES(route_code)                                                                             \
     {                                                                                                        \
-        .code = route_code, .run = plain_series, .scratch_bytes = KM_SERIES_SCRATCH_BYTES,                   \
-        .applies = KM_ISA(km_series_applies), .shares_expiries = KM_ISA(km_series_shares_expiries)           \
+        .code = route_code, .run = named_series, .scratch_bytes = KM_SERIES_SCRATCH_BYTES,                   \
+        .applies = KM_ISA(km_series_applies), .shares_expiries = named_series_shares_expiries                \
     }
 
 #define TRUSTED_SERIES(series_order)                                                                         \
@@ -79,8 +89,8 @@ static int series_can_be_trusted(const km_model *model, const km_route *route, c
 const km_route KM_ISA(km_diffusion_automatic)[] = {TRUSTED_SERIES(4), TRUSTED_SERIES(8), SOLVERS, {0}};
 const km_route KM_ISA(km_diffusion_exact)[] = {SOLVERS, {0}};
 const km_route KM_ISA(km_diffusion_named)[] = {
-    PLAIN_SERIES(KM_ROUTE_KRISTENSEN_MELE),
-    PLAIN_SERIES(KM_ROUTE_YANG),
+    NAMED_SERIES(KM_ROUTE_KRISTENSEN_MELE),
+    NAMED_SERIES(KM_ROUTE_YANG),
     {KM_SOLVER_ROUTE(KM_ROUTE_FINITE_DIFFERENCE, KM_ISA(km_finite_difference)), .is_adaptive = 1},
     {KM_SOLVER_ROUTE(KM_ROUTE_MONTE_CARLO, KM_ISA(km_monte_carlo))},
     {0},

@@ -54,6 +54,7 @@ typedef struct {
     /* If set, terms start at W of hermite.h and not at G, and two cells follow the variance's: the logarithms
        of the base's forward and discount factor, relative to the block's. */
     int has_own_forward;
+    int may_have_gaps; /* several terms in a row may vanish */
     int variance_cell;
     int term_steps[KM_MAX_ORDER + 1]; /* steps that give everything up to a term */
     int term_cells[KM_MAX_ORDER + 2]; /* where each term's coefficients start */

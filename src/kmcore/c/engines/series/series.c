@@ -12,9 +12,10 @@ typedef struct {
     km_block *block;
     km_series_scratch *work;
     int first_expiry, first_row, end_row;
-    int is_shared;                    /* some expiry has several rows */
-    int lane_of_row[KM_BLOCK_ROWS];   /* set if is_shared */
-    km_lanes inverse_deviation, peak; /* 1/s, and the envelope's factor */
+    int is_shared;                     /* some expiry has several rows */
+    int lane_of_row[KM_BLOCK_ROWS];    /* set if is_shared */
+    km_lanes inverse_deviation, peak;  /* 1/s, and the envelope's factor */
+    km_lanes term_share[KM_MAX_ORDER]; /* each term's envelope, as a share of a value at the money */
 } tile;
 
 static void load_column(const tile *t, double *to, const double *column)
@@ -199,8 +200,38 @@ static void weigh_greek_error(const tile *t, const km_form *form, const double *
         t->block->greek_error[row] = km_max(t->block->greek_error[row], by_row[row]);
 }
 
+/* A user's series may have gaps, where the last terms vanish and later ones do not. Products of an early term
+   with itself fall on later ones, so the first such product that is left out is a floor for the estimate. */
+static void raise_over_gaps(tile *t, int output, double *envelope)
+{
+    km_expansion *x = &t->work->expansion;
+    km_kind kind = t->block->request.kind;
+    for (int n = 0; n < x->order - 1; n++) {
+        int power = (x->order + 1) / (n + 1) + 1, lanes = x->lanes;
+        km_lanes size;
+        KM_ISA(km_sum_terms)(x, n, n);
+        km_lanes_fill(size, 0, lanes);
+        KM_ISA(km_add_envelope)
+        (km_derive_sum(x, &x->sum, kind, output), t->inverse_deviation, t->peak, size, lanes);
+        if (output == KM_VALUE) {
+            /* A value at the money is about s, 1 or 1/s over sqrt(2 pi). */
+            double exponent = 1.0 - kind;
+            KM_EACH_LANE(i, lanes) {
+                double inverse = t->inverse_deviation[i], per_value = exponent > 0   ? km_max(1, inverse)
+                                                                      : exponent < 0 ? 1 / inverse
+                                                                                     : 1;
+                t->term_share[n][i] = km_min(1, KM_ROOT_TWO_PI * per_value * size[i]);
+            }
+        }
+        for (int factor = 1; factor < power; factor++)
+            KM_EACH_LANE(i, lanes) size[i] *= t->term_share[n][i];
+        double count = output == KM_VALUE ? 1 : power;
+        KM_EACH_LANE(i, lanes) envelope[i] = km_max(count * size[i], envelope[i]);
+    }
+}
+
 /* The estimate is the envelope of the last two terms, and of any up to the series' estimate order. */
-static void price_output(const tile *t, int output)
+static void price_output(tile *t, int output)
 {
     km_expansion *x = &t->work->expansion;
     km_kind kind = t->block->request.kind;
@@ -211,6 +242,7 @@ static void price_output(const tile *t, int output)
         KM_ISA(km_add_envelope)
         (km_derive_sum(x, &x->sum, kind, output), t->inverse_deviation, t->peak, envelope, x->lanes);
     }
+    if (x->series->layout.may_have_gaps) raise_over_gaps(t, output, envelope);
     KM_ISA(km_sum_terms)(x, KM_BASE_TERM, x->order);
     const km_form *form = km_derive_sum(x, &x->sum, kind, output);
     evaluate(t, form, envelope, output, 1);
