@@ -3,7 +3,7 @@
 from math import isfinite
 from typing import Any
 
-from kmgen import approximations, bessel, lattice, yang
+from kmgen import approximations, bessel, lattice, pagliarani_pascucci, yang
 from kmgen.ctext import banner, literal
 from kmgen.formulas import Formulas, formulas_of
 from kmgen.generator import generator_of, through_variance
@@ -19,7 +19,10 @@ def _bound(number: float) -> str:
 
 def _diffusion(model: BuiltIn, formulas: Formulas, series_names: list[str]) -> list[str]:
     parts, fields = [], dict[str, Any]()
-    for name, program in (("start", formulas.start), ("coefficients", formulas.coefficients)):
+    programs = {"start": formulas.start, "coefficients": formulas.coefficients}
+    if pagliarani_pascucci.applies_to(model.sde):
+        programs["variance_taylor"] = pagliarani_pascucci.variance_program(model.sde)
+    for name, program in programs.items():
         definitions, fields[name] = program_text(f"{model.name}_{name}", program)
         parts.append(definitions)
     fields |= {"variance_steps": formulas.start.stage_steps[0], "parameter_count": len(model.sde.parameters)}
@@ -92,4 +95,6 @@ def generated_files() -> dict[str, str]:
         "approximations.h": approximations.header(),
         "bessel.h": bessel.header(),
         "lattice.h": lattice.header(),
+        "pagliarani_pascucci.h": pagliarani_pascucci.closed_forms_header(),
+        "time_rules.h": pagliarani_pascucci.time_rules_header(),
     }

@@ -4,7 +4,7 @@ import json
 import struct
 from typing import Any
 
-from kmgen import yang
+from kmgen import pagliarani_pascucci, yang
 from kmgen.ctext import banner
 from kmgen.formulas import formulas_of
 from kmgen.generator import generator_of
@@ -16,7 +16,7 @@ from kmgen.sde import Sde
 # In the order of engines/series/program.h.
 OPERATIONS = ("fma", "below", "reciprocal", "sqrt", "exp", "log", "sin", "cos")
 STEP = struct.Struct("=6h")
-COMPILED = ("start", "coefficients", "kristensen_mele")
+COMPILED = ("start", "coefficients", "kristensen_mele", "variance_taylor")
 
 
 def _as_data(program: Program) -> dict[str, Any]:
@@ -41,6 +41,9 @@ def generate(sde: Sde) -> tuple[bytes, str]:
     programs, layouts = {"start": formulas.start, "coefficients": formulas.coefficients}, {}
     for name, series in all_series.items():
         programs[name], layouts[name] = schedule_series(series)
+    if pagliarani_pascucci.applies_to(sde):
+        programs["variance_taylor"] = pagliarani_pascucci.variance_program(sde)
+    compiled = [name for name in COMPILED if name in programs]
     data = {
         "programs": {name: _as_data(program) for name, program in programs.items()},
         "layouts": layouts,
@@ -52,7 +55,7 @@ def generate(sde: Sde) -> tuple[bytes, str]:
     source = [
         banner("A user's model."),
         '#include "engines/series/program.h"\n',
-        *(unrolled(name, programs[name]) for name in COMPILED),
-        f"KM_EXPORT km_unrolled *const km_compiled[] = {{{', '.join(COMPILED)}}};\n",
+        *(unrolled(name, programs[name]) for name in compiled),
+        f"KM_EXPORT km_unrolled *const km_compiled[] = {{{', '.join(compiled)}}};\n",
     ]
     return json.dumps(data).encode(), "\n".join(source)

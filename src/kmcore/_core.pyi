@@ -13,6 +13,8 @@ EXACT: int
 SIGMA0_TODAY: int
 SIGMA0_GIVEN: int
 SIGMA0_OPTIMAL: int
+SIGMA0_MIDPOINT: int
+SIGMA0_BY_PAYOFF: int
 RESULTS: dict[str, int]
 
 def instruction_sets() -> tuple[str, ...]: ...

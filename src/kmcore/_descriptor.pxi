@@ -70,6 +70,8 @@ cdef class Descriptor:
         self.load(&custom.formulas.coefficients, programs["coefficients"], compiled + 1 if compiled else NULL)
         self.load(&custom.kristensen_mele.program, programs["kristensen_mele"], compiled + 2 if compiled else NULL)
         custom.kristensen_mele.layout = layouts["kristensen_mele"]
+        if "variance_taylor" in programs:
+            self.load(&custom.formulas.variance_taylor, programs["variance_taylor"], compiled + 3 if compiled else NULL)
         if "yang" in layouts:
             self.load(&custom.yang.program, programs["yang"], NULL)
             custom.yang.layout = layouts["yang"]

@@ -13,7 +13,7 @@ cdef extern from "job.h" nogil:
         KM_METHOD_AUTO, KM_METHOD_EXACT, KM_ROUTE_FINITE_DIFFERENCE, KM_ROUTE_MONTE_CARLO
 
     ctypedef enum km_sigma0_rule:
-        KM_SIGMA0_TODAY, KM_SIGMA0_GIVEN, KM_SIGMA0_OPTIMAL
+        KM_SIGMA0_TODAY, KM_SIGMA0_GIVEN, KM_SIGMA0_OPTIMAL, KM_SIGMA0_MIDPOINT, KM_SIGMA0_BY_PAYOFF
 
     ctypedef enum km_number_type:
         KM_FLOAT64, KM_FLOAT32, KM_INT64, KM_INT32, KM_INT8
@@ -68,7 +68,7 @@ cdef extern from "job.h" nogil:
         km_series_layout layout
 
     ctypedef struct km_formulas:
-        km_program start, coefficients
+        km_program start, coefficients, variance_taylor
         int variance_steps
 
     ctypedef struct km_custom_model:

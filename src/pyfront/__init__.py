@@ -14,6 +14,7 @@ from pyfront.methods import (
     Lewis,
     Method,
     MonteCarlo,
+    PagliaraniPascucci,
     Yang,
 )
 from pyfront.models import CEV, SABR, BlackScholes, Heston, Model, StochasticVariance, ThreeHalves
@@ -46,6 +47,7 @@ __all__ = [
     "Method",
     "Model",
     "MonteCarlo",
+    "PagliaraniPascucci",
     "Paths",
     "Result",
     "Route",

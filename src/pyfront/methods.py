@@ -163,6 +163,25 @@ class FastMeanReversion(Series, code=Route.FAST_MEAN_REVERSION):
 
 
 @dataclass(frozen=True, eq=False)
+class PagliaraniPascucci(Series, code=Route.PAGLIARANI_PASCUCCI):
+    """Pagliarani and Pascucci (2011), for a local volatility: Black-Scholes at `center`, plus `order` terms.
+
+    `center` is "spot", or "midpoint" for the geometric mean of the spot and the strike. By default it is the
+    midpoint for prices and the spot for densities.
+    """
+
+    highest_order = 8
+    order: int
+    center: Literal["spot", "midpoint"] | None = None
+
+    def __post_init__(self) -> None:
+        rules = {None: _core.SIGMA0_BY_PAYOFF, "spot": _core.SIGMA0_TODAY, "midpoint": _core.SIGMA0_MIDPOINT}
+        if not isinstance(self.center, str | None) or self.center not in rules:
+            raise ValueError(f"center = {self.center!r} is not 'spot', 'midpoint' or None")
+        self._set_order(self.order, rules[self.center])
+
+
+@dataclass(frozen=True, eq=False)
 class CarrMadanFFT(Method, code=Route.CARR_MADAN_FFT):
     """Carr and Madan (1999): one FFT an expiry, of `points` nodes `spacing` apart, then cubic interpolation.
 

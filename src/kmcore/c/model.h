@@ -13,7 +13,13 @@ typedef struct {
 } km_parameter;
 
 /* What a named method's arguments come to. An engine reads only its own. */
-typedef enum { KM_SIGMA0_TODAY, KM_SIGMA0_GIVEN, KM_SIGMA0_OPTIMAL } km_sigma0_rule;
+typedef enum {
+    KM_SIGMA0_TODAY,
+    KM_SIGMA0_GIVEN,
+    KM_SIGMA0_OPTIMAL,
+    KM_SIGMA0_MIDPOINT, /* the local volatility between the spot and the strike */
+    KM_SIGMA0_BY_PAYOFF /* today's for a density, and otherwise the midpoint's */
+} km_sigma0_rule;
 
 typedef struct {
     int order;

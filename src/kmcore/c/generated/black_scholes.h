@@ -82,6 +82,41 @@ static void black_scholes_coefficients_unrolled(km_jet *cell, int lanes)
     }
 }
 
+/* 9 fma. */
+static const km_step black_scholes_variance_taylor_steps[] = {
+    {KM_FMA,4,{3,3,-1}}, {KM_FMA,5,{-1,-2,-1}}, {KM_FMA,6,{-1,-2,-1}}, {KM_FMA,7,{-1,-2,-1}},
+    {KM_FMA,8,{-1,-2,-1}}, {KM_FMA,9,{-1,-2,-1}}, {KM_FMA,10,{-1,-2,-1}}, {KM_FMA,11,{-1,-2,-1}},
+    {KM_FMA,12,{-1,-2,-1}}
+};
+static const double black_scholes_variance_taylor_constants[] = {
+    0.0, 1.0
+};
+
+/* 9 fma. */
+static void black_scholes_variance_taylor_unrolled(km_jet *cell, int lanes)
+{
+    KM_EACH_LANE(i, lanes) {
+        double t0 = cell[3].part[0][i] * cell[3].part[0][i];
+        cell[4].part[0][i] = t0;
+        double t1 = 0.0;
+        cell[5].part[0][i] = t1;
+        double t2 = 0.0;
+        cell[6].part[0][i] = t2;
+        double t3 = 0.0;
+        cell[7].part[0][i] = t3;
+        double t4 = 0.0;
+        cell[8].part[0][i] = t4;
+        double t5 = 0.0;
+        cell[9].part[0][i] = t5;
+        double t6 = 0.0;
+        cell[10].part[0][i] = t6;
+        double t7 = 0.0;
+        cell[11].part[0][i] = t7;
+        double t8 = 0.0;
+        cell[12].part[0][i] = t8;
+    }
+}
+
 static const km_formulas black_scholes_formulas = {
     .start = {
         .steps = black_scholes_start_steps,
@@ -96,6 +131,13 @@ static const km_formulas black_scholes_formulas = {
         .length = 3,
         .unrolled = black_scholes_coefficients_unrolled,
         .unrolled_steps = 3,
+    },
+    .variance_taylor = {
+        .steps = black_scholes_variance_taylor_steps,
+        .constants = black_scholes_variance_taylor_constants,
+        .length = 9,
+        .unrolled = black_scholes_variance_taylor_unrolled,
+        .unrolled_steps = 9,
     },
     .variance_steps = 2,
     .parameter_count = 1,

@@ -522,6 +522,55 @@ static void cev_coefficients_unrolled(km_jet *cell, int lanes)
     }
 }
 
+/* 1 exp, 19 fma, 1 log. */
+static const km_step cev_variance_taylor_steps[] = {
+    {KM_FMA,14,{3,3,-1}}, {KM_FMA,15,{4,-2,-3}}, {KM_LOG,16,{0}}, {KM_FMA,17,{15,16,-1}}, {KM_EXP,16,{17}},
+    {KM_FMA,5,{14,16,-1}}, {KM_FMA,6,{15,5,-1}}, {KM_FMA,16,{15,-4,-1}}, {KM_FMA,7,{6,16,-1}},
+    {KM_FMA,16,{15,-5,-1}}, {KM_FMA,8,{7,16,-1}}, {KM_FMA,16,{15,-6,-1}}, {KM_FMA,9,{8,16,-1}},
+    {KM_FMA,16,{15,-7,-1}}, {KM_FMA,10,{9,16,-1}}, {KM_FMA,16,{15,-8,-1}}, {KM_FMA,11,{10,16,-1}},
+    {KM_FMA,16,{15,-9,-1}}, {KM_FMA,12,{11,16,-1}}, {KM_FMA,16,{15,-10,-1}}, {KM_FMA,13,{12,16,-1}}
+};
+static const double cev_variance_taylor_constants[] = {
+    0.0, 2.0, -2.0, 0.5, 0.3333333333333333, 0.25, 0.2, 0.16666666666666666, 0.14285714285714285, 0.125
+};
+
+/* 1 exp, 19 fma, 1 log. */
+static void cev_variance_taylor_unrolled(km_jet *cell, int lanes)
+{
+    KM_EACH_LANE(i, lanes) {
+        double t0 = cell[3].part[0][i] * cell[3].part[0][i];
+        double t1 = km_fma(cell[4].part[0][i], 2.0, -2.0);
+        double t2 = km_step_log(cell[0].part[0][i]);
+        double t3 = t1 * t2;
+        double t4 = km_step_exp(t3);
+        double t5 = t0 * t4;
+        cell[5].part[0][i] = t5;
+        double t6 = t1 * t5;
+        cell[6].part[0][i] = t6;
+        double t7 = t1 * 0.5;
+        double t8 = t6 * t7;
+        cell[7].part[0][i] = t8;
+        double t9 = t1 * 0.3333333333333333;
+        double t10 = t8 * t9;
+        cell[8].part[0][i] = t10;
+        double t11 = t1 * 0.25;
+        double t12 = t10 * t11;
+        cell[9].part[0][i] = t12;
+        double t13 = t1 * 0.2;
+        double t14 = t12 * t13;
+        cell[10].part[0][i] = t14;
+        double t15 = t1 * 0.16666666666666666;
+        double t16 = t14 * t15;
+        cell[11].part[0][i] = t16;
+        double t17 = t1 * 0.14285714285714285;
+        double t18 = t16 * t17;
+        cell[12].part[0][i] = t18;
+        double t19 = t1 * 0.125;
+        double t20 = t18 * t19;
+        cell[13].part[0][i] = t20;
+    }
+}
+
 static const km_formulas cev_formulas = {
     .start = {
         .steps = cev_start_steps,
@@ -536,6 +585,13 @@ static const km_formulas cev_formulas = {
         .length = 7,
         .unrolled = cev_coefficients_unrolled,
         .unrolled_steps = 7,
+    },
+    .variance_taylor = {
+        .steps = cev_variance_taylor_steps,
+        .constants = cev_variance_taylor_constants,
+        .length = 21,
+        .unrolled = cev_variance_taylor_unrolled,
+        .unrolled_steps = 21,
     },
     .variance_steps = 6,
     .parameter_count = 2,

@@ -15,6 +15,9 @@ typedef struct {
     int variance_steps; /* give the first two */
     /* From the spot, time, carry, parameters and factors: the drifts, the diffusions, and the short rate. */
     km_program coefficients;
+    /* From the spot, time, carry and parameters: the Taylor coefficients of the variance rate in ln S. It has
+       steps only for a local volatility. */
+    km_program variance_taylor;
     int parameter_count;
     const km_series *kristensen_mele, *yang; /* the second may be null */
 } km_formulas;

@@ -1,5 +1,6 @@
 #include "engines/numerical/routes.h"
 
+#include "engines/local_vol/pagliarani_pascucci.h"
 #include "engines/numerical/engine.h"
 #include "engines/numerical/roughness.h"
 #include "engines/series/series.h"
@@ -54,7 +55,9 @@ static void trusted_series(const km_model *model, const km_route *route, const k
 static int series_can_be_trusted(const km_model *model, const km_route *route, const km_settings *settings,
                                  const km_request *request)
 {
-    return model->diffusion->is_smooth && KM_ISA(km_series_applies)(model, route, settings, request);
+    /* For a local volatility, Pagliarani and Pascucci's series is far better. */
+    return model->diffusion->is_smooth && !KM_ISA(km_pp_applies)(model, route, settings, request) &&
+           KM_ISA(km_series_applies)(model, route, settings, request);
 }
 
 #define PLAIN_SERIES(route_code)                                                                             \
@@ -76,11 +79,18 @@ static int series_can_be_trusted(const km_model *model, const km_route *route, c
         KM_SOLVER_ROUTE(KM_ROUTE_MONTE_CARLO, KM_ISA(km_monte_carlo)), .is_last_resort = 1                   \
     }
 
-const km_route KM_ISA(km_diffusion_automatic)[] = {TRUSTED_SERIES(4), TRUSTED_SERIES(8), SOLVERS, {0}};
+const km_route KM_ISA(km_diffusion_automatic)[] = {KM_PP_TRUSTED_ROUTE(4),
+                                                   KM_PP_TRUSTED_ROUTE(6),
+                                                   KM_PP_TRUSTED_ROUTE(8),
+                                                   TRUSTED_SERIES(4),
+                                                   TRUSTED_SERIES(8),
+                                                   SOLVERS,
+                                                   {0}};
 const km_route KM_ISA(km_diffusion_exact)[] = {SOLVERS, {0}};
 const km_route KM_ISA(km_diffusion_named)[] = {
     PLAIN_SERIES(KM_ROUTE_KRISTENSEN_MELE),
     PLAIN_SERIES(KM_ROUTE_YANG),
+    KM_PP_ROUTE,
     {KM_SOLVER_ROUTE(KM_ROUTE_FINITE_DIFFERENCE, KM_ISA(km_finite_difference)), .is_adaptive = 1},
     {KM_SOLVER_ROUTE(KM_ROUTE_MONTE_CARLO, KM_ISA(km_monte_carlo))},
     {0},
