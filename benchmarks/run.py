@@ -21,6 +21,7 @@ SECTIONS = {
     "single": "heston:single",
     "greeks": "heston:greeks",
     "cev": "closed_forms:cev",
+    "local_vol": "local_vol",
     "black_scholes": "closed_forms:black_scholes",
     "implied_vol": "closed_forms:implied_vol",
     "scaling": "scaling",

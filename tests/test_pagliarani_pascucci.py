@@ -117,9 +117,10 @@ def test_greeks_are_derivatives_of_the_price(typed, method, payoff):
 
 def test_the_default_centre_depends_on_what_is_asked():
     for function, center in ((km.price, "midpoint"), (km.density, "spot")):
-        default, named = (
-            function(CEV, 100, STRIKES, 0.3, method=km.PagliaraniPascucci(4, c)) for c in (None, center)
-        )
+        with flags_allowed():
+            default, named = (
+                function(CEV, 100, STRIKES, 0.3, method=km.PagliaraniPascucci(4, c)) for c in (None, center)
+            )
         np.testing.assert_array_equal(default, named)
 
 

@@ -58,7 +58,7 @@ KM_INLINE void solve_power(km_pp_operators *x, int n, int i, int p, int nodes)
 KM_INLINE void set_source(km_pp_operators *x, int n, int i, int p, int nodes)
 {
     static const double nothing[KM_PP_NODES];
-#define AT(power, place) (has(n, power, place) ? x->term[power][place].part[p] : nothing)
+#define AT(power, place) (has(n, power, place) ? x->term[power][(place) < 0 ? 0 : (place)].part[p] : nothing)
     for (int d = 0; d < length(n, i) + 2; d++) {
         const double *twice = AT(i, d - 2), *once = AT(i, d - 1), *mixed = AT(i + 1, d - 1),
                      *slope = AT(i + 1, d), *curvature = AT(i + 2, d);

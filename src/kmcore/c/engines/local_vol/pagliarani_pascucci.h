@@ -106,10 +106,10 @@ KM_INLINE double km_pp_decay(double variance, double slope, double curvature)
 }
 
 /* Takes term n into the error estimate: the last two terms, and each pair before them as far as it would
-   have decayed by then, since at some strike the last two vanish together. */
+   have decayed by then, since at some strike the last two vanish together. A term left out counts twice. */
 KM_INLINE double km_pp_estimate(const km_pp_tile *t, int n, double decay, double so_far, double term)
 {
-    return km_fma((t->last - n) & 1 ? decay : 1, so_far, fabs(term));
+    return km_fma((t->last - n) & 1 ? decay : 1, so_far, (n > t->order ? 2 : 1) * fabs(term));
 }
 
 #endif
