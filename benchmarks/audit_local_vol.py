@@ -34,7 +34,12 @@ def cached_sample(name, expiries, seed):
 
 
 def line(name, outcome):
-    shares = (outcome.by_series, outcome.is_flagged, outcome.is_flagged[~outcome.is_binary], outcome.is_undecided)
+    shares = (
+        outcome.by_series,
+        outcome.is_flagged,
+        outcome.is_flagged[~outcome.is_binary],
+        outcome.is_undecided,
+    )
     worst = (outcome.miss[~outcome.is_flagged & rows].max(initial=0) for rows in (True, outcome.by_series))
     return name, *(f"{share.mean():.1%}" for share in shares), *(f"{w:.2f}" for w in worst), outcome.missed
 

@@ -31,7 +31,9 @@ def surface_model():
 
 def scattered():
     work, method = workloads.scattered_cev(size(100_000, 1000)), km.PagliaraniPascucci(4)
-    ours = Pricer("kmcore PagliaraniPascucci(4)", lambda work: partial(library.call, typed_cev, work, method=method))
+    ours = Pricer(
+        "kmcore PagliaraniPascucci(4)", lambda work: partial(library.call, typed_cev, work, method=method)
+    )
     pricers = [ours, library.pricer(typed_cev), peers.CEV[0]]
     entries = contest.run("W3 CEV typed in", work, baselines.cev(work), pricers)
     contest.judge("W3 CEV typed in", entries, 60)

@@ -45,7 +45,7 @@ def test_tabulated_expansions(case):
 @pytest.mark.parametrize("case", cases(exact=True))
 def test_auto_gives_the_tabulated_true_values(case):
     got = compute(case, km.Auto())
-    unit = 1 if case.get("payoff") == "binary_call" else case["spot"]
+    unit = 1 if case.get("payoff") == "binary_call" else np.array(case["spot"])
     if case.get("quantity") == "density":
         unit = 1 / np.array(case["strike"])
     np.testing.assert_array_less(np.abs(got.value - case["value"]), case["tol"] + 1e-6 * unit)

@@ -105,7 +105,8 @@ def _time_rule(count: int) -> str:
         if count == max(NODE_COUNTS):
             tables["tail"] = analysis[count - 2 :, :]
         return "".join(
-            array(f"static const double {name}_{count}[]", map(literal, table)) for name, table in tables.items()
+            array(f"static const double {name}_{count}[]", map(literal, table))
+            for name, table in tables.items()
         )
 
 

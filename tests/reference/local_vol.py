@@ -6,6 +6,7 @@ nested grids, which have nodes at the spot, the strikes and any kink, and then e
 
 from dataclasses import dataclass
 from functools import cache
+from itertools import pairwise
 
 import numpy as np
 from scipy.linalg.lapack import dgtsv
@@ -70,8 +71,10 @@ def _solve(volatility, maturity, level):
     curvature = strike**2 * np.array([1 / (below * width), -1 / (above * below), 1 / (above * width)])
     drift = carry * (np.array([[0], [1], [0]]) - strike * slope)
     put, times = np.maximum(nodes - SPOT, 0), _times(volatility, maturity, level)
-    for start, end in zip(times[:-1], times[1:], strict=True):
-        low, middle, high = (end - start) / 2 * (volatility((start + end) / 2, strike) ** 2 * curvature + drift)
+    for start, end in pairwise(times):
+        low, middle, high = (
+            (end - start) / 2 * (volatility((start + end) / 2, strike) ** 2 * curvature + drift)
+        )
         edge = nodes[-1] - SPOT * np.exp(carry * end)
         known = put[1:-1].copy()
         known[-1] += high[-1] * (put[-1] + edge) / 2
@@ -88,7 +91,7 @@ def prices(volatility, maturity):
     table = [_solve(volatility, maturity, level) for level in range(LEVELS)]
     for power in range(1, LEVELS):
         rough = table[-1]
-        table = [fine + (fine - coarse) / (4**power - 1) for coarse, fine in zip(table, table[1:], strict=False)]
+        table = [fine + (fine - coarse) / (4**power - 1) for coarse, fine in pairwise(table)]
     strike, forward = _grid(volatility, maturity, 0)[1:-1], SPOT * np.exp((RATE - DIVIDEND) * maturity)
     near = np.abs(np.log(strike / forward)) < 4 * volatility(0, SPOT) * np.sqrt(maturity)
     discount = np.exp(-RATE * maturity)
@@ -103,7 +106,9 @@ def sample(name, expiries, strikes, seed=0):
     for share in (np.arange(expiries) + rng.random(expiries)) / expiries:
         maturity = (30 * 365) ** share / 365
         strike, by_payoff = prices(VOLATILITIES[name], maturity)
-        for n, payoff in zip(rng.choice(strike.size, strikes), rng.choice(list(by_payoff), strikes), strict=True):
+        for n, payoff in zip(
+            rng.choice(strike.size, strikes), rng.choice(list(by_payoff), strikes), strict=True
+        ):
             rows.append((strike[n], maturity, payoff, by_payoff[payoff][0][n], by_payoff[payoff][1][n]))
     columns = map(np.array, zip(*rows, strict=True))
     return dict(zip(("strike", "maturity", "payoff", "value", "error"), columns, strict=True))

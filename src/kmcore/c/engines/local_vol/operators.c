@@ -55,19 +55,27 @@ KM_INLINE void solve_power(km_pp_operators *x, int n, int i, int p, int nodes)
     for (int d = 0; d < length(n, i); d++) integrate(x->term[i][d].part[p], rate[d], nodes);
 }
 
+KM_INLINE void add_places(km_path *to, double scale, const km_path *from, int count, int p, int nodes)
+{
+    for (int d = 0; d < count; d++)
+        EACH_NODE(j) to[d].part[p][j] = km_fma(scale, from[d].part[p][j], to[d].part[p][j]);
+}
+
 KM_INLINE void set_source(km_pp_operators *x, int n, int i, int p, int nodes)
 {
-    static const double nothing[KM_PP_NODES];
-#define AT(power, place) (has(n, power, place) ? x->term[power][(place) < 0 ? 0 : (place)].part[p] : nothing)
-    for (int d = 0; d < length(n, i) + 2; d++) {
-        const double *twice = AT(i, d - 2), *once = AT(i, d - 1), *mixed = AT(i + 1, d - 1),
-                     *slope = AT(i + 1, d), *curvature = AT(i + 2, d);
-        double *to = x->source[n][i][d].part[p];
+    km_path *to = x->source[n][i];
+    EACH_NODE(j) to[0].part[p][j] = to[1].part[p][j] = 0;
+    for (int d = 0; d < length(n, i); d++) {
         EACH_NODE(j)
-        to[j] =
-            km_fma(i + 1, km_fma(i + 2, curvature[j], km_fma(2, mixed[j], -slope[j])), twice[j] - once[j]);
+        {
+            to[d + 1].part[p][j] -= x->term[i][d].part[p][j];
+            to[d + 2].part[p][j] = x->term[i][d].part[p][j];
+        }
     }
-#undef AT
+    if (i + 1 > n) return;
+    add_places(to + 1, 2 * (i + 1), x->term[i + 1], length(n, i + 1), p, nodes);
+    add_places(to, -(i + 1), x->term[i + 1], length(n, i + 1), p, nodes);
+    if (i + 2 <= n) add_places(to, (i + 1) * (i + 2), x->term[i + 2], length(n, i + 2), p, nodes);
 }
 
 KM_INLINE void solve_term(km_pp_operators *x, int n, int has_next, int nodes)
