@@ -9,13 +9,20 @@ from pyfront.arrays import Converter, check_broadcast, prepare
 from pyfront.codes import Route, Status
 from pyfront.methods import METHODS, Method
 from pyfront.models import Model
+from pyfront.rate_models import RateModel
 from pyfront.results import Result
 from pyfront.summary import warn_about
 
 
-def check_pair(model: Model, method: Method) -> None:
+def check_model(model: object) -> None:
+    if isinstance(model, RateModel):
+        raise ValueError(f"{type(model).__name__} is a model of the short rate, with no spot; use bond_price")
     if not isinstance(model, Model):
         raise TypeError(f"model must be a model such as Heston(...), not {model!r}")
+
+
+def check_pair(model: Model, method: Method) -> None:
+    check_model(model)
     if not isinstance(method, Method):
         raise TypeError(f"method must be a method such as Auto() or KristensenMele(4), not {method!r}")
     code, _, order, sigma0_rule = method._plan[:4]
