@@ -1,0 +1,1 @@
+"""Bonds and variance swaps: expectations along the path of one state variable."""

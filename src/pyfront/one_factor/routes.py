@@ -1,0 +1,142 @@
+"""Takes each row down the route that the method names, or the cheapest that meets its tolerance."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import partial
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from pyfront.codes import Route, Status
+from pyfront.methods import Auto, Exact, FiniteDifference, KristensenMele, Method, MonteCarlo
+from pyfront.one_factor.rows import Estimate, Rows, Sheet, joined
+
+if TYPE_CHECKING:
+    from pyfront.one_factor.problem import Problem
+
+EXACT_TOLERANCE = 1e-7  # that `Exact` aims at without a closed form
+_OWED_BY_EXACT = 1e-6
+_LARGE_ERROR = 1e-3
+_INSTANT = 1e-200  # a shorter maturity counts as 0, since its time steps would underflow
+_ROWS_AT_ONCE = 1 << 14
+
+
+def check_method(method: Any, function: str, fitting: tuple[type[Method], ...]) -> None:
+    if not isinstance(method, Method):
+        raise TypeError(f"method must be a method such as Auto() or KristensenMele(4), not {method!r}")
+    if not isinstance(method, fitting):
+        names = ", ".join(kind.__name__ for kind in fitting)
+        raise ValueError(f"{type(method).__name__} does not apply to {function}; these do: {names}")
+
+
+@dataclass(frozen=True)
+class Contract:
+    """`problem` is asked for only when a closed form will not do, since it loads SymPy."""
+
+    problem: Callable[[], "Problem"]
+    # Of the maturity and the parameters. The value is NaN where the formula does not hold.
+    closed_form: Callable[..., Estimate] | None = None
+    highest: float = np.inf  # the no-arbitrage bounds are 0 and this
+    is_vasicek: bool = False  # the auxiliary model of a named series
+
+    def exact(self, rows: Rows) -> Estimate:
+        if self.closed_form is None:
+            return Estimate(np.full(len(rows), np.nan), np.full(len(rows), np.inf))
+        return joined([self.closed_form(p.maturity, *p.parameters) for p in rows.pieces(_ROWS_AT_ONCE)])
+
+    def clipped(self, estimate: Estimate) -> Estimate:
+        return Estimate(np.clip(estimate.value, 0, self.highest), estimate.error)
+
+
+def _today(sheet: Sheet, contract: Contract) -> None:
+    """Settles the rows that start where a formula has no value, and those that have expired."""
+    rows, problem = sheet.rows(), contract.problem()
+    model = problem.bind(rows.parameters)
+    drift, variance, flow = model.at(model.start, 0.0)
+    is_defined = np.broadcast_to(np.isfinite(drift + variance + flow), len(rows))
+    is_expired = is_defined & (rows.maturity < _INSTANT)
+    sheet.settle(is_expired, Estimate(np.ones(1) if problem.is_bond else flow, np.zeros(1)), Route.LIMIT)
+    sheet.reject(~is_defined[~is_expired], "the starting state")
+
+
+def _closed_form(sheet: Sheet, contract: Contract) -> None:
+    rows = sheet.rows()
+    estimate = contract.clipped(contract.exact(rows))
+    route = np.where(rows.maturity == 0, Route.LIMIT, Route.CLOSED_FORM)
+    sheet.settle(~np.isnan(estimate.value), estimate, route)
+
+
+def _trusted_series(sheet: Sheet, contract: Contract, tolerance: float) -> None:
+    from pyfront.one_factor import series
+
+    if contract.problem().is_plain:
+        estimate = contract.clipped(series.trusted(contract.problem(), sheet.rows(), tolerance))
+        sheet.settle(estimate.error <= tolerance, estimate, Route.KRISTENSEN_MELE)
+
+
+def _finite_differences(sheet: Sheet, contract: Contract, aim: float, owed: float) -> None:
+    from pyfront.one_factor import pde
+
+    estimate = contract.clipped(pde.solve(contract.problem(), sheet.rows(), aim))
+    is_met = estimate.error <= np.maximum(owed, 1e-14 * estimate.value)
+    sheet.settle(
+        True, estimate, Route.FINITE_DIFFERENCE, np.where(is_met, Status.OK, Status.TOLERANCE_NOT_MET)
+    )
+
+
+def _settle_named(sheet: Sheet, contract: Contract, estimate: Estimate, route: Route) -> None:
+    is_outside = (estimate.value < 0) | (estimate.value > contract.highest + 1e-14)
+    doubts = [~(estimate.error <= _LARGE_ERROR), is_outside]
+    sheet.settle(
+        True, estimate, route, np.select(doubts, [Status.LARGE_ERROR, Status.OUTSIDE_BOUNDS], Status.OK)
+    )
+
+
+def _named_series(sheet: Sheet, contract: Contract, order: int) -> None:
+    """The error is measured against a closed form, or against the PDE where the terms could hide it."""
+    from pyfront.one_factor import series
+
+    problem, rows = contract.problem(), sheet.rows()
+    truth = contract.exact(rows)
+    if not problem.is_plain:
+        from pyfront.one_factor import pde
+
+        truth = pde.solve(problem, rows, EXACT_TOLERANCE)
+    is_known = ~np.isnan(truth.value) | (not problem.is_plain)
+    value, error = series.truncated(problem, rows, order, contract.is_vasicek, not is_known.all())
+    measured = np.nan_to_num(np.abs(value - truth.value) + truth.error, nan=np.inf, posinf=np.inf)
+    _settle_named(
+        sheet, contract, Estimate(value, np.where(is_known, measured, error)), Route.KRISTENSEN_MELE
+    )
+
+
+def _simulation(sheet: Sheet, contract: Contract, method: MonteCarlo) -> None:
+    from pyfront.one_factor import monte_carlo
+
+    estimate = monte_carlo.bond_prices(
+        contract.problem(), sheet.rows(), method.paths, method.steps, method.seed
+    )
+    _settle_named(sheet, contract, estimate, Route.MONTE_CARLO)
+
+
+def _routes(method: Method) -> list[Callable[[Sheet, Contract], None]]:
+    if isinstance(method, Auto | FiniteDifference):
+        solver = partial(_finite_differences, aim=method.tol, owed=method.tol)
+        if isinstance(method, Auto):
+            return [_closed_form, _today, partial(_trusted_series, tolerance=method.tol), solver]
+        return [_today, solver]
+    if isinstance(method, KristensenMele):
+        return [_today, partial(_named_series, order=method.order)]
+    if isinstance(method, MonteCarlo):
+        return [_today, partial(_simulation, method=method)]
+    assert isinstance(method, Exact)
+    return [_closed_form, _today, partial(_finite_differences, aim=EXACT_TOLERANCE, owed=_OWED_BY_EXACT)]
+
+
+def run(sheet: Sheet, contract: Contract, method: Method, full_output: bool) -> Any:
+    """Warnings point at the caller of the public function."""
+    with np.errstate(all="ignore"):  # what overflows is flagged row by row
+        for route in _routes(method):
+            if len(sheet.pending):
+                route(sheet, contract)
+    return sheet.finish(full_output, stacklevel=2)

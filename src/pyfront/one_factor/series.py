@@ -1,0 +1,163 @@
+"""Kristensen and Mele's (2009) series for bonds (section 4.2) and variance swaps (section 2.1).
+
+The generator is applied to tables of Taylor coefficients at today's state. A table's axes are the powers of
+time, of the state and of the Vasicek duration B, and then the sets of parameters.
+"""
+
+import numpy as np
+
+from pyfront.one_factor.closed_forms import gaussian_bond, mean_decay
+from pyfront.one_factor.jets import CONSTANT, Jet, add, scaled, taylor, value_at
+from pyfront.one_factor.problem import Bound, Problem
+from pyfront.one_factor.rows import ROUNDING, Array, Estimate, Rows, joined
+
+AUTO_ORDER = 9
+_OMITTED_TERMS = 3  # that make an error estimate; one or two can vanish together
+_DEVIATIONS = 5.0
+_SETS_AT_ONCE = 512
+
+
+def _derivative(table: Array, axis: int) -> Array:
+    result = np.zeros_like(table)
+    powers = np.arange(1.0, table.shape[axis])
+    np.moveaxis(result, axis, -1)[..., :-1] = np.moveaxis(table, axis, -1)[..., 1:] * powers
+    return result
+
+
+def _accumulate(total: Array, jet: Jet, table: Array, durations: int = 0) -> None:
+    """Adds jet × B^durations × table, as far as `total` has room."""
+    times, states = total.shape[:2]
+    target = total[:, :, durations : durations + table.shape[2]]
+    for (j, i), value in jet.items():
+        if j < times and i < states and np.any(value):
+            target[j:, i:] += value * table[: times - j, : states - i]
+
+
+class _Generator:
+    """Enough Taylor coefficients of the model to apply its generator `steps` times."""
+
+    def __init__(self, model: Bound, steps: int) -> None:
+        self.model, self.steps = model, steps
+        jets = (taylor(formula, model, 2 * steps) for formula in model.problem.coefficients)
+        self.drift, self.variance, self.flow = jets
+
+    def table(self, steps_left: int, durations: int, sets: int) -> Array:
+        times = steps_left + 1 if self.model.problem.depends_on_time else 1
+        return np.zeros((times, 2 * steps_left + 1, durations, sets))
+
+    def one(self, sets: int) -> Array:
+        table = self.table(self.steps, 1, sets)
+        table[0, 0] = 1
+        return table
+
+    def apply(self, table: Array, durations: int = 1) -> Array:
+        result = self.table(table.shape[1] // 2 - 1, durations, table.shape[3])
+        slope = _derivative(table, 1)
+        if len(table) > 1:
+            _accumulate(result, {CONSTANT: 1.0}, _derivative(table, 0))
+        _accumulate(result, self.drift, slope)
+        _accumulate(result, scaled(self.variance, 0.5), _derivative(slope, 1))
+        return result
+
+
+def _power_terms(generator: _Generator, maturity: Array) -> list[Array]:
+    """A bond around the zero auxiliary, or a variance strike around today's variance."""
+    is_bond = generator.model.problem.is_bond
+    table = generator.one(len(generator.model.start))
+    if not is_bond:
+        one, table = table, np.zeros_like(table)
+        _accumulate(table, generator.flow, one)
+    weight = np.ones_like(maturity)
+    terms = [weight * table[0, 0, 0]]
+    for n in range(1, generator.steps + 1):
+        before, table = table, generator.apply(table)
+        if is_bond:
+            _accumulate(table, scaled(generator.flow, -1.0), before)
+        weight = weight * maturity / (n if is_bond else n + 1)
+        terms.append(weight * table[0, 0, 0])
+    return terms
+
+
+def _vasicek_terms(generator: _Generator, rows: Rows) -> list[Array]:
+    """The auxiliary drift is the tangent of the model's. Each term is its price times a polynomial in B."""
+    drift, kappa = generator.drift[CONSTANT], -generator.drift.get((0, 1), np.float64(0))
+    variance = generator.variance[CONSTANT] if rows.sigma0 is None else rows.sigma0**2
+    drift_gap = add(scaled(generator.drift, -1.0), {CONSTANT: drift, (0, 1): -kappa})
+    variance_gap = scaled(add(generator.variance, {CONSTANT: -variance}), 0.5)
+    weight = gaussian_bond(rows.maturity, generator.model.start, drift, kappa, variance).value
+    duration = rows.maturity * mean_decay(kappa * rows.maturity)
+    table = generator.one(max(len(generator.model.start), np.size(variance)))
+    terms = [weight]
+    for n in range(1, generator.steps + 1):
+        before, table = table, generator.apply(table, 2 * n + 1)
+        ageing = _derivative(before, 2)  # dB/dt = kappa B − 1
+        _accumulate(table, {CONSTANT: -1.0}, ageing)
+        _accumulate(table, {CONSTANT: kappa}, ageing, 1)
+        _accumulate(table, scaled(generator.variance, -1.0), _derivative(before, 1), 1)
+        _accumulate(table, drift_gap, before, 1)
+        _accumulate(table, variance_gap, before, 2)
+        weight = weight * rows.maturity / n
+        terms.append(weight * np.polynomial.polynomial.polyval(duration, table[0, 0], tensor=False))
+    return terms
+
+
+def _summed(terms: list[Array], kept: int) -> Estimate:
+    sizes = np.abs(terms)
+    error = 2 * sizes[kept:].sum(axis=0) + 4 * ROUNDING * sizes[:kept].sum(axis=0)
+    return Estimate(np.sum(terms[:kept], axis=0), np.where(np.isnan(error), np.inf, error))
+
+
+def _unseen_in_time(generator: _Generator, maturity: Array) -> Array | float:
+    """Roughly the worth of a late change in the formulas, such as t^30, that no term has met."""
+    model = generator.model
+    if not model.problem.depends_on_time:
+        return 0.0
+    jets = (generator.drift, generator.variance, generator.flow)
+    drift, variance, flow = (
+        np.abs(value_at(jet, maturity, 0.0) - actual)
+        for jet, actual in zip(jets, model.at(model.start, maturity), strict=True)
+    )
+    worth = (flow + maturity * (drift + maturity * variance)) * (maturity if model.problem.is_bond else 1)
+    return np.where(np.isnan(worth), np.inf, worth)
+
+
+def truncated(problem: Problem, rows: Rows, order: int, is_vasicek: bool, needs_error: bool) -> Estimate:
+    """The series to the paper's `order`, with an error from the terms that follow."""
+    last = order if problem.is_bond and not is_vasicek else order + 1
+    steps = max(last, 2) + _OMITTED_TERMS if needs_error else last
+
+    def piece(part: Rows) -> Estimate:
+        generator = _Generator(problem.bind(part.parameters), steps)
+        terms = _vasicek_terms(generator, part) if is_vasicek else _power_terms(generator, part.maturity)
+        value, error = _summed(terms, last + 1)
+        return Estimate(value, error + _unseen_in_time(generator, part.maturity))
+
+    return joined([piece(part) for part in rows.pieces(_SETS_AT_ONCE)])
+
+
+def _sees_the_model(generator: _Generator, maturity: Array, tolerance: float) -> Array:
+    """Whether the Taylor polynomials still match the formulas as far away as the state may go."""
+    jets = (generator.drift, generator.variance, generator.flow)
+    start = generator.model.start
+    today, later = generator.model.at(start, 0.0), generator.model.at(start, maturity)
+    drift, variance = (np.maximum(np.abs(today[n]), np.abs(later[n])) for n in (0, 1))
+    reach = drift * maturity + _DEVIATIONS * np.sqrt(variance * maturity)
+    is_seen = np.ones(len(maturity), bool)
+    for change in (-reach, reach):
+        for jet, now, there in zip(jets, today, generator.model.at(start + change, maturity), strict=True):
+            misfit = np.abs(value_at(jet, maturity, change) - there)
+            is_seen &= misfit <= max(tolerance, 1e-13) * (np.abs(there) + np.abs(now))
+    return is_seen
+
+
+def trusted(problem: Problem, rows: Rows, tolerance: float) -> Estimate:
+    """The power series of a plain problem, with an infinite error where it cannot be trusted."""
+
+    def piece(part: Rows) -> Estimate:
+        generator = _Generator(problem.bind(part.parameters), AUTO_ORDER + _OMITTED_TERMS)
+        terms = _power_terms(generator, part.maturity)
+        error = _summed(terms, AUTO_ORDER + 1).error
+        is_seen = _sees_the_model(generator, part.maturity, min(tolerance, 1e-6))
+        return Estimate(np.sum(terms, axis=0), np.where(is_seen, error, np.inf))
+
+    return joined([piece(part) for part in rows.pieces(4 * _SETS_AT_ONCE)])
