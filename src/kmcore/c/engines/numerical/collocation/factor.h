@@ -23,6 +23,7 @@ typedef struct {
     double point;
     double diffusivity; /* half the squared diffusion */
     double push;        /* the drift away from the start */
+    double tilted;      /* the drift on the transform's line, at one time */
     double least_variance, most_variance, volatility, short_rate;
 } km_rung;
 

@@ -3,7 +3,7 @@
 #ifndef KM_COLLOCATION_MESH_H
 #define KM_COLLOCATION_MESH_H
 
-#include "factor.h"
+#include "reach.h"
 
 #define KM_MAX_ELEMENTS 128
 
@@ -16,18 +16,19 @@ typedef struct {
     double truncation;                 /* a bound on the weight of the paths that leave the core */
 } km_mesh;
 
-/* A mesh for Fourier nodes from low to high, which leaves out paths of weight under `neglect`. With a
-   negative `low` it is for a bond, whose paths lose no weight to the variance. Returns 0 if it takes too many
-   elements. */
-int KM_ISA(km_build_mesh)(km_mesh *mesh, const km_survey *survey, double low, double high, double neglect);
-/* Splits the elements whose likely error is at least a share of the largest. Returns how many. */
-int KM_ISA(km_refine_mesh)(km_mesh *mesh, const km_survey *survey, const double *roughness, double share);
+typedef struct {
+    double low, high; /* the Fourier nodes; a negative `low` is for a bond, whose paths lose no weight to the
+                         variance */
+    double neglect;   /* the weight of the paths that may be left out */
+    double size;      /* of the transform, at most */
+    double radians;   /* of its oscillation in one element, at most */
+} km_mesh_request;
+
+/* Returns 0 if it takes too many elements. */
+int KM_ISA(km_build_mesh)(km_mesh *mesh, const km_survey *survey, const km_mesh_request *request);
+/* Splits the elements that are roughest, given how likely they are to be reached. Returns how many. */
+int KM_ISA(km_refine_mesh)(km_mesh *mesh, const km_survey *survey, const double *roughness);
 /* Carries a mesh smoothly to a factor whose start or bounds have moved. Returns 0 if it folds over. */
 int KM_ISA(km_move_mesh)(km_mesh *mesh, const km_survey *survey, const km_factor *moved);
-
-/* A rough total variance of ln S, rather too large than too small. */
-double KM_ISA(km_guess_variance)(const km_survey *survey);
-/* A bound on the chance that the variance becomes infinite, which is the only way for S to reach zero. */
-double KM_ISA(km_explosion_bound)(const km_survey *survey);
 
 #endif

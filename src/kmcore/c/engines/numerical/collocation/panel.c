@@ -116,8 +116,10 @@ static void extrapolate_ends(km_panel *panel, const km_gauss_rule *gauss)
         km_complex sum = km_cx(0, 0);
         for (int n = KM_NODES - 1; n >= 0; n--) sum = km_caxpy(sign, sum, km_node(&coefficient, n));
         panel->end[side] = km_cmul(sum, km_cturn(sign * turn));
-        panel->end_error[side] = last_orders(&coefficient) + node_error(panel, side * (KM_NODES - 1)) +
-                                 panel->resolution.mesh.truncation;
+        double error = 0;
+        for (int i = 0; i < KM_NODES / 2; i++)
+            error = km_max(error, node_error(panel, side * KM_NODES / 2 + i));
+        panel->end_error[side] = error + last_orders(&coefficient) + panel->resolution.mesh.truncation;
     }
 }
 

@@ -87,33 +87,44 @@ double KM_ISA(km_panel_error)(const km_panel_plan *plan, const km_panel *panel)
     return error;
 }
 
-/* Gives a panel whose ends and weight are set its first resolution, and solves it. */
-static int begin(km_panel_plan *plan, km_panel *panel)
+/* Gives a panel whose ends and weight are set its first resolution. Returns 0 if there is none. */
+static int resolve(const km_panel_plan *plan, km_panel *panel, double size)
 {
-    double accuracy = km_clamp(plan->goal.integral / panel->weight, 1e-14, 1e-2),
-           digits = -km_log(accuracy) / km_log(10);
+    double accuracy = km_clamp(plan->goal.integral / panel->weight, 1e-14, 1e-2);
+    double digits = -km_log(accuracy) / km_log(10);
     km_resolution *resolution = &panel->resolution;
-    resolution->degree = digits < 6 ? 6 : digits < 9 ? 8 : 10;
     resolution->solves = 8 * (int)km_max(4, digits + 2);
     resolution->steps = 4;
-    return KM_ISA(km_build_mesh)(&resolution->mesh, &plan->survey, panel->low, panel->high,
-                                 NEGLECT * accuracy) &&
-           resolution->mesh.truncation < 0.1 && solve(plan, panel);
+    for (resolution->degree = digits < 6 ? 6 : digits < 9 ? 8 : 10;; resolution->degree += 2) {
+        km_mesh_request request = {panel->low, panel->high, NEGLECT * accuracy, size,
+                                   1.5 * (resolution->degree - 2)};
+        int fits = KM_ISA(km_build_mesh)(&resolution->mesh, &plan->survey, &request);
+        if (resolution->degree == KM_MOST_DEGREE || resolution->mesh.elements < MANY_ELEMENTS)
+            return fits && resolution->mesh.truncation < 0.1;
+    }
 }
 
-static int add_panel(km_panel_plan *plan, double low, double high, double phase)
+/* Lays out the next panel, which is not yet one of the plan's. */
+static int propose_panel(km_panel_plan *plan, double high)
 {
     km_panel *panel = &plan->panel[plan->panels];
-    *panel = (km_panel){.low = low, .high = high, .phase = phase, .previous = plan->panels ? plan->last : -1};
-    plan->last = plan->panels++;
+    const km_panel *last = plan->panels ? &plan->panel[plan->last] : 0;
+    *panel = last ? (km_panel){.low = last->high, .high = high, .phase = last->phase, .previous = plan->last}
+                  : (km_panel){.high = high, .previous = -1};
     panel->weight = KM_ISA(km_panel_weight)(panel, &plan->workshop.gauss, &plan->integrand);
-    return begin(plan, panel);
+    return resolve(plan, panel, last ? km_min(1, km_csize(last->end[1]) + last->end_error[1]) : 1);
+}
+
+static int adopt_panel(km_panel_plan *plan)
+{
+    plan->last = plan->panels++;
+    return solve(plan, &plan->panel[plan->last]);
 }
 
 static int add_bond(km_panel_plan *plan)
 {
     plan->bond = (km_panel){.low = -1, .previous = -1, .weight = plan->goal.integral / plan->goal.bond};
-    return begin(plan, &plan->bond);
+    return resolve(plan, &plan->bond, 1) && solve(plan, &plan->bond);
 }
 
 /* The control takes the bond's latest value, or it would not cancel the pole at z = 0. */
@@ -133,7 +144,11 @@ static int add_first_panel(km_panel_plan *plan, int wants_greeks)
     const km_nodal *transform = &first->transform[KM_BEST];
     for (double high = km_max(1, FIRST_PANEL / sqrt(guess));; high /= 4) {
         plan->panels = 0;
-        if (!add_panel(plan, 0, high, 0)) return 0;
+        if (!propose_panel(plan, high)) {
+            if (high <= 1) return 0;
+            continue;
+        }
+        if (!adopt_panel(plan)) return 0;
         if (high <= 1 ||
             km_node_size(transform, KM_NODES / 4) > 0.5 * km_max(1e-3, km_node_size(transform, 0)))
             break;
@@ -170,7 +185,7 @@ static int refine_space(km_panel_plan *plan, km_panel *panel)
         resolution->degree += 2;
         return 1;
     }
-    return KM_ISA(km_refine_mesh)(&resolution->mesh, &plan->survey, panel->roughness, 0.1);
+    return KM_ISA(km_refine_mesh)(&resolution->mesh, &plan->survey, panel->roughness);
 }
 
 static int refine_time(const km_panel_plan *plan, km_resolution *resolution)
@@ -200,33 +215,52 @@ static int split_panel(km_panel_plan *plan, km_panel *panel)
     return solve(plan, panel) && solve(plan, upper);
 }
 
-/* A panel that lost an oscillation takes the resolution of the one before, or else doubles its own. */
+static int solve_again(km_panel_plan *plan, km_panel *panel)
+{
+    if (!solve(plan, panel)) return 0;
+    if (panel == &plan->bond) reassess(plan);
+    return 1;
+}
+
+static int refine(km_panel_plan *plan, km_panel *panel, int source);
+
+/* A panel that may have lost an oscillation takes the resolution of the one before. Any other jump is blamed
+   on the largest error that either side sees in its transform. */
 static int mend_seam(km_panel_plan *plan, km_panel *panel)
 {
-    km_resolution *resolution = &panel->resolution;
-    const km_panel *previous = &plan->panel[panel->previous];
-    if (is_coarser(plan, panel, previous)) {
-        *resolution = previous->resolution;
-        return 1;
+    km_panel *sides[2] = {&plan->panel[panel->previous], panel}, *blamed = 0;
+    if (is_coarser(plan, panel, sides[0])) {
+        panel->resolution = sides[0]->resolution;
+        return solve(plan, panel);
     }
-    return KM_ISA(km_refine_mesh)(&resolution->mesh, &plan->survey, panel->roughness, 1e-3) +
-           refine_time(plan, resolution);
+    int cause = KM_SEAM;
+    double largest = 8 * ROUNDING;
+    for (int side = 0; side < 2; side++)
+        for (int source = KM_SPACE; source < KM_TAIL; source++)
+            if (!sides[side]->is_exhausted[source] &&
+                sides[side]->error[source] > largest * sides[side]->weight) {
+                blamed = sides[side];
+                cause = source;
+                largest = blamed->error[source] / blamed->weight;
+            }
+    panel->is_exhausted[KM_SEAM] = !blamed;
+    return !blamed || refine(plan, blamed, cause);
 }
 
 /* Returns 0 only on failure. A source that cannot be refined is marked so. */
 static int refine(km_panel_plan *plan, km_panel *panel, int source)
 {
     int has_room = plan->panels < KM_MAX_PANELS;
-    if (source == KM_TAIL && has_room && panel->high * sqrt(plan->integrand.variance) < FARTHEST_PANEL)
-        return add_panel(plan, panel->high, PANEL_RATIO * panel->high, panel->phase);
+    if (source == KM_SEAM) return mend_seam(plan, panel);
+    if (source == KM_TAIL && has_room && panel->high * sqrt(plan->integrand.variance) < FARTHEST_PANEL &&
+        (propose_panel(plan, PANEL_RATIO * panel->high) ||
+         propose_panel(plan, 0.5 * PANEL_RATIO * panel->high)))
+        return adopt_panel(plan);
     if (source == KM_EXPANSION && has_room) return split_panel(plan, panel);
-    if ((source == KM_SPACE && refine_space(plan, panel)) || (source == KM_SEAM && mend_seam(plan, panel)) ||
-        (source == KM_TIME_STEP && refine_time(plan, &panel->resolution))) {
-        if (!solve(plan, panel)) return 0;
-        if (panel == &plan->bond) reassess(plan);
-        return 1;
-    }
-    return panel->is_exhausted[source] = 1;
+    if (source == KM_SPACE && refine_space(plan, panel)) return solve_again(plan, panel);
+    if (source == KM_TIME_STEP && refine_time(plan, &panel->resolution)) return solve_again(plan, panel);
+    panel->is_exhausted[source] = 1;
+    return 1;
 }
 
 typedef struct {

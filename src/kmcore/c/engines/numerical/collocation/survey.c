@@ -36,6 +36,7 @@ static int fill_batch(const km_factor *factor, int side, km_rung *rung, int coun
             at->push = km_max(at->push, outwards * drift + km_max(0, outwards * tilt));
             at->least_variance = km_min(at->least_variance, volatility * volatility);
             at->most_variance = km_max(at->most_variance, volatility * volatility);
+            at->tilted = drift + tilt;
             at->volatility = volatility;
             at->short_rate = fabs(rate) > fabs(at->short_rate) ? rate : at->short_rate;
         }
@@ -104,7 +105,8 @@ static int is_closed(const km_survey *survey, int side)
     double size = km_max(survey->scale, fabs(last->point - survey->factor.start));
     double diffusivity = km_max(ladder->rung[0].diffusivity, size * size / maturity);
     if (!(gap <= 1e-9 * (size + fabs(last->point)))) return 0;
-    if (last->diffusivity <= 1e-5 * diffusivity) return last->push * maturity <= 1e-7 * size;
+    if (last->diffusivity <= 1e-5 * diffusivity)
+        return (last->push - sqrt(last->diffusivity * last->most_variance)) * maturity <= 1e-7 * size;
     return -last->push * gap > 1e-3 * last->diffusivity;
 }
 

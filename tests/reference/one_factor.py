@@ -1,0 +1,146 @@
+"""Calls under a model with one factor, from its transform M(u) = E[(S_T/F)^(1/2 + iu)].
+
+The transform is a closed form, or second-order differences in the factor with Richardson's extrapolation and
+Padé steps in time. It is inverted by Gauss's rule on a spline of its logarithm. Each price has an error.
+"""
+
+from math import factorial
+
+import numpy as np
+from scipy.interpolate import make_interp_spline
+from scipy.linalg.lapack import zgttrf, zgttrs
+from scipy.special import ndtr
+
+NODE_STEP = 0.07  # in asinh(2u)
+BATCH = 12
+
+
+def _pade_roots(degree, other, sign):
+    terms = [
+        sign**j * factorial(degree + other - j) / (factorial(j) * factorial(degree - j))
+        for j in range(degree + 1)
+    ]
+    return np.roots(terms[::-1])
+
+
+ZEROS, POLES = _pade_roots(4, 5, 1), _pade_roots(5, 4, -1)
+
+
+def black_calls(variance, strike):
+    deviation = np.sqrt(variance)
+    d1 = -np.log(strike) / deviation + deviation / 2
+    return ndtr(d1) - strike * ndtr(d1 - deviation)
+
+
+def _on_grid(coefficients, rho, maturity, y, start, u, steps):
+    """At each end of the grid the factor has no noise, and only drifts inwards."""
+    drift, diffusion, volatility = (np.broadcast_to(c, y.shape) for c in coefficients(y))
+    z = 0.5 + 1j * u[:, None]
+    before, after = np.diff(y)[:-1], np.diff(y)[1:]
+    tilted, noise = (drift + z * rho * volatility * diffusion)[:, 1:-1], diffusion[1:-1] ** 2
+    lower, upper = np.zeros((2, len(u), len(y)), complex)
+    lower[:, 1:-1] = (noise - tilted * after) / (before * (before + after))
+    upper[:, 1:-1] = (noise + tilted * before) / (after * (before + after))
+    upper[:, 0], lower[:, -1] = max(drift[0], 0) / before[0], max(-drift[-1], 0) / after[-1]
+    diagonal = volatility**2 * (z * z - z) / 2 - lower - upper
+    lower, diagonal, upper = (band.ravel() * maturity / steps for band in (lower, diagonal, upper))
+    factors = [zgttrf(-lower[1:], pole - diagonal, -upper[:-1])[:5] for pole in POLES]
+    f = np.ones(diagonal.size, complex)
+    for _ in range(steps):
+        for factor, pole, zero in zip(factors, POLES, [*ZEROS, np.inf], strict=True):
+            f = f * (pole / zero if np.isfinite(zero) else 0) + zgttrs(*factor, f)[0] * pole * (
+                1 - pole / zero if np.isfinite(zero) else 1
+            )
+    return f.reshape(len(u), -1)[:, start]
+
+
+def difference_transform(coefficients, rho, maturity, point, below, above, fineness=1):
+    """`coefficients(y)` gives the drift, the diffusion and the spot's volatility. The coarsest grid is
+    `point(j)` for j from -below to above, and starts at `point(0)`."""
+
+    def transform(u):
+        coarse, middle, fine = (
+            _on_grid(
+                coefficients,
+                rho,
+                maturity,
+                point(np.arange(-below * n, above * n + 1) / n),
+                below * n,
+                u,
+                steps,
+            )
+            for n, steps in (
+                (fineness, 2 + fineness),
+                (2 * fineness, 2 + 2 * fineness),
+                (4 * fineness, 2 + 3 * fineness),
+            )
+        )
+        fourth = (4 * fine - middle) / 3
+        return (16 * fourth - (4 * middle - coarse) / 3) / 15, fourth
+
+    return transform
+
+
+def exact_transform(formula):
+    return lambda u: (formula(0.5 + 1j * u),) * 2
+
+
+def _logarithm(values):
+    """With the phase that a parabola through the last three predicts."""
+    logs = np.log(values)
+    for i in range(1, len(logs)):
+        expected = logs[i - 1] if i < 3 else 3 * (logs[i - 1] - logs[i - 2]) + logs[i - 3]
+        logs[i] += 2j * np.pi * np.round((expected - logs[i]).imag / (2 * np.pi))
+    return logs
+
+
+def _invert(x, logs, edges, k):
+    spline = make_interp_spline(np.r_[-x[:0:-1], x], np.r_[logs[:0:-1].conj(), logs], k=7)
+    nodes, weights = np.polynomial.legendre.leggauss(8)
+    half = np.diff(edges)[:, None] / 2
+    u = (edges[:-1, None] + half * (1 + nodes)).ravel()
+    values = spline(np.arcsinh(2 * u))
+    terms = np.exp(np.minimum(values.real, 0) + 1j * values.imag) * (half * weights).ravel() / (u * u + 0.25)
+    return 1 - np.exp(k / 2) / np.pi * np.array([(terms @ np.exp(-1j * u * one)).real for one in k])
+
+
+def calls(transform, strike, tail=1e-8):
+    """Undiscounted calls on a forward of 1, and their errors."""
+    k = np.log(strike)
+    x, best, rough = np.empty(0), np.empty(0, complex), np.empty(0, complex)
+    while True:
+        x = np.arange(len(x) + BATCH) * NODE_STEP
+        u = np.sinh(x) / 2
+        more = transform(u[-BATCH:])
+        best, rough = np.r_[best, more[0]], np.r_[rough, more[1]]
+        left = np.abs(best) / np.maximum(u, 1e-300)
+        is_over = (left < tail) | (np.abs(best - rough) > np.abs(best) / 2) | (u * np.abs(k).max() > 3e4)
+        is_over[:16] = False
+        if is_over[: len(x) - 1].any():
+            break
+    count = is_over.argmax() // 2 * 2 + 1
+    x, u, logs = x[:count], u[:count], _logarithm(best[:count])
+    pieces = 1 + ((np.abs(np.diff(logs)) + np.diff(u) * np.abs(k).max()) / 4).astype(int)
+    edges = np.interp(np.arange(pieces.sum() + 1), np.r_[0, pieces.cumsum()], u)
+    value = _invert(x, logs, edges, k)
+    bound = np.trapezoid(np.abs(best - rough)[:count] / (u * u + 0.25), u) + left[count - 3 : count].max()
+    return value, np.abs(value - _invert(x[::2], logs[::2], edges, k)) + np.exp(k / 2) / np.pi * bound
+
+
+def schobel_zhu(z, maturity, start, kappa, theta, omega, rho):
+    """ln M = A + B y + C y^2 / 2 (Schöbel and Zhu, 1999), in forms that are safe as omega goes to zero."""
+    source, pull = z * z - z, kappa - rho * omega * z
+    root = np.sqrt(pull * pull - omega**2 * source)
+    nodes, weights = np.polynomial.legendre.leggauss(16)
+    edges = np.r_[0, maturity * 2.0 ** np.arange(-12, 1)]
+    half = np.diff(edges)[:, None] / 2
+
+    def coefficients(time):
+        once, twice = np.expm1(-root * time), np.expm1(-2 * root * time)
+        denominator = root * (2 + twice) - pull * twice
+        return kappa * theta * source * once**2 / (root * denominator), -source * twice / denominator
+
+    b, c = coefficients((edges[:-1, None] + half * (1 + nodes)).reshape(-1, 1))
+    a = (half * weights).ravel() @ (kappa * theta * b + omega**2 * (b * b + c) / 2)
+    b, c = coefficients(maturity)
+    return np.exp(a + b * start + c * start**2 / 2)

@@ -1,0 +1,201 @@
+"""Seeded expiries of models with one factor, their references, and the library's record on them."""
+
+import warnings
+from collections import Counter
+from dataclasses import dataclass, field
+from functools import cache
+
+import numpy as np
+
+import pyfront as km
+
+from .one_factor import black_calls, calls, difference_transform, exact_transform, schobel_zhu
+
+DEVIATIONS = np.linspace(-4, 4, 9)
+# The factor's drift and diffusion, and the spot's volatility.
+TYPED = {
+    "typed Heston": ("kappa*(theta - y)", "omega*sqrt(y)", "sqrt(y)"),
+    "Schöbel-Zhu": ("kappa*(theta - y)", "omega", "y"),
+    "exp-OU": ("kappa*(theta - y)", "omega", "exp(y)"),
+    "Jacobi": ("kappa*(theta - y)", "omega*sqrt(y*(1 - y))", "sqrt(y)"),
+}
+MODELS = ("StochasticVariance", "ThreeHalves", *TYPED)
+
+
+@dataclass(frozen=True)
+class Expiry:
+    name: str
+    start: float
+    kappa: float
+    theta: float
+    omega: float
+    rho: float
+    elasticity: float
+    maturity: float
+    deviation: float
+
+    @property
+    def strike(self):
+        return np.exp(self.deviation * DEVIATIONS)
+
+    @property
+    def values(self):
+        return self.start, self.kappa, self.theta, self.omega, self.rho
+
+    def model(self):
+        if self.name == "StochasticVariance":
+            return km.StochasticVariance(*self.values, self.elasticity)
+        if self.name == "ThreeHalves":
+            return km.ThreeHalves(*self.values)
+        return typed_model(*TYPED[self.name], *self.values)
+
+
+def typed_model(drift, diffusion, volatility, y0, kappa, theta, omega, rho, **others):
+    return km.Diffusion(
+        volatility=volatility,
+        factors={"y": km.Factor(start="y0", drift=drift, diffusion=diffusion)},
+        correlations={("S", "y"): "rho"},
+        params={"y0": y0, "kappa": kappa, "theta": theta, "omega": omega, "rho": rho},
+        **others,
+    )
+
+
+def _mean_variance(v0, kappa, theta, maturity):
+    return theta * maturity + (v0 - theta) * (-np.expm1(-kappa * maturity) / kappa if kappa else maturity)
+
+
+def draw(name, index):
+    """Heston's parameters as wide as fits to markets, converted at today's variance. A fifth of the expiries
+    are mild and short, where Auto takes the series, and a tenth have a parameter at a limit."""
+    rng = np.random.default_rng([MODELS.index(name), index])
+
+    def spread(low, high):
+        return float(np.exp(rng.uniform(np.log(low), np.log(high))))
+
+    v0, kappa, theta, omega = spread(0.01, 0.4), spread(0.2, 25), spread(0.015, 0.3), spread(0.1, 3.5)
+    rho = rng.uniform(-0.99, rng.choice([-0.6, 0.99]))
+    maturity, elasticity = (
+        spread(1 / 365, 10),
+        rng.choice([1, rng.uniform(0.45, 1.55), rng.uniform(0.5, 1.5)]),
+    )
+    if rng.random() < 0.2:
+        kappa, omega, maturity = spread(0.2, 3), spread(0.05, 0.6), spread(1 / 365, 0.5)
+    limit, level = rng.integers(40), v0
+    omega, kappa = omega * (limit != 0), kappa * (limit != 1)
+    rho = rng.choice([-1.0, 1.0]) if limit == 2 else rho
+    if limit == 3 and name not in ("ThreeHalves", "exp-OU"):
+        v0, level = 0.0, theta
+    values = {
+        "StochasticVariance": (v0, kappa, theta, omega * level ** (0.5 - elasticity)),
+        "ThreeHalves": (v0, kappa / level, theta, omega / level),
+        "Schöbel-Zhu": (v0**0.5, kappa / 2, theta**0.5, omega / 2),
+        "exp-OU": (np.log(level) / 2, kappa, np.log(theta) / 2, min(omega / (2 * level**0.5), 4)),
+    }.get(name, (v0, kappa, theta, omega))
+    deviation = np.sqrt(_mean_variance(v0, kappa, theta, maturity))
+    return Expiry(name, *(float(x) for x in (*values, rho, elasticity, maturity, deviation)))
+
+
+def _grid(to_factor, start, low, high, width):
+    """Even in asinh((x - start)/width), where the factor is `to_factor(x)`."""
+    step = 0.06
+    below, above = (int(np.ceil(np.arcsinh(abs(end - start) / width) / step)) for end in (low, high))
+    return lambda j: to_factor(start + width * np.sinh(step * j)), below, above
+
+
+def _differences(e, fineness):
+    """For a variance, x is its logarithm; for the Jacobi factor, its logit."""
+    y0, kappa, theta, omega, rho = e.values
+    if e.name == "exp-OU":
+        noise = omega * np.sqrt(min(e.maturity, 1 / (2 * kappa + 1e-9)))
+        ends = min(y0, theta) - 8 * noise - 0.5, min(max(y0, theta) + 8 * noise + 0.5, 12)
+        grid = _grid(lambda x: x, y0, *ends, min(1, noise + 0.1))
+
+        def coefficients(y):
+            return kappa * (theta - y), omega, np.exp(y)
+    else:
+        power = {"ThreeHalves": 1.5, "Jacobi": 0.5}.get(e.name, e.elasticity)
+        # A start at zero is as good as one at 1e-10, which the logarithm can hold.
+        y0 = max(y0, 1e-10)
+        width = 8 if y0 < 1e-6 else min(2, 0.1 + omega * y0 ** (power - 1) * np.sqrt(e.maturity))
+        if e.name == "Jacobi":
+            grid = _grid(
+                lambda x: 1 / (1 + np.exp(-x)), np.log(y0 / (1 - y0)), min(-18, np.log(y0) - 2), 14, width
+            )
+        else:
+            grid = _grid(np.exp, np.log(y0), min(-18, np.log(y0) - 2), 6 if power < 0.8 else 18, width)
+
+        def coefficients(v):
+            drift = kappa * (theta - v) * (v if e.name == "ThreeHalves" else 1)
+            return drift, omega * v**power * (np.sqrt(1 - v) if e.name == "Jacobi" else 1), np.sqrt(v)
+
+    return difference_transform(coefficients, rho, e.maturity, *grid, fineness)
+
+
+def _steady_variance(e):
+    """The total variance when the factor has no noise."""
+    nodes, weights = np.polynomial.legendre.leggauss(400)
+    time = e.maturity * (1 + nodes) / 2
+    if e.name == "ThreeHalves":
+        path = 1 / (1 / e.theta + (1 / e.start - 1 / e.theta) * np.exp(-e.kappa * e.theta * time))
+    else:
+        path = e.theta + (e.start - e.theta) * np.exp(-e.kappa * time)
+    variance = {"Schöbel-Zhu": path**2, "exp-OU": np.exp(2 * path)}.get(e.name, path)
+    return e.maturity * weights @ variance / 2
+
+
+@cache
+def reference(e, accuracy):
+    """Calls on a forward of 1, and their errors, which are within `accuracy` unless that takes too long."""
+    if e.omega == 0:
+        return black_calls(_steady_variance(e), e.strike), np.zeros(len(DEVIATIONS))
+    if e.name == "typed Heston":
+        result = km.price(km.Heston(*e.values), 1, e.strike, e.maturity, method=km.Exact(), full_output=True)
+        return result.value, result.error
+    with np.errstate(all="ignore"):
+        if e.name == "Schöbel-Zhu":
+            return calls(exact_transform(lambda z: schobel_zhu(z, e.maturity, *e.values)), e.strike, 1e-10)
+        for fineness in (1, 2, 4):
+            value, error = calls(_differences(e, fineness), e.strike, accuracy / 30)
+            if error.max() <= accuracy:
+                break
+    return value, error
+
+
+@dataclass
+class Record:
+    """A row is unchecked if its reference's own error is over a fifth of the tolerance."""
+
+    HEADER = f"{'model':<20}{'rows':>7}{'flagged':>9}{'unchecked':>11}{'misses':>8}{'worst/tol':>11}  routes"
+
+    name: str
+    tol: float
+    rows: int = 0
+    flagged: int = 0
+    unchecked: int = 0
+    worst: float = 0.0
+    misses: list = field(default_factory=list)
+    routes: Counter = field(default_factory=Counter)
+
+    def add(self, expiry, truth, truth_error):
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore", km.AccuracyWarning)
+            result = km.price(
+                expiry.model(), 1, expiry.strike, expiry.maturity, method=km.Auto(self.tol), full_output=True
+            )
+        is_checked = truth_error <= self.tol / 5
+        ratio = np.where(result.ok & is_checked, np.abs(result.value - truth) / self.tol, 0)
+        self.rows += len(ratio)
+        self.flagged += np.count_nonzero(~result.ok)
+        self.unchecked += np.count_nonzero(~is_checked)
+        self.worst = max(self.worst, ratio.max())
+        self.misses += [(expiry, strike) for strike in expiry.strike[~(ratio <= 1)]]
+        self.routes.update(km.Route(code).name.lower() for code in result.method)
+
+    @property
+    def passed(self):
+        return not self.misses and self.flagged <= self.rows / 100
+
+    def __str__(self):
+        routes = ", ".join(f"{route} {count}" for route, count in self.routes.most_common())
+        counts = f"{self.rows:>7}{self.flagged:>9}{self.unchecked:>11}{len(self.misses):>8}"
+        return f"{self.name:<20}{counts}{self.worst:>11.2f}  {routes}"
