@@ -4,6 +4,9 @@
 #include "engines/numerical/monte_carlo/paths.h"
 #include "math/elementary.h"
 
+/* Probes are made this share of the way to maturity, since a formula may be singular at time 0. */
+#define EARLY 1e-6
+
 static int reads_spot(const km_diffusion *diffusion)
 {
     unsigned uses = diffusion->rate_uses;
@@ -41,30 +44,40 @@ static void place_at_start(const km_dynamics *dynamics, km_per_path *point)
     for (int i = 0; i < KM_MAX_STATES; i++) KM_EACH_PATH(p) point[i][p] = dynamics->start[i];
 }
 
-static void evaluate_all(const km_dynamics *dynamics, km_step_scratch *scratch)
+static void evaluate_all(const km_dynamics *dynamics, double share_of_maturity, km_step_scratch *scratch)
 {
-    /* Just after today, since a formula may be singular at time 0. */
-    km_coefficients points = km_points_at(1e-6 * dynamics->scenario->maturity, scratch->point);
+    km_coefficients points = km_points_at(share_of_maturity * dynamics->scenario->maturity, scratch->point);
     for (int i = 0; i < dynamics->diffusion->states; i++)
         points.drift[i] = scratch->drift[i], points.diffusion[i] = scratch->diffusion[i];
     points.rate = scratch->rate;
     km_evaluate_points(dynamics, &points);
 }
 
-/* How many of the points, from the first, have finite coefficients. */
-static int count_finite(const km_dynamics *dynamics, km_step_scratch *scratch)
+static int is_defined(const km_dynamics *dynamics, const km_step_scratch *scratch, int p)
 {
-    evaluate_all(dynamics, scratch);
-    for (int p = 0; p < KM_BUNDLE; p++) {
-        double sum = scratch->rate[p];
-        for (int i = 0; i < dynamics->diffusion->states; i++)
-            sum += scratch->drift[i][p] + scratch->diffusion[i][p];
-        if (!km_is_finite(sum)) return p;
-    }
-    return KM_BUNDLE;
+    double sum = scratch->rate[p];
+    for (int i = 0; i < dynamics->diffusion->states; i++)
+        sum += scratch->drift[i][p] + scratch->diffusion[i][p];
+    return km_is_finite(sum);
 }
 
-/* The last value of a factor, going from its start in a direction, at which the coefficients are finite. */
+/* Whether a value of a factor stays out of bounds when the time and the other states move. */
+static int is_always_outside(const km_dynamics *dynamics, int factor, double value, km_step_scratch *scratch)
+{
+    for (int i = 0; i < dynamics->diffusion->states; i++) {
+        double start = dynamics->start[i], move = start == 0 ? 1e-3 : 0.01 * start;
+        KM_EACH_PATH(p) scratch->point[i][p] = i == factor ? value : start + move * (p >> i & 1 ? 1 : -1);
+    }
+    for (int is_late = 0; is_late < 2; is_late++) {
+        evaluate_all(dynamics, is_late ? 0.6 : EARLY, scratch);
+        for (int p = 0; p < KM_BUNDLE; p++)
+            if (is_defined(dynamics, scratch, p)) return 0;
+    }
+    return 1;
+}
+
+/* The last value of a factor, going from its start in a direction, at which the coefficients are finite.
+   An end that moves counts as none, and is left to the step. */
 static double range_end(const km_dynamics *dynamics, int factor, double direction, km_step_scratch *scratch)
 {
     double *x = scratch->point[factor], inside = dynamics->start[factor], outside = inside;
@@ -72,13 +85,16 @@ static double range_end(const km_dynamics *dynamics, int factor, double directio
     place_at_start(dynamics, scratch->point);
     for (int p = 0; p < KM_BUNDLE; p++, distance *= 1.25) x[p] = inside + direction * distance;
     for (int pass = 0; pass < 8; pass++) {
-        int finite = count_finite(dynamics, scratch);
+        int finite = 0;
+        evaluate_all(dynamics, EARLY, scratch);
+        while (finite < KM_BUNDLE && is_defined(dynamics, scratch, finite)) finite++;
         if (finite == KM_BUNDLE && pass == 0) return direction * INFINITY;
         if (finite > 0) inside = x[finite - 1];
         if (finite < KM_BUNDLE) outside = x[finite];
         KM_EACH_PATH(p) x[p] = inside + (outside - inside) * (p + 1) / (KM_BUNDLE + 1);
     }
-    return inside;
+    double beyond = inside + direction * 1e-9 * km_max(1e-2, fabs(inside));
+    return is_always_outside(dynamics, factor, beyond, scratch) ? inside : direction * INFINITY;
 }
 
 /* A start at which no volatility vanishes merely because a positive factor does. */
@@ -96,7 +112,7 @@ static int stops_at_zero(const km_dynamics *dynamics, int factor, km_step_scratc
     if (dynamics->low[factor] > 0 || dynamics->diffusion->drift_uses[factor] & ~(1u << factor)) return 0;
     place_at_start(dynamics, scratch->point);
     scratch->point[factor][0] = 0;
-    evaluate_all(dynamics, scratch);
+    evaluate_all(dynamics, EARLY, scratch);
     return !(scratch->drift[factor][0] < 0);
 }
 
@@ -106,7 +122,7 @@ static void choose_scheme(km_dynamics *dynamics, km_step_scratch *scratch)
         if (!dynamics->diffusion->is_positive[i]) continue;
         place_inside(dynamics, scratch->point);
         scratch->point[i][0] = 1e-6, scratch->point[i][1] = 16e-6;
-        evaluate_all(dynamics, scratch);
+        evaluate_all(dynamics, EARLY, scratch);
         /* The diffusion vanishes at least like x^(3/4). */
         dynamics->scheme.is_lognormal[i] =
             fabs(scratch->diffusion[i][1]) > 7.99 * fabs(scratch->diffusion[i][0]);
@@ -115,7 +131,7 @@ static void choose_scheme(km_dynamics *dynamics, km_step_scratch *scratch)
     place_inside(dynamics, scratch->point);
     scratch->point[0][1] *= km_exp(-KM_LOG_SPOT_LIMIT / 2);
     scratch->point[0][2] *= km_exp(-KM_LOG_SPOT_LIMIT);
-    evaluate_all(dynamics, scratch);
+    evaluate_all(dynamics, EARLY, scratch);
     double fall[3];
     for (int p = 1; p < 3; p++)
         fall[p] = 0.5 * scratch->diffusion[0][p] * scratch->diffusion[0][p] - scratch->drift[0][p];

@@ -10,7 +10,7 @@
 /* ln(S/spot) stays within this of zero wherever a formula reads S. At the lower end it may be absorbed. */
 #define KM_LOG_SPOT_LIMIT 200.0
 
-/* Above its start, a spot whose volatility depends on it has at most this log-variance in a step. */
+/* Except near absorption, a spot whose volatility depends on it has at most this log-variance in a step. */
 #define KM_LARGEST_UPPER_STEP 0.5
 
 /* The choices that jump with the scenario. Nearby scenarios keep those of the base. */
@@ -46,7 +46,7 @@ typedef struct {
 /* What a step overwrites. */
 typedef struct {
     km_per_path point[KM_MAX_STATES], drift[KM_MAX_STATES], diffusion[KM_MAX_STATES], rate;
-    km_per_path mean[KM_MAX_STATES], noise_time[KM_MAX_STATES], drift_time, spare;
+    km_per_path mean[KM_MAX_STATES], noise_time[KM_MAX_STATES], drift_time, largest_rise, spare;
 } km_step_scratch;
 
 typedef struct {

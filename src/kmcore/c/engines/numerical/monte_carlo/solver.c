@@ -55,17 +55,19 @@ static estimate average(const double *values, int count)
     return (estimate){mean, largest * sqrt(squares / count / (count - 1))};
 }
 
+static double beyond(estimate x, double errors) { return km_max(0, fabs(x.mean) - errors * x.error); }
+
 static error_parts measure(const plan *self, const double *replicates, double *value)
 {
     estimate price = average(replicates + VALUES, KM_SAMPLES);
     estimate residue = average(replicates + RESIDUES, POOLED), change = average(replicates + CHANGES, POOLED);
     *value = price.mean;
+    /* The part of the residue that may be mere noise counts only once. */
+    double residual = fabs(residue.mean) + 0.5 * residue.error + (RESIDUE_WEIGHT - 1) * beyond(residue, 1);
     return (error_parts){
         .noise = STANDARD_ERRORS * price.error + 8 * KM_EPSILON * fabs(price.mean),
-        .bias = RESIDUE_WEIGHT * fabs(residue.mean) + residue.error +
-                self->change_weight * (fabs(change.mean) + change.error),
-        .sure_bias = RESIDUE_WEIGHT * km_max(0, fabs(residue.mean) - 2 * residue.error) +
-                     self->change_weight * km_max(0, fabs(change.mean) - 2 * change.error),
+        .bias = residual + self->change_weight * (fabs(change.mean) + change.error),
+        .sure_bias = RESIDUE_WEIGHT * beyond(residue, 2) + self->change_weight * beyond(change, 2),
     };
 }
 
@@ -91,7 +93,8 @@ static double control_weight(const plan *self, const km_sums *payoff)
 }
 
 /* What events too rare for these paths could add: their chance, times a payoff typical of the tail. */
-static double unseen_value(const plan *self, const km_problem *problem, const km_scenario *scenario, int k)
+static double unseen_value(const plan *self, const km_problem *problem, const km_scenario *scenario, int k,
+                           double value)
 {
     const km_survey *survey = &self->survey;
     double chance = UNSEEN_PATHS / path_count(self), strike = problem->strike[k];
@@ -101,7 +104,11 @@ static double unseen_value(const plan *self, const km_problem *problem, const km
     double highest = scenario->spot * km_exp(km_min(KM_LOG_SPOT_LIMIT, self->tallies->highest_log_spot));
     double level =
         problem->is_call[k] && problem->diffusion->has_own_drift ? highest : km_min(strike, highest);
-    return discount * level * (chance * survey->widest_deviation + 64 * KM_EPSILON);
+    /* What is left of a call beyond every path may be a martingale's defect, or a tail that was not sampled.
+     */
+    double left =
+        problem->is_call[k] && strike > highest ? km_min(fabs(value), discount * strike * chance) : 0;
+    return discount * level * (chance * survey->widest_deviation + 64 * KM_EPSILON) + left;
 }
 
 static int set_replicates(const plan *self, const km_problem *problem, const km_scenario *scenario, int k,
@@ -136,8 +143,8 @@ static int solve(void *state, const km_problem *problem, const km_scenario *scen
         if (!set_replicates(self, problem, scenario, k, own)) return 0;
         for (int n = 0; n < REPLICATES; n++) replicates->value[n][k] = own[n];
         if (!is_base) continue;
-        self->unseen[k] = unseen_value(self, problem, scenario, k);
         self->error[k] = measure(self, own, &value);
+        self->unseen[k] = unseen_value(self, problem, scenario, k, value);
     }
     return 1;
 }

@@ -2,46 +2,55 @@
    scheme too. The draw is lognormal unless the spot can be absorbed. */
 #include "engines/numerical/monte_carlo/step.h"
 
-/* A spot with a drift of its own may revert stiffly too. */
-static void set_spot_reversion(const km_dynamics *dynamics, double time, km_bundle *bundle,
-                               km_step_scratch *scratch)
+/* Each of the next two sets the volatility, and the times for which the spot's drift and noise act. */
+static void set_plain_step(const km_dynamics *dynamics, double h, km_bundle *bundle, km_step_scratch *scratch)
 {
-    km_coefficients points = km_points_at(time, scratch->point);
-    double *drift = scratch->spare, *volatility = scratch->mean[0];
-    KM_EACH_PATH(p) scratch->point[0][p] *= 1 + KM_NUDGE;
-    points.drift[0] = drift, points.diffusion[0] = volatility;
-    km_evaluate_points(dynamics, &points);
-    KM_EACH_PATH(p)
-    {
-        double before = scratch->diffusion[0][p],
-               variance_rise = volatility[p] * volatility[p] - before * before;
-        drift[p] = km_max(0, (scratch->drift[0][p] - drift[p] + 0.5 * variance_rise) * (1 / KM_NUDGE));
-    }
-    km_keep_finite(bundle->reversion[0], drift);
-}
-
-/* Sets the volatility, and the times for which the spot's drift and noise act. */
-static void set_spot_step(const km_dynamics *dynamics, km_time_step step, km_bundle *bundle,
-                          km_step_scratch *scratch)
-{
-    const km_diffusion *diffusion = dynamics->diffusion;
-    /* Far above the start, a volatility that grows with the spot would throw a path to zero in one step.
-       Capping it only slows the path's return. */
-    double h = step.length, cap = sqrt(1e4 / h),
-           upper_cap = diffusion->diffusion_uses[0] & 1 ? sqrt(KM_LARGEST_UPPER_STEP / h) : cap;
+    /* A volatility that grows with the spot would throw a path to zero in one step. Capping it only slows the
+       path's return. On the way to absorption it is left to grow. */
+    double loose = sqrt(1e4 / h);
+    double upper_cap = dynamics->diffusion->diffusion_uses[0] & 1 ? sqrt(KM_LARGEST_UPPER_STEP / h) : loose;
+    double cap = dynamics->scheme.absorbs ? loose : upper_cap;
     KM_EACH_PATH(p)
     {
         double volatility = scratch->diffusion[0][p], most = bundle->log_spot[p] > 0 ? upper_cap : cap;
         bundle->volatility[p] = volatility == volatility ? km_clamp(volatility, -most, most) : 0;
         scratch->drift_time[p] = scratch->noise_time[0][p] = h;
+        scratch->largest_rise[p] = INFINITY;
     }
-    if (!diffusion->has_own_drift || !dynamics->reads_spot) return;
-    set_spot_reversion(dynamics, step.time + 0.5 * h, bundle, scratch);
+}
+
+/* A drift of the spot's own may be stiff, and near zero it may fight a volatility that grows without bound.
+   There the path's clock is slowed until a step is short beside its depth: the distance in ln S up to where
+   whole steps are sound. That delays the path, but leaves its chance of absorption as it is. */
+static void set_own_drift_step(const km_dynamics *dynamics, km_time_step step, km_bundle *bundle,
+                               km_step_scratch *scratch)
+{
+    km_coefficients points = km_points_at(step.time + 0.5 * step.length, scratch->point);
+    double *reversion = scratch->spare, *nudged = scratch->mean[0], h = step.length;
+    double most = dynamics->diffusion->diffusion_uses[0] & 1 ? KM_LARGEST_UPPER_STEP : INFINITY;
+    KM_EACH_PATH(p) scratch->point[0][p] *= 1 + KM_NUDGE;
+    points.drift[0] = reversion, points.diffusion[0] = nudged;
+    km_evaluate_points(dynamics, &points);
     KM_EACH_PATH(p)
     {
-        km_damping share = km_damp(bundle->reversion[0][p] * h);
+        double given = scratch->diffusion[0][p],
+               volatility = given == given ? km_clamp(given, -1e100, 1e100) : 0;
+        double variance = km_max(1e-300, volatility * volatility);
+        double variance_slope = (nudged[p] * nudged[p] - given * given) * (1 / KM_NUDGE);
+        double power = -variance_slope / variance, height = km_log_of_sum(km_max(1, variance * h), 0);
+        double depth = power > 0 ? height / km_clamp(power, 1, 100) : 0;
+        bundle->volatility[p] = volatility;
+        reversion[p] =
+            km_max(0, (scratch->drift[0][p] - reversion[p]) * (1 / KM_NUDGE) + 0.5 * variance_slope);
+        scratch->drift_time[p] = km_min(h, km_max(most, 0.1 * depth * depth) / variance);
+        scratch->largest_rise[p] = depth > 0 ? km_max(4, depth) : INFINITY;
+    }
+    km_keep_finite(bundle->reversion[0], reversion);
+    KM_EACH_PATH(p)
+    {
+        km_damping share = km_damp(bundle->reversion[0][p] * scratch->drift_time[p]);
+        scratch->noise_time[0][p] = scratch->drift_time[p] * share.variance;
         scratch->drift_time[p] *= share.drift;
-        scratch->noise_time[0][p] *= share.variance;
     }
 }
 
@@ -80,7 +89,10 @@ static void draw_spot(const km_dynamics *dynamics, const double *deviation, cons
 void KM_ISA(km_move_spot)(const km_dynamics *dynamics, km_time_step step, const double *shock,
                           km_bundle *bundle, km_step_scratch *scratch)
 {
-    set_spot_step(dynamics, step, bundle, scratch);
+    if (dynamics->diffusion->has_own_drift && dynamics->reads_spot)
+        set_own_drift_step(dynamics, step, bundle, scratch);
+    else
+        set_plain_step(dynamics, step.length, bundle, scratch);
     double shown = (1 - dynamics->hidden_share) * (1 - step.hidden_share), root = sqrt(shown);
     double standardise = shown > 0 ? 1 / root : 0, spot = dynamics->start[0];
     double limit = dynamics->reads_spot ? KM_LOG_SPOT_LIMIT : 1e100;
@@ -100,8 +112,8 @@ void KM_ISA(km_move_spot)(const km_dynamics *dynamics, km_time_step step, const 
     draw_spot(dynamics, deviation, z, log_draw, bundle->control, scratch);
     KM_EACH_PATH(p)
     {
-        double before = bundle->log_spot[p],
-               after = km_clamp(before + growth[p] + log_draw[p], -limit, limit);
+        double before = bundle->log_spot[p], move = km_min(scratch->largest_rise[p], growth[p] + log_draw[p]);
+        double after = km_clamp(before + move, -limit, limit);
         bundle->log_spot[p] = before <= absorbed_at ? before : after;
     }
     if (dynamics->reads_spot) KM_EACH_PATH(p) bundle->state[0][p] = spot * km_exp(bundle->log_spot[p]);
