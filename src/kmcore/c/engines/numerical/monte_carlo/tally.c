@@ -119,7 +119,7 @@ static void add_bundle(const km_problem *problem, workspace *work, km_tallies *t
     }
     for (int p = 0; p < KM_BUNDLE; p++)
         tallies->highest_log_spot =
-            km_max(tallies->highest_log_spot, law->log_forward[p] + km_min(1, law->deviation[p]));
+            km_max(tallies->highest_log_spot, law->log_forward[p] + 4 * km_min(0.5, law->deviation[p]));
 }
 
 static int run(const km_problem *problem, const km_sampling *sampling, workspace *work, km_tallies *tallies)
