@@ -125,9 +125,8 @@ def formulas_of(sde: Sde) -> Formulas:
         raise ValueError(f"the model's formulas need more than {MOST_CELLS} numbers at once")
 
     def uses(formula: sp.Expr) -> int:
-        return (
-            sum(formula.has(state) << n for n, state in enumerate(states)) | formula.has(TIME) << MOST_STATES
-        )
+        bits = {TIME: MOST_STATES} | {state: n for n, state in enumerate(states)}
+        return sum(1 << bit for symbol, bit in bits.items() if formula.has(symbol))
 
     unused = [0] * (MOST_STATES - len(states))
     traits = {

@@ -23,7 +23,7 @@ HIGHEST_ORDER = 12
 # With several states the program grows quickly with the order, and stops at the last that fits.
 MOST_OPERATIONS = 150_000
 # Past the usual orders it stops sooner, since every first price waits for the whole derivation.
-MOST_OPERATIONS_FOR_HIGH_ORDERS = 50_000
+MOST_OPERATIONS_FOR_HIGH_ORDERS = 80_000
 FIRST_HERMITE = 2  # the place of G in a table
 Dot = Callable[[Iterable[tuple[Any, Any]]], Any]
 
@@ -76,7 +76,7 @@ def _collected_terms(
     generator: Generator, functions: list[Taylor], graph: Graph
 ) -> Callable[[int], list[Operand]]:
     """For one state and polynomial functions."""
-    values = {
+    values: dict[tuple[int, Powers], Operand] = {
         (index, (power,)): function[(power,)]
         for index, function in enumerate(functions)
         for power in range(function.degrees[0] + 1)

@@ -109,7 +109,10 @@ class Heston(Model, built_in=True):
 
 @dataclass(frozen=True, eq=False)
 class StochasticVariance(Model, built_in=True):
-    """Heston with dv = kappa (theta − v) dt + vol_of_vol v^elasticity dZ. Elasticity 1 is the GARCH diffusion."""
+    """Heston with dv = kappa (theta − v) dt + vol_of_vol v^elasticity dZ.
+
+    An elasticity of 1 gives the GARCH diffusion.
+    """
 
     v0: Numbers
     kappa: Numbers
