@@ -66,6 +66,24 @@ static int add_edge(km_mesh *mesh, double point, double reach)
     return 1;
 }
 
+/* Halves an element: in the logarithm of the distance to a bound, if one is near. */
+static double split_point(const km_factor *factor, double low, double high)
+{
+    double width = high - low, below = low - factor->bound[0], above = factor->bound[1] - high;
+    double near = km_min(below, above), far = near + width;
+    if (near > width) return low + 0.5 * width;
+    double inset = sqrt(km_max(near, far / 36) * far) - near;
+    return below < above ? low + inset : high - inset;
+}
+
+/* Rounding would misplace the points of a much narrower element. */
+static int split(km_mesh *mesh, const km_factor *factor, int e)
+{
+    double low = mesh->edge[e], high = mesh->edge[e + 1];
+    return high - low > 1e-5 * fabs(low) &&
+           add_edge(mesh, split_point(factor, low, high), 0.5 * (mesh->reach[e] + mesh->reach[e + 1]));
+}
+
 /* Cuts the element between two rungs into pieces across which the transform turns equally. */
 static void follow_turning(km_mesh *mesh, const km_rung *rung, const double *reach, const double *turning,
                            int first, int last, double radians)
@@ -103,6 +121,8 @@ static void build_side(km_mesh *mesh, const km_survey *survey, int side, const k
         follow_turning(mesh, rung, reach, turning, first, j, request->radians);
         add_edge(mesh, rung[j].point, reach[j]);
     }
+    for (int i = 0; i < request->gradings && mesh->is_closed[side] && cut > 0; i++)
+        split(mesh, &survey->factor, side ? mesh->elements - 1 : 0);
     mesh->core[side] = rung[cut].point;
     int end = cut;
     while (end < last && end < cut + MARGIN_RUNGS &&
@@ -127,16 +147,6 @@ int KM_ISA(km_build_mesh)(km_mesh *mesh, const km_survey *survey, const km_mesh_
     return mesh->elements > 0 && mesh->elements < KM_MAX_ELEMENTS;
 }
 
-/* Halves an element: in the logarithm of the distance to a bound, if one is near. */
-static double split_point(const km_factor *factor, double low, double high)
-{
-    double width = high - low, below = low - factor->bound[0], above = factor->bound[1] - high;
-    double near = km_min(below, above), far = near + width;
-    if (near > width) return low + 0.5 * width;
-    double inset = sqrt(km_max(near, far / 36) * far) - near;
-    return below < above ? low + inset : high - inset;
-}
-
 int KM_ISA(km_refine_mesh)(km_mesh *mesh, const km_survey *survey, const double *roughness)
 {
     double need[KM_MAX_ELEMENTS], most = 0;
@@ -148,8 +158,7 @@ int KM_ISA(km_refine_mesh)(km_mesh *mesh, const km_survey *survey, const double 
     /* Paths may linger at a bound, so its element can matter far more than it seems to. */
     for (int e = last; e >= 0; e--)
         if (need[e] > 0.1 * most || (e == 0 && mesh->is_closed[0]) || (e == last && mesh->is_closed[1]))
-            splits += add_edge(mesh, split_point(&survey->factor, mesh->edge[e], mesh->edge[e + 1]),
-                               0.5 * (mesh->reach[e] + mesh->reach[e + 1]));
+            splits += split(mesh, &survey->factor, e);
     return splits;
 }
 

@@ -22,6 +22,8 @@ typedef struct {
     double neglect;   /* the weight of the paths that may be left out */
     double size;      /* of the transform, at most */
     double radians;   /* of its oscillation in one element, at most */
+    int gradings; /* further elements at a bound, where a derivative can be singular though the transform is
+                     not */
 } km_mesh_request;
 
 /* Returns 0 if it takes too many elements. */

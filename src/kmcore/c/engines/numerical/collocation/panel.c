@@ -28,9 +28,9 @@ static double error_weight(const km_integrand *integrand, double u)
     return sqrt(km_cnorm(kernel(integrand->kind, u))) * (1 + integrand->sharpness * u * u);
 }
 
-km_argument KM_ISA(km_panel_argument)(const km_panel *panel, const km_gauss_rule *gauss, km_kind kind)
+km_argument KM_ISA(km_panel_argument)(const km_panel *panel, const km_gauss_rule *gauss)
 {
-    km_argument z = {.real = 0.5, .is_discounted = kind != KM_DENSITY};
+    km_argument z = {.real = 0.5};
     for (int i = 0; i < KM_NODES; i++) z.imaginary[i] = node_point(panel, gauss, i);
     return z;
 }

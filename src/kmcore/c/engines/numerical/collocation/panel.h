@@ -37,7 +37,7 @@ typedef struct {
     km_column re[KM_SOURCES], im[KM_SOURCES];
 } km_integrals;
 
-km_argument KM_ISA(km_panel_argument)(const km_panel *panel, const km_gauss_rule *gauss, km_kind kind);
+km_argument KM_ISA(km_panel_argument)(const km_panel *panel, const km_gauss_rule *gauss);
 double KM_ISA(km_panel_weight)(const km_panel *panel, const km_gauss_rule *gauss,
                                const km_integrand *integrand);
 /* Chooses the phase, starting from the one that the panel has, and sets the weight and the errors. */

@@ -4,20 +4,14 @@
 #define FIRST_PANEL 4 /* in inverse standard deviations */
 #define FARTHEST_PANEL 1e8
 #define NEGLECT 0.01 /* the share of the goal that one end of one mesh may take */
-#define ROUNDING 2e-15
-#define OSCILLATING 8 /* radians */
 #define MAX_STEPS 256
 /* With this many elements, a higher degree gains more than further splits. */
 #define MANY_ELEMENTS 24
-/* An error is measured as the distance to a rougher solution. That overstates it greatly if convergence is
-   fast; these factors are for when it is slow, as at a singular bound or at a kink that moves. */
-#define SAFETY 2
-#define SAFETY_WITH_KINKS 6
 
 static km_argument argument(const km_panel_plan *plan, const km_panel *panel)
 {
-    if (panel == &plan->bond) return (km_argument){.is_discounted = 1};
-    return KM_ISA(km_panel_argument)(panel, &plan->workshop.gauss, plan->integrand.kind);
+    if (panel == &plan->bond) return (km_argument){0};
+    return KM_ISA(km_panel_argument)(panel, &plan->workshop.gauss);
 }
 
 int KM_ISA(km_solve_moved)(km_panel_plan *plan, const km_panel *panel, const km_factor *factor,
@@ -50,43 +44,6 @@ static int solve(km_panel_plan *plan, km_panel *panel)
     return 1;
 }
 
-static int is_coarser(const km_panel_plan *plan, const km_panel *panel, const km_panel *other)
-{
-    const km_factor *factor = &plan->survey.factor;
-    return km_transform_work(&panel->resolution, factor) <
-           0.6 * km_transform_work(&other->resolution, factor);
-}
-
-/* An oscillation that is far too fast for a panel is damped away in all its versions alike, so they agree on
-   nothing but zero. It shows as a jump from the panel before. Where that one oscillates, a coarser resolution
-   is not trusted at all. */
-static double seam_error(const km_panel_plan *plan, const km_panel *panel)
-{
-    if (panel->previous < 0) return 0;
-    const km_panel *previous = &plan->panel[panel->previous];
-    double jump = sqrt(km_cnorm(km_csub(previous->end[1], panel->end[0])));
-    double error = km_max(0, jump - SAFETY * (previous->end_error[1] + panel->end_error[0]));
-    if (fabs(previous->phase * previous->high) > OSCILLATING && is_coarser(plan, panel, previous)) {
-        double end = km_max(0, sqrt(km_cnorm(previous->end[1])) - previous->end_error[1]);
-        error = km_max(error, end * end / (km_max(end, sqrt(km_cnorm(previous->end[0]))) + KM_EPSILON));
-    }
-    return SAFETY * panel->weight * error;
-}
-
-static double source_error(const km_panel_plan *plan, const km_panel *panel, int source)
-{
-    double safety = plan->survey.factor.diffusion->is_smooth ? SAFETY : SAFETY_WITH_KINKS;
-    return source == KM_SEAM ? seam_error(plan, panel)
-                             : panel->error[source] * (source < KM_VERSIONS ? safety : 1);
-}
-
-double KM_ISA(km_panel_error)(const km_panel_plan *plan, const km_panel *panel)
-{
-    double error = panel->weight * (panel->resolution.mesh.truncation + ROUNDING);
-    for (int source = KM_SEAM; source < KM_TAIL; source++) error += source_error(plan, panel, source);
-    return error;
-}
-
 /* Gives a panel whose ends and weight are set its first resolution. Returns 0 if there is none. */
 static int resolve(const km_panel_plan *plan, km_panel *panel, double size)
 {
@@ -96,8 +53,12 @@ static int resolve(const km_panel_plan *plan, km_panel *panel, double size)
     resolution->solves = 8 * (int)km_max(4, digits + 2);
     resolution->steps = 4;
     for (resolution->degree = digits < 6 ? 6 : digits < 9 ? 8 : 10;; resolution->degree += 2) {
-        km_mesh_request request = {panel->low, panel->high, NEGLECT * accuracy, size,
-                                   1.5 * (resolution->degree - 2)};
+        km_mesh_request request = {panel->low,
+                                   panel->high,
+                                   NEGLECT * accuracy,
+                                   size,
+                                   1.5 * (resolution->degree - 2),
+                                   plan->wants_greeks ? 2 : 0};
         int fits = KM_ISA(km_build_mesh)(&resolution->mesh, &plan->survey, &request);
         if (resolution->degree == KM_MOST_DEGREE || resolution->mesh.elements < MANY_ELEMENTS)
             return fits && resolution->mesh.truncation < 0.1;
@@ -136,7 +97,7 @@ static void reassess(km_panel_plan *plan)
 }
 
 /* Solves a first panel that is narrow enough to see the transform fall, and fits the control to that. */
-static int add_first_panel(km_panel_plan *plan, int wants_greeks)
+static int add_first_panel(km_panel_plan *plan)
 {
     double guess = KM_ISA(km_guess_variance)(&plan->survey);
     if (!(guess > 1e-40 && guess < 1e40)) return 0;
@@ -162,20 +123,9 @@ static int add_first_panel(km_panel_plan *plan, int wants_greeks)
     /* A Greek may err by 100 tolerances of its size, and gamma's size is that of a density. */
     double per_deviation =
         plan->integrand.kind == KM_VANILLA ? sqrt(plan->integrand.variance) : plan->integrand.variance;
-    plan->integrand.sharpness = wants_greeks ? 0.1 * per_deviation : 0;
+    plan->integrand.sharpness = plan->wants_greeks ? 0.1 * per_deviation : 0;
     reassess(plan);
     return 1;
-}
-
-/* The tail's error at the strike that it troubles most, in the goal's units. */
-static double tail_error(const km_panel_plan *plan)
-{
-    const km_panel *last = &plan->panel[plan->last];
-    double share = 0;
-    for (int s = 0; s < plan->goal.strikes; s++)
-        share = km_max(share, km_tail_share(last, plan->goal.moneyness[s]) * plan->goal.integral /
-                                  plan->goal.allowance[s]);
-    return share * last->error[KM_TAIL];
 }
 
 static int refine_space(km_panel_plan *plan, km_panel *panel)
@@ -229,12 +179,12 @@ static int refine(km_panel_plan *plan, km_panel *panel, int source);
 static int mend_seam(km_panel_plan *plan, km_panel *panel)
 {
     km_panel *sides[2] = {&plan->panel[panel->previous], panel}, *blamed = 0;
-    if (is_coarser(plan, panel, sides[0])) {
+    if (KM_ISA(km_is_coarser)(plan, panel, sides[0])) {
         panel->resolution = sides[0]->resolution;
         return solve(plan, panel);
     }
     int cause = KM_SEAM;
-    double largest = 8 * ROUNDING;
+    double largest = 8 * KM_TRANSFORM_ROUNDING;
     for (int side = 0; side < 2; side++)
         for (int source = KM_SPACE; source < KM_TAIL; source++)
             if (!sides[side]->is_exhausted[source] &&
@@ -273,21 +223,22 @@ static void consider(const km_panel_plan *plan, km_panel *panel, largest_error *
 {
     largest->total += KM_ISA(km_panel_error)(plan, panel);
     for (int source = KM_SEAM; source < KM_TAIL; source++) {
-        double error = source_error(plan, panel, source);
-        if (!panel->is_exhausted[source] && error > largest->error && error > 8 * ROUNDING * panel->weight)
+        double error = KM_ISA(km_source_error)(plan, panel, source);
+        if (!panel->is_exhausted[source] && error > largest->error &&
+            error > 8 * KM_TRANSFORM_ROUNDING * panel->weight)
             *largest = (largest_error){panel, source, error, largest->total};
     }
 }
 
-int KM_ISA(km_plan_panels)(km_panel_plan *plan, int wants_greeks)
+int KM_ISA(km_plan_panels)(km_panel_plan *plan)
 {
     plan->workshop.work = 0;
     plan->integrand = (km_integrand){.kind = plan->integrand.kind};
-    plan->has_bond = plan->survey.factor.diffusion->has_short_rate && plan->integrand.kind != KM_DENSITY;
-    if ((plan->has_bond && !add_bond(plan)) || !add_first_panel(plan, wants_greeks)) return 0;
+    plan->has_bond = plan->survey.factor.diffusion->has_short_rate;
+    if ((plan->has_bond && !add_bond(plan)) || !add_first_panel(plan)) return 0;
     for (;;) {
         km_panel *last = &plan->panel[plan->last];
-        double tail = tail_error(plan);
+        double tail = KM_ISA(km_tail_error)(plan);
         largest_error largest = {last, KM_TAIL, last->is_exhausted[KM_TAIL] ? 0 : tail, tail};
         for (int p = 0; p < plan->panels; p++) consider(plan, &plan->panel[p], &largest);
         if (plan->has_bond) consider(plan, &plan->bond, &largest);

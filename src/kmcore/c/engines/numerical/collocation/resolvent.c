@@ -38,7 +38,7 @@ static void sum_rows(const km_resolvent *resolvent, double *const term[KM_TERMS]
 {
     for (int point = 0; point < km_point_count(resolvent); point++) {
         double half_variance = 0.5 * term[KM_TERM_VARIANCE][point], rate = term[KM_TERM_RATE][point];
-        double level = shift - half_variance * z->real * (z->real - 1) - rate * (z->real - z->is_discounted);
+        double level = shift - half_variance * z->real * (z->real - 1) - rate * (z->real - 1);
         double twist = half_variance * (2 * z->real - 1) + rate;
         KM_SIMD for (int n = 0; n < KM_NODES; n++) {
             double u = z->imaginary[n];

@@ -14,7 +14,6 @@ enum { KM_TERM_DIFFUSIVITY, KM_TERM_DRIFT, KM_TERM_COVARIANCE, KM_TERM_VARIANCE,
 /* Where z lies. Its real part is the same at all nodes. */
 typedef struct {
     double real, imaginary[KM_NODES];
-    int is_discounted; /* if not, the rate's term is z r */
 } km_argument;
 
 typedef struct {

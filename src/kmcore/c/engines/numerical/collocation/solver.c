@@ -87,6 +87,8 @@ static int prepare(void *memory, const km_problem *problem, const km_scenario *s
 {
     solver_state *state = memory;
     km_factor factor = KM_ISA(km_read_factor)(problem->diffusion, scenario);
+    if (problem->kind == KM_DENSITY && problem->diffusion->has_short_rate)
+        return 0; /* it would be discounted */
     if (effort > MAX_EFFORT || (state->space && !state->space->plan.is_met) || !(scenario->maturity > 0) ||
         KM_ISA(km_depends_on_spot)(&factor, factor.start))
         return 0;
@@ -98,10 +100,10 @@ static int prepare(void *memory, const km_problem *problem, const km_scenario *s
     km_panel_plan *plan = &state->space->plan;
     plan->is_met = 0;
     plan->workshop.problem = problem;
+    plan->wants_greeks = problem->wants_greeks;
     plan->integrand.kind = problem->kind;
     set_goal(&plan->goal, problem, scenario, effort);
-    return KM_ISA(km_survey_factor)(&plan->survey, &factor) &&
-           KM_ISA(km_plan_panels)(plan, problem->wants_greeks) &&
+    return KM_ISA(km_survey_factor)(&plan->survey, &factor) && KM_ISA(km_plan_panels)(plan) &&
            !depends_on_spot(&factor, &plan->panel[0].resolution.mesh);
 }
 
