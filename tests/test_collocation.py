@@ -119,7 +119,9 @@ def test_three_halves_against_its_transform(values, maturity):
     assert_within(price(km.ThreeHalves(*values), STRIKES, maturity, km.Auto(1e-7)), truth, 1e-7, error)
 
 
-@pytest.mark.parametrize("values", [(0.2, 4, 0.2, 0.3, -0.6), (0, 1, 0, 0.4, 0.3), (-0.1, 0.5, 0.3, 0.2, -0.9)])
+@pytest.mark.parametrize(
+    "values", [(0.2, 4, 0.2, 0.3, -0.6), (0, 1, 0, 0.4, 0.3), (-0.1, 0.5, 0.3, 0.2, -0.9)]
+)
 def test_a_volatility_that_changes_sign(values):
     truth, error = calls(exact_transform(lambda z: schobel_zhu(z, 2, *values)), STRIKES, 1e-12)
     result = price(typed_model(*TYPED["Schöbel-Zhu"], *values), STRIKES, 2, km.Auto(1e-8))
@@ -129,7 +131,9 @@ def test_a_volatility_that_changes_sign(values):
 def test_a_short_rate_as_the_factor():
     """With Vasicek's rate the forward is log-normal under the bond's measure (Merton, 1973)."""
     r0, kappa, theta, omega, rho, sigma, maturity = 0.02, 0.3, 0.05, 0.03, -0.4, 0.2, 8
-    model = typed_model("kappa*(theta - y)", "omega", str(sigma), r0, kappa, theta, omega, rho, short_rate="y")
+    model = typed_model(
+        "kappa*(theta - y)", "omega", str(sigma), r0, kappa, theta, omega, rho, short_rate="y"
+    )
     duration = -np.expm1(-kappa * maturity) / kappa
     mean = theta * maturity + (r0 - theta) * duration
     rate_variance = (omega / kappa) ** 2 * (maturity - duration - kappa * duration**2 / 2)
@@ -143,7 +147,10 @@ def test_a_short_rate_as_the_factor():
 
 @pytest.mark.parametrize(
     ("formula", "level"),
-    [("1 + sin(5*t)/2", lambda t: 1 + np.sin(5 * t) / 2), ("max(1, 4 - 8*t)", lambda t: np.maximum(1, 4 - 8 * t))],
+    [
+        ("1 + sin(5*t)/2", lambda t: 1 + np.sin(5 * t) / 2),
+        ("max(1, 4 - 8*t)", lambda t: np.maximum(1, 4 - 8 * t)),
+    ],
 )
 def test_a_level_that_moves_with_time(formula, level):
     v0, kappa, theta, omega, rho = EQUITY
@@ -197,7 +204,7 @@ def test_a_parameter_that_moves_a_bound():
         return km.Diffusion("sqrt(y)", {"y": factor}, {("S", "y"): "-0.5"}, {"low": low})
 
     found = km.greeks(jacobi(0.01), 1, STRIKES, 1, method=EXACT)
-    above, below = (price(jacobi(0.01 + shift), STRIKES, 1, km.Auto(1e-10)).value for shift in (1e-4, -1e-4))
+    above, below = (price(jacobi(0.01 + shift), STRIKES, 1, km.Auto(2e-9)).value for shift in (1e-4, -1e-4))
     assert set(found.to_frame()["method"]) == {"COLLOCATION"}
     np.testing.assert_allclose(found.params["low"], (above - below) / 2e-4, rtol=0, atol=1e-5)
 

@@ -47,10 +47,9 @@ def _on_grid(coefficients, rho, maturity, y, start, u, steps):
     factors = [zgttrf(-lower[1:], pole - diagonal, -upper[:-1])[:5] for pole in POLES]
     f = np.ones(diagonal.size, complex)
     for _ in range(steps):
-        for factor, pole, zero in zip(factors, POLES, [*ZEROS, np.inf], strict=True):
-            f = f * (pole / zero if np.isfinite(zero) else 0) + zgttrs(*factor, f)[0] * pole * (
-                1 - pole / zero if np.isfinite(zero) else 1
-            )
+        for factor, pole, zero in zip(factors, POLES, [*ZEROS, None], strict=True):
+            ratio = 0 if zero is None else pole / zero
+            f = ratio * f + (1 - ratio) * pole * zgttrs(*factor, f)[0]
     return f.reshape(len(u), -1)[:, start]
 
 
@@ -58,23 +57,13 @@ def difference_transform(coefficients, rho, maturity, point, below, above, finen
     """`coefficients(y)` gives the drift, the diffusion and the spot's volatility. The coarsest grid is
     `point(j)` for j from -below to above, and starts at `point(0)`."""
 
+    def solve(u, level):
+        n = fineness * 2**level
+        y = point(np.arange(-below * n, above * n + 1) / n)
+        return _on_grid(coefficients, rho, maturity, y, below * n, u, 2 + fineness * (level + 1))
+
     def transform(u):
-        coarse, middle, fine = (
-            _on_grid(
-                coefficients,
-                rho,
-                maturity,
-                point(np.arange(-below * n, above * n + 1) / n),
-                below * n,
-                u,
-                steps,
-            )
-            for n, steps in (
-                (fineness, 2 + fineness),
-                (2 * fineness, 2 + 2 * fineness),
-                (4 * fineness, 2 + 3 * fineness),
-            )
-        )
+        coarse, middle, fine = (solve(u, level) for level in range(3))
         fourth = (4 * fine - middle) / 3
         return (16 * fourth - (4 * middle - coarse) / 3) / 15, fourth
 

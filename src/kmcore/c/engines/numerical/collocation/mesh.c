@@ -80,7 +80,7 @@ static double split_point(const km_factor *factor, double low, double high)
 static int split(km_mesh *mesh, const km_factor *factor, int e)
 {
     double low = mesh->edge[e], high = mesh->edge[e + 1];
-    return high - low > 1e-5 * fabs(low) &&
+    return high - low > 1e-10 * fabs(low) &&
            add_edge(mesh, split_point(factor, low, high), 0.5 * (mesh->reach[e] + mesh->reach[e + 1]));
 }
 
