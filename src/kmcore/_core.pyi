@@ -4,7 +4,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-# Code, tolerance, order, sigma0 rule; an FFT's points, spacing and damping; a simulation's paths, steps, seed.
+# Code, tolerance, order, sigma0 rule; an FFT's points, spacing, damping; a simulation's paths, steps, seed.
 _Method = tuple[int, float, int, int, tuple[int, float, float], tuple[int, int, int]]
 
 WINDOW_ROWS: int

@@ -135,7 +135,7 @@ class ThreeHalves(Model, built_in=True):
 
 @dataclass(frozen=True, eq=False)
 class SABR(Model, built_in=True):
-    """On the forward to each maturity: dF = a F^beta dW and da = nu a dZ, from a = alpha; absorbed at zero."""
+    """On the forward: dF = a F^beta dW and da = nu a dZ, from a = alpha. It is absorbed at zero."""
 
     alpha: Numbers
     beta: Numbers

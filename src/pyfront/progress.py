@@ -9,7 +9,7 @@ REFRESH_SECONDS = 0.2
 
 
 class Progress:
-    """Shows nothing for a short run, or where standard error is no terminal. It clears its line at the end."""
+    """Shows nothing for a short run, or where standard error is no terminal. Clears its line at the end."""
 
     def __init__(self, label: str, total: float) -> None:
         self.label, self.total = label, total

@@ -129,7 +129,7 @@ km_outcome KM_ISA(km_run)(const km_job *job, ptrdiff_t start, ptrdiff_t stop, km
     sheet->window = window;
     sheet->plan = plan;
     sheet->tally = tally;
-    sheet->is_stopped = 0;
+    sheet->is_stopped = sheet->constant_rows = 0;
     sheet->pulse.beat = beat;
     sheet->plan.request.pulse = job->progress ? &sheet->pulse : 0;
     window->inputs = inputs;

@@ -25,6 +25,7 @@ typedef struct {
     km_column held[KM_BASE_VARIANCE];        /* a benchmark's outputs, while the exact ones are found */
     uint8_t status[KM_BLOCK_ROWS], route[KM_BLOCK_ROWS];
     int special_count, special[KM_BLOCK_ROWS]; /* rows that no route gets: invalid, or a limit */
+    int constant_rows;                         /* how far the columns of constant inputs are filled */
     int position;                              /* of the first row, in the window's order */
 
     const km_job *job;

@@ -16,6 +16,8 @@ static void load_input(const km_sheet *sheet, int input, double *to)
     const double *from = window->column[input];
     int rows = sheet->block.rows;
     if (!from) {
+        /* A constant stays in its column from block to block. Only a strike is ever written over. */
+        if (rows <= sheet->constant_rows && input != KM_INPUT_STRIKE) return;
         double constant = window->constant[input];
         KM_SIMD for (int row = 0; row < rows; row++) to[row] = constant;
     } else if (window->is_reordered) {
@@ -150,6 +152,7 @@ void KM_ISA(km_load_rows)(km_sheet *sheet)
         load_input(sheet, input,
                    input < KM_INPUT_PARAMETER ? columns[input]
                                               : block->parameter[input - KM_INPUT_PARAMETER]);
+    sheet->constant_rows = rows > sheet->constant_rows ? rows : sheet->constant_rows;
     lift_zero_strikes(sheet);
     KM_SIMD for (int row = 0; row < rows; row++) find_moneyness(sheet, row);
     KM_SIMD for (int row = 0; row < rows; row++) find_forward(sheet, row);

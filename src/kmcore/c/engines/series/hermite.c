@@ -42,9 +42,8 @@ static const km_form *differentiate(const km_form_jet *sum, km_base base, int ou
         KM_ISA(km_form_add)(tangent, 1, 0, KM_TIMES_ONE, &sum->part[1], lanes);
         add_motion(tangent, base, 1, &sum->part[0], lanes);
     }
-    if (output == KM_DELTA || output == KM_GAMMA)
-        KM_ISA(km_form_add)
-        (result, 1, 0, output == KM_DELTA ? KM_TIMES_D : KM_TIMES_GAMMA, &sum->part[0], lanes);
+    if (output == KM_DELTA || output == KM_GAMMA) KM_ISA(km_form_add)
+    (result, 1, 0, output == KM_DELTA ? KM_TIMES_D : KM_TIMES_GAMMA, &sum->part[0], lanes);
     if (output == KM_GAMMA && depth > 1) {
         KM_ISA(km_form_add)(result, 2, 0, KM_TIMES_D, tangent, lanes);
         KM_ISA(km_form_add)(result, 1, 0, KM_TIMES_ONE, &sum->part[2], lanes);
@@ -67,42 +66,61 @@ const km_form *KM_ISA(km_derive)(const km_form_jet *sum, km_base base, km_kind k
     return &work->spare;
 }
 
+KM_INLINE void add_hermite_term(double *sum, double *hermite, double *previous, double coefficient,
+                                double slope, double fall)
+{
+    double current = *hermite;
+    *sum = km_fma(coefficient, current, *sum);
+    *hermite = km_fma(slope, current, -fall * *previous);
+    *previous = current;
+}
+
 void KM_ISA(km_hermite_sum)(const km_form *form, const int *index, const double *slope,
                             const double *precision, double *sum, double *size, int lanes)
 {
     km_lanes hermite, previous, gathered;
-    KM_EACH_LANE(i, lanes) {
-        sum[i] = size[i] = previous[i] = 0;
-        hermite[i] = 1;
-    }
+    km_lanes_fill(sum, 0, lanes);
+    km_lanes_fill(previous, 0, lanes);
+    km_lanes_fill(hermite, 1, lanes);
+    if (size) km_lanes_fill(size, 0, lanes);
     for (int place = KM_FIRST_HERMITE; place < form->end; place++) {
         const double *coefficient = index || place < form->first ? gathered : form->at[place];
         double k = place - KM_FIRST_HERMITE;
         if (coefficient == gathered) km_form_load(gathered, form, place, index, lanes);
-        KM_EACH_LANE(i, lanes) {
-            double current = hermite[i], term = coefficient[i] * current;
-            sum[i] += term;
-            size[i] += fabs(term);
-            hermite[i] = km_fma(slope[i], current, -k * precision[i] * previous[i]);
-            previous[i] = current;
-        }
+        if (size)
+            KM_EACH_LANE(i, lanes) size[i] += fabs(coefficient[i] * hermite[i]);
+        KM_SWEEP(
+            i, lanes,
+            add_hermite_term(&sum[i], &hermite[i], &previous[i], coefficient[i], slope[i], k * precision[i]));
     }
+}
+
+void KM_ISA(km_add_hermite_envelope)(const double *coefficient, int stride, int first, int end,
+                                     const double *inverse_deviation, const double *peak, double *envelope,
+                                     int lanes)
+{
+    km_lanes bound;
+    km_lanes_fill(bound, 0, lanes);
+    for (int k = end - 1; k >= 0; k--) {
+        double root = sqrt(k + 1);
+        if (k < first) {
+            KM_EACH_LANE(i, lanes) bound[i] *= root * inverse_deviation[i];
+            continue;
+        }
+        const double *at = coefficient + (k - first) * stride;
+        KM_SWEEP(i, lanes, bound[i] = km_fma(root * inverse_deviation[i], bound[i], fabs(at[i])));
+    }
+    KM_SWEEP(i, lanes, envelope[i] += bound[i] == 0 ? 0 : peak[i] * bound[i]);
 }
 
 void KM_ISA(km_add_envelope)(const km_form *form, const double *inverse_deviation, const double *peak,
                              double *envelope, int lanes)
 {
-    km_lanes bound;
-    km_lanes_fill(bound, 0, lanes);
-    for (int place = form->end - 1; place >= KM_FIRST_HERMITE; place--) {
-        double root = sqrt(place - KM_FIRST_HERMITE + 1);
-        if (place >= form->first)
-            KM_EACH_LANE(i, lanes)
-                bound[i] = km_fma(root * inverse_deviation[i], bound[i], fabs(form->at[place][i]));
-        else
-            KM_EACH_LANE(i, lanes) bound[i] *= root * inverse_deviation[i];
-    }
-    KM_EACH_LANE(i, lanes) envelope[i] += bound[i] == 0 ? 0 : peak[i] * bound[i];
     for (int place = form->first; place < form->end && place < KM_FIRST_HERMITE; place++)
         KM_EACH_LANE(i, lanes) envelope[i] += fabs(form->at[place][i]);
+    int first = form->first > KM_FIRST_HERMITE ? form->first : KM_FIRST_HERMITE;
+    if (first < form->end)
+        KM_ISA(km_add_hermite_envelope)
+        (form->at[first], KM_LANES, first - KM_FIRST_HERMITE, form->end - KM_FIRST_HERMITE, inverse_deviation,
+         peak, envelope, lanes);
 }

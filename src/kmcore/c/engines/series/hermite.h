@@ -61,8 +61,8 @@ typedef struct {
 const km_form *KM_ISA(km_derive)(const km_form_jet *sum, km_base base, km_kind kind, int output, int depth,
                                  km_derivation *work, int lanes);
 
-/* The Hermite sum over G, and the same with every term's size, given slope = -d2/s and precision = 1/w.
-   Row i takes the form's lane index[i], or lane i without an index. */
+/* The Hermite sum over G, and if asked the same with every term's size, given slope = -d2/s and precision =
+   1/w. Row i takes the form's lane index[i], or lane i without an index. */
 void KM_ISA(km_hermite_sum)(const km_form *form, const int *index, const double *slope,
                             const double *precision, double *sum, double *size, int lanes);
 
@@ -71,5 +71,10 @@ void KM_ISA(km_hermite_sum)(const km_form *form, const int *index, const double 
    e^(d^2/4). */
 void KM_ISA(km_add_envelope)(const km_form *form, const double *inverse_deviation, const double *peak,
                              double *envelope, int lanes);
+
+/* The same for the coefficients of D^first G to D^(end - 1) G, each `stride` doubles after the last. */
+void KM_ISA(km_add_hermite_envelope)(const double *coefficient, int stride, int first, int end,
+                                     const double *inverse_deviation, const double *peak, double *envelope,
+                                     int lanes);
 
 #endif

@@ -17,13 +17,13 @@ static void move_to(km_expansion *x, const double *multiple)
 /* One output of a sum, over G, which is positive and may underflow. */
 static void evaluate(const km_optimum *optimum, km_expansion *x, km_form_jet *sum, int output, double *value)
 {
-    km_lanes slope, precision, size;
+    km_lanes slope, precision;
     KM_EACH_LANE(i, x->lanes) {
         precision[i] = 1 / x->variance.part[0][i];
         slope[i] = km_fma(optimum->moneyness[i], precision[i], 0.5);
     }
     const km_form *form = km_derive_sum(x, sum, optimum->kind, output);
-    KM_ISA(km_hermite_sum)(form, 0, slope, precision, value, size, x->lanes);
+    KM_ISA(km_hermite_sum)(form, 0, slope, precision, value, 0, x->lanes);
 }
 
 /* What vanishes at the optimum: the correction at a root, and at a minimum its derivative by the variance,

@@ -165,14 +165,17 @@ static void evaluate(const tile *t, const km_form *form, const double *envelope,
     for (int first = t->first_row; first < t->end_row; first += KM_LANES) {
         int lanes = t->end_row - first < KM_LANES ? t->end_row - first : KM_LANES;
         const int *index = t->is_shared ? &t->lane_of_row[first] : 0;
-        km_lanes sum, size, price, cash;
+        km_lanes sum, sizes_by_lane, price, cash;
+        /* A vanilla's correction is small beside its price, so any cancellation within it is too. */
+        double *size = output == KM_VALUE && !per_strike ? sum : sizes_by_lane;
         km_form_load(price, form, 0, index, lanes);
         km_form_load(cash, form, 1, index, lanes);
-        KM_ISA(km_hermite_sum)(form, index, &work->slope[first], &work->precision[first], sum, size, lanes);
+        KM_ISA(km_hermite_sum)
+        (form, index, &work->slope[first], &work->precision[first], sum, size == sum ? 0 : size, lanes);
         KM_SIMD for (int i = 0; i < lanes; i++) {
             int row = first + i;
             double gauss = work->gauss[row], leg = cash[i] * work->cash[row];
-            double correction = gauss > 0 ? gauss * sum[i] : 0, sizes = gauss > 0 ? gauss * size[i] : 0;
+            double correction = gauss > 0 ? gauss * sum[i] : 0, sizes = gauss > 0 ? gauss * fabs(size[i]) : 0;
             double far = fabs(work->slope[row]) + 1, depth = km_min(2000, far * far / work->precision[row]);
             double rounding = km_fma(KM_EPSILON * km_fma(2, depth, 16), sizes + fabs(leg),
                                      fabs(price[i]) * work->rounding[row]);
@@ -200,6 +203,24 @@ static void weigh_greek_error(const tile *t, const km_form *form, const double *
         t->block->greek_error[row] = km_max(t->block->greek_error[row], by_row[row]);
 }
 
+static void add_term_envelope(const tile *t, int n, int output, double *envelope)
+{
+    km_expansion *x = &t->work->expansion;
+    const km_series_layout *layout = &x->series->layout;
+    km_kind kind = t->block->request.kind;
+    if (output == KM_VALUE && kind == KM_VANILLA && !x->is_moved && !layout->has_own_forward) {
+        /* The term is already the form wanted, so it is read where it lies. */
+        const int *cells = &layout->term_cells[n];
+        KM_ISA(km_add_hermite_envelope)
+        (x->cell[cells[0]].part[0], KM_JET_PARTS * KM_LANES, 0, cells[1] - cells[0], t->inverse_deviation,
+         t->peak, envelope, x->lanes);
+        return;
+    }
+    KM_ISA(km_sum_terms)(x, n, n);
+    KM_ISA(km_add_envelope)
+    (km_derive_sum(x, &x->sum, kind, output), t->inverse_deviation, t->peak, envelope, x->lanes);
+}
+
 /* A user's series may have gaps, where the last terms vanish and later ones do not. Products of an early term
    with itself fall on later ones, so the first such product that is left out is a floor for the estimate. */
 static void raise_over_gaps(tile *t, int output, double *envelope)
@@ -209,10 +230,8 @@ static void raise_over_gaps(tile *t, int output, double *envelope)
     for (int n = 0; n < x->order - 1; n++) {
         int power = (x->order + 1) / (n + 1) + 1, lanes = x->lanes;
         km_lanes size;
-        KM_ISA(km_sum_terms)(x, n, n);
         km_lanes_fill(size, 0, lanes);
-        KM_ISA(km_add_envelope)
-        (km_derive_sum(x, &x->sum, kind, output), t->inverse_deviation, t->peak, size, lanes);
+        add_term_envelope(t, n, output, size);
         if (output == KM_VALUE) {
             /* A value at the money is about s, 1 or 1/s over sqrt(2 pi). */
             double exponent = 1.0 - kind;
@@ -237,11 +256,8 @@ static void price_output(tile *t, int output)
     km_kind kind = t->block->request.kind;
     km_lanes envelope;
     km_lanes_fill(envelope, 0, x->lanes);
-    for (int n = x->order ? x->order - 1 : 0; n <= km_last_term(x->series, x->order); n++) {
-        KM_ISA(km_sum_terms)(x, n, n);
-        KM_ISA(km_add_envelope)
-        (km_derive_sum(x, &x->sum, kind, output), t->inverse_deviation, t->peak, envelope, x->lanes);
-    }
+    for (int n = x->order ? x->order - 1 : 0; n <= km_last_term(x->series, x->order); n++)
+        add_term_envelope(t, n, output, envelope);
     if (x->series->layout.may_have_gaps) raise_over_gaps(t, output, envelope);
     KM_ISA(km_sum_terms)(x, KM_BASE_TERM, x->order);
     const km_form *form = km_derive_sum(x, &x->sum, kind, output);
