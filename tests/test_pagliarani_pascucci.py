@@ -159,6 +159,21 @@ def test_auto_leaves_to_the_solver_what_the_terms_cannot_show(formula, strike):
         assert km.price(km.LocalVol(formula), 100, strike, 1, full_output=True).method != SERIES
 
 
+def test_a_quiet_midpoint_is_no_proof_of_a_quiet_path():
+    """The drift carries the spot from where it moves to where it does not."""
+    model, method = km.LocalVol("0.0001 + max(0, 10 - S/10.2)"), km.PagliaraniPascucci(4)
+    with flags_allowed():
+        got = km.price(model, 100, 108, 1, rate=0.1, payoff="put", method=method, full_output=True)
+    assert got.status == km.Status.LARGE_ERROR
+
+
+@pytest.mark.parametrize("order", [4, 8])
+def test_a_wild_midpoint_is_flagged_though_its_terms_underflow(order):
+    with flags_allowed():
+        got = km.price(km.CEV(0.002, 2), 100, 1e8, 1, method=km.PagliaraniPascucci(order), full_output=True)
+    assert got.status == km.Status.LARGE_ERROR
+
+
 def test_auto_takes_the_series_far_from_a_kink():
     got = km.price(km.LocalVol(VOLATILITIES["kink"].formula), 100, [99, 101], 1 / 365, full_output=True)
     assert np.all(got.method == SERIES)

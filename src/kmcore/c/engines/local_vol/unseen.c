@@ -11,6 +11,8 @@
 #define TIME_PANELS 16
 /* A Greek feels a gap where it is, and a price only its mean. */
 #define GREEK_FACTOR 4
+/* From this gap on the centre says nothing about the volatility on the way. */
+#define WIDE_GAP 0.5
 
 typedef struct {
     const km_pp_tile *tile;
@@ -19,6 +21,7 @@ typedef struct {
     km_lanes relative;     /* the volatility at the latest probe, over that of the level */
     km_lanes sum, largest; /* of the gaps, each times the chance of getting there */
     km_lanes slowness;     /* the mean of 1/relative between the spot and the strike */
+    km_lanes highest;      /* the largest variance rate between them */
 } survey;
 
 static const double *volatility(const km_pp_tile *t, int lanes)
@@ -28,7 +31,8 @@ static const double *volatility(const km_pp_tile *t, int lanes)
     return t->cell[KM_PARAMETER_CELL + t->model->parameter_count + 1].part[0];
 }
 
-static void probe(survey *s, const double *offset, const double *chance)
+/* Returns the volatility at the offset from the centre. */
+static const double *probe(survey *s, const double *offset, const double *chance)
 {
     const km_pp_tile *t = s->tile;
     km_lanes polynomial;
@@ -47,6 +51,7 @@ static void probe(survey *s, const double *offset, const double *chance)
         s->sum[i] += weighted;
         s->largest[i] = km_max(s->largest[i], weighted);
     }
+    return sigma;
 }
 
 static void survey_between(survey *s)
@@ -56,9 +61,12 @@ static void survey_between(survey *s)
     km_lanes_fill(certain, 1, t->lanes);
     for (int j = 0; j <= INNER_STEPS; j++) {
         km_lanes_scale(offset, t->share - (double)j / INNER_STEPS, t->distance, t->lanes);
-        probe(s, offset, certain);
+        const double *sigma = probe(s, offset, certain);
         double weight = (j == 0 || j == INNER_STEPS ? 0.5 : 1) / INNER_STEPS;
-        KM_EACH_LANE(i, t->lanes) s->slowness[i] += weight / km_max(1e-3, s->relative[i]);
+        KM_EACH_LANE(i, t->lanes) {
+            s->slowness[i] += weight / km_max(1e-3, s->relative[i]);
+            s->highest[i] = km_max(sigma[i] * sigma[i], s->highest[i]);
+        }
     }
 }
 
@@ -127,8 +135,10 @@ KM_INLINE double sensitivity(km_kind kind, double strike_ratio, double deviation
 }
 
 /* The strike may be nearer than the centre's volatility makes it, and the series' own error then larger. */
-static void add_errors(const km_pp_tile *t, const double *mean, const double *largest, const double *slowness)
+static void add_errors(const survey *s, const double *mean, const double *slowness)
 {
+    const km_pp_tile *t = s->tile;
+    const double *largest = s->largest;
     km_block *block = t->block;
     km_kind kind = block->request.kind;
     const double *gap = kind == KM_VANILLA ? mean : largest;
@@ -136,8 +146,11 @@ static void add_errors(const km_pp_tile *t, const double *mean, const double *la
     KM_EACH_LANE(i, t->lanes) {
         int row = t->first + i;
         double deviation = sqrt(t->variance[i]), d = fabs(block->moneyness[row]) / deviation;
-        double nearer = d * slowness[i], gauss = km_exp(-0.5 * nearer * nearer);
-        double size = sensitivity(kind, block->strike_ratio[row], deviation, km_min(40, nearer));
+        double widest = sqrt(km_max(t->variance[i], s->highest[i] * block->maturity[row]));
+        double nearer = d * (largest[i] < WIDE_GAP ? slowness[i] : deviation / widest),
+               gauss = km_exp(-0.5 * nearer * nearer);
+        double size = sensitivity(kind, block->strike_ratio[row], largest[i] < WIDE_GAP ? deviation : widest,
+                                  km_min(40, nearer));
         double own = block->error[KM_VALUE][row], whole = size * gauss;
         double boost = 0.5 * (d - nearer) * (d + nearer);
         double grown = d < 30 ? km_min(whole, own * km_exp(boost)) : whole;
@@ -161,7 +174,7 @@ void KM_ISA(km_pp_add_unseen)(const km_pp_tile *t)
     int lanes = t->lanes, times = km_pp_depends_on_time(t->model) ? TIMES : 1;
     s.tile = t;
     KM_EACH_LANE(i, lanes) {
-        mean[i] = s.largest[i] = 0;
+        mean[i] = s.largest[i] = s.highest[i] = 0;
         slowness[i] = 1;
     }
     for (int n = 0; n < times; n++) {
@@ -181,5 +194,5 @@ void KM_ISA(km_pp_add_unseen)(const km_pp_tile *t)
         }
     }
     if (times > 1) add_missed_in_time(t, mean, s.largest);
-    add_errors(t, mean, s.largest, slowness);
+    add_errors(&s, mean, slowness);
 }
