@@ -1,7 +1,7 @@
 """Ten local volatilities, and their prices from Dupire's equation by NumPy and SciPy alone.
 
-The undiscounted put U(T, K) obeys U_T = σ² K² U_KK/2 - μ (K U_K - U). It is solved by Crank-Nicolson on four
-nested grids, which have nodes at the spot, the strikes and any kink, and then extrapolated.
+The undiscounted call U(T, K), as parity gives it, obeys U_T = σ² K² U_KK/2 - μ (K U_K - U). It is solved by
+Crank-Nicolson on four nested grids, with nodes at the spot, the strikes and any kink, and then extrapolated.
 """
 
 from dataclasses import dataclass
@@ -63,26 +63,26 @@ def _times(volatility, maturity, level):
 
 
 def _solve(volatility, maturity, level):
-    """The put and its slope at the coarsest grid's inner nodes."""
+    """The call and its slope at the coarsest grid's inner nodes."""
     nodes, carry = _grid(volatility, maturity, level), RATE - DIVIDEND
     strike, below, above = nodes[1:-1], np.diff(nodes)[:-1], np.diff(nodes)[1:]
     width = below + above
     slope = np.array([-above / (below * width), (above - below) / (above * below), below / (above * width)])
     curvature = strike**2 * np.array([1 / (below * width), -1 / (above * below), 1 / (above * width)])
     drift = carry * (np.array([[0], [1], [0]]) - strike * slope)
-    put, times = np.maximum(nodes - SPOT, 0), _times(volatility, maturity, level)
+    call, times = np.maximum(SPOT - nodes, 0), _times(volatility, maturity, level)
     for start, end in pairwise(times):
         low, middle, high = (
             (end - start) / 2 * (volatility((start + end) / 2, strike) ** 2 * curvature + drift)
         )
-        edge = nodes[-1] - SPOT * np.exp(carry * end)
-        known = put[1:-1].copy()
-        known[-1] += high[-1] * (put[-1] + edge) / 2
+        edge = SPOT * np.exp(carry * end) - nodes[0]
+        known = call[1:-1].copy()
+        known[0] += low[0] * (call[0] + edge) / 2
         # The step's midpoint, in rows of unit size.
         size = 1 / (1 - middle)
         halfway = dgtsv(-(low * size)[1:], np.ones_like(size), -(high * size)[:-1], known * size)[3]
-        put[1:-1], put[-1] = 2 * halfway - put[1:-1], edge
-    both = np.array([put[1:-1], slope[0] * put[:-2] + slope[1] * put[1:-1] + slope[2] * put[2:]])
+        call[1:-1], call[0] = 2 * halfway - call[1:-1], edge
+    both = np.array([call[1:-1], slope[0] * call[:-2] + slope[1] * call[1:-1] + slope[2] * call[2:]])
     return both[:, 2**level - 1 :: 2**level]
 
 
@@ -95,8 +95,8 @@ def prices(volatility, maturity):
     strike, forward = _grid(volatility, maturity, 0)[1:-1], SPOT * np.exp((RATE - DIVIDEND) * maturity)
     near = np.abs(np.log(strike / forward)) < 4 * volatility(0, SPOT) * np.sqrt(maturity)
     discount = np.exp(-RATE * maturity)
-    (put, binary), (error, binary_error) = discount * table[0][:, near], np.abs(table[0] - rough)[:, near]
-    call = put + discount * (forward - strike[near])
+    (call, slope), (error, binary_error) = discount * table[0][:, near], np.abs(table[0] - rough)[:, near]
+    put, binary = call - discount * (forward - strike[near]), discount + slope
     return strike[near], {"put": (put, error), "call": (call, error), "binary_put": (binary, binary_error)}
 
 
