@@ -53,12 +53,12 @@ def _operators(order: int) -> list[PolyElement]:
     """Terms 1 to `order` as polynomials in xi = x - centre and D, to be applied to G = (D^2 - D) W."""
     terms, sources = [], [POLYNOMIALS.one]
     for n in range(1, order + 1):
-        forcing = sum(V * RATIOS[k - 1] * XI**k * sources[n - k] / 2 for k in range(1, n + 1))
+        forcing: PolyElement = sum(V * RATIOS[k - 1] * XI**k * sources[n - k] / 2 for k in range(1, n + 1))
         c = [POLYNOMIALS.zero] * (n + 3)
         for i in range(n, -1, -1):
             moved = (i + 1) * ((DRIFT + V * D - V / 2) * c[i + 1] + V * c[i + 2] * (i + 2) / 2)
             c[i] = _integral(forcing.coeff_wrt(XI, i) + moved)
-        term = sum(XI**i * part for i, part in enumerate(c))
+        term: PolyElement = sum(XI**i * part for i, part in enumerate(c))
         terms.append(term)
         slope = D * term + term.diff(XI)
         sources.append(D * slope + slope.diff(XI) - slope)
