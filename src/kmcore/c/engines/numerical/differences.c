@@ -91,7 +91,7 @@ static double store(km_expiry *x, int output, double natural_size)
         size = km_max(size, fabs(work->value[i]) / (is_vanilla ? 1 : block->strike_ratio[x->first + i]));
     for (int i = 0, row = x->first; i < x->problem.strikes; i++, row++) {
         double unit = size * (is_vanilla ? 1 : block->strike_ratio[row]), step = x->solver->step;
-        double side = km_has_own_forward(x->model) ? block->side[row] : 0;
+        double side = km_solved_side(x, row);
         /* The differences' own error is of second order in the step. */
         double error = km_fma(step * step, unit, work->error[i]), share = error / (LENIENCE * unit);
         block->value[output][row] =

@@ -33,8 +33,7 @@ static void pose_problem(km_expiry *x)
     x->problem.strikes = block->first[x->expiry + 1] - first;
     for (int i = 0, row = first; i < x->problem.strikes; i++, row++) {
         double ratio = block->strike_ratio[row];
-        work->is_call[i] =
-            (block->moneyness[row] > 0) + (km_has_own_forward(x->model) ? block->side[row] : 0);
+        work->is_call[i] = (block->moneyness[row] > 0) + km_solved_side(x, row);
         work->strike[i] = ratio * forward;
         if (ratio < ZERO_STRIKE)
             work->strike[i] = kind == KM_BINARY && !work->is_call[i] ? 0 : LEAST_STRIKE * forward;
@@ -62,7 +61,7 @@ static int take_values(km_expiry *x)
         for (int r = 0; r < work->base.count; r++) replicates[r] = work->base.value[r][i];
         x->solver->combine(x->state, i, replicates, work->base.count, 1, &value, &error);
         if (isfinite(value) && (isfinite(error) || !isfinite(block->error[KM_VALUE][row]))) {
-            double side = km_has_own_forward(x->model) ? block->side[row] : 0;
+            double side = km_solved_side(x, row);
             block->value[KM_VALUE][row] =
                 work->unit[i] * value -
                 side * km_parity(block->request.kind, KM_VALUE, block->strike_ratio[row]);

@@ -25,6 +25,12 @@ typedef struct {
     int expiry, first;
 } km_expiry;
 
+/* A row's side where parity fails, so that the solver prices the very option asked for; else 0. */
+KM_INLINE double km_solved_side(const km_expiry *x, int row)
+{
+    return km_has_own_forward(x->model) || x->solver->breaks_parity ? x->block->side[row] : 0;
+}
+
 /* Sets the wanted derivatives of an expiry that has just been solved, and greek_error. Returns its value. */
 double KM_ISA(km_difference_solves)(km_expiry *x);
 

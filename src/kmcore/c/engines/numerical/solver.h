@@ -47,6 +47,7 @@ typedef struct {
     void (*release)(void *state); /* frees what `state` points to, after each expiry */
     /* The Greeks' steps, as a share of each input's natural scale: large where a solve is not smooth. */
     double step;
+    int breaks_parity; /* its calls and puts need not agree, whatever the model */
 } km_solver;
 
 extern const km_solver KM_ISA(km_finite_difference), KM_ISA(km_collocation), KM_ISA(km_monte_carlo);
