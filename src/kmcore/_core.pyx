@@ -93,6 +93,8 @@ cdef int set_method(km_job *job, tuple method) except -1:
 cdef bint may_be_slow(const km_job *job) noexcept:
     if job.method == KM_ROUTE_FINITE_DIFFERENCE or job.method == KM_ROUTE_MONTE_CARLO:
         return True
+    if job.method in (KM_ROUTE_HAGAN_WOODWARD, KM_ROUTE_HENRY_LABORDERE, KM_ROUTE_GATHERAL):
+        return job.model != NULL and job.model.is_numerical  # a solver measures their errors
     return job.model != NULL and job.model.is_numerical and job.method in (KM_METHOD_AUTO, KM_METHOD_EXACT)
 
 

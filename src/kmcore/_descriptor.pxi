@@ -77,6 +77,25 @@ cdef class Descriptor:
         kernels.link_model(custom)
         return self
 
+    @staticmethod
+    def from_grid(str name, tuple shift, bytes times, bytes spots, bytes vols, bint is_stepped):
+        """From the doubles of a checked grid, and the name and range of the parameter that shifts it."""
+        cdef Descriptor self = Descriptor.__new__(Descriptor)
+        rows, columns = len(times) // sizeof(double), len(spots) // sizeof(double)
+        if not 0 < rows * columns < 2**31 or len(vols) != rows * columns * sizeof(double):
+            raise ValueError("the volatilities do not match the times and spots")
+        cdef km_grid *grid = <km_grid *>calloc(1, sizeof(km_grid))
+        if not grid:
+            raise MemoryError
+        self.custom, self.buffers, self.parameters, self.names = &grid.custom, [], (shift,), shift[:1]
+        grid.custom.model.name = self.hold(name.encode())
+        grid.custom.model.parameters[0] = km_parameter(self.hold(shift[0].encode()), shift[1], shift[2])
+        grid.times, grid.spots, grid.is_stepped = rows, columns, is_stepped
+        grid.time, grid.spot = <const double *>self.hold(times), <const double *>self.hold(spots)
+        grid.vol = <const double *>self.hold(vols)
+        kernels.link_grid(grid)
+        return self
+
     @property
     def has_vega(self):
         return self.model().vega_parameter >= 0

@@ -11,6 +11,7 @@ cdef extern from "job.h" nogil:
         KM_RESULT_DIVIDEND_RHO, KM_RESULT_VEGA, KM_RESULT_BLACK_VEGA, KM_RESULT_VOL, KM_RESULT_PARAMETER
         KM_RESULT_SIGMA0, KM_RESULT_BASE, KM_RESULT_TERM, KM_RESULTS
         KM_METHOD_AUTO, KM_METHOD_EXACT, KM_ROUTE_FINITE_DIFFERENCE, KM_ROUTE_MONTE_CARLO
+        KM_ROUTE_HAGAN_WOODWARD, KM_ROUTE_HENRY_LABORDERE, KM_ROUTE_GATHERAL
 
     ctypedef enum km_sigma0_rule:
         KM_SIGMA0_TODAY, KM_SIGMA0_GIVEN, KM_SIGMA0_OPTIMAL
@@ -78,6 +79,13 @@ cdef extern from "job.h" nogil:
         km_series kristensen_mele, yang
         int series_cells
 
+    ctypedef struct km_grid:
+        km_custom_model custom
+        int times, spots, is_stepped
+        const double *time
+        const double *spot
+        const double *vol
+
     ctypedef struct km_settings:
         int order
         km_sigma0_rule sigma0_rule
@@ -134,6 +142,7 @@ cdef extern from "job.h" nogil:
         km_outcome (*run)(const km_job *job, ptrdiff_t start, ptrdiff_t stop, km_tally *tally) noexcept nogil
         const km_route *(*find_route)(const km_model *model, int code, const km_settings *settings) noexcept nogil
         void (*link_model)(km_custom_model *custom) noexcept nogil
+        void (*link_grid)(km_grid *grid) noexcept nogil
         km_simulation_outcome (*simulation_steps)(const km_simulation *simulation, int *steps) noexcept nogil
         km_simulation_outcome (*simulate)(const km_simulation *simulation, int64_t start, int64_t stop) noexcept nogil
         int (*vector_math)(

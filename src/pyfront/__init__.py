@@ -2,7 +2,8 @@
 
 from pyfront.codes import AccuracyWarning, InvalidInputWarning, Route, Status
 from pyfront.dates import year_fraction
-from pyfront.diffusions import CompilerWarning, Diffusion, Factor, LocalVol
+from pyfront.diffusions import CompilerWarning, Diffusion, Factor, LocalVol, LocalVolGrid
+from pyfront.local_vol_methods import Gatheral, HaganWoodward, HenryLabordere
 from pyfront.methods import (
     Auto,
     CarrMadanFFT,
@@ -36,13 +37,17 @@ __all__ = [
     "Factor",
     "FastMeanReversion",
     "FiniteDifference",
+    "Gatheral",
     "Greeks",
     "Hagan",
+    "HaganWoodward",
+    "HenryLabordere",
     "Heston",
     "InvalidInputWarning",
     "KristensenMele",
     "Lewis",
     "LocalVol",
+    "LocalVolGrid",
     "Method",
     "Model",
     "MonteCarlo",

@@ -4,6 +4,7 @@
 
 #include "engines/numerical/monte_carlo/simulation.h"
 #include "engines/numerical/routes.h"
+#include "models/grid/grid.h"
 
 /* Rows are grouped by expiry within windows of this many. Cut a job only at multiples of it, and the
    results do not depend on how it was cut. */
@@ -85,6 +86,7 @@ typedef struct {
     km_outcome (*run)(const km_job *job, ptrdiff_t start, ptrdiff_t stop, km_tally *tally);
     const km_route *(*find_route)(const km_model *model, int code, const km_settings *settings);
     void (*link_model)(km_custom_model *custom);
+    void (*link_grid)(km_grid *grid);
     /* Applies a vector function by name, so that its error can be measured. Returns 0 for an unknown name. */
     int (*vector_math)(const char *name, ptrdiff_t count, const double *x, const double *y, double *result);
     km_simulation_outcome (*simulation_steps)(const km_simulation *simulation, int *steps);

@@ -13,6 +13,7 @@ from kmcore import _core
 from pyfront.arrays import Numbers, as_numbers, is_instance_of
 from pyfront.diffusions.checks import check_values, ranges, read_bounds
 from pyfront.diffusions.descriptors import build_descriptor, to_sde
+from pyfront.diffusions.grid import LocalVolGrid, TimeInterpolation
 from pyfront.diffusions.mappings import FrozenDict, as_pair, frozen
 from pyfront.diffusions.structure import Factor, Structure, read_structure
 from pyfront.formulas import Formula
@@ -185,6 +186,21 @@ class LocalVol(FormulaModel):
     params: Mapping[str, Numbers] = field(default_factory=dict)
     _: KW_ONLY
     bounds: Bounds = field(default_factory=dict)
+
+    @staticmethod
+    def from_grid(
+        times: Numbers,
+        spots: Numbers | None = None,
+        vols: Numbers | None = None,
+        *,
+        time_interpolation: TimeInterpolation = "linear",
+    ) -> LocalVolGrid:
+        """A `LocalVolGrid`, from its three arrays or from one DataFrame with times down and spots across."""
+        if spots is None and vols is None:
+            return LocalVolGrid.from_frame(times, time_interpolation=time_interpolation)
+        if spots is None or vols is None:
+            raise TypeError("give times, spots and vols, or one DataFrame")
+        return LocalVolGrid(times, spots, vols, time_interpolation=time_interpolation)
 
     def _read(self, parameters: Sequence[str]) -> Structure:
         return read_structure(parameters, "sigma", self.sigma, {}, {})

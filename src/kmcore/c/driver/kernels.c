@@ -41,6 +41,7 @@ const km_kernels KM_ISA(km_kernels) = {
     .run = KM_ISA(km_run),
     .find_route = KM_ISA(km_find_route),
     .link_model = KM_ISA(km_link_model),
+    .link_grid = KM_ISA(km_link_grid),
     .vector_math = vector_math,
     .simulation_steps = KM_ISA(km_simulation_steps),
     .simulate = KM_ISA(km_simulate),

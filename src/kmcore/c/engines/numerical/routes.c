@@ -1,5 +1,6 @@
 #include "engines/numerical/routes.h"
 
+#include "engines/heat_kernel/benchmarks.h"
 #include "engines/numerical/engine.h"
 #include "engines/numerical/roughness.h"
 #include "engines/series/series.h"
@@ -83,6 +84,7 @@ const km_route KM_ISA(km_diffusion_named)[] = {
     PLAIN_SERIES(KM_ROUTE_YANG),
     {KM_SOLVER_ROUTE(KM_ROUTE_FINITE_DIFFERENCE, KM_ISA(km_finite_difference)), .is_adaptive = 1},
     {KM_SOLVER_ROUTE(KM_ROUTE_MONTE_CARLO, KM_ISA(km_monte_carlo))},
+    KM_BENCHMARK_ROUTES,
     {0},
 };
 
