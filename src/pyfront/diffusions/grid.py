@@ -82,8 +82,13 @@ class LocalVolGrid(Model):
     shift: Numbers = 0.0
 
     def __post_init__(self) -> None:
-        if not isinstance(self.time_interpolation, str) or self.time_interpolation not in ("linear", "constant"):
-            raise ValueError(f"time_interpolation = {self.time_interpolation!r} is not 'linear' or 'constant'")
+        if not isinstance(self.time_interpolation, str) or self.time_interpolation not in (
+            "linear",
+            "constant",
+        ):
+            raise ValueError(
+                f"time_interpolation = {self.time_interpolation!r} is not 'linear' or 'constant'"
+            )
         times, spots = _axis("times", self.times), _axis("spots", self.spots)
         _check_gaps(spots)
         vols = _table(self.vols, times, spots)
@@ -96,7 +101,10 @@ class LocalVolGrid(Model):
         """From a DataFrame with times as its index and spots as its columns. Labels may be numbers as text."""
         if not is_instance_of(frame, "pandas", "DataFrame"):
             raise TypeError(f"give times, spots and vols, or one DataFrame, not one {type(frame).__name__}")
-        times, spots = as_numbers("the index (times)", frame.index), as_numbers("the columns (spots)", frame.columns)
+        times, spots = (
+            as_numbers("the index (times)", frame.index),
+            as_numbers("the columns (spots)", frame.columns),
+        )
         return cls(times, spots, frame.to_numpy(), time_interpolation=time_interpolation)
 
     @property

@@ -88,7 +88,7 @@ static double gatheral_correction(const smile *s, double k, double mean)
 
 static void fill_band(smile *s)
 {
-    s->band = km_min(0.25, s->curve.deviation);
+    s->band = km_min(0.5, s->curve.deviation);
     for (int n = 0; n < BAND_NODES; n++) {
         /* Chebyshev's extreme points, so that the interpolant meets the formula at the band's ends. */
         double k = s->node[n] = s->band * km_sincos(n * (KM_PI / (BAND_NODES - 1))).cos;

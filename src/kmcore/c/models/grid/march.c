@@ -1,11 +1,12 @@
 /* Carries a unit mass to the maturity, on a chain that moves to neighbouring nodes and stops at the ends.
-   Nodes are in units of the mesh's spot. Steps are TR-BDF2's, which damp what they cannot resolve. */
+   Nodes are in units of the mesh's spot. A step is the midpoint rule and then BDF2, which damps what it
+   cannot resolve. */
 #include <stdlib.h>
 
 #include "math/elementary.h"
 #include "models/grid/mesh.h"
 
-#define STAGE 0.5857864376269049 /* 2 - sqrt(2): where the trapezoidal stage ends */
+#define STAGE 0.5857864376269049 /* 2 - sqrt(2): where the first stage ends */
 #define WORK_BETWEEN_REPORTS 2e5
 
 /* Each array has a zero before its first node and after its last. */
@@ -19,7 +20,7 @@ typedef struct {
     double *mass, *stage, *ratio;
 } chain;
 
-static double *open_chain(chain *c, const km_grid_mesh *mesh, int level, double carry)
+static double *open_chain(chain *c, const km_grid_mesh *mesh, int level, double carry, km_kind kind)
 {
     double **arrays[] = {&c->node, &c->up_noise, &c->down_noise, &c->up_drift, &c->down_drift, &c->early,
                          &c->late, &c->up,       &c->down,       &c->mass,     &c->stage,      &c->ratio};
@@ -30,11 +31,13 @@ static double *open_chain(chain *c, const km_grid_mesh *mesh, int level, double 
     for (size_t n = 0; n < count; n++) *arrays[n] = memory + n * length + 1;
     KM_ISA(km_grid_place_nodes)(mesh, level, c->node);
     for (int j = 1; j < c->nodes - 1; j++) {
-        double below = 1 - c->node[j - 1] / c->node[j], above = c->node[j + 1] / c->node[j] - 1;
+        double here = c->node[j], below = (here - c->node[j - 1]) / here,
+               above = (c->node[j + 1] - here) / here;
         c->up_noise[j] = 1 / (above * (below + above));
         c->down_noise[j] = 1 / (below * (below + above));
-        c->up_drift[j] = carry * below * c->up_noise[j];
-        c->down_drift[j] = -carry * above * c->down_noise[j];
+        /* Where the spacing changes, only one of gamma and the density can be of second order. */
+        c->up_drift[j] = carry * (kind == KM_DENSITY ? above : below) * c->up_noise[j];
+        c->down_drift[j] = -carry * (kind == KM_DENSITY ? below : above) * c->down_noise[j];
     }
     return memory;
 }
@@ -168,7 +171,7 @@ int KM_ISA(km_grid_march)(const km_grid_mesh *mesh, const km_problem *problem, c
                           int level, double *values)
 {
     chain c;
-    double *memory = open_chain(&c, mesh, level, scenario->rate - scenario->dividend);
+    double *memory = open_chain(&c, mesh, level, scenario->rate - scenario->dividend, problem->kind);
     if (!memory) return 0;
     place_start(&c, mesh->spot_cut[mesh->start].cells * level, scenario->spot / mesh->spot);
     int is_done = run(&c, mesh, problem, scenario, level);
