@@ -28,8 +28,8 @@ class HaganWoodward(_TwoForms, code=Route.HAGAN_WOODWARD):
 
 @dataclass(frozen=True, eq=False)
 class HenryLabordere(_TwoForms, code=Route.HENRY_LABORDERE):
-    """Henry-Labordère (2005): his implied volatility in Black's formula, or the payoff's integral over positive
-    prices against the heat kernel to second order. The error is measured against `Exact`.
+    """Henry-Labordère (2005): his implied volatility in Black's formula, or the payoff's integral over
+    positive prices against the heat kernel to second order. The error is measured against `Exact`.
     """
 
 

@@ -68,7 +68,7 @@ def _table(value: Any, times: NDArray[np.float64], spots: NDArray[np.float64]) -
 
 @dataclass(frozen=True, eq=False)
 class LocalVolGrid(Model):
-    """dS = (r − q) S dt + (sigma(t, S) + shift) S dW, where `vols[i][j]` is sigma at `times[i]` and `spots[j]`.
+    """dS = (r − q) S dt + (sigma(t, S) + shift) S dW, with sigma(times[i], spots[j]) = vols[i][j].
 
     Sigma is linear between spots, and flat outside the grid. Between times it is "linear" too, or "constant":
     row i then holds from `times[i - 1]` up to `times[i]`. Vega is the derivative by `shift`.
@@ -98,7 +98,7 @@ class LocalVolGrid(Model):
 
     @classmethod
     def from_frame(cls, frame: Any, *, time_interpolation: TimeInterpolation = "linear") -> Self:
-        """From a DataFrame with times as its index and spots as its columns. Labels may be numbers as text."""
+        """From a DataFrame with times as its index and spots as its columns, as numbers or text."""
         if not is_instance_of(frame, "pandas", "DataFrame"):
             raise TypeError(f"give times, spots and vols, or one DataFrame, not one {type(frame).__name__}")
         times, spots = (
