@@ -16,6 +16,7 @@ from pyfront.methods import (
     Lewis,
     Method,
     MonteCarlo,
+    PagliaraniPascucci,
     Yang,
 )
 from pyfront.models import CEV, SABR, BlackScholes, Heston, Model, StochasticVariance, ThreeHalves
@@ -56,6 +57,7 @@ __all__ = [
     "Method",
     "Model",
     "MonteCarlo",
+    "PagliaraniPascucci",
     "Paths",
     "Result",
     "Route",
