@@ -1,6 +1,7 @@
 /* The lognormal volatility of Hagan, Kumar, Lesniewski and Woodward (2002), equation 2.17, in Black's
  * formula. */
 #include "engines/numerical/engine.h"
+#include "engines/numerical/smile.h"
 #include "math/black.h"
 
 enum { ALPHA, BETA, NU, RHO };
@@ -18,32 +19,41 @@ KM_INLINE double smile_factor(double z, double rho)
     return z < 1e-300 ? 1 : factor;
 }
 
-typedef struct {
-    double price,
-        error; /* of the out-of-the-money option, per unit of forward; NaN if the volatility is negative */
-} quote;
+/* The chance of absorption at zero, which the formula does not see, from the distance to it. */
+KM_INLINE double absorbed(double log_forward, double tau, double alpha, double skew, double nu, double rho)
+{
+    double room = 1 / (skew * alpha * km_exp(-skew * log_forward) * sqrt(tau));
+    double distance = room * smile_factor(nu * room * sqrt(tau), rho > 0 ? 0 : rho);
+    return distance < 40 ? km_normal_cdf(-distance) : 0;
+}
 
-/* The error is a guess at the terms left out: the square of the correction in time, with its parts' sizes
-   added, what that correction misses away from the money, and absorption at zero. */
-KM_INLINE quote hagan(double log_forward, double k, double tau, double alpha, double beta, double nu,
-                      double rho)
+/* The price is NaN if the volatility is negative.
+
+   The error adds up what the formula leaves out: terms of second order in time, the change of the first-order
+   term away from the money, and absorption. The weights are fitted to a high quantile of the true error;
+   docs/sabr.md gives the coverage. */
+KM_INLINE km_quote hagan(double log_forward, double k, double tau, double alpha, double beta, double nu,
+                         double rho)
 {
     double skew = 1 - beta, local = alpha * km_exp(-skew * km_fma(0.5, k, log_forward)),
            bend = skew * k * skew * k;
-    double z = -nu * k / local, curved = skew * local * skew * local / 24,
-           crossed = rho * beta * nu * local / 4;
-    double correction = tau * (curved + crossed + (2 - 3 * rho * rho) * nu * nu / 24);
-    double s = sqrt(tau) * local * smile_factor(z, rho) * (1 + correction) /
-               km_fma(bend, km_fma(bend, 1.0 / 1920, 1.0 / 24), 1);
+    double z = -nu * k / local, variance = local * local * tau;
+    double curved = skew * skew * variance / 24, crossed = rho * beta * nu * local * tau / 4,
+           wander = nu * nu * tau / 12;
+    double leading =
+        sqrt(tau) * local * smile_factor(z, rho) / km_fma(bend, km_fma(bend, 1.0 / 1920, 1.0 / 24), 1);
+    double s = leading * (1 + curved + crossed + (1 - 1.5 * rho * rho) * wander);
     km_black black = km_black_price(fabs(k), km_max(1e-200, s), KM_BLACK_FAST, 0);
-    double unit = km_exp(km_min(0, k)), sizes = tau * (curved + fabs(crossed) + nu * nu / 12);
-    double away = km_min(2, fabs(z)),
-           share = km_fma(sizes, km_fma(4, sizes, away), 0.25 * skew * fabs(k) * away);
-    double room = 1 / (skew * alpha * km_exp(-skew * log_forward) * sqrt(tau));
-    double reach = nu * room * sqrt(tau), distance = room * smile_factor(reach, rho > 0 ? 0 : rho);
-    double absorbed = distance < 40 ? km_normal_cdf(-distance) * km_min(1, 4 * sizes) : 0;
-    return (quote){s >= 0 ? unit * black.price : NAN,
-                   unit * km_fma(fabs(s) * black.density, share, absorbed + black.rounding)};
+
+    double sizes = curved + fabs(crossed) + wander, away = km_min(2, fabs(z));
+    double share = wander * (away * (0.35 + 0.5 * fabs(rho)) + 0.8 * variance) + 1.5 * bend * curved +
+                   0.005 * skew * fabs(k) * away;
+    /* A large correction can take vega to nothing, so its square is weighed at the leading volatility. */
+    double leading_vega = leading * km_normal_density(fabs(k) / km_max(1e-200, leading) - leading / 2);
+    double error = fabs(s) * black.density * share + 2.5 * leading_vega * sizes * sizes +
+                   3 * km_min(1, 4 * sizes) * absorbed(log_forward, tau, alpha, skew, nu, rho);
+    double unit = km_exp(km_min(0, k));
+    return (km_quote){s >= 0 ? unit * black.price : NAN, unit * (error + black.rounding)};
 }
 
 static int applies(const km_diffusion *diffusion) { return diffusion->is_on_forward; }
@@ -57,34 +67,27 @@ static int prepare(void *state, const km_problem *problem, const km_scenario *sc
     return effort == 0;
 }
 
+static km_quote smile(const void *context, double k)
+{
+    const km_scenario *scenario = context;
+    const double *p = scenario->parameter;
+    return hagan(km_log(scenario->spot), k, scenario->maturity, p[ALPHA], p[BETA], p[NU], p[RHO]);
+}
+
 /* The first replicate is the value, and the second is that plus its error. */
 static int solve(void *state, const km_problem *problem, const km_scenario *scenario, int is_base,
                  km_replicates *replicates)
 {
     (void)is_base;
-    static const double weights[][5] = {{0, 0, 12, 0, 0}, {1, -8, 0, 8, -1}, {-1, 16, -30, 16, -1}};
-    const double *p = scenario->parameter;
-    double forward = scenario->spot, log_forward = km_log(forward), step = STRIKE_STEP * *(double *)state;
+    double forward = scenario->spot, deviation = *(double *)state;
     replicates->count = 2;
     for (int i = 0; i < problem->strikes; i++) {
-        double strike = km_max(1e-12 * forward, problem->strike[i]), side = problem->is_call[i] ? 1 : -1,
-               value = 0, error = 0;
-        for (int j = 0; j < 5; j++) {
-            if (!weights[problem->kind][j]) continue;
-            double near = strike * (1 + (j - 2) * step);
-            km_wide k = km_log_ratio(near, forward);
-            quote q =
-                hagan(log_forward, k.high + k.low, scenario->maturity, p[ALPHA], p[BETA], p[NU], p[RHO]);
-            value +=
-                weights[problem->kind][j] / 12 * km_fma(forward, q.price, km_max(0, side * (forward - near)));
-            error = km_max(error, forward * q.error);
-        }
-        for (int order = 0; order < (int)problem->kind; order++) {
-            value /= strike * step;
-            error *= 2 * STRIKE_STEP / (strike * step);
-        }
-        replicates->value[0][i] = problem->kind == KM_BINARY ? -side * value : value;
-        replicates->value[1][i] = replicates->value[0][i] + error;
+        km_quote value = km_smile_value(smile, scenario, problem, i, forward, STRIKE_STEP * deviation);
+        /* The price's error changes over about half a deviation. */
+        for (int order = 0; order < (int)problem->kind; order++)
+            value.error *= 2 / (km_max(1e-12 * forward, problem->strike[i]) * deviation);
+        replicates->value[0][i] = value.price;
+        replicates->value[1][i] = value.price + value.error;
     }
     return 1;
 }
@@ -107,8 +110,8 @@ static const km_solver by_differences = {.state_bytes = sizeof(double),
 KM_INLINE void price_row(km_block *block, int row)
 {
     double tau = block->maturity[row], log_forward = km_fma(block->carry[row], tau, km_log(block->spot[row]));
-    quote q = hagan(log_forward, block->moneyness[row], tau, block->parameter[ALPHA][row],
-                    block->parameter[BETA][row], block->parameter[NU][row], block->parameter[RHO][row]);
+    km_quote q = hagan(log_forward, block->moneyness[row], tau, block->parameter[ALPHA][row],
+                       block->parameter[BETA][row], block->parameter[NU][row], block->parameter[RHO][row]);
     block->value[KM_VALUE][row] = q.price;
     block->error[KM_VALUE][row] = q.error;
 }
