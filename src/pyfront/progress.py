@@ -25,7 +25,7 @@ class Progress:
             self.next_time = now + REFRESH_SECONDS
             self.done = max(self.done, done)  # a finer grid starts again from the same row
             if sys.stderr is not None and sys.stderr.isatty():
-                line = f"{self.label}: {self.done / self.total:4.0%} after {now - self.began:.0f} s (Ctrl-C stops)"
+                line = f"{self.label}: {self.done / self.total:4.0%} after {now - self.began:.0f} s"
                 self.width = max(self.width, len(line))
                 print(f"\r{line}", end="", file=sys.stderr, flush=True)
         return False
