@@ -11,18 +11,21 @@ import pyfront as km
 TOLERANCE = 1e-5
 FORWARD = 1.0
 STRIKES = 100
+TAIL = 1e-6  # the chance beyond QuantLib's grid; with its default of 1e-4 no grid is accurate enough
 # Name: alpha, beta, nu, rho and days.
 EXPIRIES = {
     "rates, 5 years": (0.25, 0.5, 0.4, -0.3, 1825),
     "equity, 1 year": (0.2, 0.7, 1.0, -0.6, 365),
 }
-# QuantLib's steps in time, nodes of the forward and nodes of the volatility, fewest in all first.
+# QuantLib's steps in time, nodes of the forward and nodes of the volatility, fewest in all first. Its three
+# errors are about even in the proportions 1 : 6 : 2.
 GRIDS = sorted(
-    product(
-        (12, 25, 50, 100, 200),
-        (50, 70, 100, 140, 200, 280, 400, 560, 800),
-        (12, 18, 25, 35, 50, 70, 100, 140),
-    ),
+    {
+        (steps, forwards * steps, volatilities * steps)
+        for steps, (forwards, volatilities) in product(
+            (18, 25, 35, 50, 70, 100, 140), ((4, 1), (6, 2), (10, 2))
+        )
+    },
     key=np.prod,
 )
 
@@ -33,7 +36,7 @@ def _quantlib(parameters, days, grid):
 
     today = ql.Settings.instance().evaluationDate
     curve = ql.YieldTermStructureHandle(ql.FlatForward(today, 0.0, ql.Actual365Fixed()))
-    engine = ql.FdSabrVanillaEngine(FORWARD, *parameters, curve, *grid)
+    engine = ql.FdSabrVanillaEngine(FORWARD, *parameters, curve, *grid, 0, 1.0, TAIL)
 
     def call(strike):
         option = ql.VanillaOption(
