@@ -61,7 +61,9 @@ double KM_ISA(km_fd_value)(const km_fd_law *law, const km_fd_plan *plan, const k
 {
     double unit = km_fd_unit(plan, scenario->maturity), scaled = strike / unit,
            factor = discount(problem, scenario);
-    double place = strike > 0 ? KM_ISA(km_fd_index)(plan->axis, scaled) * law->level : 0;
+    double place =
+        strike > 0 ? KM_ISA(km_fd_index)(plan->axis, km_clamp(scaled, 1e-300, 1e300)) * law->level : 0;
+    if (place != place) return NAN;
     if (problem->kind == KM_DENSITY) return density(law, place) / unit;
     if (problem->kind == KM_BINARY) {
         double below = strike == 0 && plan->reaches_zero ? law->mass[0] : binary_put(law, place);

@@ -61,8 +61,8 @@ static int prepare(void *state, const km_problem *problem, const km_scenario *sc
 {
     ladder *l = state;
     if (effort == 0) {
-        l->rungs = FIRST_RUNGS;
         l->is_smooth = problem->diffusion->is_smooth;
+        l->rungs = l->is_smooth ? FIRST_RUNGS : REPLICATES;
         return replan(l, problem, scenario, (km_fd_adjustment){0, {1, 1, 1}});
     }
     km_fd_adjustment adjustment = l->plan.adjustment;
@@ -95,7 +95,12 @@ static void combine(const void *state, int strike, const double *replicates, int
     double change = fabs(*value - previous), earlier_change = fabs(previous - earlier);
     /* If the changes hardly shrink, the order may be 1, and three times the last is still to come. */
     double slowness = change < earlier_change ? change / earlier_change : 1;
-    *error = km_max(2 * (1 + slowness) * change, earlier_change / (l->is_smooth ? 4 : 1.5));
+    *error = km_max(2 * (1 + slowness) * change, earlier_change / 4);
+    if (!l->is_smooth) {
+        /* A kink's error is erratic, so three values may agree by chance. */
+        double earliest_change = fabs(earlier - km_fd_extrapolate(finest - 3, last - 3, terms));
+        *error = km_max(km_max(4 * change, 2 * earlier_change), earliest_change);
+    }
     if (is_base) *error = km_max(l->least_error[strike], *error);
 }
 
