@@ -182,7 +182,7 @@ def test_sabr_with_a_fixed_volatility_is_cev(rho):
 
 @pytest.mark.parametrize("rho", [-1, 1])
 def test_sabr_with_perfect_correlation(rho):
-    """At beta = 0 the forward is then a shifted lognormal, and here it is too far from zero to be absorbed."""
+    """At beta = 0 the forward is a shifted lognormal, and here it is too far from zero to be absorbed."""
     alpha, nu, maturity, strikes = 8, 0.2, 0.5, np.array([85, 95, 100, 107, 120.0])
     shift = alpha / nu
     truth = km.price(
