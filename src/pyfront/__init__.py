@@ -3,7 +3,8 @@
 from pyfront.bonds import bond_price
 from pyfront.codes import AccuracyWarning, InvalidInputWarning, Route, Status
 from pyfront.dates import year_fraction
-from pyfront.diffusions import CompilerWarning, Diffusion, Factor, LocalVol
+from pyfront.diffusions import CompilerWarning, Diffusion, Factor, LocalVol, LocalVolGrid
+from pyfront.local_vol_methods import Gatheral, HaganWoodward, HenryLabordere
 from pyfront.methods import (
     Auto,
     CarrMadanFFT,
@@ -42,13 +43,17 @@ __all__ = [
     "Factor",
     "FastMeanReversion",
     "FiniteDifference",
+    "Gatheral",
     "Greeks",
     "Hagan",
+    "HaganWoodward",
+    "HenryLabordere",
     "Heston",
     "InvalidInputWarning",
     "KristensenMele",
     "Lewis",
     "LocalVol",
+    "LocalVolGrid",
     "Method",
     "Model",
     "MonteCarlo",
