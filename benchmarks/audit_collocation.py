@@ -1,6 +1,6 @@
 """Hold Auto to its tolerance on models with one factor, against references that share no code with it.
 
-    PYTHONPATH=tests .venv/bin/python benchmarks/audit_collocation.py [--expiries N] [--tol X] [--only NAME ...]
+    PYTHONPATH=tests .venv/bin/python benchmarks/audit_collocation.py [--expiries N] [--only NAME ...]
 
 Each expiry has its own parameters and nine strikes. References are kept under build/audit, so only the first
 run is slow, and a run that is stopped loses little.

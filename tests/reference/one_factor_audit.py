@@ -76,7 +76,7 @@ def draw(name, index):
     rho = rng.uniform(-0.99, rng.choice([-0.6, 0.99]))
     maturity, elasticity = (
         spread(1 / 365, 10),
-        rng.choice([1, rng.uniform(0.45, 1.55), rng.uniform(0.5, 1.5)]),
+        rng.choice([1, rng.uniform(0.5, 2), rng.uniform(0.5, 1.5)]),
     )
     if rng.random() < 0.2:
         kappa, omega, maturity = spread(0.2, 3), spread(0.05, 0.6), spread(1 / 365, 0.5)
