@@ -22,6 +22,8 @@ SECTIONS = {
     "greeks": "heston:greeks",
     "cev": "closed_forms:cev",
     "local_vol": "local_vol",
+    "typed_model": "typed_model",
+    "sabr": "sabr",
     "black_scholes": "closed_forms:black_scholes",
     "implied_vol": "closed_forms:implied_vol",
     "scaling": "scaling",

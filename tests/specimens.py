@@ -12,6 +12,9 @@ BLACK_SCHOLES = km.BlackScholes(0.2)
 CEV = km.CEV.from_vol(0.25, 0.5, 100.0)
 HESTON = km.Heston(v0=0.04, kappa=2.0, theta=0.05, vol_of_vol=0.6, rho=-0.7)
 MILD = km.Heston(v0=0.05, kappa=2.0, theta=0.04, vol_of_vol=0.1, rho=-0.5)
+GARCH = km.StochasticVariance(v0=0.05, kappa=2.0, theta=0.04, vol_of_vol=0.4, rho=-0.5, elasticity=0.9)
+THREE_HALVES = km.ThreeHalves(v0=0.05, kappa=20.0, theta=0.04, vol_of_vol=2.0, rho=-0.5)
+SABR = km.SABR(alpha=2.0, beta=0.5, nu=0.3, rho=-0.3)
 MODELS = [BLACK_SCHOLES, CEV, HESTON]
 PAYOFFS = ["call", "put", "binary_call", "binary_put"]
 RATES = {"rate": 0.03, "dividend": 0.01}
@@ -22,6 +25,8 @@ SERIES = [
     *((model, km.KristensenMele(3, sigma0="optimal")) for model in (CEV, MILD)),
     *((MILD, method) for method in (km.Yang(2), km.Yang(6), km.Lewis(2), km.Lewis(8))),
     (MILD, km.FastMeanReversion()),
+    *((model, km.KristensenMele(order)) for model in (GARCH, THREE_HALVES, SABR) for order in (4, 8)),
+    *((model, km.Yang(4)) for model in (GARCH, THREE_HALVES)),
 ]
 SOLVED = [(model, method) for model in MODELS for method in (km.Auto(), km.Exact())]
 PAIRS = [*SOLVED, *SERIES, (HESTON, km.CarrMadanFFT(1024))]

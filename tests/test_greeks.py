@@ -51,6 +51,9 @@ def differences(model, method, step=1e-3):
     found = {f"dparam_{name}": slope(name) for name in params}
     if "v0" in params:
         found["vega"] = 2 * np.sqrt(model.v0) * found["dparam_v0"]
+    elif "alpha" in params:
+        forward = MARKET["spot"] * np.exp((MARKET["rate"] - MARKET["dividend"]) * MARKET["maturity"])
+        found["vega"] = forward ** (1 - model.beta) * found["dparam_alpha"]
     else:
         found["vega"] = MARKET["spot"] ** (1 - params.get("beta", 1)) * found["dparam_sigma"]
     found |= {"delta": slope("spot"), "gamma": slope("spot", 2), "theta": -slope("maturity")}

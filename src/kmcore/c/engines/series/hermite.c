@@ -61,8 +61,8 @@ const km_form *KM_ISA(km_derive)(const km_form_jet *sum, km_base base, km_kind k
         output == KM_VALUE ? &sum->part[0] : differentiate(sum, base, output, depth, work, lanes);
     if (kind == KM_VANILLA) return form;
     km_form_clear(&work->spare);
-    KM_ISA(km_form_add)
-    (&work->spare, 1, 0, kind == KM_BINARY ? KM_TIMES_D_LESS_ONE : KM_TIMES_GAMMA, form, lanes);
+    KM_ISA(km_form_add)(&work->spare, 1, 0, kind == KM_BINARY ? KM_TIMES_D_LESS_ONE : KM_TIMES_GAMMA, form,
+                        lanes);
     return &work->spare;
 }
 
@@ -119,8 +119,7 @@ void KM_ISA(km_add_envelope)(const km_form *form, const double *inverse_deviatio
     for (int place = form->first; place < form->end && place < KM_FIRST_HERMITE; place++)
         KM_EACH_LANE(i, lanes) envelope[i] += fabs(form->at[place][i]);
     int first = form->first > KM_FIRST_HERMITE ? form->first : KM_FIRST_HERMITE;
-    if (first < form->end)
-        KM_ISA(km_add_hermite_envelope)
-        (form->at[first], KM_LANES, first - KM_FIRST_HERMITE, form->end - KM_FIRST_HERMITE, inverse_deviation,
-         peak, envelope, lanes);
+    if (first < form->end) KM_ISA(km_add_hermite_envelope)
+    (form->at[first], KM_LANES, first - KM_FIRST_HERMITE, form->end - KM_FIRST_HERMITE, inverse_deviation,
+     peak, envelope, lanes);
 }

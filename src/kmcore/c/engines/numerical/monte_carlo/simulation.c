@@ -82,8 +82,8 @@ static int run_bundle(const km_simulation *simulation, rows span, workspace *wor
         double before = column ? simulation->time[column - 1] : 0;
         for (int64_t n = 0; n < simulation->steps[column]; n++) {
             double h = (simulation->time[column] - before) / (double)simulation->steps[column];
-            KM_ISA(km_independent_normals)
-            (simulation->seed, span.first / KM_BUNDLE, taken++, dynamics->noises, work->normal);
+            KM_ISA(km_independent_normals)(simulation->seed, span.first / KM_BUNDLE, taken++,
+                                           dynamics->noises, work->normal);
             KM_ISA(km_correlate)(dynamics, work->normal, work->shock);
             km_time_step step = {before + (double)n * h, h, 0};
             if (!KM_ISA(km_advance)(dynamics, step, work->shock, &work->bundle, &work->scratch)) return 0;
