@@ -5,6 +5,7 @@
 #include "math/black.h"
 
 enum { ALPHA, BETA, NU, RHO };
+#define GREEK_MARGIN 1.5 /* fitted, like the weights below */
 #define STRIKE_STEP 2e-3 /* in standard deviations, for binaries and densities */
 
 /* z/x(z), where x is the integral of 1/sqrt(1 - 2 rho z + z^2). This form holds at rho = +-1, and is zero
@@ -19,6 +20,10 @@ KM_INLINE double smile_factor(double z, double rho)
     return z < 1e-300 ? 1 : factor;
 }
 
+typedef struct {
+    double price, error; /* of the out-of-the-money option, per unit of forward */
+} quote;
+
 /* The chance of absorption at zero, which the formula does not see, from the distance to it. */
 KM_INLINE double absorbed(double log_forward, double tau, double alpha, double skew, double nu, double rho)
 {
@@ -32,8 +37,8 @@ KM_INLINE double absorbed(double log_forward, double tau, double alpha, double s
    The error adds up what the formula leaves out: terms of second order in time, the change of the first-order
    term away from the money, and absorption. The weights are fitted to a high quantile of the true error;
    docs/sabr.md gives the coverage. */
-KM_INLINE km_quote hagan(double log_forward, double k, double tau, double alpha, double beta, double nu,
-                         double rho)
+KM_INLINE quote hagan(double log_forward, double k, double tau, double alpha, double beta, double nu,
+                      double rho)
 {
     double skew = 1 - beta, local = alpha * km_exp(-skew * km_fma(0.5, k, log_forward)),
            bend = skew * k * skew * k;
@@ -53,41 +58,53 @@ KM_INLINE km_quote hagan(double log_forward, double k, double tau, double alpha,
     double error = fabs(s) * black.density * share + 2.5 * leading_vega * sizes * sizes +
                    3 * km_min(1, 4 * sizes) * absorbed(log_forward, tau, alpha, skew, nu, rho);
     double unit = km_exp(km_min(0, k));
-    return (km_quote){s >= 0 ? unit * black.price : NAN, unit * (error + black.rounding)};
+    return (quote){s >= 0 ? unit * black.price : NAN, unit * (error + black.rounding)};
 }
 
 static int applies(const km_diffusion *diffusion) { return diffusion->is_on_forward; }
 
+typedef struct {
+    double deviation;
+    km_kind kind;
+} expiry;
+
 static int prepare(void *state, const km_problem *problem, const km_scenario *scenario, int effort)
 {
-    (void)problem;
     const double *p = scenario->parameter;
-    *(double *)state =
-        km_min(1, p[ALPHA] * km_exp((p[BETA] - 1) * km_log(scenario->spot)) * sqrt(scenario->maturity));
+    double local = p[ALPHA] * km_exp((p[BETA] - 1) * km_log(scenario->spot));
+    *(expiry *)state = (expiry){km_min(1, local * sqrt(scenario->maturity)), problem->kind};
     return effort == 0;
 }
 
-static km_quote smile(const void *context, double k)
+static quote smile(const void *context, double k)
 {
     const km_scenario *scenario = context;
     const double *p = scenario->parameter;
     return hagan(km_log(scenario->spot), k, scenario->maturity, p[ALPHA], p[BETA], p[NU], p[RHO]);
 }
 
-/* The first replicate is the value, and the second is that plus its error. */
+static double smile_price(const void *context, double k) { return smile(context, k).price; }
+
+/* The first replicate is the value. Each of the others adds the price's error at a strike this many
+   deviations away: a derivative's error need not be small where the price's is small or flat. */
+static const double offsets[] = {0, -0.9, -0.3, 0.3, 0.9};
+#define OFFSETS ((int)(sizeof offsets / sizeof *offsets))
+
 static int solve(void *state, const km_problem *problem, const km_scenario *scenario, int is_base,
                  km_replicates *replicates)
 {
     (void)is_base;
-    double forward = scenario->spot, deviation = *(double *)state;
-    replicates->count = 2;
+    double forward = scenario->spot, deviation = ((const expiry *)state)->deviation;
+    replicates->count = 1 + OFFSETS;
     for (int i = 0; i < problem->strikes; i++) {
-        km_quote value = km_smile_value(smile, scenario, problem, i, forward, STRIKE_STEP * deviation);
-        /* The price's error changes over about half a deviation. */
+        double value = km_smile_value(smile_price, scenario, problem, i, forward, STRIKE_STEP * deviation);
+        double strike = km_max(1e-12 * forward, problem->strike[i]), k = km_log(strike / forward);
+        double unit = forward;
         for (int order = 0; order < (int)problem->kind; order++)
-            value.error *= 2 / (km_max(1e-12 * forward, problem->strike[i]) * deviation);
-        replicates->value[0][i] = value.price;
-        replicates->value[1][i] = value.price + value.error;
+            unit *= (order ? 1.8 : 1.1) / (strike * deviation);
+        replicates->value[0][i] = value;
+        for (int n = 0; n < OFFSETS; n++)
+            replicates->value[1 + n][i] = value + unit * smile(scenario, k + offsets[n] * deviation).error;
     }
     return 1;
 }
@@ -95,12 +112,17 @@ static int solve(void *state, const km_problem *problem, const km_scenario *scen
 static void combine(const void *state, int strike, const double *replicates, int count, int is_base,
                     double *value, double *error)
 {
-    (void)state, (void)strike, (void)count, (void)is_base;
+    (void)strike;
     *value = replicates[0];
     *error = fabs(replicates[1] - replicates[0]);
+    if (is_base && ((const expiry *)state)->kind == KM_VANILLA) return;
+    /* The estimate has a kink at the money, so the strike's own is left out. */
+    *error = 0;
+    for (int r = 2; r < count; r++) *error = km_max(*error, fabs(replicates[r] - replicates[0]));
+    if (!is_base) *error *= GREEK_MARGIN;
 }
 
-static const km_solver by_differences = {.state_bytes = sizeof(double),
+static const km_solver by_differences = {.state_bytes = sizeof(expiry),
                                          .applies = applies,
                                          .prepare = prepare,
                                          .solve = solve,
@@ -110,8 +132,8 @@ static const km_solver by_differences = {.state_bytes = sizeof(double),
 KM_INLINE void price_row(km_block *block, int row)
 {
     double tau = block->maturity[row], log_forward = km_fma(block->carry[row], tau, km_log(block->spot[row]));
-    km_quote q = hagan(log_forward, block->moneyness[row], tau, block->parameter[ALPHA][row],
-                       block->parameter[BETA][row], block->parameter[NU][row], block->parameter[RHO][row]);
+    quote q = hagan(log_forward, block->moneyness[row], tau, block->parameter[ALPHA][row],
+                    block->parameter[BETA][row], block->parameter[NU][row], block->parameter[RHO][row]);
     block->value[KM_VALUE][row] = q.price;
     block->error[KM_VALUE][row] = q.error;
 }

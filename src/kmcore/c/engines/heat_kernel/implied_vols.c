@@ -116,12 +116,12 @@ static double gatheral(const smile *s, double k)
 }
 
 /* A negative volatility has no price. */
-static km_quote quote(const void *context, double k)
+static double price(const void *context, double k)
 {
     const smile *s = context;
     double deviation = s->deviation(s, k);
     km_black black = km_black_price(fabs(k), km_max(1e-200, deviation), KM_BLACK_FAST, 0);
-    return (km_quote){deviation >= 0 ? km_exp(km_min(0, k)) * black.price : NAN, 0};
+    return deviation >= 0 ? km_exp(km_min(0, k)) * black.price : NAN;
 }
 
 static int solve(formula *deviation, const km_problem *problem, const km_scenario *scenario,
@@ -134,7 +134,7 @@ static int solve(formula *deviation, const km_problem *problem, const km_scenari
     double step = STRIKE_STEP * km_min(0.5, s.curve.deviation);
     replicates->count = 1;
     for (int i = 0; i < problem->strikes; i++)
-        replicates->value[0][i] = km_smile_value(quote, &s, problem, i, s.curve.forward, step).price;
+        replicates->value[0][i] = km_smile_value(price, &s, problem, i, s.curve.forward, step);
     return 1;
 }
 
