@@ -101,7 +101,7 @@ static int solve(void *state, const km_problem *problem, const km_scenario *scen
         double strike = km_max(1e-12 * forward, problem->strike[i]), k = km_log(strike / forward);
         double unit = forward;
         for (int order = 0; order < (int)problem->kind; order++)
-            unit *= (order ? 1.8 : 1.1) / (strike * deviation);
+            unit *= (order ? 1.8 : 1.25) / (strike * deviation);
         replicates->value[0][i] = value;
         for (int n = 0; n < OFFSETS; n++)
             replicates->value[1 + n][i] = value + unit * smile(scenario, k + offsets[n] * deviation).error;
