@@ -24,6 +24,7 @@ SECTIONS = {
     "local_vol": "local_vol",
     "black_scholes": "closed_forms:black_scholes",
     "implied_vol": "closed_forms:implied_vol",
+    "sabr": "sabr",
     "scaling": "scaling",
     "parallel": "parallel",
     "command_line": "programs:command_line",
