@@ -35,10 +35,9 @@ def test_an_elasticity_of_one_half_is_heston(method):
 
 @pytest.mark.parametrize("order", [2, 4, 8])
 def test_sabr_with_a_constant_alpha_is_cev(order):
-    got, expected = (
-        km.price(model, 100, STRIKES, 0.25, method=km.KristensenMele(order))
-        for model in (km.SABR(2.0, 0.5, 0.0, -0.3), km.CEV(2.0, 0.5))
-    )
+    models = km.SABR(2.0, 0.5, 0.0, -0.3), km.CEV(2.0, 0.5)
+    with flags_allowed():
+        got, expected = (km.price(m, 100, STRIKES, 0.25, method=km.KristensenMele(order)) for m in models)
     np.testing.assert_allclose(got, expected, rtol=0, atol=1e-11)
 
 

@@ -101,7 +101,7 @@ def _start_program(sde: Sde, is_positive: list[bool]) -> tuple[Program, int]:
         (first, [graph.expression(volatility), margin]),
         (first + 2, [graph.expression(e) for e in rest]),
     ]
-    return schedule(graph.inputs, stages, first + 2 + len(rest), 1), vega_parameter
+    return schedule(graph.inputs, stages, first + 2 + len(rest), 2), vega_parameter
 
 
 def _coefficient_program(sde: Sde, outputs: list[sp.Expr]) -> Program:

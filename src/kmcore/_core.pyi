@@ -36,7 +36,7 @@ class Descriptor:
     ) -> Descriptor: ...
     def takes(self, code: int, order: int = 0, sigma0_rule: int = ...) -> bool: ...
     def holds_valid_scalars(self, instance: object) -> bool: ...
-    def price_one(
+    def price_plainly(
         self,
         instance: object,
         method: _Method,
@@ -46,7 +46,7 @@ class Descriptor:
         rate: object,
         dividend: object,
         payoff: int,
-    ) -> float | None: ...
+    ) -> Any: ...
 
 class Job:
     shape: tuple[int, ...]

@@ -10,7 +10,9 @@ from kmcore._job cimport *
 import os
 import sys
 
-from numpy import ascontiguousarray, broadcast_to, empty, uint8
+from numpy import ascontiguousarray, broadcast_to, dtype, empty, ndarray, uint8
+
+cdef object FLOAT64 = dtype(float)
 
 WINDOW_ROWS = KM_WINDOW_ROWS
 AUTO, EXACT = KM_METHOD_AUTO, KM_METHOD_EXACT

@@ -128,8 +128,26 @@ cdef class Descriptor:
                 return False
         return True
 
-    def price_one(self, instance, tuple method, spot, strike, maturity, rate, dividend, int payoff):
-        """A short cut for plain numbers. Returns None for anything that needs arrays, an error or a warning."""
+    cdef price_window(self, instance, tuple method, list inputs):
+        """Only for the exact methods, whose rows are seldom flagged: a flag makes the caller start again."""
+        if method[0] != KM_METHOD_AUTO and method[0] != KM_METHOD_EXACT:
+            return None
+        inputs += [getattr(instance, name) for name in self.names]
+        for number in inputs:
+            if type(number) is ndarray:
+                if number.dtype is not FLOAT64 or not number.ndim or not number.flags.aligned:
+                    return None
+            elif type(number) is not float and type(number) is not int:
+                return None
+        cdef Job job = Job(self, method, inputs)
+        if job.rows > KM_WINDOW_ROWS or may_be_slow(&job.job):
+            return None
+        value = job.want(KM_RESULT_PRICE, False)[0]
+        job.run(0, job.rows)
+        return None if job.flagged() else value
+
+    def price_plainly(self, instance, tuple method not None, spot, strike, maturity, rate, dividend, int payoff):
+        """A short cut for plain numbers and small arrays of them. None if there is anything to say or convert."""
         cdef double numbers[KM_INPUTS]
         cdef km_job job
         cdef km_tally tally
@@ -137,16 +155,18 @@ cdef class Descriptor:
         cdef double price
         cdef uint8_t status
         cdef int n
-        if self.custom or not (
+        if self.custom:
+            return None
+        job.model = self.model()
+        cdef bint are_scalars = (
             read_scalar(spot, &numbers[0]) and read_scalar(strike, &numbers[1]) and read_scalar(maturity, &numbers[2])
             and read_scalar(rate, &numbers[3]) and read_scalar(dividend, &numbers[4])
-        ):
-            return None
-        numbers[KM_INPUT_PAYOFF] = payoff
-        job.model = self.model()
+        )
         for n in range(job.model.parameter_count):
-            if not read_scalar(getattr(instance, self.names[n]), &numbers[KM_INPUT_PARAMETER + n]):
-                return None
+            are_scalars = are_scalars and read_scalar(getattr(instance, self.names[n]), &numbers[KM_INPUT_PARAMETER + n])
+        if not are_scalars:
+            return self.price_window(instance, method, [spot, strike, maturity, rate, dividend, payoff])
+        numbers[KM_INPUT_PAYOFF] = payoff
         set_method(&job, method)
         if job.settings.sigma0_rule == KM_SIGMA0_GIVEN or may_be_slow(&job):
             return None

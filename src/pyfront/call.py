@@ -57,12 +57,8 @@ class Call:
             check_pair(model, method)
             model._check_rates(inputs["rate"], inputs["dividend"])
             # A user's parameter may have the name of another input.
-            inputs.update(
-                {
-                    f"{name} " if name in (*inputs, "sigma0") else name: v
-                    for name, v in model._values().items()
-                }
-            )
+            for name, value in model._values().items():
+                inputs[f"{name} " if name in inputs or name == "sigma0" else name] = value
             inputs.update(method._inputs())
         self.names = list(inputs)
         arrays, self.labels = prepare(inputs, converters)

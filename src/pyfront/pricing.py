@@ -60,12 +60,13 @@ def price(
     full_output: bool = False,
 ) -> Any:
     """The price of a European option: "call", "put", "binary_call" or "binary_put", or an array of these."""
-    if type(payoff) is str and not full_output:
+    if type(payoff) is str and not full_output and getattr(method, "auxiliary", None) is None:
         try:
-            value = model._descriptor.price_one(
+            # Asked of the class, which for a user's model has no descriptor and so compiles nothing here.
+            value = type(model)._descriptor.price_plainly(
                 model, method._plan, spot, strike, maturity, rate, dividend, PAYOFFS[payoff]
             )
-        except (AttributeError, KeyError, OverflowError, TypeError):
+        except (AttributeError, KeyError, OverflowError, TypeError, ValueError):
             value = None  # the general path says what is wrong
         if value is not None:
             return value

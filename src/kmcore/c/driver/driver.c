@@ -55,10 +55,14 @@ static void run_block(km_sheet *sheet)
     }
     store_codes(sheet, job->route, sheet->route);
     store_codes(sheet, job->status, sheet->status);
-    uint8_t any = 0;
-    for (int row = 0; row < rows; row++) any |= sheet->status[row];
-    for (int row = 0; any && row < rows; row++)
-        sheet->tally->status[sheet->status[row]] += sheet->status[row] != 0;
+    uint8_t highest = 0;
+    for (int row = 0; row < rows; row++)
+        highest = sheet->status[row] > highest ? sheet->status[row] : highest;
+    for (uint8_t status = 1; status <= highest; status++) {
+        uint16_t count = 0;
+        for (int row = 0; row < rows; row++) count += sheet->status[row] == status;
+        sheet->tally->status[status] += count;
+    }
 }
 
 /* Takes whole expiries up to position `end` while they fit. Only one longer than a block is cut. */

@@ -6,6 +6,7 @@
 
 /* A named method whose estimate passes this share of the spot (or of 1) is flagged. */
 #define LARGE_ERROR 1e-3
+#define OUTSIDE 2.0 /* the miss of a named method's row that is only out of bounds */
 
 static void store_column(const km_sheet *sheet, double *to, double *from)
 {
@@ -92,7 +93,7 @@ KM_INLINE void convert_row(km_sheet *sheet, km_kind kind, int is_named, int has_
     sheet->result_error[row] = km_fma(KM_PARITY_ROUNDING, fabs(price), money_error);
     if (!is_named) return;
     double unit = kind == KM_VANILLA ? block->spot[row] : kind == KM_BINARY ? 1 : 1 / sheet->strike[row];
-    double is_outside = size * fabs(raw - clipped) > KM_PARITY_ROUNDING * fabs(price) ? 2 : 0;
+    double is_outside = size * fabs(raw - clipped) > KM_PARITY_ROUNDING * fabs(price) ? OUTSIDE : 0;
     sheet->miss[row] = money_error <= LARGE_ERROR * unit ? is_outside : INFINITY;
 }
 
@@ -112,23 +113,26 @@ static void convert(km_sheet *sheet)
 
 static void set_statuses(km_sheet *sheet)
 {
-    int rows = sheet->block.rows;
-    double slack = sheet->plan.is_named ? 1 : sheet->plan.slack;
+    int rows = sheet->block.rows, is_named = sheet->plan.is_named;
+    double slack = is_named ? 1 : sheet->plan.slack;
     int64_t all_fine = 1;
     for (int row = 0; row < rows; row++)
         all_fine &= (int64_t)(sheet->miss[row] <= slack) & (int64_t)(fabs(sheet->result[row]) < INFINITY);
-    for (int row = 0; !all_fine && row < rows; row++) {
-        int is_finite = isfinite(sheet->result[row]);
-        if (sheet->miss[row] <= slack && is_finite) continue;
-        if (!is_finite || sheet->result_error[row] != sheet->result_error[row])
-            sheet->result_error[row] = INFINITY;
-        if (sheet->route[row] == KM_ROUTE_LIMIT)
-            km_flag(sheet, row, KM_STATUS_SINGULAR);
-        else if (!sheet->plan.is_named)
-            km_flag(sheet, row, KM_STATUS_TOLERANCE_NOT_MET);
-        else
-            km_flag(sheet, row, sheet->miss[row] == 2 ? KM_STATUS_OUTSIDE_BOUNDS : KM_STATUS_LARGE_ERROR);
+    if (all_fine) return;
+    /* A diverging series flags most of its rows, so this is vector code too. */
+    double missed = is_named ? KM_STATUS_LARGE_ERROR : KM_STATUS_TOLERANCE_NOT_MET;
+    double outside = is_named ? KM_STATUS_OUTSIDE_BOUNDS : missed;
+    int verdict[KM_BLOCK_ROWS];
+    KM_SIMD for (int row = 0; row < rows; row++) {
+        double miss = sheet->miss[row], size = fabs(sheet->result[row]), error = sheet->result_error[row];
+        double status = miss <= slack ? KM_STATUS_OK : miss == OUTSIDE ? outside : missed;
+        verdict[row] = (int)(size < INFINITY ? status : missed);
+        sheet->result_error[row] = size + error < INFINITY ? error : INFINITY;
     }
+    for (int n = 0; n < sheet->special_count; n++)
+        if (!isfinite(sheet->result[sheet->special[n]])) verdict[sheet->special[n]] = KM_STATUS_SINGULAR;
+    KM_SIMD for (int row = 0; row < rows; row++)
+        sheet->status[row] = sheet->status[row] ? sheet->status[row] : (uint8_t)verdict[row];
 }
 
 static void report_terms(km_sheet *sheet)

@@ -8,6 +8,7 @@
 /* Prices of the underlying, and their ratios, outside this range count as an overflow. */
 #define SMALLEST 1e-300
 #define LARGEST 1e300
+#define PREFETCH_ROWS 64
 #define NEXT_TO_ZERO 1e-230
 
 static void load_input(const km_sheet *sheet, int input, double *to)
@@ -59,6 +60,18 @@ KM_INLINE void find_forward(km_sheet *sheet, int row)
     sheet->forward_value[row] = yield * (block->carry[row] * tau == 0 ? spot - sheet->strike[row] : gain);
 }
 
+/* Memory is idle while a block is priced. Asking for the next one's inputs, a little at a time, hides the
+ * wait. */
+static void prefetch_next(const km_sheet *sheet, int offset)
+{
+    const km_window *window = sheet->window;
+    int first = sheet->position + sheet->block.rows + offset;
+    if (window->is_reordered || first + PREFETCH_ROWS > window->rows) return;
+    for (int input = 0; input < window->inputs; input++)
+        for (int row = first; window->column[input] && row < first + PREFETCH_ROWS; row += 8)
+            KM_PREFETCH(&window->column[input][row]);
+}
+
 KM_INLINE int64_t is_within(double x, double low, double high)
 {
     return (int64_t)(x >= low) & (int64_t)(x <= high);
@@ -75,15 +88,17 @@ static km_parameter range_of(const km_job *job, int p)
     return range;
 }
 
+/* The sum is there to catch a NaN, which min and max may drop. */
 KM_INLINE int64_t is_ordinary(const km_sheet *sheet, int row)
 {
     const km_block *block = &sheet->block;
-    return is_within(block->spot[row], SMALLEST, LARGEST) & is_within(sheet->strike[row], SMALLEST, LARGEST) &
-           is_within(block->maturity[row], DBL_MIN, DBL_MAX) &
-           is_within(sheet->prepaid[row], SMALLEST, LARGEST) &
-           is_within(block->strike_ratio[row], SMALLEST, LARGEST) &
-           is_within(sheet->forward_value[row], -LARGEST, LARGEST) &
-           is_within(block->variance[row], KM_LEAST_VARIANCE, LARGEST);
+    double spot = block->spot[row], strike = sheet->strike[row], prepaid = sheet->prepaid[row];
+    double ratio = block->strike_ratio[row], variance = block->variance[row], maturity = block->maturity[row];
+    double least = km_min(km_min(km_min(spot, strike), km_min(prepaid, ratio)), maturity);
+    double sum =
+        ((spot + strike) + (prepaid + ratio)) + ((variance + maturity) + fabs(sheet->forward_value[row]));
+    return (int64_t)(least >= SMALLEST) & (int64_t)(sum <= LARGEST) &
+           (int64_t)(variance >= KM_LEAST_VARIANCE);
 }
 
 static int are_all_ordinary(const km_sheet *sheet)
@@ -154,7 +169,11 @@ void KM_ISA(km_load_rows)(km_sheet *sheet)
                                               : block->parameter[input - KM_INPUT_PARAMETER]);
     sheet->constant_rows = rows > sheet->constant_rows ? rows : sheet->constant_rows;
     lift_zero_strikes(sheet);
-    KM_SIMD for (int row = 0; row < rows; row++) find_moneyness(sheet, row);
+    for (int first = 0; first < rows; first += PREFETCH_ROWS) {
+        int end = rows - first < PREFETCH_ROWS ? rows : first + PREFETCH_ROWS;
+        prefetch_next(sheet, first);
+        KM_SIMD for (int row = first; row < end; row++) find_moneyness(sheet, row);
+    }
     KM_SIMD for (int row = 0; row < rows; row++) find_forward(sheet, row);
     KM_SIMD for (int row = 0; row < rows; row++) {
         double payoff = sheet->payoff[row],
@@ -169,11 +188,11 @@ void KM_ISA(km_load_rows)(km_sheet *sheet)
     sheet->special_count = 0;
     if (are_all_ordinary(sheet)) return;
     for (int row = 0; row < rows; row++) {
-        int is_plain = (int)is_ordinary(sheet, row);
         sheet->status[row] = (uint8_t)diagnose(sheet, row);
         if (sheet->strike[row] == 0)
             sheet->block.side[row] = sheet->payoff[row] == KM_CALL || sheet->payoff[row] == KM_BINARY_CALL;
-        if (sheet->status[row] || !is_plain) sheet->special[sheet->special_count++] = row;
+        if (sheet->status[row] || sheet->strike[row] == 0 || block->variance[row] < KM_LEAST_VARIANCE)
+            sheet->special[sheet->special_count++] = row;
     }
 }
 

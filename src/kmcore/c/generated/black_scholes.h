@@ -51,7 +51,7 @@ static const double black_scholes_start_constants[] = {
     0.0, 1.0
 };
 
-/* 2 fma. */
+/* 3 fma. */
 static void black_scholes_start_unrolled(km_jet *cell, int lanes)
 {
     KM_EACH_LANE(i, lanes) {
@@ -59,6 +59,8 @@ static void black_scholes_start_unrolled(km_jet *cell, int lanes)
         cell[4].part[0][i] = t0;
         double t1 = 1.0;
         cell[5].part[0][i] = t1;
+        double t2 = 1.0;
+        cell[6].part[0][i] = t2;
     }
 }
 
@@ -124,7 +126,7 @@ static const km_formulas black_scholes_formulas = {
         .constants = black_scholes_start_constants,
         .length = 3,
         .unrolled = black_scholes_start_unrolled,
-        .unrolled_steps = 2,
+        .unrolled_steps = 3,
     },
     .coefficients = {
         .steps = black_scholes_coefficients_steps,

@@ -482,7 +482,7 @@ static const double cev_start_constants[] = {
     0.0, 1.0, -1.0
 };
 
-/* 1 exp, 4 fma, 1 log. */
+/* 2 exp, 6 fma, 1 log. */
 static void cev_start_unrolled(km_jet *cell, int lanes)
 {
     KM_EACH_LANE(i, lanes) {
@@ -494,6 +494,10 @@ static void cev_start_unrolled(km_jet *cell, int lanes)
         cell[5].part[0][i] = t4;
         double t5 = 1.0;
         cell[6].part[0][i] = t5;
+        double t6 = km_fma(cell[4].part[0][i], -1.0, 1.0);
+        double t7 = t1 * t6;
+        double t8 = km_step_exp(t7);
+        cell[7].part[0][i] = t8;
     }
 }
 
@@ -578,7 +582,7 @@ static const km_formulas cev_formulas = {
         .constants = cev_start_constants,
         .length = 9,
         .unrolled = cev_start_unrolled,
-        .unrolled_steps = 6,
+        .unrolled_steps = 9,
     },
     .coefficients = {
         .steps = cev_coefficients_steps,

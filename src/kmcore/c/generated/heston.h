@@ -1022,7 +1022,7 @@ static const double heston_start_constants[] = {
     0.0, -1.0, 1.000000000001, 2.0, 1.0
 };
 
-/* 1 below, 2 fma, 1 sqrt. */
+/* 1 below, 5 fma, 1 sqrt. */
 static void heston_start_unrolled(km_jet *cell, int lanes)
 {
     KM_EACH_LANE(i, lanes) {
@@ -1032,6 +1032,12 @@ static void heston_start_unrolled(km_jet *cell, int lanes)
         double t2 = km_fma(t1, -1.0, 1.000000000001);
         double t3 = t2 < cell[3].part[0][i] ? t2 : cell[3].part[0][i];
         cell[9].part[0][i] = t3;
+        double t4 = t0 * 2.0;
+        cell[10].part[0][i] = t4;
+        double t5 = cell[3].part[0][i];
+        cell[11].part[0][i] = t5;
+        double t6 = cell[7].part[0][i];
+        cell[12].part[0][i] = t6;
     }
 }
 
@@ -1069,7 +1075,7 @@ static const km_formulas heston_formulas = {
         .constants = heston_start_constants,
         .length = 7,
         .unrolled = heston_start_unrolled,
-        .unrolled_steps = 4,
+        .unrolled_steps = 7,
     },
     .coefficients = {
         .steps = heston_coefficients_steps,

@@ -678,7 +678,7 @@ static const double sabr_start_constants[] = {
     0.0, 1.0, -1.0, 1.000000000001
 };
 
-/* 1 below, 2 exp, 7 fma, 1 log. */
+/* 1 below, 3 exp, 11 fma, 1 log. */
 static void sabr_start_unrolled(km_jet *cell, int lanes)
 {
     KM_EACH_LANE(i, lanes) {
@@ -695,6 +695,14 @@ static void sabr_start_unrolled(km_jet *cell, int lanes)
         double t9 = km_fma(t8, -1.0, 1.000000000001);
         double t10 = t9 < cell[3].part[0][i] ? t9 : cell[3].part[0][i];
         cell[8].part[0][i] = t10;
+        double t11 = km_fma(cell[4].part[0][i], -1.0, 1.0);
+        double t12 = t4 * t11;
+        double t13 = km_step_exp(t12);
+        cell[9].part[0][i] = t13;
+        double t14 = cell[3].part[0][i];
+        cell[10].part[0][i] = t14;
+        double t15 = cell[6].part[0][i];
+        cell[11].part[0][i] = t15;
     }
 }
 
@@ -735,7 +743,7 @@ static const km_formulas sabr_formulas = {
         .constants = sabr_start_constants,
         .length = 16,
         .unrolled = sabr_start_unrolled,
-        .unrolled_steps = 11,
+        .unrolled_steps = 16,
     },
     .coefficients = {
         .steps = sabr_coefficients_steps,

@@ -2370,7 +2370,7 @@ static const double stochastic_variance_start_constants[] = {
     0.0, -1.0, 1.000000000001, 2.0, 1.0
 };
 
-/* 1 below, 2 fma, 1 sqrt. */
+/* 1 below, 5 fma, 1 sqrt. */
 static void stochastic_variance_start_unrolled(km_jet *cell, int lanes)
 {
     KM_EACH_LANE(i, lanes) {
@@ -2380,6 +2380,12 @@ static void stochastic_variance_start_unrolled(km_jet *cell, int lanes)
         double t2 = km_fma(t1, -1.0, 1.000000000001);
         double t3 = t2 < cell[3].part[0][i] ? t2 : cell[3].part[0][i];
         cell[10].part[0][i] = t3;
+        double t4 = t0 * 2.0;
+        cell[11].part[0][i] = t4;
+        double t5 = cell[3].part[0][i];
+        cell[12].part[0][i] = t5;
+        double t6 = cell[7].part[0][i];
+        cell[13].part[0][i] = t6;
     }
 }
 
@@ -2421,7 +2427,7 @@ static const km_formulas stochastic_variance_formulas = {
         .constants = stochastic_variance_start_constants,
         .length = 7,
         .unrolled = stochastic_variance_start_unrolled,
-        .unrolled_steps = 4,
+        .unrolled_steps = 7,
     },
     .coefficients = {
         .steps = stochastic_variance_coefficients_steps,

@@ -52,7 +52,7 @@ KM_INLINE void km_set_node(km_node_column *column, int node, km_dual x)
 KM_INLINE void km_lay_contour(km_saddle saddle, km_contour *contour)
 {
     km_dual squared_width = dual_mul(saddle.width, saddle.width), skew = dual_mul(saddle.share, saddle.width);
-    DUAL_SIMD
+    KM_IVDEP
     for (int node = 0; node < KM_CONTOUR_NODES; node++) {
         double height = (node + 0.5) * KM_CONTOUR_STEP, square = height * height;
         km_dual squared_angle = dual_scale(squared_width, square);

@@ -7,14 +7,6 @@
 
 #include "generated/bessel.h"
 
-/* KM_SIMD for loops that declare structures: under OpenMP, gcc gives each such variable an array of lanes,
-   and then cannot vectorise the loop. */
-#if defined(__GNUC__) && !defined(__clang__)
-#define DUAL_SIMD _Pragma("GCC ivdep")
-#else
-#define DUAL_SIMD KM_SIMD
-#endif
-
 typedef struct {
     double value, slope;
 } km_dual;

@@ -21,12 +21,22 @@
 #define KM_INLINE static inline __attribute__((always_inline))
 #define KM_SIMD _Pragma("omp simd")
 #define KM_UNROLL _Pragma("GCC unroll 32")
+#define KM_PREFETCH(address) __builtin_prefetch(address, 0, 2)
 #define KM_EXPORT __attribute__((visibility("default")))
 #else
 #define KM_INLINE static __forceinline
 #define KM_SIMD __pragma(loop(ivdep))
 #define KM_UNROLL
+#define KM_PREFETCH(address) (void)(address)
 #define KM_EXPORT __declspec(dllexport)
+#endif
+
+/* For loops that declare structures or are short. Under OpenMP, gcc may give up on the first kind, and leaves
+   the whole remainder of the second to scalar code. */
+#if defined(__GNUC__) && !defined(__clang__)
+#define KM_IVDEP _Pragma("GCC ivdep")
+#else
+#define KM_IVDEP KM_SIMD
 #endif
 
 #if defined(__FMA__) || defined(__aarch64__)

@@ -66,7 +66,7 @@ static void start(const context *c)
         int first = block->first[e], end = block->first[e + 1];
         double centre = work->centre[e], half_step = 0.5 * work->plan.step[e];
         if (end - first == 1) continue;
-        KM_SIMD for (int row = first; row < end; row++)
+        KM_IVDEP for (int row = first; row < end; row++)
             start_row(work, row, half_step * (centre - block->moneyness[row]));
     }
 }
@@ -83,24 +83,58 @@ KM_INLINE void place_nodes(const context *c, int e, int first_node, int point)
     for (int j = 0; j < GROUP; j++) points->a.im[point + j] = (start + j) * step;
 }
 
-KM_INLINE void add_to_row(km_line_scratch *work, double *sum, int row, const km_complex term[GROUP],
-                          int is_last)
+/* The terms of up to four outputs, which share the work of turning a row's phase. */
+#define BUNDLE 4
+typedef struct {
+    double *sum[BUNDLE];
+    km_complex term[BUNDLE][GROUP];
+} bundle;
+
+KM_INLINE void add_to_row(km_line_scratch *work, const bundle *b, int count, int row, int is_last)
 {
-    km_complex turn = load(work->turn, row), phase = load(work->phase, row);
-    km_complex group = km_cfma(km_cfma(km_cfma(term[3], turn, term[2]), turn, term[1]), turn, term[0]);
-    sum[row] = km_fma(group.re, phase.re, km_fma(-group.im, phase.im, sum[row]));
-    if (is_last) store(work->phase, row, km_cmul(phase, load(work->leap, row)));
+    km_complex turn = load(work->turn, row), first = load(work->phase, row), second = km_cmul(first, turn);
+    km_complex third = km_caxpy(2 * turn.re, second, km_cscale(-1, first));
+    km_complex fourth = km_caxpy(2 * turn.re, third, km_cscale(-1, second));
+    KM_UNROLL
+    for (int n = 0; n < count; n++) {
+        const km_complex *t = b->term[n];
+        double early = km_fma(t[0].re, first.re, km_fma(-t[0].im, first.im, b->sum[n][row]));
+        early = km_fma(t[1].re, second.re, km_fma(-t[1].im, second.im, early));
+        double late = km_fma(t[2].re, third.re, km_fma(-t[2].im, third.im, early));
+        b->sum[n][row] = km_fma(t[3].re, fourth.re, km_fma(-t[3].im, fourth.im, late));
+    }
+    if (is_last) store(work->phase, row, km_cmul(first, load(work->leap, row)));
 }
 
-static void add_to_rows(km_line_scratch *work, double *sum, int first, int end,
-                        const km_complex_column *terms, int point, int is_last)
+KM_INLINE void add_bundle(const context *c, int first, int end, int point, int from, int count, int is_last)
 {
-    km_complex term[GROUP];
-    for (int j = 0; j < GROUP; j++) term[j] = km_get(terms, point + j);
-    if (is_last) {
-        KM_SIMD for (int row = first; row < end; row++) add_to_row(work, sum, row, term, 1);
-    } else {
-        KM_SIMD for (int row = first; row < end; row++) add_to_row(work, sum, row, term, 0);
+    km_line_scratch *work = c->work;
+    bundle b;
+    for (int n = 0; n < count; n++) {
+        int output = c->outputs.output[from + n];
+        b.sum[n] = c->block->value[output];
+        for (int j = 0; j < GROUP; j++) b.term[n][j] = km_get(&work->points.output[output], point + j);
+    }
+    KM_IVDEP for (int row = first; row < end; row++) add_to_row(work, &b, count, row, is_last);
+}
+
+static void add_to_rows(const context *c, int first, int end, int point)
+{
+    int from = 0;
+    for (; c->outputs.count - from > BUNDLE; from += BUNDLE)
+        add_bundle(c, first, end, point, from, BUNDLE, 0);
+    switch (c->outputs.count - from) {
+    case 1:
+        add_bundle(c, first, end, point, from, 1, 1);
+        break;
+    case 2:
+        add_bundle(c, first, end, point, from, 2, 1);
+        break;
+    case 3:
+        add_bundle(c, first, end, point, from, 3, 1);
+        break;
+    default:
+        add_bundle(c, first, end, point, from, BUNDLE, 1);
     }
 }
 
@@ -120,21 +154,29 @@ KM_INLINE int add_nodes(const context *c, int e, int point, int output_count)
             km_fma(c->power - work->plan.alpha[e], work->centre[e], work->points.log_moment.re[point]);
         /* Far up a tail the multipliers are larger than at any strike that counts. */
         double tilt = work->plan.alpha[e] - 0.5;
-        work->unit[e] = km_exp(-log_size) / km_max(1, 0.25 * tilt * tilt * block->variance[first]);
+        work->unit[e] = (c->power ? 1 : KM_BINARY_SIZE) * km_exp(-log_size) /
+                        km_max(1, 0.25 * tilt * tilt * block->variance[first]);
     }
+    if (end - first > 1) add_to_rows(c, first, end, point);
     for (int n = 0; n < output_count; n++) {
         int output = n ? c->outputs.output[n] : KM_VALUE;
         const km_complex_column *terms = &work->points.output[output];
         const double *re = &terms->re[point];
-        if (end - first == 1)
-            block->value[output][first] += (re[0] + re[1]) + (re[2] + re[3]);
-        else
-            add_to_rows(work, block->value[output], first, end, terms, point, n == output_count - 1);
+        if (end - first == 1) block->value[output][first] += (re[0] + re[1]) + (re[2] + re[3]);
         double last = km_csize(km_get(terms, point + 3));
-        work->sizes[output][e] += (km_csize(km_get(terms, point)) + km_csize(km_get(terms, point + 1))) +
-                                  (km_csize(km_get(terms, point + 2)) + last);
+        double early = km_csize(km_get(terms, point)) + km_csize(km_get(terms, point + 1));
+        double group = early + (km_csize(km_get(terms, point + 2)) + last);
+        work->sizes[output][e] += group;
         /* What the terms left would sum to if they fell as 1/u^2. A price's fall faster, as |M| falls too. */
-        double tail = work->tail[output][e] = last * nodes;
+        double tail = last * nodes;
+        if (n) {
+            /* A Greek's error is an estimate in any case, so it may count on the decay seen, at half its
+             * rate. */
+            double fall = nodes > GROUP ? work->last_group[output][e] - group : 0;
+            work->last_group[output][e] = group;
+            if (2 * group * group < tail * fall) tail = 2 * group * group / fall;
+        }
+        work->tail[output][e] = tail;
         if (n && is_bulk) work->bulk[output][e] = work->sizes[output][e] * work->unit[e];
         double allowed =
             n ? block->request.greek_tolerance * work->bulk[output][e] : work->plan.tolerance[e] * KM_PI;
@@ -180,28 +222,39 @@ static void sum_nodes(const context *c)
     }
 }
 
+/* What turns one output's sums into values, for one expiry. The poles are for the put and the call. */
 typedef struct {
-    double *value, *error;
-    const double *weight, *alias, *tail, *sizes;
-    double forward_residue, strike_residue, per_strike;
-} output_view;
+    double low, high, step, summing_error, alias, per_strike;
+    double forward_put, forward_call, strike_put, strike_call;
+} finisher;
 
-KM_INLINE void finish_row(const km_block *block, const km_line_scratch *work, output_view out, int e, int row)
+KM_INLINE finisher finisher_of(const km_line_scratch *work, int output, int e, double forward, double strike,
+                               double per_strike)
 {
     const km_line_plan *plan = &work->plan;
-    double k = block->moneyness[row], ratio = block->strike_ratio[row];
-    double unit = out.per_strike > 0 ? ratio : 1,
-           weight = out.weight[row] * unit * plan->step[e] * (1 / KM_PI);
-    double forward_call = work->forward_pole[1][e], forward_put = work->forward_pole[0][e];
-    double strike_call = work->strike_pole[1][e], strike_put = work->strike_pole[0][e];
-    double forward_pole = out.forward_residue * (k > 0 ? forward_call : forward_put);
-    double strike_pole = out.strike_residue * ratio * (k > 0 ? strike_call : strike_put);
-    double value = km_fma(weight, out.value[row], forward_pole + strike_pole);
-    double error = km_fma(weight, km_fma(ROUNDING, out.sizes[e], out.tail[e]),
-                          4 * KM_EPSILON * (fabs(forward_pole) + fabs(strike_pole)));
-    double beyond = km_max(k - plan->high[e], plan->low[e] - k);
-    out.value[row] = beyond > 0 ? 0 : value;
-    out.error[row] = km_fma(unit, out.alias[e], beyond > 0 ? 0 : error);
+    return (finisher){plan->low[e],
+                      plan->high[e],
+                      plan->step[e] * (1 / KM_PI),
+                      km_fma(ROUNDING, work->sizes[output][e], work->tail[output][e]),
+                      plan->alias[output][e],
+                      per_strike,
+                      forward * work->forward_pole[0][e],
+                      forward * work->forward_pole[1][e],
+                      strike * work->strike_pole[0][e],
+                      strike * work->strike_pole[1][e]};
+}
+
+KM_INLINE void finish_row(km_block *block, int output, int row, finisher f, double weight)
+{
+    double k = block->moneyness[row], ratio = block->strike_ratio[row], unit = f.per_strike > 0 ? ratio : 1;
+    double forward_pole = k > 0 ? f.forward_call : f.forward_put,
+           strike_pole = ratio * (k > 0 ? f.strike_call : f.strike_put);
+    weight *= unit * f.step;
+    double value = km_fma(weight, block->value[output][row], forward_pole + strike_pole);
+    double error = km_fma(weight, f.summing_error, 4 * KM_EPSILON * (fabs(forward_pole) + fabs(strike_pole)));
+    double beyond = km_max(k - f.high, f.low - k);
+    block->value[output][row] = beyond > 0 ? 0 : value;
+    block->error[output][row] = km_fma(unit, f.alias, beyond > 0 ? 0 : error);
 }
 
 static void finish_output(const context *c, int output, const double *weight)
@@ -209,22 +262,16 @@ static void finish_output(const context *c, int output, const double *weight)
     const km_line_scratch *work = c->work;
     km_block *block = c->block;
     km_kind kind = block->request.kind;
-    output_view out = {block->value[output],
-                       block->error[output],
-                       weight,
-                       work->plan.alias[output],
-                       work->tail[output],
-                       work->sizes[output],
-                       km_forward_residue(kind, output),
-                       km_strike_residue(kind, output),
-                       kind != KM_VANILLA};
+    double forward = km_forward_residue(kind, output), strike = km_strike_residue(kind, output),
+           per_strike = kind != KM_VANILLA;
     int rows = block->rows;
-    if (block->expiries == rows) {
-        KM_SIMD for (int row = 0; row < rows; row++) finish_row(block, work, out, row, row);
-    }
+    if (block->expiries == rows)
+        KM_IVDEP for (int row = 0; row < rows; row++)
+            finish_row(block, output, row, finisher_of(work, output, row, forward, strike, per_strike), 1);
     for (int e = 0; block->expiries < rows && e < block->expiries; e++) {
+        finisher f = finisher_of(work, output, e, forward, strike, per_strike);
         int first = block->first[e], end = block->first[e + 1];
-        KM_SIMD for (int row = first; row < end; row++) finish_row(block, work, out, e, row);
+        KM_IVDEP for (int row = first; row < end; row++) finish_row(block, output, row, f, weight[row]);
     }
 }
 
@@ -257,7 +304,7 @@ static void finish(const context *c)
             weight[first] = 1;
             continue;
         }
-        KM_SIMD for (int row = first; row < end; row++)
+        KM_IVDEP for (int row = first; row < end; row++)
             weight[row] = km_exp(slope * (block->moneyness[row] - centre));
     }
     for (int n = 0; n < c->outputs.count; n++) finish_output(c, c->outputs.output[n], weight);

@@ -5,6 +5,9 @@
 
 #include "engines/fourier/transform.h"
 
+/* A binary's Greeks peak more narrowly than a vanilla's, so their size counts for this share of it. */
+#define KM_BINARY_SIZE 0.25
+
 /* The rule of each expiry. For a binary or a density, tolerances and bounds are per unit of strike. */
 typedef struct {
     km_column low, high; /* the moneyness that the nodes serve; a strike beyond is worth less than `alias` */
@@ -22,7 +25,7 @@ typedef struct {
     /* By expiry, for a strike midway between low and high. The next two are by output too. */
     km_column centre, reach; /* reach: how much larger a term can be at another strike */
     km_column unit;          /* turns a sum of terms' sizes into a Greek's size over all strikes */
-    km_column sizes[KM_BASE_VARIANCE], tail[KM_BASE_VARIANCE];
+    km_column sizes[KM_BASE_VARIANCE], tail[KM_BASE_VARIANCE], last_group[KM_BASE_VARIANCE];
     km_column bulk[KM_BASE_VARIANCE];          /* a Greek's size over all strikes, per unit of step */
     km_column forward_pole[2], strike_pole[2]; /* the poles' aliases, for the put and for the call */
     /* By row: the phase of the next node, and its turn from one node to the next and over four. */

@@ -9,7 +9,7 @@
 #define LEAST_DECAY 2.0
 /* A Greek's aliases exceed the price's by its multiplier at the moments. These guesses at that ratio only
    plan the rule: for multipliers that grow as a^2, and for those of the tails' shape, which grow faster. */
-#define LEVEL_MARGIN 40.0
+#define LEVEL_MARGIN 50.0
 #define SHAPE_MARGIN 600.0
 #define PAIRS (KM_POINTS / 2)
 
@@ -33,7 +33,8 @@ static void measure_expiries(const km_model *model, const km_block *block, km_li
     double share =
         block->request.greek_tolerance / (block->request.wanted & ~levels ? SHAPE_MARGIN : LEVEL_MARGIN);
     for (int e = 0; km_wants_greeks(&block->request) && e < expiries; e++) {
-        double size = per_strike ? 1 : km_min(1, sqrt(block->variance[block->first[e]]) / KM_ROOT_TWO_PI);
+        double size =
+            per_strike ? KM_BINARY_SIZE : km_min(1, sqrt(block->variance[block->first[e]]) / KM_ROOT_TWO_PI);
         plan->tolerance[e] = km_min(plan->tolerance[e], size * share);
     }
 }

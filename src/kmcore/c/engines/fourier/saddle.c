@@ -167,7 +167,7 @@ static int conclude(const context *c, km_saddle_progress *p, int i)
     double accuracy = p->accuracy, greek_share = block->greek_error[row] / block->request.greek_tolerance;
     if (block->error[KM_VALUE][row] > 0.9 * allowed)
         accuracy = km_min(accuracy, allowed / (4 * weight * p->of[0].sizes));
-    if (greek_share > 0.2) accuracy = km_min(accuracy, 0.05 * p->accuracy / greek_share);
+    if (greek_share > 0.05) accuracy = km_min(accuracy, 0.01 * p->accuracy / greek_share);
     accuracy = km_max(FINEST, accuracy);
     if (++p->attempts == ATTEMPTS) return 0;
     if (is_rough)

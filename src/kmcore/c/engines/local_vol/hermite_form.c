@@ -120,12 +120,12 @@ static void price_base(const km_pp_tile *t, km_pp_scratch *work)
 static const km_form *evaluate(const km_pp_tile *t, km_pp_scratch *work, const km_form_jet *terms, int output,
                                double *value, double *rounding)
 {
-    km_lanes sum, size, price, cash;
+    km_lanes sum, size;
     const km_form *form =
         KM_ISA(km_derive)(terms, (km_base){.variance = &work->variance}, t->block->request.kind, output,
                           work->operators.depth, &work->derivation, t->lanes);
-    km_form_load(price, form, 0, 0, t->lanes);
-    km_form_load(cash, form, 1, 0, t->lanes);
+    const double *price = km_form_rows(0, form, 0, 0, t->lanes),
+                 *cash = km_form_rows(0, form, 1, 0, t->lanes);
     KM_ISA(km_hermite_sum)(form, 0, work->slope, work->precision, sum, size, t->lanes);
     KM_EACH_LANE(i, t->lanes) {
         double finite = t->variance[i] < NEGLIGIBLE_VARIANCE ? size[i] : 0;

@@ -73,11 +73,11 @@ void KM_ISA(km_evaluate_form)(const km_tile *t, const km_form *form, const doubl
     for (int first = t->first_row; first < t->end_row; first += KM_LANES) {
         int lanes = t->end_row - first < KM_LANES ? t->end_row - first : KM_LANES;
         const int *index = t->is_shared ? &t->lane_of_row[first] : 0;
-        km_lanes sum, sizes_by_lane, price, cash;
+        km_lanes sum, sizes_by_lane, spare[2];
         /* A vanilla's correction is small beside its price, so any cancellation within it is too. */
         double *size = output == KM_VALUE && !per_strike ? sum : sizes_by_lane;
-        km_form_load(price, form, 0, index, lanes);
-        km_form_load(cash, form, 1, index, lanes);
+        const double *price = km_form_rows(spare[0], form, 0, index, lanes);
+        const double *cash = km_form_rows(spare[1], form, 1, index, lanes);
         KM_ISA(km_hermite_sum)(form, index, &work->slope[first], &work->precision[first], sum,
                                size == sum ? 0 : size, lanes);
         KM_SIMD for (int i = 0; i < lanes; i++) {

@@ -12,18 +12,23 @@ void KM_ISA(km_expand)(km_expansion *x)
 
 static void add_own_terms(km_expansion *x, int low, int high)
 {
+    static const km_lanes zeros;
     const int *start = x->series->layout.term_cells;
     int first = x->series->layout.has_own_forward ? 0 : KM_FIRST_HERMITE, lanes = x->lanes;
     for (int p = 0; p < x->depth; p++) {
         km_form *sum = &x->sum.part[p];
-        for (int n = high; n >= low && n >= 0; n--) {
-            for (int place = first; place < first + start[n + 1] - start[n]; place++) {
-                const double *coefficient = x->cell[start[n] + place - first].part[p];
-                if (sum->first == sum->end) sum->first = sum->end = place;
-                if (place == sum->end)
-                    km_lanes_scale(sum->at[sum->end++], 1, coefficient, lanes);
-                else
-                    km_lanes_add(km_form_place(sum, place, lanes), 1, coefficient, lanes);
+        /* Two terms at a time, since the stores are what this costs. */
+        for (int n = high; n >= low && n >= 0; n -= 2) {
+            int length = start[n + 1] - start[n],
+                partner_length = n > low && n > 0 ? start[n] - start[n - 1] : 0;
+            for (int k = 0; k < length || k < partner_length; k++) {
+                const double *a = k < length ? x->cell[start[n] + k].part[p] : zeros;
+                const double *b = k < partner_length ? x->cell[start[n - 1] + k].part[p] : zeros;
+                if (sum->first == sum->end) sum->first = sum->end = first + k;
+                int is_new = first + k == sum->end;
+                double *to = is_new ? sum->at[sum->end++] : km_form_place(sum, first + k, lanes);
+                const double *before = is_new ? zeros : to;
+                KM_SWEEP(i, lanes, to[i] = before[i] + (a[i] + b[i]));
             }
         }
     }

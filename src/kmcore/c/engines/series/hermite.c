@@ -66,33 +66,36 @@ const km_form *KM_ISA(km_derive)(const km_form_jet *sum, km_base base, km_kind k
     return &work->spare;
 }
 
-KM_INLINE void add_hermite_term(double *sum, double *hermite, double *previous, double coefficient,
-                                double slope, double fall)
+/* Clenshaw's recurrence. With every sign made positive it bounds the sum of the terms' sizes instead. */
+KM_INLINE void sum_backwards(const km_form *form, const int *index, const double *slope,
+                             const double *precision, int as_sizes, double *sum, int lanes)
 {
-    double current = *hermite;
-    *sum = km_fma(coefficient, current, *sum);
-    *hermite = km_fma(slope, current, -fall * *previous);
-    *previous = current;
+    km_lanes other, gathered;
+    /* The two arrays swap roles at each step, and the last step must write to `sum`. */
+    double *newer = form->end & 1 ? other : sum, *older = form->end & 1 ? sum : other;
+    km_lanes_fill(sum, 0, lanes);
+    km_lanes_fill(other, 0, lanes);
+    for (int place = form->end - 1; place >= KM_FIRST_HERMITE; place--) {
+        const double *coefficient = km_form_rows(gathered, form, place, index, lanes);
+        double *next = older, fall = place - KM_FIRST_HERMITE + 1;
+        if (as_sizes)
+            KM_EACH_LANE(i, lanes)
+                next[i] = km_fma(fabs(slope[i]), newer[i],
+                                 km_fma(fall * precision[i], next[i], fabs(coefficient[i])));
+        else
+            KM_SWEEP(i, lanes,
+                     next[i] =
+                         km_fma(slope[i], newer[i], km_fma(-fall * precision[i], next[i], coefficient[i])));
+        older = newer;
+        newer = next;
+    }
 }
 
 void KM_ISA(km_hermite_sum)(const km_form *form, const int *index, const double *slope,
                             const double *precision, double *sum, double *size, int lanes)
 {
-    km_lanes hermite, previous, gathered;
-    km_lanes_fill(sum, 0, lanes);
-    km_lanes_fill(previous, 0, lanes);
-    km_lanes_fill(hermite, 1, lanes);
-    if (size) km_lanes_fill(size, 0, lanes);
-    for (int place = KM_FIRST_HERMITE; place < form->end; place++) {
-        const double *coefficient = index || place < form->first ? gathered : form->at[place];
-        double k = place - KM_FIRST_HERMITE;
-        if (coefficient == gathered) km_form_load(gathered, form, place, index, lanes);
-        if (size)
-            KM_EACH_LANE(i, lanes) size[i] += fabs(coefficient[i] * hermite[i]);
-        KM_SWEEP(
-            i, lanes,
-            add_hermite_term(&sum[i], &hermite[i], &previous[i], coefficient[i], slope[i], k * precision[i]));
-    }
+    sum_backwards(form, index, slope, precision, 0, sum, lanes);
+    if (size) sum_backwards(form, index, slope, precision, 1, size, lanes);
 }
 
 void KM_ISA(km_add_hermite_envelope)(const double *coefficient, int stride, int first, int end,

@@ -35,13 +35,16 @@ KM_INLINE double *km_form_place(km_form *form, int place, int lanes)
     return form->at[place];
 }
 
-/* One place for each row, as in km_lanes_load. */
-KM_INLINE void km_form_load(double *to, const km_form *form, int place, const int *index, int lanes)
+/* One place for each row: lane index[i] for row i, or lane i without an index. `spare` may hold the result.
+ */
+KM_INLINE const double *km_form_rows(double *spare, const km_form *form, int place, const int *index,
+                                     int lanes)
 {
-    if (place < form->first || place >= form->end)
-        km_lanes_fill(to, 0, lanes);
-    else
-        km_lanes_load(to, form->at[place], index, lanes);
+    static const km_lanes zeros;
+    if (place < form->first || place >= form->end) return zeros;
+    if (!index) return form->at[place];
+    km_lanes_load(spare, form->at[place], index, lanes);
+    return spare;
 }
 
 /* to += scale factor (operator applied to from). The factor may be null. KM_TIMES_GAMMA is D^2 - D. */
@@ -61,7 +64,7 @@ typedef struct {
 const km_form *KM_ISA(km_derive)(const km_form_jet *sum, km_base base, km_kind kind, int output, int depth,
                                  km_derivation *work, int lanes);
 
-/* The Hermite sum over G, and if asked the same with every term's size, given slope = -d2/s and precision =
+/* The Hermite sum over G, and if asked a bound on its terms' sizes, given slope = -d2/s and precision =
    1/w. Row i takes the form's lane index[i], or lane i without an index. */
 void KM_ISA(km_hermite_sum)(const km_form *form, const int *index, const double *slope,
                             const double *precision, double *sum, double *size, int lanes);

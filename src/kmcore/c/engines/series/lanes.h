@@ -4,7 +4,7 @@
 
 #include "math/elementary.h"
 
-#define KM_LANES 32
+#define KM_LANES 64
 typedef double km_lanes[KM_LANES];
 
 /* Whole vectors only, which spares every loop its remainder. Lanes past the count repeat a real one. */

@@ -16,9 +16,11 @@ static void load_column(const km_tile *t, double *to, const double *column)
 static void load_inputs(const km_tile *t)
 {
     km_jet *cell = t->work->expansion.cell;
-    load_column(t, cell[KM_SPOT_CELL].part[0], t->block->spot);
     load_column(t, cell[KM_MATURITY_CELL].part[0], t->block->maturity);
-    load_column(t, cell[KM_CARRY_CELL].part[0], t->block->carry);
+    if (t->model->is_local || km_wants_greeks(&t->block->request)) {
+        load_column(t, cell[KM_SPOT_CELL].part[0], t->block->spot);
+        load_column(t, cell[KM_CARRY_CELL].part[0], t->block->carry);
+    }
     for (int p = 0; p < t->model->parameter_count; p++)
         load_column(t, cell[KM_PARAMETER_CELL + p].part[0], t->block->parameter[p]);
 }

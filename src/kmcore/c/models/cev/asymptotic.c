@@ -75,7 +75,7 @@ KM_INLINE km_dual first_integral(km_dual deviations, km_dual mills)
 KM_INLINE void prepare(const km_block *block, int first, int rows, tile *t, detail level)
 {
     const double *moneyness = block->moneyness + first, *variance = block->variance + first;
-    DUAL_SIMD
+    KM_IVDEP
     for (int i = 0; i < rows; i++) {
         double k = moneyness[i], b = cev_exponent(block, first + i), root = sqrt(variance[i]);
         double bk = km_clamp(b * k, -300, 300);
@@ -97,14 +97,14 @@ KM_INLINE void prepare(const km_block *block, int first, int rows, tile *t, deta
             t->steepness[i] = power * inverse_root;
         }
     }
-    DUAL_SIMD
+    KM_IVDEP
     for (int i = 0; i < rows; i++) {
         double half_k = 0.5 * moneyness[i];
         km_dual tilt = {half_k * block->parameter[KM_CEV_BETA][first + i], -half_k};
         km_dual exponent = dual_sub(tilt, half_square(get(&t->deviations, i, level)));
         put(&t->front, i, level, dual_scale(dual_exp(exponent), t->front.value[i]));
     }
-    DUAL_SIMD
+    KM_IVDEP
     for (int i = 0; i < rows; i++) {
         km_dual deviations = get(&t->deviations, i, level);
         double mills = km_mills(deviations.value);
@@ -113,7 +113,7 @@ KM_INLINE void prepare(const km_block *block, int first, int rows, tile *t, deta
     if (level == PRICE)
         return;
     double is_binary = block->request.kind == KM_BINARY, is_density = block->request.kind == KM_DENSITY;
-    DUAL_SIMD
+    KM_IVDEP
     for (int i = 0; i < rows; i++) {
         double binary = fabs(cev_exponent(block, first + i)) + 2 * fabs(t->edge.value[i]);
         double density = 2 * t->steepness[i] * t->steepness[i];
@@ -141,7 +141,7 @@ KM_INLINE int add_terms(const km_block *block, int first, int rows, tile *t, det
     const km_dual zero = {0, 0}, one = {1, 0};
     uint64_t any_open = 0;
 
-    DUAL_SIMD
+    KM_IVDEP
     for (int i = 0; i < rows; i++) {
         km_dual b = {cev_exponent(block, first + i), 1}, deviations = get(&t->deviations, i, level);
         km_dual g = get(&t->g, i, level), inverse_xi = dual_mul(dual_mul(b, b), g);
@@ -274,7 +274,7 @@ KM_INLINE cev_parts estimate_errors(const km_block *block, int row, const tile *
 KM_INLINE void finish(km_block *block, int first, int rows, const tile *t, detail level, km_kind kind)
 {
     cev_wanted wanted = cev_wanted_groups(&block->request);
-    DUAL_SIMD
+    KM_IVDEP
     for (int i = 0; i < rows; i++) {
         int row = first + i;
         cev_parts parts = assemble(block, row, t, i, level);
