@@ -26,7 +26,6 @@ SECTIONS = {
     "sabr": "sabr",
     "black_scholes": "closed_forms:black_scholes",
     "implied_vol": "closed_forms:implied_vol",
-    "sabr": "sabr",
     "scaling": "scaling",
     "parallel": "parallel",
     "command_line": "programs:command_line",
