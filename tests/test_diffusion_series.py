@@ -81,3 +81,11 @@ def test_auto_takes_lewis_on_mild_scattered_rows_and_meets_its_tolerance():
     assert np.mean(got.method == km.Route.LEWIS) > 0.9
     missed = np.abs(got.value - km.price(model, 100, strike, maturity, method=km.Exact()))
     assert np.all(missed <= got.error + 1e-10) and got.error.max() <= 1e-4
+
+
+@pytest.mark.parametrize("change", [{"kappa": 1e300}, {"v0": 1e30}, {"vol_of_vol": 1e30}])
+def test_a_factor_too_fast_for_any_solver_is_flagged(change):
+    model = km.ThreeHalves(v0=0.06, kappa=20.0, theta=0.05, vol_of_vol=4.0, rho=-0.6).replace(**change)
+    with pytest.warns(km.AccuracyWarning):
+        result = km.price(model, 100, 105, 0.5, full_output=True)
+    assert result.status == km.Status.TOLERANCE_NOT_MET

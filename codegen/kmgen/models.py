@@ -49,7 +49,7 @@ BUILT_INS = (
         "StochasticVariance",
         "stochastic_variance",
         _variance_model(kappa * (theta - v), elasticity, elasticity),
-        ranges=(*VARIANCE_RANGES, (0.5, 2.0)),
+        ranges=(*VARIANCE_RANGES, (0.1, 2.0)),
     ),
     BuiltIn(
         "ThreeHalves",

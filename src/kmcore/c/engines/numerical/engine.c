@@ -8,6 +8,8 @@
 /* The driver's stand-in for a strike of zero is below this share of the forward. */
 #define ZERO_STRIKE 1e-200
 #define LEAST_STRIKE 1e-12
+#define MOST_VARIANCE 1e6
+#define MOST_MOTION 1e9
 /* Derivatives get this many efforts beyond the one that settles the prices. */
 #define EXTRA_EFFORTS 1
 
@@ -42,6 +44,27 @@ static void pose_problem(km_expiry *x)
                                             : ratio * work->strike[i];
         work->tolerance[i] = block->tolerance[row] / fabs(work->unit[i]);
     }
+}
+
+/* No grid or path resolves a state that starts out moving this fast, and their estimates do not show it. */
+static int is_beyond_reach(const km_expiry *x)
+{
+    const km_diffusion *diffusion = x->model->diffusion;
+    double drift[KM_MAX_STATES], spread[KM_MAX_STATES], tau = x->scenario.maturity;
+    km_start start;
+    km_coefficients today = {.count = 1};
+    diffusion->start(diffusion, &x->scenario, &start);
+    for (int s = 0; s < diffusion->states; s++) {
+        today.state[s] = &start.state[s];
+        today.drift[s] = &drift[s];
+        today.diffusion[s] = &spread[s];
+    }
+    diffusion->evaluate(diffusion, &x->scenario, &today);
+    int is_too_fast = spread[0] * spread[0] * tau > MOST_VARIANCE;
+    for (int s = 1; s < diffusion->states; s++)
+        is_too_fast |=
+            fabs(drift[s]) * tau + fabs(spread[s]) * sqrt(tau) > MOST_MOTION * (1 + fabs(start.state[s]));
+    return is_too_fast;
 }
 
 static int solve(km_expiry *x, int effort)
@@ -124,7 +147,7 @@ void KM_ISA(km_solver_engine)(const km_model *model, const km_route *route, cons
     x.state = calloc(1, x.solver->state_bytes + 1);
     for (; x.state && x.expiry < block->expiries && !km_should_stop(&x.problem, 0); x.expiry++) {
         pose_problem(&x);
-        price_expiry(&x);
+        if (!is_beyond_reach(&x)) price_expiry(&x);
         reset(&x);
     }
     free(x.state);
