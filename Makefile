@@ -24,6 +24,9 @@ bench: $(VENV)/built $(VENV)/extra-bench
 
 audit: $(VENV)/built $(VENV)/extra-test
 	PYTHONPATH=tests $(BIN)/python benchmarks/audit.py
+	PYTHONPATH=tests $(BIN)/python benchmarks/audit_collocation.py
+	PYTHONPATH=tests $(BIN)/python benchmarks/audit_finite_difference.py --expiries 72
+	PYTHONPATH=tests $(BIN)/python benchmarks/audit_local_vol.py
 
 generate: $(VENV)/extra-build
 	PYTHONPATH=codegen $(BIN)/python -m kmgen
