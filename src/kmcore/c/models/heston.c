@@ -52,8 +52,8 @@ static void at_zero_strike(km_block *block, int row)
     block->value[KM_VALUE][row] = margin > 0 ? 0 : INFINITY;
 }
 
-/* Lewis's series costs a third of a Fourier table, so it pays on a block whose rows share few expiries and
-   mostly pass. A rough model of its error estimate predicts that from a sample; the estimate itself then
+/* Lewis's series costs half as much as a Fourier table, so it pays on a block whose rows share few expiries
+   and mostly pass. A rough model of its error estimate predicts that from a sample; the estimate itself then
    decides. */
 static int suits_lewis(const km_block *block)
 {
