@@ -14,6 +14,7 @@ typedef struct {
     int terms;
 } km_black_series;
 
+#define KM_BLACK_BRIEF ((km_black_series){2e-4, 2})
 #define KM_BLACK_FAST ((km_black_series){0.05, 5})
 #define KM_BLACK_PRECISE ((km_black_series){1.0, 15})
 

@@ -12,24 +12,22 @@
 
 extern const km_model KM_ISA(km_heston);
 
+/* The mean integrated variance, with e^z cut after its cubic term. That is within 4%, and the engines use it
+   only as a scale. */
 KM_INLINE double mean_variance_of(const km_block *block, int row)
 {
-    double tau = block->maturity[row], z = block->parameter[KM_KAPPA][row] * tau;
-    double memory = km_exprel(-z), reverted = z < 1e-6 ? 0.5 * z : 1 - memory;
-    return tau * km_fma(block->parameter[KM_V0][row], memory, block->parameter[KM_THETA][row] * reverted);
+    double tau = block->maturity[row], z = km_min(1e50, block->parameter[KM_KAPPA][row] * tau);
+    double remembered = km_fma(z + 3, z, 6), reverted = z * km_fma(z + 2, z, 3);
+    return tau *
+           km_fma(block->parameter[KM_V0][row], remembered, block->parameter[KM_THETA][row] * reverted) /
+           (remembered + reverted);
 }
 
 static void mean_variance(const km_model *model, km_block *block)
 {
     (void)model;
-    int rows = block->rows, is_shared = 32 * block->expiries <= rows;
-    if (!is_shared)
-        KM_SIMD for (int row = 0; row < rows; row++) block->variance[row] = mean_variance_of(block, row);
-    for (int e = 0; is_shared && e < block->expiries; e++) {
-        int first = block->first[e], end = block->first[e + 1];
-        double variance = mean_variance_of(block, first);
-        KM_SIMD for (int row = first; row < end; row++) block->variance[row] = variance;
-    }
+    int rows = block->rows;
+    KM_SIMD for (int row = 0; row < rows; row++) block->variance[row] = mean_variance_of(block, row);
     /* With no variance at all, a little more would still reach every strike with a probability of its own
        order. The derivatives by the parameters are then not zero, and need the transform. */
     for (int row = 0; block->request.wanted >> KM_PARAMETER && row < rows; row++) {

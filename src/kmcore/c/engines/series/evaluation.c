@@ -6,7 +6,7 @@
 KM_INLINE void price_base_row(km_series_scratch *work, int row, double k, double ratio)
 {
     double unit = km_min(1, ratio), s = work->gauss[row], inverse = work->precision[row];
-    km_black black = km_black_price(fabs(k), s, KM_BLACK_FAST, 0);
+    km_black black = km_black_price(fabs(k), s, KM_BLACK_BRIEF, 0);
     work->price[row] = unit * black.price;
     work->cash[row] = unit * (k > 0 ? black.far_leg : -(black.price + black.far_leg));
     work->gauss[row] = unit * black.density * inverse;

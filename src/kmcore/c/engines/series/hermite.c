@@ -102,18 +102,21 @@ void KM_ISA(km_add_hermite_envelope)(const double *coefficient, int stride, int 
                                      const double *inverse_deviation, const double *peak, double *envelope,
                                      int lanes)
 {
+    static const km_lanes zeros;
     km_lanes bound;
-    km_lanes_fill(bound, 0, lanes);
-    for (int k = end - 1; k >= 0; k--) {
-        double root = sqrt(k + 1);
-        if (k < first) {
-            KM_EACH_LANE(i, lanes) bound[i] *= root * inverse_deviation[i];
-            continue;
-        }
-        const double *at = coefficient + (k - first) * stride;
-        KM_SWEEP(i, lanes, bound[i] = km_fma(root * inverse_deviation[i], bound[i], fabs(at[i])));
+    const double *above = zeros;
+    /* Horner's rule, two steps a pass, since the stores are what it costs. */
+    for (int k = (end - 1) | 1; k > 0; k -= 2) {
+        const double *odd = k >= first && k < end ? coefficient + (k - first) * stride : zeros;
+        const double *even = k > first ? coefficient + (k - 1 - first) * stride : zeros;
+        double outer = sqrt(k + 1), inner = sqrt(k);
+        KM_SWEEP(i, lanes,
+                 bound[i] =
+                     km_fma(inner * inverse_deviation[i],
+                            km_fma(outer * inverse_deviation[i], above[i], fabs(odd[i])), fabs(even[i])));
+        above = bound;
     }
-    KM_SWEEP(i, lanes, envelope[i] += bound[i] == 0 ? 0 : peak[i] * bound[i]);
+    KM_SWEEP(i, lanes, envelope[i] += above[i] == 0 ? 0 : peak[i] * above[i]);
 }
 
 void KM_ISA(km_add_envelope)(const km_form *form, const double *inverse_deviation, const double *peak,
