@@ -105,9 +105,8 @@ class Claim:
     time: sp.Symbol
     maturity: sp.Symbol
     market: Market
-    auxiliary: (
-        Market | None
-    )  # without one, the mispricing is all that the price misses of the model's equation
+    # Without one, the mispricing is all that the price misses of the model's equation.
+    auxiliary: Market | None
     auxiliary_price: sp.Expr
     payoff_difference: sp.Expr
     nuisance: Mapping[sp.Symbol, sp.Expr]

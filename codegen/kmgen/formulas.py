@@ -14,6 +14,7 @@ from kmgen.series import series_graph
 
 MOST_STATES = 4
 MOST_CELLS = 160
+JUMP_LAWS = (None, "normal", "double_exponential")  # in the order of km_jump_law
 CORRELATION_SLACK = sp.Rational(1, 10**12)
 
 
@@ -96,6 +97,7 @@ def _start_program(sde: Sde, is_positive: list[bool]) -> tuple[Program, int]:
     vega_parameter, vega_factor = _vega(sde, volatility)
     rest = [vega_factor, *(factor.start for factor in sde.factors)]
     rest += [matrix[i, j] for i, j in combinations(range(size), 2)]
+    rest += sde.jumps.numbers() if sde.jumps else []
     first = len(graph.inputs)
     stages = [
         (first, [graph.expression(volatility), margin]),
@@ -137,8 +139,11 @@ def formulas_of(sde: Sde) -> Formulas:
         "has_short_rate": int(rate != 0),
         "has_own_drift": int(sde.drift is not None),
         "is_positive": [1, *map(int, is_positive), *unused],
+        "leaves_zero": int(sde.leaves_zero),
         "is_smooth": int(not any(formula.has(sp.Abs, sp.Min, sp.Max) for formula in everything)),
         "is_plain": int(all(_is_plain(formula, [*states, TIME]) for formula in everything)),
+        "jump_law": JUMP_LAWS.index(sde.jumps and sde.jumps.law),
+        "is_self_exciting": int(sde.jumps is not None and sde.jumps.excitation != 0),
         "is_on_forward": int(sde.is_on_forward),
     }
     is_local = sde.drift is not None or any(formula.has(SPOT) for formula in everything)

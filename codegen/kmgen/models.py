@@ -1,12 +1,12 @@
 """The built-in models, described as a user's own are."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from math import inf
 
 import sympy as sp
 
 from kmgen.generator import VARIANCE
-from kmgen.sde import SPOT, Factor, Sde
+from kmgen.sde import SPOT, Factor, Jumps, Sde
 
 
 @dataclass(frozen=True)
@@ -21,6 +21,14 @@ class BuiltIn:
     # then has one state, and reaches the highest order cheaply.
     through_variance: dict[sp.Symbol, sp.Expr] = field(default_factory=dict)
     has_named_routes: bool = False  # km_<name>_routes lists methods that only this model has
+    # Clear it only once an audit has shown that the series' terms never vanish several in a row.
+    may_have_gaps: bool = True
+
+    def __post_init__(self) -> None:
+        if self.ranges and len(self.ranges) != len(self.sde.parameters):
+            raise ValueError(f"{self.class_name} needs one range for each parameter")
+        if self.sde.short_rate is not None:
+            raise ValueError(f"{self.class_name} has a short rate, which only a typed-in Diffusion can have")
 
 
 v0, kappa, theta, vol_of_vol, rho, elasticity = sp.symbols("v0 kappa theta vol_of_vol rho elasticity")
@@ -36,26 +44,83 @@ def _variance_model(drift: sp.Expr, power: sp.Expr, *extra: sp.Symbol) -> Sde:
     return Sde((*HESTON_PARAMETERS, *extra), sp.sqrt(v), (factor,), {(0, 1): rho})
 
 
+def _jump_models() -> list[BuiltIn]:
+    normal = sp.symbols("intensity jump_mean jump_std")
+    intensity, p_up, eta_up, eta_down = two_sided = sp.symbols("intensity p_up eta_up eta_down")
+    decay, base_intensity, excitation = exciting = sp.symbols("decay base_intensity excitation")
+    merton = Jumps("normal", *normal)
+    kou = Jumps("double_exponential", intensity, p_up=p_up, eta_up=eta_up, eta_down=eta_down)
+    hawkes = replace(merton, decay=decay, base_intensity=base_intensity, excitation=excitation)
+    bates = replace(_variance_model(kappa * (theta - v), sp.S.Half, *normal), jumps=merton)
+    return [
+        BuiltIn("Merton", "merton", Sde((sigma, *normal), sigma, jumps=merton)),
+        BuiltIn("Kou", "kou", Sde((sigma, *two_sided), sigma, jumps=kou)),
+        BuiltIn("Hawkes", "hawkes", Sde((sigma, *normal, *exciting), sigma, jumps=hawkes)),
+        BuiltIn("Bates", "bates", bates),
+    ]
+
+
+def _own_drift_models() -> list[BuiltIn]:
+    lower, upper, level = sp.symbols("lower upper level")
+    level_kappa, level_theta, level_sigma = of_level = sp.symbols("level_kappa level_theta level_sigma")
+    weights = sp.symbols("drift_inverse drift_constant drift_linear drift_quadratic")
+    quadratic = sigma * (upper - SPOT) * (SPOT - lower) / ((upper - lower) * SPOT)
+    root = sigma / sp.sqrt(SPOT)
+    moving_level = Factor(level, theta, level_kappa * (level_theta - level), level_sigma * sp.sqrt(level))
+    nonlinear = sum(weight * SPOT**power for power, weight in enumerate(weights, -1))
+    return [
+        BuiltIn(
+            "QuadraticVol",
+            "quadratic_vol",
+            Sde((sigma, lower, upper), quadratic, drift=sp.S.Zero),
+        ),
+        BuiltIn(
+            "SquareRootMeanReversion",
+            "square_root_mean_reversion",
+            Sde((kappa, theta, sigma), root, drift=kappa * (theta - SPOT), leaves_zero=True),
+        ),
+        BuiltIn(
+            "DoubleMeanReversion",
+            "double_mean_reversion",
+            Sde(
+                (kappa, theta, sigma, *of_level),
+                root,
+                (moving_level,),
+                drift=kappa * (level - SPOT),
+                leaves_zero=True,
+            ),
+        ),
+        BuiltIn(
+            "NonlinearMeanReversion",
+            "nonlinear_mean_reversion",
+            Sde((sigma, beta, *weights), sigma * SPOT ** (beta - 1), drift=nonlinear, leaves_zero=True),
+        ),
+    ]
+
+
 BUILT_INS = (
-    BuiltIn("BlackScholes", "black_scholes", Sde((sigma,), sigma)),
+    BuiltIn("BlackScholes", "black_scholes", Sde((sigma,), sigma), may_have_gaps=False),
     BuiltIn(
         "CEV",
         "cev",
         Sde((sigma, beta), sigma * SPOT ** (beta - 1)),
         through_variance={sigma: LEVEL_FROM_VARIANCE},
+        may_have_gaps=False,
     ),
-    BuiltIn("Heston", "heston", _variance_model(kappa * (theta - v), sp.S.Half)),
+    BuiltIn("Heston", "heston", _variance_model(kappa * (theta - v), sp.S.Half), may_have_gaps=False),
     BuiltIn(
         "StochasticVariance",
         "stochastic_variance",
         _variance_model(kappa * (theta - v), elasticity, elasticity),
         ranges=(*VARIANCE_RANGES, (0.1, 2.0)),
+        may_have_gaps=False,
     ),
     BuiltIn(
         "ThreeHalves",
         "three_halves",
         _variance_model(kappa * v * (theta - v), sp.Rational(3, 2)),
         ranges=VARIANCE_RANGES,
+        may_have_gaps=False,
     ),
     BuiltIn(
         "SABR",
@@ -70,6 +135,9 @@ BUILT_INS = (
         ranges=(POSITIVE, (0.0, 1.0), POSITIVE, CORRELATION),
         through_variance={a: LEVEL_FROM_VARIANCE},
         has_named_routes=True,
+        may_have_gaps=False,
     ),
+    *_jump_models(),
+    *_own_drift_models(),
 )
 SDES = {model.class_name: model.sde for model in BUILT_INS}

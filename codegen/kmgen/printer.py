@@ -32,20 +32,23 @@ def _counts(steps: list[Node]) -> str:
 
 def unrolled(name: str, program: Program) -> str:
     steps = program.steps[: program.unrolled_steps]
-    names = {node: f"cell[{cell}].part[0][i]" for cell, node in enumerate(program.inputs)}
+    names = {node: f"cell[{cell} * stride]" for cell, node in enumerate(program.inputs)}
     body = []
     for number, step in enumerate(steps):
         body.append(f"double t{number} = {_arithmetic(step, names)};")
         names[step] = f"t{number}"
         if step in program.outputs:
-            body.append(f"cell[{program.outputs[step]}].part[0][i] = t{number};")
+            body.append(f"cell[{program.outputs[step]} * stride] = t{number};")
     lines = [
         f"/* {_counts(steps)}. */",
+        f"KM_INLINE void {name}_lane(double *cell, int stride)",
+        "{",
+        *(f"    {line}" for line in body),
+        "}",
+        "",
         f"static void {name}(km_jet *cell, int lanes)",
         "{",
-        "    KM_EACH_LANE(i, lanes) {",
-        *(f"        {line}" for line in body),
-        "    }",
+        f"    KM_EACH_LANE(i, lanes) {name}_lane((double *)cell + i, KM_JET_PARTS * KM_LANES);",
         "}",
     ]
     return "\n".join(lines) + "\n"
@@ -80,11 +83,10 @@ def program_text(name: str, program: Program) -> tuple[str, dict[str, Any]]:
     return text, fields
 
 
-def series_text(name: str, series: Series) -> str:
+def series_text(name: str, series: Series) -> tuple[str, int]:
+    """A series' definitions, and the cells that it needs."""
     program, layout = schedule_series(series)
     definitions, fields = program_text(name, program)
-    return (
-        f"/* {series.description}. */\n{definitions}\n"
-        f'_Static_assert({program.cell_count} <= KM_SERIES_CELLS, "the series needs more cells");\n'
-        f"static const km_series {name} = {initialiser({'program': fields, 'layout': layout})};\n"
-    )
+    series_fields = initialiser({"program": fields, "layout": layout})
+    text = f"/* {series.description}. */\n{definitions}\nstatic const km_series {name} = {series_fields};\n"
+    return text, program.cell_count

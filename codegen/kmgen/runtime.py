@@ -2,14 +2,11 @@
 
 import json
 import struct
-from dataclasses import replace
 from typing import Any
 
-from kmgen import pagliarani_pascucci, yang
 from kmgen.ctext import banner
+from kmgen.derivations import programs_of, series_of
 from kmgen.formulas import formulas_of
-from kmgen.generator import generator_of
-from kmgen.kristensen_mele import kristensen_mele
 from kmgen.printer import unrolled
 from kmgen.program import Program, encode, schedule_series
 from kmgen.sde import Sde
@@ -17,6 +14,7 @@ from kmgen.sde import Sde
 # In the order of engines/series/program.h.
 OPERATIONS = ("fma", "below", "reciprocal", "sqrt", "exp", "log", "sin", "cos")
 STEP = struct.Struct("=6h")
+# In the order in which Descriptor.from_generated reads `km_compiled`.
 COMPILED = ("start", "coefficients", "kristensen_mele", "variance_taylor")
 
 
@@ -35,16 +33,10 @@ def _as_data(program: Program) -> dict[str, Any]:
 
 def generate(sde: Sde) -> tuple[bytes, str]:
     """What `kmcore._core.Descriptor.from_generated` takes, and C that exports `km_compiled` for it."""
-    formulas, generator = formulas_of(sde), generator_of(sde)
-    all_series = {"kristensen_mele": kristensen_mele(generator, sde.parameters)}
-    if yang.applies_to(generator):
-        all_series["yang"] = yang.yang(generator, sde.parameters)
-    all_series = {name: replace(series, may_have_gaps=True) for name, series in all_series.items()}
-    programs, layouts = {"start": formulas.start, "coefficients": formulas.coefficients}, {}
+    formulas, all_series = formulas_of(sde), series_of(sde, may_have_gaps=True)
+    programs, layouts = programs_of(sde, formulas), {}
     for name, series in all_series.items():
         programs[name], layouts[name] = schedule_series(series)
-    if pagliarani_pascucci.applies_to(sde):
-        programs["variance_taylor"] = pagliarani_pascucci.variance_program(sde)
     compiled = [name for name in COMPILED if name in programs]
     data = {
         "programs": {name: _as_data(program) for name, program in programs.items()},

@@ -1,6 +1,7 @@
 """A model as a stochastic differential equation: the one description that all generated code starts from."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, fields
+from typing import Literal
 
 import sympy as sp
 
@@ -19,6 +20,31 @@ class Factor:
 
 
 @dataclass(frozen=True)
+class Jumps:
+    """Jumps in ln S, as expressions in the parameters. The fields after `law` are those of km_jumps."""
+
+    law: Literal["normal", "double_exponential"]
+    intensity: sp.Expr
+    mean: sp.Expr = sp.S.Zero
+    std: sp.Expr = sp.S.Zero
+    p_up: sp.Expr = sp.S.Zero
+    eta_up: sp.Expr = sp.S.Zero
+    eta_down: sp.Expr = sp.S.Zero
+    decay: sp.Expr = sp.S.Zero
+    base_intensity: sp.Expr = sp.S.Zero
+    excitation: sp.Expr = sp.S.Zero
+
+    def numbers(self) -> list[sp.Expr]:
+        return [getattr(self, entry.name) for entry in fields(self)[1:]]
+
+    def in_use(self) -> dict[str, sp.Expr]:
+        """The fields that this law reads, by name."""
+        sizes = ("mean", "std") if self.law == "normal" else ("p_up", "eta_up", "eta_down")
+        clusters = ("decay", "base_intensity", "excitation") if self.excitation != 0 else ()
+        return {name: getattr(self, name) for name in ("intensity", *sizes, *clusters)}
+
+
+@dataclass(frozen=True)
 class Sde:
     """dS = (r - q) S dt + volatility S dW, or `drift` dt in place of the first term.
 
@@ -34,3 +60,5 @@ class Sde:
     drift: sp.Expr | None = None
     short_rate: sp.Expr | None = None
     is_on_forward: bool = False  # SPOT stands for the forward, which has no drift
+    jumps: Jumps | None = None
+    leaves_zero: bool = False  # zero does not hold the spot if `drift` is positive there

@@ -4,17 +4,16 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-# Code, tolerance, order, sigma0 rule; an FFT's points, spacing, damping; a simulation's paths, steps, seed.
-_Method = tuple[int, float, int, int, tuple[int, float, float], tuple[int, int, int]]
-
 WINDOW_ROWS: int
+MOST_TERMS: int
+MOST_DEGREE: int
 AUTO: int
 EXACT: int
 SIGMA0_TODAY: int
 SIGMA0_GIVEN: int
 SIGMA0_OPTIMAL: int
-SIGMA0_MIDPOINT: int
-SIGMA0_BY_PAYOFF: int
+CENTERS: dict[str | None, int]
+FORMS: dict[str, int]
 RESULTS: dict[str, int]
 
 def instruction_sets() -> tuple[str, ...]: ...
@@ -22,11 +21,35 @@ def instruction_set() -> str: ...
 def use_instruction_set(name: str) -> None: ...
 def vector_math(name: str, x: ArrayLike, y: ArrayLike | None = None) -> NDArray[np.float64]: ...
 
+class Plan:
+    code: int
+    order: int
+    sigma0_rule: int
+    def __init__(
+        self,
+        code: int,
+        *,
+        tolerance: float = ...,
+        order: int = ...,
+        sigma0_rule: int = ...,
+        center: int = ...,
+        form: int = ...,
+        points: int = ...,
+        spacing: float = ...,
+        damping: float = ...,
+        paths: int = ...,
+        steps: int = ...,
+        seed: int = ...,
+        rule: bytes = ...,
+    ) -> None: ...
+
 class Descriptor:
     parameters: tuple[tuple[str, float, float], ...]
+    is_numerical: bool
     has_vega: bool
     has_short_rate: bool
     has_own_drift: bool
+    has_jumps: bool
     def __init__(self, name: str) -> None: ...
     @staticmethod
     def from_generated(name: str, parameters: tuple[Any, ...], data: bytes, entry: int) -> Descriptor: ...
@@ -35,11 +58,11 @@ class Descriptor:
         name: str, shift: tuple[Any, ...], times: bytes, spots: bytes, vols: bytes, is_stepped: bool
     ) -> Descriptor: ...
     def takes(self, code: int, order: int = 0, sigma0_rule: int = ...) -> bool: ...
-    def holds_valid_scalars(self, instance: object) -> bool: ...
+    def are_valid_scalars(self, *values: object) -> bool: ...
     def price_plainly(
         self,
         instance: object,
-        method: _Method,
+        method: Plan,
         spot: object,
         strike: object,
         maturity: object,
@@ -48,11 +71,31 @@ class Descriptor:
         payoff: int,
     ) -> Any: ...
 
+class Surface(Descriptor):
+    def __init__(
+        self,
+        name: str,
+        parameters: tuple[Any, ...],
+        coefficients: tuple[float, ...],
+        drifts: int,
+        terms: int,
+        is_normalized: bool,
+        is_checked: bool,
+    ) -> None: ...
+    def describe(
+        self, sigma: float, gamma: float, maturities: NDArray[np.float64], derivatives: bool
+    ) -> NDArray[np.float64]: ...
+    def sum(self, modes: NDArray[np.float64], z: NDArray[np.float64]) -> NDArray[np.float64]: ...
+
+def sample_surface(
+    model: Surface | None, method: Plan, sigma: float, gamma: float, maturity: float
+) -> NDArray[np.float64]: ...
+
 class Job:
     shape: tuple[int, ...]
     rows: int
     may_be_slow: bool
-    def __init__(self, model: Descriptor | None, method: _Method, inputs: list[Any]) -> None: ...
+    def __init__(self, model: Descriptor | None, method: Plan, inputs: list[Any]) -> None: ...
     def want(self, result: int, with_error: bool) -> tuple[NDArray[np.float64], Any]: ...
     def want_codes(self) -> tuple[NDArray[np.uint8], NDArray[np.uint8]]: ...
     def watch(self, progress: Callable[[float], bool]) -> None: ...

@@ -17,7 +17,8 @@ cdef object FLOAT64 = dtype(float)
 WINDOW_ROWS = KM_WINDOW_ROWS
 AUTO, EXACT = KM_METHOD_AUTO, KM_METHOD_EXACT
 SIGMA0_TODAY, SIGMA0_GIVEN, SIGMA0_OPTIMAL = KM_SIGMA0_TODAY, KM_SIGMA0_GIVEN, KM_SIGMA0_OPTIMAL
-SIGMA0_MIDPOINT, SIGMA0_BY_PAYOFF = KM_SIGMA0_MIDPOINT, KM_SIGMA0_BY_PAYOFF
+CENTERS = {"spot": KM_CENTER_SPOT, "midpoint": KM_CENTER_MIDPOINT, None: KM_CENTER_BY_PAYOFF}
+FORMS = {"implied_vol": KM_IMPLIED_VOL_FORM, "density": KM_DENSITY_FORM}
 RESULTS = {
     "price": KM_RESULT_PRICE,
     "delta": KM_RESULT_DELTA,
@@ -85,19 +86,13 @@ cdef void point_at_scalar(km_input *input, const double *value, int dimensions) 
     memset(input.strides, 0, dimensions * sizeof(ptrdiff_t))
 
 
-cdef int set_method(km_job *job, tuple method) except -1:
-    cdef km_settings *own = &job.settings
-    job.method, job.tolerance, own.order, own.sigma0_rule, fft, simulation = method
-    own.points, own.spacing, own.damping = <tuple?>fft
-    own.paths, own.steps, own.seed = <tuple?>simulation
-    return 0
-
-
 cdef bint may_be_slow(const km_job *job) noexcept:
     if job.method == KM_ROUTE_FINITE_DIFFERENCE or job.method == KM_ROUTE_MONTE_CARLO:
         return True
     if job.method in (KM_ROUTE_HAGAN_WOODWARD, KM_ROUTE_HENRY_LABORDERE, KM_ROUTE_GATHERAL):
         return job.model != NULL and job.model.is_numerical  # a solver measures their errors
+    if job.method == KM_ROUTE_XIU and job.model != NULL and job.model.diffusion != NULL:
+        return job.model.is_numerical or job.model.diffusion.states > 1  # long walks on large tables
     return job.model != NULL and job.model.is_numerical and job.method in (KM_METHOD_AUTO, KM_METHOD_EXACT)
 
 
@@ -109,6 +104,8 @@ cdef int check(km_outcome outcome) except -1:
     return 0
 
 
+include "_plan.pxi"
 include "_descriptor.pxi"
 include "_run.pxi"
 include "_simulation.pxi"
+include "_surface.pxi"

@@ -33,6 +33,20 @@ cdef class Descriptor:
         self.buffers.append(data)
         return data
 
+    cdef int name_parameters(self, str name, tuple parameters) except -1:
+        """Each is a name and the two ends of its range."""
+        self.buffers, self.parameters = [], parameters
+        self.names = tuple([parameter[0] for parameter in parameters])
+        self.custom.model.name = self.hold(name.encode())
+        self.custom.model.parameter_count = len(parameters)
+        for p, (label, low, high) in enumerate(parameters):
+            self.custom.model.parameters[p] = km_parameter(self.hold(label.encode()), low, high)
+        return 0
+
+    cdef int prepare(self, int result) except -1:
+        """Builds whatever only this result needs."""
+        return 0
+
     cdef int load(self, km_program *program, dict data, const size_t *compiled) except -1:
         steps = bytes.fromhex(data["steps"])
         program.steps = <const km_step *>self.hold(steps)
@@ -55,21 +69,18 @@ cdef class Descriptor:
         cdef km_custom_model *custom = <km_custom_model *>calloc(1, sizeof(km_custom_model))
         if not custom:
             raise MemoryError
-        self.custom, self.buffers, self.parameters = custom, [], parameters
-        self.names = tuple([parameter[0] for parameter in parameters])
+        self.custom = custom
+        self.name_parameters(name, parameters)
         parts = json.loads(data)
         programs, layouts = parts["programs"], parts["layouts"]
-        custom.model.name = self.hold(name.encode())
-        custom.model.parameter_count = len(parameters)
-        for p, (label, low, high) in enumerate(parameters):
-            custom.model.parameters[p] = km_parameter(self.hold(label.encode()), low, high)
         custom.model.is_local, custom.model.vega_parameter = parts["is_local"], parts["vega_parameter"]
         custom.diffusion = parts["traits"]
         custom.formulas.variance_steps = parts["variance_steps"]
         self.load(&custom.formulas.start, programs["start"], compiled)
         self.load(&custom.formulas.coefficients, programs["coefficients"], compiled + 1 if compiled else NULL)
-        self.load(&custom.kristensen_mele.program, programs["kristensen_mele"], compiled + 2 if compiled else NULL)
-        custom.kristensen_mele.layout = layouts["kristensen_mele"]
+        if "kristensen_mele" in layouts:
+            self.load(&custom.kristensen_mele.program, programs["kristensen_mele"], compiled + 2 if compiled else NULL)
+            custom.kristensen_mele.layout = layouts["kristensen_mele"]
         if "variance_taylor" in programs:
             self.load(&custom.formulas.variance_taylor, programs["variance_taylor"], compiled + 3 if compiled else NULL)
         if "yang" in layouts:
@@ -89,14 +100,17 @@ cdef class Descriptor:
         cdef km_grid *grid = <km_grid *>calloc(1, sizeof(km_grid))
         if not grid:
             raise MemoryError
-        self.custom, self.buffers, self.parameters, self.names = &grid.custom, [], (shift,), shift[:1]
-        grid.custom.model.name = self.hold(name.encode())
-        grid.custom.model.parameters[0] = km_parameter(self.hold(shift[0].encode()), shift[1], shift[2])
+        self.custom = &grid.custom
+        self.name_parameters(name, (shift,))
         grid.times, grid.spots, grid.is_stepped = rows, columns, is_stepped
         grid.time, grid.spot = <const double *>self.hold(times), <const double *>self.hold(spots)
         grid.vol = <const double *>self.hold(vols)
         kernels.link_grid(grid)
         return self
+
+    @property
+    def is_numerical(self):
+        return self.model().is_numerical != 0
 
     @property
     def has_vega(self):
@@ -110,6 +124,10 @@ cdef class Descriptor:
     def has_own_drift(self):
         return self.model().diffusion != NULL and self.model().diffusion.has_own_drift != 0
 
+    @property
+    def has_jumps(self):
+        return self.model().diffusion != NULL and self.model().diffusion.jump_law != 0
+
     def takes(self, int code, int order=0, km_sigma0_rule sigma0_rule=KM_SIGMA0_TODAY):
         """Whether the method with this code applies."""
         cdef km_settings settings
@@ -117,20 +135,20 @@ cdef class Descriptor:
         settings.order, settings.sigma0_rule = order, sigma0_rule
         return code in (KM_METHOD_AUTO, KM_METHOD_EXACT) or kernels.find_route(self.model(), code, &settings) != NULL
 
-    def holds_valid_scalars(self, instance):
+    def are_valid_scalars(self, *values):
         cdef const km_model *model = self.model()
         cdef double value
         cdef int p
         for p in range(model.parameter_count):
-            if not read_scalar(getattr(instance, self.names[p]), &value):
+            if not read_scalar(values[p], &value):
                 return False
             if not (isfinite(value) and model.parameters[p].low <= value <= model.parameters[p].high):
                 return False
         return True
 
-    cdef price_window(self, instance, tuple method, list inputs):
+    cdef price_window(self, instance, Plan method, list inputs):
         """Only for the exact methods, whose rows are seldom flagged: a flag makes the caller start again."""
-        if method[0] != KM_METHOD_AUTO and method[0] != KM_METHOD_EXACT:
+        if method.code != KM_METHOD_AUTO and method.code != KM_METHOD_EXACT:
             return None
         inputs += [getattr(instance, name) for name in self.names]
         for number in inputs:
@@ -146,7 +164,7 @@ cdef class Descriptor:
         job.run(0, job.rows)
         return None if job.flagged() else value
 
-    def price_plainly(self, instance, tuple method not None, spot, strike, maturity, rate, dividend, int payoff):
+    def price_plainly(self, instance, Plan method not None, spot, strike, maturity, rate, dividend, int payoff):
         """A short cut for plain numbers and small arrays of them. None if there is anything to say or convert."""
         cdef double numbers[KM_INPUTS]
         cdef km_job job

@@ -11,10 +11,17 @@ cdef extern from "job.h" nogil:
         KM_RESULT_DIVIDEND_RHO, KM_RESULT_VEGA, KM_RESULT_BLACK_VEGA, KM_RESULT_VOL, KM_RESULT_PARAMETER
         KM_RESULT_SIGMA0, KM_RESULT_BASE, KM_RESULT_TERM, KM_RESULTS
         KM_METHOD_AUTO, KM_METHOD_EXACT, KM_ROUTE_FINITE_DIFFERENCE, KM_ROUTE_MONTE_CARLO
-        KM_ROUTE_HAGAN_WOODWARD, KM_ROUTE_HENRY_LABORDERE, KM_ROUTE_GATHERAL
+        KM_ROUTE_HAGAN_WOODWARD, KM_ROUTE_HENRY_LABORDERE, KM_ROUTE_GATHERAL, KM_ROUTE_XIU
+        KM_MOST_TERMS, KM_MOST_DEGREE, KM_MOST_COEFFICIENTS, KM_MOST_HERMITE_NODES
 
     ctypedef enum km_sigma0_rule:
-        KM_SIGMA0_TODAY, KM_SIGMA0_GIVEN, KM_SIGMA0_OPTIMAL, KM_SIGMA0_MIDPOINT, KM_SIGMA0_BY_PAYOFF
+        KM_SIGMA0_TODAY, KM_SIGMA0_GIVEN, KM_SIGMA0_OPTIMAL
+
+    ctypedef enum km_center:
+        KM_CENTER_SPOT, KM_CENTER_MIDPOINT, KM_CENTER_BY_PAYOFF
+
+    ctypedef enum km_benchmark_form:
+        KM_IMPLIED_VOL_FORM, KM_DENSITY_FORM
 
     ctypedef enum km_number_type:
         KM_FLOAT64, KM_FLOAT32, KM_INT64, KM_INT32, KM_INT8
@@ -29,6 +36,9 @@ cdef extern from "job.h" nogil:
     ctypedef struct km_route:
         int code
 
+    ctypedef enum km_jump_law:
+        KM_NO_JUMPS, KM_NORMAL_JUMPS, KM_DOUBLE_EXPONENTIAL_JUMPS
+
     ctypedef struct km_diffusion:
         int states
         unsigned drift_uses[4]
@@ -36,7 +46,8 @@ cdef extern from "job.h" nogil:
         unsigned rate_uses
         int has_short_rate, has_own_drift
         int is_positive[4]
-        int is_smooth, is_plain, is_on_forward
+        int is_smooth, is_plain, is_on_forward, is_self_exciting, leaves_zero
+        km_jump_law jump_law
 
     ctypedef struct km_model:
         const char *name
@@ -89,8 +100,11 @@ cdef extern from "job.h" nogil:
     ctypedef struct km_settings:
         int order
         km_sigma0_rule sigma0_rule
+        km_center center
+        km_benchmark_form form
         int points
         double spacing, damping
+        const double *rule
         int64_t paths
         int steps
         uint64_t seed
@@ -136,7 +150,36 @@ cdef extern from "job.h" nogil:
     ctypedef enum km_simulation_outcome:
         KM_SIMULATED, KM_SIMULATION_OUT_OF_MEMORY, KM_SIMULATION_UNDEFINED
 
+    ctypedef struct km_generator:
+        int terms, drifts, coefficients
+        double coefficient[KM_MOST_COEFFICIENTS]
+
+    ctypedef struct km_surface:
+        int is_normalized, is_checked
+        km_generator generator
+
+    ctypedef struct km_surface_model:
+        km_custom_model custom
+        km_surface surface
+
+    ctypedef struct km_surface_point:
+        double sigma, gamma, maturity
+
+    ctypedef struct km_surface_kernels:
+        int (*open)(km_surface_model *model) noexcept nogil
+        int (*prepare_tangents)(km_surface *surface) noexcept nogil
+        void (*close)(km_surface *surface) noexcept nogil
+        int (*describe)(const km_surface *surface, km_surface_point point, int derivatives, double *rows) noexcept nogil
+        int (*sum)(
+            const km_surface *surface, const double *modes, ptrdiff_t count, const double *z, double *sums
+        ) noexcept nogil
+        int (*sample)(
+            const km_surface *surface, km_surface_point point, const km_settings *settings, int64_t bundles,
+            double *growth, double *weight
+        ) noexcept nogil
+
     ctypedef struct km_kernels:
+        const km_surface_kernels *surfaces
         const char *instruction_set
         const km_model **models
         km_outcome (*run)(const km_job *job, ptrdiff_t start, ptrdiff_t stop, km_tally *tally) noexcept nogil

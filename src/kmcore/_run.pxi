@@ -29,19 +29,19 @@ cdef class Job:
     cdef double scalars[KM_INPUTS]
     cdef Py_buffer views[KM_INPUTS]
     cdef int view_count
+    cdef Descriptor model
     cdef list results
     cdef object progress, interruption
     cdef readonly tuple shape
     cdef readonly Py_ssize_t rows
 
-    def __init__(self, Descriptor model, tuple method, list inputs):
+    def __init__(self, Descriptor model, Plan method not None, list inputs):
         cdef int n, dimensions = 0
         cdef int owners[KM_INPUTS]
         self.kernels = kernels
-        self.results = []
+        self.model, self.results = model, [method]
         if model is not None:
             self.job.model = model.model()
-            self.results.append(model)
         set_method(&self.job, method)
         parameters = 1 if model is None else len(model.names) + (self.job.settings.sigma0_rule == KM_SIGMA0_GIVEN)
         if len(inputs) != KM_INPUT_PARAMETER + parameters:
@@ -96,6 +96,8 @@ cdef class Job:
         """The arrays that running the job will fill with a result and, if asked, its error."""
         if not 0 <= result < KM_RESULTS:
             raise ValueError(f"there is no result {result}")
+        if self.model is not None:
+            self.model.prepare(result)
         value, error = empty(self.shape), empty(self.shape) if with_error else None
         self.job.value[result] = <double *>self.keep(value)
         if with_error:
@@ -108,6 +110,11 @@ cdef class Job:
         self.job.route = <uint8_t *>self.keep(route)
         self.job.status = <uint8_t *>self.keep(status)
         return route, status
+
+    @property
+    def addresses(self):
+        """Of the kernels and of the km_job, for `kmcore.capi`."""
+        return <size_t>self.kernels, <size_t>&self.job
 
     @property
     def may_be_slow(self):

@@ -1,5 +1,8 @@
 # The paths of km.simulate.
 
+cdef extern from *:
+    const km_simulation_outcome KM_SIMULATION_TOO_MANY_JUMPS
+
 
 cdef int check_paths(km_simulation_outcome outcome) except -1:
     if outcome == KM_SIMULATION_OUT_OF_MEMORY:
@@ -8,6 +11,11 @@ cdef int check_paths(km_simulation_outcome outcome) except -1:
         raise ValueError(
             "the model cannot be simulated: a start or the correlation matrix is impossible, "
             "or at some time a formula is finite on none of the paths"
+        )
+    if outcome == KM_SIMULATION_TOO_MANY_JUMPS:
+        raise ValueError(
+            "the intensity explodes by the last time: a path may expect 100,000 self-exciting jumps, "
+            "and meet 10,000,000, at most"
         )
     return 0
 

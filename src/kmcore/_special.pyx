@@ -1,13 +1,10 @@
 # cython: language_level=3, boundscheck=False, wraparound=False
 """Loops over the C special functions. `kmcore.special` is the public interface."""
 
-cdef extern from "special/special.h" nogil:
+from kmcore cimport capi
+
+cdef extern from "special/special.h":
     enum: KM_MOST_HERMITE_NODES
-    double km_ncx2_cdf(double x, double df, double nc)
-    double km_ncx2_sf(double x, double df, double nc)
-    double km_ncx2_pdf(double x, double df, double nc)
-    double km_bessel_ive(double order, double x)
-    void km_gauss_hermite(int count, double *nodes, double *weights)
 
 ctypedef double (*ncx2_function)(double x, double df, double nc) noexcept nogil
 
@@ -25,15 +22,15 @@ cdef fill_ncx2(ncx2_function function, const double[:] x, const double[:] df, co
 
 
 def ncx2_cdf(x, df, nc, out):
-    fill_ncx2(km_ncx2_cdf, x, df, nc, out)
+    fill_ncx2(capi.ncx2_cdf, x, df, nc, out)
 
 
 def ncx2_sf(x, df, nc, out):
-    fill_ncx2(km_ncx2_sf, x, df, nc, out)
+    fill_ncx2(capi.ncx2_sf, x, df, nc, out)
 
 
 def ncx2_pdf(x, df, nc, out):
-    fill_ncx2(km_ncx2_pdf, x, df, nc, out)
+    fill_ncx2(capi.ncx2_pdf, x, df, nc, out)
 
 
 def bessel_ive(const double[:] order, const double[:] x, double[:] out):
@@ -42,11 +39,11 @@ def bessel_ive(const double[:] order, const double[:] x, double[:] out):
         raise ValueError("the arrays differ in length")
     with nogil:
         for row in range(out.shape[0]):
-            out[row] = km_bessel_ive(order[row], x[row])
+            out[row] = capi.bessel_ive(order[row], x[row])
 
 
 def gauss_hermite(double[::1] nodes, double[::1] weights):
     if not 1 <= nodes.shape[0] == weights.shape[0] <= KM_MOST_HERMITE_NODES:
         raise ValueError(f"the arrays must have one length, from 1 to {MOST_HERMITE_NODES}")
     with nogil:
-        km_gauss_hermite(<int>nodes.shape[0], &nodes[0], &weights[0])
+        capi.gauss_hermite(<int>nodes.shape[0], &nodes[0], &weights[0])

@@ -19,3 +19,11 @@ INSTRUCTION_SETS: dict[str, list[str]] = {
     "avx2": ["-mavx2", "-mfma"],
     "avx512": ["-mavx512f", "-mavx512dq", "-mavx512vl", "-mavx512bw", "-mfma", "-mprefer-vector-width=512"],
 }
+
+# Microsoft's compiler builds the core only. From Visual Studio 2022 on, /fp:precise does not contract.
+MSVC_FLAGS = ["/std:c11", "/O2", "/fp:precise", "/utf-8"]
+MSVC_INSTRUCTION_SETS: dict[str, list[str]] = {
+    "baseline": [],
+    "avx2": ["/arch:AVX2"],
+    "avx512": ["/arch:AVX512"],
+}

@@ -34,7 +34,9 @@ enum {
     KM_BASE_VARIANCE = KM_PARAMETER + KM_MAX_PARAMETERS,
     KM_BASE,
     KM_TERM,
-    KM_OUTPUTS = KM_TERM + KM_MAX_ORDER + 1
+    /* d/dr at a fixed mu. Only a route that holds the discount factor inside its formula is asked for it. */
+    KM_RATE = KM_TERM + KM_MAX_ORDER + 1,
+    KM_OUTPUTS
 };
 
 typedef uint64_t km_output_set;
@@ -62,12 +64,14 @@ typedef struct {
     int expiries, first[KM_BLOCK_ROWS + 2];
 
     /* Set by the driver, for every row. All are finite, and the variance is at least KM_LEAST_VARIANCE. */
-    km_column spot, maturity, carry; /* carry is mu */
-    km_column moneyness;             /* k */
-    km_column strike_ratio;          /* e^k */
-    km_column side;                  /* 1 for a call that is priced as a put, -1 for the reverse, else 0 */
-    km_column variance;              /* the model's own measure of the total variance of ln S */
-    km_column tolerance;             /* absolute, on value[KM_VALUE] */
+    KM_ALIGNED km_column spot, maturity, carry; /* carry is mu */
+    km_column rate; /* only for a formula that holds the discount factor inside it */
+    km_column strike;
+    km_column moneyness;    /* k */
+    km_column strike_ratio; /* e^k */
+    km_column side;         /* 1 for a call that is priced as a put, -1 for the reverse, else 0 */
+    km_column variance;     /* the model's own measure of the total variance of ln S */
+    km_column tolerance;    /* absolute, on value[KM_VALUE] */
     km_column parameter[KM_MAX_PARAMETERS + 1]; /* the model's, then sigma0 if the method gives one */
 
     /* Set by the engine, for every row and wanted output. An infinite error[KM_VALUE] declines the row. */
@@ -102,6 +106,17 @@ KM_INLINE int km_wants(const km_request *request, int output) { return request->
 KM_INLINE int km_wants_greeks(const km_request *request)
 {
     return (request->wanted & (KM_BIT(KM_BASE_VARIANCE) - KM_BIT(KM_DELTA))) != 0;
+}
+
+/* Leaves every row to the next route. */
+static inline void km_decline_block(km_block *block)
+{
+    for (int output = 0; output < KM_BASE_VARIANCE; output++) {
+        for (int row = 0; km_wants(&block->request, output) && row < block->rows; row++) {
+            block->value[output][row] = NAN;
+            block->error[output][row] = block->greek_error[row] = INFINITY;
+        }
+    }
 }
 
 #endif

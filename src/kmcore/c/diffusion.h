@@ -6,7 +6,9 @@
        dS/S = (mu, or the model's own drift[0]) dt + diffusion[0] dW_0
        dx_i = drift[i] dt + diffusion[i] dW_i          dW_i dW_j = correlation[i][j] dt
 
-   Payoffs are discounted at r. A spot that reaches zero stays there. */
+   Payoffs are discounted at r. A spot that reaches zero stays there, but see `leaves_zero`.
+   Any jumps are added to ln S. A traded spot's drift then also loses
+   intensity (E e^J - 1), which drift[0] does not hold. */
 #ifndef KM_DIFFUSION_H
 #define KM_DIFFUSION_H
 
@@ -20,8 +22,20 @@ typedef struct {
     double parameter[KM_MAX_PARAMETERS];
 } km_scenario;
 
+typedef enum { KM_NO_JUMPS, KM_NORMAL_JUMPS, KM_DOUBLE_EXPONENTIAL_JUMPS } km_jump_law;
+
+/* The intensity moves by d intensity = decay (base_intensity - intensity) dt + Z dN, where Z is exponential
+   with mean `excitation`. Fields that a model does not use are zero. */
+typedef struct {
+    double intensity;
+    double mean, std;              /* of a normal jump */
+    double p_up, eta_up, eta_down; /* of a double-exponential one */
+    double decay, base_intensity, excitation;
+} km_jumps;
+
 typedef struct {
     double state[KM_MAX_STATES];
+    km_jumps jumps;
     double correlation[KM_MAX_STATES][KM_MAX_STATES]; /* positive semi-definite, and perhaps singular */
 } km_start;
 
@@ -47,10 +61,13 @@ struct km_diffusion {
     /* The formulas need the factor to be >= 0, or its diffusion vanishes at 0. It may still reach 0.
        Any other end of a factor's range shows only as coefficients that are not finite. */
     int is_positive[KM_MAX_STATES];
-    int is_smooth; /* no formula has a kink */
-    int is_plain;  /* all are low powers or exponentials, so the first derivatives today tell the whole story
-                    */
-    int is_on_forward; /* state 0 is the forward; a solver gets that as its spot, and dividend = rate */
+    int leaves_zero; /* zero does not hold the spot if its own drift there is positive */
+    int is_smooth;   /* no formula has a kink */
+    int is_plain; /* all are low powers or exponentials, so the first derivatives today tell the whole story
+                   */
+    km_jump_law jump_law;
+    int is_self_exciting; /* the intensity moves */
+    int is_on_forward;    /* state 0 is the forward; a solver gets that as its spot, and dividend = rate */
 
     void (*start)(const km_diffusion *diffusion, const km_scenario *scenario, km_start *start);
     void (*evaluate)(const km_diffusion *diffusion, const km_scenario *scenario,

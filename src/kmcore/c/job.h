@@ -4,6 +4,7 @@
 
 #include "engines/numerical/monte_carlo/simulation.h"
 #include "engines/numerical/routes.h"
+#include "engines/surface/surface.h"
 #include "models/grid/grid.h"
 
 /* Rows are grouped by expiry within windows of this many. Cut a job only at multiples of it, and the
@@ -91,6 +92,7 @@ typedef struct {
     int (*vector_math)(const char *name, ptrdiff_t count, const double *x, const double *y, double *result);
     km_simulation_outcome (*simulation_steps)(const km_simulation *simulation, int *steps);
     km_simulation_outcome (*simulate)(const km_simulation *simulation, int64_t start, int64_t stop);
+    const km_surface_kernels *surfaces;
 } km_kernels;
 
 /* The kernels that this processor can run, from 0 for the fastest; null past the last. */

@@ -3,7 +3,10 @@
 #include <stdlib.h>
 #include <string.h>
 
-#define ALIGNMENT 64
+#include "alignment.h"
+
+/* Rows that share nothing lose nothing in a shorter block, whose columns fit the first-level cache. */
+#define UNGROUPED_ROWS 256
 
 static size_t scratch_for(const km_job *job, const km_plan *plan)
 {
@@ -26,6 +29,12 @@ static unsigned key_inputs(const km_job *job, const km_plan *plan)
     return shares ? inputs : 0;
 }
 
+static unsigned contract_inputs(const km_job *job)
+{
+    return ((1u << (KM_INPUT_PARAMETER + km_count_parameters(job))) - 1) &
+           ~(1u << KM_INPUT_MATURITY | 1u << KM_INPUT_PAYOFF);
+}
+
 static void store_codes(const km_sheet *sheet, uint8_t *to, const uint8_t *codes)
 {
     const km_window *window = sheet->window;
@@ -38,10 +47,26 @@ static void store_codes(const km_sheet *sheet, uint8_t *to, const uint8_t *codes
         memcpy(to + sheet->position, codes, rows);
 }
 
+/* One vector pass for each status between the lowest flag and the highest. */
+static void count_flags(const km_sheet *sheet)
+{
+    int rows = sheet->block.rows;
+    uint8_t highest = 0, below_lowest = UINT8_MAX;
+    for (int row = 0; row < rows; row++) {
+        uint8_t status = sheet->status[row], below = (uint8_t)(status - 1);
+        highest = status > highest ? status : highest;
+        below_lowest = below < below_lowest ? below : below_lowest;
+    }
+    for (int status = below_lowest + 1; status <= highest; status++) {
+        uint16_t count = 0;
+        for (int row = 0; row < rows; row++) count += sheet->status[row] == (uint8_t)status;
+        sheet->tally->status[status] += count;
+    }
+}
+
 static void run_block(km_sheet *sheet)
 {
     const km_job *job = sheet->job;
-    int rows = sheet->block.rows;
     KM_ISA(km_load_rows)(sheet);
     if (!job->model) {
         KM_ISA(km_report_implied_vols)(sheet);
@@ -55,20 +80,14 @@ static void run_block(km_sheet *sheet)
     }
     store_codes(sheet, job->route, sheet->route);
     store_codes(sheet, job->status, sheet->status);
-    uint8_t highest = 0;
-    for (int row = 0; row < rows; row++)
-        highest = sheet->status[row] > highest ? sheet->status[row] : highest;
-    for (uint8_t status = 1; status <= highest; status++) {
-        uint16_t count = 0;
-        for (int row = 0; row < rows; row++) count += sheet->status[row] == status;
-        sheet->tally->status[status] += count;
-    }
+    count_flags(sheet);
 }
 
 /* Takes whole expiries up to position `end` while they fit. Only one longer than a block is cut. */
 static void take_expiries(km_block *block, const km_window *window, int position, int end, int *expiry)
 {
-    int limit = end - position < KM_BLOCK_ROWS ? end : position + KM_BLOCK_ROWS, count = 0;
+    int most = window->is_grouped ? KM_BLOCK_ROWS : UNGROUPED_ROWS;
+    int limit = end - position < most ? end : position + most, count = 0;
     if (!window->is_grouped) {
         count = limit - position;
         for (int row = 0; row <= count; row++) block->first[row] = row;
@@ -108,8 +127,6 @@ static int beat(const km_pulse *pulse, double share)
     return sheet->is_stopped = sheet->is_stopped || sheet->job->progress(sheet->job->progress_context, row);
 }
 
-static size_t aligned(size_t bytes) { return (bytes + ALIGNMENT - 1) / ALIGNMENT * ALIGNMENT; }
-
 km_outcome KM_ISA(km_run)(const km_job *job, ptrdiff_t start, ptrdiff_t stop, km_tally *tally)
 {
     km_plan plan = {0};
@@ -117,18 +134,18 @@ km_outcome KM_ISA(km_run)(const km_job *job, ptrdiff_t start, ptrdiff_t stop, km
     if (job->model) {
         plan = KM_ISA(km_make_plan)(job, job->method);
         if (!plan.route[0]) return KM_NO_SUCH_ROUTE;
-        scratch_bytes = aligned(scratch_for(job, &plan));
+        scratch_bytes = KM_WHOLE_LINES(scratch_for(job, &plan));
     }
     int inputs = KM_INPUT_PARAMETER + km_count_parameters(job);
     size_t window_rows = stop - start < KM_WINDOW_ROWS ? (size_t)(stop - start) : KM_WINDOW_ROWS;
     size_t buffer_bytes = KM_ISA(km_count_buffers)(job, inputs) * window_rows * sizeof(double);
     /* Most of this is never touched by a small job, which therefore costs no more than it needs. */
-    char *memory = malloc(ALIGNMENT + aligned(sizeof(km_sheet)) + aligned(sizeof(km_window)) + scratch_bytes +
-                          buffer_bytes);
+    char *memory = malloc(KM_CACHE_LINE + KM_WHOLE_LINES(sizeof(km_sheet)) +
+                          KM_WHOLE_LINES(sizeof(km_window)) + scratch_bytes + buffer_bytes);
     if (!memory) return KM_OUT_OF_MEMORY;
-    km_sheet *sheet = (km_sheet *)(memory + ALIGNMENT - (uintptr_t)memory % ALIGNMENT);
-    km_window *window = (km_window *)((char *)sheet + aligned(sizeof(km_sheet)));
-    sheet->scratch = (char *)window + aligned(sizeof(km_window));
+    km_sheet *sheet = km_cache_aligned(memory);
+    km_window *window = (km_window *)((char *)sheet + KM_WHOLE_LINES(sizeof(km_sheet)));
+    sheet->scratch = (char *)window + KM_WHOLE_LINES(sizeof(km_window));
     sheet->job = job;
     sheet->window = window;
     sheet->plan = plan;
@@ -141,7 +158,10 @@ km_outcome KM_ISA(km_run)(const km_job *job, ptrdiff_t start, ptrdiff_t stop, km
     for (window->start = start; window->start < stop && !sheet->is_stopped; window->start += KM_WINDOW_ROWS) {
         window->rows = stop - window->start < KM_WINDOW_ROWS ? (int)(stop - window->start) : KM_WINDOW_ROWS;
         KM_ISA(km_open_window)(window, job, (double *)((char *)sheet->scratch + scratch_bytes));
-        KM_ISA(km_order_rows)(window, key);
+        int by_strike =
+            job->model && !key && plan.route[0]->shares_strikes && window->column[KM_INPUT_MATURITY];
+        KM_ISA(km_order_rows)(window, by_strike ? contract_inputs(job) : key);
+        window->is_grouped &= !by_strike; /* such a group is no expiry */
         run_window(sheet);
     }
     km_outcome outcome = sheet->is_stopped ? KM_STOPPED : KM_DONE;

@@ -2,20 +2,16 @@
 #ifndef KM_DRIVER_H
 #define KM_DRIVER_H
 
+#include "driver/forward.h"
 #include "driver/plan.h"
 #include "driver/window.h"
-
-/* No method owes more than this share of the price. */
-#define KM_OWED_SHARE 1e-14
-/* The relative rounding error of discounting and of put-call parity. */
-#define KM_PARITY_ROUNDING (4 * KM_EPSILON)
 
 /* A block, with what only the driver needs to know of its rows. */
 typedef struct {
     km_pulse pulse; /* first, so that it leads back here */
     int is_stopped;
     km_block block, spare; /* the spare holds the rows that a later route gets */
-    km_column strike, rate, dividend, payoff;
+    km_column dividend, payoff;
     km_column prepaid;       /* S e^(-q tau) */
     km_column forward_value; /* S e^(-q tau) - K e^(-r tau) */
     km_column scale;         /* turns a block's output into money, signed for the payoff */
@@ -25,6 +21,7 @@ typedef struct {
     km_column held[KM_BASE_VARIANCE];        /* a benchmark's outputs, while the exact ones are found */
     uint8_t status[KM_BLOCK_ROWS], route[KM_BLOCK_ROWS];
     int special_count, special[KM_BLOCK_ROWS]; /* rows that no route gets: invalid, or a limit */
+    int has_smile_forwards;
     int constant_rows;                         /* how far the columns of constant inputs are filled */
     int position;                              /* of the first row, in the window's order */
 
@@ -34,6 +31,11 @@ typedef struct {
     km_tally *tally;
     void *scratch;
 } km_sheet;
+
+/* A short cut for km_load_rows. It returns 0 unless it suits the block and every forward is ordinary. */
+int KM_ISA(km_find_smile_forwards)(km_sheet *sheet);
+/* What it adds to a price's error, per unit of the larger of the forward and the strike. */
+#define KM_SMILE_ROUNDING (8 * KM_EPSILON)
 
 /* The stages, in order. */
 void KM_ISA(km_load_rows)(km_sheet *sheet);
@@ -58,6 +60,12 @@ KM_INLINE int km_is_void(int status) { return status != KM_STATUS_OK && status <
 KM_INLINE void km_flag(km_sheet *sheet, int row, km_status status)
 {
     if (sheet->status[row] == KM_STATUS_OK) sheet->status[row] = (uint8_t)status;
+}
+
+/* Whether a value outside the no-arbitrage bounds stands. */
+KM_INLINE int km_keeps_raw_values(const km_sheet *sheet)
+{
+    return sheet->plan.is_named || sheet->job->model->may_admit_arbitrage;
 }
 
 KM_INLINE int km_count_parameters(const km_job *job)

@@ -34,7 +34,9 @@ void KM_ISA(km_fill_spare)(km_sheet *sheet, const int *rows, int count)
     spare->first[spare->expiries] = count;
     gather(spare->spot, block->spot, rows, count);
     gather(spare->maturity, block->maturity, rows, count);
+    gather(spare->rate, block->rate, rows, count);
     gather(spare->carry, block->carry, rows, count);
+    gather(spare->strike, block->strike, rows, count);
     gather(spare->moneyness, block->moneyness, rows, count);
     gather(spare->strike_ratio, block->strike_ratio, rows, count);
     gather(spare->side, block->side, rows, count);
@@ -86,6 +88,20 @@ static int judge(const km_sheet *sheet, const km_block *block, double *miss, dou
     return any != 0;
 }
 
+/* What judge would find of most blocks, without its divisions. */
+static int are_plainly_met(km_sheet *sheet)
+{
+    const km_block *block = &sheet->block;
+    int rows = block->rows;
+    int64_t all = block->request.wanted == KM_BIT(KM_VALUE) && !(block->request.relative_tolerance > 0);
+    if (!all) return 0;
+    for (int row = 0; row < rows; row++)
+        all &= (int64_t)(block->error[KM_VALUE][row] < block->tolerance[row]) &
+               (int64_t)(fabs(block->value[KM_VALUE][row]) < INFINITY);
+    if (all) memset(sheet->miss, 0, rows * sizeof(double));
+    return (int)all;
+}
+
 static void list_ordinary_rows(const km_sheet *sheet, row_list *open)
 {
     open->count = 0;
@@ -104,7 +120,7 @@ static void run_in_place(km_sheet *sheet, const km_route *route, const km_settin
     route->run(sheet->job->model, route, settings, block, sheet->scratch);
     memset(sheet->route, route->code, block->rows);
     open->count = 0;
-    if (sheet->plan.is_named || !judge(sheet, block, sheet->miss, unmet)) return;
+    if (sheet->plan.is_named || are_plainly_met(sheet) || !judge(sheet, block, sheet->miss, unmet)) return;
     for (int row = 0; row < block->rows; row++) {
         open->row[open->count] = row;
         open->count += unmet[row] > 0;

@@ -61,6 +61,10 @@ static void report_through_forward(km_sheet *sheet, const held *h, int result, d
             km_fma(fabs(sheet->scale[row]), km_fma(KM_PARITY_ROUNDING, fabs(by_forward), error),
                    fabs(weight) * h->price_error[row]);
     }
+    for (int row = 0; result == KM_RESULT_RHO && km_wants(&block->request, KM_RATE) && row < rows; row++) {
+        sheet->result[row] += sheet->scale[row] * block->value[KM_RATE][row];
+        sheet->result_error[row] += fabs(sheet->scale[row]) * block->error[KM_RATE][row];
+    }
     store(sheet, result);
 }
 
@@ -88,7 +92,8 @@ void KM_ISA(km_report_greeks)(km_sheet *sheet)
     memcpy(h.price, sheet->result, rows * sizeof(double));
     memcpy(h.price_error, sheet->result_error, rows * sizeof(double));
     if (block->request.kind == KM_VANILLA) {
-        if (!sheet->plan.is_named && !model->is_numerical) clip_to_bounds(block);
+        if (!km_keeps_raw_values(sheet) && !model->is_numerical && !km_has_own_forward(model))
+            clip_to_bounds(block);
         /* Of all the derivatives, parity changes only this one. */
         if (km_wants(&block->request, KM_DELTA))
             KM_SIMD for (int row = 0; row < rows; row++)
@@ -97,7 +102,7 @@ void KM_ISA(km_report_greeks)(km_sheet *sheet)
     KM_SIMD for (int row = 0; row < rows; row++) h.factor[row] = 1 / block->spot[row];
     report_scaled(sheet, KM_RESULT_DELTA, KM_DELTA, h.factor);
     report_scaled(sheet, KM_RESULT_GAMMA, KM_GAMMA, h.factor);
-    report_through_forward(sheet, &h, KM_RESULT_THETA, 1, sheet->rate, KM_TIME, block->carry);
+    report_through_forward(sheet, &h, KM_RESULT_THETA, 1, sheet->block.rate, KM_TIME, block->carry);
     report_through_forward(sheet, &h, KM_RESULT_RHO, -1, block->maturity, KM_CARRY, block->maturity);
     report_through_forward(sheet, &h, KM_RESULT_DIVIDEND_RHO, 1, 0, KM_CARRY, block->maturity);
     if (sheet->job->value[KM_RESULT_VEGA]) model->vega_factor(model, block, h.factor);

@@ -45,4 +45,5 @@ const km_kernels KM_ISA(km_kernels) = {
     .vector_math = vector_math,
     .simulation_steps = KM_ISA(km_simulation_steps),
     .simulate = KM_ISA(km_simulate),
+    .surfaces = &KM_ISA(km_surfaces),
 };

@@ -1,5 +1,8 @@
 /* The outputs of rows that need no route: a strike of zero, or no variance left. */
 #include "driver/driver.h"
+#include "engines/numerical/formulas.h"
+#include "engines/numerical/jump_law.h"
+#include "math/normal.h"
 
 /* d sqrt(w)/d(vega parameter) at no variance, by a step too small to see any curvature. */
 static double deviation_slope(km_sheet *sheet, int row)
@@ -44,6 +47,54 @@ static void set_kink(km_sheet *sheet, int row)
     }
 }
 
+/* At expiry the driver takes the time decay of parity from the caller's rates. This is what a drift of the
+   model's own adds to that. It is not known with a short rate or jumps. */
+static double own_decay(const km_model *model, const km_block *block, int row)
+{
+    const km_diffusion *diffusion = model->diffusion;
+    if (diffusion->has_short_rate || diffusion->jump_law) return NAN;
+    if (block->request.kind != KM_VANILLA) return 0;
+    km_scenario scenario = KM_ISA(km_scenario_of)(model, block, row);
+    km_start start;
+    double drift;
+    km_coefficients today = {.count = 1, .drift = {&drift}};
+    diffusion->start(diffusion, &scenario, &start);
+    for (int s = 0; s < diffusion->states; s++) today.state[s] = &start.state[s];
+    diffusion->evaluate(diffusion, &scenario, &today);
+    return block->side[row] * (drift - block->carry[row]);
+}
+
+/* Of one jump beyond k, on the side that `sign` gives: its chance, and the mean of e^J over it. */
+typedef struct {
+    double chance, growth;
+} jump_tail;
+
+static jump_tail tail_of_jump(km_jump_law law, const km_jumps *j, double k, double sign)
+{
+    if (law == KM_NORMAL_JUMPS) {
+        double d = j->mean == k && j->std == 0 ? 0 : (j->mean - k) / j->std;
+        double mean_growth = 1 + km_mean_jump_return(law, j);
+        return (jump_tail){km_normal_cdf(sign * d), mean_growth * km_normal_cdf(sign * (d + j->std))};
+    }
+    double eta = sign > 0 ? j->eta_up : j->eta_down, share = sign > 0 ? j->p_up : 1 - j->p_up;
+    double chance = share * km_exp(-eta * fabs(k));
+    return (jump_tail){chance, chance * km_exp(k) / (1 - sign / eta)};
+}
+
+/* Just before expiry, one jump may still bring an option into the money. */
+static double jump_decay(const km_model *model, const km_block *block, int row)
+{
+    const km_diffusion *diffusion = model->diffusion;
+    km_scenario scenario = KM_ISA(km_scenario_of)(model, block, row);
+    km_start start;
+    diffusion->start(diffusion, &scenario, &start);
+    if (start.jumps.intensity == 0) return 0;
+    double k = block->moneyness[row], sign = k > 0 ? 1 : -1;
+    jump_tail tail = tail_of_jump(diffusion->jump_law, &start.jumps, k, sign);
+    double cash = km_exp(k) * tail.chance;
+    return sign * start.jumps.intensity * (block->request.kind == KM_BINARY ? cash : tail.growth - cash);
+}
+
 void KM_ISA(km_set_limit)(km_sheet *sheet, int row)
 {
     km_block *block = &sheet->block;
@@ -59,14 +110,17 @@ void KM_ISA(km_set_limit)(km_sheet *sheet, int row)
     if (variance >= KM_LEAST_VARIANCE) {
         if (model->at_zero_strike)
             model->at_zero_strike(block, row);
-        else if (block->request.kind == KM_DENSITY)
+        else if (block->request.kind == KM_DENSITY && model->diffusion)
             block->value[KM_VALUE][row] = NAN;
     } else if (k * k <= 100 * variance) {
         set_kink(sheet, row);
         if (block->request.kind == KM_VANILLA) block->error[KM_VALUE][row] = sqrt(variance);
     }
-    /* At expiry the time decay of parity comes from the caller's rates, which are not such a model's. */
-    if (km_has_own_forward(model) && block->side[row]) block->value[KM_TIME][row] = NAN;
+    if (km_has_own_forward(model) && block->side[row] && km_wants(&block->request, KM_TIME))
+        block->value[KM_TIME][row] += own_decay(model, block, row);
+    int may_jump = model->diffusion && model->diffusion->jump_law;
+    if (may_jump && block->maturity[row] == 0 && isfinite(k) && km_wants(&block->request, KM_TIME))
+        block->value[KM_TIME][row] += jump_decay(model, block, row);
     if (km_wants(&block->request, KM_BASE)) {
         block->value[KM_BASE][row] = block->value[KM_VALUE][row];
         block->value[KM_BASE_VARIANCE][row] = NAN; /* no series was summed */

@@ -43,7 +43,8 @@ static int applies(const km_model *model, const km_route *route, const km_settin
 
 const km_route *KM_ISA(km_find_route)(const km_model *model, int code, const km_settings *settings)
 {
-    const km_route *lists[] = {model->named, model->diffusion ? KM_ISA(km_diffusion_named) : 0};
+    const km_route *lists[] = {model->named,
+                               model->diffusion ? KM_ISA(km_named_routes)(model->diffusion) : 0};
     for (int n = 0; n < 2; n++)
         for (const km_route *route = lists[n]; route && route->code; route++)
             if ((int)route->code == code && applies(model, route, settings)) return route;
@@ -90,6 +91,8 @@ km_plan KM_ISA(km_make_plan)(const km_job *job, int method)
                    wants_vol);
     } else if ((plan.route[0] = KM_ISA(km_find_route)(model, method, &job->settings))) {
         plan.is_named = !plan.route[0]->is_adaptive;
+        if (plan.route[0]->holds_discount && job->value[KM_RESULT_RHO])
+            plan.request.wanted |= KM_BIT(KM_RATE);
         aim_at(&plan, plan.is_named ? EXACT_BY_SOLVER : job->tolerance, 1, wants_vol);
     }
     return plan;

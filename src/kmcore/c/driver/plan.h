@@ -4,7 +4,7 @@
 
 #include "job.h"
 
-#define KM_MOST_ROUTES 8
+#define KM_MOST_ROUTES 12
 
 typedef struct {
     const km_route *route[KM_MOST_ROUTES + 1]; /* tried in turn, up to a null */

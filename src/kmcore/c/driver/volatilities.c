@@ -32,7 +32,7 @@ static void refuse(km_sheet *sheet, int row, km_status status)
 static int reaches_maximum(const km_sheet *sheet, int row)
 {
     const km_block *block = &sheet->block;
-    double cash = sheet->strike[row] * km_exp(-sheet->rate[row] * block->maturity[row]);
+    double cash = block->strike[row] * km_exp(-sheet->block.rate[row] * block->maturity[row]);
     return block->parameter[0][row] >= (sheet->payoff[row] == KM_CALL ? sheet->prepaid[row] : cash);
 }
 
@@ -48,7 +48,7 @@ static void settle_quote(km_sheet *sheet, int row, double time_value, double noi
         refuse(sheet, row, sheet->status[row]);
     } else if (time_value < -allowance) {
         refuse(sheet, row, KM_STATUS_BELOW_INTRINSIC);
-    } else if (sheet->strike[row] == 0 ? time_value > allowance
+    } else if (block->strike[row] == 0 ? time_value > allowance
                                        : time_value >= 1 || (time_value > 0 && reaches_maximum(sheet, row))) {
         refuse(sheet, row, KM_STATUS_ABOVE_MAXIMUM);
     } else if (time_value <= 0 && noise < 1 && isfinite(sheet->result[row])) {
@@ -74,7 +74,7 @@ static void refine_time_values(km_sheet *sheet, double *time_value, const double
         if (!(fabs(time_value[row]) < 2 * noise[row]) || !side || block->carry[row] * tau == 0) continue;
         km_wide short_forward =
             km_wide_sum(km_wide_discount(-side * block->spot[row], sheet->dividend[row], tau),
-                        km_wide_discount(side * sheet->strike[row], sheet->rate[row], tau));
+                        km_wide_discount(side * block->strike[row], sheet->block.rate[row], tau));
         km_wide rest = km_wide_sum(short_forward, (km_wide){block->parameter[0][row], 0});
         time_value[row] = rest.high / (sheet->prepaid[row] * unit_of(block, row));
         sheet->black_price[row] = time_value[row] > 0 ? time_value[row] : noise[row];
@@ -134,12 +134,40 @@ static void report_own_vols(km_sheet *sheet)
     KM_ISA(km_store_result)(sheet, KM_RESULT_VOL);
 }
 
+/* A smile's own volatility, which is known even where its price underflows. */
+static void report_smile(km_sheet *sheet)
+{
+    const km_block *block = &sheet->block;
+    int rows = block->rows;
+    sheet->job->model->deviations(block, sheet->result, sheet->result_error);
+    memset(sheet->route, KM_ROUTE_CLOSED_FORM, rows);
+    KM_SIMD for (int row = 0; row < rows; row++) {
+        double scale = block->variance[row] > 0 ? 1 / sqrt(block->maturity[row]) : 0;
+        sheet->result_error[row] =
+            km_fma(2 * KM_EPSILON, sheet->result[row], sheet->result_error[row]) * scale;
+        sheet->result[row] *= scale;
+    }
+    for (int row = 0; row < rows; row++) {
+        if (sheet->status[row] || block->maturity[row] == 0 || block->moneyness[row] == -INFINITY)
+            refuse(sheet, row, KM_STATUS_NO_IMPLIED_VOL);
+        else if (!isfinite(sheet->result[row]))
+            refuse(sheet, row, KM_STATUS_NO_DISTRIBUTION);
+        else if (!(sheet->result_error[row] <= sheet->plan.vol_tolerance))
+            km_flag(sheet, row, KM_STATUS_TOLERANCE_NOT_MET);
+    }
+    KM_ISA(km_store_result)(sheet, KM_RESULT_VOL);
+}
+
 void KM_ISA(km_report_model_vols)(km_sheet *sheet)
 {
     km_block *block = &sheet->block;
     int rows = block->rows;
     if (sheet->job->model->is_lognormal && !sheet->plan.is_named) {
         report_own_vols(sheet);
+        return;
+    }
+    if (sheet->job->model->deviations) {
+        report_smile(sheet);
         return;
     }
     KM_ISA(km_price_rows)(sheet);
@@ -210,9 +238,9 @@ void KM_ISA(km_report_black_vega)(km_sheet *sheet)
         sheet->result[row] = block->moneyness[row] == 0 ? at_the_money : 0;
         sheet->result_error[row] = KM_PARITY_ROUNDING * fabs(sheet->result[row]);
     }
-    for (int row = 0; sheet->plan.is_named && row < rows; row++) {
-        double price = block->value[KM_VALUE][row];
-        if (price >= 0 && price <= unit_of(block, row)) continue;
+    for (int row = 0; km_keeps_raw_values(sheet) && row < rows; row++) {
+        double price = block->value[KM_VALUE][row], doubt = trusts_errors ? block->error[KM_VALUE][row] : 0;
+        if (price >= -doubt && price <= unit_of(block, row) + doubt) continue;
         sheet->result[row] = sheet->result_error[row] = NAN;
         km_flag(sheet, row, KM_STATUS_NO_IMPLIED_VOL);
     }

@@ -12,16 +12,18 @@ static const double black_scholes_kristensen_mele_constants[] = {
 };
 
 /* 2 fma. */
-static void black_scholes_kristensen_mele_unrolled(km_jet *cell, int lanes)
+KM_INLINE void black_scholes_kristensen_mele_unrolled_lane(double *cell, int stride)
 {
-    KM_EACH_LANE(i, lanes) {
-        double t0 = cell[3].part[0][i] * cell[3].part[0][i];
-        double t1 = cell[1].part[0][i] * t0;
-        cell[4].part[0][i] = t1;
-    }
+    double t0 = cell[3 * stride] * cell[3 * stride];
+    double t1 = cell[1 * stride] * t0;
+    cell[4 * stride] = t1;
 }
 
-_Static_assert(111 <= KM_SERIES_CELLS, "the series needs more cells");
+static void black_scholes_kristensen_mele_unrolled(km_jet *cell, int lanes)
+{
+    KM_EACH_LANE(i, lanes) black_scholes_kristensen_mele_unrolled_lane((double *)cell + i, KM_JET_PARTS * KM_LANES);
+}
+
 static const km_series black_scholes_kristensen_mele = {
     .program = {
         .steps = black_scholes_kristensen_mele_steps,
@@ -52,16 +54,19 @@ static const double black_scholes_start_constants[] = {
 };
 
 /* 3 fma. */
+KM_INLINE void black_scholes_start_unrolled_lane(double *cell, int stride)
+{
+    double t0 = cell[3 * stride];
+    cell[4 * stride] = t0;
+    double t1 = 1.0;
+    cell[5 * stride] = t1;
+    double t2 = 1.0;
+    cell[6 * stride] = t2;
+}
+
 static void black_scholes_start_unrolled(km_jet *cell, int lanes)
 {
-    KM_EACH_LANE(i, lanes) {
-        double t0 = cell[3].part[0][i];
-        cell[4].part[0][i] = t0;
-        double t1 = 1.0;
-        cell[5].part[0][i] = t1;
-        double t2 = 1.0;
-        cell[6].part[0][i] = t2;
-    }
+    KM_EACH_LANE(i, lanes) black_scholes_start_unrolled_lane((double *)cell + i, KM_JET_PARTS * KM_LANES);
 }
 
 /* 3 fma. */
@@ -73,16 +78,19 @@ static const double black_scholes_coefficients_constants[] = {
 };
 
 /* 3 fma. */
+KM_INLINE void black_scholes_coefficients_unrolled_lane(double *cell, int stride)
+{
+    double t0 = cell[2 * stride];
+    cell[4 * stride] = t0;
+    double t1 = cell[3 * stride];
+    cell[5 * stride] = t1;
+    double t2 = 0.0;
+    cell[6 * stride] = t2;
+}
+
 static void black_scholes_coefficients_unrolled(km_jet *cell, int lanes)
 {
-    KM_EACH_LANE(i, lanes) {
-        double t0 = cell[2].part[0][i];
-        cell[4].part[0][i] = t0;
-        double t1 = cell[3].part[0][i];
-        cell[5].part[0][i] = t1;
-        double t2 = 0.0;
-        cell[6].part[0][i] = t2;
-    }
+    KM_EACH_LANE(i, lanes) black_scholes_coefficients_unrolled_lane((double *)cell + i, KM_JET_PARTS * KM_LANES);
 }
 
 /* 9 fma. */
@@ -96,28 +104,31 @@ static const double black_scholes_variance_taylor_constants[] = {
 };
 
 /* 9 fma. */
+KM_INLINE void black_scholes_variance_taylor_unrolled_lane(double *cell, int stride)
+{
+    double t0 = cell[3 * stride] * cell[3 * stride];
+    cell[4 * stride] = t0;
+    double t1 = 0.0;
+    cell[5 * stride] = t1;
+    double t2 = 0.0;
+    cell[6 * stride] = t2;
+    double t3 = 0.0;
+    cell[7 * stride] = t3;
+    double t4 = 0.0;
+    cell[8 * stride] = t4;
+    double t5 = 0.0;
+    cell[9 * stride] = t5;
+    double t6 = 0.0;
+    cell[10 * stride] = t6;
+    double t7 = 0.0;
+    cell[11 * stride] = t7;
+    double t8 = 0.0;
+    cell[12 * stride] = t8;
+}
+
 static void black_scholes_variance_taylor_unrolled(km_jet *cell, int lanes)
 {
-    KM_EACH_LANE(i, lanes) {
-        double t0 = cell[3].part[0][i] * cell[3].part[0][i];
-        cell[4].part[0][i] = t0;
-        double t1 = 0.0;
-        cell[5].part[0][i] = t1;
-        double t2 = 0.0;
-        cell[6].part[0][i] = t2;
-        double t3 = 0.0;
-        cell[7].part[0][i] = t3;
-        double t4 = 0.0;
-        cell[8].part[0][i] = t4;
-        double t5 = 0.0;
-        cell[9].part[0][i] = t5;
-        double t6 = 0.0;
-        cell[10].part[0][i] = t6;
-        double t7 = 0.0;
-        cell[11].part[0][i] = t7;
-        double t8 = 0.0;
-        cell[12].part[0][i] = t8;
-    }
+    KM_EACH_LANE(i, lanes) black_scholes_variance_taylor_unrolled_lane((double *)cell + i, KM_JET_PARTS * KM_LANES);
 }
 
 static const km_formulas black_scholes_formulas = {
@@ -155,10 +166,15 @@ static const km_diffusion black_scholes_diffusion = {
     .has_short_rate = 0,
     .has_own_drift = 0,
     .is_positive = {1, 0, 0, 0},
+    .leaves_zero = 0,
     .is_smooth = 1,
     .is_plain = 1,
+    .jump_law = 0,
+    .is_self_exciting = 0,
     .is_on_forward = 0,
     .start = KM_ISA(km_formula_start),
     .evaluate = KM_ISA(km_formula_coefficients),
     .formulas = &black_scholes_formulas,
 };
+
+_Static_assert(111 <= KM_SERIES_CELLS, "the series needs more cells");

@@ -53,191 +53,193 @@ static const double heston_kristensen_mele_constants[] = {
 };
 
 /* 154 fma. */
-static void heston_kristensen_mele_unrolled(km_jet *cell, int lanes)
+KM_INLINE void heston_kristensen_mele_unrolled_lane(double *cell, int stride)
 {
-    KM_EACH_LANE(i, lanes) {
-        double t0 = cell[1].part[0][i] * cell[3].part[0][i];
-        cell[8].part[0][i] = t0;
-        double t1 = cell[1].part[0][i] * 0.5;
-        cell[10].part[0][i] = t1;
-        double t2 = cell[1].part[0][i] * cell[4].part[0][i];
-        double t3 = cell[3].part[0][i] * -1.0;
-        double t4 = t3 + cell[5].part[0][i];
-        double t5 = t2 * t4;
-        cell[11].part[0][i] = t5;
-        double t6 = t5 * 0.5;
-        double t7 = t1 * t6;
-        cell[17].part[0][i] = t7;
-        double t8 = cell[6].part[0][i] * cell[7].part[0][i];
-        double t9 = cell[1].part[0][i] * t8;
-        cell[16].part[0][i] = t9;
-        double t10 = cell[3].part[0][i] * t9;
-        cell[15].part[0][i] = t10;
-        double t11 = t10 * 0.5;
-        double t12 = t1 * t11;
-        cell[18].part[0][i] = t12;
-        double t13 = t2 * -1.0;
-        cell[12].part[0][i] = t13;
-        double t14 = t13 * 0.16666666666666666;
-        double t15 = t5 * t14;
-        double t16 = t1 * t15;
-        cell[19].part[0][i] = t16;
-        double t17 = cell[6].part[0][i] * cell[6].part[0][i];
-        double t18 = t17 * 0.5;
-        double t19 = cell[1].part[0][i] * t18;
-        cell[14].part[0][i] = t19;
-        double t20 = cell[3].part[0][i] * t19;
-        cell[13].part[0][i] = t20;
-        double t21 = t20 * -0.3333333333333333;
-        double t22 = t9 * 0.16666666666666666;
-        double t23 = t10 * 0.16666666666666666;
-        double t24 = t13 * t23;
-        double t25 = km_fma(t5, t22, t24);
-        double t26 = km_fma(t1, t21, t25);
-        double t27 = t1 * t26;
-        cell[20].part[0][i] = t27;
-        double t28 = t20 * 0.3333333333333333;
-        double t29 = t10 * t22;
-        double t30 = km_fma(t1, t28, t29);
-        double t31 = t1 * t30;
-        cell[21].part[0][i] = t31;
-        double t32 = t13 * t13;
-        double t33 = t32 * 0.041666666666666664;
-        double t34 = t5 * t33;
-        double t35 = t1 * t34;
-        cell[22].part[0][i] = t35;
-        double t36 = t19 * -0.08333333333333333;
-        double t37 = km_fma(t5, -0.125, t36);
-        double t38 = t20 * -0.25;
-        double t39 = t13 * t38;
-        double t40 = km_fma(t5, t37, t39);
-        double t41 = t9 * 0.08333333333333333;
-        double t42 = t10 * 0.041666666666666664;
-        double t43 = t13 * t42;
-        double t44 = km_fma(t5, t41, t43);
-        double t45 = t13 * t44;
-        double t46 = km_fma(t1, t40, t45);
-        double t47 = t1 * t46;
-        cell[23].part[0][i] = t47;
-        double t48 = t19 * 0.08333333333333333;
-        double t49 = km_fma(t10, -0.25, t48);
-        double t50 = km_fma(t5, 0.125, t49);
-        double t51 = t9 * -0.25;
-        double t52 = km_fma(t13, 0.25, t51);
-        double t53 = t10 * t36;
-        double t54 = km_fma(t20, t52, t53);
-        double t55 = km_fma(t5, t50, t54);
-        double t56 = t9 * 0.041666666666666664;
-        double t57 = t10 * 0.08333333333333333;
-        double t58 = t13 * t57;
-        double t59 = km_fma(t5, t56, t58);
-        double t60 = t9 * t59;
-        double t61 = km_fma(t1, t55, t60);
-        double t62 = t1 * t61;
-        cell[24].part[0][i] = t62;
-        double t63 = km_fma(t10, -0.125, t48);
-        double t64 = km_fma(t5, 0.25, t63);
-        double t65 = t20 * 0.25;
-        double t66 = t9 * t65;
-        double t67 = km_fma(t10, t64, t66);
-        double t68 = t9 * t9;
-        double t69 = t68 * 0.041666666666666664;
-        double t70 = t10 * t69;
-        double t71 = km_fma(t1, t67, t70);
-        double t72 = t1 * t71;
-        cell[25].part[0][i] = t72;
-        double t73 = t1 * t1;
-        double t74 = t10 * t10;
-        double t75 = t74 * 0.125;
-        double t76 = t73 * t75;
-        cell[26].part[0][i] = t76;
-        double t77 = t13 * t32;
-        double t78 = t77 * 0.008333333333333333;
-        double t79 = t5 * t78;
-        double t80 = t1 * t79;
-        cell[27].part[0][i] = t80;
-        double t81 = t19 * -0.06666666666666667;
-        double t82 = km_fma(t5, -0.08333333333333333, t81);
-        double t83 = t20 * -0.11666666666666667;
-        double t84 = t13 * t83;
-        double t85 = km_fma(t5, t82, t84);
-        double t86 = t9 * 0.025;
-        double t87 = t10 * 0.008333333333333333;
-        double t88 = t13 * t87;
-        double t89 = km_fma(t5, t86, t88);
-        double t90 = t13 * t89;
-        double t91 = km_fma(t1, t85, t90);
-        double t92 = t13 * t91;
-        double t93 = t1 * t92;
-        cell[28].part[0][i] = t93;
-        double t94 = t19 * 0.06666666666666667;
-        double t95 = km_fma(t10, -0.16666666666666666, t94);
-        double t96 = km_fma(t5, 0.08333333333333333, t95);
-        double t97 = t20 * 0.16666666666666666;
-        double t98 = t1 * t97;
-        double t99 = km_fma(t9, t82, t98);
-        double t100 = km_fma(t13, t96, t99);
-        double t101 = t9 * -0.23333333333333334;
-        double t102 = km_fma(t13, 0.11666666666666667, t101);
-        double t103 = t10 * t81;
-        double t104 = km_fma(t20, t102, t103);
-        double t105 = t19 * 0.13333333333333333;
-        double t106 = t20 * t105;
-        double t107 = t1 * t106;
-        double t108 = km_fma(t13, t104, t107);
-        double t109 = km_fma(t5, t100, t108);
-        double t110 = t10 * 0.025;
-        double t111 = t13 * t110;
-        double t112 = km_fma(t5, t86, t111);
-        double t113 = t9 * t112;
-        double t114 = t13 * t113;
-        double t115 = km_fma(t1, t109, t114);
-        double t116 = t1 * t115;
-        cell[29].part[0][i] = t116;
-        double t117 = km_fma(t10, -0.08333333333333333, t94);
-        double t118 = km_fma(t5, 0.16666666666666666, t117);
-        double t119 = km_fma(t5, -0.16666666666666666, t81);
-        double t120 = km_fma(t9, t119, t98);
-        double t121 = km_fma(t13, t118, t120);
-        double t122 = km_fma(t5, 0.08333333333333333, t94);
-        double t123 = t9 * -0.11666666666666667;
-        double t124 = km_fma(t13, 0.23333333333333334, t123);
-        double t125 = t20 * t124;
-        double t126 = km_fma(t5, t122, t125);
-        double t127 = t19 * -0.26666666666666666;
-        double t128 = km_fma(t5, -0.3333333333333333, t127);
-        double t129 = t20 * t128;
-        double t130 = t1 * t129;
-        double t131 = km_fma(t9, t126, t130);
-        double t132 = km_fma(t10, t121, t131);
-        double t133 = t9 * 0.008333333333333333;
-        double t134 = km_fma(t5, t133, t111);
-        double t135 = t68 * t134;
-        double t136 = km_fma(t1, t132, t135);
-        double t137 = t1 * t136;
-        cell[30].part[0][i] = t137;
-        double t138 = km_fma(t1, t21, t58);
-        double t139 = km_fma(t9, t118, t138);
-        double t140 = km_fma(t5, 0.16666666666666666, t105);
-        double t141 = t68 * 0.11666666666666667;
-        double t142 = km_fma(t1, t140, t141);
-        double t143 = t20 * t142;
-        double t144 = km_fma(t10, t139, t143);
-        double t145 = t9 * t68;
-        double t146 = t145 * 0.008333333333333333;
-        double t147 = t10 * t146;
-        double t148 = km_fma(t1, t144, t147);
-        double t149 = t1 * t148;
-        cell[31].part[0][i] = t149;
-        double t150 = t10 * t41;
-        double t151 = km_fma(t1, t97, t150);
-        double t152 = t10 * t151;
-        double t153 = t73 * t152;
-        cell[32].part[0][i] = t153;
-    }
+    double t0 = cell[1 * stride] * cell[3 * stride];
+    cell[8 * stride] = t0;
+    double t1 = cell[1 * stride] * 0.5;
+    cell[10 * stride] = t1;
+    double t2 = cell[1 * stride] * cell[4 * stride];
+    double t3 = cell[3 * stride] * -1.0;
+    double t4 = t3 + cell[5 * stride];
+    double t5 = t2 * t4;
+    cell[11 * stride] = t5;
+    double t6 = t5 * 0.5;
+    double t7 = t1 * t6;
+    cell[17 * stride] = t7;
+    double t8 = cell[6 * stride] * cell[7 * stride];
+    double t9 = cell[1 * stride] * t8;
+    cell[16 * stride] = t9;
+    double t10 = cell[3 * stride] * t9;
+    cell[15 * stride] = t10;
+    double t11 = t10 * 0.5;
+    double t12 = t1 * t11;
+    cell[18 * stride] = t12;
+    double t13 = t2 * -1.0;
+    cell[12 * stride] = t13;
+    double t14 = t13 * 0.16666666666666666;
+    double t15 = t5 * t14;
+    double t16 = t1 * t15;
+    cell[19 * stride] = t16;
+    double t17 = cell[6 * stride] * cell[6 * stride];
+    double t18 = t17 * 0.5;
+    double t19 = cell[1 * stride] * t18;
+    cell[14 * stride] = t19;
+    double t20 = cell[3 * stride] * t19;
+    cell[13 * stride] = t20;
+    double t21 = t20 * -0.3333333333333333;
+    double t22 = t9 * 0.16666666666666666;
+    double t23 = t10 * 0.16666666666666666;
+    double t24 = t13 * t23;
+    double t25 = km_fma(t5, t22, t24);
+    double t26 = km_fma(t1, t21, t25);
+    double t27 = t1 * t26;
+    cell[20 * stride] = t27;
+    double t28 = t20 * 0.3333333333333333;
+    double t29 = t10 * t22;
+    double t30 = km_fma(t1, t28, t29);
+    double t31 = t1 * t30;
+    cell[21 * stride] = t31;
+    double t32 = t13 * t13;
+    double t33 = t32 * 0.041666666666666664;
+    double t34 = t5 * t33;
+    double t35 = t1 * t34;
+    cell[22 * stride] = t35;
+    double t36 = t19 * -0.08333333333333333;
+    double t37 = km_fma(t5, -0.125, t36);
+    double t38 = t20 * -0.25;
+    double t39 = t13 * t38;
+    double t40 = km_fma(t5, t37, t39);
+    double t41 = t9 * 0.08333333333333333;
+    double t42 = t10 * 0.041666666666666664;
+    double t43 = t13 * t42;
+    double t44 = km_fma(t5, t41, t43);
+    double t45 = t13 * t44;
+    double t46 = km_fma(t1, t40, t45);
+    double t47 = t1 * t46;
+    cell[23 * stride] = t47;
+    double t48 = t19 * 0.08333333333333333;
+    double t49 = km_fma(t10, -0.25, t48);
+    double t50 = km_fma(t5, 0.125, t49);
+    double t51 = t9 * -0.25;
+    double t52 = km_fma(t13, 0.25, t51);
+    double t53 = t10 * t36;
+    double t54 = km_fma(t20, t52, t53);
+    double t55 = km_fma(t5, t50, t54);
+    double t56 = t9 * 0.041666666666666664;
+    double t57 = t10 * 0.08333333333333333;
+    double t58 = t13 * t57;
+    double t59 = km_fma(t5, t56, t58);
+    double t60 = t9 * t59;
+    double t61 = km_fma(t1, t55, t60);
+    double t62 = t1 * t61;
+    cell[24 * stride] = t62;
+    double t63 = km_fma(t10, -0.125, t48);
+    double t64 = km_fma(t5, 0.25, t63);
+    double t65 = t20 * 0.25;
+    double t66 = t9 * t65;
+    double t67 = km_fma(t10, t64, t66);
+    double t68 = t9 * t9;
+    double t69 = t68 * 0.041666666666666664;
+    double t70 = t10 * t69;
+    double t71 = km_fma(t1, t67, t70);
+    double t72 = t1 * t71;
+    cell[25 * stride] = t72;
+    double t73 = t1 * t1;
+    double t74 = t10 * t10;
+    double t75 = t74 * 0.125;
+    double t76 = t73 * t75;
+    cell[26 * stride] = t76;
+    double t77 = t13 * t32;
+    double t78 = t77 * 0.008333333333333333;
+    double t79 = t5 * t78;
+    double t80 = t1 * t79;
+    cell[27 * stride] = t80;
+    double t81 = t19 * -0.06666666666666667;
+    double t82 = km_fma(t5, -0.08333333333333333, t81);
+    double t83 = t20 * -0.11666666666666667;
+    double t84 = t13 * t83;
+    double t85 = km_fma(t5, t82, t84);
+    double t86 = t9 * 0.025;
+    double t87 = t10 * 0.008333333333333333;
+    double t88 = t13 * t87;
+    double t89 = km_fma(t5, t86, t88);
+    double t90 = t13 * t89;
+    double t91 = km_fma(t1, t85, t90);
+    double t92 = t13 * t91;
+    double t93 = t1 * t92;
+    cell[28 * stride] = t93;
+    double t94 = t19 * 0.06666666666666667;
+    double t95 = km_fma(t10, -0.16666666666666666, t94);
+    double t96 = km_fma(t5, 0.08333333333333333, t95);
+    double t97 = t20 * 0.16666666666666666;
+    double t98 = t1 * t97;
+    double t99 = km_fma(t9, t82, t98);
+    double t100 = km_fma(t13, t96, t99);
+    double t101 = t9 * -0.23333333333333334;
+    double t102 = km_fma(t13, 0.11666666666666667, t101);
+    double t103 = t10 * t81;
+    double t104 = km_fma(t20, t102, t103);
+    double t105 = t19 * 0.13333333333333333;
+    double t106 = t20 * t105;
+    double t107 = t1 * t106;
+    double t108 = km_fma(t13, t104, t107);
+    double t109 = km_fma(t5, t100, t108);
+    double t110 = t10 * 0.025;
+    double t111 = t13 * t110;
+    double t112 = km_fma(t5, t86, t111);
+    double t113 = t9 * t112;
+    double t114 = t13 * t113;
+    double t115 = km_fma(t1, t109, t114);
+    double t116 = t1 * t115;
+    cell[29 * stride] = t116;
+    double t117 = km_fma(t10, -0.08333333333333333, t94);
+    double t118 = km_fma(t5, 0.16666666666666666, t117);
+    double t119 = km_fma(t5, -0.16666666666666666, t81);
+    double t120 = km_fma(t9, t119, t98);
+    double t121 = km_fma(t13, t118, t120);
+    double t122 = km_fma(t5, 0.08333333333333333, t94);
+    double t123 = t9 * -0.11666666666666667;
+    double t124 = km_fma(t13, 0.23333333333333334, t123);
+    double t125 = t20 * t124;
+    double t126 = km_fma(t5, t122, t125);
+    double t127 = t19 * -0.26666666666666666;
+    double t128 = km_fma(t5, -0.3333333333333333, t127);
+    double t129 = t20 * t128;
+    double t130 = t1 * t129;
+    double t131 = km_fma(t9, t126, t130);
+    double t132 = km_fma(t10, t121, t131);
+    double t133 = t9 * 0.008333333333333333;
+    double t134 = km_fma(t5, t133, t111);
+    double t135 = t68 * t134;
+    double t136 = km_fma(t1, t132, t135);
+    double t137 = t1 * t136;
+    cell[30 * stride] = t137;
+    double t138 = km_fma(t1, t21, t58);
+    double t139 = km_fma(t9, t118, t138);
+    double t140 = km_fma(t5, 0.16666666666666666, t105);
+    double t141 = t68 * 0.11666666666666667;
+    double t142 = km_fma(t1, t140, t141);
+    double t143 = t20 * t142;
+    double t144 = km_fma(t10, t139, t143);
+    double t145 = t9 * t68;
+    double t146 = t145 * 0.008333333333333333;
+    double t147 = t10 * t146;
+    double t148 = km_fma(t1, t144, t147);
+    double t149 = t1 * t148;
+    cell[31 * stride] = t149;
+    double t150 = t10 * t41;
+    double t151 = km_fma(t1, t97, t150);
+    double t152 = t10 * t151;
+    double t153 = t73 * t152;
+    cell[32 * stride] = t153;
 }
 
-_Static_assert(152 <= KM_SERIES_CELLS, "the series needs more cells");
+static void heston_kristensen_mele_unrolled(km_jet *cell, int lanes)
+{
+    KM_EACH_LANE(i, lanes) heston_kristensen_mele_unrolled_lane((double *)cell + i, KM_JET_PARTS * KM_LANES);
+}
+
 static const km_series heston_kristensen_mele = {
     .program = {
         .steps = heston_kristensen_mele_steps,
@@ -993,7 +995,6 @@ static const double heston_yang_constants[] = {
     0.07142857142857142, 0.06666666666666667, 4.0, 0.0625, 0.058823529411764705, 0.05555555555555555
 };
 
-_Static_assert(310 <= KM_SERIES_CELLS, "the series needs more cells");
 static const km_series heston_yang = {
     .program = {
         .steps = heston_yang_steps,
@@ -1023,22 +1024,25 @@ static const double heston_start_constants[] = {
 };
 
 /* 1 below, 5 fma, 1 sqrt. */
+KM_INLINE void heston_start_unrolled_lane(double *cell, int stride)
+{
+    double t0 = km_step_sqrt(cell[3 * stride]);
+    cell[8 * stride] = t0;
+    double t1 = cell[7 * stride] * cell[7 * stride];
+    double t2 = km_fma(t1, -1.0, 1.000000000001);
+    double t3 = t2 < cell[3 * stride] ? t2 : cell[3 * stride];
+    cell[9 * stride] = t3;
+    double t4 = t0 * 2.0;
+    cell[10 * stride] = t4;
+    double t5 = cell[3 * stride];
+    cell[11 * stride] = t5;
+    double t6 = cell[7 * stride];
+    cell[12 * stride] = t6;
+}
+
 static void heston_start_unrolled(km_jet *cell, int lanes)
 {
-    KM_EACH_LANE(i, lanes) {
-        double t0 = km_step_sqrt(cell[3].part[0][i]);
-        cell[8].part[0][i] = t0;
-        double t1 = cell[7].part[0][i] * cell[7].part[0][i];
-        double t2 = km_fma(t1, -1.0, 1.000000000001);
-        double t3 = t2 < cell[3].part[0][i] ? t2 : cell[3].part[0][i];
-        cell[9].part[0][i] = t3;
-        double t4 = t0 * 2.0;
-        cell[10].part[0][i] = t4;
-        double t5 = cell[3].part[0][i];
-        cell[11].part[0][i] = t5;
-        double t6 = cell[7].part[0][i];
-        cell[12].part[0][i] = t6;
-    }
+    KM_EACH_LANE(i, lanes) heston_start_unrolled_lane((double *)cell + i, KM_JET_PARTS * KM_LANES);
 }
 
 /* 6 fma, 1 sqrt. */
@@ -1051,22 +1055,25 @@ static const double heston_coefficients_constants[] = {
 };
 
 /* 6 fma, 1 sqrt. */
+KM_INLINE void heston_coefficients_unrolled_lane(double *cell, int stride)
+{
+    double t0 = cell[2 * stride];
+    cell[9 * stride] = t0;
+    double t1 = cell[8 * stride] * -1.0;
+    double t2 = cell[5 * stride] + t1;
+    double t3 = cell[4 * stride] * t2;
+    cell[10 * stride] = t3;
+    double t4 = km_step_sqrt(cell[8 * stride]);
+    cell[11 * stride] = t4;
+    double t5 = cell[6 * stride] * t4;
+    cell[12 * stride] = t5;
+    double t6 = 0.0;
+    cell[13 * stride] = t6;
+}
+
 static void heston_coefficients_unrolled(km_jet *cell, int lanes)
 {
-    KM_EACH_LANE(i, lanes) {
-        double t0 = cell[2].part[0][i];
-        cell[9].part[0][i] = t0;
-        double t1 = cell[8].part[0][i] * -1.0;
-        double t2 = cell[5].part[0][i] + t1;
-        double t3 = cell[4].part[0][i] * t2;
-        cell[10].part[0][i] = t3;
-        double t4 = km_step_sqrt(cell[8].part[0][i]);
-        cell[11].part[0][i] = t4;
-        double t5 = cell[6].part[0][i] * t4;
-        cell[12].part[0][i] = t5;
-        double t6 = 0.0;
-        cell[13].part[0][i] = t6;
-    }
+    KM_EACH_LANE(i, lanes) heston_coefficients_unrolled_lane((double *)cell + i, KM_JET_PARTS * KM_LANES);
 }
 
 static const km_formulas heston_formulas = {
@@ -1098,10 +1105,15 @@ static const km_diffusion heston_diffusion = {
     .has_short_rate = 0,
     .has_own_drift = 0,
     .is_positive = {1, 1, 0, 0},
+    .leaves_zero = 0,
     .is_smooth = 1,
     .is_plain = 1,
+    .jump_law = 0,
+    .is_self_exciting = 0,
     .is_on_forward = 0,
     .start = KM_ISA(km_formula_start),
     .evaluate = KM_ISA(km_formula_coefficients),
     .formulas = &heston_formulas,
 };
+
+_Static_assert(310 <= KM_SERIES_CELLS, "the series needs more cells");

@@ -24,7 +24,6 @@ static const double heston_fast_mean_reversion_constants[] = {
     0.0, 1.0, 0.5, -0.5, 0.125, -1.0, 0.375, 0.16666666666666666
 };
 
-_Static_assert(35 <= KM_SERIES_CELLS, "the series needs more cells");
 static const km_series heston_fast_mean_reversion = {
     .program = {
         .steps = heston_fast_mean_reversion_steps,
@@ -43,3 +42,5 @@ static const km_series heston_fast_mean_reversion = {
         .recursion_cells = {9, 0, 0, 0, 0},
     },
 };
+
+_Static_assert(35 <= KM_SERIES_CELLS, "the series needs more cells");

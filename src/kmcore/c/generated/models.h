@@ -8,11 +8,29 @@
 extern const km_model KM_ISA(km_black_scholes);
 extern const km_model KM_ISA(km_cev);
 extern const km_model KM_ISA(km_heston);
+extern const km_model KM_ISA(km_merton);
+extern const km_model KM_ISA(km_kou);
+extern const km_model KM_ISA(km_hawkes);
+extern const km_model KM_ISA(km_bates);
+extern const km_model KM_ISA(km_quadratic_vol);
+extern const km_model KM_ISA(km_square_root_mean_reversion);
+extern const km_model KM_ISA(km_double_mean_reversion);
+extern const km_model KM_ISA(km_nonlinear_mean_reversion);
+extern const km_model KM_ISA(km_svi);
 
 const km_model *const KM_ISA(km_built_in_models)[] = {
     &KM_ISA(km_black_scholes),
     &KM_ISA(km_cev),
     &KM_ISA(km_heston),
+    &KM_ISA(km_merton),
+    &KM_ISA(km_kou),
+    &KM_ISA(km_hawkes),
+    &KM_ISA(km_bates),
+    &KM_ISA(km_quadratic_vol),
+    &KM_ISA(km_square_root_mean_reversion),
+    &KM_ISA(km_double_mean_reversion),
+    &KM_ISA(km_nonlinear_mean_reversion),
+    &KM_ISA(km_svi),
     &stochastic_variance,
     &three_halves,
     &sabr,

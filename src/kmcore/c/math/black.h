@@ -45,27 +45,49 @@ KM_INLINE double km_mills_difference(double h, double t, double mills, int terms
     return 2 * t * (first + rest);
 }
 
-/* For distance = |k| and s > 0. Where h > t, `lift` multiplies the result by e^lift before it underflows. */
-KM_INLINE km_black km_black_price(double distance, double s, km_black_series series, double lift)
+/* The formula comes in three steps, since a loop over them all would wait on one long chain of results. */
+KM_INLINE double km_black_h(double distance, double s) { return km_min(1e100, distance / s); }
+
+KM_INLINE double km_black_reach(double distance, double s) { return distance < 2 ? 0.5 * s : INFINITY; }
+
+typedef struct {
+    double near, far;
+} km_black_ratios;
+
+KM_INLINE km_black_ratios km_black_mills(double distance, double s, double h, km_black_series series)
 {
-    double h = km_min(1e100, distance / s), t = 0.5 * s, gap = h - t;
+    double t = 0.5 * s;
+    return (km_black_ratios){km_mills(km_black_reach(distance, s) < series.limit ? h : fabs(h - t)),
+                             km_mills(h + t)};
+}
+
+KM_INLINE km_black km_black_finish(double distance, double s, double h, km_black_ratios ratios,
+                                   km_black_series series, double lift)
+{
+    double t = 0.5 * s, gap = h - t, reach = km_black_reach(distance, s), mills = ratios.near;
     double density = km_exp(km_fma(-0.5 * gap, gap, lift)) * (1 / KM_ROOT_TWO_PI);
-    double reach = distance < 2 ? t : INFINITY;
-    double mills = km_mills(reach < series.limit ? h : fabs(gap));
-    double near_tail = density * mills, far_leg = density * km_mills(h + t);
+    double near_tail = density * mills, far_leg = density * ratios.far;
     double direct = gap < 0 ? 1 - (near_tail + far_leg) : near_tail - far_leg;
     double price = reach < series.limit ? density * km_mills_difference(h, t, mills, series.terms) : direct;
     double shortfall = gap < 0 ? near_tail + far_leg : 1 - price;
     double cancelled = reach < series.limit ? 0 : far_leg;
+    /* The rounding of the density's exponent reaches only what the density multiplies. */
+    double of_exponent = fabs(gap) * (h + t) * km_min(price, shortfall);
     return (km_black){
         .price = price,
         .shortfall = reach < series.limit ? 1 - price : shortfall,
         .density = density,
         .far_leg = far_leg,
         .h = h,
-        .rounding =
-            KM_EPSILON * km_fma(8, km_fma(s, density, cancelled), km_fma(fabs(gap), h + t, 4) * price),
+        .rounding = KM_EPSILON * km_fma(8, km_fma(s, density, cancelled), km_fma(4, price, of_exponent)),
     };
+}
+
+/* For distance = |k| and s > 0. Where h > t, `lift` multiplies the result by e^lift before it underflows. */
+KM_INLINE km_black km_black_price(double distance, double s, km_black_series series, double lift)
+{
+    double h = km_black_h(distance, s);
+    return km_black_finish(distance, s, h, km_black_mills(distance, s, h, series), series, lift);
 }
 
 #endif

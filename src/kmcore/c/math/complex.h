@@ -54,6 +54,14 @@ KM_INLINE km_complex km_cturn(double angle)
 
 KM_INLINE km_complex km_cexp(km_complex a) { return km_cscale(km_exp(a.re), km_cturn(a.im)); }
 
+/* e^a - 1, accurate near a = 0. */
+KM_INLINE km_complex km_cexpm1(km_complex a)
+{
+    km_circle half = km_sincos(0.5 * a.im);
+    double grown = km_expm1(a.re), twice = 2 * (1 + grown) * half.sin;
+    return km_cx(km_fma(-twice, half.sin, grown), twice * half.cos);
+}
+
 /* The principal root of a nonzero number with a modulus from 1e-150 to 1e150. */
 KM_INLINE km_complex km_csqrt(km_complex a)
 {

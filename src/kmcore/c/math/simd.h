@@ -39,13 +39,17 @@
 #define KM_IVDEP KM_SIMD
 #endif
 
-#if defined(__FMA__) || defined(__aarch64__)
+#if defined(__FMA__) || defined(__aarch64__) || defined(_M_ARM64) || (defined(_MSC_VER) && defined(__AVX2__))
 #define KM_HAS_FMA 1
 #define km_fma(a, b, c) fma(a, b, c)
 #else
 #define KM_HAS_FMA 0
 #define km_fma(a, b, c) ((a) * (b) + (c))
 #endif
+
+/* For the first of a run of columns, since a vector that straddles two cache lines costs double. What holds
+   it must live on the stack or in the driver's memory: malloc does not align that far. */
+#define KM_ALIGNED _Alignas(64)
 
 #define KM_EPSILON 2.220446049250313e-16
 #define KM_PI 3.141592653589793

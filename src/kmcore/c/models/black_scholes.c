@@ -1,6 +1,7 @@
 /* dS = (r - q) S dt + sigma S dW. */
 #include "engines/numerical/formulas.h"
 #include "engines/series/series.h"
+#include "engines/surface/surface.h"
 #include "math/black.h"
 
 #include "generated/black_scholes.h"
@@ -15,25 +16,47 @@ static void total_variance(const km_model *model, km_block *block)
 
 static void at_zero_strike(km_block *block, int row) { (void)block, (void)row; }
 
-KM_INLINE void price_vanilla(km_block *block, int row)
+typedef struct {
+    KM_ALIGNED km_column deviation, h, near, far;
+} steps;
+
+KM_INLINE void find_ratios(const km_block *block, steps *at, int row)
+{
+    km_black_ratios ratios =
+        km_black_mills(fabs(block->moneyness[row]), at->deviation[row], at->h[row], KM_BLACK_FAST);
+    at->near[row] = ratios.near;
+    at->far[row] = ratios.far;
+}
+
+KM_INLINE void finish_vanilla(km_block *block, const steps *at, int row)
 {
     double unit = km_min(1, block->strike_ratio[row]);
-    km_black black =
-        km_black_price(fabs(block->moneyness[row]), sqrt(block->variance[row]), KM_BLACK_FAST, 0);
+    km_black black = km_black_finish(fabs(block->moneyness[row]), at->deviation[row], at->h[row],
+                                     (km_black_ratios){at->near[row], at->far[row]}, KM_BLACK_FAST, 0);
     block->value[KM_VALUE][row] = unit * black.price;
     block->error[KM_VALUE][row] = unit * black.rounding;
+}
+
+static void price_vanillas(km_block *block)
+{
+    int rows = block->rows;
+    steps at;
+    KM_SIMD for (int row = 0; row < rows; row++) {
+        at.deviation[row] = sqrt(block->variance[row]);
+        at.h[row] = km_black_h(fabs(block->moneyness[row]), at.deviation[row]);
+    }
+    KM_SIMD for (int row = 0; row < rows; row++) find_ratios(block, &at, row);
+    KM_SIMD for (int row = 0; row < rows; row++) finish_vanilla(block, &at, row);
 }
 
 /* The model's series has no terms, so the series engine gives every other payoff and Greek exactly. */
 static void closed_form(const km_model *model, const km_route *route, const km_settings *settings,
                         km_block *block, void *scratch)
 {
-    int rows = block->rows;
-    if (block->request.kind == KM_VANILLA && !km_wants_greeks(&block->request)) {
-        KM_SIMD for (int row = 0; row < rows; row++) price_vanilla(block, row);
-        return;
-    }
-    KM_ISA(km_series_engine)(model, route, settings, block, scratch);
+    if (block->request.kind == KM_VANILLA && !km_wants_greeks(&block->request))
+        price_vanillas(block);
+    else
+        KM_ISA(km_series_engine)(model, route, settings, block, scratch);
 }
 
 static const km_route exact[] = {
@@ -55,4 +78,5 @@ const km_model KM_ISA(km_black_scholes) = {
     .at_zero_strike = at_zero_strike,
     .automatic = exact,
     .exact = exact,
+    .named = KM_ISA(km_lognormal_rules),
 };

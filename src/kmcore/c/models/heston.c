@@ -1,54 +1,16 @@
 /* dv = kappa (theta - v) dt + vol_of_vol sqrt(v) dZ, with correlation rho between Z and the spot. */
+#include "driver/one_row.h"
 #include "engines/fourier/carr_madan.h"
 #include "engines/fourier/line.h"
 #include "engines/fourier/saddle.h"
 #include "engines/numerical/formulas.h"
+#include "engines/series/plain.h"
 #include "engines/series/series.h"
 #include "models/heston/transform.h"
 
 #include "generated/heston.h"
 #include "generated/heston_fast_mean_reversion.h"
 #include "generated/heston_lewis.h"
-
-extern const km_model KM_ISA(km_heston);
-
-/* The mean integrated variance, with e^z cut after its cubic term. That is within 4%, and the engines use it
-   only as a scale. */
-KM_INLINE double mean_variance_of(const km_block *block, int row)
-{
-    double tau = block->maturity[row], z = km_min(1e50, block->parameter[KM_KAPPA][row] * tau);
-    double remembered = km_fma(z + 3, z, 6), reverted = z * km_fma(z + 2, z, 3);
-    return tau *
-           km_fma(block->parameter[KM_V0][row], remembered, block->parameter[KM_THETA][row] * reverted) /
-           (remembered + reverted);
-}
-
-static void mean_variance(const km_model *model, km_block *block)
-{
-    (void)model;
-    int rows = block->rows;
-    KM_SIMD for (int row = 0; row < rows; row++) block->variance[row] = mean_variance_of(block, row);
-    /* With no variance at all, a little more would still reach every strike with a probability of its own
-       order. The derivatives by the parameters are then not zero, and need the transform. */
-    for (int row = 0; block->request.wanted >> KM_PARAMETER && row < rows; row++) {
-        double spread = block->parameter[KM_VOL_OF_VOL][row] * block->maturity[row];
-        if (block->variance[row] == 0 && block->moneyness[row] != 0)
-            block->variance[row] = 1e-8 * spread * spread;
-    }
-}
-
-/* The density of the spot near zero goes as K^(p - 1), where -p is the lowest order of a finite moment. */
-static void at_zero_strike(km_block *block, int row)
-{
-    if (block->request.kind != KM_DENSITY) return;
-    km_points point;
-    double margin;
-    point.count = 1;
-    km_put(&point.a, 0, km_cx(-1, 0));
-    km_place_points(&point, 0, 1, &KM_ISA(km_heston), block, row);
-    KM_ISA(km_heston_transform).margin(&point, &margin);
-    block->value[KM_VALUE][row] = margin > 0 ? 0 : INFINITY;
-}
 
 /* Lewis's series costs half as much as a Fourier table, so it pays on a block whose rows share few expiries
    and mostly pass. A rough model of its error estimate predicts that from a sample; the estimate itself then
@@ -71,6 +33,47 @@ static int suits_lewis(const km_block *block)
         passing += 0.2 * deviation * spread * spread * spread * skew < block->tolerance[row];
     }
     return 2 * passing > samples;
+}
+
+extern const km_model KM_ISA(km_heston);
+
+KM_INLINE int price_by_series(int order, const double *parameter, const km_contract *contract,
+                              km_answer *answer)
+{
+    const km_series_layout *layout = &heston_kristensen_mele.layout;
+    double cell[KM_SERIES_CELLS / 8];
+    km_lone_row row = km_open_lone_row(contract);
+    cell[KM_MATURITY_CELL] = contract->maturity;
+    KM_UNROLL
+    for (int p = 0; p <= KM_RHO; p++) cell[KM_PARAMETER_CELL + p] = parameter[p];
+    heston_kristensen_mele_unrolled_lane(cell, 1);
+    km_plain_terms terms = {&cell[layout->term_cells[0]], 1, order};
+    double variance = cell[layout->variance_cell], s = sqrt(variance), inverse = 1 / s, k = row.moneyness;
+    km_estimate sum = km_finish_plain(
+        km_price_base_row(k, row.forward.strike_ratio, s, inverse), s * s, km_plain_sum(terms, k, inverse),
+        km_plain_estimate(terms, inverse, km_envelope_peak(KM_VANILLA, variance, inverse)));
+    /* Without the driver's own measure of the variance, only rows far from its limits are taken. */
+    int is_plain = (variance > 1e-9) & (parameter[KM_THETA] + parameter[KM_KAPPA] + contract->maturity < 1e9);
+    return is_plain &
+           km_close_lone_row(contract, row, variance, sum.value, sum.error, KM_ROUTE_KRISTENSEN_MELE, answer);
+}
+
+static int price_one(int method, const km_settings *settings, const double *parameter,
+                     const km_contract *contract, km_answer *answer)
+{
+    if (method != KM_ROUTE_KRISTENSEN_MELE || settings->sigma0_rule != KM_SIGMA0_TODAY ||
+        !km_takes_lone_row(&KM_ISA(km_heston), parameter, contract))
+        return 0;
+    switch (settings->order) {
+    case 2:
+        return price_by_series(2, parameter, contract, answer);
+    case 3:
+        return price_by_series(3, parameter, contract, answer);
+    case 4:
+        return price_by_series(4, parameter, contract, answer);
+    default:
+        return 0;
+    }
 }
 
 static const km_route automatic[] = {
@@ -101,16 +104,13 @@ static const km_route named[] = {
 const km_model KM_ISA(km_heston) = {
     .name = "Heston",
     .parameter_count = 5,
-    .parameters = {{"v0", 0, INFINITY},
-                   {"kappa", 0, INFINITY},
-                   {"theta", 0, INFINITY},
-                   {"vol_of_vol", 0, INFINITY},
-                   {"rho", -1, 1}},
+    .parameters = {KM_HESTON_PARAMETERS},
     .diffusion = &heston_diffusion,
-    .variance = mean_variance,
+    .variance = KM_ISA(km_heston_variance),
     .vega_parameter = KM_V0,
     .vega_factor = KM_ISA(km_formula_vega_factor),
-    .at_zero_strike = at_zero_strike,
+    .at_zero_strike = KM_ISA(km_heston_at_zero_strike),
+    .price_one = price_one,
     .automatic = automatic,
     .exact = exact,
     .named = named,

@@ -10,14 +10,20 @@
 
 /* The rule of each expiry. For a binary or a density, tolerances and bounds are per unit of strike. */
 typedef struct {
-    km_column low, high; /* the moneyness that the nodes serve; a strike beyond is worth less than `alias` */
+    /* The moneyness that the nodes serve; a strike beyond is worth less than `alias`. */
+    KM_ALIGNED km_column low, high;
     km_column tolerance;
+    km_column narrowest;               /* with jumps: the deviation of the density's sharpest peak */
     km_column alpha, step;             /* node j is alpha + i (j + 1/2) step */
     km_column alias[KM_BASE_VARIANCE]; /* by output: the error from the rule's periodicity */
+    km_column size[KM_BASE_VARIANCE];  /* with jumps: the most that a Greek counts for over all strikes */
 } km_line_plan;
 
+/* With `extra_digits`, each expiry must be one row. Its line then passes through the saddle, which keeps a
+   small value's relative accuracy, and the rule is finer than asked by that many digits. */
 void KM_ISA(km_plan_lines)(const km_model *model, const km_transform *transform, const km_block *block,
-                           const km_output_list *outputs, km_points *points, km_line_plan *plan);
+                           const km_output_list *outputs, int extra_digits, km_points *points,
+                           km_line_plan *plan);
 
 typedef struct {
     km_points points;
@@ -30,15 +36,24 @@ typedef struct {
     km_column forward_pole[2], strike_pole[2]; /* the poles' aliases, for the put and for the call */
     /* By row: the phase of the next node, and its turn from one node to the next and over four. */
     km_column phase[2], turn[2], leap[2];
+    km_point_column rise; /* with jumps, by group of nodes: the envelope over the last term's size */
     int nodes[KM_BLOCK_ROWS], open[KM_BLOCK_ROWS + 1];
 } km_line_scratch;
 
 km_engine KM_ISA(km_line_engine);
 
+#define KM_LINE_FIELDS(transform)                                                                            \
+    .code = KM_ROUTE_FOURIER_LINE, .run = KM_ISA(km_line_engine), .scratch_bytes = sizeof(km_line_scratch),  \
+    .mathematics = &transform, .shares_expiries = km_always
 #define KM_LINE_ROUTE(transform)                                                                             \
     {                                                                                                        \
-        .code = KM_ROUTE_FOURIER_LINE, .run = KM_ISA(km_line_engine),                                        \
-        .scratch_bytes = sizeof(km_line_scratch), .mathematics = &transform, .shares_expiries = km_always    \
+        KM_LINE_FIELDS(transform)                                                                            \
+    }
+/* For a transform whose contour may not bend. It gives each row an expiry of its own. */
+#define KM_SADDLE_LINE_ROUTE(transform, extra_digits)                                                        \
+    {                                                                                                        \
+        .code = KM_ROUTE_FOURIER_SADDLE, .run = KM_ISA(km_line_engine),                                      \
+        .scratch_bytes = sizeof(km_line_scratch), .mathematics = &transform, .order = extra_digits           \
     }
 
 #endif

@@ -2,32 +2,44 @@
 
    A step of 2 pi/L makes the rule periodic: it adds the out-of-the-money prices at k +- L, k +- 2L, ...
    One moment on each side bounds those (Chernoff), and the line is placed to balance the two bounds. */
-#include "engines/fourier/line.h"
+#include "engines/fourier/line_probes.h"
 
-/* Each side's first alias gets this share of the tolerance; all aliases together stay under half. */
-#define ALIAS_SHARE 0.215
 #define LEAST_DECAY 2.0
 /* A Greek's aliases exceed the price's by its multiplier at the moments. These guesses at that ratio only
    plan the rule: for multipliers that grow as a^2, and for those of the tails' shape, which grow faster. */
 #define LEVEL_MARGIN 50.0
 #define SHAPE_MARGIN 600.0
+#define UNBOUNDED_MARGIN 30.0
+#define MOST_TIGHTENING 1e-9
+#define LEAST_SIZE 1e-6 /* of a Greek, per unit of forward */
 #define PAIRS (KM_POINTS / 2)
+
+/* Maps a double's bits to an integer of the same order, and back. The least of several integers is found in
+   vector code, and that of doubles is not without fast-math. */
+KM_INLINE int64_t ordered(uint64_t bits) { return (int64_t)(bits ^ ((0 - (bits >> 63)) >> 1)); }
+
+KM_INLINE void measure_expiry(const km_block *block, int e, int per_strike, km_line_plan *plan)
+{
+    int64_t low = INT64_MAX, high = INT64_MIN, least = ordered(km_bits(0.01));
+    int first = block->first[e], end = block->first[e + 1];
+    for (int row = first; row < end; row++) {
+        int64_t k = ordered(km_bits(block->moneyness[row]));
+        int64_t tolerance = ordered(
+            km_bits(per_strike ? block->tolerance[row] / block->strike_ratio[row] : block->tolerance[row]));
+        low = k < low ? k : low;
+        high = k > high ? k : high;
+        least = tolerance < least ? tolerance : least;
+    }
+    plan->low[e] = km_from_bits(ordered(low));
+    plan->high[e] = km_from_bits(ordered(high));
+    plan->tolerance[e] = km_from_bits(ordered(least));
+}
 
 static void measure_expiries(const km_model *model, const km_block *block, km_line_plan *plan)
 {
     int expiries = block->expiries, per_strike = block->request.kind != KM_VANILLA;
-    for (int e = 0; e < expiries; e++) {
-        double low = INFINITY, high = -INFINITY, tolerance = INFINITY;
-        for (int row = block->first[e]; row < block->first[e + 1]; row++) {
-            low = km_min(low, block->moneyness[row]);
-            high = km_max(high, block->moneyness[row]);
-            tolerance = km_min(tolerance, per_strike ? block->tolerance[row] / block->strike_ratio[row]
-                                                     : block->tolerance[row]);
-        }
-        plan->low[e] = low;
-        plan->high[e] = high;
-        plan->tolerance[e] = km_min(0.01, tolerance);
-    }
+    for (int e = 0; per_strike && e < expiries; e++) measure_expiry(block, e, 1, plan);
+    for (int e = 0; !per_strike && e < expiries; e++) measure_expiry(block, e, 0, plan);
     km_output_set levels = KM_BIT(KM_VALUE) | KM_BIT(KM_DELTA) | KM_BIT(KM_GAMMA) | KM_BIT(KM_CARRY) |
                            KM_BIT(KM_PARAMETER + model->vega_parameter);
     double share =
@@ -39,70 +51,7 @@ static void measure_expiries(const km_model *model, const km_block *block, km_li
     }
 }
 
-/* A tile of expiries. Point i probes the right tail of expiry first + i, and point count + i its left. */
-typedef struct {
-    int first, count;
-    km_point_column side, deviation, log_tolerance, gaussian_order, p, log_bound;
-} probes;
-
-static void place_probes(const km_model *model, const km_block *block, const km_line_plan *plan, probes *tile,
-                         km_points *points)
-{
-    int count = tile->count;
-    const int *row = &block->first[tile->first];
-    points->count = 2 * count;
-    for (int p = -1; p < model->parameter_count; p++) {
-        const double *from = p < 0 ? block->maturity : block->parameter[p];
-        double *to = p < 0 ? points->maturity : points->parameter[p];
-        for (int i = 0; i < count; i++) to[i] = to[count + i] = from[row[i]];
-    }
-    for (int i = 0; i < count; i++) tile->deviation[i] = block->variance[row[i]];
-    double per_strike = block->request.kind != KM_VANILLA;
-    const double *tolerance = &plan->tolerance[tile->first];
-    KM_SIMD for (int i = 0; i < count; i++) {
-        double deviation = sqrt(tile->deviation[i]), log_tolerance = km_log(ALIAS_SHARE * tolerance[i]);
-        /* The moment that would be best if the tails were Gaussian. */
-        double depth = km_log(per_strike > 0 ? 1 : deviation) - log_tolerance - 3.5;
-        tile->gaussian_order[i] = sqrt(2 * km_max(2, depth)) / deviation;
-        tile->deviation[i] = deviation;
-        tile->log_tolerance[i] = log_tolerance;
-    }
-    for (int i = 0; i < count; i++) {
-        tile->side[i] = 1;
-        tile->side[count + i] = -1;
-        tile->deviation[count + i] = tile->deviation[i];
-        tile->gaussian_order[count + i] = tile->gaussian_order[i];
-        tile->p[i] = tile->p[count + i] = tile->gaussian_order[i] / 4096;
-    }
-}
-
-/* A value beyond the money is at most e^(log_bound + (1 - a) k) for a vanilla, else e^(log_bound - a k). */
-static void bound_tails(const km_transform *transform, const km_request *request, probes *tile,
-                        km_points *points)
-{
-    int count = points->count;
-    KM_ISA(km_find_moment_limit)(transform, points, tile->side, tile->p, 256, 9);
-    KM_SIMD for (int i = 0; i < count; i++) {
-        double limit = tile->p[i], best = tile->gaussian_order[i];
-        tile->p[i] = km_min(limit * best / km_fma(0.5, limit, best), 0.97 * limit);
-        /* With no finite moment beyond [0, 1], M = 1 at its end gives the bound; the probe is then unused. */
-        points->a.re[i] = limit > 0 ? km_moment_order(tile->side[i], tile->p[i]) : 0.5;
-        points->a.im[i] = 0;
-    }
-    KM_ISA(km_set_multipliers)(transform, points, request->wanted);
-    KM_SIMD for (int i = 0; i < count; i++)
-        tile->log_bound[i] = tile->p[i] > 0 ? points->log_moment.re[i] : 0;
-    if (request->kind == KM_VANILLA) {
-        KM_SIMD for (int i = 0; i < count; i++)
-            tile->log_bound[i] -= km_log_of_sum(1 + tile->p[i], 0) + tile->p[i] / (tile->p[i] + 0.5);
-    } else if (request->kind == KM_DENSITY) {
-        /* Not a proof: the tilted density is taken to be no narrower than its tail's decay or its bulk. */
-        KM_SIMD for (int i = 0; i < count; i++)
-            tile->log_bound[i] += km_log(4 * (1 + tile->p[i] + 1 / tile->deviation[i]));
-    }
-}
-
-KM_INLINE void choose_line(const probes *tile, int i, double power, km_line_plan *plan)
+KM_INLINE void choose_line(const km_probes *tile, int i, double power, int is_aimed, km_line_plan *plan)
 {
     int e = tile->first + i, left = tile->count + i;
     double right_order = 1 + tile->p[i], left_order = -tile->p[left];
@@ -117,6 +66,14 @@ KM_INLINE void choose_line(const probes *tile, int i, double power, km_line_plan
     /* More decay is always safe, and keeps the line from rounding onto a pole. */
     right_decay = km_max(right_decay, 1e-6 * left_decay);
     left_decay = km_max(left_decay, 1e-6 * right_decay);
+    if (is_aimed) {
+        /* Each side's moment needs some room, or the period would have no end. */
+        double width = right_order - left_order, room = km_min(0.1 * width, 4 / fabs(low));
+        double alpha = km_clamp(plan->alpha[e], left_order + room, right_order - room);
+        double period = km_max(right_decay / (right_order - alpha), left_decay / (alpha - left_order));
+        right_decay = period > 0 ? period * (right_order - alpha) : right_decay;
+        left_decay = period > 0 ? period * (alpha - left_order) : left_decay;
+    }
     double inverse_period = (right_order - left_order) / (right_decay + left_decay);
     plan->low[e] = low;
     plan->high[e] = high;
@@ -125,30 +82,102 @@ KM_INLINE void choose_line(const probes *tile, int i, double power, km_line_plan
     plan->alias[KM_VALUE][e] = 0.5 * plan->tolerance[e];
 }
 
-KM_INLINE void bound_greek_alias(const probes *tile, int i, const km_complex_column *multiplier, int output,
-                                 km_line_plan *plan)
+/* A Greek's aliases per unit of the value's tolerance. */
+KM_INLINE double greek_alias(const km_probes *tile, int i, const km_complex_column *multiplier,
+                             double unbounded)
 {
-    int e = tile->first + i, left = tile->count + i;
-    double sizes = km_csize(km_get(multiplier, i)) + km_csize(km_get(multiplier, left));
-    plan->alias[output][e] =
-        km_min(tile->p[i], tile->p[left]) > 0 ? 0.25 * sizes * plan->tolerance[e] : INFINITY;
+    int left = tile->count + i;
+    double sizes = km_csize(km_get(multiplier, i)) * (tile->p[i] > 0 ? 1 : unbounded) +
+                   km_csize(km_get(multiplier, left)) * (tile->p[left] > 0 ? 1 : unbounded);
+    return sizes < INFINITY ? 0.25 * sizes : INFINITY;
+}
+
+/* A jump's multipliers may be exponentially larger on the line than at any strike that counts, so each
+   Greek's size comes from two points in the bulk. */
+static void size_greeks(const km_transform *transform, const km_request *request,
+                        const km_output_list *outputs, const km_probes *tile, km_points *points,
+                        km_line_plan *plan)
+{
+    int count = tile->count;
+    km_point_column unit, level;
+    for (int i = 0; i < 2 * count; i++)
+        km_put(&points->a, i, km_cx(0.5, (i < count ? 0.7 : 1.5) / tile->deviation[i]));
+    KM_ISA(km_set_multipliers)(transform, points, request->wanted);
+    KM_SIMD for (int i = 0; i < count; i++)
+    {
+        unit[i] =
+            request->kind == KM_VANILLA ? km_min(1, tile->deviation[i] / KM_ROOT_TWO_PI) : KM_BINARY_SIZE;
+        level[i] = km_exp(km_min(0, points->log_moment.re[i] + 1));
+    }
+    for (int n = 1; n < outputs->count; n++) {
+        const km_complex_column *multiplier = &points->output[outputs->output[n]];
+        double *size = &plan->size[outputs->output[n]][tile->first];
+        KM_SIMD for (int i = 0; i < count; i++)
+        {
+            double most =
+                unit[i] * (km_csize(km_get(multiplier, i)) + km_csize(km_get(multiplier, count + i)));
+            size[i] = km_max(km_min(most, LEAST_SIZE), level[i] * most);
+        }
+    }
+}
+
+/* Lengthens the period until the Greeks' aliases are small too, unless that is out of reach. */
+static void tighten(const km_request *request, const km_output_list *outputs, km_probes *tile,
+                    km_line_plan *plan)
+{
+    for (int i = 0, e = tile->first; i < tile->count; i++, e++) {
+        double tolerance = plan->tolerance[e];
+        for (int n = 1; n < outputs->count; n++) {
+            double allowed = 0.1 * request->greek_tolerance * plan->size[outputs->output[n]][e];
+            if (allowed < tolerance * plan->alias[outputs->output[n]][e])
+                tolerance = allowed / plan->alias[outputs->output[n]][e];
+        }
+        if (tolerance < MOST_TIGHTENING * plan->tolerance[e]) continue;
+        plan->tolerance[e] = tolerance;
+        tile->log_tolerance[i] = km_log(KM_ALIAS_SHARE * tolerance);
+    }
 }
 
 void KM_ISA(km_plan_lines)(const km_model *model, const km_transform *transform, const km_block *block,
-                           const km_output_list *outputs, km_points *points, km_line_plan *plan)
+                           const km_output_list *outputs, int extra_digits, km_points *points,
+                           km_line_plan *plan)
 {
     double power = block->request.kind == KM_VANILLA;
-    probes tile;
+    int sizes_greeks = transform->jumps && outputs->count > 1;
+    km_probes tile;
+    tile.extra_digits = extra_digits;
+    /* With no moment on one side a bent contour does better, or else the multiplier at 1/2 is a guide. */
+    double unbounded = transform->margin ? INFINITY : UNBOUNDED_MARGIN;
     measure_expiries(model, block, plan);
+    points->wanted = block->request.wanted;
+    for (int e = 0; transform->jumps && e < block->expiries; e++)
+        plan->narrowest[e] = km_max(KM_EPSILON, sqrt(transform->jumps->narrowest(block, block->first[e])));
     for (tile.first = 0; tile.first < block->expiries; tile.first += PAIRS) {
         int count = tile.count = block->expiries - tile.first < PAIRS ? block->expiries - tile.first : PAIRS;
-        place_probes(model, block, plan, &tile, points);
-        bound_tails(transform, &block->request, &tile, points);
-        KM_SIMD for (int i = 0; i < count; i++) choose_line(&tile, i, power, plan);
+        KM_ISA(km_place_probes)(model, block, plan, &tile, points);
+        if (extra_digits) {
+            KM_ISA(km_aim_at_saddles)(transform, &block->request, &tile, points, plan);
+            KM_ISA(km_place_probes)(model, block, plan, &tile, points);
+        }
+        const double *narrowest = transform->jumps ? &plan->narrowest[tile.first] : tile.deviation;
+        for (int i = 0; block->request.kind == KM_DENSITY && i < count; i++)
+            tile.narrowest[i] = tile.narrowest[count + i] = narrowest[i];
+        if (sizes_greeks) size_greeks(transform, &block->request, outputs, &tile, points, plan);
+        KM_ISA(km_bound_tails)(transform, &block->request, &tile, points);
         for (int n = 1; n < outputs->count; n++) {
-            int output = outputs->output[n];
-            KM_SIMD for (int i = 0; i < count; i++)
-                bound_greek_alias(&tile, i, &points->output[output], output, plan);
+            double *alias = &plan->alias[outputs->output[n]][tile.first];
+            const km_complex_column *multiplier = &points->output[outputs->output[n]];
+            KM_SIMD for (int i = 0; i < count; i++) alias[i] = greek_alias(&tile, i, multiplier, unbounded);
+        }
+        if (sizes_greeks) tighten(&block->request, outputs, &tile, plan);
+        if (extra_digits) {
+            for (int i = 0; i < count; i++) choose_line(&tile, i, power, 1, plan);
+        } else {
+            KM_SIMD for (int i = 0; i < count; i++) choose_line(&tile, i, power, 0, plan);
+        }
+        for (int n = 1; n < outputs->count; n++) {
+            double *alias = plan->alias[outputs->output[n]];
+            KM_SIMD for (int e = tile.first; e < tile.first + count; e++) alias[e] *= plan->tolerance[e];
         }
     }
 }

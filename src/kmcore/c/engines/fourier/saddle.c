@@ -10,6 +10,7 @@
 #define FINEST 1e-15
 #define COARSEST 1e-2
 #define ATTEMPTS 5
+#define REVIVAL 1.5
 
 typedef struct {
     const km_model *model;
@@ -27,6 +28,7 @@ static void begin(const context *c, km_saddle_progress *p, double accuracy, doub
     p->accuracy = accuracy;
     p->step = step;
     p->nodes = 0;
+    p->lowest = INFINITY;
     for (int n = 0; n < c->outputs.count; n++) p->of[n] = (km_saddle_sums){0};
 }
 
@@ -101,12 +103,25 @@ static void evaluate_nodes(const context *c, const int *open, int count, const k
     }
 }
 
+/* Jumps can raise a second hump along the contour, which oscillates too fast for the step and may fool the
+   check on it. Nodes are taken in pairs, so that a zero of the transform does not pass for a valley. */
+static int has_revived(const km_points *points, km_saddle_progress *p, int point)
+{
+    for (int j = point; j < point + GROUP; j += 2) {
+        double k = points->moneyness[j];
+        double level = km_max(km_fma(-k, points->a.re[j], points->log_moment.re[j]),
+                              km_fma(-k, points->a.re[j + 1], points->log_moment.re[j + 1]));
+        p->lowest = level > p->lowest + REVIVAL ? -INFINITY : km_min(p->lowest, level);
+    }
+    return p->lowest == -INFINITY;
+}
+
 /* Adds a group of terms, and says whether more are needed. */
 static int add_nodes(const context *c, km_saddle_progress *p, const nodes *at, int point, int row)
 {
     double height = c->points->a.im[point];
     int is_bulk = height * height * c->block->variance[row] < KM_BULK * KM_BULK;
-    int is_short = 0;
+    int is_short = 0, is_doubtful = c->transform->jumps && has_revived(c->points, p, point);
     for (int n = 0; n < c->outputs.count; n++) {
         const km_complex_column *term = &c->points->output[c->outputs.output[n]];
         km_saddle_sums s = p->of[n];
@@ -118,6 +133,7 @@ static int add_nodes(const context *c, km_saddle_progress *p, const nodes *at, i
             s.sizes += s.last;
             s.noise += km_fma(even, at->exponent[j], odd * at->exponent[j + 1]);
         }
+        if (is_doubtful) s.noise += (s.sizes - p->of[n].sizes) / KM_EPSILON; /* all of it counts as error */
         s.bulk = is_bulk ? s.sizes : s.bulk;
         is_short |= s.last > 0.1 * p->accuracy * p->step * s.sizes;
         p->of[n] = s;

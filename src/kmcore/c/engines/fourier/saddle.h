@@ -8,7 +8,7 @@
 /* The contours of up to KM_POINTS rows: a(y) = alpha + scale (sin(psi) (cosh y - 1) + i cos(psi) sinh y). */
 typedef struct {
     int first, count;
-    km_point_column alpha, scale;
+    KM_ALIGNED km_point_column alpha, scale;
     km_point_column lean;      /* the sign of psi */
     km_point_column is_middle; /* 1 if alpha lies between the poles */
     km_point_column log_peak;  /* ln of the vanilla integrand's size at alpha */
@@ -27,6 +27,8 @@ typedef struct {
 typedef struct {
     double accuracy; /* aimed at, per unit of the terms' summed sizes */
     double step;
+    double
+        lowest; /* with jumps: the least that the exponent has been, or -infinity once it has risen again */
     int nodes, attempts;
     km_saddle_sums of[KM_BASE_VARIANCE];
 } km_saddle_progress;

@@ -65,6 +65,7 @@ void KM_ISA(km_find_contours)(const km_model *model, const km_transform *transfo
     const double *k = &block->moneyness[contours->first], *w = &block->variance[contours->first];
     double middle_reach = !outer_only;
     if (count < 1) return;
+    points->wanted = block->request.wanted;
     for (int i = 0; i < count; i++) km_place_points(points, i, 1, model, block, contours->first + i);
     KM_SIMD for (int i = 0; i < count; i++) {
         points->moneyness[i] = k[i];

@@ -3,7 +3,7 @@
 km_output_list KM_ISA(km_list_outputs)(km_block *block)
 {
     km_output_list list = {0};
-    for (int output = 0; output < KM_BASE_VARIANCE; output++)
+    for (int output = 0; output < KM_BASE_VARIANCE && block->request.wanted >> output; output++)
         if (km_wants(&block->request, output) && output != KM_CARRY) list.output[list.count++] = output;
     /* A transform of ln(S_T/F) does not depend on the carry. */
     if (km_wants(&block->request, KM_CARRY))
@@ -11,8 +11,6 @@ km_output_list KM_ISA(km_list_outputs)(km_block *block)
             block->value[KM_CARRY][row] = block->error[KM_CARRY][row] = 0;
     return list;
 }
-
-KM_INLINE km_complex convexity(km_complex a) { return km_cmul(a, km_cx(a.re - 1, a.im)); }
 
 void KM_ISA(km_set_multipliers)(const km_transform *transform, km_points *points, km_output_set wanted)
 {
@@ -22,21 +20,20 @@ void KM_ISA(km_set_multipliers)(const km_transform *transform, km_points *points
         KM_SIMD for (int i = 0; i < count; i++) km_put(&points->output[KM_DELTA], i, km_get(&points->a, i));
     if (wanted >> KM_GAMMA & 1)
         KM_SIMD for (int i = 0; i < count; i++)
-            km_put(&points->output[KM_GAMMA], i, convexity(km_get(&points->a, i)));
+            km_put(&points->output[KM_GAMMA], i, km_convexity(km_get(&points->a, i)));
 }
 
 KM_INLINE void set_integrand(km_points *points, int i, km_kind kind)
 {
     km_complex a = km_get(&points->a, i), power = km_cx((kind == KM_VANILLA) - a.re, -a.im);
     km_complex value = km_cexp(km_caxpy(points->moneyness[i], power, km_get(&points->log_moment, i)));
-    if (kind != KM_DENSITY) value = km_cmul(value, km_cinverse(kind == KM_VANILLA ? convexity(a) : a));
+    if (kind != KM_DENSITY) value = km_cmul(value, km_cinverse(kind == KM_VANILLA ? km_convexity(a) : a));
     km_put(&points->output[KM_VALUE], i, value);
 }
 
-void KM_ISA(km_set_integrands)(const km_transform *transform, km_points *points, const km_request *request)
+void KM_ISA(km_apply_multipliers)(km_points *points, const km_request *request)
 {
     int count = points->count;
-    KM_ISA(km_set_multipliers)(transform, points, request->wanted);
     if (request->kind == KM_VANILLA) {
         KM_SIMD for (int i = 0; i < count; i++) set_integrand(points, i, KM_VANILLA);
     } else if (request->kind == KM_BINARY) {
@@ -50,6 +47,33 @@ void KM_ISA(km_set_integrands)(const km_transform *transform, km_points *points,
         KM_SIMD for (int i = 0; i < count; i++)
             km_put(term, i, km_cmul(km_get(term, i), km_get(&points->output[KM_VALUE], i)));
     }
+}
+
+void KM_ISA(km_set_integrands)(const km_transform *transform, km_points *points, const km_request *request)
+{
+    KM_ISA(km_set_multipliers)(transform, points, request->wanted);
+    KM_ISA(km_apply_multipliers)(points, request);
+}
+
+/* The density of the spot near zero goes as K^(p - 1), where -p is the lowest order of a finite moment. */
+void KM_ISA(km_transform_at_zero_strike)(const km_transform *transform, int parameter_count, km_block *block,
+                                         int row)
+{
+    if (block->request.kind != KM_DENSITY) return;
+    km_points point;
+    double margin;
+    point.count = 1;
+    point.wanted = KM_BIT(KM_VALUE);
+    point.maturity[0] = block->maturity[row];
+    for (int p = 0; p < parameter_count; p++) point.parameter[p][0] = block->parameter[p][row];
+    km_put(&point.a, 0, km_cx(-1, 0));
+    if (transform->margin) {
+        transform->margin(&point, &margin);
+    } else {
+        transform->log_moment(&point, 0);
+        margin = !isnan(point.log_moment.re[0]);
+    }
+    block->value[KM_VALUE][row] = margin > 0 ? 0 : INFINITY;
 }
 
 void KM_ISA(km_find_moment_limit)(const km_transform *transform, km_points *points, const double *side,

@@ -31,6 +31,8 @@ KM_INLINE void km_put(km_complex_column *column, int i, km_complex z)
     column->im[i] = z.im;
 }
 
+KM_INLINE km_complex km_convexity(km_complex a) { return km_cmul(a, km_cx(a.re - 1, a.im)); }
+
 /* Arguments of the transform, each with its own maturity and parameters. */
 typedef struct {
     km_point_column maturity, parameter[KM_MAX_PARAMETERS], moneyness;
@@ -38,16 +40,30 @@ typedef struct {
     km_complex_column log_moment;
     km_complex_column output[KM_BASE_VARIANCE]; /* by output of block.h: a multiplier, then a term */
     int count;
+    km_output_set wanted; /* by the request. A derivative may have fewer finite moments than the value */
 } km_points;
+
+/* What jumps add to a transform. Its tails are then far from Gaussian, and |M| need not fall steadily up a
+   vertical line: jumps of nearly one size revive it, and the paths with no jump leave a plateau. */
+typedef struct {
+    /* Follows log_moment, for the last of every `stride` points: how far ln|M| lies under an envelope that
+       bounds it and never rises further up the line. Null if |M| is its own envelope. */
+    void (*revival)(const km_points *points, int stride, double *rise);
+    double (*narrowest)(const km_block *block, int row); /* the variance of the density's sharpest peak */
+    double patience; /* the cost of the route after the line, in contours a row */
+} km_jump_traits;
 
 typedef struct {
     /* Sets log_moment to ln M(a), and each wanted output from KM_TIME on, but for KM_CARRY, to its
-     * derivative. */
+       derivative. With nothing wanted, not even KM_VALUE, the result only steers a search. */
     void (*log_moment)(km_points *points, km_output_set wanted);
     /* For real a outside [0, 1]: positive if M(a) is finite. It may err towards negative. */
     void (*margin)(const km_points *points, double *margin);
     /* Positive if the integrand far from the real axis falls off towards the right, else negative. */
     void (*lean)(const km_points *points, double *lean);
+    /* Null for a diffusion. With jumps, `margin` may be null if log_moment is NaN wherever M is not finite,
+       and `lean` is null unless the contour may bend. */
+    const km_jump_traits *jumps;
 } km_transform;
 
 /* Gives `count` points, from `first` on, the maturity and parameters of a row. */
@@ -72,13 +88,20 @@ km_output_list KM_ISA(km_list_outputs)(km_block *block);
 /* Sets log_moment, and each wanted derivative's multiplier. */
 void KM_ISA(km_set_multipliers)(const km_transform *transform, km_points *points, km_output_set wanted);
 
-/* Sets each wanted output to its integrand. For a binary or a density that is per unit of strike. */
+/* Turns each multiplier into its output's integrand. For a binary or a density that is per unit of strike. */
+void KM_ISA(km_apply_multipliers)(km_points *points, const km_request *request);
+
+/* Both steps. */
 void KM_ISA(km_set_integrands)(const km_transform *transform, km_points *points, const km_request *request);
 
 /* Raises p while M stays finite at 1 + p (where side > 0) or at -p: tries first_factor, then its root, and
    so on for `steps` steps. Leaves 0 where no step was safe. */
 void KM_ISA(km_find_moment_limit)(const km_transform *transform, km_points *points, const double *side,
                                   double *p, double first_factor, int steps);
+
+/* A km_model.at_zero_strike for a spot that never reaches zero. */
+void KM_ISA(km_transform_at_zero_strike)(const km_transform *transform, int parameter_count, km_block *block,
+                                         int row);
 
 KM_INLINE double km_moment_order(double side, double p) { return side > 0 ? 1 + p : -p; }
 

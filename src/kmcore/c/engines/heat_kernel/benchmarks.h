@@ -4,9 +4,6 @@
 
 #include "engines/numerical/engine.h"
 
-/* A method that has two forms gives one of these as its order. */
-enum { KM_IMPLIED_VOL_FORM, KM_DENSITY_FORM };
-
 extern const km_solver KM_ISA(km_hagan_woodward), KM_ISA(km_henry_labordere), KM_ISA(km_gatheral),
     KM_ISA(km_hagan_woodward_density), KM_ISA(km_henry_labordere_density);
 
@@ -32,7 +29,18 @@ int KM_ISA(km_benchmark_prepare)(void *state, const km_problem *problem, const k
 void KM_ISA(km_benchmark_combine)(const void *state, int strike, const double *replicates, int count,
                                   int is_base, double *value, double *error);
 
-#define KM_BENCHMARK_SOLVER                                                                                  \
-    .prepare = KM_ISA(km_benchmark_prepare), .combine = KM_ISA(km_benchmark_combine), .step = 1e-3
+/* Defines a solver from a formula, which the file's own `solve` applies. */
+#define KM_BENCHMARK_SOLVER(solver, formula, form)                                                           \
+    static int solve_##formula(void *state, const km_problem *problem, const km_scenario *scenario,          \
+                               int is_base, km_replicates *replicates)                                       \
+    {                                                                                                        \
+        (void)state, (void)is_base;                                                                          \
+        return solve(formula, problem, scenario, replicates);                                                \
+    }                                                                                                        \
+    const km_solver KM_ISA(solver) = {.prepare = KM_ISA(km_benchmark_prepare),                               \
+                                      .solve = solve_##formula,                                              \
+                                      .combine = KM_ISA(km_benchmark_combine),                               \
+                                      .step = 1e-3,                                                          \
+                                      .breaks_parity = form == KM_DENSITY_FORM}
 
 #endif

@@ -30,10 +30,10 @@ static double variance_at_forward(const km_curve *curve)
     double maturity = curve->scenario->maturity, total = 0;
     for (int panel = 0; panel < CLOCK_PANELS; panel++) {
         for (int n = 0; n < KM_CURVE_NODES; n++) {
-            double root = (panel + km_curve_node(n)) / CLOCK_PANELS, time = maturity * root * root;
+            double root = (panel + km_gauss_node(n)) / CLOCK_PANELS, time = maturity * root * root;
             double spot = spot_at(curve->scenario, time), sigma;
             volatilities(curve, time, 1, &spot, &sigma);
-            total += km_curve_weight(n) * root * sigma * sigma;
+            total += km_gauss_weight(n) * root * sigma * sigma;
         }
     }
     return 2 * maturity * total / CLOCK_PANELS;
@@ -57,7 +57,7 @@ int KM_ISA(km_curve_is_exact)(const km_curve *curve)
     for (int p = 0; p < PROBES; p++) x[p] = (p - PROBES / 2) * km_min(1, curve->deviation);
     KM_ISA(km_curve_vols)(curve, PROBES, x, vol);
     for (int n = 0; n < KM_CURVE_NODES; n++) {
-        double time = curve->scenario->maturity * km_curve_node(n);
+        double time = curve->scenario->maturity * km_gauss_node(n);
         for (int p = 0; p < PROBES; p++) spot[p] = spot_at(curve->scenario, time) * km_exp(x[p]);
         volatilities(curve, time, PROBES, spot, sigma);
         for (int p = 0; p < PROBES; p++) {
@@ -106,8 +106,8 @@ void KM_ISA(km_curve_shapes)(const km_curve *curve, int count, const double *x, 
 double KM_ISA(km_curve_slowness)(const km_curve *curve, double from, double to)
 {
     double x[KM_CURVE_NODES], vol[KM_CURVE_NODES], mean = 0;
-    for (int n = 0; n < KM_CURVE_NODES; n++) x[n] = from + (to - from) * km_curve_node(n);
+    for (int n = 0; n < KM_CURVE_NODES; n++) x[n] = from + (to - from) * km_gauss_node(n);
     KM_ISA(km_curve_vols)(curve, KM_CURVE_NODES, x, vol);
-    for (int n = 0; n < KM_CURVE_NODES; n++) mean += km_curve_weight(n) / vol[n];
+    for (int n = 0; n < KM_CURVE_NODES; n++) mean += km_gauss_weight(n) / vol[n];
     return mean;
 }

@@ -6,8 +6,9 @@
 #define KM_CURVE_H
 
 #include "diffusion.h"
+#include "math/gauss_legendre.h"
 
-#define KM_CURVE_NODES 8
+#define KM_CURVE_NODES KM_GAUSS_NODES
 #define KM_CURVE_MOST_POINTS (9 * KM_CURVE_NODES)
 
 typedef struct {
@@ -34,21 +35,6 @@ void KM_ISA(km_curve_vols)(const km_curve *curve, int count, const double *x, do
 
 /* For up to KM_CURVE_NODES points. */
 void KM_ISA(km_curve_shapes)(const km_curve *curve, int count, const double *x, km_shape *shape);
-
-/* The Gauss-Legendre rule on [0, 1]. */
-KM_INLINE double km_curve_node(int n)
-{
-    static const double half[] = {0.019855071751231884, 0.10166676129318664, 0.2372337950418355,
-                                  0.4082826787521751};
-    return n < 4 ? half[n] : 1 - half[7 - n];
-}
-
-KM_INLINE double km_curve_weight(int n)
-{
-    static const double half[] = {0.05061426814518813, 0.11119051722668724, 0.15685332293894363,
-                                  0.181341891689181};
-    return half[n < 4 ? n : 7 - n];
-}
 
 /* The mean of 1/vol over one panel. */
 double KM_ISA(km_curve_slowness)(const km_curve *curve, double from, double to);

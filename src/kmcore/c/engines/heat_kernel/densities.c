@@ -101,9 +101,9 @@ static double half_integral(const km_curve *curve, km_kind kind, double k, doubl
         if (from == to && direction != side) return total;
         if (from == to) continue;
         for (int n = 0; n < KM_CURVE_NODES; n++) {
-            double x = from + (to - from) * km_curve_node(n);
+            double x = from + (to - from) * km_gauss_node(n);
             double payoff = kind == KM_BINARY ? 1 : side * ratio * km_expm1(x - k);
-            double term = km_curve_weight(n) * payoff * heat_kernel(curve, x, w.from, w.distance);
+            double term = km_gauss_weight(n) * payoff * heat_kernel(curve, x, w.from, w.distance);
             part += term;
             size += fabs(term);
         }
@@ -137,15 +137,5 @@ static int solve(formula *value, const km_problem *problem, const km_scenario *s
     return 1;
 }
 
-#define SOLVER(name)                                                                                         \
-    static int solve_##name(void *state, const km_problem *problem, const km_scenario *scenario,             \
-                            int is_base, km_replicates *replicates)                                          \
-    {                                                                                                        \
-        (void)state, (void)is_base;                                                                          \
-        return solve(name, problem, scenario, replicates);                                                   \
-    }                                                                                                        \
-    const km_solver KM_ISA(km_##name##_density) = {KM_BENCHMARK_SOLVER, .solve = solve_##name,               \
-                                                   .breaks_parity = 1}
-
-SOLVER(hagan_woodward);
-SOLVER(henry_labordere);
+KM_BENCHMARK_SOLVER(km_hagan_woodward_density, hagan_woodward, KM_DENSITY_FORM);
+KM_BENCHMARK_SOLVER(km_henry_labordere_density, henry_labordere, KM_DENSITY_FORM);

@@ -64,12 +64,12 @@ static double mean_potential(const km_curve *curve, double k, double mean)
     double sum = 0, x[KM_CURVE_NODES];
     km_shape shape[KM_CURVE_NODES];
     for (int p = 0; p < panels; p++) {
-        for (int n = 0; n < KM_CURVE_NODES; n++) x[n] = k * (p + km_curve_node(n)) / panels;
+        for (int n = 0; n < KM_CURVE_NODES; n++) x[n] = k * (p + km_gauss_node(n)) / panels;
         KM_ISA(km_curve_shapes)(curve, KM_CURVE_NODES, x, shape);
         for (int n = 0; n < KM_CURVE_NODES; n++) {
             double vol = shape[n].vol;
             sum +=
-                km_curve_weight(n) * (km_excess_potential(shape + n) + (mean - vol) * (mean + vol) / 8) / vol;
+                km_gauss_weight(n) * (km_excess_potential(shape + n) + (mean - vol) * (mean + vol) / 8) / vol;
         }
     }
     return sum * mean / panels;
@@ -138,15 +138,6 @@ static int solve(formula *deviation, const km_problem *problem, const km_scenari
     return 1;
 }
 
-#define SOLVER(name)                                                                                         \
-    static int solve_##name(void *state, const km_problem *problem, const km_scenario *scenario,             \
-                            int is_base, km_replicates *replicates)                                          \
-    {                                                                                                        \
-        (void)state, (void)is_base;                                                                          \
-        return solve(name, problem, scenario, replicates);                                                   \
-    }                                                                                                        \
-    const km_solver KM_ISA(km_##name) = {KM_BENCHMARK_SOLVER, .solve = solve_##name}
-
-SOLVER(hagan_woodward);
-SOLVER(henry_labordere);
-SOLVER(gatheral);
+KM_BENCHMARK_SOLVER(km_hagan_woodward, hagan_woodward, KM_IMPLIED_VOL_FORM);
+KM_BENCHMARK_SOLVER(km_henry_labordere, henry_labordere, KM_IMPLIED_VOL_FORM);
+KM_BENCHMARK_SOLVER(km_gatheral, gatheral, KM_IMPLIED_VOL_FORM);

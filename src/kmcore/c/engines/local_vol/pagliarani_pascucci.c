@@ -23,7 +23,8 @@ static void price_tile(km_pp_tile *t, km_pp_scratch *work)
     const km_block *block = t->block;
     int first = t->first, lanes = t->lanes = block->rows - first < KM_LANES ? block->rows - first : KM_LANES;
     double share = t->share;
-    KM_EACH_LANE(i, lanes) {
+    KM_EACH_LANE(i, lanes)
+    {
         int row = first + i;
         t->distance[i] = -km_fma(block->carry[row], block->maturity[row], block->moneyness[row]);
         t->centre[i] = block->spot[row] * km_exp(-share * t->distance[i]);
@@ -34,8 +35,8 @@ static void price_tile(km_pp_tile *t, km_pp_scratch *work)
 
 static int is_at_midpoint(const km_settings *settings, km_kind kind)
 {
-    return settings->sigma0_rule == KM_SIGMA0_MIDPOINT ||
-           (settings->sigma0_rule == KM_SIGMA0_BY_PAYOFF && kind != KM_DENSITY);
+    return settings->center == KM_CENTER_MIDPOINT ||
+           (settings->center == KM_CENTER_BY_PAYOFF && kind != KM_DENSITY);
 }
 
 /* A kink may be near enough to matter, so there even the plain series is probed. */

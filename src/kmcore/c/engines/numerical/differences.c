@@ -1,6 +1,7 @@
 /* A solver's derivatives, by second-order differences of solves on one discretisation. */
 #include "engines/numerical/engine.h"
 #include "engines/numerical/formulas.h"
+#include "engines/numerical/jump_law.h"
 
 /* A solver's estimate of a derivative's error is itself cautious, so it may use all of the promised 100 times
    the tolerance, of which km_request.greek_tolerance is half. */
@@ -15,6 +16,17 @@ typedef struct {
 } stencil;
 
 static double deviation_of(const km_expiry *x) { return km_min(1, sqrt(x->block->variance[x->first])); }
+
+/* Jumps widen the law, but leave peaks in it that are as narrow as the diffusion's. */
+static double narrowest_deviation(const km_expiry *x)
+{
+    const km_diffusion *diffusion = x->model->diffusion;
+    if (!diffusion->jump_law) return deviation_of(x);
+    km_start start;
+    diffusion->start(diffusion, &x->scenario, &start);
+    double jumping = km_jump_variance(diffusion->jump_law, &start.jumps, x->scenario.maturity);
+    return km_clamp(sqrt(km_max(0, x->block->variance[x->first] - jumping)), 0.02 * deviation_of(x), 1);
+}
 
 static km_scenario moved(const km_expiry *x, int output, double shift)
 {
@@ -49,18 +61,23 @@ static int is_allowed(const km_expiry *x, int output, double shift)
         fits &= start.state[i] >= 0 || (!diffusion->is_positive[i] && isfinite(start.state[i]));
         for (int j = 0; j < i; j++) fits &= fabs(start.correlation[i][j]) <= 1;
     }
-    return fits;
+    return fits && (!diffusion->jump_law || km_jumps_are_valid(diffusion->jump_law, &start.jumps));
+}
+
+static double step_share(const km_expiry *x, int output)
+{
+    return km_max(x->solver->step, output <= KM_GAMMA ? x->solver->spot_step : 0);
 }
 
 static stencil stencil_for(const km_expiry *x, int output)
 {
     double tau = x->scenario.maturity,
-           scale = output == KM_TIME ? tau : deviation_of(x) / (output == KM_CARRY ? tau : 1);
+           scale = output == KM_TIME ? tau : narrowest_deviation(x) / (output == KM_CARRY ? tau : 1);
     if (output >= KM_PARAMETER) {
         double size = fabs(x->scenario.parameter[output - KM_PARAMETER]);
         scale = size > 1e-4 ? size : 1e-2;
     }
-    double step = x->solver->step * scale;
+    double step = step_share(x, output) * scale;
     if (!is_allowed(x, output, step)) return (stencil){output, scale, step, -1, -2};
     return (stencil){output, scale, step, 1, is_allowed(x, output, -step) ? -1 : 2};
 }
@@ -90,10 +107,11 @@ static double store(km_expiry *x, int output, double natural_size)
     for (int i = 0; i < x->problem.strikes; i++)
         size = km_max(size, fabs(work->value[i]) / (is_vanilla ? 1 : block->strike_ratio[x->first + i]));
     for (int i = 0, row = x->first; i < x->problem.strikes; i++, row++) {
-        double unit = size * (is_vanilla ? 1 : block->strike_ratio[row]), step = x->solver->step;
+        double unit = size * (is_vanilla ? 1 : block->strike_ratio[row]), step = step_share(x, output);
         double side = km_solved_side(x, row);
-        /* The differences' own error is of second order in the step. */
-        double error = km_fma(step * step, unit, work->error[i]), share = error / (LENIENCE * unit);
+        /* The differences' own error is of second order in the step. Jumps' parameters bend it more. */
+        double bend = x->model->diffusion->jump_law ? 4 : 1;
+        double error = km_fma(bend * step * step, unit, work->error[i]), share = error / (LENIENCE * unit);
         block->value[output][row] =
             work->value[i] - side * km_parity(block->request.kind, output, block->strike_ratio[row]);
         block->error[output][row] = error;

@@ -7,7 +7,6 @@
 
 /* The driver's stand-in for a strike of zero is below this share of the forward. */
 #define ZERO_STRIKE 1e-200
-#define LEAST_STRIKE 1e-12
 #define MOST_VARIANCE 1e6
 #define MOST_MOTION 1e9
 /* Derivatives get this many efforts beyond the one that settles the prices. */
@@ -38,7 +37,7 @@ static void pose_problem(km_expiry *x)
         work->is_call[i] = (block->moneyness[row] > 0) + km_solved_side(x, row);
         work->strike[i] = ratio * forward;
         if (ratio < ZERO_STRIKE)
-            work->strike[i] = kind == KM_BINARY && !work->is_call[i] ? 0 : LEAST_STRIKE * forward;
+            work->strike[i] = kind == KM_BINARY && !work->is_call[i] ? 0 : KM_LEAST_STRIKE * forward;
         work->unit[i] = kind == KM_VANILLA  ? 1 / forward
                         : kind == KM_BINARY ? (work->is_call[i] ? ratio : -ratio)
                                             : ratio * work->strike[i];
@@ -118,16 +117,6 @@ static void price_expiry(km_expiry *x)
     KM_ISA(km_difference_solves)(x);
 }
 
-static void decline_all(km_block *block)
-{
-    for (int output = 0; output < KM_BASE_VARIANCE; output++) {
-        for (int row = 0; km_wants(&block->request, output) && row < block->rows; row++) {
-            block->value[output][row] = NAN;
-            block->error[output][row] = block->greek_error[row] = INFINITY;
-        }
-    }
-}
-
 void KM_ISA(km_solver_engine)(const km_model *model, const km_route *route, const km_settings *settings,
                               km_block *block, void *scratch)
 {
@@ -143,7 +132,7 @@ void KM_ISA(km_solver_engine)(const km_model *model, const km_route *route, cons
         .wants_greeks = km_wants_greeks(&block->request),
         .pulse = block->request.pulse ? &x.pulse : 0,
     };
-    decline_all(block);
+    km_decline_block(block);
     x.state = calloc(1, x.solver->state_bytes + 1);
     for (; x.state && x.expiry < block->expiries && !km_should_stop(&x.problem, 0); x.expiry++) {
         pose_problem(&x);
@@ -158,5 +147,5 @@ int KM_ISA(km_solver_applies)(const km_model *model, const km_route *route, cons
 {
     (void)settings, (void)request;
     const km_solver *solver = route->mathematics;
-    return solver->applies(model->diffusion);
+    return (solver->takes_jumps || !model->diffusion->jump_law) && solver->applies(model->diffusion);
 }

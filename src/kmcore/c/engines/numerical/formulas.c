@@ -1,6 +1,8 @@
 #include "engines/numerical/formulas.h"
 
-enum { VOLATILITY, MARGIN, VEGA_FACTOR, FIRST_START };
+#include "engines/numerical/jump_law.h"
+
+enum { VOLATILITY, MARGIN, VEGA_FACTOR };
 /* Today's variance is no measure of the model's below this, and the least that a moving model is given. */
 #define QUIET_VARIANCE 1e-8
 
@@ -14,13 +16,27 @@ static void load_scenario(km_jet *cell, const km_formulas *formulas, const km_sc
         km_lanes_fill(cell[KM_PARAMETER_CELL + p].part[0], scenario->parameter[p], lanes);
 }
 
+/* From the outputs of the whole start program. */
+static km_jumps read_jumps(const km_diffusion *diffusion, const km_jet *output, int lane)
+{
+    int states = diffusion->states;
+    km_jumps jumps = {0};
+    double *const fields[] = {&jumps.intensity, &jumps.mean,           &jumps.std,
+                              &jumps.p_up,      &jumps.eta_up,         &jumps.eta_down,
+                              &jumps.decay,     &jumps.base_intensity, &jumps.excitation};
+    output += KM_FIRST_START + states - 1 + states * (states - 1) / 2;
+    for (size_t n = 0; diffusion->jump_law && n < sizeof fields / sizeof *fields; n++)
+        *fields[n] = output[n].part[0][lane];
+    return jumps;
+}
+
 void KM_ISA(km_formula_start)(const km_diffusion *diffusion, const km_scenario *scenario, km_start *start)
 {
     const km_formulas *formulas = diffusion->formulas;
     km_jet cell[KM_FORMULA_CELLS];
     load_scenario(cell, formulas, scenario, scenario->maturity, 1);
     KM_ISA(km_run_program)(&formulas->start, formulas->start.length, cell, 1, 1);
-    const km_jet *output = &cell[KM_PARAMETER_CELL + formulas->parameter_count + FIRST_START];
+    const km_jet *output = &cell[KM_PARAMETER_CELL + formulas->parameter_count + KM_FIRST_START];
     *start = (km_start){.state = {scenario->spot}};
     for (int i = 1; i < diffusion->states; i++) start->state[i] = output++->part[0][0];
     for (int i = 0; i < diffusion->states; i++) {
@@ -28,6 +44,7 @@ void KM_ISA(km_formula_start)(const km_diffusion *diffusion, const km_scenario *
         for (int j = i + 1; j < diffusion->states; j++)
             start->correlation[i][j] = start->correlation[j][i] = output++->part[0][0];
     }
+    start->jumps = read_jumps(diffusion, &cell[KM_PARAMETER_CELL + formulas->parameter_count], 0);
 }
 
 KM_INLINE void copy_out(double *to, int first, const km_jet *from, double offset, int lanes)
@@ -119,6 +136,26 @@ static double waking_variance(const km_model *model, const km_block *block, int 
     return may_wake ? km_max(QUIET_VARIANCE, later) : later;
 }
 
+static void add_jump_variance(const km_model *model, km_block *block, km_jet *cell)
+{
+    const km_formulas *formulas = model->diffusion->formulas;
+    km_jump_law law = model->diffusion->jump_law;
+    for (int first = 0; first < block->rows; first += KM_LANES) {
+        const km_jet *output = run_start(model, block, first, formulas->start.length, cell);
+        for (int row = first; row < block->rows && row < first + KM_LANES; row++) {
+            km_jumps jumps = read_jumps(model->diffusion, output, row - first);
+            if (!km_jumps_are_valid(law, &jumps)) block->variance[row] = -1;
+            if (!(block->variance[row] >= 0)) continue;
+            block->variance[row] += km_jump_variance(law, &jumps, block->maturity[row]);
+            /* The first jumps would reach every strike, so a derivative by their intensity is no limit. */
+            if (block->variance[row] == 0 && block->request.wanted >> KM_PARAMETER &&
+                block->moneyness[row] != 0)
+                block->variance[row] =
+                    QUIET_VARIANCE * block->maturity[row] * km_mean_square_jump(law, &jumps);
+        }
+    }
+}
+
 void KM_ISA(km_formula_variance)(const km_model *model, km_block *block)
 {
     const km_formulas *formulas = model->diffusion->formulas;
@@ -140,6 +177,7 @@ void KM_ISA(km_formula_variance)(const km_model *model, km_block *block)
             variance[row] = waking_variance(model, block, row, variance[row]);
     KM_SIMD for (int row = 0; row < rows; row++)
         variance[row] *= variance[row] < 0 ? 1 : block->maturity[row];
+    if (model->diffusion->jump_law) add_jump_variance(model, block, cell);
 }
 
 void KM_ISA(km_formula_vega_factor)(const km_model *model, const km_block *block, double *factor)

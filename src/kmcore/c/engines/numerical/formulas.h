@@ -6,11 +6,13 @@
 #include "model.h"
 
 #define KM_FORMULA_CELLS 160
+/* Among the outputs of the start program, the first after the vega factor. */
+#define KM_FIRST_START 3
 
 typedef struct {
     /* From the inputs of a series: today's volatility and a margin that is negative if the parameters do not
-       fit together; then the vega factor, each factor's start, and the correlations above the diagonal by
-       rows. */
+       fit together; then the vega factor, each factor's start, the correlations above the diagonal by rows,
+       and the fields of any km_jumps. */
     km_program start;
     int variance_steps; /* give the first two */
     /* From the spot, time, carry, parameters and factors: the drifts, the diffusions, and the short rate. */
@@ -19,7 +21,7 @@ typedef struct {
        steps only for a local volatility. */
     km_program variance_taylor;
     int parameter_count;
-    const km_series *kristensen_mele, *yang; /* the second may be null */
+    const km_series *kristensen_mele, *yang; /* null where they do not apply */
 } km_formulas;
 
 void KM_ISA(km_formula_start)(const km_diffusion *diffusion, const km_scenario *scenario, km_start *start);

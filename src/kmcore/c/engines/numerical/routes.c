@@ -3,8 +3,10 @@
 #include "engines/heat_kernel/benchmarks.h"
 #include "engines/local_vol/pagliarani_pascucci.h"
 #include "engines/numerical/engine.h"
+#include "engines/numerical/jumps/routes.h"
 #include "engines/numerical/roughness.h"
 #include "engines/series/series.h"
+#include "engines/xiu/xiu.h"
 
 /* A series is taken only if its estimate is this far inside the tolerance. */
 #define SERIES_MARGIN 4
@@ -59,7 +61,8 @@ static int series_can_be_trusted(const km_model *model, const km_route *route, c
                                  const km_request *request)
 {
     /* For a local volatility, Pagliarani and Pascucci's series is far better. */
-    return model->diffusion->is_smooth && !KM_ISA(km_pp_applies)(model, route, settings, request) &&
+    return model->diffusion->is_smooth && !model->diffusion->jump_law &&
+           !KM_ISA(km_pp_applies)(model, route, settings, request) &&
            KM_ISA(km_series_applies)(model, route, settings, request);
 }
 
@@ -98,15 +101,27 @@ const km_route KM_ISA(km_diffusion_automatic)[] = {KM_PP_TRUSTED_ROUTE(4),
                                                    SOLVERS,
                                                    {0}};
 const km_route KM_ISA(km_diffusion_exact)[] = {SOLVERS, {0}};
-const km_route KM_ISA(km_diffusion_named)[] = {
+static const km_route named_without_jumps[] = {
     NAMED_SERIES(KM_ROUTE_KRISTENSEN_MELE),
     NAMED_SERIES(KM_ROUTE_YANG),
     KM_PP_ROUTE,
     {KM_SOLVER_ROUTE(KM_ROUTE_FINITE_DIFFERENCE, KM_ISA(km_finite_difference)), .is_adaptive = 1},
     {KM_SOLVER_ROUTE(KM_ROUTE_MONTE_CARLO, KM_ISA(km_monte_carlo))},
     KM_BENCHMARK_ROUTES,
+    KM_XIU_ROUTE,
     {0},
 };
+
+static const km_route named_with_jumps[] = {
+    KM_XIU_ROUTE,
+    {KM_SOLVER_ROUTE(KM_ROUTE_MONTE_CARLO, KM_ISA(km_monte_carlo))},
+    {0},
+};
+
+const km_route *KM_ISA(km_named_routes)(const km_diffusion *diffusion)
+{
+    return diffusion->jump_law ? named_with_jumps : named_without_jumps;
+}
 
 void KM_ISA(km_link_model)(km_custom_model *custom)
 {
@@ -115,8 +130,9 @@ void KM_ISA(km_link_model)(km_custom_model *custom)
     model->is_numerical = common.is_numerical;
     model->variance = common.variance;
     model->vega_factor = common.vega_factor;
-    model->automatic = common.automatic;
-    model->exact = common.exact;
+    model->automatic = KM_ISA(km_diffusion_automatic);
+    model->exact = KM_ISA(km_diffusion_exact);
+    if (custom->diffusion.jump_law) model->automatic = model->exact = KM_ISA(km_jump_routes);
     model->diffusion = &custom->diffusion;
     model->extra_scratch_bytes = custom->series_cells * sizeof(km_jet);
     custom->diffusion.start = KM_ISA(km_formula_start);

@@ -10,17 +10,20 @@
 #include "model.h"
 
 #define KM_MAX_REPLICATES 64
+/* But for a binary put, this share of the forward stands for a strike of zero. */
+#define KM_LEAST_STRIKE 1e-12
 
 typedef struct {
     const km_diffusion *diffusion;
     const km_settings *settings;
     km_kind kind;
     int strikes;
-    const double *strike;    /* in any order; positive, or zero for a binary put, which then pays on absorption */
+    const double
+        *strike; /* in any order; positive, or zero for a binary put, which then pays on absorption */
     const double *is_call;   /* 1 or 0 */
     const double *tolerance; /* absolute, in the units of the values */
-    int wants_greeks;        /* nearby scenarios will follow: spot, maturity, dividend or one parameter moved */
-    const km_pulse *pulse;   /* for km_should_stop */
+    int wants_greeks;      /* nearby scenarios will follow: spot, maturity, dividend or one parameter moved */
+    const km_pulse *pulse; /* for km_should_stop */
 } km_problem;
 
 /* A solve gives each strike several values, such as one a grid or one a batch of paths. Each is a discounted
@@ -47,7 +50,9 @@ typedef struct {
     void (*release)(void *state); /* frees what `state` points to, after each expiry */
     /* The Greeks' steps, as a share of each input's natural scale: large where a solve is not smooth. */
     double step;
+    double spot_step;  /* if larger: gamma divides a solve's rounding by its square */
     int breaks_parity; /* its calls and puts need not agree, whatever the model */
+    int takes_jumps;   /* the others never get a model that has any */
 } km_solver;
 
 extern const km_solver KM_ISA(km_finite_difference), KM_ISA(km_collocation), KM_ISA(km_monte_carlo);

@@ -36,11 +36,11 @@ static void add_term_envelope(const km_tile *t, int n, int output, double *envel
 
 /* A user's series may have gaps, where the last terms vanish and later ones do not. Products of an early term
    with itself fall on later ones, so the first such product that is left out is a floor for the estimate. */
-static void raise_over_gaps(km_tile *t, int output, double *envelope)
+void KM_ISA(km_raise_over_gaps)(km_tile *t, int output, double *envelope)
 {
     km_expansion *x = &t->work->expansion;
     km_kind kind = t->block->request.kind;
-    for (int n = 0; n < x->order - 1; n++) {
+    for (int n = 0; x->series->layout.may_have_gaps && n < x->order - 1; n++) {
         int power = (x->order + 1) / (n + 1) + 1, lanes = x->lanes;
         km_lanes size;
         km_lanes_fill(size, 0, lanes);
@@ -68,5 +68,5 @@ void KM_ISA(km_estimate_error)(km_tile *t, int output, double *envelope)
     km_lanes_fill(envelope, 0, x->lanes);
     for (int n = x->order ? x->order - 1 : 0; n <= km_last_term(x->series, x->order); n++)
         add_term_envelope(t, n, output, envelope);
-    if (x->series->layout.may_have_gaps) raise_over_gaps(t, output, envelope);
+    KM_ISA(km_raise_over_gaps)(t, output, envelope);
 }

@@ -1,18 +1,19 @@
 /* Evaluates forms at the rows' strikes. */
 #include "engines/series/tile.h"
 
-#include "math/black.h"
+#include "engines/series/base.h"
 
 KM_INLINE void price_base_row(km_series_scratch *work, int row, double k, double ratio)
 {
-    double unit = km_min(1, ratio), s = work->gauss[row], inverse = work->precision[row];
-    km_black black = km_black_price(fabs(k), s, KM_BLACK_BRIEF, 0);
-    work->price[row] = unit * black.price;
-    work->cash[row] = unit * (k > 0 ? black.far_leg : -(black.price + black.far_leg));
-    work->gauss[row] = unit * black.density * inverse;
-    work->rounding[row] = unit * black.rounding;
-    work->precision[row] = inverse * inverse;
-    work->slope[row] = km_fma(k, inverse * inverse, 0.5);
+    double s = work->gauss[row];
+    km_base_row base = km_price_base_row(k, ratio, s, work->precision[row]);
+    work->price[row] = base.price;
+    work->cash[row] = base.cash;
+    work->gauss[row] = base.gauss;
+    work->rounding[row] = base.rounding;
+    work->variance[row] = s * s;
+    work->precision[row] = base.precision;
+    work->slope[row] = base.slope;
 }
 
 /* A base with its own forward prices the very option asked for, since the block's parity does not hold. The
@@ -29,22 +30,25 @@ KM_INLINE void price_shifted_row(const km_block *block, km_series_scratch *work,
     work->rounding[row] = km_fma(scale, work->rounding[row], 4 * KM_EPSILON * (scale + 1) * (ratio + 1));
 }
 
+void KM_ISA(km_measure_base)(km_tile *t, const double *variance)
+{
+    km_kind kind = t->block->request.kind;
+    int lanes = t->work->expansion.lanes;
+    KM_EACH_LANE(i, lanes) {
+        t->deviation[i] = sqrt(km_max(KM_LEAST_VARIANCE, variance[i]));
+        t->inverse_deviation[i] = 1 / t->deviation[i];
+        t->peak[i] = km_envelope_peak(kind, variance[i], t->inverse_deviation[i]);
+    }
+}
+
 void KM_ISA(km_price_base)(km_tile *t)
 {
     km_series_scratch *work = t->work;
     const km_block *block = t->block;
     km_base base = km_base_of(&work->expansion);
-    const double *variance = base.variance->part[0];
-    km_lanes deviation;
-    /* A vanilla's envelope is per unit of forward, which takes the largest K phi(d2) e^(d2^2/4). */
-    double growth = block->request.kind == KM_VANILLA ? 0.5 : 0;
-    KM_EACH_LANE(i, work->expansion.lanes) {
-        deviation[i] = sqrt(km_max(KM_LEAST_VARIANCE, variance[i]));
-        t->inverse_deviation[i] = 1 / deviation[i];
-        t->peak[i] = km_exp(growth * variance[i]) * t->inverse_deviation[i] * (1 / KM_ROOT_TWO_PI);
-    }
+    KM_ISA(km_measure_base)(t, base.variance->part[0]);
     /* s and 1/s wait in the columns that they turn into. */
-    km_spread_to_rows(t, work->gauss, deviation);
+    km_spread_to_rows(t, work->gauss, t->deviation);
     km_spread_to_rows(t, work->precision, t->inverse_deviation);
     int first = t->first_row, end = t->end_row;
     if (base.forward) {
@@ -84,9 +88,8 @@ void KM_ISA(km_evaluate_form)(const km_tile *t, const km_form *form, const doubl
             int row = first + i;
             double gauss = work->gauss[row], leg = cash[i] * work->cash[row];
             double correction = gauss > 0 ? gauss * sum[i] : 0, sizes = gauss > 0 ? gauss * fabs(size[i]) : 0;
-            double far = fabs(work->slope[row]) + 1, depth = km_min(2000, far * far / work->precision[row]);
-            double rounding = km_fma(KM_EPSILON * km_fma(2, depth, 16), sizes + fabs(leg),
-                                     fabs(price[i]) * work->rounding[row]);
+            double rounding = km_form_rounding(work->slope[row], work->variance[row], sizes + fabs(leg),
+                                               fabs(price[i]) * work->rounding[row]);
             value[row] = km_fma(price[i], work->price[row], leg + correction);
             error[row] = km_fma(error[row], km_clamp(block->strike_ratio[row], least, most), rounding);
         }

@@ -9,7 +9,7 @@
 #define KM_BASE_TERM (-1)
 
 typedef struct {
-    km_jet variance; /* of the Black-Scholes price that the sums correct */
+    KM_ALIGNED km_jet variance; /* of the Black-Scholes price that the sums correct */
     km_form_jet sum, carried;
     km_derivation derivation;
     km_recursion recursion;

@@ -1,5 +1,7 @@
 #include "engines/series/hermite.h"
 
+#include "engines/series/base.h"
+
 KM_INLINE void add_place(km_form *to, int place, double scale, const double *factor, const double *from,
                          int lanes)
 {
@@ -84,8 +86,8 @@ KM_INLINE void sum_backwards(const km_form *form, const int *index, const double
                                  km_fma(fall * precision[i], next[i], fabs(coefficient[i])));
         else
             KM_SWEEP(i, lanes,
-                     next[i] =
-                         km_fma(slope[i], newer[i], km_fma(-fall * precision[i], next[i], coefficient[i])));
+                     next[i] = km_hermite_step(place - KM_FIRST_HERMITE, slope[i], precision[i], newer[i],
+                                               next[i], coefficient[i]));
         older = newer;
         newer = next;
     }
@@ -109,11 +111,10 @@ void KM_ISA(km_add_hermite_envelope)(const double *coefficient, int stride, int 
     for (int k = (end - 1) | 1; k > 0; k -= 2) {
         const double *odd = k >= first && k < end ? coefficient + (k - first) * stride : zeros;
         const double *even = k > first ? coefficient + (k - 1 - first) * stride : zeros;
-        double outer = sqrt(k + 1), inner = sqrt(k);
         KM_SWEEP(i, lanes,
-                 bound[i] =
-                     km_fma(inner * inverse_deviation[i],
-                            km_fma(outer * inverse_deviation[i], above[i], fabs(odd[i])), fabs(even[i])));
+                 bound[i] = km_envelope_step(k - 1, inverse_deviation[i],
+                                             km_envelope_step(k, inverse_deviation[i], above[i], odd[i]),
+                                             even[i]));
         above = bound;
     }
     KM_SWEEP(i, lanes, envelope[i] += above[i] == 0 ? 0 : peak[i] * above[i]);

@@ -14,7 +14,7 @@
 #define KM_FORM_LENGTH (KM_FIRST_HERMITE + 2 * KM_MAX_ORDER + 1 + 4 + 2 + 2)
 
 typedef struct {
-    km_lanes at[KM_FORM_LENGTH];
+    KM_ALIGNED km_lanes at[KM_FORM_LENGTH];
     int first, end; /* the places outside these are zero, and unset */
 } km_form;
 

@@ -104,6 +104,12 @@ static void price_tile(km_tile *t)
     km_expansion *x = &t->work->expansion;
     const km_request *request = &t->block->request;
     load_inputs(t);
+    if (KM_ISA(km_is_plain_tile)(t)) {
+        x->depth = 1;
+        KM_ISA(km_expand)(x);
+        KM_ISA(km_price_plain_tile)(t);
+        return;
+    }
     for (int output = KM_VALUE; output < KM_BASE_VARIANCE && request->wanted >> output; output++) {
         if (!km_wants(request, output)) continue;
         x->depth = depth_of(t, output);

@@ -9,8 +9,8 @@
 typedef struct {
     km_expansion expansion;
     km_optimum optimum;
-    /* By row: W, B and G of hermite.h, the error of W, -d2/s and 1/w. */
-    km_column price, cash, gauss, rounding, slope, precision;
+    /* By row: W, B and G of hermite.h, the error of W, -d2/s, 1/w and w. */
+    km_column price, cash, gauss, rounding, slope, precision, variance;
 } km_series_scratch;
 
 /* The cells follow. */

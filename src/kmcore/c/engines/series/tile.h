@@ -11,9 +11,9 @@ typedef struct {
     km_block *block;
     km_series_scratch *work;
     int first_expiry, first_row, end_row;
-    int is_shared;                     /* some expiry has several rows */
-    int lane_of_row[KM_BLOCK_ROWS];    /* set if is_shared */
-    km_lanes inverse_deviation, peak;  /* 1/s, and the envelope's factor */
+    int is_shared;                               /* some expiry has several rows */
+    int lane_of_row[KM_BLOCK_ROWS];              /* set if is_shared */
+    KM_ALIGNED km_lanes deviation, inverse_deviation, peak; /* s, 1/s, and the envelope's factor */
     km_lanes term_share[KM_MAX_ORDER]; /* each term's envelope, as a share of a value at the money */
 } km_tile;
 
@@ -25,6 +25,13 @@ static inline void km_spread_to_rows(const km_tile *t, double *column, const dou
         km_lanes_scale(column + t->first_row, 1, by_lane, t->end_row - t->first_row);
 }
 
+/* Sets each lane's deviation, its inverse and its peak. */
+void KM_ISA(km_measure_base)(km_tile *t, const double *variance);
+
+/* Whether plain.h serves the tile; and its whole work, once the terms are expanded. */
+int KM_ISA(km_is_plain_tile)(const km_tile *t);
+void KM_ISA(km_price_plain_tile)(km_tile *t);
+
 /* Prices the Black-Scholes base of every row, once the expansion has its variance. */
 void KM_ISA(km_price_base)(km_tile *t);
 
@@ -34,6 +41,9 @@ void KM_ISA(km_evaluate_form)(const km_tile *t, const km_form *form, const doubl
 
 /* The envelope of the last two terms, and of any up to the series' estimate order. The value comes first. */
 void KM_ISA(km_estimate_error)(km_tile *t, int output, double *envelope);
+
+/* The last step of that, for a series that may have gaps. */
+void KM_ISA(km_raise_over_gaps)(km_tile *t, int output, double *envelope);
 
 /* Raises each row's greek_error to this envelope's share of the Greek's size. */
 void KM_ISA(km_weigh_greek_error)(const km_tile *t, const km_form *form, const double *envelope);

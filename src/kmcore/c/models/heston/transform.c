@@ -219,4 +219,23 @@ static void lean(const km_points *points, double *lean)
     KM_SIMD for (int i = 0; i < count; i++) lean[i] = lean_at(points, i);
 }
 
-const km_transform KM_ISA(km_heston_transform) = {log_moment, margin, lean};
+const km_transform KM_ISA(km_heston_transform) = {.log_moment = log_moment, .margin = margin, .lean = lean};
+
+void KM_ISA(km_heston_variance)(const km_model *model, km_block *block)
+{
+    (void)model;
+    int rows = block->rows;
+    KM_SIMD for (int row = 0; row < rows; row++) block->variance[row] = km_mean_variance(block, row);
+    /* With no variance at all, a little more would still reach every strike with a probability of its own
+       order. The derivatives by the parameters are then not zero, and need the transform. */
+    for (int row = 0; block->request.wanted >> KM_PARAMETER && row < rows; row++) {
+        double spread = block->parameter[KM_VOL_OF_VOL][row] * block->maturity[row];
+        if (block->variance[row] == 0 && block->moneyness[row] != 0)
+            block->variance[row] = 1e-8 * spread * spread;
+    }
+}
+
+void KM_ISA(km_heston_at_zero_strike)(km_block *block, int row)
+{
+    KM_ISA(km_transform_at_zero_strike)(&KM_ISA(km_heston_transform), KM_RHO + 1, block, row);
+}

@@ -1,7 +1,6 @@
 #include "panel.h"
 
-#define LAST_ORDERS 2 /* the Legendre coefficients that stand for all those left out */
-#define LAST_NODES 3  /* likewise for the tail */
+#define LAST_NODES 3 /* that stand for the tail */
 #define MILLER_START 44
 #define TILE 8
 
@@ -10,22 +9,9 @@ static double node_point(const km_panel *panel, const km_gauss_rule *gauss, int 
     return panel->low + 0.5 * (panel->high - panel->low) * (1 + gauss->point[i]);
 }
 
-KM_INLINE km_complex kernel(km_kind kind, double u)
-{
-    double inverse = 1 / (0.25 + u * u);
-    return km_cselect(kind == KM_BINARY, km_cx(0.5 * inverse, -u * inverse),
-                      km_cx(kind == KM_VANILLA ? inverse : 1, 0));
-}
-
-KM_INLINE km_complex control(const km_integrand *integrand, double u)
-{
-    return km_cexp(
-        km_cx(0.5 * (integrand->log_bond - integrand->variance * (0.25 + u * u)), -u * integrand->log_bond));
-}
-
 static double error_weight(const km_integrand *integrand, double u)
 {
-    return sqrt(km_cnorm(kernel(integrand->kind, u))) * (1 + integrand->sharpness * u * u);
+    return sqrt(km_cnorm(km_payoff_kernel(integrand->kind, u))) * (1 + integrand->sharpness * u * u);
 }
 
 km_argument KM_ISA(km_panel_argument)(const km_panel *panel, const km_gauss_rule *gauss)
@@ -51,14 +37,16 @@ static km_nodal sample(const km_panel *panel, const km_nodal transform[KM_VERSIO
     km_nodal value;
     for (int i = 0; i < KM_NODES; i++) {
         double u = node_point(panel, gauss, i);
-        km_complex less = version == KM_BEST ? control(integrand, u) : km_node(&transform[version], i);
-        km_set_node(&value, i,
-                    km_cmul(kernel(integrand->kind, u), km_csub(km_node(&transform[KM_BEST], i), less)));
+        km_complex less =
+            version == KM_BEST ? km_control_transform(integrand, u) : km_node(&transform[version], i);
+        km_set_node(
+            &value, i,
+            km_cmul(km_payoff_kernel(integrand->kind, u), km_csub(km_node(&transform[KM_BEST], i), less)));
     }
     return value;
 }
 
-static km_nodal expand(const km_nodal *value, const km_gauss_rule *gauss, double turn)
+km_nodal KM_ISA(km_expand_nodes)(const km_nodal *value, const km_gauss_rule *gauss, double turn)
 {
     km_nodal unwound, coefficient = {{0}, {0}};
     KM_SIMD for (int i = 0; i < KM_NODES; i++)
@@ -73,13 +61,13 @@ static km_nodal expand(const km_nodal *value, const km_gauss_rule *gauss, double
 static double last_orders(const km_nodal *coefficient)
 {
     double sum = 0;
-    for (int n = KM_NODES - LAST_ORDERS; n < KM_NODES; n++) sum += km_node_size(coefficient, n);
+    for (int n = KM_NODES - KM_LAST_ORDERS; n < KM_NODES; n++) sum += km_node_size(coefficient, n);
     return sum;
 }
 
 static double unresolved(const km_nodal *value, const km_gauss_rule *gauss, double turn)
 {
-    km_nodal coefficient = expand(value, gauss, turn);
+    km_nodal coefficient = KM_ISA(km_expand_nodes)(value, gauss, turn);
     return last_orders(&coefficient);
 }
 
@@ -110,7 +98,7 @@ static double node_error(const km_panel *panel, int i)
 static void extrapolate_ends(km_panel *panel, const km_gauss_rule *gauss)
 {
     double turn = panel->phase * 0.5 * (panel->high - panel->low);
-    km_nodal coefficient = expand(&panel->transform[KM_BEST], gauss, turn);
+    km_nodal coefficient = KM_ISA(km_expand_nodes)(&panel->transform[KM_BEST], gauss, turn);
     for (int side = 0; side < 2; side++) {
         double sign = side ? 1 : -1;
         km_complex sum = km_cx(0, 0);
@@ -131,7 +119,7 @@ static double bound_tail(const km_panel *panel, const km_gauss_rule *gauss, cons
     for (int i = 0; i < KM_NODES; i++) {
         double u = node_point(panel, gauss, i);
         double signal = km_max(0, km_node_size(&panel->transform[KM_BEST], i) - node_error(panel, i));
-        size[i] = (signal + sqrt(km_cnorm(control(integrand, u)))) * error_weight(integrand, u);
+        size[i] = (signal + sqrt(km_cnorm(km_control_transform(integrand, u)))) * error_weight(integrand, u);
         end = i >= KM_NODES - LAST_NODES ? km_max(end, size[i]) : 0;
         middle = i <= KM_NODES / 2 && i > KM_NODES / 2 - LAST_NODES ? km_max(middle, size[i]) : middle;
     }
@@ -202,23 +190,34 @@ static void spherical_bessel(const double *x, double bessel[KM_NODES][TILE])
     }
 }
 
-void KM_ISA(km_integrate_panel)(const km_panel *panel, const km_nodal transform[KM_VERSIONS], int is_last,
-                                const km_gauss_rule *gauss, const km_integrand *integrand, int strikes,
-                                const double *moneyness, km_integrals *integrals)
+km_panel_expansion KM_ISA(km_expand_panel)(const km_panel *panel, const km_nodal transform[KM_VERSIONS],
+                                           int is_last, const km_gauss_rule *gauss,
+                                           const km_integrand *integrand)
 {
-    double half = 0.5 * (panel->high - panel->low), middle = panel->low + half;
-    km_nodal coefficient[KM_TAIL], best = sample(panel, transform, KM_BEST, gauss, integrand);
+    double half = 0.5 * (panel->high - panel->low);
+    km_nodal best = sample(panel, transform, KM_BEST, gauss, integrand);
+    km_panel_expansion e = {.tail = km_cscale(is_last ? panel->high : 0, km_node(&best, KM_NODES - 1))};
     for (int version = 0; version < KM_VERSIONS; version++) {
         km_nodal value = version == KM_BEST ? best : sample(panel, transform, version, gauss, integrand);
-        coefficient[version] = expand(&value, gauss, panel->phase * half);
+        e.coefficient[version] = KM_ISA(km_expand_nodes)(&value, gauss, panel->phase * half);
+    }
+    for (int n = KM_NODES - KM_LAST_ORDERS; n < KM_NODES; n++)
+        km_set_node(&e.coefficient[KM_EXPANSION], n, km_node(&e.coefficient[KM_BEST], n));
+    return e;
+}
+
+void KM_ISA(km_integrate_expansion)(const km_panel *panel, const km_panel_expansion *expansion, int strikes,
+                                    const double *moneyness, km_integrals *integrals)
+{
+    double half = 0.5 * (panel->high - panel->low), middle = panel->low + half;
+    km_nodal coefficient[KM_TAIL];
+    km_complex tail = expansion->tail;
+    for (int part = 0; part < KM_TAIL; part++) {
         /* The integral of P_n(t) e^(ixt) over [-1, 1] is 2 i^n j_n(x). */
         km_complex factor = km_cx(2 * half, 0);
         for (int n = 0; n < KM_NODES; n++, factor = km_cx(-factor.im, factor.re))
-            km_set_node(&coefficient[version], n, km_cmul(factor, km_node(&coefficient[version], n)));
+            km_set_node(&coefficient[part], n, km_cmul(factor, km_node(&expansion->coefficient[part], n)));
     }
-    coefficient[KM_EXPANSION] = coefficient[KM_BEST];
-    km_complex tail = km_cscale(is_last ? panel->high : 0, km_node(&best, KM_NODES - 1));
-
     for (int first = 0; first < strikes; first += TILE) {
         const double *k = moneyness + first;
         double x[TILE], bessel[KM_NODES][TILE], cosine[TILE], sine[TILE];
@@ -233,7 +232,7 @@ void KM_ISA(km_integrate_panel)(const km_panel *panel, const km_nodal transform[
         spherical_bessel(x, bessel);
         for (int part = 0; part < KM_TAIL; part++) {
             double re[TILE] = {0}, im[TILE] = {0};
-            for (int n = part == KM_EXPANSION ? KM_NODES - LAST_ORDERS : 0; n < KM_NODES; n++)
+            for (int n = 0; n < KM_NODES; n++)
                 KM_SIMD for (int s = 0; s < TILE; s++) {
                     re[s] = km_fma(coefficient[part].re[n], bessel[n][s], re[s]);
                     im[s] = km_fma(coefficient[part].im[n], bessel[n][s], im[s]);

@@ -37,6 +37,27 @@ typedef struct {
     km_column re[KM_SOURCES], im[KM_SOURCES];
 } km_integrals;
 
+#define KM_LAST_ORDERS 2 /* the Legendre coefficients that stand for all those left out */
+
+/* Of the integrand, and then of what each source of error may have changed in it. */
+typedef struct {
+    km_nodal coefficient[KM_TAIL];
+    km_complex tail;
+} km_panel_expansion;
+
+KM_INLINE km_complex km_payoff_kernel(km_kind kind, double u)
+{
+    double inverse = 1 / (0.25 + u * u);
+    return km_cselect(kind == KM_BINARY, km_cx(0.5 * inverse, -u * inverse),
+                      km_cx(kind == KM_VANILLA ? inverse : 1, 0));
+}
+
+KM_INLINE km_complex km_control_transform(const km_integrand *integrand, double u)
+{
+    return km_cexp(
+        km_cx(0.5 * (integrand->log_bond - integrand->variance * (0.25 + u * u)), -u * integrand->log_bond));
+}
+
 km_argument KM_ISA(km_panel_argument)(const km_panel *panel, const km_gauss_rule *gauss);
 double KM_ISA(km_panel_weight)(const km_panel *panel, const km_gauss_rule *gauss,
                                const km_integrand *integrand);
@@ -47,8 +68,14 @@ KM_INLINE double km_tail_share(const km_panel *last, double moneyness)
 {
     return km_min(1, 16 / (last->high * fabs(moneyness - last->phase)));
 }
-void KM_ISA(km_integrate_panel)(const km_panel *panel, const km_nodal transform[KM_VERSIONS], int is_last,
-                                const km_gauss_rule *gauss, const km_integrand *integrand, int strikes,
-                                const double *moneyness, km_integrals *integrals);
+
+/* Legendre's coefficients of values that turn by `turn` over half a panel, once that is taken out. */
+km_nodal KM_ISA(km_expand_nodes)(const km_nodal *value, const km_gauss_rule *gauss, double turn);
+km_panel_expansion KM_ISA(km_expand_panel)(const km_panel *panel, const km_nodal transform[KM_VERSIONS],
+                                           int is_last, const km_gauss_rule *gauss,
+                                           const km_integrand *integrand);
+/* Reads only the panel's ends and phase. */
+void KM_ISA(km_integrate_expansion)(const km_panel *panel, const km_panel_expansion *expansion, int strikes,
+                                    const double *moneyness, km_integrals *integrals);
 
 #endif

@@ -38,7 +38,7 @@ void KM_ISA(km_make_lobatto_rule)(km_lobatto_rule *rule, int degree)
             x += slope / (degree * (degree + 1) * value[degree]);
             slope = legendre(degree, x, value);
         }
-        double weight = rule->end_weight / (value[degree] * value[degree]);
+        double weight = rule->weight[i] = rule->end_weight / (value[degree] * value[degree]);
         rule->point[i] = x;
         rule->highest[0][i] = (degree - 0.5) * weight * value[degree - 1];
         rule->highest[1][i] = 0.5 * degree * weight * value[degree];

@@ -26,7 +26,7 @@ typedef struct {
 } km_gauss_rule;
 
 typedef struct {
-    double point[KM_MOST_DEGREE + 1], end_weight;
+    double point[KM_MOST_DEGREE + 1], weight[KM_MOST_DEGREE + 1], end_weight;
     double first[KM_MOST_DEGREE + 1][KM_MOST_DEGREE + 1], second[KM_MOST_DEGREE + 1][KM_MOST_DEGREE + 1];
     double highest[2][KM_MOST_DEGREE + 1]; /* from values to the last two Legendre coefficients */
 } km_lobatto_rule;

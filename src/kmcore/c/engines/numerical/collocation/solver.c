@@ -6,6 +6,7 @@
 #include <stdlib.h>
 #include <string.h>
 
+#include "jumps.h"
 #include "math/normal.h"
 #include "plan.h"
 
@@ -26,7 +27,7 @@ typedef struct {
 
 static int applies(const km_diffusion *diffusion)
 {
-    return diffusion->states == 2 && !diffusion->has_own_drift;
+    return diffusion->states == 2 && !diffusion->has_own_drift && !diffusion->is_self_exciting;
 }
 
 /* How one strike's value is made of the Fourier integral and the bond. */
@@ -151,16 +152,17 @@ static int get_transform(km_panel_plan *plan, const km_panel *panel, const km_fa
 }
 
 static void bound_errors(workspace *space, const km_problem *problem, const km_scenario *scenario,
-                         const double *value)
+                         const double *value, const km_mixing *mixing)
 {
     const km_panel_plan *plan = &space->plan;
     const km_panel *last = &plan->panel[plan->last];
-    double common = 0,
+    double common = mixing->error,
            bond = plan->has_bond ? KM_ISA(km_panel_error)(plan, &plan->bond) / plan->bond.weight : 0;
     for (int p = 0; p < plan->panels; p++) common += KM_ISA(km_panel_error)(plan, &plan->panel[p]);
     for (int s = 0; s < problem->strikes; s++) {
         strike_terms terms = read_strike(problem, scenario, s);
-        double integral = common + last->error[KM_TAIL] * km_tail_share(last, terms.moneyness);
+        double integral =
+            common + last->error[KM_TAIL] * (mixing->law ? 1 : km_tail_share(last, terms.moneyness));
         space->error[s] = problem->strike[s] > 0 ? fabs(terms.by_integral) * integral + terms.by_bond * bond +
                                                        8 * KM_EPSILON * fabs(value[s])
                                                  : terms.unit * KM_ISA(km_explosion_bound)(&plan->survey);
@@ -177,6 +179,7 @@ static int solve(void *memory, const km_problem *problem, const km_scenario *sce
     km_factor factor = KM_ISA(km_read_factor)(problem->diffusion, scenario);
     const km_factor *moved = is_base || has_same_transform(plan, &factor) ? 0 : &factor;
     km_nodal transform[KM_VERSIONS];
+    km_mixing mixing = KM_ISA(km_start_mixing)(problem->diffusion, scenario);
     double bond_change[KM_SOURCES] = {0};
     plan->workshop.problem = problem;
     if (moved && !follow(space, &factor)) return 0;
@@ -192,9 +195,15 @@ static int solve(void *memory, const km_problem *problem, const km_scenario *sce
         space->moneyness[s] = read_strike(problem, scenario, s).moneyness;
     for (int p = 0; p < plan->panels; p++) {
         if (!get_transform(plan, &plan->panel[p], moved, transform)) return 0;
-        KM_ISA(km_integrate_panel)
-        (&plan->panel[p], transform, p == plan->last, &plan->workshop.gauss, &integrand, problem->strikes,
-         space->moneyness, integrals);
+        const km_panel *panel = &plan->panel[p];
+        const km_gauss_rule *gauss = &plan->workshop.gauss;
+        km_panel_expansion expansion =
+            KM_ISA(km_expand_panel)(panel, transform, p == plan->last, gauss, &integrand);
+        if (!(mixing.expected > 0))
+            KM_ISA(km_integrate_expansion)(panel, &expansion, problem->strikes, space->moneyness, integrals);
+        else if (!KM_ISA(km_integrate_mixed)(&mixing, panel, &expansion, gauss, &integrand, problem->strikes,
+                                             space->moneyness, integrals))
+            return 0;
     }
     replicates->count = 2 * KM_SOURCES - 1;
     for (int s = 0; s < problem->strikes; s++) {
@@ -208,7 +217,7 @@ static int solve(void *memory, const km_problem *problem, const km_scenario *sce
             replicates->value[2 * source][s] = terms.by_integral * integrals->im[source][s];
         }
     }
-    if (is_base) bound_errors(space, problem, scenario, replicates->value[0]);
+    if (is_base) bound_errors(space, problem, scenario, replicates->value[0], &mixing);
     return 1;
 }
 
@@ -238,4 +247,5 @@ const km_solver KM_ISA(km_collocation) = {
     .combine = combine,
     .release = release,
     .step = 3e-4,
+    .takes_jumps = 1,
 };

@@ -3,6 +3,8 @@
 #include <stdlib.h>
 #include <string.h>
 
+#include "alignment.h"
+#include "engines/numerical/finite_difference/jumps.h"
 #include "engines/numerical/finite_difference/survey.h"
 #include "math/elementary.h"
 
@@ -22,6 +24,7 @@ double KM_ISA(km_fd_work)(const km_fd_plan *plan, const km_diffusion *diffusion,
     if (diffusion->states == 2) nodes *= plan->axis[1].cells * level, cost = 1;
     if (km_fd_changes_in_time(diffusion, plan->growth))
         cost += km_fd_uses(diffusion) & 1 ? 0.5 + 2 * count_samples(plan, diffusion) : 0.5;
+    if (plan->jumps.law) cost += KM_ISA(km_fd_jump_work)(plan, diffusion->states, level);
     return cost * nodes * plan->steps * level;
 }
 
@@ -45,8 +48,7 @@ static int allocate(km_fd_generator *g)
                    4 * (size_t)g->stride + 64;
     g->memory = calloc(count, sizeof(double));
     if (!g->memory) return 0;
-    double *cursor = g->memory;
-    cursor += (0 - (uintptr_t)cursor) % 64 / sizeof(double);
+    double *cursor = km_cache_aligned(g->memory);
     g->spot_down = take_field(&cursor, g->spots, g->stride);
     g->spot_up = take_field(&cursor, g->spots, g->stride);
     g->mixed = take_field(&cursor, g->spots, g->stride);
@@ -135,7 +137,8 @@ static void average(km_fd_generator *g, int first, int rows, double time, double
             for (int j = 0; j < g->factors; j++) point[j] = spot;
         }
         g->diffusion->evaluate(g->diffusion, g->scenario, &points);
-        KM_SIMD for (int p = 0; p < count; p++) {
+        KM_SIMD for (int p = 0; p < count; p++)
+        {
             mean[KM_FD_SPOT_DRIFT][p] += share * spot_drift[p];
             mean[KM_FD_SPOT_VARIANCE][p] += share * volatility[p] * volatility[p];
             mean[KM_FD_FACTOR_DRIFT][p] += share * factor_drift[p];
@@ -166,7 +169,8 @@ static void set_spot_row(km_fd_generator *g, int i, int point)
     double below = y[i] / (y[i] - y[i - 1]), above = y[i] / (y[i + 1] - y[i]),
            both = y[i] / (y[i + 1] - y[i - 1]);
     double coupling = g->correlation * both;
-    KM_SIMD for (int j = 0; j < factors; j++) {
+    KM_SIMD for (int j = 0; j < factors; j++)
+    {
         down[j] = (variance[j] * below - (drift[j] - growth)) * both;
         up[j] = (variance[j] * above + (drift[j] - growth)) * both;
         mixed[j] = coupling * covariance[j] * across[j];
@@ -181,7 +185,8 @@ static void set_factor_row(km_fd_generator *g, int i, int point)
                  *variance = g->mean[KM_FD_FACTOR_VARIANCE] + point;
     double *down = g->factor_down + i * g->stride, *up = g->factor_up + i * g->stride;
     int last = g->factors - 1;
-    KM_SIMD for (int j = 1; j < last; j++) {
+    KM_SIMD for (int j = 1; j < last; j++)
+    {
         down[j] = (variance[j] * below[j] - drift[j]) * across[j];
         up[j] = (variance[j] * above[j] + drift[j]) * across[j];
     }

@@ -1,6 +1,8 @@
 /* Carries a unit mass from today's state to the maturity. */
 #include <stdlib.h>
 
+#include "alignment.h"
+#include "engines/numerical/finite_difference/jumps.h"
 #include "engines/numerical/finite_difference/law.h"
 #include "engines/numerical/finite_difference/step.h"
 #include "engines/numerical/finite_difference/survey.h"
@@ -89,8 +91,8 @@ static int sum_over_factor(km_fd_law *law, const km_fd_generator *g, const doubl
     return size < INFINITY;
 }
 
-static int run(km_fd_law *law, km_fd_generator *g, const km_fd_fields *fields, const km_problem *problem,
-               km_fd_progress *progress)
+static int run(km_fd_law *law, km_fd_generator *g, const km_fd_fields *fields, const km_fd_jump_matrix *jumps,
+               const km_problem *problem, km_fd_progress *progress)
 {
     int steps = g->plan->steps * g->level, changes = km_fd_changes_in_time(g->diffusion, g->plan->growth);
     double maturity = g->scenario->maturity,
@@ -100,7 +102,11 @@ static int run(km_fd_law *law, km_fd_generator *g, const km_fd_fields *fields, c
         double time = maturity * km_fd_elapsed((double)n / steps),
                step = maturity * km_fd_elapsed((n + 1.0) / steps) - time;
         if (n == 0 || changes) KM_ISA(km_fd_set_generator)(g, time, step);
+        if (n == 0) KM_ISA(km_fd_jump)(jumps, g, step / 2, fields->mass, fields->first, fields->second);
         KM_ISA(km_fd_step)(g, fields, step);
+        /* This step's second half of the jumps, with the next one's first. */
+        double both = maturity * km_fd_elapsed(km_min(1, (n + 2.0) / steps)) - time;
+        KM_ISA(km_fd_jump)(jumps, g, both / 2, fields->mass, fields->first, fields->second);
         if ((steps - 1 - n) % (steps / WATCHES + 1) == 0) watch_ends(g, fields->mass, most);
         progress->done += work;
         if (progress->done - progress->reported < WORK_BETWEEN_REPORTS) continue;
@@ -120,24 +126,29 @@ int KM_ISA(km_fd_march)(km_fd_law *law, const km_fd_plan *plan, const km_problem
     km_start start = {0};
     problem->diffusion->start(problem->diffusion, scenario, &start);
     km_fd_generator g;
+    km_fd_jump_matrix jumps;
+    km_fd_remainder remainder;
+    km_problem rest = *problem;
+    rest.diffusion =
+        KM_ISA(km_fd_without_jumps)(&remainder, problem->diffusion, scenario, plan->jumps.is_centred);
     *law = (km_fd_law){.level = level};
-    if (!KM_ISA(km_fd_open_generator)(&g, plan, problem, scenario, start.correlation[0][1], level)) return 0;
+    if (!KM_ISA(km_fd_open_generator)(&g, plan, &rest, scenario, start.correlation[0][1], level)) return 0;
     size_t field = (size_t)(g.spots + 2 * KM_FD_MARGIN) * g.stride;
     double *memory = calloc(5 * field + g.stride + 8, sizeof(double));
     law->count = g.spots;
     law->node = malloc(4 * sizeof(double) * g.spots);
-    int ok = memory && law->node;
+    int ok = KM_ISA(km_fd_open_jumps)(&jumps, &g, &start.jumps) && memory && law->node;
     if (ok) {
         law->mass = law->node + g.spots;
         law->cumulative = law->mass + g.spots;
         law->put = law->cumulative + g.spots;
-        double *aligned = memory + (0 - (uintptr_t)memory) % 64 / sizeof(double),
-               *x = aligned + KM_FD_MARGIN * g.stride;
+        double *aligned = km_cache_aligned(memory), *x = aligned + KM_FD_MARGIN * g.stride;
         km_fd_fields fields = {
             x, x + field, x + 2 * field, x + 3 * field, x + 4 * field, aligned + 5 * field};
         place_start(&g, &fields, start.state[1], law->mass);
-        ok = run(law, &g, &fields, problem, progress);
+        ok = run(law, &g, &fields, &jumps, problem, progress);
     }
+    KM_ISA(km_fd_close_jumps)(&jumps);
     free(memory);
     free(g.memory);
     return ok;

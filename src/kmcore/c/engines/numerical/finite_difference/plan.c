@@ -2,6 +2,7 @@
 #include "engines/numerical/finite_difference/plan.h"
 
 #include "engines/numerical/finite_difference/detail.h"
+#include "engines/numerical/finite_difference/jumps.h"
 
 static void cover(km_fd_survey *survey, const km_fd_survey *other)
 {
@@ -83,7 +84,10 @@ static int is_sound(const km_fd_axis *axis)
 int KM_ISA(km_fd_make_plan)(km_fd_plan *plan, const km_problem *problem, const km_scenario *scenario,
                             km_fd_adjustment adjustment)
 {
-    const km_diffusion *diffusion = problem->diffusion;
+    km_fd_jump_plan jumps = KM_ISA(km_fd_plan_jumps)(problem->diffusion, scenario);
+    km_fd_remainder remainder;
+    const km_diffusion *diffusion =
+        KM_ISA(km_fd_without_jumps)(&remainder, problem->diffusion, scenario, jumps.is_centred);
     int has_factor = diffusion->states == 2;
     km_start start = {0};
     diffusion->start(diffusion, scenario, &start);
@@ -116,5 +120,7 @@ int KM_ISA(km_fd_make_plan)(km_fd_plan *plan, const km_problem *problem, const k
         spread = spread_by_drift(&spot_line, &factor);
         cover_ends(&spot_line, factor.end, &spot);
     }
+    plan->jumps = jumps;
+    if (jumps.law && !KM_ISA(km_fd_survey_jumps)(&plan->jumps, problem, &spot_line, &spot)) return 0;
     return KM_ISA(km_fd_plan_spot)(plan, problem, &spot_line, &spot, spread) && is_sound(plan->axis);
 }

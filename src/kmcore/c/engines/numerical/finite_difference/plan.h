@@ -20,7 +20,17 @@ typedef enum { KM_FD_STAYS, KM_FD_DRIFTS_BACK, KM_FD_REFLECTS } km_fd_end_rule;
 enum { KM_FD_LOW_SPOT, KM_FD_HIGH_SPOT, KM_FD_FACTOR, KM_FD_STRAYS };
 
 typedef struct {
+    km_jump_law law;
+    km_jumps jumps; /* of the prepared scenario */
+    double expected;
+    int is_centred;  /* the jumps' steps take out their mean, and leave it to the diffusion's */
+    double fineness; /* multiplies the spot's cells */
+    double rarity;
+} km_fd_jump_plan;
+
+typedef struct {
     km_fd_adjustment adjustment;
+    km_fd_jump_plan jumps;
     /* The spot's axis holds S / (spot e^(growth t)), which takes out most of a traded spot's drift. */
     double spot, growth;
     km_fd_axis axis[2];

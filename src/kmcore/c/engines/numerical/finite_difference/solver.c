@@ -5,6 +5,7 @@
 #include "engines/numerical/finite_difference/extrapolation.h"
 #include "engines/numerical/finite_difference/generator.h"
 #include "engines/numerical/finite_difference/law.h"
+#include "engines/numerical/jumps/routes.h"
 
 #define RUNGS 20
 #define FIRST_RUNGS 5
@@ -26,7 +27,10 @@ typedef struct {
 
 static int first_rung(const ladder *l) { return l->rungs > REPLICATES ? l->rungs - REPLICATES : 0; }
 
-static int applies(const km_diffusion *diffusion) { return diffusion->states <= 2; }
+static int applies(const km_diffusion *diffusion)
+{
+    return diffusion->states <= 2 && !diffusion->is_self_exciting;
+}
 
 static void release(void *state)
 {
@@ -176,12 +180,9 @@ static int solve(void *state, const km_problem *problem, const km_scenario *scen
     return ok;
 }
 
-const km_solver KM_ISA(km_finite_difference) = {
-    .state_bytes = sizeof(ladder),
-    .applies = applies,
-    .prepare = prepare,
-    .solve = solve,
-    .combine = combine,
-    .release = release,
-    .step = 1e-3,
-};
+#define LADDER                                                                                               \
+    .state_bytes = sizeof(ladder), .applies = applies, .prepare = prepare, .solve = solve,                   \
+    .combine = combine, .release = release, .step = 1e-3
+
+const km_solver KM_ISA(km_finite_difference) = {LADDER};
+const km_solver KM_ISA(km_integro_differential) = {LADDER, .takes_jumps = 1};

@@ -136,6 +136,12 @@ static void choose_scheme(km_dynamics *dynamics, km_step_scratch *scratch)
     for (int p = 1; p < 3; p++)
         fall[p] = 0.5 * scratch->diffusion[0][p] * scratch->diffusion[0][p] - scratch->drift[0][p];
     dynamics->scheme.absorbs = fall[2] == INFINITY || fall[2] > fall[1] + 1e-6 * fabs(fall[1]);
+    /* From e^-100 to e^-200 of the spot, a power -1 grows by 3e43. */
+    if (!dynamics->diffusion->leaves_zero || !(scratch->drift[0][2] > 1e43 * fabs(scratch->drift[0][1])))
+        return;
+    double noise_growth = scratch->diffusion[0][2] / scratch->diffusion[0][1];
+    dynamics->scheme.moves_in_level = noise_growth * noise_growth > 1e43;
+    dynamics->scheme.absorbs = 0;
 }
 
 int KM_ISA(km_set_dynamics)(km_dynamics *dynamics, const km_diffusion *diffusion, const km_scenario *scenario,
@@ -143,12 +149,16 @@ int KM_ISA(km_set_dynamics)(km_dynamics *dynamics, const km_diffusion *diffusion
 {
     km_start start = {0};
     diffusion->start(diffusion, scenario, &start);
-    *dynamics =
-        (km_dynamics){.diffusion = diffusion, .scenario = scenario, .reads_spot = reads_spot(diffusion)};
+    *dynamics = (km_dynamics){.diffusion = diffusion,
+                              .scenario = scenario,
+                              .reads_spot = reads_spot(diffusion),
+                              .jumps = start.jumps};
     for (int i = 0; i < diffusion->states; i++) {
         dynamics->start[i] = i ? start.state[i] : scenario->spot;
         if (!km_is_finite(dynamics->start[i]) || (diffusion->is_positive[i] && dynamics->start[i] < 0))
             return 0;
+        /* A factor needs room below the cap on its paths. */
+        if (i && fabs(dynamics->start[i]) > 1e-10 * KM_LARGEST_FACTOR) return 0;
     }
     if (scheme) {
         dynamics->scheme = *scheme;

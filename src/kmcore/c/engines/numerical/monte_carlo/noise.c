@@ -6,34 +6,21 @@
 #include "math/normal.h"
 
 #define HALF (KM_BUNDLE / 2)
-#define GOLDEN 0x9e3779b97f4a7c15u
 
-enum { INDEPENDENT_STREAM, BRIDGE_STREAM, SHIFT_STREAM };
-
-/* Output `counter` of the SplitMix64 stream that starts at `key` (Steele, Lea and Flood, 2014). */
-KM_INLINE uint64_t random_bits(uint64_t key, uint64_t counter)
-{
-    uint64_t x = key + (counter + 1) * GOLDEN;
-    x = (x ^ x >> 30) * 0xbf58476d1ce4e5b9u;
-    x = (x ^ x >> 27) * 0x94d049bb133111ebu;
-    return x ^ x >> 31;
-}
+enum { INDEPENDENT_STREAM, BRIDGE_STREAM, SHIFT_STREAM, JUMP_STREAM };
 
 static uint64_t stream_key(uint64_t seed, int stream, int64_t place)
 {
-    return random_bits(random_bits(random_bits(seed, 0), (uint64_t)stream), (uint64_t)place);
+    return km_random_bits(km_random_bits(km_random_bits(seed, 0), (uint64_t)stream), (uint64_t)place);
 }
-
-/* The upper 52 bits as a number in [0, 1). */
-KM_INLINE double unit_interval(uint64_t bits) { return km_from_bits(bits >> 12 | km_bits(1.0)) - 1; }
 
 /* Box and Muller's pairs, with 38 bits for the radius, which reaches 7.3, and 26 for the angle. */
 KM_INLINE void fill_normals(uint64_t key, int64_t bundle, int pairs, double *normal)
 {
     KM_SIMD for (int p = 0; p < pairs; p++) {
-        uint64_t bits = random_bits(key, (uint64_t)bundle * (uint64_t)pairs + (uint64_t)p);
-        double radius = sqrt(-2 * km_log_of_sum(unit_interval(bits << 26) + 0x1p-39, 0));
-        km_circle turn = km_sincos(2 * KM_PI * unit_interval(bits >> 38 << 38));
+        uint64_t bits = km_random_bits(key, (uint64_t)bundle * (uint64_t)pairs + (uint64_t)p);
+        double radius = sqrt(-2 * km_log_of_sum(km_unit_interval(bits << 26) + 0x1p-39, 0));
+        km_circle turn = km_sincos(2 * KM_PI * km_unit_interval(bits >> 38 << 38));
         normal[p] = radius * turn.cos;
         normal[pairs + p] = radius * turn.sin;
     }
@@ -44,6 +31,16 @@ void KM_ISA(km_independent_normals)(uint64_t seed, int64_t bundle, int64_t step,
 {
     for (int n = 0; n < noises; n++)
         fill_normals(stream_key(seed, INDEPENDENT_STREAM, step * KM_MAX_STATES + n), bundle, HALF, normal[n]);
+}
+
+uint64_t KM_ISA(km_jump_key)(uint64_t seed, int64_t bundle, int64_t draw)
+{
+    return km_random_bits(stream_key(seed, JUMP_STREAM, draw), (uint64_t)bundle);
+}
+
+void KM_ISA(km_keyed_normals)(uint64_t key, int count, km_per_path *normal)
+{
+    for (int n = 0; n < count; n++) fill_normals(key, n, HALF, normal[n]);
 }
 
 /* The normal quantile to about 1e-8, by two Newton steps on the logarithm of the tail. */
@@ -76,9 +73,17 @@ static void lattice_normals(uint64_t seed, int64_t bundle, int coordinate, doubl
         uint64_t index = 2 * (uint64_t)(bundle * (HALF / KM_SAMPLES) + n);
         uint64_t point = reversed(index) * km_lattice_vector[coordinate];
         KM_SIMD for (int s = 0; s < KM_SAMPLES; s++) {
-            double u = unit_interval(point + random_bits(key, (uint64_t)s));
+            double u = km_unit_interval(point + km_random_bits(key, (uint64_t)s));
             normal[n * KM_SAMPLES + s] = normal_quantile(fabs(2 * u - 1));
         }
+    }
+}
+
+void KM_ISA(km_lattice_normals)(uint64_t seed, int64_t bundle, int count, km_per_path *normal)
+{
+    for (int n = 0; n < count; n++) {
+        lattice_normals(seed, bundle, n, normal[n]);
+        KM_SIMD for (int p = 0; p < HALF; p++) normal[n][HALF + p] = -normal[n][p];
     }
 }
 
@@ -87,10 +92,11 @@ static int knot_step(const km_bridge *bridge, int knot)
     return (int)((int64_t)bridge->steps * knot / bridge->knots);
 }
 
-void KM_ISA(km_start_bridge)(km_bridge *bridge, uint64_t seed, int64_t bundle, int noises, int steps)
+void KM_ISA(km_start_bridge)(km_bridge *bridge, uint64_t seed, int64_t bundle, int noises, int steps,
+                             int coordinate)
 {
-    int knots = KM_MAX_KNOTS, coordinate = 0;
-    while (knots > steps || knots * noises > KM_LATTICE_DIMENSIONS) knots /= 2;
+    int knots = KM_MAX_KNOTS;
+    while (knots > steps || coordinate + knots * noises > KM_LATTICE_DIMENSIONS) knots /= 2;
     bridge->seed = seed, bridge->bundle = bundle;
     bridge->noises = noises, bridge->steps = steps, bridge->knots = knots;
     bridge->step = 0, bridge->knot = 1;

@@ -9,6 +9,7 @@
 
 /* ln(S/spot) stays within this of zero wherever a formula reads S. At the lower end it may be absorbed. */
 #define KM_LOG_SPOT_LIMIT 200.0
+#define KM_LARGEST_FACTOR 1e60
 
 /* Except near absorption, a spot whose volatility depends on it has at most this log-variance in a step. */
 #define KM_LARGEST_UPPER_STEP 0.5
@@ -17,6 +18,7 @@
 typedef struct {
     int hides_spot_noise; /* no formula reads the spot, so its own noise can be integrated exactly */
     int absorbs;
+    int moves_in_level;              /* the spot can touch zero, and is pushed off it again */
     int is_lognormal[KM_MAX_STATES]; /* a positive factor whose noise fades too fast for it to reach zero */
     double control_scale;            /* about the deviation of ln S at maturity; 0 for no control */
 } km_scheme;
@@ -27,6 +29,7 @@ typedef struct {
     km_scheme scheme;
     int noises, reads_spot;
     double start[KM_MAX_STATES];
+    km_jumps jumps;
     double low[KM_MAX_STATES], high[KM_MAX_STATES]; /* a factor's range; an end may be infinite */
     double loading[KM_MAX_STATES][KM_MAX_STATES];   /* of each state on the independent noises */
     double hidden_share;                            /* of the spot's variance */
@@ -79,11 +82,11 @@ int KM_ISA(km_take_survey)(const km_dynamics *dynamics, km_survey *survey);
 /* A number of steps that resolves the surveyed activity: a multiple of 16, from 64 to 2048. */
 int KM_ISA(km_sound_steps)(const km_survey *survey);
 
-/* Zeros on a cache line's boundary, to be freed with free(). */
-static inline void *km_aligned_zeros(size_t bytes)
+/* A step of any length is then exact. */
+KM_INLINE int km_is_constant(const km_diffusion *diffusion)
 {
-    void *memory = aligned_alloc(64, (bytes + 63) / 64 * 64);
-    return memory ? memset(memory, 0, bytes) : NULL;
+    return diffusion->states == 1 &&
+           !(diffusion->drift_uses[0] | diffusion->diffusion_uses[0] | diffusion->rate_uses);
 }
 
 KM_INLINE int km_is_finite(double x) { return fabs(x) < INFINITY; }

@@ -1,6 +1,7 @@
 #include "engines/numerical/monte_carlo/simulation.h"
 
-#include "engines/numerical/monte_carlo/paths.h"
+#include "alignment.h"
+#include "engines/numerical/monte_carlo/jumps.h"
 #include "math/elementary.h"
 
 /* Pricing removes most of the bias by extrapolating. Paths cannot, so they take more steps. */
@@ -12,6 +13,7 @@ typedef struct {
     km_per_path normal[KM_MAX_STATES], shock[KM_MAX_STATES], value;
     km_scenario scenario;
     km_dynamics dynamics;
+    km_jumper jumper;
     double carry; /* the spot's drift over that of state 0 */
 } workspace;
 
@@ -21,7 +23,7 @@ typedef struct {
     int from, to;
 } rows;
 
-static int set_up(const km_simulation *simulation, workspace *work)
+static km_simulation_outcome set_up(const km_simulation *simulation, workspace *work)
 {
     km_scenario *scenario = &work->scenario;
     *scenario = simulation->scenario;
@@ -30,13 +32,11 @@ static int set_up(const km_simulation *simulation, workspace *work)
         scenario->spot *= km_exp(work->carry * scenario->maturity);
         scenario->dividend = scenario->rate;
     }
-    return KM_ISA(km_set_dynamics)(&work->dynamics, simulation->diffusion, scenario, NULL, 0, &work->scratch);
-}
-
-static int is_constant(const km_diffusion *diffusion)
-{
-    return diffusion->states == 1 &&
-           !(diffusion->drift_uses[0] | diffusion->diffusion_uses[0] | diffusion->rate_uses);
+    if (!KM_ISA(km_set_dynamics)(&work->dynamics, simulation->diffusion, scenario, NULL, 0, &work->scratch))
+        return KM_SIMULATION_UNDEFINED;
+    if (km_single_jumps(&work->dynamics) > KM_MOST_EXCITED_JUMPS) return KM_SIMULATION_TOO_MANY_JUMPS;
+    return KM_ISA(km_set_jumper)(&work->jumper, &work->dynamics, NULL) ? KM_SIMULATED
+                                                                       : KM_SIMULATION_UNDEFINED;
 }
 
 km_simulation_outcome KM_ISA(km_simulation_steps)(const km_simulation *simulation, int *steps)
@@ -44,11 +44,12 @@ km_simulation_outcome KM_ISA(km_simulation_steps)(const km_simulation *simulatio
     workspace *work = km_aligned_zeros(sizeof *work);
     if (!work) return KM_SIMULATION_OUT_OF_MEMORY;
     km_survey survey;
-    int is_sound = set_up(simulation, work) && KM_ISA(km_take_survey)(&work->dynamics, &survey);
-    if (is_sound)
-        *steps = is_constant(simulation->diffusion) ? 0 : REFINEMENT * KM_ISA(km_sound_steps)(&survey);
-    free(work);
-    return is_sound ? KM_SIMULATED : KM_SIMULATION_UNDEFINED;
+    km_simulation_outcome outcome = set_up(simulation, work);
+    if (!outcome && !KM_ISA(km_take_survey)(&work->dynamics, &survey)) outcome = KM_SIMULATION_UNDEFINED;
+    if (!outcome)
+        *steps = km_is_constant(simulation->diffusion) ? 0 : REFINEMENT * KM_ISA(km_sound_steps)(&survey);
+    km_free_aligned(work);
+    return outcome;
 }
 
 static void store(const km_simulation *simulation, rows span, int64_t column, const double *value,
@@ -73,36 +74,49 @@ static void record(const km_simulation *simulation, rows span, int64_t column, w
     store(simulation, span, column, work->value, simulation->discount);
 }
 
-static int run_bundle(const km_simulation *simulation, rows span, workspace *work)
+static int jump(workspace *work, double span)
+{
+    if (!work->dynamics.diffusion->jump_law || span == 0) return 1;
+    if (!KM_ISA(km_draw_jumps)(&work->jumper, span)) return 0;
+    KM_ISA(km_apply_jumps)(&work->dynamics, work->jumper.shift, &work->bundle);
+    return 1;
+}
+
+static km_simulation_outcome run_bundle(const km_simulation *simulation, rows span, workspace *work)
 {
     const km_dynamics *dynamics = &work->dynamics;
     int64_t taken = 0;
     KM_ISA(km_start_bundle)(dynamics, &work->bundle);
+    KM_ISA(km_start_jumps)(&work->jumper, simulation->seed, span.first / KM_BUNDLE);
     for (int64_t column = 0; column < simulation->times; column++) {
         double before = column ? simulation->time[column - 1] : 0;
         for (int64_t n = 0; n < simulation->steps[column]; n++) {
             double h = (simulation->time[column] - before) / (double)simulation->steps[column];
-            KM_ISA(km_independent_normals)(simulation->seed, span.first / KM_BUNDLE, taken++,
-                                           dynamics->noises, work->normal);
+            KM_ISA(km_independent_normals)
+            (simulation->seed, span.first / KM_BUNDLE, taken++, dynamics->noises, work->normal);
             KM_ISA(km_correlate)(dynamics, work->normal, work->shock);
             km_time_step step = {before + (double)n * h, h, 0};
-            if (!KM_ISA(km_advance)(dynamics, step, work->shock, &work->bundle, &work->scratch)) return 0;
+            if (!KM_ISA(km_advance)(dynamics, step, work->shock, &work->bundle, &work->scratch))
+                return KM_SIMULATION_UNDEFINED;
+            if (dynamics->reads_spot && !jump(work, h)) return KM_SIMULATION_TOO_MANY_JUMPS;
         }
+        if (!dynamics->reads_spot && !jump(work, simulation->time[column] - before))
+            return KM_SIMULATION_TOO_MANY_JUMPS;
         record(simulation, span, column, work);
     }
-    return 1;
+    return KM_SIMULATED;
 }
 
 km_simulation_outcome KM_ISA(km_simulate)(const km_simulation *simulation, int64_t start, int64_t stop)
 {
     workspace *work = km_aligned_zeros(sizeof *work);
     if (!work) return KM_SIMULATION_OUT_OF_MEMORY;
-    int is_sound = set_up(simulation, work);
-    for (int64_t first = start - start % KM_BUNDLE; is_sound && first < stop; first += KM_BUNDLE) {
+    km_simulation_outcome outcome = set_up(simulation, work);
+    for (int64_t first = start - start % KM_BUNDLE; !outcome && first < stop; first += KM_BUNDLE) {
         rows span = {first, first < start ? (int)(start - first) : 0,
                      stop - first < KM_BUNDLE ? (int)(stop - first) : KM_BUNDLE};
-        is_sound = run_bundle(simulation, span, work);
+        outcome = run_bundle(simulation, span, work);
     }
-    free(work);
-    return is_sound ? KM_SIMULATED : KM_SIMULATION_UNDEFINED;
+    km_free_aligned(work);
+    return outcome;
 }

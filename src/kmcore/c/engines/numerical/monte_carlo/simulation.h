@@ -15,7 +15,12 @@ typedef struct {
     double *state[KM_MAX_STATES], *discount;
 } km_simulation;
 
-typedef enum { KM_SIMULATED, KM_SIMULATION_OUT_OF_MEMORY, KM_SIMULATION_UNDEFINED } km_simulation_outcome;
+typedef enum {
+    KM_SIMULATED,
+    KM_SIMULATION_OUT_OF_MEMORY,
+    KM_SIMULATION_UNDEFINED,
+    KM_SIMULATION_TOO_MANY_JUMPS
+} km_simulation_outcome;
 
 /* A number of steps to the last time that suits the model: 0 if a step of any length is exact. It reads only
    the diffusion and the scenario. */

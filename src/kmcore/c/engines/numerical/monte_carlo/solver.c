@@ -30,9 +30,13 @@ typedef struct {
     km_sampling sampling;
     km_survey survey;
     double spent, change_weight;
+    double jump_work;   /* on each path, besides the steps */
+    double jump_growth; /* how much more than its start the spot's far upper tail is worth */
+    km_scenario base;
+    double tail_sensitivity; /* to the latest move, which the next differences are by */
     km_tallies *tallies;
     /* From the base scenario, by strike. */
-    double control_weight[KM_BLOCK_ROWS], unseen[KM_BLOCK_ROWS];
+    double control_weight[KM_BLOCK_ROWS], mean_payoff[KM_BLOCK_ROWS], unseen[KM_BLOCK_ROWS];
     error_parts error[KM_BLOCK_ROWS];
 } plan;
 
@@ -77,7 +81,7 @@ static void combine(const void *state, int strike, const double *replicates, int
     const plan *self = state;
     error_parts parts = measure(self, replicates, value);
     (void)count;
-    *error = parts.noise + parts.bias + (is_base ? self->unseen[strike] : 0);
+    *error = parts.noise + parts.bias + (is_base ? 1 : self->tail_sensitivity) * self->unseen[strike];
 }
 
 static double path_count(const plan *self) { return (double)self->sampling.bundles * KM_BUNDLE; }
@@ -86,10 +90,18 @@ static double path_count(const plan *self) { return (double)self->sampling.bundl
 static double control_weight(const plan *self, const km_sums *payoff)
 {
     const km_sums *control = &self->tallies->control;
-    double mean = total(control->sum[0], KM_SAMPLES) / path_count(self);
+    double mean = total(control->sum[0], KM_SAMPLES) / total(self->tallies->weight, KM_SAMPLES);
     double variance = total(control->with_control, KM_SAMPLES) - mean * total(control->sum[0], KM_SAMPLES);
     double covariance = total(payoff->with_control, KM_SAMPLES) - mean * total(payoff->sum[0], KM_SAMPLES);
     return variance > 1e-20 * path_count(self) ? covariance / variance : 0;
+}
+
+/* The paths' weights have a mean of 1, and so are a second control, with this as its weight. */
+static double mean_payoff(const plan *self, int k)
+{
+    const km_tallies *tallies = self->tallies;
+    double control = self->control_weight[k] * total(tallies->control.sum[0], KM_SAMPLES);
+    return (total(tallies->strike[k].sum[0], KM_SAMPLES) - control) / total(tallies->weight, KM_SAMPLES);
 }
 
 /* What events too rare for these paths could add: their chance, times a payoff typical of the tail. */
@@ -99,16 +111,18 @@ static double unseen_value(const plan *self, const km_problem *problem, const km
     const km_survey *survey = &self->survey;
     double chance = UNSEEN_PATHS / path_count(self), strike = problem->strike[k];
     double discount = km_exp(-scenario->rate * scenario->maturity);
-    if (problem->kind == KM_BINARY) return chance * discount;
+    double jump_reach = self->sampling.proposal.tail_reach;
+    if (problem->kind == KM_BINARY) return chance * discount * (1 + km_min(0.5, jump_reach));
     if (problem->kind == KM_DENSITY) return chance / (strike * km_max(1e-100, survey->deviation)) * 4;
     double highest = scenario->spot * km_exp(km_min(KM_LOG_SPOT_LIMIT, self->tallies->highest_log_spot));
-    double level =
-        problem->is_call[k] && problem->diffusion->has_own_drift ? highest : km_min(strike, highest);
+    int is_unbounded = problem->is_call[k] && problem->diffusion->has_own_drift;
+    double level = is_unbounded ? highest * self->jump_growth : km_min(strike, highest);
     /* What is left of a call beyond every path may be a martingale's defect, or a tail that was not sampled.
      */
     double left =
         problem->is_call[k] && strike > highest ? km_min(fabs(value), discount * strike * chance) : 0;
-    return discount * level * (chance * survey->widest_deviation + 64 * KM_EPSILON) + left;
+    return discount * level * (chance * km_min(1, survey->widest_deviation + jump_reach) + 64 * KM_EPSILON) +
+           left;
 }
 
 static int set_replicates(const plan *self, const km_problem *problem, const km_scenario *scenario, int k,
@@ -124,7 +138,8 @@ static int set_replicates(const plan *self, const km_problem *problem, const km_
         for (int l = 0; l < KM_LEVELS; l++)
             level[l] = (payoff->sum[l][s] - self->control_weight[k] * control->sum[l][s]) * share;
         double change = level[0] - level[1];
-        replicates[VALUES + s] = asset + level[0] + change;
+        double surplus = (self->tallies->weight[s] - path_count(self) / KM_SAMPLES) * share;
+        replicates[VALUES + s] = asset + level[0] + change - self->mean_payoff[k] * surplus;
         replicates[RESIDUES + s / 2] += 0.5 * (2 * change - (level[1] - level[2]));
         replicates[CHANGES + s / 2] += 0.5 * change;
     }
@@ -136,10 +151,13 @@ static int solve(void *state, const km_problem *problem, const km_scenario *scen
 {
     plan *self = state;
     if (!KM_ISA(km_tally_paths)(problem, scenario, &self->sampling, self->tallies)) return 0;
+    if (is_base) self->base = *scenario;
+    self->tail_sensitivity = KM_ISA(km_tail_sensitivity)(problem->diffusion, &self->base, scenario);
     replicates->count = REPLICATES;
     for (int k = 0; k < problem->strikes; k++) {
         double own[REPLICATES], value;
         if (is_base) self->control_weight[k] = control_weight(self, &self->tallies->strike[k]);
+        if (is_base) self->mean_payoff[k] = mean_payoff(self, k);
         if (!set_replicates(self, problem, scenario, k, own)) return 0;
         for (int n = 0; n < REPLICATES; n++) replicates->value[n][k] = own[n];
         if (!is_base) continue;
@@ -162,27 +180,36 @@ static int plan_first_effort(plan *self, const km_problem *problem, const km_sce
     if (!is_sound) return 0;
     int steps =
         settings->paths > 0 && settings->steps > 0 ? settings->steps : KM_ISA(km_sound_steps)(&self->survey);
+    km_jump_law law = problem->diffusion->jump_law;
+    if (law && km_is_constant(problem->diffusion)) steps = FEWEST_STEPS;
+    self->jump_work = km_single_jumps(&dynamics);
+    self->jump_growth =
+        law == KM_DOUBLE_EXPONENTIAL_JUMPS && dynamics.jumps.p_up * dynamics.jumps.intensity > 0
+            ? km_max(1, 1 / (dynamics.jumps.eta_up - 1))
+            : 1;
     self->sampling = (km_sampling){
         .bundles = settings->paths > 0 ? (settings->paths - 1) / KM_BUNDLE + 1 : FIRST_BUNDLES,
         .steps = 4 * (((int)km_clamp(steps, FEWEST_STEPS, 1e9) + 3) / 4),
         .scheme = dynamics.scheme,
+        .proposal = KM_ISA(km_propose_jumps)(&dynamics),
     };
     self->sampling.scheme.control_scale = km_clamp(self->survey.deviation, 1e-100, 0.6);
     return 1;
 }
 
-static double work_of(const km_problem *problem, const km_sampling *sampling)
+static double work_of(const plan *self, const km_problem *problem)
 {
+    const km_sampling *sampling = &self->sampling;
     double per_path =
         1.75 * sampling->steps * (problem->diffusion->states + 1) + KM_LEVELS * problem->strikes;
-    return per_path * (double)sampling->bundles * KM_BUNDLE;
+    return (per_path + self->jump_work) * (double)sampling->bundles * KM_BUNDLE;
 }
 
 /* Spends more on whichever of the bias and the noise is larger at the strike that misses by most. */
 static int plan_next_effort(plan *self, const km_problem *problem)
 {
     km_sampling *sampling = &self->sampling;
-    double budget = problem->wants_greeks ? WORK_BUDGET / 8 : WORK_BUDGET, last = work_of(problem, sampling);
+    double budget = problem->wants_greeks ? WORK_BUDGET / 8 : WORK_BUDGET, last = work_of(self, problem);
     double worst_miss = 0, least_miss = INFINITY, bias_share = 0;
     for (int k = 0; k < problem->strikes; k++) {
         double error = self->error[k].noise + self->error[k].bias + self->unseen[k];
@@ -229,4 +256,5 @@ static void release(void *state)
     self->tallies = NULL;
 }
 
-const km_solver KM_ISA(km_monte_carlo) = {sizeof(plan), applies, prepare, solve, combine, release, 0.01};
+const km_solver KM_ISA(km_monte_carlo) = {sizeof(plan), applies, prepare, solve,
+                                          combine,      release, 0.01,    .takes_jumps = 1};

@@ -5,8 +5,6 @@
    the mean and variance that follow, and stays in the factor's range. */
 #include "engines/numerical/monte_carlo/step.h"
 
-#define LARGEST_FACTOR 1e60
-
 /* Sets each factor's reversion by a difference. One evaluation serves all whose drift reads no other factor.
  */
 static void set_reversions(const km_dynamics *dynamics, double time, km_bundle *bundle,
@@ -60,7 +58,8 @@ static int set_factor_drifts(const km_dynamics *dynamics, km_time_step step, km_
 static void set_factor_mean(const km_dynamics *dynamics, int i, double h, const km_bundle *bundle,
                             km_step_scratch *scratch)
 {
-    double low = km_max(-LARGEST_FACTOR, dynamics->low[i]), high = km_min(LARGEST_FACTOR, dynamics->high[i]);
+    double low = km_max(-KM_LARGEST_FACTOR, dynamics->low[i]),
+           high = km_min(KM_LARGEST_FACTOR, dynamics->high[i]);
     KM_EACH_PATH(p)
     {
         km_damping share = km_damp(bundle->reversion[i][p] * h);
@@ -75,7 +74,8 @@ static void set_factor_mean(const km_dynamics *dynamics, int i, double h, const 
 static void move_bounded_factor(const km_dynamics *dynamics, int i, const double *shock, double *x,
                                 km_step_scratch *scratch)
 {
-    double low = km_max(-LARGEST_FACTOR, dynamics->low[i]), high = km_min(LARGEST_FACTOR, dynamics->high[i]);
+    double low = km_max(-KM_LARGEST_FACTOR, dynamics->low[i]),
+           high = km_min(KM_LARGEST_FACTOR, dynamics->high[i]);
     const double *mean = scratch->mean[i], *diffusion = scratch->diffusion[i];
     double *psi = scratch->noise_time[i], *z = scratch->spare, *gap = scratch->drift[i];
     KM_EACH_PATH(p)
@@ -101,7 +101,7 @@ static void move_factor(const km_dynamics *dynamics, int i, const double *shock,
     KM_EACH_PATH(p)
     {
         double moved = scratch->mean[i][p] + diffusion[p] * sqrt(scratch->noise_time[i][p]) * shock[p];
-        x[p] = km_clamp(moved, -LARGEST_FACTOR, LARGEST_FACTOR);
+        x[p] = km_clamp(moved, -KM_LARGEST_FACTOR, KM_LARGEST_FACTOR);
     }
 }
 
@@ -126,7 +126,8 @@ int KM_ISA(km_advance)(const km_dynamics *dynamics, km_time_step step, km_per_pa
     is_defined &=
         km_keep_finite(bundle->drift[0], scratch->drift[0]) & km_keep_finite(bundle->rate, scratch->rate);
 
-    KM_ISA(km_move_spot)(dynamics, step, shock[0], bundle, scratch);
+    (dynamics->scheme.moves_in_level ? KM_ISA(km_move_level) : KM_ISA(km_move_spot))(dynamics, step, shock[0],
+                                                                                     bundle, scratch);
     for (int i = 1; i < states && step.hidden_share == 0; i++)
         move_factor(dynamics, i, shock[i], bundle->state[i], scratch);
     return is_defined || all_absorbed(dynamics, bundle);

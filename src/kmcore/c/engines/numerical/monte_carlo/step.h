@@ -37,5 +37,8 @@ static inline int km_keep_finite(double *kept, const double *fresh)
 /* From the coefficients in the scratch, which it overwrites but for the factors' parts. */
 void KM_ISA(km_move_spot)(const km_dynamics *dynamics, km_time_step step, const double *shock,
                           km_bundle *bundle, km_step_scratch *scratch);
+/* The same, for a scheme that moves in the level. */
+void KM_ISA(km_move_level)(const km_dynamics *dynamics, km_time_step step, const double *shock,
+                           km_bundle *bundle, km_step_scratch *scratch);
 
 #endif

@@ -1,7 +1,7 @@
 /* A trial bundle, from which the number of steps and the scale of the control are set. */
 #include <stdlib.h>
 
-#include "engines/numerical/monte_carlo/paths.h"
+#include "engines/numerical/monte_carlo/jumps.h"
 
 #define SURVEY_STEPS 128
 #define SURVEY_SEED 0x5375727665790000u
@@ -9,6 +9,7 @@
 typedef struct {
     km_bundle bundle;
     km_step_scratch scratch;
+    km_jumper jumper;
     km_per_path normal[KM_MAX_STATES], shock[KM_MAX_STATES], variance, level, is_extreme;
 } trial;
 
@@ -45,7 +46,8 @@ int KM_ISA(km_take_survey)(const km_dynamics *dynamics, km_survey *survey)
     trial *paths = calloc(1, sizeof *paths);
     if (!paths) return 0;
     double maturity = dynamics->scenario->maturity, h = maturity / SURVEY_STEPS, fastest_change = 0;
-    int is_sound = 1;
+    int is_sound = KM_ISA(km_set_jumper)(&paths->jumper, dynamics, NULL);
+    KM_ISA(km_start_jumps)(&paths->jumper, SURVEY_SEED, 0);
     *survey = (km_survey){0};
     KM_ISA(km_start_bundle)(dynamics, &paths->bundle);
     for (int n = 0; n < SURVEY_STEPS && is_sound; n++) {
@@ -53,6 +55,10 @@ int KM_ISA(km_take_survey)(const km_dynamics *dynamics, km_survey *survey)
         KM_ISA(km_correlate)(dynamics, paths->normal, paths->shock);
         is_sound = KM_ISA(km_advance)(dynamics, (km_time_step){n * h, h, 0}, paths->shock, &paths->bundle,
                                       &paths->scratch);
+        if (dynamics->diffusion->jump_law && dynamics->reads_spot) {
+            is_sound &= KM_ISA(km_draw_jumps)(&paths->jumper, h);
+            KM_ISA(km_apply_jumps)(dynamics, paths->jumper.shift, &paths->bundle);
+        }
         double change = volatility_change(paths, maturity);
         survey->activity += stiffness(dynamics, &paths->bundle, h) + (n ? change : 0);
         fastest_change = km_max(fastest_change, n ? change : 0);

@@ -3,6 +3,7 @@
 #include <stdlib.h>
 #include <string.h>
 
+#include "alignment.h"
 #include "math/normal.h"
 
 /* Steps between two looks at whether to stop. */
@@ -20,7 +21,33 @@ typedef struct {
     terminal_law law;
     km_bridge bridge;
     km_dynamics dynamics;
+    km_jumper jumper;
+    km_per_path pending_jumps[KM_LEVELS], weight;
 } workspace;
+
+/* Where a formula reads the spot, each level takes a step's jumps at the step's end. */
+static int jump_levels(workspace *work, int n, int steps)
+{
+    if (!KM_ISA(km_draw_jumps)(&work->jumper, work->dynamics.scenario->maturity / steps)) return 0;
+    for (int l = 0; l < KM_LEVELS; l++) {
+        double *pending = work->pending_jumps[l];
+        KM_EACH_PATH(p) pending[p] += work->jumper.shift[p];
+        if ((n + 1) % (1 << l)) continue;
+        KM_ISA(km_apply_jumps)(&work->dynamics, pending, &work->level[l]);
+        memset(pending, 0, sizeof(km_per_path));
+    }
+    return 1;
+}
+
+static int jump_at_maturity(workspace *work)
+{
+    if (!KM_ISA(km_draw_jumps)(&work->jumper, work->dynamics.scenario->maturity)) return 0;
+    for (int l = 0; l < KM_LEVELS; l++) {
+        KM_ISA(km_apply_jumps)(&work->dynamics, work->jumper.shift, &work->level[l]);
+        KM_EACH_PATH(p) work->level[l].hidden_variance[p] += work->jumper.variance[p];
+    }
+    return 1;
+}
 
 /* Takes fine step n, and the step of each coarser level that ends with it. Every level integrates the
    noise of the last fine step exactly, which smooths the payoff. */
@@ -49,7 +76,8 @@ static int advance_levels(workspace *work, int n, int steps)
         }
         if (!is_second_half) break;
     }
-    return 1;
+    if (!dynamics->diffusion->jump_law) return 1;
+    return dynamics->reads_spot ? jump_levels(work, n, steps) : !is_last || jump_at_maturity(work);
 }
 
 static void set_law(const km_dynamics *dynamics, const km_bundle *bundle, terminal_law *law)
@@ -96,25 +124,30 @@ static void set_payoffs(const km_problem *problem, int k, double spot, const ter
     }
 }
 
-static void add(km_sums *sums, int level, const double *value, const double *control)
+static void add(km_sums *sums, int level, const double *value, const workspace *work)
 {
+    const double *control = work->law.control, *weight = work->weight;
     for (int first = 0; first < KM_BUNDLE; first += KM_SAMPLES) {
-        KM_SIMD for (int s = 0; s < KM_SAMPLES; s++) sums->sum[level][s] += value[first + s];
+        KM_SIMD for (int s = 0; s < KM_SAMPLES; s++) sums->sum[level][s] +=
+            weight[first + s] * value[first + s];
         if (level) continue;
-        KM_SIMD for (int s = 0; s < KM_SAMPLES; s++)
-            sums->with_control[s] += value[first + s] * control[first + s];
+        KM_SIMD for (int s = 0; s < KM_SAMPLES; s++) sums->with_control[s] +=
+            weight[first + s] * value[first + s] * control[first + s];
     }
 }
 
 static void add_bundle(const km_problem *problem, workspace *work, km_tallies *tallies)
 {
     terminal_law *law = &work->law;
+    KM_EACH_PATH(p) work->weight[p] = km_exp(work->jumper.log_weight[p]);
+    for (int p = 0; p < KM_BUNDLE; p++) tallies->weight[p % KM_SAMPLES] += work->weight[p];
     for (int l = KM_LEVELS - 1; l >= 0; l--) {
         set_law(&work->dynamics, &work->level[l], law);
-        add(&tallies->control, l, law->control, law->control);
+        KM_EACH_PATH(p) law->control[p] += work->jumper.control[p];
+        add(&tallies->control, l, law->control, work);
         for (int k = 0; k < problem->strikes; k++) {
             set_payoffs(problem, k, work->dynamics.start[0], law, work->payoff);
-            add(&tallies->strike[k], l, work->payoff, law->control);
+            add(&tallies->strike[k], l, work->payoff, work);
         }
     }
     for (int p = 0; p < KM_BUNDLE; p++)
@@ -126,7 +159,10 @@ static int run(const km_problem *problem, const km_sampling *sampling, workspace
 {
     int steps = sampling->steps, unpolled = 0;
     for (int64_t b = 0; b < sampling->bundles; b++) {
-        KM_ISA(km_start_bridge)(&work->bridge, problem->settings->seed, b, work->dynamics.noises, steps - 1);
+        KM_ISA(km_start_bridge)
+        (&work->bridge, problem->settings->seed, b, work->dynamics.noises, steps - 1,
+         km_jump_coordinates(&work->dynamics));
+        KM_ISA(km_start_jumps)(&work->jumper, problem->settings->seed, b);
         for (int l = 0; l < KM_LEVELS; l++) KM_ISA(km_start_bundle)(&work->dynamics, &work->level[l]);
         for (int n = 0; n < steps; n++) {
             if (!advance_levels(work, n, steps)) return 0;
@@ -136,7 +172,7 @@ static int run(const km_problem *problem, const km_sampling *sampling, workspace
             unpolled = 0;
         }
         add_bundle(problem, work, tallies);
-        unpolled += problem->strikes;
+        unpolled += problem->strikes + (int)km_min(POLL_STEPS, km_single_jumps(&work->dynamics));
     }
     return 1;
 }
@@ -148,10 +184,12 @@ int KM_ISA(km_tally_paths)(const km_problem *problem, const km_scenario *scenari
     if (!work) return 0;
     tallies->control = (km_sums){0};
     memset(tallies->strike, 0, (size_t)problem->strikes * sizeof(km_sums));
+    memset(tallies->weight, 0, sizeof tallies->weight);
     tallies->highest_log_spot = 0;
     int is_done = KM_ISA(km_set_dynamics)(&work->dynamics, problem->diffusion, scenario, &sampling->scheme, 1,
                                           &work->scratch) &&
+                  KM_ISA(km_set_jumper)(&work->jumper, &work->dynamics, &sampling->proposal) &&
                   run(problem, sampling, work, tallies);
-    free(work);
+    km_free_aligned(work);
     return is_done;
 }

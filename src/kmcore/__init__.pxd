@@ -1,0 +1,1 @@
+# The interface for Cython is in capi.pxd: `from kmcore cimport capi`.

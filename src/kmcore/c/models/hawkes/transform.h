@@ -1,0 +1,22 @@
+#ifndef KM_HAWKES_TRANSFORM_H
+#define KM_HAWKES_TRANSFORM_H
+
+#include "engines/mixture/split.h"
+
+enum {
+    KM_SIGMA,
+    KM_START,
+    KM_MEAN,
+    KM_STD,
+    KM_DECAY,
+    KM_BASE_INTENSITY,
+    KM_EXCITATION,
+    KM_HAWKES_PARAMETERS
+};
+
+km_calm KM_ISA(km_hawkes_calm)(double maturity, const double *parameter);
+
+/* Given a jump. The intensity must be positive. */
+extern const km_transform KM_ISA(km_hawkes_transform);
+
+#endif
