@@ -2,12 +2,14 @@
 
 import sys
 from collections.abc import Callable, Mapping
-from typing import Any, TypeAlias
+from typing import Any, NoReturn, TypeAlias
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-# A scalar, list, array, pandas Series or DataFrame, or xarray DataArray.
+from pyfront import arrow_inputs
+
+# A scalar, list or array, or a column or array of pandas, xarray, Polars, Arrow or Dask.
 Numbers: TypeAlias = ArrayLike
 Converter: TypeAlias = Callable[[str, Any], Any]
 
@@ -19,7 +21,23 @@ _LARGEST = sys.float_info.max
 def is_instance_of(value: object, module: str, *classes: str) -> bool:
     """Like isinstance, without importing the module: if it is not loaded, the value is not its."""
     loaded = sys.modules.get(module)
-    return loaded is not None and isinstance(value, tuple(getattr(loaded, name) for name in classes))
+    # Another thread may be halfway through importing it.
+    return loaded is not None and isinstance(value, tuple(getattr(loaded, name, ()) for name in classes))
+
+
+def is_lazy(value: Any) -> bool:
+    """Whether Dask holds the value, which must then not be read."""
+    if type(value) is float or not hasattr(type(value), "__dask_graph__"):
+        return False
+    return not is_instance_of(value, "xarray", "DataArray") or value.chunks is not None
+
+
+def known_numbers(name: str, value: Any) -> NDArray[Any]:
+    """As `as_numbers`, for a check that must not compute: of a lazy value only the type is known."""
+    if is_lazy(value):
+        is_typed = hasattr(type(value), "dtype") and isinstance(value.dtype, np.dtype)
+        value = np.empty(0, value.dtype if is_typed else float)
+    return as_numbers(name, value)
 
 
 def as_numbers(name: str, value: Any) -> NDArray[Any]:
@@ -27,7 +45,7 @@ def as_numbers(name: str, value: Any) -> NDArray[Any]:
     if type(value) is np.ndarray and value.dtype in _NATIVE and value.flags.aligned:
         return value
     try:
-        array = np.asarray(value)
+        array = arrow_inputs.to_numpy(value) if arrow_inputs.is_arrow_column(value) else np.asarray(value)
     except ValueError as error:
         raise ValueError(f"{name} is not a rectangular array of numbers") from error
     if array.dtype.kind in "mM":
@@ -47,8 +65,8 @@ def _objects_as_floats(name: str, array: NDArray[Any]) -> NDArray[np.float64]:
     for kind in set(map(type, array.flat)):
         if issubclass(kind, np.datetime64 | np.timedelta64 | np.complexfloating):
             raise TypeError(f"{name} must hold real numbers, not {kind.__name__}")
-    if "pandas" in sys.modules:
-        array = np.where(sys.modules["pandas"].isna(array), np.nan, array)
+    if isna := getattr(sys.modules.get("pandas"), "isna", None):
+        array = np.where(isna(array), np.nan, array)
     try:
         return array.astype(float)
     except (TypeError, ValueError, OverflowError) as error:
@@ -74,6 +92,9 @@ class Labels:
             raise ValueError(f"{self._owner} and {name} have different indexes; align them first")
 
     def take_data_arrays(self, values: dict[str, Any]) -> dict[str, Any]:
+        return {name: array.values for name, array in zip(values, self.take_coordinates(values), strict=True)}
+
+    def take_coordinates(self, values: dict[str, Any]) -> Any:
         """Broadcasts by the dimensions' names."""
         xarray = sys.modules["xarray"]
         try:
@@ -84,7 +105,7 @@ class Labels:
         for other in spread[1:]:
             extra = {name: other.coords[name] for name in other.coords if name not in self.template.coords}
             self.template = self.template.assign_coords(extra)
-        return {name: array.values for name, array in zip(values, spread, strict=True)}
+        return spread
 
     def wrap(self, array: NDArray[Any]) -> Any:
         template = self.template
@@ -100,7 +121,7 @@ def prepare(inputs: Mapping[str, Any], converters: Mapping[str, Converter]) -> t
     """The inputs as floats and arrays, in order. Those without a converter are numbers."""
     labels = Labels()
     if "xarray" in sys.modules:
-        data_array = sys.modules["xarray"].DataArray
+        data_array = getattr(sys.modules["xarray"], "DataArray", None)
         if data_arrays := {name: value for name, value in inputs.items() if type(value) is data_array}:
             inputs = {**inputs, **labels.take_data_arrays(data_arrays)}
     prepared = []
@@ -123,5 +144,9 @@ def check_broadcast(names: list[str], arrays: list[Any]) -> None:
     try:
         np.broadcast_shapes(*shapes.values())
     except ValueError:
-        listed = ", ".join(f"{name} {shape}" for name, shape in shapes.items())
-        raise ValueError(f"these shapes do not broadcast together: {listed}") from None
+        refuse_shapes(shapes)
+
+
+def refuse_shapes(shapes: Mapping[str, tuple[int, ...]]) -> NoReturn:
+    listed = ", ".join(f"{name} {shape}" for name, shape in shapes.items())
+    raise ValueError(f"these shapes do not broadcast together: {listed}") from None

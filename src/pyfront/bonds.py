@@ -60,6 +60,8 @@ def bond_price(
             raise ValueError(f"this {type(model).__name__} has no short rate; bond_price takes {_MODELS}")
         _problem(model)  # refuses a rate that follows more than one factor, even with no valid row
     check_method(method, "bond_price", _METHODS)
+    if isinstance(method, MonteCarlo) and method.sampling:
+        raise ValueError("sampling is for a HermiteSurface; a bond's MonteCarlo takes none")
     is_vasicek, sigma0 = False, None
     if isinstance(method, KristensenMele):
         is_vasicek, sigma0 = _is_around_vasicek(model, method), method.sigma0

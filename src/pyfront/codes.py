@@ -4,7 +4,7 @@ from enum import IntEnum
 
 
 class Status(IntEnum):
-    """What became of a row. Those up to `OVERFLOW` leave it NaN; later ones warn about its value."""
+    """What became of a row. `INVALID_PAYOFF` and those up to `OVERFLOW` leave it NaN; others are doubts."""
 
     OK = 0
     INVALID_SPOT = 1
@@ -22,6 +22,8 @@ class Status(IntEnum):
     OUTSIDE_BOUNDS = 13
     SINGULAR = 14
     NO_IMPLIED_VOL = 15
+    NO_DISTRIBUTION = 16
+    INVALID_PAYOFF = 17
 
 
 class Route(IntEnum):
@@ -49,6 +51,13 @@ class Route(IntEnum):
     HAGAN_WOODWARD = 19
     HENRY_LABORDERE = 20
     GATHERAL = 21
+    XIU = 22
+    POISSON_SUM = 23
+    JUMP_MIXTURE = 24
+    GAUSS_HERMITE = 25
+    QUADRATURE = 26
+    SPECTRAL_ELEMENTS = 27
+    SMALL_NOISE = 28
 
 
 class InvalidInputWarning(UserWarning):
@@ -66,6 +75,7 @@ CAUSES = {
     Status.INVALID_RATE: "a rate that is not finite",
     Status.INVALID_DIVIDEND: "a dividend that is not finite",
     Status.INVALID_PARAMETER: "a parameter out of range",
+    Status.INVALID_PAYOFF: "a payoff that is null",
     Status.INVALID_PRICE: "a price that is not finite",
     Status.BELOW_INTRINSIC: "a price below the intrinsic value",
     Status.ABOVE_MAXIMUM: "a price at or above the no-arbitrage maximum",
@@ -75,4 +85,5 @@ CAUSES = {
     Status.OUTSIDE_BOUNDS: "a value outside the no-arbitrage bounds",
     Status.SINGULAR: "a value that is infinite or undefined",
     Status.NO_IMPLIED_VOL: "a price that determines no implied volatility",
+    Status.NO_DISTRIBUTION: "a surface whose mass, mean or variance is not positive and finite there",
 }

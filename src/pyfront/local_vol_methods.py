@@ -3,10 +3,10 @@
 from dataclasses import dataclass
 from typing import Literal
 
+from kmcore import _core
 from pyfront.codes import Route
-from pyfront.methods import Method, _whole
-
-_FORMS = ("implied_vol", "density")  # in the core's order
+from pyfront.methods import Method
+from pyfront.settings import check_choice, whole_number
 
 
 @dataclass(frozen=True, eq=False)
@@ -14,9 +14,8 @@ class _TwoForms(Method):
     form: Literal["implied_vol", "density"] = "implied_vol"
 
     def __post_init__(self) -> None:
-        if not isinstance(self.form, str) or self.form not in _FORMS:
-            raise ValueError(f"form = {self.form!r} is not 'implied_vol' or 'density'")
-        self._set_plan(order=_FORMS.index(self.form))
+        check_choice("form", self.form, _core.FORMS)
+        self._set_plan(form=_core.FORMS[self.form])
 
 
 @dataclass(frozen=True, eq=False)
@@ -42,4 +41,4 @@ class Gatheral(Method, code=Route.GATHERAL):
     order: int
 
     def __post_init__(self) -> None:
-        self._set_plan(order=_whole("order", self.order, 0, 2))
+        self._set_plan(order=whole_number("order", self.order, 0, 2))

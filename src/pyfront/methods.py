@@ -1,34 +1,37 @@
 """The pricing methods: immutable values that tell the core which routes to take."""
 
+import functools
 import math
 from dataclasses import dataclass
-from numbers import Integral, Real
 from typing import Any, ClassVar, Literal
 
+import numpy as np
+
 from kmcore import _core
-from pyfront.arrays import Numbers, as_numbers
+from pyfront.arrays import Numbers, known_numbers
 from pyfront.codes import Route
 from pyfront.models import Model
+from pyfront.settings import check_choice, positive_number, whole_number
 from pyfront.values import Value
 
 METHODS: dict[str, type["Method"]] = {}
 MOST_FFT_POINTS = 2**18
 MOST_PATHS = 10**12
 MOST_STEPS = 10**6
+MOST_NODES = 1000
+# Beyond this, a weight over the normal density is 0/0.
+FARTHEST_NODE = 25.0
 
 
-def _positive(name: str, value: Any) -> float:
-    if isinstance(value, bool) or not isinstance(value, Real):
-        raise TypeError(f"{name} must be a number, not {value!r}")
-    if not 0 < float(value) < math.inf:
-        raise ValueError(f"{name} = {value} is outside its allowed range (0, inf)")
-    return float(value)
+@functools.lru_cache(maxsize=16)
+def _rule(count: int) -> bytes:
+    """Gauss-Hermite nodes for the normal density, and then their weights divided by that density."""
+    from kmcore.special import gauss_hermite
 
-
-def _whole(name: str, value: Any, low: int, high: int) -> int:
-    if isinstance(value, bool) or not isinstance(value, Integral) or not low <= int(value) <= high:
-        raise ValueError(f"{name} = {value!r} is not a whole number from {low} to {high}")
-    return int(value)
+    nodes, weights = gauss_hermite(count)
+    is_kept = np.abs(nodes) <= FARTHEST_NODE / math.sqrt(2)
+    nodes, weights = nodes[is_kept], weights[is_kept]
+    return (math.sqrt(2) * np.concatenate([nodes, weights * np.exp(nodes * nodes)])).tobytes()
 
 
 @dataclass(frozen=True, eq=False)
@@ -36,7 +39,7 @@ class Method(Value):
     """How to price. `_plan` is what the core is told."""
 
     _code: ClassVar[int]
-    _plan: ClassVar[tuple[int, float, int, int, tuple[int, float, float], tuple[int, int, int]]]
+    _plan: ClassVar[_core.Plan]
 
     def __init_subclass__(cls, code: int | None = None) -> None:
         if code is not None:
@@ -46,19 +49,15 @@ class Method(Value):
     def __post_init__(self) -> None:
         self._set_plan()
 
-    def _set_plan(
-        self,
-        tolerance: float = 0.0,
-        order: int = 0,
-        sigma0_rule: int = _core.SIGMA0_TODAY,
-        fft: tuple[int, float, float] = (0, 0.0, 0.0),
-        simulation: tuple[int, int, int] = (0, 0, 0),
-    ) -> None:
-        object.__setattr__(self, "_plan", (self._code, tolerance, order, sigma0_rule, fft, simulation))
+    def _set_plan(self, **settings: Any) -> None:
+        object.__setattr__(self, "_plan", _core.Plan(self._code, **settings))
 
     def _inputs(self) -> dict[str, Any]:
         """Arguments that may differ from row to row."""
         return {}
+
+    def _by_row(self) -> dict[str, Any]:
+        return self._inputs()
 
     @classmethod
     def applies_to(cls, model: Model | type[Model]) -> bool:
@@ -72,13 +71,13 @@ class Auto(Method, code=_core.AUTO):
     tol: float = 1e-6
 
     def __post_init__(self) -> None:
-        self._set_plan(tolerance=_positive("tol", self.tol))
+        self._set_plan(tolerance=positive_number("tol", self.tol))
 
 
 @dataclass(frozen=True, eq=False)
 class Exact(Method, code=_core.EXACT):
-    """The model's reference. A closed form or a transform is within 1e-10 × spot, with six digits of an
-    out-of-the-money price; a numerical solution is within 1e-6 × spot.
+    """The model's reference. A closed form or a transform is within 1e-10 × spot, and a numerical
+    solution within 1e-6 × spot. BlackScholes, CEV and Heston also keep six digits of a small price.
     """
 
 
@@ -90,10 +89,10 @@ class Series(Method):
 
     @property
     def _order(self) -> int:
-        return self._plan[2]
+        return self._plan.order
 
-    def _set_order(self, order: int, sigma0_rule: int = _core.SIGMA0_TODAY) -> None:
-        self._set_plan(order=_whole("order", order, 0, self.highest_order), sigma0_rule=sigma0_rule)
+    def _set_order(self, order: int, **settings: int) -> None:
+        self._set_plan(order=whole_number("order", order, 0, self.highest_order), **settings)
 
 
 @dataclass(frozen=True, eq=False)
@@ -110,10 +109,7 @@ class KristensenMele(Series, code=Route.KRISTENSEN_MELE):
     auxiliary: Literal["black_scholes", "zero", "vasicek"] | None = None
 
     def __post_init__(self) -> None:
-        if self.auxiliary not in (None, "black_scholes", "zero", "vasicek"):
-            raise ValueError(
-                f"auxiliary = {self.auxiliary!r} is not 'black_scholes', 'zero', 'vasicek' or None"
-            )
+        check_choice("auxiliary", self.auxiliary, ("black_scholes", "zero", "vasicek", None))
         if self.sigma0 is None:
             rule = _core.SIGMA0_TODAY
         elif isinstance(self.sigma0, str):
@@ -121,10 +117,10 @@ class KristensenMele(Series, code=Route.KRISTENSEN_MELE):
                 raise ValueError(f"sigma0 = {self.sigma0!r} is not a number, 'optimal' or None")
             rule = _core.SIGMA0_OPTIMAL
         else:
-            if (given := as_numbers("sigma0", self.sigma0)).ndim == 0:
-                _positive("sigma0", given.item())
+            if (given := known_numbers("sigma0", self.sigma0)).ndim == 0:
+                positive_number("sigma0", given.item())
             rule = _core.SIGMA0_GIVEN
-        self._set_order(self.order, rule)
+        self._set_order(self.order, sigma0_rule=rule)
 
     def _inputs(self) -> dict[str, Any]:
         return {} if self.sigma0 is None or isinstance(self.sigma0, str) else {"sigma0": self.sigma0}
@@ -175,10 +171,19 @@ class PagliaraniPascucci(Series, code=Route.PAGLIARANI_PASCUCCI):
     center: Literal["spot", "midpoint"] | None = None
 
     def __post_init__(self) -> None:
-        rules = {None: _core.SIGMA0_BY_PAYOFF, "spot": _core.SIGMA0_TODAY, "midpoint": _core.SIGMA0_MIDPOINT}
-        if not isinstance(self.center, str | None) or self.center not in rules:
-            raise ValueError(f"center = {self.center!r} is not 'spot', 'midpoint' or None")
-        self._set_order(self.order, rules[self.center])
+        check_choice("center", self.center, _core.CENTERS)
+        self._set_order(self.order, center=_core.CENTERS[self.center])
+
+
+@dataclass(frozen=True, eq=False)
+class Xiu(Series, code=Route.XIU):
+    """Xiu (2014): the expansion in the time to maturity, through T^(order + 1/2)."""
+
+    highest_order = 6
+    order: int
+
+    def __post_init__(self) -> None:
+        self._set_order(self.order)
 
 
 @dataclass(frozen=True, eq=False)
@@ -193,15 +198,29 @@ class CarrMadanFFT(Method, code=Route.CARR_MADAN_FFT):
     damping: float = 1.5
 
     def __post_init__(self) -> None:
-        points = _whole("points", self.points, 8, MOST_FFT_POINTS)
+        points = whole_number("points", self.points, 8, MOST_FFT_POINTS)
         if points.bit_count() != 1:
             raise ValueError(f"points = {points} is not a power of two")
-        self._set_plan(fft=(points, _positive("spacing", self.spacing), _positive("damping", self.damping)))
+        spacing, damping = positive_number("spacing", self.spacing), positive_number("damping", self.damping)
+        self._set_plan(points=points, spacing=spacing, damping=damping)
 
 
 @dataclass(frozen=True, eq=False)
 class Hagan(Method, code=Route.HAGAN):
     """Black's formula at the lognormal SABR volatility of Hagan, Kumar, Lesniewski and Woodward (2002)."""
+
+
+@dataclass(frozen=True, eq=False)
+class GaussHermite(Method, code=Route.GAUSS_HERMITE):
+    """The payoff summed over the nodes of a Gauss-Hermite rule, for `HermiteSurface` and `BlackScholes`.
+
+    The payoff's kink makes it converge slowly. The error is measured against `Exact`.
+    """
+
+    nodes: int
+
+    def __post_init__(self) -> None:
+        self._set_plan(rule=_rule(whole_number("nodes", self.nodes, 1, MOST_NODES)))
 
 
 @dataclass(frozen=True, eq=False)
@@ -211,7 +230,7 @@ class FiniteDifference(Method, code=Route.FINITE_DIFFERENCE):
     tol: float = 1e-6
 
     def __post_init__(self) -> None:
-        self._set_plan(tolerance=_positive("tol", self.tol))
+        self._set_plan(tolerance=positive_number("tol", self.tol))
 
 
 @dataclass(frozen=True, eq=False)
@@ -219,13 +238,26 @@ class MonteCarlo(Method, code=Route.MONTE_CARLO):
     """Simulation. `steps` counts time steps to maturity, and is by default chosen from the model.
 
     The error holds the time step's bias as well as the noise. A seed always gives the same result.
+
+    A `HermiteSurface` has no steps. Its `sampling` is "importance" (the default), or "multinomial" for draws
+    from the `nodes` of a Gauss-Hermite rule, by default 1,000.
     """
 
     paths: int = 100_000
     steps: int | None = None
     seed: int = 0
+    sampling: Literal["importance", "multinomial"] | None = None
+    nodes: int | None = None
 
     def __post_init__(self) -> None:
-        steps = 0 if self.steps is None else _whole("steps", self.steps, 1, MOST_STEPS)
-        paths, seed = _whole("paths", self.paths, 1, MOST_PATHS), _whole("seed", self.seed, 0, 2**64 - 1)
-        self._set_plan(simulation=(paths, steps, seed))
+        steps = 0 if self.steps is None else whole_number("steps", self.steps, 1, MOST_STEPS)
+        paths = whole_number("paths", self.paths, 1, MOST_PATHS)
+        seed = whole_number("seed", self.seed, 0, 2**64 - 1)
+        check_choice("sampling", self.sampling, ("importance", "multinomial", None))
+        rule = b""
+        if self.sampling == "multinomial":
+            nodes = MOST_NODES if self.nodes is None else self.nodes
+            rule = _rule(whole_number("nodes", nodes, 1, MOST_NODES))
+        elif self.nodes is not None:
+            raise ValueError("nodes is only for sampling='multinomial'")
+        self._set_plan(paths=paths, steps=steps, seed=seed, rule=rule)

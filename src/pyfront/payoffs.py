@@ -1,15 +1,29 @@
 """Payoff names, and the core's codes for them."""
 
 from collections.abc import Mapping
-from typing import Any, NoReturn
+from typing import Any, NamedTuple, NoReturn
 
 import numpy as np
+from numpy.typing import NDArray
 
+from pyfront import arrow_inputs
 from pyfront.arrays import is_instance_of
 
 VANILLAS = {"call": 0, "put": 1}
 PAYOFFS = VANILLAS | {"binary_call": 2, "binary_put": 3}
 DENSITY = 4
+NULL = -1
+
+
+class Codes(NamedTuple):
+    """Payoffs already encoded. Rows that are `NULL` will be flagged."""
+
+    array: NDArray[np.int8]
+
+
+def is_rich(payoff: object) -> bool:
+    """Whether it is an object such as a `CappedCall`. Their package loads only when one is made."""
+    return is_instance_of(payoff, "pyfront.replication.payoffs", "RichPayoff")
 
 
 def _refuse(payoff: object, known: Mapping[str, int]) -> NoReturn:
@@ -18,9 +32,18 @@ def _refuse(payoff: object, known: Mapping[str, int]) -> NoReturn:
 
 
 def encode(name: str, payoff: Any, known: Mapping[str, int] = PAYOFFS) -> Any:
-    """The code of a name, or an int8 array of codes."""
+    """The code of a name, or an int8 array of codes; `Codes` if some are null."""
     if isinstance(payoff, str):
         return known[payoff] if payoff in known else _refuse(payoff, known)
+    if arrow_inputs.is_arrow_column(payoff):
+        places, distinct = arrow_inputs.factorize(payoff)
+        payoff = Codes(
+            np.array([NULL if n is None else encode(name, n, known) for n in distinct], np.int8)[places]
+        )
+    if type(payoff) is Codes:
+        if (highest := payoff.array.max(initial=0)) >= len(known):
+            _refuse(list(PAYOFFS)[highest], known)
+        return payoff if payoff.array.min(initial=0) == NULL else payoff.array
     if is_instance_of(payoff, "pandas", "Series", "Index", "Categorical"):
         places, names = payoff.array.factorize() if hasattr(payoff, "array") else payoff.factorize()
         if places.size and places.min() < 0:

@@ -1,8 +1,9 @@
 """Prices, densities and implied volatilities.
 
-Every number may be a scalar, a list, an array, a pandas Series or an xarray DataArray, and they broadcast.
-Scalars give a float, and labelled inputs give a result with their labels. With `full_output` each function
-returns a `Result`. Maturities are in years, and rates are continuously compounded.
+Every number may be a scalar, a list, an array, a column or an xarray DataArray, and they broadcast.
+Scalars give a float, labelled inputs give their labels, and Dask inputs give a lazy result.
+With `full_output` each function returns a `Result`. Maturities are in years, and rates are continuously
+compounded.
 """
 
 from typing import Any
@@ -13,10 +14,11 @@ from kmcore._core import RESULTS
 from pyfront import payoffs
 from pyfront.arrays import Numbers, check_broadcast, prepare
 from pyfront.call import Call, check_pair
+from pyfront.deferred import any_lazy, defer
 from pyfront.methods import Auto, Exact, Method, Series
 from pyfront.models import Model
 from pyfront.payoffs import PAYOFFS
-from pyfront.results import SeriesTerms
+from pyfront.results import Result, SeriesTerms
 
 AUTO = Auto()
 _EXACT = Exact()
@@ -59,7 +61,11 @@ def price(
     method: Method = AUTO,
     full_output: bool = False,
 ) -> Any:
-    """The price of a European option: "call", "put", "binary_call" or "binary_put", or an array of these."""
+    """The price of a European option.
+
+    `payoff` is "call", "put", "binary_call" or "binary_put", or an array of these; or a `CappedCall`, a
+    `CappedPut` or a `Payoff`.
+    """
     if type(payoff) is str and not full_output and getattr(method, "auxiliary", None) is None:
         try:
             # Asked of the class, which for a user's model has no descriptor and so compiles nothing here.
@@ -70,9 +76,17 @@ def price(
             value = None  # the general path says what is wrong
         if value is not None:
             return value
-    return option_call(model, method, contract(spot, strike, maturity, rate, dividend, payoff)).single(
-        "price", full_output
-    )
+    inputs = contract(spot, strike, maturity, rate, dividend, payoff)
+    if any_lazy(model, method, *inputs.values()):
+        return defer(price, inputs | {"model": model, "method": method}, full_output=full_output)
+    if not payoffs.is_rich(payoff):
+        return option_call(model, method, inputs).single("price", full_output)
+    from pyfront.replication import value_of
+
+    check_pair(model, method)
+    call, rich = value_of(payoff, model, method, inputs, [RESULTS["price"]])
+    value, error = call.labels.wrap(rich.value[0, ...]), call.labels.wrap(rich.error[0, ...])
+    return Result(value, error, *call.wrap_codes(rich.route, rich.status)) if full_output else value
 
 
 def density(
@@ -91,6 +105,9 @@ def density(
     _refuse_short_rate(model, "density")
     inputs = contract(spot, terminal, maturity, rate, dividend, payoffs.DENSITY)
     inputs = {"terminal" if name == "strike" else name: value for name, value in inputs.items()}
+    if any_lazy(model, method, *inputs.values()):
+        del inputs["payoff"]
+        return defer(density, inputs | {"model": model, "method": method}, full_output=full_output)
     return Call(model, method, inputs, {}).single("price", full_output)
 
 
@@ -106,6 +123,9 @@ def absorbed_mass(
     """The probability that the spot is at zero at maturity."""
     check_pair(model, _EXACT)
     _refuse_short_rate(model, "absorbed mass")
+    if any_lazy(model, spot, maturity, rate, dividend):
+        inputs = {"model": model, "spot": spot, "maturity": maturity, "rate": rate, "dividend": dividend}
+        return defer(absorbed_mass, inputs, full_output=full_output)
     if model._descriptor.has_own_drift:
         model._check_rates(0.0, dividend)
         dividend = rate  # the drift does not depend on the carry
@@ -133,6 +153,8 @@ def implied_vol(
 ) -> Any:
     """The Black-Scholes volatility of a call's or a put's price; NaN, with a status, where there is none."""
     inputs = contract(spot, strike, maturity, rate, dividend, payoff) | {"price": price}
+    if any_lazy(*inputs.values()):
+        return defer(implied_vol, inputs, full_output=full_output)
     return Call(None, _EXACT, inputs, {"payoff": payoffs.encode_vanilla}).single("vol", full_output)
 
 
@@ -154,6 +176,9 @@ def model_vol(
             "a model with a short rate or its own drift has no Black volatility at the caller's rates"
         )
     inputs = contract(spot, strike, maturity, rate, dividend, "call")
+    if any_lazy(model, method, *inputs.values()):
+        del inputs["payoff"]
+        return defer(model_vol, inputs | {"model": model, "method": method}, full_output=full_output)
     return option_call(model, method, inputs).single("vol", full_output)
 
 
@@ -169,7 +194,11 @@ def series_terms(
     method: Method,
 ) -> SeriesTerms:
     """A series taken apart: its Black-Scholes price, the volatility of that, and each correction."""
-    call = option_call(model, method, contract(spot, strike, maturity, rate, dividend, payoff))
+    inputs = contract(spot, strike, maturity, rate, dividend, payoff)
+    if any_lazy(model, method, *inputs.values()):
+        lazy: SeriesTerms = defer(series_terms, inputs | {"model": model, "method": method})
+        return lazy
+    call = option_call(model, method, inputs)
     if not isinstance(method, Series):
         raise ValueError(f"{type(method).__name__} is not a series; pass one such as KristensenMele(4)")
     value, error = call.job.want(RESULTS["price"], True)

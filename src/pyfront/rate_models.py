@@ -1,7 +1,6 @@
 """Models of the short rate r, under the pricing measure. They price bonds, not options."""
 
 import dataclasses
-import functools
 import math
 from collections.abc import Mapping
 from dataclasses import dataclass, field
@@ -12,8 +11,8 @@ import numpy as np
 from pyfront.arrays import Numbers
 from pyfront.diffusions.mappings import FrozenDict, frozen
 from pyfront.formulas import Formula, Tree, evaluate, parse
-from pyfront.formulas.builder import suggestion
 from pyfront.models import Parameter
+from pyfront.spelling import parameter_meant
 from pyfront.values import Value
 
 _RESERVED = {"r": "the short rate", "t": "the time", "r0": "today's short rate"}
@@ -100,20 +99,18 @@ class ShortRate(RateModel):
 
     def replace(self, /, **changes: Any) -> Self:
         """A copy with some parameters or fields changed. A number goes to a parameter before a field."""
+        fields = ("r0", "drift", "diffusion", "params")
         own = {
             name: changes.pop(name)
-            for name in ("r0", "drift", "diffusion", "params")
+            for name in fields
             if name in changes and (name not in self.params or isinstance(changes[name], str | Mapping))
         }
         params = frozen("params", own.get("params", self.params))
-        for name in changes:
-            if name not in params:
-                hint = suggestion(name, ["r0", "drift", "diffusion", *params])
-                raise TypeError(f"the model has no parameter or field {name!r}{hint}")
+        changes = {parameter_meant(name, params, fields): new for name, new in changes.items()}
         return dataclasses.replace(self, **{**own, "params": FrozenDict(params | changes)})
 
     def _fields(self) -> list[Any]:
         return [repr((self._trees, sorted(self.params))), *self._values().values()]
 
     def __reduce__(self) -> tuple[Any, tuple[Any, ...]]:
-        return functools.partial(type(self), self.r0, self.drift, self.diffusion, dict(self.params)), ()
+        return type(self), (self.r0, self.drift, self.diffusion, dict(self.params))

@@ -1,12 +1,12 @@
 """What the pricing functions return when asked for more than a value."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, Self, cast
 
 import numpy as np
 
-from pyfront.arrays import is_instance_of
+from pyfront.arrays import is_instance_of, is_lazy
 from pyfront.codes import Route, Status
 
 if TYPE_CHECKING:
@@ -25,11 +25,26 @@ class _Rows:
 
     @property
     def ok(self) -> Any:
-        return self.status == Status.OK
+        return self.status == Status.OK.value
+
+    def compute(self, **options: Any) -> Self:
+        """A result of Dask inputs, with all its entries computed in one pass. The options are Dask's."""
+        if not is_lazy(self.status):
+            return self
+        import dask
+
+        computed = iter(dask.compute(*list_entries(self), **options))
+        result: Self = map_entries(self, lambda _: next(computed))
+        return result
 
     def _frame(self, columns: Mapping[str, Any]) -> "pd.DataFrame":
         import pandas as pd
 
+        columns = {**columns, "method": self.method, "status": self.status}
+        if is_lazy(self.status):
+            from pyfront.lazy.frames import lazy_frame
+
+            return cast("pd.DataFrame", lazy_frame(columns, _tabulate))
         index = None
         if isinstance(self.status, pd.Series):
             index = self.status.index
@@ -37,11 +52,33 @@ class _Rows:
             index = pd.MultiIndex.from_product(self.status.axes)
         elif is_instance_of(self.status, "xarray", "DataArray") and self.status.ndim:
             index = self.status.to_series().index
-        table: dict[str, Any] = {name: np.ravel(column) for name, column in columns.items()}
-        for name, codes in (("method", Route), ("status", Status)):
-            names = pd.Index([code.name for code in codes])
-            table[name] = pd.Categorical.from_codes(np.ravel(getattr(self, name)), names)
-        return pd.DataFrame(table, index=index)
+        return _tabulate(columns, index)
+
+
+def _tabulate(columns: Mapping[str, Any], index: Any) -> "pd.DataFrame":
+    import pandas as pd
+
+    table: dict[str, Any] = {name: np.ravel(column) for name, column in columns.items()}
+    for name, codes in (("method", Route), ("status", Status)):
+        table[name] = pd.Categorical.from_codes(table[name], pd.Index([code.name for code in codes]))
+    return pd.DataFrame(table, index=index)
+
+
+def map_entries(result: Any, change: Callable[[Any], Any]) -> Any:
+    """A result, or a bare value, with each of its arrays changed, always in the same order."""
+    if isinstance(result, _Rows):
+        return type(result)(**map_entries(vars(result), change))
+    if isinstance(result, dict):
+        return type(result)({name: map_entries(entry, change) for name, entry in result.items()})
+    if isinstance(result, tuple):
+        return tuple(map_entries(entry, change) for entry in result)
+    return None if result is None else change(result)
+
+
+def list_entries(result: Any) -> list[Any]:
+    entries: list[Any] = []
+    map_entries(result, entries.append)
+    return entries
 
 
 @dataclass(frozen=True, eq=False)

@@ -5,8 +5,11 @@ from typing import Any
 
 from kmcore._core import RESULTS
 from pyfront.arrays import Numbers
+from pyfront.call import check_pair
+from pyfront.deferred import any_lazy, defer
 from pyfront.methods import Method
 from pyfront.models import Model
+from pyfront.payoffs import is_rich
 from pyfront.pricing import AUTO, contract, option_call
 from pyfront.results import GREEKS, PARAMETER_PREFIX, Errors, Greeks
 
@@ -47,14 +50,30 @@ def greeks(
     method: Method = AUTO,
     only: str | Iterable[str] | None = None,
 ) -> Greeks:
-    """The price and its analytic derivatives, each with an error. Arguments are those of `price`.
+    """The price and its derivatives, each with an error. Arguments are those of `price`.
 
     `only` names the Greeks to compute, "params" for all parameters, or "dparam_" and one parameter's name.
     """
-    call = option_call(model, method, contract(spot, strike, maturity, rate, dividend, payoff))
-    arrays = {name: call.job.want(result, True) for name, result in _chosen_results(model, only).items()}
-    codes = call.job.want_codes()
-    call.run()
+    check_pair(model, method)
+    inputs, chosen = contract(spot, strike, maturity, rate, dividend, payoff), _chosen_results(model, only)
+    if any_lazy(model, method, *inputs.values()):
+        lazy: Greeks = defer(greeks, inputs | {"model": model, "method": method}, only=tuple(chosen))
+        return lazy
+    if is_rich(payoff):
+        from pyfront.replication import Payoff, value_of
+
+        if isinstance(payoff, Payoff):
+            chosen.pop("black_vega", None)  # it has no implied volatility
+        call, rich = value_of(payoff, model, method, inputs, list(chosen.values()))
+        arrays: dict[str, Any] = {
+            name: (rich.value[n, ...], rich.error[n, ...]) for n, name in enumerate(chosen)
+        }
+        codes = rich.route, rich.status
+    else:
+        call = option_call(model, method, inputs)
+        arrays = {name: call.job.want(result, True) for name, result in chosen.items()}
+        codes = call.job.want_codes()
+        call.run()
     values, params, errors = {}, {}, Errors()
     for name, (value, error) in arrays.items():
         errors[name] = call.labels.wrap(error)

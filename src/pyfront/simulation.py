@@ -10,9 +10,11 @@ from numpy.typing import NDArray
 
 from kmcore import _core
 from pyfront.arrays import Numbers, as_numbers
-from pyfront.methods import MOST_STEPS, _whole
-from pyfront.models import Model
+from pyfront.methods import MOST_STEPS
+from pyfront.models import Model, QuadraticVol
 from pyfront.progress import Progress
+from pyfront.settings import whole_number
+from pyfront.surfaces.base import Surface
 from pyfront.threads import SharedWork
 
 Table = NDArray[np.float64]
@@ -63,6 +65,15 @@ def _steps_between(times: Table, steps: int, fewest: int) -> NDArray[np.int64]:
     needed = np.maximum(gaps / ends[-1] * steps, gaps / ends * fewest)
     # Rounding in evenly spaced times must not add a step to some of them.
     return np.where(gaps > 0, np.maximum(1, np.ceil(needed - 1e-6)), 0).astype(np.int64)
+
+
+def _above_lower_bound(spot: float, sigma: float, lower: float, upper: float) -> tuple[float, list[float]]:
+    """The core's paths are positive, so they follow the distance from `lower`: a QuadraticVol too."""
+    if not lower <= spot <= upper:
+        raise ValueError(f"spot = {spot} must lie between lower = {lower} and upper = {upper}")
+    if spot == lower:
+        return spot, [0.0, 0.0, 2 * spot]
+    return spot - lower, [sigma, 0.0, upper - lower]
 
 
 def _fill(simulation: _core.Simulation, paths: int) -> None:
@@ -118,6 +129,7 @@ def simulate(
     No time step is longer than the last time over `steps`, which by default is chosen from the model.
     `full_output=True` returns `Paths`, with the factors and the discount factor too.
     A seed always gives the same paths, and asking for more of them leaves the first as they were.
+    A `HermiteSurface` or an `SVI` is simulated through its `local_vol_grid`.
     """
     if not isinstance(model, Model):
         raise TypeError(f"model must be a model such as Heston(...), not {model!r}")
@@ -125,13 +137,18 @@ def simulate(
     if spot <= 0:
         raise ValueError(f"spot must be positive, not {spot}")
     model._check_rates(rate, dividend)
-    parameters = [_scalar(name, value) for name, value in model._values().items()]
     grid = _times(times)
     if (abs(rate) + abs(dividend)) * float(grid[-1]) > MOST_GROWTH:
         raise ValueError(f"(|rate| + |dividend|) × the last time may be at most {MOST_GROWTH:g}")
-    paths, seed = _whole("paths", paths, 1, MOST_NUMBERS), _whole("seed", seed, 0, 2**64 - 1)
+    paths, seed = whole_number("paths", paths, 1, MOST_NUMBERS), whole_number("seed", seed, 0, 2**64 - 1)
+    if isinstance(model, Surface):
+        model = model.local_vol_grid(spot, float(grid[-1]) or 1e-6, rate=rate, dividend=dividend)
+    parameters = [_scalar(name, value) for name, value in model._values().items()]
 
-    simulation = _core.Simulation(model._descriptor, parameters, spot, rate, dividend, grid, seed)
+    start = spot
+    if isinstance(model, QuadraticVol):
+        start, parameters = _above_lower_bound(spot, *parameters)
+    simulation = _core.Simulation(model._descriptor, parameters, start, rate, dividend, grid, seed)
     numbers = paths * len(grid) * (simulation.states + 1 if full_output else 1)
     if numbers > MOST_NUMBERS:
         raise ValueError(
@@ -142,9 +159,13 @@ def simulate(
         sound = simulation.sound_steps() if grid[-1] > 0 else 0
         between = _steps_between(grid, sound, FEWEST_STEPS if sound else 0)
     else:
-        between = _steps_between(grid, _whole("steps", steps, 1, MOST_STEPS), 0)
+        between = _steps_between(grid, whole_number("steps", steps, 1, MOST_STEPS), 0)
     spots, *others = simulation.allocate(paths, between, bool(full_output))
     _fill(simulation, paths)
+    if isinstance(model, QuadraticVol):
+        spots += spot - start
+        np.clip(spots, _scalar("lower", model.lower), _scalar("upper", model.upper), out=spots)
+        spots[:, grid == 0] = spot
     if not full_output:
         return spots
     names = [factor.symbol.name for factor in model._sde().factors] if simulation.states > 1 else []

@@ -1,10 +1,12 @@
 """Runs a job on several threads. They live for one call, so a fork inherits none."""
 
 import os
+import sys
 import threading
 from collections.abc import Callable
 from numbers import Integral
 from time import perf_counter
+from types import FrameType
 
 from kmcore._core import WINDOW_ROWS, Job
 from pyfront.progress import Progress
@@ -28,8 +30,26 @@ def set_threads(n: int | None) -> None:
     _threads = None if n is None else _checked("the thread count", n)
 
 
+def is_in_dask_task() -> bool:
+    """Whether this is one of the threads that Dask runs tasks on. Only the stack tells on every scheduler."""
+    if "dask" not in sys.modules:
+        return False
+    callers = set()
+    frame: FrameType | None = sys._getframe()
+    while frame is not None:
+        callers.add((frame.f_globals.get("__name__"), frame.f_code.co_name))
+        frame = frame.f_back
+    is_pooled = ("dask.local", "execute_task") in callers and ("dask.local", "get_sync") not in callers
+    return is_pooled or any(module == "distributed.worker" for module, _ in callers)
+
+
 def get_threads() -> int:
-    """The count from `set_threads`, else KMCORE_THREADS, else the cores that this process may use."""
+    """The count from `set_threads`, else KMCORE_THREADS, else the cores that this process may use.
+
+    In a Dask task it is 1, since Dask already runs a task on each core.
+    """
+    if is_in_dask_task():
+        return 1
     if _threads is not None:
         return _threads
     if text := os.environ.get("KMCORE_THREADS", "").strip():

@@ -6,7 +6,7 @@ from typing import Any, Self
 import numpy as np
 
 
-def _are_same(a: Any, b: Any) -> bool:
+def are_same(a: Any, b: Any) -> bool:
     """NaN marks a bad row, and equals itself here so that a copy equals its original."""
     if a is b:
         return True
@@ -22,13 +22,17 @@ class Value:
         """A copy with some fields changed, checked as a new one is."""
         return dataclasses.replace(self, **changes)
 
+    def _by_row(self) -> dict[str, Any]:
+        """The numbers that may differ from row to row, by the names that `replace` takes."""
+        return {}
+
     def _fields(self) -> list[Any]:
         return [getattr(self, field.name) for field in dataclasses.fields(self)]
 
     def __eq__(self, other: object) -> bool:
         if not isinstance(other, Value) or type(other) is not type(self):
             return NotImplemented
-        return all(map(_are_same, self._fields(), other._fields()))
+        return all(map(are_same, self._fields(), other._fields()))
 
     def __hash__(self) -> int:
         return hash((type(self), *(np.shape(f) or np.asarray(f).item() for f in self._fields())))

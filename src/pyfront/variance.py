@@ -8,8 +8,21 @@ import numpy as np
 from pyfront.arrays import Numbers
 from pyfront.call import check_model
 from pyfront.methods import Auto, Exact, FiniteDifference, KristensenMele, Method
-from pyfront.models import CEV, SABR, BlackScholes, Heston, Model, StochasticVariance, ThreeHalves
+from pyfront.models import (
+    CEV,
+    SABR,
+    Bates,
+    BlackScholes,
+    Hawkes,
+    Heston,
+    Kou,
+    Merton,
+    Model,
+    StochasticVariance,
+    ThreeHalves,
+)
 from pyfront.one_factor.closed_forms import linear_mean, mean_decay, three_halves_variance
+from pyfront.one_factor.jump_variance import jump_share
 from pyfront.one_factor.routes import Contract, check_method, run
 from pyfront.one_factor.rows import ROUNDING, Array, Estimate, Sheet
 from pyfront.pricing import AUTO
@@ -62,6 +75,8 @@ _CLOSED_FORMS: dict[type, Any] = {
     Heston: _mean_reverting,
     StochasticVariance: _mean_reverting,
     ThreeHalves: _three_halves,
+    **dict.fromkeys((Merton, Kou, Hawkes), lambda maturity, sigma, *_: _lognormal(maturity, sigma)),
+    Bates: lambda *inputs: _mean_reverting(*inputs[:6]),
 }
 
 
@@ -71,6 +86,7 @@ def variance_strike(
     """The expected variance of the spot's return from today to `maturity`, per year. Tolerances are absolute.
 
     The volatility may depend on time and one factor, but not on the spot.
+    Jumps add their expected squares in ln S.
     """
     check_model(model)
     check_method(method, "variance_strike", _METHODS)
@@ -83,6 +99,8 @@ def variance_strike(
             f"variance_strike needs a volatility that does not depend on the spot; "
             f"in {type(model).__name__} that means beta = 1"
         )
+    if (share := jump_share(model, valid)) is not None:
+        sheet.add_later(share, "the jumps")
 
     @cache
     def problem() -> "Problem":

@@ -8,11 +8,12 @@ from typing import Any
 
 import numpy as np
 
-from pyfront.arrays import as_numbers
+from pyfront.arrays import known_numbers
+from pyfront.diffusions.jumps import RANGES, check_jump_field, jump_label
 from pyfront.diffusions.structure import Structure, correlation_label, factor_label
 from pyfront.formulas import Tree, evaluate, names_used
-from pyfront.formulas.builder import suggestion
 from pyfront.models import Parameter
+from pyfront.spelling import suggestion
 
 _ROUNDING = 1e-14  # a singular correlation matrix may have an eigenvalue this far below zero
 
@@ -32,7 +33,7 @@ def read_bounds(name: str, bounds: Any) -> tuple[float, float]:
 
 
 def ranges(structure: Structure, bounds: Mapping[str, tuple[float, float]]) -> tuple[Parameter, ...]:
-    """The user's bounds, and [-1, 1] for a parameter that is a correlation."""
+    """The user's bounds, narrowed for a parameter that is a correlation or a field of the jumps."""
     names = structure.parameter_names
     for name in bounds:
         if name not in names:
@@ -45,6 +46,12 @@ def ranges(structure: Structure, bounds: Mapping[str, tuple[float, float]]) -> t
             if low > 1 or high < -1:
                 raise ValueError(f"the bounds of {name}, ({low:g}, {high:g}), hold no correlation")
             low, high = max(low, -1.0), min(high, 1.0)
+        for field, tree in structure.trees.jumps:
+            if tree == ("name", position):
+                least, most, text = RANGES[field]
+                if low > most or high < least:
+                    raise ValueError(f"{name} is {jump_label(field)}, but its bounds lie outside {text}")
+                low, high = max(low, least), min(high, most)
         parameters.append(Parameter(name, low, high))
     return tuple(parameters)
 
@@ -54,7 +61,7 @@ def check_values(structure: Structure, parameters: tuple[Parameter, ...], values
     for position, parameter in enumerate(parameters, structure.first_parameter):
         value = values[parameter.name]
         if type(value) is not float:
-            array = as_numbers(parameter.name, value)
+            array = known_numbers(parameter.name, value)
             if array.ndim:
                 continue
             value = float(array)
@@ -63,9 +70,18 @@ def check_values(structure: Structure, parameters: tuple[Parameter, ...], values
         known[position] = value
     _check_correlations(structure, known)
     _check_start(structure, known)
+    for field, tree in structure.trees.jumps:
+        if (value := _value(tree, known)) is not None:
+            check_jump_field(field, value, _where(structure, tree, known))
 
 
 def _refuse(structure: Structure, parameter: Parameter, position: int, value: float) -> None:
+    for field, tree in structure.trees.jumps:
+        if tree == ("name", position) and not RANGES[field].holds(value):
+            raise ValueError(
+                f"{parameter.name} = {value} is outside its allowed range {RANGES[field].text}; "
+                f"it is {jump_label(field)}"
+            )
     try:
         parameter.check(value)
     except ValueError as error:

@@ -1,14 +1,14 @@
 """From a model's structure to the core's descriptor of it, by way of SymPy and the compiler."""
 
-import inspect
-import warnings
 from collections.abc import Sequence
 from typing import TYPE_CHECKING, Any
 
 from kmcore import _core
+from pyfront.diffusions.jumps import jump_label
 from pyfront.diffusions.structure import Structure
 from pyfront.formulas import Tree
 from pyfront.models import Parameter
+from pyfront.summary import warn_caller
 
 if TYPE_CHECKING:
     from kmgen.sde import Sde
@@ -30,7 +30,8 @@ def to_sde(structure: Structure, names: Sequence[str]) -> "Sde":
     taken = (sde.SPOT.name, sde.TIME.name)
     own = [(sp.Dummy if name in taken else sp.Symbol)(name, real=True) for name in names]
     symbols, trees = [sde.SPOT, sde.TIME, *own], structure.trees
-    labels = {tree: label for label, tree in structure.coefficients()}
+    labels = {tree: jump_label(field) for field, tree in trees.jumps}
+    labels |= {tree: label for label, tree in structure.coefficients()}
 
     def convert(tree: Tree) -> Any:
         try:
@@ -45,15 +46,8 @@ def to_sde(structure: Structure, names: Sequence[str]) -> "Sde":
         correlations={(i, j): convert(tree) for i, j, tree in trees.correlations},
         drift=None if trees.drift is None else convert(trees.drift),
         short_rate=None if trees.short_rate is None else convert(trees.short_rate),
+        jumps=trees.jump_law and sde.Jumps(trees.jump_law, **{f: convert(tree) for f, tree in trees.jumps}),
     )
-
-
-def _first_frame_outside() -> int:
-    """The stack level of the user's call, as the caller of this function counts it."""
-    level, frame = 0, inspect.currentframe()
-    while frame is not None and frame.f_globals.get("__name__", "").startswith("pyfront."):
-        level, frame = level + 1, frame.f_back
-    return level
 
 
 def build_descriptor(name: str, structure: Structure, parameters: Sequence[Parameter]) -> _core.Descriptor:
@@ -69,11 +63,10 @@ def build_descriptor(name: str, structure: Structure, parameters: Sequence[Param
 
     compiled = compile_once(structure.trees, generate, "km_compiled")
     if compiled.library is None and _warned.setdefault("by", token := object()) is token:
-        warnings.warn(
+        warn_caller(
             f"there is no working C compiler ({compiled.failure}), so your own models are interpreted. "
             "The prices are the same, but slower; install a C compiler, or name one in CC",
             CompilerWarning,
-            stacklevel=_first_frame_outside(),
         )
     ranges = tuple(tuple(parameter) for parameter in parameters)
     return _core.Descriptor.from_generated(name, ranges, compiled.data, compiled.address)

@@ -11,6 +11,7 @@ from numpy.typing import NDArray
 from kmcore import _core
 from pyfront.arrays import Numbers, as_numbers, is_instance_of
 from pyfront.models import Model, Parameter
+from pyfront.settings import check_choice
 
 if TYPE_CHECKING:
     from kmgen.sde import Sde
@@ -82,13 +83,7 @@ class LocalVolGrid(Model):
     shift: Numbers = 0.0
 
     def __post_init__(self) -> None:
-        if not isinstance(self.time_interpolation, str) or self.time_interpolation not in (
-            "linear",
-            "constant",
-        ):
-            raise ValueError(
-                f"time_interpolation = {self.time_interpolation!r} is not 'linear' or 'constant'"
-            )
+        check_choice("time_interpolation", self.time_interpolation, ("linear", "constant"))
         times, spots = _axis("times", self.times), _axis("spots", self.spots)
         _check_gaps(spots)
         vols = _table(self.vols, times, spots)

@@ -2,7 +2,6 @@
 
 import dataclasses
 import functools
-import unicodedata
 from collections.abc import Mapping, Sequence
 from dataclasses import KW_ONLY, dataclass, field
 from typing import TYPE_CHECKING, Any, ClassVar, Self
@@ -14,11 +13,13 @@ from pyfront.arrays import Numbers, as_numbers, is_instance_of
 from pyfront.diffusions.checks import check_values, ranges, read_bounds
 from pyfront.diffusions.descriptors import build_descriptor, to_sde
 from pyfront.diffusions.grid import LocalVolGrid, TimeInterpolation
+from pyfront.diffusions.jumps import Jumps, as_jumps
 from pyfront.diffusions.mappings import FrozenDict, as_pair, frozen
 from pyfront.diffusions.structure import Factor, Structure, read_structure
 from pyfront.formulas import Formula
-from pyfront.formulas.builder import suggestion
 from pyfront.models import Model
+from pyfront.spelling import parameter_meant
+from pyfront.values import are_same
 
 if TYPE_CHECKING:
     from kmgen.sde import Sde
@@ -90,7 +91,8 @@ class FormulaModel(Model):
         params = frozen("params", own.get("params", self.params))
         if params.keys() == self.params.keys():  # their order is part of the compiled code
             params = FrozenDict({name: params[name] for name in self.params})
-        params = FrozenDict(params | {_spelling(name, params, fields): new for name, new in changes.items()})
+        changes = {parameter_meant(name, params, fields): new for name, new in changes.items()}
+        params = FrozenDict(params | changes)
         if own:
             return dataclasses.replace(self, **{**own, "params": params})
         copy = object.__new__(type(self))
@@ -102,7 +104,7 @@ class FormulaModel(Model):
         if name not in changes or name not in self.params:
             return name in changes
         new = changes[name]
-        return new is None or isinstance(new, str | Mapping) or is_instance_of(new, "sympy", "Basic")
+        return new is None or isinstance(new, str | Mapping | Jumps) or is_instance_of(new, "sympy", "Basic")
 
     @functools.cached_property
     def _identity(self) -> tuple[Any, ...]:
@@ -113,8 +115,7 @@ class FormulaModel(Model):
         if not isinstance(other, FormulaModel) or type(other) is not type(self):
             return NotImplemented
         return self._identity == other._identity and all(
-            value is other.params[name] or np.array_equal(value, other.params[name])
-            for name, value in self.params.items()
+            are_same(value, other.params[name]) for name, value in self.params.items()
         )
 
     def __hash__(self) -> int:
@@ -136,16 +137,6 @@ def _is_given(name: str, value: Any) -> bool:
     return bool((np.abs(as_numbers(name, value)) > 0).any())
 
 
-def _spelling(keyword: str, params: Mapping[str, Any], fields: Sequence[str]) -> str:
-    """The parameter that a keyword argument means: Python turns ϕ into φ, for one."""
-    for name in (keyword, *params):
-        if name in params and keyword in (name, unicodedata.normalize("NFKC", name)):
-            return name
-    known = [*params, *fields]
-    hint = suggestion(keyword, known) or f"; choose from {', '.join(known)}"
-    raise TypeError(f"the model has no parameter or field {keyword!r}{hint}")
-
-
 @dataclass(frozen=True, eq=False)
 class Diffusion(FormulaModel):
     """dS = (r − q) S dt + volatility S dW, with up to three more factors.
@@ -154,6 +145,8 @@ class Diffusion(FormulaModel):
     `correlations` go by pair of names, such as ("S", "v"); those left out are 0.
     `drift` replaces the whole of (r − q) S, for an underlying that is not traded.
     `short_rate` replaces r, in the drift and in discounting. `bounds` gives parameters a range (low, high).
+    `jumps` in ln S are `NormalJumps` or `DoubleExponentialJumps`. The drift (r − q) S makes up for their
+    mean, and a `drift` of your own is taken as given.
     """
 
     volatility: Formula
@@ -163,19 +156,18 @@ class Diffusion(FormulaModel):
     _: KW_ONLY
     drift: Formula | None = None
     short_rate: Formula | None = None
-    jumps: None = None
+    jumps: Jumps | Mapping[str, Formula] | None = None
     bounds: Bounds = field(default_factory=dict)
 
     def __post_init__(self) -> None:
-        if self.jumps is not None:
-            raise ValueError("jumps are not supported: a Diffusion has continuous paths, so leave jumps=None")
+        vars(self)["jumps"] = as_jumps(self.jumps)
         vars(self)["factors"] = frozen("factors", self.factors)
         vars(self)["correlations"] = frozen("correlations", self.correlations, as_pair)
         super().__post_init__()
 
     def _read(self, parameters: Sequence[str]) -> Structure:
         formulas = self.volatility, self.factors, self.correlations, self.drift, self.short_rate
-        return read_structure(parameters, "volatility", *formulas)
+        return read_structure(parameters, "volatility", *formulas, as_jumps(self.jumps))
 
 
 @dataclass(frozen=True, eq=False)

@@ -4,8 +4,9 @@ from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
+from pyfront.diffusions.jumps import JumpLaw, Jumps, jump_label
 from pyfront.formulas import Formula, Tree, names_used, parse
-from pyfront.formulas.builder import suggestion
+from pyfront.spelling import suggestion
 from pyfront.values import Value
 
 MAX_FACTORS = 3
@@ -31,6 +32,8 @@ class Trees(NamedTuple):
     correlations: tuple[tuple[int, int, Tree], ...]  # by pair of states, the lower first
     drift: Tree | None
     short_rate: Tree | None
+    jump_law: JumpLaw | None
+    jumps: tuple[tuple[str, Tree], ...]  # by field
 
 
 class Structure(NamedTuple):
@@ -79,6 +82,7 @@ def read_structure(
     correlations: Mapping[tuple[str, str], Formula],
     drift: Formula | None = None,
     short_rate: Formula | None = None,
+    jumps: Jumps | None = None,
 ) -> Structure:
     _check_names(list(factors), parameters)
     names = [*_RESERVED, *factors, *parameters]
@@ -106,6 +110,8 @@ def read_structure(
         tuple((*states, fixed(correlations[pair], correlation_label(*pair))) for states, pair in pairs),
         None if drift is None else parse(drift, names, label="drift"),
         None if short_rate is None else parse(short_rate, names, label="short_rate"),
+        jumps.law if jumps else None,
+        tuple((name, fixed(f, jump_label(name))) for name, f in jumps._formulas().items()) if jumps else (),
     )
     return Structure(trees, tuple(factors), tuple(parameters), volatility_label)
 

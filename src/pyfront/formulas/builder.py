@@ -1,16 +1,16 @@
 """Builds trees from the leaves up, within the whitelist and the limits. Both readers go through it."""
 
-import difflib
 import math
 import numbers
 import operator
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Sequence
 from fractions import Fraction
 from typing import NamedTuple
 
 import numpy as np
 
 from pyfront.formulas.trees import OPERATIONS, Tree
+from pyfront.spelling import suggestion
 
 MAX_LENGTH = 2000  # characters
 MAX_NESTING = 24
@@ -45,13 +45,6 @@ class Node(NamedTuple):
     constant: float | None = None  # the value, if the tree holds no name
     size: int = 1
     power: float = 1  # the highest to which nested exponents raise a name
-
-
-def suggestion(word: str, known: Iterable[str]) -> str:
-    """The end of a message: the closest known word, or nothing."""
-    by_lower_case = {name.lower(): name for name in known}
-    close = difflib.get_close_matches(word[:80].lower(), by_lower_case, n=1)
-    return f"; did you mean {by_lower_case[close[0]]!r}?" if close else ""
 
 
 def literal(value: numbers.Real | Fraction | float) -> Node:

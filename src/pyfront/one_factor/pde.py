@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from pyfront.one_factor.axis import Axis, axis_for
+from pyfront.one_factor.axis import Axis, axis_for, size_of
 from pyfront.one_factor.march import CELL_SAMPLES, INTERVALS, march, read_curve
 from pyfront.one_factor.panels import DEGREE, first_undefined_time, panel_edges
 from pyfront.one_factor.problem import Bound, Problem
@@ -13,6 +13,7 @@ _FIRST_ESTIMATE = 3  # the level that gives three extrapolations
 _FINEST_TOLERANCE = 1e-11
 _ROUNDING = 2e-13
 _LONGEST = 1e9  # in years, or in years times today's rate
+_FARTHEST = 1e7  # in units of the state's size; the axis ends soon after
 _SHORTEST_SHARE = 1e-6  # of the horizon; a shorter maturity gets a solve of its own
 
 
@@ -26,12 +27,17 @@ def _grid_error(extrapolated: list[Array], is_plain: bool) -> Array:
 
 
 def _is_out_of_reach(model: Bound, axis: Axis, horizon: Array) -> Array:
-    """The midpoint rule turns a rate far too fast for its step into a factor of ±1, alike on every grid."""
+    """The midpoint rule turns a rate far too fast for its step into a factor of ±1, alike on every grid.
+
+    A state that leaves the axis at once is lost alike on every grid too.
+    """
+    drift, variance, rates = model.at(np.vstack([axis.nodes(1), model.start]), horizon)
+    motion = np.abs(drift[2]) * horizon + np.sqrt(variance[2] * horizon)
+    is_too_fast = motion > _FARTHEST * size_of(model.start)
     if not model.problem.is_bond:
-        return horizon > _LONGEST
-    rates = model.at(np.vstack([axis.nodes(1), model.start]), horizon)[2]
+        return np.asarray(is_too_fast | (horizon > _LONGEST))
     has_no_floor = (axis.is_capped & (rates[:2] < -1)).any(axis=0)  # the true price is then infinite
-    return np.asarray(has_no_floor | (horizon * (1 + np.abs(rates[2])) > _LONGEST))
+    return np.asarray(is_too_fast | has_no_floor | (horizon * (1 + np.abs(rates[2])) > _LONGEST))
 
 
 def _refine(model: Bound, horizon: Array, maturity: Array, owner: Array, tolerance: float) -> Estimate:

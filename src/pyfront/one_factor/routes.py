@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from pyfront.call import check_is_method
 from pyfront.codes import Route, Status
 from pyfront.methods import Auto, Exact, FiniteDifference, KristensenMele, Method, MonteCarlo
 from pyfront.one_factor.rows import Estimate, Rows, Sheet, joined
@@ -22,8 +23,7 @@ _ROWS_AT_ONCE = 1 << 14
 
 
 def check_method(method: Any, function: str, fitting: tuple[type[Method], ...]) -> None:
-    if not isinstance(method, Method):
-        raise TypeError(f"method must be a method such as Auto() or KristensenMele(4), not {method!r}")
+    check_is_method(method)
     if not isinstance(method, fitting):
         names = ", ".join(kind.__name__ for kind in fitting)
         raise ValueError(f"{type(method).__name__} does not apply to {function}; these do: {names}")
@@ -139,4 +139,4 @@ def run(sheet: Sheet, contract: Contract, method: Method, full_output: bool) -> 
         for route in _routes(method):
             if len(sheet.pending):
                 route(sheet, contract)
-    return sheet.finish(full_output, stacklevel=2)
+    return sheet.finish(full_output)

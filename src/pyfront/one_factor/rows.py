@@ -11,7 +11,7 @@ from pyfront.arrays import as_numbers, check_broadcast, prepare
 from pyfront.codes import CAUSES, Route, Status
 from pyfront.models import Parameter
 from pyfront.results import Result
-from pyfront.summary import warn_about
+from pyfront.summary import count_flagged, warn_about
 
 Array: TypeAlias = NDArray[Any]
 ROUNDING = 4 * float(np.finfo(float).eps)
@@ -83,6 +83,7 @@ class Sheet:
         given = None if sigma0 is None else columns.pop()
         self._all = Rows(times, tuple(columns), given)
         self.pending = np.flatnonzero(self.status == Status.OK)
+        self._addends: list[tuple[Array, Estimate]] = []
 
     def rows(self) -> Rows:
         return self._all if len(self.pending) == len(self._all) else self._all.take(self.pending)
@@ -103,7 +104,15 @@ class Sheet:
             self._invalid_parameters.append(parameter)
             self.pending = self.pending[~is_bad]
 
-    def finish(self, full_output: bool, stacklevel: int) -> Any:
+    def add_later(self, estimate: Estimate, parameter: str) -> None:
+        """Adds this to whatever the pending rows come to. Where it is NaN, `parameter` is invalid."""
+        self._addends.append((self.pending, estimate))
+        self.reject(np.isnan(estimate.value), parameter)
+
+    def finish(self, full_output: bool) -> Any:
+        for places, (value, error) in self._addends:
+            self.value[places] += value
+            self.error[places] += error
         if not np.isfinite(self.value).all():
             is_computed = self.route != Route.NONE
             self.status[is_computed & np.isnan(self.value)] = Status.SINGULAR
@@ -111,8 +120,8 @@ class Sheet:
             self.value[np.isinf(self.value)] = np.nan
             self.error[np.isnan(self.value)] = np.nan
         if self.status.any():
-            flagged = {code: int(n) for code, n in enumerate(np.bincount(self.status)) if code and n}
-            warn_about(flagged, len(self.value), self._invalid_parameters, stacklevel + 1, _WORDING)
+            flagged = count_flagged(self.status)
+            warn_about(flagged, len(self.value), self._invalid_parameters, _WORDING)
         value, error, route, status = (
             self._labels.wrap(column.reshape(self._shape))
             for column in (self.value, self.error, self.route, self.status)

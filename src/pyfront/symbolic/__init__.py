@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 from typing import TYPE_CHECKING, Any
 
-from pyfront.methods import _whole
+from pyfront.settings import whole_number
 
 if TYPE_CHECKING:
     from pyfront.symbolic.formula import PriceFormula
@@ -41,7 +41,7 @@ def kristensen_mele_formula(
     from kmgen.definition import HIGHEST_ORDER, expand
     from pyfront.symbolic.formula import PriceFormula
 
-    order, states = _whole("order", order, 0, HIGHEST_ORDER), read_states(states)
+    order, states = whole_number("order", order, 0, HIGHEST_ORDER), read_states(states)
     own = drift, covariance, discount_rate, coupon
     given = auxiliary_drift, auxiliary_covariance, auxiliary_discount_rate, auxiliary_coupon
     market, auxiliary = Market.read("", len(states), *own), None

@@ -1,7 +1,6 @@
 """Runs a formula's operations over arrays: compiled to C, or else one by one in NumPy."""
 
 import ctypes
-import warnings
 from collections.abc import Callable
 from fractions import Fraction
 from typing import Any
@@ -14,8 +13,9 @@ from kmgen.standalone import Listing, c_source
 from pyfront.arrays import Labels, Numbers, check_broadcast, prepare
 from pyfront.compiled import compile_once
 from pyfront.diffusions import CompilerWarning
-from pyfront.formulas.builder import suggestion
 from pyfront.formulas.trees import OPERATIONS
+from pyfront.spelling import suggestion
+from pyfront.summary import warn_caller
 
 MOST_COMPILED_STEPS = 10_000  # the compiler's time grows faster than the count
 _ROWS_AT_ONCE = 4096
@@ -57,7 +57,7 @@ class CompiledFormula:
             compiled = compile_once(source, lambda: (b"", source), _ENTRY)
             if compiled.library is None:
                 message = f"there is no working C compiler ({compiled.failure}), so the formula runs in NumPy"
-                warnings.warn(message, CompilerWarning, stacklevel=3)
+                warn_caller(message, CompilerWarning)
             else:
                 self._native = _SIGNATURE(compiled.address)
 

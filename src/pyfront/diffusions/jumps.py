@@ -1,0 +1,103 @@
+"""The laws of a `Diffusion`'s jumps."""
+
+import dataclasses
+import math
+from dataclasses import dataclass
+from numbers import Real
+from typing import Any, ClassVar, Literal, NamedTuple, TypeAlias
+
+from pyfront.formulas import Formula
+from pyfront.values import Value
+
+JumpLaw: TypeAlias = Literal["normal", "double_exponential"]
+
+
+class Range(NamedTuple):
+    """Closed, so an open end is the next number inside."""
+
+    low: float
+    high: float
+    text: str
+
+    def holds(self, value: Any) -> Any:
+        return (value >= self.low) & (value <= self.high) & (abs(value) < math.inf)
+
+
+# With eta_up at 1 or below, the spot would have no mean.
+RANGES = {
+    "intensity": Range(0.0, math.inf, "[0, inf)"),
+    "mean": Range(-math.inf, math.inf, "(-inf, inf)"),
+    "std": Range(0.0, math.inf, "[0, inf)"),
+    "p_up": Range(0.0, 1.0, "[0, 1]"),
+    "eta_up": Range(math.nextafter(1, 2), math.inf, "(1, inf)"),
+    "eta_down": Range(math.ulp(0), math.inf, "(0, inf)"),
+}
+MERTON_NAMES = {"jump_mean": "mean", "jump_std": "std"}
+
+
+def jump_label(field: str) -> str:
+    return f"the {field} of the jumps"
+
+
+def check_jump_field(field: str, value: float, where: str = "") -> None:
+    if not RANGES[field].holds(value):
+        raise ValueError(
+            f"{jump_label(field)} is {value}{where}, outside its allowed range {RANGES[field].text}"
+        )
+
+
+@dataclass(frozen=True, eq=False)
+class Jumps(Value):
+    """Jumps in ln S, `intensity` of them a year. Each field is a number, or a formula in the parameters."""
+
+    law: ClassVar[JumpLaw]
+    intensity: Formula
+
+    def __post_init__(self) -> None:
+        for field, formula in self._formulas().items():
+            if isinstance(formula, Real):
+                check_jump_field(field, float(formula))
+
+    def _formulas(self) -> dict[str, Formula]:
+        return {field.name: getattr(self, field.name) for field in dataclasses.fields(self)}
+
+
+@dataclass(frozen=True, eq=False)
+class NormalJumps(Jumps):
+    """Merton's jumps in ln S, `intensity` a year. Each field is a number, or a formula in the parameters."""
+
+    law = "normal"
+    mean: Formula
+    std: Formula
+
+
+@dataclass(frozen=True, eq=False)
+class DoubleExponentialJumps(Jumps):
+    """Kou's jumps in ln S, `intensity` a year: up with probability `p_up`, and of mean size 1/eta.
+
+    Each field is a number, or a formula in the parameters.
+    """
+
+    law = "double_exponential"
+    p_up: Formula
+    eta_up: Formula
+    eta_down: Formula
+
+
+def as_jumps(given: Any) -> Jumps | None:
+    """A mapping's keys tell the law."""
+    kinds = NormalJumps, DoubleExponentialJumps
+    if given is None or isinstance(given, kinds):
+        return given
+    forms = (
+        "jumps must be NormalJumps(intensity, mean, std) or "
+        "DoubleExponentialJumps(intensity, p_up, eta_up, eta_down), or a dictionary with the keys of either"
+    )
+    if not hasattr(given, "items"):
+        raise TypeError(f"{forms}, not {given!r}")
+    items = list(given.items())
+    entries = {MERTON_NAMES.get(key, key): value for key, value in items}
+    for kind in kinds:
+        if len(entries) == len(items) and set(entries) == {field.name for field in dataclasses.fields(kind)}:
+            return kind(**entries)
+    raise ValueError(f"{forms}, not one with the keys {[key for key, _ in items]}")

@@ -1,0 +1,104 @@
+"""The payoffs that are objects, not names."""
+
+import functools
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from pyfront.arrays import Numbers, as_numbers, known_numbers
+from pyfront.replication.legs import Floats
+from pyfront.values import Value
+
+MOST_KINKS = 1000
+
+
+class RichPayoff:
+    """Pass one as the `payoff` of `price` or `greeks`."""
+
+
+@dataclass(frozen=True, eq=False)
+class Capped(Value, RichPayoff):
+    cap: Numbers
+
+    def __post_init__(self) -> None:
+        if (cap := known_numbers("cap", self.cap)).ndim == 0 and not cap.item() >= 0:
+            raise ValueError(f"cap = {cap.item()} is outside its allowed range [0, inf]")
+
+    def _by_row(self) -> dict[str, Any]:
+        return {"cap": self.cap}
+
+
+@dataclass(frozen=True, eq=False)
+class CappedCall(Capped):
+    """A call that gains no more once the spot is above `cap`: it pays at most cap − strike."""
+
+
+@dataclass(frozen=True, eq=False)
+class CappedPut(Capped):
+    """A put that gains no more once the spot is below `cap`: it pays at most strike − cap."""
+
+
+@dataclass(frozen=True)
+class Payoff(RichPayoff):
+    """Pays `function(terminal)`, or `function(terminal, strike)` if it requires two arguments.
+
+    Kinks and jumps are found by sampling. List in `kinks` the corners of any feature that is narrower than
+    a five-hundredth of a standard deviation.
+    """
+
+    function: Callable[..., Any]
+    kinks: tuple[float, ...] = ()
+
+    def __post_init__(self) -> None:
+        if not callable(self.function):
+            raise TypeError(f"a Payoff takes a function of the terminal price, not {self.function!r}")
+        kinks = np.ravel(as_numbers("kinks", self.kinks)).astype(float)
+        if kinks.size > MOST_KINKS or not (np.isfinite(kinks) & (kinks >= 0)).all():
+            raise ValueError(f"kinks must be at most {MOST_KINKS} finite prices, none of them negative")
+        vars(self)["kinks"] = tuple(kinks.tolist())
+
+    @functools.cached_property
+    def takes_strike(self) -> bool:
+        import inspect
+
+        if isinstance(self.function, np.ufunc):
+            return self.function.nin == 2
+        try:
+            parameters = inspect.signature(self.function).parameters.values()
+        except ValueError:  # some built-in functions publish none
+            return False
+        return sum(p.kind <= p.POSITIONAL_OR_KEYWORD and p.default is p.empty for p in parameters) == 2
+
+    def __call__(self, terminal: Floats, strike: Floats | float) -> Floats:
+        """The amounts paid; NaN where the function has no value."""
+        arguments = [np.ravel(a) for a in np.broadcast_arrays(terminal, strike)][: 1 + self.takes_strike]
+        # Older NumPy lets a function of single prices take these arrays too, with a warning.
+        if terminal.size == 0:
+            return np.empty(terminal.shape)
+        if terminal.size == 1:
+            return self(np.repeat(terminal, 2), np.repeat(strike, 2))[:1].reshape(terminal.shape)
+        with np.errstate(all="ignore"):
+            try:
+                amounts = np.asarray(self.function(*(a.copy() for a in arguments)))
+            except (TypeError, ValueError):  # written for one price at a time
+                amounts = np.asarray(None)
+            if amounts.shape != arguments[0].shape:
+                amounts = np.asarray(list(map(self._one, *(a.tolist() for a in arguments))))
+        if amounts.shape != arguments[0].shape:
+            raise ValueError("a Payoff's function must give one number for each terminal price")
+        return as_numbers("a Payoff's value", amounts).astype(float).reshape(terminal.shape)
+
+    def _one(self, *arguments: float) -> Any:
+        try:
+            amount = self.function(*arguments)
+        except ArithmeticError:
+            return np.nan
+        except ValueError:
+            if arguments[0] > 0:
+                raise
+            return np.nan  # as math.log has it, where no path may ever go
+        if amount is None:
+            raise TypeError(f"a Payoff's function returned None for the terminal price {arguments[0]}")
+        return amount

@@ -1,0 +1,200 @@
+"""Any function of the terminal price, replicated by out-of-the-money binaries.
+
+With F the forward, f(S) = f(F) + ∫ 1{S > K} df(K) above F − ∫ 1{S ≤ K} df(K) below it. Unlike a density,
+binaries hold any mass at a point, and an error in them counts only where f moves. Where f ends in a straight
+line, a call or a put at F takes that part, which also keeps put-call parity for a strict local martingale.
+"""
+
+from dataclasses import dataclass, fields
+from typing import Any, Self
+
+import numpy as np
+
+from kmcore._core import RESULTS
+from pyfront.codes import Route, Status
+from pyfront.replication import panels
+from pyfront.replication.legs import (
+    BINARY_CALL,
+    BINARY_PUT,
+    CALL,
+    PUT,
+    SPOT,
+    STRIKE,
+    Floats,
+    Legs,
+    Rows,
+    Values,
+    weighted,
+)
+from pyfront.replication.payoffs import Payoff
+
+FIRST_EDGES = np.array([0.0, 1, 2, 4, 6, 8])  # in standard deviations
+WIDEST, FARTHEST = 4.0, 160.0  # a panel, and a strike from the forward, in logarithms
+PARTS, MOST_ROUNDS, MOST_PANELS = 4, 60, 400  # the last is for each row, in one round
+NARROWEST = 1e-13
+# Where a straight end is looked for, in forwards. Mass that escapes to infinity is paid at the last slope.
+UPPER_END, LOWER_END = [1e62, 1e64, 1e66], [0, 0.01, 0.02]
+NEGLIGIBLE_MASS = 1e-15
+FOR_GREEKS = 1e-9  # how well the binaries must be resolved wherever f moves
+
+
+@dataclass(frozen=True)
+class _Panels:
+    """From `near` to `far`, in distances of the log-strike from the forward; `side` is 1 above it, or −1."""
+
+    row: Rows
+    side: Floats
+    near: Floats
+    far: Floats
+    is_last: Any
+
+    def __getitem__(self, index: Any) -> Self:
+        return type(self)(*(getattr(self, field.name)[index] for field in fields(self)))
+
+    def __add__(self, other: Self) -> Self:
+        pairs = ((getattr(self, f.name), getattr(other, f.name)) for f in fields(self))
+        return type(self)(*map(np.concatenate, pairs))
+
+    def split(self, edges: Floats) -> Self:
+        """At a line of rising edges for each panel. Empty parts are dropped."""
+        count = edges.shape[1] - 1
+        is_last = self.is_last[:, None] & (edges[:, 1:] == edges[:, -1:])
+        row, side = np.repeat(self.row, count), np.repeat(self.side, count)
+        parts = type(self)(row, side, edges[:, :-1].ravel(), edges[:, 1:].ravel(), is_last.ravel())
+        return parts[parts.far > parts.near]
+
+
+class Replication:
+    """Of some rows at once. `aim` is the error to work to, as a share of how much the payoff varies."""
+
+    def __init__(self, legs: Legs, payoff: Payoff, rows: Rows, aim: float) -> None:
+        self.legs, self.payoff, self.rows, self.aim = legs, payoff, rows, aim
+        self.strike, self.all = legs.column(STRIKE)[rows], np.arange(len(rows))
+        self.total = np.zeros((len(legs.results), len(rows)))
+        self.error = np.zeros_like(self.total)
+        self.slopes = np.zeros((2, len(rows)))  # of the straight ends: above, then below
+        self.allowed: Floats | None = None
+
+    def run(self) -> Values:
+        spot = self.legs.column(SPOT)[self.rows]
+        kinds = [CALL, PUT, BINARY_CALL, BINARY_PUT]
+        today = self.legs.price(self.rows, spot[:, None], kinds, [RESULTS["price"]])
+        call, put, above, below = today.value[0].T
+        self.discount = above + below
+        forward = spot + (call - put) / self.discount
+        self.forward = np.where(forward > 0, forward, spot)
+        strikes = self.forward[:, None] * [1, 1, 1, 1, 0, 0]
+        anchors = self.legs.price(self.rows, strikes, [*kinds, BINARY_PUT, PUT])
+        is_void = today[0].is_void
+        is_certain = anchors.route[:, 0] == Route.LIMIT
+        self._hold_anchors(anchors, is_certain)
+        deviation = np.sqrt(np.pi / 2) * anchors.value[0, :, :2].sum(axis=1) / (self.discount * self.forward)
+        open_panels = self._first_panels(np.clip(np.nan_to_num(deviation), 1e-12, WIDEST / 2))
+        open_panels = open_panels[~(is_void | is_certain)[open_panels.row]]
+        for round_ in range(1, MOST_ROUNDS + 1):
+            if not len(open_panels.row):
+                break
+            open_panels = self._settle(open_panels, round_ == MOST_ROUNDS)
+        route = np.where(is_void, Route.NONE, np.where(is_certain, Route.LIMIT, Route.QUADRATURE))
+        # With no variance the binaries' derivatives are all in one point, and say nothing of the payoff's.
+        self.total[1:, is_certain] = np.nan
+        status = np.where(is_void, today.status[:, 0], Status.OK)
+        return Values(self.total, self.error, route.astype(np.uint8), status.astype(np.uint8))
+
+    def _curved_part(self, rows: Rows, terminal: Floats) -> Floats:
+        gain = terminal - self.forward[rows, None]
+        slope = np.where(gain > 0, self.slopes[0, rows, None], self.slopes[1, rows, None])
+        return self.payoff(terminal, self.strike[rows, None]) - slope * gain
+
+    def _end_slope(self, multiples: list[float]) -> Floats:
+        terminal = self.forward[:, None] * multiples
+        slopes = np.diff(self.payoff(terminal, self.strike[:, None])) / np.diff(terminal)
+        return np.where(np.abs(slopes[:, 0] - slopes[:, 1]) < 1e-9 * np.abs(slopes[:, 1]), slopes[:, 1], 0.0)
+
+    def _hold(self, rows: Rows, weights: Floats, options: Values) -> None:
+        np.add.at(self.total.T, rows, weighted(weights, options.value).sum(axis=-1).T)
+        np.add.at(self.error.T, rows, weighted(np.abs(weights), options.error).sum(axis=-1).T)
+
+    def _hold_anchors(self, anchors: Values, is_certain: Any) -> None:
+        self.slopes[:] = self._end_slope(UPPER_END), self._end_slope(LOWER_END)
+        self.slopes[:, is_certain] = 0
+        level = self.payoff(self.forward[:, None], self.strike[:, None])[:, 0]
+        weights = np.stack([self.slopes[0], -self.slopes[1], level, level], axis=-1)
+        self._hold(self.all, weights, anchors[:4])
+        self.at_zero = anchors[4:5]
+        # An underlying that can end below zero is followed there only along the payoff's straight end.
+        mass, shortfall = anchors.value[0, :, 4], anchors.value[0, :, 5]
+        if (rows := np.flatnonzero((shortfall > anchors.error[0, :, 5]) & (mass > 0))).size:
+            depths = (shortfall / mass)[rows, None] * [0, 0.5, 1, 2, 4, 8]
+            self.error[:, rows] += mass[rows] * np.ptp(self._curved_part(rows, -depths), axis=1)
+
+    def _first_panels(self, deviation: Floats) -> _Panels:
+        rows, side = np.tile(self.all, 2), np.repeat([1.0, -1.0], len(self.all))
+        kinks = np.array([[*self.payoff.kinks, 0.0]]).repeat(len(self.all), axis=0)
+        kinks[:, -1] = self.strike if self.payoff.takes_strike else 0
+        distances = side[:, None] * np.log(kinks / self.forward[:, None])[rows]
+        distances = np.where((distances > 0) & (distances < FARTHEST), distances, 0)
+        edges = np.sort(np.hstack([deviation[rows, None] * FIRST_EDGES, distances]))
+        return _Panels(rows, side, edges[:, 0], edges[:, -1], np.ones(len(rows), bool)).split(edges)
+
+    def _terminal(self, some: _Panels, points: Floats) -> Floats:
+        distance = some.near[:, None] + (some.far - some.near)[:, None] * (points + 1) / 2
+        terminal: Floats = self.forward[some.row, None] * np.exp(some.side[:, None] * distance)
+        return terminal
+
+    def _settle(self, some: _Panels, is_final: bool) -> _Panels:
+        """Holds the panels that are resolved, and returns their successors and the parts of the others."""
+        kinds = np.where(some.side > 0, BINARY_CALL, BINARY_PUT)[:, None]
+        strikes = self._terminal(some, panels.NODES)
+        binaries = self.legs.price(self.rows[some.row], strikes, kinds)
+        size, fall = np.abs(binaries.value[0]).max(axis=-1), np.ptp(binaries.value, axis=-1)
+        if self.allowed is None:
+            motion = np.ptp(self._curved_part(some.row, strikes), axis=1) * size
+            scale = np.bincount(some.row, np.where(motion < np.inf, motion, 0), len(self.rows))
+            scale += (np.abs(self.slopes) * self.forward).sum(axis=0) * 1e-3
+            self.allowed = self.aim * np.minimum(scale, self.legs.column(SPOT)[self.rows] + 1e-3 * scale)
+        allowed = self.allowed[some.row]
+        held = panels.holdings(
+            lambda which, points: self._curved_part(some.row[which], self._terminal(some[which], points)),
+            allowed / (panels.CELLS * fall[0]),
+        )
+        misfit = 2 * np.abs(binaries.value @ panels.TO_COEFFICIENTS[-3:].T).sum(axis=-1)
+        is_noise = misfit[0] <= 4 * binaries.error[0].max(axis=-1) + 1e-14 * size
+        is_unresolved = (len(self.total) > 1) & (misfit[0] > FOR_GREEKS) & (held.variation > 0) & ~is_noise
+        is_coarse = (misfit[0] * held.variation > allowed) & ~is_noise | is_unresolved
+        is_crowded = PARTS * np.bincount(some.row, is_coarse)[some.row] > MOST_PANELS
+        is_split = is_coarse & (some.far - some.near > NARROWEST) & ~is_crowded & (not is_final)
+
+        done = ~is_split & (size != 0)
+        errors = misfit * held.variation + 4 * fall * held.doubt
+        errors[1:, is_unresolved] = np.inf
+        np.add.at(self.error.T, some.row[done], errors[:, done].T)
+        self._hold(some.row[done], held.weights[done], binaries[done, :])
+        is_end = some.is_last & ~is_split
+        beyond = self._extend(some[is_end], binaries[-1][is_end], is_final)
+        coarse = some[is_split]
+        return coarse.split(np.linspace(coarse.near, coarse.far, PARTS + 1, axis=1)) + beyond
+
+    def _extend(self, ends: _Panels, last: Values, is_final: bool) -> _Panels:
+        """The next panel outwards, where it may matter. Elsewhere the tail is closed."""
+        assert self.allowed is not None
+        far = ends.far + np.minimum(ends.far, WIDEST)
+        beyond = _Panels(ends.row, ends.side, ends.far, far, ends.is_last)
+        terminal = self._terminal(beyond, panels.NODES)
+        amounts = self._curved_part(ends.row, terminal)
+        is_below, zero = ends.side < 0, self.at_zero[0][ends.row]
+        mass = np.abs(last.value - is_below * zero.value)
+        is_known = mass[0] > last.error[0] + is_below * zero.error[0]
+        leftover = weighted(mass, np.ptp(amounts, axis=1))
+        matters = ~(leftover[0] <= self.allowed[ends.row]) | (mass[0] > NEGLIGIBLE_MASS)
+        goes_on = is_known & matters & (far < FARTHEST) & (not is_final)
+        np.add.at(self.error.T, ends.row[~goes_on], leftover[:, ~goes_on].T)
+
+        closed = is_below & ~goes_on
+        rows = ends.row[closed]
+        step = self._curved_part(rows, np.zeros((len(rows), 1))) - amounts[closed, :1]
+        has_mass = zero.value[0, closed, None] > zero.error[0, closed, None]
+        # A payoff such as a logarithm has no value at zero, which matters only if the spot can end there.
+        step = np.where(np.isfinite(step) | has_mass, step, 0.0)
+        self._hold(rows, step, zero[closed, None])
+        return beyond[goes_on]

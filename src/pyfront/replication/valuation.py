@@ -1,0 +1,129 @@
+"""Runs a rich payoff's replication, judges each row, and warns once."""
+
+import copy
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from pyfront.call import Call
+from pyfront.codes import CAUSES, Route, Status
+from pyfront.methods import Auto, Exact, FiniteDifference, Method
+from pyfront.models import Model
+from pyfront.replication import sampled
+from pyfront.replication.legs import EXTRA, MATURITY, RATE, SPOT, STRIKE, Floats, Legs, Rows, Values
+from pyfront.replication.payoffs import Capped, CappedCall, Payoff, RichPayoff
+from pyfront.replication.spreads import spread
+from pyfront.summary import count_flagged
+
+ROWS_AT_ONCE = 32  # keeps the samples of a function within a few megabytes
+EXACT_BY_FORMULA, EXACT_BY_SOLVER, LARGE_ERROR = 1e-10, 1e-6, 1e-3
+AIM_PER_TOLERANCE = 1e-3
+MOST_EXCESS = 100  # of an error over its tolerance, for which finer options are worth trying
+CAP_WORDING = {Status.INVALID_STRIKE: "a bad strike, or a cap on the wrong side of it"}
+
+
+def value_of(
+    payoff: RichPayoff, model: Model, method: Method, inputs: dict[str, Any], results: Sequence[int]
+) -> tuple[Call, Values]:
+    """`inputs` are those of a plain option, and `results` the core's, with the price first."""
+    del inputs["payoff"]
+    if isinstance(payoff, Capped):
+        call = Call(model, method, inputs | {"cap": payoff.cap}, {})
+        legs = Legs(model, call, _for_a_leg(method), results)
+        values = _capped(legs, isinstance(payoff, CappedCall))
+    elif isinstance(payoff, Payoff):
+        if inputs["strike"] is None and not payoff.takes_strike:
+            inputs["strike"] = 0.0
+        call = Call(model, method, inputs | {"payoff": 0}, {})
+        by_formula = isinstance(method, Auto) and not model._descriptor.is_numerical
+        if by_sample := sampled.is_sampled(model, method):
+            sampled.check_sample(method, len(results))
+        legs = Legs(model, call, Exact() if by_formula or by_sample else method, results)
+        values = _any_function(legs, payoff, method)
+    else:
+        raise TypeError(f"payoff must be a name, a CappedCall, a CappedPut or a Payoff, not {payoff!r}")
+    wording = CAUSES | CAP_WORDING if isinstance(payoff, Capped) else CAUSES
+    call.warn(count_flagged(values.status), legs.invalid_parameters, wording)
+    return call, values.map(lambda array: array.reshape((*array.shape[:-1], *legs.shape)))
+
+
+def _for_a_leg(method: Method) -> Method:
+    return method.replace(tol=method.tol / 2) if isinstance(method, Auto | FiniteDifference) else method
+
+
+def _capped(legs: Legs, is_call: bool) -> Values:
+    with np.errstate(all="ignore"):
+        values = spread(legs, is_call)
+        most = np.abs(legs.column(EXTRA) - legs.column(STRIKE))
+        most *= (
+            np.inf
+            if legs.model._descriptor.has_short_rate
+            else np.exp(-legs.column(RATE) * legs.column(MATURITY))
+        )
+        price = values.value[0]
+        inside = np.clip(price, 0, np.where(np.isnan(most), np.inf, most))
+    # Within its error a price may be moved inside its bounds, but a named method's is its formula's.
+    is_outside = np.abs(price - inside) > values.error[0]
+    if isinstance(legs.method, Auto | Exact | FiniteDifference):
+        price[:] = np.where(is_outside, price, inside)
+    values.status[is_outside & (values.status == Status.OK)] = Status.OUTSIDE_BOUNDS
+    return values
+
+
+def _excess(values: Values, spot: Floats, tolerance: float) -> Floats:
+    excess: Floats = values.error[0] / (tolerance * np.maximum(spot, np.abs(values.value[0])))
+    return excess
+
+
+def _replicate(legs: Legs, payoff: Payoff, rows: Rows, tolerance: float) -> Values:
+    """A solver's options may each meet the tolerance while their sum does not. Finer ones are then tried."""
+    from pyfront.replication.quadrature import Replication  # its tables take a moment to make
+
+    aim, spot = AIM_PER_TOLERANCE * min(tolerance, EXACT_BY_SOLVER), legs.column(SPOT)[rows]
+    values = Replication(legs, payoff, rows, aim).run()
+    for _ in range(2):
+        excess = _excess(values, spot, tolerance)
+        again = np.flatnonzero((excess > 1) & (excess < MOST_EXCESS))
+        if not again.size or not isinstance(method := legs.method, Auto | FiniteDifference):
+            break
+        legs = copy.copy(legs)
+        legs.method = method.replace(tol=method.tol / (4 * excess[again].max()))
+        finer = Replication(legs, payoff, rows[again], aim).run()
+        is_better = finer.error[0] < values.error[0, again] / 2
+        is_better |= _excess(finer, spot[again], tolerance) <= 1
+        if not is_better.any():
+            break
+        values.value[:, again[is_better]] = finer.value[:, is_better]
+        values.error[:, again[is_better]] = finer.error[:, is_better]
+    return values
+
+
+def _any_function(legs: Legs, payoff: Payoff, method: Method) -> Values:
+    tolerance, missed = LARGE_ERROR, Status.LARGE_ERROR
+    if isinstance(method, Auto | FiniteDifference):
+        tolerance, missed = method.tol, Status.TOLERANCE_NOT_MET
+    elif isinstance(method, Exact):
+        tolerance = EXACT_BY_SOLVER if legs.model._descriptor.is_numerical else EXACT_BY_FORMULA
+        missed = Status.TOLERANCE_NOT_MET
+    shape = len(legs.results), legs.rows
+    values = Values(np.empty(shape), np.empty(shape), *np.zeros((2, legs.rows), np.uint8))
+    with np.errstate(all="ignore"):
+        for first in range(0, legs.rows, ROWS_AT_ONCE):
+            rows = np.arange(first, min(legs.rows, first + ROWS_AT_ONCE))
+            part = _replicate(legs, payoff, rows, tolerance)
+            values.value[:, rows], values.error[:, rows] = part.value, part.error
+            values.route[rows], values.status[rows] = part.route, part.status
+        if sampled.is_sampled(legs.model, method):
+            sampled.replace_by_sums(values, legs, payoff, method)
+        if payoff.takes_strike:
+            is_bad = ~np.isfinite(legs.column(STRIKE)) & (values.status == Status.OK)
+            values.route[is_bad], values.status[is_bad] = Route.NONE, Status.INVALID_STRIKE
+        is_void = values.status != Status.OK
+        values.error[~(values.error + np.abs(values.value) < np.inf)] = np.inf
+        is_met = _excess(values, legs.column(SPOT), tolerance) <= 1
+        verdict = np.where(is_met & (values.error < np.inf).all(axis=0), Status.OK, missed)
+        verdict[~np.isfinite(values.value).all(axis=0)] = Status.SINGULAR
+    values.status[~is_void] = verdict[~is_void]
+    values.value[:, is_void] = values.error[:, is_void] = np.nan
+    return values

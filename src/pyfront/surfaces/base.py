@@ -1,0 +1,72 @@
+"""What the surfaces share."""
+
+import math
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any
+
+from pyfront.arrays import Numbers
+from pyfront.models import Model
+from pyfront.surfaces.rows import Floats, one_number
+
+if TYPE_CHECKING:
+    from kmgen.sde import Sde
+    from pyfront.diffusions.grid import LocalVolGrid
+    from pyfront.surfaces.arbitrage import Arbitrage
+
+
+@dataclass(frozen=True, eq=False)
+class Surface(Model):
+    """A function of the maturity and of strike over forward. Nothing keeps it free of arbitrage."""
+
+    def arbitrage(self, maturities: Numbers) -> "Arbitrage":
+        """The negative mass at each maturity, and the calendar gap since the one before."""
+        from pyfront.surfaces.arbitrage import check
+
+        return check(self, maturities)
+
+    def local_vol(
+        self,
+        spot: Numbers,
+        strike: Numbers,
+        maturity: Numbers,
+        *,
+        rate: Numbers = 0.0,
+        dividend: Numbers = 0.0,
+        full_output: bool = False,
+    ) -> Any:
+        """Dupire's volatility at the level `strike` and the time `maturity`, given today's `spot`.
+
+        It is NaN, with a status, where the density or the calendar spread is not positive.
+        """
+        from pyfront.surfaces import dupire
+
+        self._check_martingale()
+        inputs = {"spot": spot, "strike": strike, "maturity": maturity, "rate": rate, "dividend": dividend}
+        return dupire.values(self, inputs, full_output)
+
+    def local_vol_grid(
+        self, spot: float, maturity: float, *, rate: float = 0.0, dividend: float = 0.0
+    ) -> "LocalVolGrid":
+        """The diffusion that has this surface's prices up to `maturity`, from this spot and at these rates.
+
+        Nodes with no valid volatility are filled in, with a warning if the spot is likely to meet them.
+        """
+        from pyfront.surfaces import dupire
+
+        self._check_martingale()
+        spot, maturity = one_number("spot", spot, math.ulp(0)), one_number("maturity", maturity, math.ulp(0))
+        return dupire.grid(self, spot, maturity, one_number("rate", rate) - one_number("dividend", dividend))
+
+    def _check_martingale(self) -> None:
+        """Raises if no diffusion could have these prices."""
+
+    def _deviations(self, maturities: Floats) -> Floats:
+        """Roughly, that of ln S at each maturity."""
+        raise NotImplementedError
+
+    def _span(self, maturities: Floats, places: Floats) -> Floats:
+        """For each maturity a row of ln(K/F), which covers the law as the places run from −1 to 1."""
+        raise NotImplementedError
+
+    def _sde(self) -> "Sde":
+        raise ValueError(f"this needs a model with dynamics, and {type(self).__name__} is only a surface")
