@@ -1,0 +1,60 @@
+"""A model's accurate prices and volatilities at the quotes, from which every reported error comes."""
+
+from dataclasses import replace
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from kmcore._core import RESULTS
+from pyfront import threads
+from pyfront.calibration.problem import Floats, Target
+from pyfront.call import Call
+from pyfront.methods import Auto, Exact, Method
+from pyfront.models import Model
+from pyfront.pricing import AUTO, contract
+
+
+class Score(NamedTuple):
+    vol: Floats  # NaN where the model's price has none
+    status: NDArray[np.uint8]
+
+
+def rates_for(model: Model, rate: Any, dividend: Any) -> dict[str, Any]:
+    """The market's rates, less those that the model supplies itself."""
+    descriptor = model._descriptor
+    return {
+        "rate": 0.0 if descriptor.has_short_rate else rate,
+        "dividend": 0.0 if descriptor.has_own_drift else dividend,
+    }
+
+
+def model_prices(target: Target, vol: Floats, is_call: NDArray[np.bool_]) -> Floats:
+    """Of the quoted options, which need not be those out of the money."""
+    side: Floats = is_call.astype(float) - target.is_call
+    return replace(target, vol=vol).price + side * target.discount * (target.forward - target.strike)
+
+
+def score(model: Model, method: Method, target: Target) -> Score:
+    """Issues no warning: the fit reports the statuses."""
+    if isinstance(method, Auto) and method.tol > AUTO.tol:
+        method = AUTO
+    market = target.spot, target.strike, target.maturity
+    rates = rates_for(model, target.rate, target.dividend)
+    inputs = contract(*market, rates["rate"], rates["dividend"], target.payoff)
+    if not (model._descriptor.has_short_rate or model._descriptor.has_own_drift):
+        return Score(*_run(model, method, inputs, "vol"))
+    # Such a model has its own forward, but a quote's volatility is defined by the market's.
+    price, status = _run(model, method, inputs, "price")
+    inputs = contract(*market, target.rate, target.dividend, target.payoff) | {"price": price}
+    vol, inverted = _run(None, Exact(), inputs, "vol")
+    return Score(vol, np.where(status > 0, status, inverted))
+
+
+def _run(
+    model: Model | None, method: Method, inputs: dict[str, Any], result: str
+) -> tuple[Floats, NDArray[np.uint8]]:
+    job = Call(model, method, inputs, {}).job
+    value, status = job.want(RESULTS[result], False)[0], job.want_codes()[1]
+    threads.run(job)
+    return value, status

@@ -1,0 +1,44 @@
+"""Black's formula on a forward, undiscounted. Bad rows give NaN and no warning: the filter reports them."""
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from kmcore._core import RESULTS
+from pyfront import threads
+from pyfront.call import Call
+from pyfront.market.curves import Floats
+from pyfront.methods import Exact
+from pyfront.models import BlackScholes
+from pyfront.payoffs import PAYOFFS
+from pyfront.pricing import contract
+
+_EXACT = Exact()
+
+
+def _run(call: Call, result: str) -> tuple[Any, Any]:
+    value, status = call.job.want(RESULTS[result], False)[0], call.job.want_codes()[1]
+    threads.run(call.job)
+    return value, status
+
+
+def _inputs(forward: Floats, strike: Floats, maturity: Floats, is_call: NDArray[np.bool_]) -> dict[str, Any]:
+    payoff = np.where(is_call, np.int8(PAYOFFS["call"]), np.int8(PAYOFFS["put"]))
+    return contract(forward, strike, maturity, 0.0, 0.0, payoff)
+
+
+def black_price(vol: Floats, *option: Any) -> Any:
+    """`option` is the forward, the strike, the maturity and whether it is a call."""
+    return _run(Call(BlackScholes(vol), _EXACT, _inputs(*option), {}), "price")[0]
+
+
+def black_vol(value: Floats, *option: Any) -> tuple[Any, Any]:
+    """The volatilities and their statuses."""
+    return _run(Call(None, _EXACT, _inputs(*option) | {"price": value}, {}), "vol")
+
+
+def call_delta(vol: Floats, forward: Floats, strike: Floats, maturity: Floats) -> Any:
+    """N(d1), which is the price of a binary put with the forward and the strike exchanged."""
+    inputs = contract(strike, forward, maturity, 0.0, 0.0, PAYOFFS["binary_put"])
+    return _run(Call(BlackScholes(vol), _EXACT, inputs, {}), "price")[0]

@@ -1,0 +1,85 @@
+"""A chain of quotes, and the function that reads one."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from functools import cached_property
+from typing import TYPE_CHECKING, Any
+
+from pyfront.market.curves import Market
+from pyfront.market.filters import QuoteFilter
+from pyfront.market.selection import Selection
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+    from pyfront.market.quote_arrays import QuoteArrays
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Chain:
+    """Every quote of a source, one a row. Made by `read_chain`."""
+
+    _read: "QuoteArrays"
+    spot: float
+    date: "pd.Timestamp | None"
+    kind: str  # what is quoted: "bid_ask", "price" or "implied_vol"
+    inverse: bool = False  # premiums are in units of the underlying, as on Deribit
+    has_payoffs: bool = True  # False if the source does not say which quotes are calls
+    notes: tuple[str, ...] = ()
+
+    @cached_property
+    def quotes(self) -> "pd.DataFrame":
+        """Changes made to this table in place are seen by `select`."""
+        return self._read.to_frame()
+
+    def _arrays(self) -> "QuoteArrays":
+        return self._read.from_frame(self.quotes) if "quotes" in vars(self) else self._read
+
+    @property
+    def default_filter(self) -> QuoteFilter:
+        return QuoteFilter() if self.kind == "bid_ask" else QuoteFilter.everything()
+
+    def select(self, filter: QuoteFilter | None = None, market: Market | None = None) -> Selection:
+        """The quotes that pass the filter, with their forwards, discount factors and implied volatilities.
+
+        What `market` does not give comes from the chain's own columns, and then from put-call parity.
+        """
+        from pyfront.market.selecting import select
+
+        if not isinstance(filter, QuoteFilter | None):
+            raise TypeError(f"filter must be a QuoteFilter, not {type(filter).__name__}")
+        if not isinstance(market, Market | None):
+            raise TypeError(f"market must be a Market, not {type(market).__name__}")
+        return select(self, filter or self.default_filter, market)
+
+    def __repr__(self) -> str:
+        day = "" if self.date is None else f" on {self.date}".removesuffix(" 00:00:00")
+        size = f"{len(self.quotes):,} quotes at {self.quotes['maturity'].nunique():,} expiries"
+        return "\n".join([f"Chain: {size}, spot {self.spot:.10g}{day}", *self.notes])
+
+
+def read_chain(
+    source: Any,
+    spot: float | None = None,
+    date: Any = None,
+    *,
+    expiry: Any = None,
+    columns: Mapping[str, Any] | None = None,
+    decimal: str | None = None,
+    date_order: str | None = None,
+    encoding: str | None = None,
+    delimiter: str | None = None,
+    inverse: bool | None = None,
+) -> Chain:
+    """Read a path, an open file or a DataFrame, in a layout that is recognised by its content.
+
+    `spot` and `date` overrule the source, and `expiry` is for a table of one expiry that does not name it.
+    `columns` maps fields such as "strike" or "call_bid" to the source's headings, or to None to do without.
+    `decimal` is "point" or "comma", and `date_order` "dmy", "mdy" or "ymd". `inverse` says whether premiums
+    are in units of the underlying. Raises `ChainError`.
+    """
+    from pyfront.market.reading import read
+    from pyfront.market.sheets import Spelling
+
+    spelling = Spelling(decimal, date_order, encoding, delimiter)
+    return read(source, spot, date, expiry, columns or {}, spelling, inverse)

@@ -1,0 +1,79 @@
+"""A table of quotes as NumPy arrays, since pandas would take longer to filter it than a fit takes."""
+
+from functools import cached_property
+from typing import Any, Self
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+
+from pyfront.market.curves import Floats
+
+Mask = NDArray[np.bool_]
+Indices = NDArray[np.intp]
+Columns = dict[str, NDArray[Any]]
+
+
+class QuoteArrays:
+    def __init__(self, columns: Columns, index: "pd.Index[Any] | None" = None) -> None:
+        self.columns = columns
+        self.size = len(columns["strike"])
+        self._index = index
+
+    @classmethod
+    def from_frame(cls, frame: pd.DataFrame) -> Self:
+        return cls({str(name): np.array(column.values) for name, column in frame.items()}, frame.index)
+
+    def to_frame(self, rows: Indices | slice = slice(None), changed: Columns | None = None) -> pd.DataFrame:
+        index = pd.RangeIndex(self.size) if self._index is None else self._index
+        columns = self.columns | (changed or {})
+        return pd.DataFrame({name: values[rows] for name, values in columns.items()}, index[rows])
+
+    def __contains__(self, name: str) -> bool:
+        return name in self.columns
+
+    def __getitem__(self, name: str) -> Floats:
+        """A column of numbers, all NaN if there is none. It must not be changed."""
+        return np.asarray(self.columns[name], float) if name in self.columns else self.blank()
+
+    def blank(self) -> Floats:
+        return np.full(self.size, np.nan)
+
+    @cached_property
+    def is_call(self) -> Mask:
+        return np.asarray(self.columns["payoff"] == "call")
+
+    @cached_property
+    def roots(self) -> tuple[Indices, list[str]]:
+        """Each quote's root as a number, and the roots' names."""
+        roots = self.columns["root"]
+        if (roots == roots[0]).all():
+            return np.zeros(self.size, np.intp), [roots[0]]
+        numbers, names = pd.factorize(roots, use_na_sentinel=False)
+        return numbers, names.tolist()
+
+    @cached_property
+    def group(self) -> Indices:
+        """A number for each expiry and root, rising with maturity."""
+        root, names = self.roots
+        expiry = np.unique(self["maturity"], return_inverse=True)[1]
+        return np.unique(expiry * len(names) + root, return_inverse=True)[1] if len(names) > 1 else expiry
+
+
+def median(values: Floats) -> float:
+    """Several times quicker than NumPy's on a short array."""
+    ordered = np.sort(values)
+    return float(ordered[(len(values) - 1) // 2]) / 2 + float(ordered[len(values) // 2]) / 2
+
+
+def group_medians(group: Indices, values: Floats) -> Floats:
+    """The median of each group that occurs, in the order of their numbers."""
+    order = np.lexsort((values, group))
+    _, first, count = np.unique(group[order], return_index=True, return_counts=True)
+    lower, upper = values[order[first + (count - 1) // 2]], values[order[first + count // 2]]
+    return np.asarray((lower + upper) / 2)
+
+
+def fill(values: Floats, others: Floats | float) -> Floats:
+    """The values, with the others where they are NaN."""
+    return np.where(np.isnan(values), others, values)

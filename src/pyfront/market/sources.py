@@ -1,0 +1,105 @@
+"""Open whatever `read_chain` is given as a sheet, with what the source says outside its table."""
+
+import io
+import json
+import os
+import re
+import sys
+from collections.abc import Iterable, Mapping
+from contextlib import suppress
+from typing import Any
+
+import pandas as pd
+
+from pyfront.arrays import is_instance_of, is_lazy
+from pyfront.market.errors import ChainError
+from pyfront.market.file_sheets import FileSheet
+from pyfront.market.frame_sheets import FrameSheet, with_index_as_columns
+from pyfront.market.limits import MAX_BYTES, MAX_JSON_DEPTH
+from pyfront.market.records import is_records, read_records
+from pyfront.market.sheets import Sheet, Spelling, check_size
+from pyfront.market.titles import Stated, read_titles
+from pyfront.tables.file_kinds import refuse_unless_text
+from pyfront.tables.json_depth import bracket_depths
+
+_JSON_START = re.compile(r'\s*(\{\s*("|\}|$)|\[\s*([\[{\]"\d]|$))')
+_HEAD_BYTES = 1 << 12
+
+
+def open_sheet(source: Any, spelling: Spelling, users_headings: Iterable[str]) -> tuple[Sheet, Stated]:
+    if isinstance(source, Mapping) or is_records(source):
+        frame, stated = read_records(source)
+        return FrameSheet(frame, spelling), stated
+    # Such as yfinance's calls, puts and a dictionary about the underlying.
+    parts = list(map(_as_pandas, source if isinstance(source, tuple | list) else [source]))
+    if frames := [part for part in parts if isinstance(part, pd.DataFrame)]:
+        frame = frames[0] if len(frames) == 1 else pd.concat(map(with_index_as_columns, frames))
+        return FrameSheet(frame, spelling), Stated()
+    data = _read_bytes(source)
+    head = data[:_HEAD_BYTES]
+    encoding = json.detect_encoding(head)
+    if _JSON_START.match(head.decode(encoding, "ignore")):
+        frame, stated = read_records(_parse_json(data.decode(encoding, "replace")))
+        return FrameSheet(frame, spelling), stated
+    if head.startswith(b"PAR1"):
+        return FrameSheet(_parse_parquet(data), spelling), Stated()
+    refuse_unless_text(head)
+    sheet = FileSheet(data, spelling, users_headings)
+    return sheet, read_titles(sheet.titles, sheet.delimiter)
+
+
+def _as_pandas(table: Any) -> Any:
+    if is_instance_of(table, "polars", "LazyFrame"):
+        table = table.collect()
+    elif is_lazy(table):
+        table = table.compute()
+    return table.to_pandas() if hasattr(type(table), "to_pandas") else table  # Polars and Arrow
+
+
+def _read_bytes(source: Any) -> bytes:
+    if hasattr(source, "read"):
+        data = source.read(MAX_BYTES + 1)
+    elif not isinstance(source, str | os.PathLike):
+        raise TypeError(f"source must be a path, an open file or a DataFrame, not {type(source).__name__}")
+    elif source == "-":
+        data = sys.stdin.buffer.read(MAX_BYTES + 1)
+    else:
+        with open(source, "rb") as file:
+            _check_length(os.fstat(file.fileno()).st_size)
+            data = file.read(MAX_BYTES + 1)
+    _check_length(len(data))
+    return data.encode(errors="replace") if isinstance(data, str) else bytes(data)
+
+
+def _check_length(size: int) -> None:
+    if size > MAX_BYTES:
+        raise ChainError(f"the file is over the limit of {MAX_BYTES >> 20} MiB for a chain")
+
+
+def _parse_parquet(data: bytes) -> pd.DataFrame:
+    try:
+        from pyarrow import ArrowException, parquet
+    except ImportError:
+        raise ChainError("this is a Parquet file, which needs pyarrow; install it, or save as CSV") from None
+    try:
+        file = parquet.ParquetFile(io.BytesIO(data))
+        check_size(file.metadata.num_rows, file.metadata.num_columns)
+        frame: pd.DataFrame = file.read().to_pandas()
+    except (ArrowException, OSError):
+        raise ChainError("the Parquet file is cut short or damaged") from None
+    return frame
+
+
+def _parse_json(text: str) -> Any:
+    deepest, unclosed = bracket_depths(text)
+    if deepest > MAX_JSON_DEPTH:
+        raise ChainError(f"the JSON is nested deeper than the limit of {MAX_JSON_DEPTH} levels")
+    try:
+        return json.loads(text)
+    except ValueError as error:
+        with suppress(ValueError):  # a record on each line
+            if is_records(records := [json.loads(line) for line in text.split("\n") if line.strip()]):
+                return records
+        if unclosed > 0:
+            raise ChainError("the file is cut short: its JSON ends before its brackets close") from None
+        raise ChainError(f"the file is not valid JSON: {error}") from None
