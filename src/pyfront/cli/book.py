@@ -9,13 +9,16 @@ from numpy.typing import NDArray
 
 from pyfront import year_fraction
 from pyfront.cli import fields
+from pyfront.cli.book_files import BookTable
 from pyfront.cli.catalogue import ModelClass, find_model, inapplicable, parameter_names
 from pyfront.cli.columns import Source, is_book_heading
 from pyfront.cli.flags import Flags
 from pyfront.cli.layout import Layout
+from pyfront.cli.notes import fit_warnings
 from pyfront.cli.price_options import Options
 from pyfront.cli.row_shapes import RowShapes
-from pyfront.tables import Batch, Column, Table, TableError, ValueReader, fold, quoted
+from pyfront.models import Model
+from pyfront.tables import Batch, Column, TableError, fold, quoted
 from pyfront.tables.batch import Indices
 from pyfront.tables.dates import is_date
 from pyfront.tables.header import is_header
@@ -33,7 +36,7 @@ _BLANK, _UNKNOWN = -1, -2
 
 @dataclass(frozen=True)
 class ModelRows:
-    model: ModelClass
+    model: Callable[..., Model]
     rows: Indices
     parameters: dict[str, Floats]  # one value for each of `rows`
 
@@ -46,24 +49,26 @@ class Contracts:
     payoffs: NDArray[np.int8]  # positions in `fields.PAYOFFS`
     groups: list[ModelRows]
     flags: Flags
+    warnings: dict[str, str]  # by topic
 
 
 class Book:
-    def __init__(
-        self, table: Table, layout: Layout, options: Options, warn: Callable[[str, str], None]
-    ) -> None:
-        self.layout, self.options, self.warn = layout, options, warn
+    def __init__(self, table: BookTable, layout: Layout, options: Options) -> None:
+        self.layout, self.options = layout, options
+        self.fit_warnings = dict(fit_warnings(layout))
         sources = layout.sources.values()
         dated = (fields.MATURITY, fields.EXPIRY, fields.VALUATION_DATE)
-        self.values = ValueReader(
-            table,
+        self.values = table.value_reader(
             [source.index for source in sources if source.field.units],
             [source.index for source in sources if source.field in dated],
-            decimal=options.decimal,
-            date_order=options.date_order,
+            options,
         )
-        needed = [source.index for source in sources if source.field in fields.BOOK_FIELDS]
-        self.shapes = RowShapes(table, needed, {source.index for source in sources} - set(needed))
+        self.own_headings = table.own.headings
+        stored = [source for source in sources if source.index < len(self.own_headings)]
+        needed = [source.index for source in stored if source.field in fields.BOOK_FIELDS]
+        optional = {source.index for source in stored} - set(needed)
+        # Only in text can cells shift, or a second table follow.
+        self.shapes = RowShapes(table.own, needed, optional) if table.schema is None else None
 
     def read(self, batch: Batch) -> Contracts:
         return _BatchReader(self, batch).contracts()
@@ -75,9 +80,11 @@ class _BatchReader:
         self._sources, self._options = book.layout.sources, book.options
         self._flags = Flags(len(batch))
         self._all = np.arange(len(batch))
+        self._warnings: dict[str, str] = {}
 
     def contracts(self) -> Contracts:
-        self._book.shapes.check(self._batch, self._flags)
+        if self._book.shapes:
+            self._book.shapes.check(self._batch, self._flags)
         self._check_exercise()
         numbers = {
             "spot": self._contract_numbers(fields.SPOT),
@@ -89,9 +96,14 @@ class _BatchReader:
         for name in ("maturity", "rate", "dividend"):
             self._doubt(name, name, numbers[name], self._all)
         payoffs = self._payoffs()
-        groups = [self._model_rows(model, rows) for model, rows in self._models()]
+        if fit := self._options.fit:
+            self._warnings |= self._book.fit_warnings | fit.complete(numbers, self._flags.clear)
+            groups = [ModelRows(fit, self._all[self._flags.clear], {})]
+        else:
+            groups = [self._model_rows(model, rows) for model, rows in self._models()]
         self._refuse_second_header()
-        return Contracts(numbers, payoffs, [group for group in groups if len(group.rows)], self._flags)
+        groups = [group for group in groups if len(group.rows)]
+        return Contracts(numbers, payoffs, groups, self._flags, self._warnings)
 
     def _column(self, source: Source, rows: Indices) -> Column:
         column = self._batch.column(source.index).take(rows)
@@ -107,8 +119,10 @@ class _BatchReader:
         return column
 
     def _flag_cells(self, source: Source, rows: Indices, status: str, problem: str) -> None:
-        heading, cells = self._batch.column(source.index).heading, self._batch.cells[source.index]
-        self._flags.add(rows, status, lambda row: f"{heading} {quoted(cells[row])} {problem}")
+        if len(rows):
+            column = self._batch.column(source.index).take(rows)
+            details = column.map(lambda cell: f"{column.heading} {quoted(cell)} {problem}", object)
+            self._flags.add(rows, status, dict(zip(rows.tolist(), details, strict=True)).__getitem__)
 
     def _fill(self, name: str, source: Source, blank: Indices, status: str, option: str) -> Any:
         """The option's value for these blank cells. Without one they are flagged, not given a default."""
@@ -256,13 +270,15 @@ class _BatchReader:
                 reading = f"{value:g} years; for days write {value:g}d, or head the column '{name} (days)'"
             else:
                 reading = f"{100 * value:g}%; for percent write {value:g}%, or head the column '{name} (%)'"
-            self._book.warn(name, f"line {line}: {name} {value:g} is read as {reading}")
+            self._warnings.setdefault(
+                name, f"{self._batch.row_word} {line}: {name} {value:g} is read as {reading}"
+            )
 
     def _refuse_second_header(self) -> None:
         """Below a different header, as when two files are joined, every number would be misread."""
-        if not self._flags.causes:
+        if not (self._flags.causes and self._book.shapes):
             return
-        headings = list(map(fold, self._batch.headings))
+        headings = list(map(fold, self._book.own_headings))
         for row in self._flags.causes:
             cells = self._batch.row(row)
             if is_header(cells, is_book_heading) and list(map(fold, cells[: len(headings)])) != headings:

@@ -22,6 +22,8 @@ def find_model(name: str) -> ModelClass | None:
 def require_model(name: str) -> ModelClass:
     if model := find_model(name):
         return model
+    if fold(name) in ("hermite", "hermitesurface"):
+        raise UsageError("a HermiteSurface is priced through --fit, from kmprice calibrate or Fit.save")
     raise UsageError(unknown("model", name, MODELS))
 
 

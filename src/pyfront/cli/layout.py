@@ -24,9 +24,11 @@ class Layout:
         self.sources: dict[str, Source] = {}
 
         self._take_named_columns()
-        self._match_all(fields.BOOK_FIELDS)
+        self._match_all(
+            [field for field in fields.BOOK_FIELDS if not (options.fit and field is fields.MODEL)]
+        )
         # The models that rows may use, whose parameters are therefore looked for.
-        self.models: list[ModelClass] = list(MODELS.values())
+        self.models: list[ModelClass] = [] if options.fit else list(MODELS.values())
         if options.model and "model" not in self.sources:
             self.models = [options.model]
         self._match_all(fields.parameter_fields(parameter_names(self.models)))
@@ -56,6 +58,8 @@ class Layout:
         for name, text in self.options.columns:
             if (field := by_key.get(fold(name))) is None:
                 raise UsageError("--column: " + unknown("input", name, (each.name for each in ALL_FIELDS)))
+            if text and self.options.fit and (field is fields.MODEL or field not in fields.BOOK_FIELDS):
+                raise UsageError(f"--fit gives the model and its parameters, so leave out --column {name}")
             if text:
                 self.sources[field.name] = self.columns.take(field, [self.columns.index_of(text)])
             else:
@@ -72,7 +76,7 @@ class Layout:
             return False
         dated = self.options.date is not None
         if field is fields.VALUATION_DATE:
-            return not dated
+            return not dated or bool(self.options.fit and "date" in self.options.fit.supplies)
         if field is fields.MATURITY and likeness < Likeness.NAME and "expiry" in self.sources:
             # A "tenor" beside an expiry is often the contract's original life, not what is left of it.
             return likeness == Likeness.SYNONYM and not (dated or fields.VALUATION_DATE.name in self.sources)

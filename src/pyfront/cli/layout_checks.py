@@ -9,6 +9,7 @@ from pyfront.cli.columns import is_bare_number, mostly
 from pyfront.cli.errors import UsageError
 from pyfront.cli.fields import Field
 from pyfront.cli.layout import Layout
+from pyfront.cli.symbols import PUT_SYMBOL, unread_symbol
 from pyfront.models import MODELS
 from pyfront.tables import quoted
 from pyfront.tables.dates import is_date
@@ -17,6 +18,7 @@ from pyfront.tables.dates import is_date
 def check_layout(layout: Layout) -> None:
     _check_contract(layout)
     _check_exercise(layout)
+    _check_symbols(layout)
     _check_defaults(layout)
     _check_model(layout)
     _check_options(layout)
@@ -56,6 +58,14 @@ def _check_exercise(layout: Layout) -> None:
         )
 
 
+def _check_symbols(layout: Layout) -> None:
+    if symbol := unread_symbol(layout, PUT_SYMBOL):
+        raise UsageError(
+            f"the book has no payoff column, and symbols such as {quoted(symbol)} are not read; "
+            "add one, or pass --payoff call or --payoff put"
+        )
+
+
 def _check_defaults(layout: Layout) -> None:
     columns = layout.columns
     for field in (fields.RATE, fields.DIVIDEND, fields.PAYOFF):
@@ -79,7 +89,7 @@ def _check_defaults(layout: Layout) -> None:
 
 
 def _check_model(layout: Layout) -> None:
-    if "model" in layout.sources:
+    if "model" in layout.sources or layout.options.fit:
         return
     model = layout.options.model
     if model is None:

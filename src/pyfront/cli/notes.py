@@ -6,15 +6,41 @@ from pyfront.cli import fields
 from pyfront.cli.columns import ALL_FIELDS, is_book_heading, is_fraction, mostly
 from pyfront.cli.headings import Likeness
 from pyfront.cli.layout import Layout
+from pyfront.cli.symbols import CALL_SYMBOL, unread_symbol
 from pyfront.tables import Table, quoted
 from pyfront.tables.numbers import RATIO
+
+_FORWARDS = ("forward", "forwardprice", "fwd")
 
 
 def reading_notes(layout: Layout) -> Iterator[str]:
     given = {*layout.options.fills, *(["model"] if layout.options.model else [])}
+    given -= layout.options.fit.supplies if layout.options.fit else set()
     yield from _on_the_file(layout.columns.table)
     yield from _on_used_columns(layout, given)
     yield from _on_unused_columns(layout, given)
+
+
+def fit_warnings(layout: Layout) -> Iterator[tuple[str, str]]:
+    """By topic, where the book and a fit both offer an input."""
+    if (fit := layout.options.fit) is None:
+        return
+    columns = layout.columns
+    for field in (fields.SPOT, fields.RATE, fields.DIVIDEND, fields.VALUATION_DATE):
+        name = "date" if field is fields.VALUATION_DATE else field.name
+        if name not in fit.supplies:
+            continue
+        if source := layout.sources.get(field.name):
+            yield f"own {name}", f"the {name} comes from column {columns.shown(source.index)}, not the fit"
+        elif name != "date" and (suspects := columns.suspects(field)):
+            yield (
+                f"own {name}",
+                f"the {name} comes from the fit; column {columns.shown(suspects[0])} is not used",
+            )
+    own = [fields.MODEL, fields.VOLATILITY, *fields.parameter_fields(fit.model._values())]
+    if unused := [index for index in columns.unused if any(columns.likeness(index, each) for each in own)]:
+        listed = ", ".join(map(columns.shown, unused))
+        yield "own model", f"the model and its parameters come from the fit, not from {listed}"
 
 
 def _on_the_file(table: Table) -> Iterator[str]:
@@ -47,10 +73,16 @@ def _on_unused_columns(layout: Layout, given: set[str]) -> Iterator[str]:
             suspects = columns.suspects(field) + (volatilities if field.name in lone_parameters else [])
             if suspects:
                 yield f"{field.name} comes from the option; column {columns.shown(suspects[0])} is not used"
+    for index in columns.unused:
+        if columns.headings[index].key in _FORWARDS:
+            yield f"column {columns.shown(index)} is not used; the spot, rate and dividend set the forward"
+    if symbol := unread_symbol(layout, CALL_SYMBOL):
+        yield f"symbols such as {quoted(symbol)} are not read; with no payoff column, every row is a call"
     if not layout.settled("rate"):
         # No list of clues covers every language, so small numbers under any strange heading get a note.
         for index in columns.unused:
-            strange = not is_book_heading(columns.table.headings[index])
+            is_key = index >= len(columns.table.header.headings)  # such as part=0
+            strange = not (is_key or is_book_heading(columns.table.headings[index]))
             if strange and mostly(columns.sample(index), lambda cell: is_fraction(cell, RATIO)):
                 yield f"the rate is 0, since no column gives it; {columns.shown(index)} is not used"
                 break

@@ -1,85 +1,131 @@
-"""`kmprice price`: stream a book through the library."""
+"""`kmprice price`: stream a book, one file or a folder of them, through the library."""
 
 import argparse
+import os
 import sys
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from contextlib import contextmanager
-from typing import IO
+from itertools import takewhile
+from pathlib import Path
 
-from pyfront.cli.book import Book
+from pyfront.cli import folders
+from pyfront.cli.book_files import BookFile, format_by_suffix, open_book, require, require_pyarrow
 from pyfront.cli.columns import is_book_heading
 from pyfront.cli.errors import UsageError
-from pyfront.cli.layout import Layout
-from pyfront.cli.layout_checks import check_layout
-from pyfront.cli.notes import reading_notes
+from pyfront.cli.outputs import make_output
+from pyfront.cli.plan import Plan
 from pyfront.cli.price_options import Options, read_options
-from pyfront.cli.pricing import Pricer
-from pyfront.cli.report import Report
-from pyfront.tables import Table, TableError, TableWriter, open_table, replace_atomically
+from pyfront.cli.report import Report, describe, listed
+from pyfront.cli.runner import FILE_ERRORS, Job, Runner, open_target
+from pyfront.tables import TableError
 
 
 def run(arguments: argparse.Namespace) -> int:
     options = read_options(arguments)
     if options.book == "-" and sys.stdin.isatty():
         raise UsageError("BOOK is -, but nothing is piped to standard input")
-    report = Report(quiet=options.quiet, output_on_terminal=options.output is None and sys.stdout.isatty())
-    delimiter = "\t" if (options.output or "").lower().endswith(".tsv") else ","
+    on_terminal = options.output is None and sys.stdout.isatty()
+    if on_terminal and options.format == "parquet":
+        raise UsageError("Parquet is not for a terminal; pass -o, or redirect standard output")
+    report = Report(quiet=options.quiet, output_on_terminal=on_terminal)
+    is_folder = options.book != "-" and os.path.isdir(options.book)
     try:
-        # The book closes first, since Windows cannot replace a file that is open.
-        with (
-            _open_output(options.output) as output,
-            open_table(
-                options.book, is_book_heading, encoding=options.encoding, delimiter=options.delimiter
-            ) as table,
-        ):
-            _price_table(table, TableWriter(output, delimiter), options, report)
-    except TableError as error:
-        raise TableError(f"{'standard input' if options.book == '-' else options.book}: {error}") from None
+        with _runner(options) as runner:
+            (_price_folder if is_folder else _price_file)(runner, options, report)
     finally:
         report.clear_progress()
-    report.finish()
-    return 1 if report.flagged else 0
+    _warn_of_outer_keys(options.book, is_folder, report)
+    return report.finish()
 
 
 @contextmanager
-def _open_output(path: str | None) -> Iterator[IO[bytes]]:
-    if path is None:
-        yield sys.stdout.buffer
-        sys.stdout.buffer.flush()
-    else:
-        with replace_atomically(path) as file:
-            yield file
+def _runner(options: Options) -> Iterator[Runner]:
+    if options.scheduler is None:
+        yield Runner()
+        return
+    require("distributed", "--scheduler", "dask")
+    from pyfront.cli.cluster import Cluster
+    from pyfront.cli.connection import connect
+
+    with connect(options.scheduler) as client:
+        yield Cluster(client, options.scheduler)
 
 
-def _price_table(table: Table, writer: TableWriter, options: Options, report: Report) -> None:
-    layout = Layout(table, options)
-    check_layout(layout)
-    report.notes = list(reading_notes(layout))
-    book = Book(table, layout, options, report.warn)
-    pricer = Pricer(options, [model for model in layout.models if not layout.lacking(model)])
-    # Held back until a batch is priced, so that a book refused at its first rows writes nothing.
-    header = [*_kept_headings(table.headings, pricer.headings), *pricer.headings]
-    for batch in table.batches(report.progress):
-        priced = pricer.price(book.read(batch))
-        if header:
-            writer.write_row(header)
-            header = []
-        writer.write_columns([*batch.cells, *priced.columns])
-        report.count(batch.lines, priced.flagged)
-    if header:
-        writer.write_row(header)
+def _single_format(options: Options) -> str:
+    output_format = options.format or format_by_suffix(options.output or "") or "csv"
+    if output_format == "parquet":
+        require_pyarrow()
+    return output_format
 
 
-def _kept_headings(headings: Sequence[str], added: Sequence[str]) -> list[str]:
-    """The input's headings, with `input_` before any that the output is about to add."""
-    taken = {heading.strip().lower() for heading in [*headings, *added]}
-    kept = []
-    for heading in headings:
-        name = heading.strip().lower()
-        if name in added:
-            while name in taken:
-                name = "input_" + name
-            taken.add(name)
-            heading = name
-        kept.append(heading)
-    return kept
+def _price_file(runner: Runner, options: Options, report: Report) -> None:
+    book = BookFile(options.book, "standard input" if options.book == "-" else options.book)
+    job = Job(book, options.output, _single_format(options), options)
+    try:
+        report.add(runner.run(job, report.progress))
+    except TableError as error:
+        raise TableError(f"{book.name}: {error}") from None
+
+
+def _price_folder(runner: Runner, options: Options, report: Report) -> None:
+    folder = folders.Folder(options.book, options.output)
+    if not folder.books:
+        skipped = [*folder.others, *folder.hidden, *folder.outputs, *folder.unreadable]
+        only = f", only {listed(skipped)}" if skipped else ""
+        raise UsageError(f"{options.book} holds no CSV or Parquet file to price{only}")
+    if options.format == "parquet" or all(format_by_suffix(book.path) == "parquet" for book in folder.books):
+        require_pyarrow()
+    report.files = len(folder.books) + len(folder.unreadable)
+    for name, reason in folder.unreadable.items():
+        report.add(reason, name)
+    for names, why in ((folder.hidden, "hidden"), (folder.outputs, "the output")):
+        if names:
+            report.note(f"skipped as {why}: {listed(names)}")
+    for names, why in (
+        (folder.others, "neither CSV nor Parquet"),
+        (folder.repeated, "read under another name"),
+    ):
+        if names:
+            report.warn(why, f"skipped as {why}: {listed(names)}")
+    (_into_folder if folders.is_folder_output(options) else _into_one)(runner, folder, options, report)
+
+
+def _into_folder(runner: Runner, folder: folders.Folder, options: Options, report: Report) -> None:
+    assert options.output is not None
+    jobs = folders.folder_jobs(folder, options)
+    written = [book.path for book in folder.books]  # the book may lie in the output folder
+    for job, outcome in zip(jobs, runner.outcomes(jobs, report.progress), strict=True):
+        report.add(outcome, job.book.name)
+        if not isinstance(outcome, str):
+            written.append(str(job.target))
+    if stale := folders.leftovers(options.output, written):
+        report.warn("stale", f"{options.output} also holds tables not written by this run: {listed(stale)}")
+
+
+def _into_one(runner: Runner, folder: folders.Folder, options: Options, report: Report) -> None:
+    if folder.outputs and options.output:
+        folders.check_replaceable(Path(options.output), options)
+    output_format = _single_format(options)
+    books, shapes = [], []
+    for book in folder.books:
+        try:
+            with open_book(book, options) as table:
+                shapes.append(Plan(table, options).shape(output_format))
+            books.append(book)
+        except FILE_ERRORS as error:
+            report.add(describe(error, book.path), book.name)
+    if books:
+        output = make_output(output_format, shapes)
+        with open_target(options.output) as file, output.open(file) as write:
+            outcomes = runner.append_all(books, options, output, write, report.progress)
+            for book, outcome in zip(books, outcomes, strict=True):
+                report.add(outcome, book.name)
+
+
+def _warn_of_outer_keys(book: str, is_folder: bool, report: Report) -> None:
+    """One partition of a book, priced by itself, lacks the inputs that its path holds."""
+    path = Path(os.path.abspath(book))
+    parents = takewhile(lambda name: "=" in name, reversed((path if is_folder else path.parent).parts))
+    for key, value in folders.hive_keys([] if book == "-" else list(parents)).items():
+        if is_book_heading(key):
+            report.warn(f"{key}=", f"{key}={value} in the book's path is not read; only keys below BOOK are")

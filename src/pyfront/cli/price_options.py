@@ -3,15 +3,17 @@
 import argparse
 import math
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from datetime import date, datetime, time
 from pathlib import PurePath
 
 from pyfront.cli import fields
 from pyfront.cli.catalogue import ModelClass, build_method, parameter_names, require_model, unknown
 from pyfront.cli.errors import UsageError
+from pyfront.cli.fitted import MARKET_INPUTS, Fitted, changed_method, is_same_file, read_fit
 from pyfront.methods import METHODS, Method
 from pyfront.models import MODELS
+from pyfront.pricing import AUTO
 from pyfront.tables import fold, quoted
 from pyfront.tables.dates import DATE_ORDERS, parse_date
 from pyfront.tables.errors import AmbiguousValue
@@ -23,7 +25,8 @@ _FILLABLE = {
 }
 _DECIMAL_MARKS = {"point": ".", "comma": ",", "dot": ".", ".": ".", ",": ","}
 _DELIMITERS = {"comma": ",", "semicolon": ";", "tab": "\t", "\\t": "\t", "pipe": "|", "space": " "}
-_NOT_CSV = {".xlsx", ".xlsm", ".xls", ".ods", ".json", ".parquet", ".gz", ".zip"}
+FORMATS = {".csv": "csv", ".tsv": "tsv", ".parquet": "parquet", ".parq": "parquet", ".pq": "parquet"}
+_NOT_WRITTEN = {".xlsx", ".xlsm", ".xls", ".ods", ".json", ".gz", ".zip", ".feather", ".arrow", ".orc"}
 
 _EPILOG = """\
 example:
@@ -51,13 +54,20 @@ class Options:
     delimiter: str | None
     encoding: str | None
     quiet: bool
+    format: str | None
+    scheduler: str | None
+    fit: Fitted | None = None
+
+    def for_own_output(self) -> "Options":
+        """The options that read what this program writes."""
+        return replace(self, delimiter=None, encoding=None)
 
 
 def add_parser(commands: "argparse._SubParsersAction[argparse.ArgumentParser]") -> argparse.ArgumentParser:
     models = "\n".join(f"  {name}: {', '.join(parameter_names([model]))}" for name, model in MODELS.items())
     parser = commands.add_parser(
         "price",
-        help="price a CSV book",
+        help="price a book: CSV, Parquet or a folder of them",
         usage="kmprice price BOOK [-o OUT] [options]",
         description="Price every row of a table with the columns spot, strike and maturity (or expiry),\n"
         "and optionally rate, dividend, payoff, model and the model's parameters.",
@@ -65,12 +75,20 @@ def add_parser(commands: "argparse._SubParsersAction[argparse.ArgumentParser]") 
         formatter_class=argparse.RawDescriptionHelpFormatter,
     )
     add = parser.add_argument
-    add("book", metavar="BOOK", help="a CSV file, or - for standard input")
-    add("-o", "--output", metavar="OUT", help="write here instead of to standard output; may be BOOK itself")
+    add("book", metavar="BOOK", help="a CSV or Parquet file, a folder of them, or - for standard input")
+    add("-o", "--output", metavar="OUT", help="a file, or a folder for a folder (default: standard output)")
+    add(
+        "--format",
+        type=str.lower,
+        choices=sorted(set(FORMATS.values())),
+        help="of the output (default: by suffix)",
+    )
+    add("--scheduler", metavar="ADDRESS", help="price on this Dask cluster, as in tcp://HOST:8786")
     add("-q", "--quiet", action="store_true", help="show no progress and no notes")
 
     add = parser.add_argument_group("what the table lacks (a missing column or a blank cell)").add_argument
     add("--model", metavar="NAME", help=", ".join(MODELS))
+    add("--fit", metavar="FIT.json", help="a saved fit: its model, method, date, spot and curves")
     add("--param", metavar="NAME=VALUE", action="append", default=[], help="a model parameter; repeatable")
     add("--date", metavar="D", help="the valuation date, for expiry dates: 2026-03-13, or today")
     add("--spot", metavar="X")
@@ -103,11 +121,11 @@ def read_options(arguments: argparse.Namespace) -> Options:
     decimal = _DECIMAL_MARKS.get(arguments.decimal)
     settings = {name: _setting(text) for name, text in _pairs("--setting", arguments.setting)}
     settings |= {name: value for name in ("order", "tol") if (value := getattr(arguments, name)) is not None}
-    return Options(
+    options = Options(
         book=arguments.book,
         output=_output(arguments.output),
         model=None if arguments.model is None else require_model(arguments.model),
-        method=build_method(arguments.method, settings),
+        method=build_method(arguments.method, settings) if arguments.fit is None else AUTO,
         fills=_fills(arguments, decimal),
         columns=_pairs("--column", arguments.column),
         date=None if arguments.date is None else _date(arguments.date, arguments.date_order),
@@ -118,7 +136,25 @@ def read_options(arguments: argparse.Namespace) -> Options:
         delimiter=None if arguments.delimiter is None else _delimiter(arguments.delimiter),
         encoding=arguments.encoding,
         quiet=arguments.quiet,
+        format=_format(arguments.format, arguments.output),
+        scheduler=_scheduler(arguments.scheduler),
     )
+    return options if arguments.fit is None else _with_fit(options, arguments, settings)
+
+
+def _with_fit(options: Options, arguments: argparse.Namespace, settings: dict[str, object]) -> Options:
+    """The fit fills in what the other options lack, as they do for the table."""
+    if options.model or options.fills.keys() - _FILLABLE.keys():
+        raise UsageError("--fit gives the model and its parameters, so leave out --model and --param")
+    if options.output and is_same_file(options.output, arguments.fit):
+        raise UsageError(f"-o {options.output} would overwrite the fit; give it another name")
+    fit = read_fit(arguments.fit)
+    supplies = {*MARKET_INPUTS} - options.fills.keys() | ({"date"} if options.date is None else set())
+    fitted = Fitted(fit.model, fit.market, fit._horizon, frozenset(supplies))
+    method = changed_method(fit.method, arguments.method, settings)
+    fitted.check_method(method)
+    valuation = options.date or fit.market.date
+    return replace(options, fit=fitted, method=method, date=valuation, fills=fitted.fills | options.fills)
 
 
 def _pairs(option: str, texts: list[str]) -> list[tuple[str, str]]:
@@ -194,6 +230,19 @@ def _delimiter(text: str) -> str:
 def _output(path: str | None) -> str | None:
     if path == "":
         raise UsageError("-o needs a file name")
-    if path and (suffix := PurePath(path).suffix.lower()) in _NOT_CSV:
-        raise UsageError(f"the output is CSV, not {suffix}; give -o a name that ends in .csv")
+    if path and (suffix := PurePath(path).suffix.lower()) in _NOT_WRITTEN:
+        raise UsageError(f"the output is CSV or Parquet, not {suffix}; end its name in .csv or .parquet")
     return None if path == "-" else path
+
+
+def _format(name: str | None, output: str | None) -> str | None:
+    suffix = PurePath(output or "").suffix.lower()
+    if name and FORMATS.get(suffix, name) != name:
+        raise UsageError(f"--format is {name}, but the name of the output ends in {suffix}")
+    return name
+
+
+def _scheduler(address: str | None) -> str | None:
+    if address is not None and not address.strip():
+        raise UsageError("--scheduler needs an address, as in tcp://HOST:8786")
+    return address and address.strip()

@@ -1,27 +1,44 @@
-"""Price a batch, one library call for each model in it, and lay the results out as columns of text."""
+"""Price a batch, with one library call for each model in it."""
 
-import warnings
 from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
-from pyfront import AccuracyWarning, InvalidInputWarning, Route, Status, greeks, price
+from pyfront import Route, Status, greeks, payoffs, price
 from pyfront.cli.book import Contracts, Floats, ModelRows
 from pyfront.cli.catalogue import ModelClass, parameter_names
 from pyfront.cli.fields import PAYOFFS
 from pyfront.cli.price_options import Options
 from pyfront.results import GREEKS
-from pyfront.tables import format_bounds, format_numbers
+from pyfront.summary import unwarned
 
-_ROUTE_NAMES = np.array([route.name for route in Route], dtype=object)
-_STATUS_NAMES = np.array([status.name for status in Status], dtype=object)
+NAMED_COLUMNS = ("method", "status")
+RESULT_COLUMNS = ("price", "error", *NAMED_COLUMNS)
+_PAYOFF_CODES = np.array([payoffs.PAYOFFS[name] for name in PAYOFFS], np.int8)
+_ROUTE_NAMES = [route.name for route in Route]
+_STATUS_NAMES = [status.name for status in Status]
+
+
+@dataclass(frozen=True)
+class Names:
+    """A column of a few distinct texts."""
+
+    names: list[str]
+    codes: NDArray[np.intp]
+
+    def tolist(self) -> list[str]:
+        return list(np.array(self.names, object)[self.codes].tolist())
 
 
 @dataclass(frozen=True)
 class Priced:
-    columns: list[Sequence[str]]  # one for each of `Pricer.headings`
+    """Between them, `numbers` and `names` have a column for each of `Pricer.headings`."""
+
+    numbers: dict[str, Floats]
+    names: dict[str, Names]
     flagged: dict[int, str]  # by row, every status but OK
 
 
@@ -31,12 +48,11 @@ class Pricer:
         self._options = options
         risks = []
         if options.greeks:
-            risks = [f"greek_{name}" for name in GREEKS] + [
-                f"dparam_{name}" for name in parameter_names(models)
-            ]
+            names = options.fit.model._values() if options.fit else parameter_names(models)
+            risks = [f"greek_{name}" for name in GREEKS] + [f"dparam_{name}" for name in names]
         if options.greek_errors:
             risks += [f"error_{name}" for name in risks]
-        self.headings = ["price", "error", "method", "status", *risks]
+        self.headings = [*RESULT_COLUMNS, *risks]
         self._numeric = ["price", "error", *risks]
 
     def price(self, contracts: Contracts) -> Priced:
@@ -47,16 +63,14 @@ class Pricer:
             values, routes[group.rows], statuses[group.rows] = self._evaluate(contracts, group)
             for name in numbers.keys() & values.keys():
                 numbers[name][group.rows] = values[name]
-        status_texts = _STATUS_NAMES[statuses].tolist()
-        flagged = {row: status_texts[row] for row in np.flatnonzero(statuses != Status.OK).tolist()}
-        for row, cause in contracts.flags.causes.items():
-            flagged[row] = status_texts[row] = cause
-        texts = {
-            name: (format_bounds if name.startswith("error") else format_numbers)(values)
-            for name, values in numbers.items()
-        }
-        texts |= {"method": _ROUTE_NAMES[routes].tolist(), "status": status_texts}
-        return Priced([texts[name] for name in self.headings], flagged)
+        causes = contracts.flags.causes
+        statuses[list(causes)] = len(_STATUS_NAMES) + np.arange(len(causes))
+        texts = [*_STATUS_NAMES, *causes.values()]
+        rows = np.flatnonzero(statuses)
+        flagged = dict(zip(rows.tolist(), Names(texts, statuses[rows]).tolist(), strict=True))
+        return Priced(
+            numbers, {"method": Names(_ROUTE_NAMES, routes), "status": Names(texts, statuses)}, flagged
+        )
 
     def _evaluate(self, contracts: Contracts, group: ModelRows) -> tuple[dict[str, Floats], Any, Any]:
         """The group's numbers by output heading, its routes and its statuses."""
@@ -65,10 +79,8 @@ class Pricer:
             "payoff": _payoff_argument(contracts.payoffs[group.rows]),
             "method": self._options.method,
         }
-        with warnings.catch_warnings():
-            # Each row's status says the same, and the report counts them over the whole book.
-            warnings.simplefilter("ignore", InvalidInputWarning)
-            warnings.simplefilter("ignore", AccuracyWarning)
+        # Each row's status says what a warning would, and the report counts them over the whole book.
+        with unwarned():
             model = group.model(**group.parameters)
             if not self._options.greeks:
                 result = price(model, **arguments, full_output=True)
@@ -84,5 +96,4 @@ class Pricer:
 
 
 def _payoff_argument(codes: Any) -> Any:
-    # Names cost a little for each row; a Categorical would cost the import of pandas.
-    return PAYOFFS[codes[0]] if (codes == codes[0]).all() else np.array(PAYOFFS)[codes]
+    return PAYOFFS[codes[0]] if (codes == codes[0]).all() else payoffs.Codes(_PAYOFF_CODES[codes])

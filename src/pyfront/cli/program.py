@@ -8,9 +8,9 @@ from collections.abc import Sequence
 from importlib import metadata
 from typing import NoReturn
 
-from pyfront.cli import price_command, price_options
-from pyfront.cli.errors import UsageError
-from pyfront.cli.report import say
+from pyfront.cli import calibrate_command, calibrate_options, price_command, price_options
+from pyfront.cli.errors import ClusterError, UsageError
+from pyfront.cli.report import describe, say
 from pyfront.cli.signals import Terminated, signals_as_exceptions
 from pyfront.tables import TableError
 
@@ -33,17 +33,13 @@ def main(argv: Sequence[str] | None = None) -> int:
             arguments = _parser().parse_args(_attach_negative_values(sys.argv[1:] if argv is None else argv))
             status: int = arguments.run(arguments)
             return status
-    except (UsageError, TableError) as error:
+    except (UsageError, TableError, ClusterError) as error:
         say(f"error: {error}")
     except BrokenPipeError:
         _discard_standard_output()
         return _SIGNALLED + _SIGPIPE
     except OSError as error:
-        say(
-            f"error: {error.filename}: {error.strerror}"
-            if error.filename
-            else f"error: {error.strerror or error}"
-        )
+        say(f"error: {describe(error)}")
         _drop_unwritable_output()
     except KeyboardInterrupt:
         say("interrupted")
@@ -55,11 +51,13 @@ def main(argv: Sequence[str] | None = None) -> int:
 
 def _parser() -> argparse.ArgumentParser:
     parser: argparse.ArgumentParser = _Parser(
-        prog="kmprice", description="Price European options, with an error on every row."
+        prog="kmprice",
+        description="Price European options, with an error on every row, and calibrate models.",
     )
     parser.add_argument("--version", action="version", version=f"kmprice {_version()}")
     commands = parser.add_subparsers(title="commands", metavar="COMMAND", required=True)
     price_options.add_parser(commands).set_defaults(run=price_command.run)
+    calibrate_options.add_parser(commands).set_defaults(run=calibrate_command.run)
     return parser
 
 

@@ -2,6 +2,7 @@
 
 `open_table` finds the encoding, the separator and the header; `Table.batches` streams the cells as text;
 `ValueReader` turns columns into numbers and dates; `TableWriter` and `replace_atomically` write the result.
+The modules for Parquet need pyarrow, and so are imported by name.
 """
 
 from pyfront.tables.atomic import replace_atomically

@@ -5,11 +5,21 @@ import os
 import secrets
 import shutil
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import IO
 
 _DESCRIPTORS = ("/dev/stdout", "/dev/stderr", "/dev/fd/", "/proc/self/fd/")
+
+
+def move_into_place(draft: str, path: str) -> None:
+    """Make a finished file the content of `path`, by renaming it where that loses nothing."""
+    if not os.path.lexists(path):
+        with suppress(OSError):  # another file system
+            return os.replace(draft, path)
+    with replace_atomically(path) as file, open(draft, "rb") as source:
+        shutil.copyfileobj(source, file)
+    os.unlink(draft)
 
 
 @contextmanager

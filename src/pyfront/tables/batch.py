@@ -1,8 +1,8 @@
 """Consecutive rows of a table, held as columns of text."""
 
-from collections.abc import Callable, Sequence
-from dataclasses import dataclass
-from typing import Any, Self
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from dataclasses import dataclass, replace
+from typing import Any, ClassVar, Self
 
 import numpy as np
 from numpy.typing import DTypeLike, NDArray
@@ -13,6 +13,7 @@ Indices = NDArray[np.intp]
 
 @dataclass(frozen=True)
 class Column:
+    row_word: ClassVar[str] = "line"  # what `lines` counts, for messages
     index: int
     heading: str
     cells: Sequence[str]
@@ -33,6 +34,7 @@ class Column:
 
 @dataclass(frozen=True)
 class Batch:
+    row_word: ClassVar[str] = "line"
     headings: Sequence[str]
     cells: Sequence[Sequence[str]]  # one sequence for each heading; short rows are padded with ""
     lines: Indices  # where each row starts in the file
@@ -70,5 +72,32 @@ class Batch:
     def column(self, index: int) -> Column:
         return Column(index, self.headings[index].strip(), self.cells[index], self.lines)
 
+    def with_constants(self, constants: Mapping[str, str]) -> Self:
+        """With a further column for each heading here, whose cells all hold its text."""
+        added = [[text] * len(self) for text in constants.values()]
+        return replace(self, headings=[*self.headings, *constants], cells=[*self.cells, *added])
+
+    def cut(self, size: int) -> Iterator[Self]:
+        """In batches of this many rows."""
+        for start in range(0, len(self), size):
+            part = slice(start, start + size)
+            surplus = {row - start: cells for row, cells in self.surplus.items() if 0 <= row - start < size}
+            columns = [cells[part] for cells in self.cells]
+            yield type(self)(self.headings, columns, self.lines[part], self.widths[part], surplus)
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        # One text for a column pickles many times faster than its cells do.
+        columns = [
+            text if (text := "\0".join(cells)).count("\0") == len(cells) - 1 else cells
+            for cells in self.cells
+        ]
+        return _unpack, (self.headings, columns, self.lines, self.widths, self.surplus)
+
     def row(self, row: int) -> Row:
         return [column[row] for column in self.cells] + self.surplus.get(row, [])
+
+
+def _unpack(headings: Sequence[str], columns: list[Sequence[str]], *shape: Any) -> Batch:
+    return Batch(
+        headings, [cells.split("\0") if isinstance(cells, str) else cells for cells in columns], *shape
+    )

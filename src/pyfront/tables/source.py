@@ -2,6 +2,7 @@
 
 import io
 import os
+import shutil
 import stat
 import sys
 import tempfile
@@ -10,6 +11,7 @@ from contextlib import ExitStack, contextmanager
 from typing import IO, Any
 
 from pyfront.tables.errors import TableError
+from pyfront.tables.file_kinds import PARQUET_START as PARQUET_START
 from pyfront.tables.file_kinds import refuse_unless_text
 from pyfront.tables.limits import MAX_LINE_CHARACTERS
 
@@ -45,17 +47,22 @@ def chunks(file: IO[bytes]) -> Iterator[bytes]:
 
 
 @contextmanager
-def open_source(path: str | os.PathLike[str]) -> Iterator[IO[bytes]]:
+def open_source(path: str | os.PathLike[str], *, or_parquet: bool = False) -> Iterator[IO[bytes]]:
     """Open a path, or standard input for "-". Anything but a regular file is first copied to disk."""
     with ExitStack() as stack:
         from_stdin = path == "-"
         file = sys.stdin.buffer if from_stdin else stack.enter_context(open(path, "rb"))
         head = file.read(_HEAD_BYTES)
-        refuse_unless_text(head)
+        is_parquet = or_parquet and head.startswith(PARQUET_START)
+        if not is_parquet:
+            refuse_unless_text(head)
         if from_stdin or not stat.S_ISREG(os.fstat(file.fileno()).st_mode):
             copy = stack.enter_context(tempfile.TemporaryFile())
             copy.write(head)
-            copy.writelines(chunks(file))
+            if is_parquet:
+                shutil.copyfileobj(file, copy)
+            else:
+                copy.writelines(chunks(file))
             file = copy
         file.seek(0)
         yield file

@@ -96,6 +96,8 @@ class ValueReader:
         mark = "," if "," in text else "."
         if not text.isascii() or "_" in text or (mark in text and self._decimal not in (None, mark)):
             return None
+        if mark == "," and "." in text:  # one of the two may separate thousands
+            return None
         if unit or mark == ",":
             if text.count("\n") != len(cells) or text.count(unit + "\n") != len(cells):
                 return None
@@ -154,4 +156,4 @@ def _cell_by_cell(column: Column, read: Callable[[str], float]) -> Parsed:
 
 def _place(column: Column, text: str) -> str:
     row = next(row for row, cell in enumerate(column.cells) if cell.strip() == text.strip())
-    return f"line {column.lines[row]}: {quoted(text)} in column {quoted(column.heading)}"
+    return f"{column.row_word} {column.lines[row]}: {quoted(text)} in column {quoted(column.heading)}"

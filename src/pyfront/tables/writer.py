@@ -23,9 +23,7 @@ class TableWriter:
         """Write one row for each cell of these equally long columns, with formulas escaped."""
         safe = [self._protect(cells) for cells in columns]
         lines = [*map(self._delimiter.join, zip(*safe, strict=True)), ""]
-        unwritten = memoryview("\n".join(lines).encode("utf-8", "replace"))
-        while unwritten:  # standard output is unbuffered under `python -u`, and may take only a part
-            unwritten = unwritten[self._file.write(unwritten) :]
+        write_all(self._file, "\n".join(lines).encode("utf-8", "replace"))
 
     def _protect(self, cells: Sequence[str]) -> Sequence[str]:
         text, delimiter = "".join(cells), self._delimiter
@@ -39,6 +37,12 @@ class TableWriter:
             else cell
             for cell in cells
         ]
+
+
+def write_all(file: IO[bytes], content: bytes) -> None:
+    unwritten = memoryview(content)
+    while unwritten:  # standard output is unbuffered under `python -u`, and may take only a part
+        unwritten = unwritten[file.write(unwritten) :]
 
 
 def format_numbers(values: NDArray[np.float64]) -> list[str]:
