@@ -1,3 +1,6 @@
+import faulthandler
+import sys
+
 import pytest
 from hypothesis import settings
 
@@ -23,3 +26,11 @@ def instruction_set(request):
     _core.use_instruction_set(request.param)
     yield request.param
     _core.use_instruction_set(before)
+
+
+@pytest.fixture
+def watchdog():
+    """Ends a run that hangs, even in C, and shows where."""
+    faulthandler.dump_traceback_later(300, exit=True, file=sys.__stderr__)
+    yield
+    faulthandler.cancel_dump_traceback_later()

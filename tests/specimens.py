@@ -16,6 +16,19 @@ GARCH = km.StochasticVariance(v0=0.05, kappa=2.0, theta=0.04, vol_of_vol=0.4, rh
 THREE_HALVES = km.ThreeHalves(v0=0.05, kappa=20.0, theta=0.04, vol_of_vol=2.0, rho=-0.5)
 SABR = km.SABR(alpha=2.0, beta=0.5, nu=0.3, rho=-0.3)
 MODELS = [BLACK_SCHOLES, CEV, HESTON]
+# Each with a spot that suits it.
+EVERY_BUILT_IN = [
+    *((model, 100.0) for model in (*MODELS, GARCH, THREE_HALVES, SABR)),
+    (km.Merton(0.2, 0.25, -0.7, 0.2), 100.0),
+    (km.Kou(0.2, 1.0, 0.4, 2.5, 3.2), 100.0),
+    (km.Hawkes(0.2, 1.0, -0.03, 0.15, 15.0, 0.8, 10.0), 100.0),
+    (km.Bates(0.04, 2.0, 0.05, 0.6, -0.7, 0.5, -0.1, 0.15), 100.0),
+    (km.QuadraticVol(0.134, -214.0, 54.0), 20.0),
+    (km.SquareRootMeanReversion(4.0, 0.2, 0.2), 0.25),
+    (km.DoubleMeanReversion(2.5, 0.25, 0.25, 4.0, 0.25, 0.2), 0.2),
+    (km.NonlinearMeanReversion(0.05, 1.5, 500.0, 5.0, 0.05, -0.05), 20.0),
+    (km.SVI(0.02, 0.15, 0.3, -0.6, 0.0), 100.0),
+]
 PAYOFFS = ["call", "put", "binary_call", "binary_put"]
 RATES = {"rate": 0.03, "dividend": 0.01}
 

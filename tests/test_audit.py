@@ -1,4 +1,4 @@
-"""A sample of the accuracy audit that benchmarks/audit.py runs in full."""
+"""A sample of the accuracy audit that benchmarks/audit_closed_forms.py runs in full."""
 
 import pytest
 

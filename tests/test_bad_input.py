@@ -83,6 +83,7 @@ def test_a_scalar_parameter_out_of_range_raises(model):
         (lambda: km.greeks(None, 100, 100, 1), "model"),
         (lambda: km.price(HESTON, 100, 100, 1, method="exact"), "method"),
         (lambda: km.price(HESTON, 100, 100, 1, method=km.Exact), "method"),
+        (lambda: km.KristensenMele(2, auxiliary=np.array(["zero", "zero"])), "auxiliary"),
         (lambda: km.series_terms(HESTON, 100, 100, 1, method=km.Auto()), "not a series"),
         (lambda: km.implied_vol(0.5, 100, 100, 1, payoff="binary_call"), "binary_call"),
     ],

@@ -215,6 +215,13 @@ def test_models_are_frozen_values():
     assert TYPED.replace(sigma=0.2).sigma == 0.2 and TYPED.replace(drift="0") != TYPED
 
 
+def test_a_parameter_that_python_respells_can_be_replaced():
+    model = km.ShortRate(0.03, "ϕ", 0.01, {"ϕ": 0.1})
+    assert model.replace(ϕ=0.2).params == {"ϕ": 0.2}
+    with pytest.raises(TypeError, match="no parameter or field 'drif'; did you mean 'drift'"):
+        model.replace(drif="0")
+
+
 def test_new_values_derive_nothing():
     from pyfront.one_factor.sources import of_short_rate
 
@@ -270,3 +277,8 @@ def series(**options):
 def test_refusals(action, kind, message):
     with pytest.raises(kind, match=message):
         action()
+
+
+def test_a_surfaces_sampling_is_refused():
+    with pytest.raises(ValueError, match="sampling is for a HermiteSurface"):
+        km.bond_price(km.CIR(0.03, 0.5, 0.04, 0.1), 1.0, method=km.MonteCarlo(sampling="importance"))

@@ -37,3 +37,6 @@ def test_the_summary_matches_the_priced_file(tmp_path, capsys):
     # The series is good for two days and useless for two years.
     largest = {line.split()[0]: line.split()[5] for line in summary.splitlines() if line.endswith("%")}
     assert float(largest["2"]) < 1e-3 < 1 < float(largest["730"])
+    # The chain was made with jumps and a stochastic variance, and its mids are off by 0.05 points.
+    rmse = dict(re.findall(r"^  (\w+) +([\d.]+) +\d+% ", summary, re.MULTILINE))
+    assert float(rmse["Bates"]) < 0.06 < 0.2 < min(float(rmse["Heston"]), float(rmse["Merton"]))

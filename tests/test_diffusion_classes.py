@@ -26,6 +26,7 @@ NOISE = km.Factor(0, 0, 1)
         GARCH,
         GARCH.replace(drift="-S", short_rate=0.01, bounds={"omega": (0, None)}),
         GARCH.replace(omega=np.array([1.0, 2.0]), rho=pd.Series([0.1, 0.2])),
+        GARCH.replace(omega=np.array([1.0, np.nan])),
         km.LocalVol(0.2),
         km.LocalVol(sp.Symbol("a") / sp.sqrt(sp.Symbol("S")), {"a": 2}),
     ],
@@ -140,7 +141,7 @@ THREE = {"factors": {"v": VARIANCE, "x": NOISE, "y": NOISE}}
         ({"v0": -1, "volatility": "S*sqrt(v)"}, "undefined at v = -1"),
         ({"short_rate": "1/t"}, "short_rate is not finite at the start: it is infinite at t = 0"),
         ({"factors": {"v": VARIANCE.replace(start="log(rho)")}}, "the start of v is not finite"),
-        ({"jumps": {"intensity": 1}}, "jumps are not supported"),
+        ({"jumps": {"intensity": 1}}, "jumps must be NormalJumps"),
     ],
 )
 def test_bad_values(changes, message):

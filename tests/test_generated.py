@@ -46,7 +46,8 @@ def test_a_models_fields_are_its_descriptors_parameters(name):
         entry[0] for entry in model._descriptor.parameters
     ]
     taken = {route for route in km.Route if model._descriptor.takes(route)}
-    assert taken and taken <= {method._code for method in METHODS.values()}
+    assert taken or model is km.SVI  # it has only its formula
+    assert taken <= {method._code for method in METHODS.values()}
 
 
 def test_every_model_and_method_is_exported():

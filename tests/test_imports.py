@@ -6,6 +6,7 @@ import sys
 import pytest
 
 HEAVY = {"sympy", "scipy", "pandas", "matplotlib", "xarray", "mpmath", "kmgen", "Cython", "setuptools"}
+HEAVY |= {"dask", "distributed", "pyarrow", "polars"}
 EVERYDAY_USE = """
 import pickle, pyfront as km
 model = pickle.loads(pickle.dumps(km.Heston(0.05, 2, 0.04, 0.1, -0.5)))
@@ -35,6 +36,15 @@ def loaded_by(code):
 )
 def test_what_is_not_needed_is_not_loaded(code, barred):
     assert not loaded_by(code) & barred
+
+
+def test_replication_waits_for_the_first_rich_payoff():
+    code = f"""{EVERYDAY_USE}
+import sys
+assert "pyfront.replication" not in sys.modules
+assert 0 < km.price(model, 100, 100, 1, payoff=km.CappedCall(110)) < 10
+"""
+    subprocess.run([sys.executable, "-W", "error", "-c", code], check=True)
 
 
 def test_what_is_needed_loads_on_first_use():

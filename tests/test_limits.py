@@ -131,6 +131,11 @@ def test_a_moment_before_expiry_only_todays_volatility_matters(model, maturity):
     assert found == pytest.approx(100 * vol * np.sqrt(maturity / (2 * np.pi)), rel=1e-6, abs=0)
 
 
+def test_a_vast_volatility_gives_the_upper_bound_unflagged():
+    result = km.price(km.BlackScholes([1e3, 1e6, 1e20]), 100, 105, 0.5, full_output=True)
+    assert result.value.tolist() == [100] * 3 and result.ok.all()
+
+
 @pytest.mark.parametrize("model", MODELS, ids=label)
 def test_a_density_with_no_variance_is_a_flagged_spike(model):
     with pytest.warns(km.AccuracyWarning, match="1 of 3"):

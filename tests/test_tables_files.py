@@ -3,6 +3,7 @@
 import csv
 import gzip
 import io
+import itertools
 import os
 import random
 
@@ -221,6 +222,30 @@ def test_bounds_are_rounded_up():
 def test_columns_of_percentages(table_of, cells):
     with table_of("a;b\n" + ";x\n".join(cells)) as table:
         assert ValueReader(table).numbers(table.sample.column(0), RATIO).values.tolist() == [0.037, -0.01]
+
+
+@pytest.mark.parametrize("decimal", [None, ","])
+def test_a_point_among_decimal_commas_separates_thousands(table_of, decimal):
+    with table_of("a;b\n1.250;x\n997,5;x\n") as table:
+        assert numbers_of(table, decimal=decimal) == [1250, 997.5]
+
+
+@pytest.mark.parametrize("decimal", [None, ".", ","])
+@pytest.mark.parametrize("unit", ["", "%"])
+def test_a_blank_cell_changes_no_other_number(table_of, decimal, unit):
+    """Without one, a column may be read whole instead of cell by cell."""
+
+    def read(cells):
+        with table_of("a;b\n" + "".join(f"{cell};x\n" for cell in cells)) as table:
+            try:
+                parsed = ValueReader(table, [0], decimal=decimal).numbers(table.sample.column(0), RATIO)
+            except TableError as error:
+                return str(error)
+            return parsed.values[:2]
+
+    for pair in itertools.product(["7", "1.250", "1,250", "0.125", "2.5", "2,5", "1.250,5"], repeat=2):
+        cells = [cell + unit for cell in pair]
+        np.testing.assert_array_equal(read(cells), read([*cells, ""]), err_msg=str(cells))
 
 
 def test_a_failed_write_keeps_the_old_file(tmp_path):

@@ -86,15 +86,20 @@ def _solve(volatility, maturity, level):
     return both[:, 2**level - 1 :: 2**level]
 
 
+def near_strikes(volatility, maturity):
+    """The coarsest grid's inner nodes, and which are within four deviations of the forward."""
+    strike, forward = _grid(volatility, maturity, 0)[1:-1], SPOT * np.exp((RATE - DIVIDEND) * maturity)
+    return strike, np.abs(np.log(strike / forward)) < 4 * volatility(0, SPOT) * np.sqrt(maturity)
+
+
 def prices(volatility, maturity):
-    """Strikes within four deviations of the forward; and by payoff, the prices there and their errors."""
+    """The near strikes; and by payoff, the prices there and their errors."""
     table = [_solve(volatility, maturity, level) for level in range(LEVELS)]
     for power in range(1, LEVELS):
         rough = table[-1]
         table = [fine + (fine - coarse) / (4**power - 1) for coarse, fine in pairwise(table)]
-    strike, forward = _grid(volatility, maturity, 0)[1:-1], SPOT * np.exp((RATE - DIVIDEND) * maturity)
-    near = np.abs(np.log(strike / forward)) < 4 * volatility(0, SPOT) * np.sqrt(maturity)
-    discount = np.exp(-RATE * maturity)
+    strike, near = near_strikes(volatility, maturity)
+    forward, discount = SPOT * np.exp((RATE - DIVIDEND) * maturity), np.exp(-RATE * maturity)
     (call, slope), (error, binary_error) = discount * table[0][:, near], np.abs(table[0] - rough)[:, near]
     put, binary = call - discount * (forward - strike[near]), discount + slope
     return strike[near], {"put": (put, error), "call": (call, error), "binary_put": (binary, binary_error)}

@@ -90,11 +90,13 @@ def _invert(x, logs, edges, k):
     u = (edges[:-1, None] + half * (1 + nodes)).ravel()
     values = spline(np.arcsinh(2 * u))
     terms = np.exp(np.minimum(values.real, 0) + 1j * values.imag) * (half * weights).ravel() / (u * u + 0.25)
-    return 1 - np.exp(k / 2) / np.pi * np.array([(terms @ np.exp(-1j * u * one)).real for one in k])
+    both = np.array([terms, terms * (0.5 - 1j * u)])
+    call, binary = np.array([(both @ np.exp(-1j * u * one)).real for one in k]).T / np.pi
+    return np.array([1 - np.exp(k / 2) * call, np.exp(-k / 2) * binary])
 
 
-def calls(transform, strike, tail=1e-8):
-    """Undiscounted calls on a forward of 1, and their errors."""
+def calls_and_binaries(transform, strike, tail=1e-8):
+    """Undiscounted, on a forward of 1, and their errors. Each has a row of calls and one of binary calls."""
     k = np.log(strike)
     x, best, rough = np.empty(0), np.empty(0, complex), np.empty(0, complex)
     while True:
@@ -112,8 +114,16 @@ def calls(transform, strike, tail=1e-8):
     pieces = 1 + ((np.abs(np.diff(logs)) + np.diff(u) * np.abs(k).max()) / 4).astype(int)
     edges = np.interp(np.arange(pieces.sum() + 1), np.r_[0, pieces.cumsum()], u)
     value = _invert(x, logs, edges, k)
-    bound = np.trapezoid(np.abs(best - rough)[:count] / (u * u + 0.25), u) + left[count - 3 : count].max()
-    return value, np.abs(value - _invert(x[::2], logs[::2], edges, k)) + np.exp(k / 2) / np.pi * bound
+    weights = np.array([np.ones(count), np.hypot(u, 0.5)])
+    bound = np.trapezoid(weights * np.abs(best - rough)[:count] / (u * u + 0.25), u)
+    bound += (weights * left[:count])[:, -3:].max(axis=1)
+    spread = np.exp([k / 2, -k / 2]) / np.pi * bound[:, None]
+    return value, np.abs(value - _invert(x[::2], logs[::2], edges, k)) + spread
+
+
+def calls(transform, strike, tail=1e-8):
+    value, error = calls_and_binaries(transform, strike, tail)
+    return value[0], error[0]
 
 
 def schobel_zhu(z, maturity, start, kappa, theta, omega, rho):

@@ -6,10 +6,11 @@ from dataclasses import dataclass, field
 from functools import cache
 
 import numpy as np
+from scipy.special import ndtr
 
 import pyfront as km
 
-from .one_factor import black_calls, calls, difference_transform, exact_transform, schobel_zhu
+from .one_factor import black_calls, calls_and_binaries, difference_transform, exact_transform, schobel_zhu
 
 DEVIATIONS = np.linspace(-4, 4, 9)
 # The factor's drift and diffusion, and the spot's volatility.
@@ -65,9 +66,12 @@ def _mean_variance(v0, kappa, theta, maturity):
 
 
 def draw(name, index):
+    return draw_from(name, np.random.default_rng([MODELS.index(name), index]))
+
+
+def draw_from(name, rng):
     """Heston's parameters as wide as fits to markets, converted at today's variance. A fifth of the expiries
     are mild and short, where Auto takes the series, and a tenth have a parameter at a limit."""
-    rng = np.random.default_rng([MODELS.index(name), index])
 
     def spread(low, high):
         return float(np.exp(rng.uniform(np.log(low), np.log(high))))
@@ -143,22 +147,32 @@ def _steady_variance(e):
     return e.maturity * weights @ variance / 2
 
 
-@cache
-def reference(e, accuracy):
-    """Calls on a forward of 1, and their errors, which are within `accuracy` unless that takes too long."""
+def both_references(e, strike, accuracy, finenesses=(1, 2, 4)):
+    """Calls and binary calls on a forward of 1, and their errors. The calls aim at `accuracy`."""
     if e.omega == 0:
-        return black_calls(_steady_variance(e), e.strike), np.zeros(len(DEVIATIONS))
+        variance = _steady_variance(e)
+        binaries = ndtr(-(np.log(strike) + variance / 2) / np.sqrt(variance))
+        return np.array([black_calls(variance, strike), binaries]), np.zeros((2, len(strike)))
     if e.name == "typed Heston":
-        result = km.price(km.Heston(*e.values), 1, e.strike, e.maturity, method=km.Exact(), full_output=True)
+        options = {"payoff": [["call"], ["binary_call"]], "method": km.Exact(), "full_output": True}
+        result = km.price(km.Heston(*e.values), 1, strike, e.maturity, **options)
         return result.value, result.error
     with np.errstate(all="ignore"):
         if e.name == "Schöbel-Zhu":
-            return calls(exact_transform(lambda z: schobel_zhu(z, e.maturity, *e.values)), e.strike, 1e-10)
-        for fineness in (1, 2, 4):
-            value, error = calls(_differences(e, fineness), e.strike, accuracy / 30)
-            if error.max() <= accuracy:
+            transform = exact_transform(lambda z: schobel_zhu(z, e.maturity, *e.values))
+            return calls_and_binaries(transform, strike, 1e-10)
+        for fineness in finenesses:
+            value, error = calls_and_binaries(_differences(e, fineness), strike, accuracy / 30)
+            if error[0].max() <= accuracy:
                 break
     return value, error
+
+
+@cache
+def reference(e, accuracy):
+    """The calls at the expiry's own strikes, and their errors."""
+    value, error = both_references(e, e.strike, accuracy)
+    return value[0], error[0]
 
 
 @dataclass

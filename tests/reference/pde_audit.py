@@ -46,18 +46,27 @@ def _strikes(random, forward, deviation):
     return forward * np.exp(np.sort(random.uniform(-4, 4, STRIKES)) * min(deviation, 1))
 
 
-def sabr(random):
+def sabr_inputs(random):
     maturity, forward, vol = _maturity(random), _between(random, 0.01, 5000), _between(random, 0.08, 0.8)
     beta = random.choice([0, 0.5, random.random()], p=[0.15, 0.25, 0.6])
     nu, rho = random.uniform(0.05, 1) * min(2.2, 2 / np.sqrt(maturity)), random.uniform(-0.95, 0.95)
     parameters = vol * forward ** (1 - beta), beta, nu, rho
-    strikes = _strikes(random, forward, vol * np.sqrt(maturity))
+    return parameters, forward, _strikes(random, forward, vol * np.sqrt(maturity)), maturity
+
+
+def sabr_calls(parameters, forward, strikes, maturity, finenesses=(1.1, 1.5, 2.1)):
+    """And their error."""
     calls = pde_calls(*parameters, forward, strikes, maturity, 0.8)
-    for fineness in (1.1, 1.5, 2.1):
+    for fineness in finenesses:
         coarse, calls = calls, pde_calls(*parameters, forward, strikes, maturity, fineness)
         if (doubt := np.abs(calls - coarse).max()) < 2e-6 * forward:
             break
-    return Expiry(km.SABR(*parameters), forward, strikes, maturity, 0, 0, calls, doubt)
+    return calls, doubt
+
+
+def sabr(random):
+    parameters, *market = sabr_inputs(random)
+    return Expiry(km.SABR(*parameters), *market, 0, 0, *sabr_calls(parameters, *market))
 
 
 @cache

@@ -1,0 +1,143 @@
+"""Seeded random expiries of models with jumps, each with its truth."""
+
+import warnings
+from typing import NamedTuple
+
+import numpy as np
+
+import pyfront as km
+
+from . import own_jumps as truth
+
+DEVIATIONS = np.array([-4, -2, -1, -0.3, 0, 0.3, 1, 2, 4])
+NORMAL = km.NormalJumps("intensity", "jump_mean", "jump_std")
+TWO_SIDED = km.DoubleExponentialJumps("intensity", "p_up", "eta_up", "eta_down")
+VARIANCE = {
+    "factors": {"v": km.Factor("v0", "kappa*(theta - v)", "vol_of_vol*sqrt(v)")},
+    "correlations": {("S", "v"): "rho"},
+}
+
+
+class Case(NamedTuple):
+    model: km.Model
+    maturity: float
+    strikes: np.ndarray
+    truth: dict
+
+
+def spread(generator, low, high):
+    return float(np.exp(generator.uniform(np.log(low), np.log(high))))
+
+
+def draw_jumps(generator, maturity, is_normal, most=3000):
+    """Their parameters, moment and variance: from none to thousands, which are then small."""
+    count = 0.0 if generator.random() < 0.05 else spread(generator, 1e-3, min(most, 1000 * maturity))
+    size = min(spread(generator, 0.01, 0.4), spread(generator, 0.2, 1.2) / np.sqrt(count + 1e-9))
+    if is_normal:
+        std = 0.0 if generator.random() < 0.1 else size * generator.uniform(0.1, 1)
+        law = {"jump_mean": size * generator.uniform(-1.2, 0.6), "jump_std": std}
+    else:
+        etas = {name: 1 + spread(generator, 1, 4) / size for name in ("eta_up", "eta_down")}
+        law = {"p_up": float(np.clip(generator.uniform(-0.1, 1.1), 0, 1)), **etas}
+    moment = (truth.normal_moment if is_normal else truth.two_sided_moment)(**law)
+    return {"intensity": count / maturity, **law}, moment, count * size * size
+
+
+def _strikes(variance):
+    return np.exp(min(0.6, np.sqrt(variance)) * DEVIATIONS)
+
+
+def _independent(generator, maturity, name):
+    """Merton, Kou, Bates or Hawkes."""
+    jumps, moment, variance = draw_jumps(
+        generator, maturity, name != "kou", 300 if name == "hawkes" else 3000
+    )
+    if name == "bates":
+        own = {"v0": spread(generator, 0.01, 0.3), "kappa": spread(generator, 0.2, 10)}
+        own |= {"theta": spread(generator, 0.02, 0.2), "vol_of_vol": spread(generator, 0.1, 1.2)}
+        own["rho"] = generator.uniform(-0.9, 0.5)
+        diffusive, variance = truth.heston(maturity, **own), variance + own["v0"] * maturity
+    else:
+        own = {"sigma": spread(generator, 0.15 if name == "hawkes" else 0.05, 0.6)}
+        diffusive, variance = (
+            truth.lognormal(own["sigma"] ** 2 * maturity),
+            variance + own["sigma"] ** 2 * maturity,
+        )
+
+    def jumping(a):
+        return jumps["intensity"] * maturity * truth.compensated(moment, a)
+
+    if name == "hawkes":
+        decay = spread(generator, 0.1, 20)
+        moving = {"decay": decay, "base_intensity": jumps["intensity"] * generator.choice([0, 0.5, 2])}
+        moving["excitation"] = decay * generator.uniform(0, 1) + generator.uniform(0, 1) / maturity
+        jumping = truth.self_exciting(moment, maturity, jumps["intensity"], **moving)
+        jumps |= moving
+    strikes = _strikes(variance)
+    return own | jumps, strikes, truth.invert(diffusive, jumping, strikes, 0.16 if name == "hawkes" else 0.1)
+
+
+def built_in(name):
+    def draw(generator, maturity):
+        params, *rest = _independent(generator, maturity, name)
+        return Case(getattr(km, name.title())(**params), maturity, *rest)
+
+    return draw
+
+
+def typed(name, volatility, **fields):
+    def draw(generator, maturity):
+        params, *rest = _independent(generator, maturity, name)
+        jumps = TWO_SIDED if name == "kou" else NORMAL
+        return Case(km.Diffusion(volatility, params=params, jumps=jumps, **fields), maturity, *rest)
+
+    return draw
+
+
+def mean_reverting(generator, maturity):
+    is_normal = generator.random() < 0.5
+    jumps, moment, variance = draw_jumps(generator, maturity, is_normal, 100)
+    own = {"kappa": spread(generator, 0.2, 6), "level": generator.uniform(-0.4, 0.4)}
+    own["sigma"] = spread(generator, 0.2, 1)
+    drift = "S*(kappa*(level - log(S)) + sigma^2/2)"
+    model = km.Diffusion("sigma", params=own | jumps, drift=drift, jumps=NORMAL if is_normal else TWO_SIDED)
+    strikes = _strikes((variance + own["sigma"] ** 2 * maturity) / (1 + 2 * own["kappa"] * maturity))
+    values = truth.log_mean_reverting(maturity, *own.values(), jumps["intensity"], moment, strikes)
+    return Case(model, maturity, strikes, values)
+
+
+BUILT_IN = {name: built_in(name) for name in ("merton", "kou", "bates", "hawkes")}
+TYPED = {
+    "merton": typed("merton", "sigma"),
+    "kou": typed("kou", "sigma"),
+    "bates": typed("bates", "sqrt(v)", **VARIANCE),
+    # These name the spot, so they go the way of any local volatility.
+    "local_merton": typed("merton", "sigma*(1 + 1e-14/(1 + S))"),
+    "local_kou": typed("kou", "sigma*(1 + 1e-14/(1 + S))"),
+    "mean_reverting": mean_reverting,
+}
+
+
+def cases(draw, count, seed=0):
+    """From a day to ten years."""
+    for n in range(count):
+        generator = np.random.default_rng([seed, n])
+        yield draw(generator, 10 / 3650 ** generator.random())
+
+
+def solve(case, kind, method):
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", km.AccuracyWarning)
+        inputs, options = (
+            (case.model, 1.0, case.strikes, case.maturity),
+            {"method": method, "full_output": True},
+        )
+        return (
+            km.density(*inputs, **options) if kind == "density" else km.price(*inputs, payoff=kind, **options)
+        )
+
+
+def miss(case, kind, result):
+    """Each row's true error, less what the reference itself may be wrong by."""
+    slack = 1e-8 if isinstance(case.model, km.Hawkes) else 1e-10
+    return np.maximum(0, np.abs(result.value - case.truth[kind]) - slack * (1 + np.abs(case.truth[kind])))
