@@ -19,22 +19,23 @@ import pyfront as km
 VOL_ACCURACY = 1e-8
 
 
-def _against_pyfeng(name, work, model, formula, packages, at_least):
+def _contest(name, work, model, formula, packages):
     baseline = Pricer("NumPy and SciPy", lambda work: partial(formula, work))
-    entries = contest.run(name, work, formula(work), [library.pricer(model), baseline, *packages])
-    contest.judge(name, entries, at_least, lambda pricer: pricer.package == "pyfeng")
+    return contest.run(name, work, formula(work), [library.pricer(model), baseline, *packages])
 
 
 def cev():
     work = workloads.scattered_cev(size(100_000, 1000))
-    _against_pyfeng("W3 CEV", work, km.CEV, baselines.cev, peers.CEV, 100)
+    entries = _contest("W3 CEV", work, km.CEV, baselines.cev, peers.CEV)
+    contest.judge("W3 CEV", entries, 200, lambda pricer: pricer.package == "pyfeng")
 
 
 def black_scholes():
     work = workloads.scattered_black_scholes(size(1_000_000, 2000))
-    _against_pyfeng(
-        "W4 Black–Scholes", work, km.BlackScholes, baselines.black_scholes, peers.BLACK_SCHOLES, 3.5
+    entries = _contest(
+        "W4 Black–Scholes", work, km.BlackScholes, baselines.black_scholes, peers.BLACK_SCHOLES
     )
+    contest.judge("W4 price, fastest package", entries, 6)
 
 
 def _invert(work):
@@ -47,4 +48,4 @@ def implied_vol():
     work = replace(work, quote=baselines.black_scholes(work))
     pricers = [Pricer("kmcore", _invert), *peers.IMPLIED_VOL]
     entries = contest.run("W4 implied volatility", work, work.params["sigma"], pricers, VOL_ACCURACY)
-    contest.judge("W4 implied volatility, fastest package", entries, 5)
+    contest.judge("W4 implied volatility, fastest package", entries, 8)

@@ -42,13 +42,13 @@ def surfaces():
     for name in workloads.HESTON_SETS:
         pricers = [library.pricer(km.Heston), *COS, *peers.heston()]
         entries = _contest(f"W1 Heston surface, {name}", _surface(name), pricers)
-        contest.judge(f"W1 {name}, fastest package", entries, 60)
-        contest.judge(f"W1 {name}, baseline", entries, 5, COS.__contains__)
+        contest.judge(f"W1 {name}, fastest package", entries, 120)
+        contest.judge(f"W1 {name}, baseline", entries, 10, COS.__contains__)
 
 
 def scattered():
     pricers = [library.pricer(km.Heston), *COS, *peers.heston(slow_rows=200)]
-    contest.judge("W2, fastest package", _contest("W2 scattered Heston", _scattered(), pricers), 40)
+    contest.judge("W2, fastest package", _contest("W2 scattered Heston", _scattered(), pricers), 80)
 
 
 def series():
@@ -70,7 +70,7 @@ def series():
     ]
     header = ("pricer", "time a row", "median error", "largest error")
     tables.print_table(f"W2 by the plain series, {len(work):,} rows", header, rows)
-    tables.record("W2 KristensenMele(4): NumPy Black–Scholes", times[2] / times[0], at_least=2)
+    tables.record("W2 KristensenMele(4): NumPy Black–Scholes", times[2] / times[0], at_least=3)
 
 
 def _one_price(work):
@@ -86,7 +86,7 @@ def single():
     entries = _contest(
         "W5 one Heston price (QuantLib's model is built beforehand)", workloads.single_heston(), pricers
     )
-    contest.judge("W5", entries, 3, lambda pricer: pricer.package == "itofin")
+    contest.judge("W5", entries, 5, lambda pricer: pricer.package == "itofin")
 
 
 def greeks():

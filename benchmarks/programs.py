@@ -1,5 +1,6 @@
 """Whole programs, timed from their start: the command line, and a bare import."""
 
+import compileall
 import subprocess
 import sys
 import tempfile
@@ -11,6 +12,9 @@ import pandas as pd
 import tables
 import workloads
 from timing import best_seconds, size
+
+import kmcore
+import pyfront
 
 PANDAS_COPY = "import sys, pandas; pandas.read_csv(sys.argv[1]).to_csv(sys.argv[2], index=False)"
 PANDAS_PRICE = """
@@ -28,13 +32,23 @@ def _python(*arguments):
     return partial(subprocess.run, [sys.executable, *arguments], check=True, capture_output=True)
 
 
-def command_line():
-    work = workloads.scattered_heston(size(1_000_000, 2000))
+def _write_bytecode():
+    """pip did so for the peers, and leaves an editable install to its first import, which may not write."""
+    for package in (kmcore, pyfront):
+        compileall.compile_dir(Path(package.__file__).parent, quiet=1)
+
+
+def heston_frame(work):
     columns = {"model": "Heston", "spot": workloads.SPOT, "strike": work.strike, "maturity": work.maturity}
-    columns |= {"rate": work.rate, "dividend": work.dividend, **work.params}
+    return pd.DataFrame(columns | {"rate": work.rate, "dividend": work.dividend, **work.params})
+
+
+def command_line():
+    _write_bytecode()
+    work = workloads.scattered_heston(size(1_000_000, 2000))
     with tempfile.TemporaryDirectory() as folder:
         book, output = Path(folder, "book.csv"), Path(folder, "priced.csv")
-        pd.DataFrame(columns).round(6).to_csv(book, index=False)
+        heston_frame(work).round(6).to_csv(book, index=False)
         runs = {
             "kmprice price": _python("-m", "pyfront.cli", "price", book, "-o", output),
             "pandas read and write, no pricing": _python("-c", PANDAS_COPY, book, output),
@@ -45,9 +59,11 @@ def command_line():
     tables.print_table(
         f"A CSV book of {len(work):,} Heston rows", ("program", "time", "× kmprice's time"), lines
     )
+    tables.record("A CSV book: time over pandas's read and write", times[0] / times[1], at_most=1.5)
 
 
 def import_time():
+    _write_bytecode()
     modules = ("numpy", "pyfront", "itofin", "QuantLib", "fast_vollib", "foureng", "pyfeng")
     present = [module for module in modules if find_spec(module)]
     bare, *times = best_seconds(
@@ -56,3 +72,5 @@ def import_time():
     shown = {module: tables.duration(max(0, t - bare)) for module, t in zip(present, times, strict=True)}
     lines = [(module, shown.get(module, "MISSING")) for module in modules]
     tables.print_table("Import, beyond the interpreter's own start", ("module", "time"), lines)
+    added = times[present.index("pyfront")] - times[present.index("numpy")]
+    tables.record("import pyfront, beyond NumPy's import", 1e3 * added, at_most=50, unit=" ms")

@@ -5,9 +5,13 @@ import subprocess
 import sys
 import tempfile
 import time
+from functools import partial
 from unittest import mock
 
 import numpy as np
+import tables
+import timing
+import workloads
 
 import pyfront as km
 
@@ -73,5 +77,21 @@ def report() -> None:
         print(f"  {what:<48}{value:6.2f} {unit}   target {target:g} {unit}: {verdict}")
 
 
-if __name__ == "__main__":
-    report()
+def garch_surface() -> None:
+    """W1's equity surface under the README's GARCH diffusion, a calmer one and a wilder."""
+    variance = km.Factor("v0", "kappa*(theta - v)", "omega*v")
+    params = {"v0": 0.04, "kappa": 2.0, "theta": 0.05, "omega": 1.5, "rho": -0.7}
+    garch = km.Diffusion("sqrt(v)", {"v": variance}, {("S", "v"): "rho"}, params)
+    work, lines = workloads.surface("equity", timing.size(20, 2)), []
+    for omega in (0.5, 1.5, 3.0):
+        option = garch.replace(omega=omega), workloads.SPOT, work.strike, work.maturity
+        run = partial(km.price, *option, rate=work.rate, dividend=work.dividend, full_output=True)
+        result, truth = run(method=km.Auto(1e-5)), run(method=km.FiniteDifference(2e-6))
+        error = np.abs(result.value - truth.value).max() / workloads.SPOT
+        (seconds,) = timing.best_seconds(partial(run, method=km.Auto(1e-5)))
+        routes = ", ".join(km.Route(code).name for code in np.unique(result.method))
+        lines.append((omega, tables.duration(seconds / len(work)), f"{error:.0e}", routes))
+        name, is_accurate = f"typed-in GARCH surface, omega {omega}", result.ok.all() and error <= 1e-5
+        tables.record(name, 1e6 * seconds / len(work), at_most=10, unit=" µs", is_accurate=is_accurate)
+    header = ("omega", "time a row", "from finite differences, × spot", "routes")
+    tables.print_table("A typed-in GARCH diffusion to 1e-5 × spot, 20 × 100", header, lines)

@@ -1,0 +1,77 @@
+"""A Parquet book far larger than the memory that pricing it may take."""
+
+import shutil
+import subprocess
+import sys
+import tempfile
+from importlib.util import find_spec
+from pathlib import Path
+from time import perf_counter
+
+import tables
+import workloads
+from programs import heston_frame
+from timing import size
+
+GROUP_ROWS = 1_000_000
+DISK_BYTES_A_ROW = 100  # the book and one output, with room to spare
+# The same batches and the same encodings as kmprice, so that the difference is the pricing and its columns.
+COPY = """
+import sys, pyarrow as pa, pyarrow.parquet as pq
+from pyfront.tables.parquet import BATCH_ROWS
+from pyfront.tables.parquet_writer import ParquetWriter
+from pyfront.tables import replace_atomically
+book = pq.ParquetFile(sys.argv[1], pre_buffer=False)
+with replace_atomically(sys.argv[2]) as file, ParquetWriter(file, book.schema_arrow) as writer:
+    for batch in book.iter_batches(BATCH_ROWS, use_threads=False):
+        writer.write(pa.Table.from_batches([batch]))
+"""
+# A child's peak counts from its parent's size, so the parent must be small.
+PEAK = """
+import resource, subprocess, sys
+subprocess.run([sys.executable, *sys.argv[1:]], check=True)
+print(resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss * (1 if sys.platform == "darwin" else 1024))
+"""
+
+
+def write_book(path, rows):
+    import pyarrow as pa
+    import pyarrow.parquet as pq
+
+    work = workloads.scattered_heston(min(rows, GROUP_ROWS))
+    group = pa.Table.from_pandas(heston_frame(work))
+    with pq.ParquetWriter(path, group.schema) as writer:
+        for _ in range(rows // len(work)):
+            writer.write_table(group)
+
+
+def seconds_and_peak(*arguments):
+    began = perf_counter()
+    peak = int(subprocess.check_output([sys.executable, "-c", PEAK, *arguments]))
+    return perf_counter() - began, peak
+
+
+def report():
+    rows = size(50_000_000, 200_000)
+    title = f"A Parquet book of {rows:,} Heston rows"
+    is_roomy = shutil.disk_usage(tempfile.gettempdir()).free > DISK_BYTES_A_ROW * rows
+    if not (is_roomy and find_spec("pyarrow")):
+        lack = "pyarrow" if is_roomy else f"{DISK_BYTES_A_ROW * rows / 1e9:g} GB free in TMPDIR"
+        tables.record(f"{title}: peak memory", None, at_most=1, unit=" GB", doubt=f"needs {lack}")
+        return
+    import pyarrow.parquet as pq
+
+    with tempfile.TemporaryDirectory() as folder:
+        book, output = Path(folder, "book.parquet"), Path(folder, "priced.parquet")
+        write_book(book, rows)
+        copying = seconds_and_peak("-c", COPY, book, output)
+        output.unlink()
+        # The exit status of 0 says that no row was flagged.
+        pricing = seconds_and_peak("-m", "pyfront.cli", "price", book, "-o", output)
+        is_whole = pq.read_metadata(output).num_rows == rows
+    lines = [
+        (name, tables.duration(seconds), f"{rows / seconds / 1e6:.2f} million", f"{peak / 1e6:.0f} MB")
+        for name, (seconds, peak) in (("kmprice price", pricing), ("read and write, no pricing", copying))
+    ]
+    tables.print_table(f"{title}, one run", ("program", "time", "rows a second", "peak memory"), lines)
+    tables.record(f"{title}: peak memory", pricing[1] / 1e9, at_most=1, unit=" GB", is_accurate=is_whole)
