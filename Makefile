@@ -3,16 +3,48 @@ VENV := .venv
 BIN := $(VENV)/bin
 CORE := setup.py src/kmcore/flags.py $(shell find src/kmcore -name '*.[ch]' -o -name '*.pyx' -o -name '*.px[di]')
 
-.PHONY: demo test test-packaging lint bench audit generate clean
+SANITIZED := build/sanitized
+# Forced inlining would double the time to compile, so it is defined away.
+SANITIZER_FLAGS := -O1 -g1 -Dalways_inline= -fno-sanitize-recover=all \
+	-fsanitize=address,undefined,float-cast-overflow,bounds-strict
+# The two cases left out would take longer than all the rest.
+SANITIZED_TESTS ?= -k "not (test_no_unflagged_number and (DoubleMean or NonlinearMean))" \
+	tests/test_sanitizers.py tests/test_hostile_models.py tests/test_hostile_functions.py \
+	tests/test_cases.py tests/test_interface.py tests/test_limits.py tests/test_greeks.py \
+	tests/test_implied_vol.py tests/test_special.py tests/test_svi.py tests/test_whole_smiles.py
+FUZZ_TARGETS ?= formula book chain fit
+FUZZ_SECONDS ?= 600
+
+.PHONY: demo papers test test-packaging test-platforms test-sanitized fuzz lint bench audit audit-parts generate clean
 
 demo: $(VENV)/built
 	$(BIN)/python examples/demo.py
 
+papers: $(VENV)/built $(VENV)/extra-plot
+	$(BIN)/python examples/papers/run.py
+
 test: $(VENV)/built $(VENV)/extra-test
-	$(BIN)/python -m pytest -q
+	$(BIN)/python -m pytest -q -n auto --maxprocesses 8 --dist loadfile
 
 test-packaging: $(VENV)/built $(VENV)/extra-test
-	$(BIN)/python -m pytest -q -m packaging tests/test_packaging.py
+	$(BIN)/python -m pytest -q -m packaging -n 2 tests/test_packaging.py
+
+test-platforms: $(VENV)/built $(VENV)/extra-test
+	$(BIN)/python -m pytest -q -rsP -m platforms tests/test_platforms.py
+
+# Python is not instrumented, so the runtime is preloaded, and leaks at exit are Python's own.
+test-sanitized: $(VENV)/extra-test
+	CC=gcc KMCORE_BUILD_SETS=$$(grep -qsw avx2 /proc/cpuinfo && echo avx2 || echo baseline) \
+		KMCORE_EXTRA_FLAGS="$(SANITIZER_FLAGS)" \
+		$(BIN)/python setup.py --quiet build --build-base $(SANITIZED) --build-lib $(SANITIZED)/lib
+	KMCORE_SANITIZED=$(SANITIZED) PYTHONPATH=$(CURDIR)/$(SANITIZED)/lib \
+		LD_PRELOAD="$$(gcc -print-file-name=libasan.so) $$(gcc -print-file-name=libstdc++.so)" \
+		ASAN_OPTIONS=detect_leaks=0 UBSAN_OPTIONS=print_stacktrace=1 \
+		$(BIN)/python -m pytest -q --capture=sys -n auto --maxprocesses 4 $(SANITIZED_TESTS)
+
+fuzz: $(VENV)/built $(VENV)/extra-fuzz
+	for target in $(FUZZ_TARGETS); do PYTHONPATH=tests $(BIN)/python -m fuzz $$target $(FUZZ_SECONDS) || exit; done
+	! find build/fuzz -path '*/faults/*' | grep .
 
 lint: $(VENV)/extra-lint
 	$(BIN)/ruff check .
@@ -24,9 +56,19 @@ bench: $(VENV)/built $(VENV)/extra-bench
 
 audit: $(VENV)/built $(VENV)/extra-test
 	PYTHONPATH=tests $(BIN)/python benchmarks/audit.py
+
+audit-parts: $(VENV)/built $(VENV)/extra-test
+	PYTHONPATH=tests $(BIN)/python benchmarks/audit_closed_forms.py
 	PYTHONPATH=tests $(BIN)/python benchmarks/audit_collocation.py
 	PYTHONPATH=tests $(BIN)/python benchmarks/audit_finite_difference.py --expiries 72
 	PYTHONPATH=tests $(BIN)/python benchmarks/audit_local_vol.py
+	PYTHONPATH=tests $(BIN)/python benchmarks/audit_jumps.py
+	PYTHONPATH=tests $(BIN)/python benchmarks/audit_reversion.py
+	PYTHONPATH=tests $(BIN)/python benchmarks/audit_own_jumps.py
+	PYTHONPATH=tests $(BIN)/python benchmarks/audit_own_jumps.py --paths 8192
+	PYTHONPATH=tests $(BIN)/python benchmarks/audit_xiu.py
+	PYTHONPATH=tests $(BIN)/python benchmarks/audit_surfaces.py
+	PYTHONPATH=tests $(BIN)/python benchmarks/audit_calibration.py
 
 generate: $(VENV)/extra-build
 	PYTHONPATH=codegen $(BIN)/python -m kmgen
