@@ -1,4 +1,4 @@
-"""Generate a book, price it with `kmprice price`, and set the plain order-4 series beside the result.
+"""Price a generated book with `kmprice price`, set the order-4 series beside it, and calibrate to a chain.
 
 Run it with `make demo`, or `python examples/demo.py [--rows N] [--folder FOLDER]`.
 """
@@ -33,6 +33,7 @@ MODEL_SHARES = {"Heston": 0.8, "CEV": 0.1, "BlackScholes": 0.1}
 DAYS = [2, 7, 14, 30, 61, 91, 182, 365, 730]
 SERIES = km.KristensenMele(4)
 SEED = 20110124
+CHAIN = Path(__file__).with_name("chain.csv")
 
 
 def generate_book(rows: int) -> pd.DataFrame:
@@ -114,8 +115,19 @@ def print_series_comparison(heston: pd.DataFrame) -> None:
     print("The series' errors are measured against Auto's prices; it flags rows by its own estimate.")
 
 
+def print_calibration() -> None:
+    chain = km.read_chain(CHAIN)
+    print(f"\nFits to the made-up {CHAIN.name}, and each one's price for a one-month put 20% below the spot:")
+    print(f"  {'model':<10}{'RMSE, vol points':>18}{'inside the spread':>20}{'put':>10}")
+    for model in (km.Heston, km.Merton, km.Bates):
+        fit = km.calibrate(model, chain)
+        put = fit.price(0.8 * chain.spot, 1 / 12, "put")
+        print(f"  {model.__name__:<10}{100 * fit.rmse:>18.2f}{fit.inside_spread:>20.0%}{put:>10.3f}")
+    print("Merton and Bates have jumps. docs/tutorial.md goes on from here to a book's risk.")
+
+
 def main(argv: list[str] | None = None) -> None:
-    parser = argparse.ArgumentParser(description="Price a generated book and summarise the run.")
+    parser = argparse.ArgumentParser(description="Price a generated book, and calibrate to a made-up chain.")
     parser.add_argument("--rows", type=int, default=200_000)
     parser.add_argument("--folder", type=Path, default=Path(__file__).parents[1] / "build" / "demo")
     arguments = parser.parse_args(argv)
@@ -126,6 +138,7 @@ def main(argv: list[str] | None = None) -> None:
     priced, seconds = price_file(book, output)
     print_summary(priced, seconds)
     print_series_comparison(priced[priced["model"] == "Heston"])
+    print_calibration()
 
 
 if __name__ == "__main__":
