@@ -1,5 +1,6 @@
 """Hands jobs to the C driver. `pyfront` checks and converts the arguments first."""
 
+cimport cython
 from cpython.buffer cimport PyBUF_C_CONTIGUOUS, PyBUF_RECORDS_RO, PyBUF_WRITABLE, PyBuffer_Release, PyObject_GetBuffer
 from libc.math cimport isfinite
 from libc.stdlib cimport calloc, free

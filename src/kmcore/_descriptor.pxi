@@ -135,6 +135,7 @@ cdef class Descriptor:
         settings.order, settings.sigma0_rule = order, sigma0_rule
         return code in (KM_METHOD_AUTO, KM_METHOD_EXACT) or kernels.find_route(self.model(), code, &settings) != NULL
 
+    @cython.binding(False)  # under the limited API, a bound function copies its arguments on every call
     def are_valid_scalars(self, *values):
         cdef const km_model *model = self.model()
         cdef double value
@@ -164,6 +165,7 @@ cdef class Descriptor:
         job.run(0, job.rows)
         return None if job.flagged() else value
 
+    @cython.binding(False)
     def price_plainly(self, instance, Plan method not None, spot, strike, maturity, rate, dividend, int payoff):
         """A short cut for plain numbers and small arrays of them. None if there is anything to say or convert."""
         cdef double numbers[KM_INPUTS]

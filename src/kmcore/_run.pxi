@@ -20,6 +20,7 @@ cdef int report_progress(void *job, double row) noexcept with gil:
         return 1
 
 
+@cython.final
 cdef class Job:
     """Inputs broadcast together, and the arrays that the driver fills. Threads may run parts of it at once."""
 
@@ -92,7 +93,7 @@ cdef class Job:
         self.results.append(array)
         return data
 
-    def want(self, int result, bint with_error):
+    cpdef tuple want(self, int result, bint with_error):
         """The arrays that running the job will fill with a result and, if asked, its error."""
         if not 0 <= result < KM_RESULTS:
             raise ValueError(f"there is no result {result}")
@@ -127,7 +128,7 @@ cdef class Job:
         self.job.progress = report_progress
         self.job.progress_context = <void *>self
 
-    def run(self, Py_ssize_t start, Py_ssize_t stop):
+    cpdef run(self, Py_ssize_t start, Py_ssize_t stop):
         cdef km_tally tally
         cdef km_outcome outcome
         cdef int n
@@ -145,7 +146,7 @@ cdef class Job:
         for n in range(KM_MAX_PARAMETERS + 1):
             self.tally.parameter[n] += tally.parameter[n]
 
-    def flagged(self):
+    cpdef dict flagged(self):
         """How many rows got each status but OK."""
         cdef int n
         return {n: self.tally.status[n] for n in range(KM_STATUS_COUNT) if self.tally.status[n]}

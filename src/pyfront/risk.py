@@ -1,6 +1,7 @@
 """Greeks."""
 
 from collections.abc import Iterable
+from functools import lru_cache
 from typing import Any
 
 from kmcore._core import RESULTS
@@ -8,7 +9,7 @@ from pyfront.arrays import Numbers
 from pyfront.call import check_pair
 from pyfront.deferred import any_lazy, defer
 from pyfront.methods import Method
-from pyfront.models import Model
+from pyfront.models import Model, Parameter
 from pyfront.payoffs import is_rich
 from pyfront.pricing import AUTO, contract, option_call
 from pyfront.results import GREEKS, PARAMETER_PREFIX, Errors, Greeks
@@ -16,19 +17,25 @@ from pyfront.results import GREEKS, PARAMETER_PREFIX, Errors, Greeks
 
 def _chosen_results(model: Model, only: str | Iterable[str] | None) -> dict[str, int]:
     """The core's result for each name asked for, with the price first."""
-    first = RESULTS["first_parameter"]
-    by_parameter = {PARAMETER_PREFIX + p.name: first + n for n, p in enumerate(model.parameters)}
-    known = {name: RESULTS[name] for name in ("price", *GREEKS)} | by_parameter
     descriptor = model._descriptor
-    exists = {
-        "vega": descriptor.has_vega,
-        "black_vega": not (descriptor.has_short_rate or descriptor.has_own_drift),
-    }
+    names = None if only is None else (only,) if isinstance(only, str) else tuple(only)
+    has_black_vega = not (descriptor.has_short_rate or descriptor.has_own_drift)
+    return _results_named(names, model.parameters, descriptor.has_vega, has_black_vega).copy()
+
+
+@lru_cache  # it takes longer than a lone option's Greeks
+def _results_named(
+    only: tuple[str, ...] | None, parameters: tuple[Parameter, ...], has_vega: bool, has_black_vega: bool
+) -> dict[str, int]:
+    first = RESULTS["first_parameter"]
+    by_parameter = {PARAMETER_PREFIX + p.name: first + n for n, p in enumerate(parameters)}
+    known = {name: RESULTS[name] for name in ("price", *GREEKS)} | by_parameter
+    exists = {"vega": has_vega, "black_vega": has_black_vega}
     available = {name: result for name, result in known.items() if exists.get(name, True)}
     if only is None:
         return available
     chosen = {"price"}
-    for name in [only] if isinstance(only, str) else only:
+    for name in only:
         if name == "params":
             chosen.update(by_parameter)
         elif name in known or f"{PARAMETER_PREFIX}{name}" in known:

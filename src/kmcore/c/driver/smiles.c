@@ -57,7 +57,7 @@ int KM_ISA(km_find_smile_forwards)(km_sheet *sheet)
     int64_t all = 1;
     KM_IVDEP for (int row = 0; row < rows; row++) {
         double ratio = block->strike_ratio[row];
-        block->moneyness[row] = km_log_of_sum(ratio, 0);
+        block->moneyness[row] = km_log_of_normal(ratio);
         sheet->forward_value[row] = km_fma(-ratio, sheet->prepaid[row], sheet->prepaid[row]);
         all &= (int64_t)(ratio > 1e-100) & (int64_t)(ratio < MOST_RATIO);
     }

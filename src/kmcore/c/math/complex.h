@@ -33,6 +33,11 @@ KM_INLINE km_complex km_cmul(km_complex a, km_complex b)
     return km_cx(km_fma(a.re, b.re, -a.im * b.im), km_fma(a.re, b.im, a.im * b.re));
 }
 
+KM_INLINE km_complex km_csquare(km_complex a)
+{
+    return km_cx(km_fma(a.re, a.re, -a.im * a.im), (a.re + a.re) * a.im);
+}
+
 /* a b + c */
 KM_INLINE km_complex km_cfma(km_complex a, km_complex b, km_complex c)
 {
@@ -50,6 +55,14 @@ KM_INLINE km_complex km_cturn(double angle)
 {
     km_circle circle = km_sincos(angle);
     return km_cx(circle.cos, circle.sin);
+}
+
+/* Quicker, for an angle within a quarter turn of zero. Beyond that it may be anything, even NaN. */
+KM_INLINE km_complex km_cturn_quarter(double angle)
+{
+    km_circle half = km_reduced_sincos(0.5 * angle);
+    double twice = half.sin + half.sin;
+    return km_cx(km_fma(-twice, half.sin, 1), twice * half.cos);
 }
 
 KM_INLINE km_complex km_cexp(km_complex a) { return km_cscale(km_exp(a.re), km_cturn(a.im)); }

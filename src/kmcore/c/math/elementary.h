@@ -66,15 +66,34 @@ KM_INLINE km_octaves km_count_octaves(uint64_t difference)
     return (km_octaves){km_from_bits(biased + km_bits(0x1p52)) - (0x1p52 + 2048), (biased << 52) - bias};
 }
 
+/* x = 2^octaves (1 + excess), with 1 + excess within a factor sqrt(2) of 1. */
+typedef struct {
+    km_octaves octaves;
+    double excess;
+} km_log_parts;
+
+KM_INLINE km_log_parts km_split_octaves(double x)
+{
+    km_octaves octaves = km_count_octaves(km_bits(x) - km_bits(0.7071067811865476));
+    return (km_log_parts){octaves, km_from_bits(km_bits(x) - octaves.shift) - 1};
+}
+
+KM_INLINE double km_log_of_parts(km_log_parts parts)
+{
+    double count = parts.octaves.count, f = parts.excess, r = f / (2 + f), square = r * r;
+    double small = km_fma(r, km_fma(2 * square, km_atanh_polynomial(square), -f), count * KM_LN2_LOW);
+    return km_fma(count, KM_LN2_HIGH, f + small);
+}
+
+/* ln x, for a normal positive x. */
+KM_INLINE double km_log_of_normal(double x) { return km_log_of_parts(km_split_octaves(x)); }
+
 /* ln(x + residue), for a normal positive x and a residue below its last place. */
 KM_INLINE double km_log_of_sum(double x, double residue)
 {
-    km_octaves octaves = km_count_octaves(km_bits(x) - km_bits(0.7071067811865476));
-    double scale = km_from_bits(km_bits(1.0) - octaves.shift);
-    double f = (km_from_bits(km_bits(x) - octaves.shift) - 1) + (x < 0x1p60 ? residue * scale : 0);
-    double r = f / (2 + f), square = r * r;
-    double small = km_fma(r, km_fma(2 * square, km_atanh_polynomial(square), -f), octaves.count * KM_LN2_LOW);
-    return km_fma(octaves.count, KM_LN2_HIGH, f + small);
+    km_log_parts parts = km_split_octaves(x);
+    parts.excess += x < 0x1p60 ? residue * km_from_bits(km_bits(1.0) - parts.octaves.shift) : 0;
+    return km_log_of_parts(parts);
 }
 
 KM_INLINE double km_log_specials(double x, double value)
@@ -88,7 +107,7 @@ KM_INLINE double km_log_specials(double x, double value)
 KM_INLINE double km_log(double x)
 {
     double lifted = x < 0x1p-1022 ? x * 0x1p54 : x, lift = x < 0x1p-1022 ? 37.42994775023705 : 0;
-    return km_log_specials(x, km_log_of_sum(lifted, 0) - lift);
+    return km_log_specials(x, km_log_of_normal(lifted) - lift);
 }
 
 /* ln(1 + x) to 1.7 ULP (1.52 at 0.43451136660095752). */
@@ -124,6 +143,14 @@ typedef struct {
     double sin, cos;
 } km_circle;
 
+/* For |r| <= pi/4. */
+KM_INLINE km_circle km_reduced_sincos(double r)
+{
+    double square = r * r;
+    return (km_circle){km_fma(r * square, km_sin_polynomial(square), r),
+                       km_fma(square, km_cos_polynomial(square), 1)};
+}
+
 /* Within 1.8e-16 absolutely for |x| <= 1e6 (1.55e-16 for the sine of 2.3200232406674672). Past that the
    error grows like the argument's own rounding, and beyond 1e15, where no phase is left, the angle counts
    as zero. */
@@ -131,9 +158,8 @@ KM_INLINE km_circle km_sincos(double x)
 {
     x = fabs(x) > 1e15 ? 0 : x;
     double shifted = km_fma(x, 0.6366197723675814, KM_ROUNDER), n = shifted - KM_ROUNDER;
-    double r = km_fma(n, -0x1.0b4611a626331p-34, km_fma(n, -0x1.921fb544p0, x)), square = r * r;
-    uint64_t sine = km_bits(km_fma(r * square, km_sin_polynomial(square), r));
-    uint64_t cosine = km_bits(km_fma(square, km_cos_polynomial(square), 1));
+    km_circle reduced = km_reduced_sincos(km_fma(n, -0x1.0b4611a626331p-34, km_fma(n, -0x1.921fb544p0, x)));
+    uint64_t sine = km_bits(reduced.sin), cosine = km_bits(reduced.cos);
     const uint64_t sign = (uint64_t)1 << 63;
     uint64_t quadrant = km_bits(shifted), swap = (sine ^ cosine) & (0 - (quadrant & 1));
     return (km_circle){km_from_bits(sine ^ swap ^ ((quadrant << 62) & sign)),

@@ -42,10 +42,7 @@ static void start(const km_line_task *c)
     }
     for (int e = 0; expiries < rows && e < expiries; e++) {
         int first = block->first[e], end = block->first[e + 1];
-        double centre = work->centre[e], half_step = 0.5 * work->plan.step[e];
-        if (end - first == 1) continue;
-        KM_IVDEP for (int row = first; row < end; row++)
-            start_row(work, row, half_step * (centre - block->moneyness[row]));
+        if (end - first > 1) start_rows(c, e, first, end);
     }
 }
 

@@ -34,8 +34,8 @@ typedef struct {
     km_column sizes[KM_BASE_VARIANCE], tail[KM_BASE_VARIANCE], last_group[KM_BASE_VARIANCE];
     km_column bulk[KM_BASE_VARIANCE];          /* a Greek's size over all strikes, per unit of step */
     km_column forward_pole[2], strike_pole[2]; /* the poles' aliases, for the put and for the call */
-    /* By row: the phase of the next node, and its turn from one node to the next and over four. */
-    km_column phase[2], turn[2], leap[2];
+    /* By row: the phase at the middle of the next group, and its turns over 1/2, 3/2 and 4 steps. */
+    km_column phase[2], inner[2], outer[2], leap[2];
     km_point_column rise; /* with jumps, by group of nodes: the envelope over the last term's size */
     int nodes[KM_BLOCK_ROWS], open[KM_BLOCK_ROWS + 1];
 } km_line_scratch;

@@ -1,4 +1,5 @@
-/* Adds a group of terms to the rows of an expiry, turning each row's phase by recurrence. */
+/* Adds a group of terms to the rows of an expiry. A row keeps its phase at the middle of the group, and turns
+   it by recurrence. The nodes lie in pairs about that middle, and each pair shares a sine and a cosine. */
 #ifndef KM_LINE_PHASES_H
 #define KM_LINE_PHASES_H
 
@@ -12,35 +13,60 @@ KM_INLINE void store(km_column *z, int row, km_complex value)
     z[1][row] = value.im;
 }
 
-KM_INLINE void start_row(km_line_scratch *work, int row, double angle)
+/* `inner` is the turn over half a step. */
+KM_INLINE void start_row(km_line_scratch *work, int row, km_complex inner)
 {
-    km_complex phase = km_cturn(angle), turn = km_cmul(phase, phase), twice = km_cmul(turn, turn);
+    km_complex turn = km_csquare(inner), phase = km_csquare(turn);
+    store(work->inner, row, inner);
+    store(work->outer, row, km_cmul(inner, turn));
     store(work->phase, row, phase);
-    store(work->turn, row, turn);
-    store(work->leap, row, km_cmul(twice, twice));
+    store(work->leap, row, km_csquare(phase));
+}
+
+/* The period nearly always spans the strikes that the nodes serve, so their angles need no reduction. The
+   sums of other strikes are never used. */
+static inline void start_rows(const km_line_task *c, int e, int first, int end)
+{
+    km_line_scratch *work = c->work;
+    const double *k = c->block->moneyness;
+    double centre = work->centre[e], half_step = 0.5 * work->plan.step[e];
+    if (half_step * (work->plan.high[e] - work->plan.low[e]) <= KM_PI) {
+        KM_IVDEP for (int row = first; row < end; row++)
+            start_row(work, row, km_cturn_quarter(half_step * (centre - k[row])));
+    } else {
+        KM_IVDEP for (int row = first; row < end; row++)
+            start_row(work, row, km_cturn(half_step * (centre - k[row])));
+    }
+}
+
+/* Two terms at opposite angles: their sum is cosine times `even` plus sine times `odd`. */
+typedef struct {
+    km_complex even, odd;
+} term_pair;
+
+KM_INLINE term_pair pair_up(const km_complex_column *terms, int before, int after)
+{
+    km_complex a = km_get(terms, before), b = km_get(terms, after);
+    return (term_pair){km_cadd(a, b), km_cx(a.im - b.im, b.re - a.re)};
 }
 
 /* The terms of up to four outputs, which share the work of turning a row's phase. */
 #define BUNDLE 4
 typedef struct {
     double *sum[BUNDLE];
-    km_complex term[BUNDLE][GROUP];
+    term_pair inner[BUNDLE], outer[BUNDLE];
 } bundle;
 
 KM_INLINE void add_to_row(km_line_scratch *work, const bundle *b, int count, int row, int is_last)
 {
-    km_complex turn = load(work->turn, row), first = load(work->phase, row), second = km_cmul(first, turn);
-    km_complex third = km_caxpy(2 * turn.re, second, km_cscale(-1, first));
-    km_complex fourth = km_caxpy(2 * turn.re, third, km_cscale(-1, second));
+    km_complex inner = load(work->inner, row), outer = load(work->outer, row), phase = load(work->phase, row);
     KM_UNROLL
     for (int n = 0; n < count; n++) {
-        const km_complex *t = b->term[n];
-        double early = km_fma(t[0].re, first.re, km_fma(-t[0].im, first.im, b->sum[n][row]));
-        early = km_fma(t[1].re, second.re, km_fma(-t[1].im, second.im, early));
-        double late = km_fma(t[2].re, third.re, km_fma(-t[2].im, third.im, early));
-        b->sum[n][row] = km_fma(t[3].re, fourth.re, km_fma(-t[3].im, fourth.im, late));
+        km_complex near = km_caxpy(inner.re, b->inner[n].even, km_cscale(inner.im, b->inner[n].odd));
+        km_complex all = km_caxpy(outer.re, b->outer[n].even, km_caxpy(outer.im, b->outer[n].odd, near));
+        b->sum[n][row] = km_fma(all.re, phase.re, km_fma(-all.im, phase.im, b->sum[n][row]));
     }
-    if (is_last) store(work->phase, row, km_cmul(first, load(work->leap, row)));
+    if (is_last) store(work->phase, row, km_cmul(phase, load(work->leap, row)));
 }
 
 KM_INLINE void add_bundle(const km_line_task *c, int first, int end, int point, int from, int count,
@@ -51,7 +77,8 @@ KM_INLINE void add_bundle(const km_line_task *c, int first, int end, int point, 
     for (int n = 0; n < count; n++) {
         int output = c->outputs.output[from + n];
         b.sum[n] = c->block->value[output];
-        for (int j = 0; j < GROUP; j++) b.term[n][j] = km_get(&work->points.output[output], point + j);
+        b.inner[n] = pair_up(&work->points.output[output], point + 1, point + 2);
+        b.outer[n] = pair_up(&work->points.output[output], point, point + 3);
     }
     KM_IVDEP for (int row = first; row < end; row++) add_to_row(work, &b, count, row, is_last);
 }

@@ -107,7 +107,7 @@ void KM_ISA(km_bound_tails)(const km_transform *transform, const km_request *req
         tile->p[i] > 0 ? points->log_moment.re[i] : 0;
     if (request->kind == KM_VANILLA) {
         KM_SIMD for (int i = 0; i < count; i++) tile->log_bound[i] -=
-            km_log_of_sum(1 + tile->p[i], 0) + tile->p[i] / (tile->p[i] + 0.5);
+            km_log_of_normal(1 + tile->p[i]) + tile->p[i] / (tile->p[i] + 0.5);
     } else if (request->kind == KM_DENSITY) {
         /* Not a proof: the tilted density is taken to be no narrower than its tail's decay or its peak. */
         KM_SIMD for (int i = 0; i < count; i++) tile->log_bound[i] +=

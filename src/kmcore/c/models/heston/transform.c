@@ -10,6 +10,9 @@
 #define LEAST_REVERSION 1e-18 /* keeps beta + d off zero */
 #define SMALL_D_NORM 0.0625
 #define SMALL_Y_NORM 1e-4
+#define SMILE_ROWS 16 /* from here on, one variance an expiry is quicker than one a row */
+#define MOST_CANCELLED 4.0       /* in ln M, per unit of 1 + |ln M| */
+#define LEAST_PLAIN_SPREAD 1e-50 /* of o: below it y may underflow */
 
 /* phi3(d) = (E - 1 + d/2)/d^2, and (y - ln(1 + y))/y^2 */
 static const double PHI3[] = {1.0 / 6,      -1.0 / 24,    1.0 / 120,      -1.0 / 720,     1.0 / 5040,
@@ -19,6 +22,7 @@ static const double LOG_REST[] = {1.0 / 2, -1.0 / 3, 1.0 / 4, -1.0 / 5, 1.0 / 6,
 typedef struct {
     km_complex_column d, mu, decay, ratio, rest, y, log; /* decay = e^-d, ratio = E, rest = 1 - E */
     km_complex_column inverse, a_part, b_part;           /* 1/(1 + y), A, B */
+    km_point_column is_rough;
 } stages;
 
 typedef struct {
@@ -50,30 +54,19 @@ KM_INLINE km_complex discriminant(point p)
     return km_caffine(p.o, km_cmul(p.a, slope), z * z);
 }
 
-KM_INLINE void find_root(const km_points *points, stages *s, int i)
+KM_INLINE void find_square(const km_points *points, stages *s, int i)
 {
     km_complex square = discriminant(point_at(points, i));
     square.re = km_csize(square) < 1e-40 ? 1e-40 : square.re;
-    km_put(&s->d, i, km_csqrt(square));
+    km_put(&s->d, i, square);
 }
 
-KM_INLINE void find_decay(stages *s, int i)
-{
-    km_put(&s->decay, i, km_cexp(km_cscale(-1, km_get(&s->d, i))));
-}
-
-KM_INLINE km_complex phi2_series(km_complex d)
-{
-    return km_caffine(-1, km_cmul(d, km_cpolynomial(PHI3, 10, d)), 0.5);
-}
+KM_INLINE void find_root(stages *s, int i) { km_put(&s->d, i, km_csqrt(km_get(&s->d, i))); }
 
 KM_INLINE void find_ratio(stages *s, int i)
 {
-    km_complex d = km_get(&s->d, i), rest = km_cmul(d, phi2_series(d));
-    km_complex ratio = km_cmul(km_caffine(-1, km_get(&s->decay, i), 1), km_cinverse(d));
-    int is_small = km_cnorm(d) < SMALL_D_NORM;
-    km_put(&s->ratio, i, km_cselect(is_small, km_caffine(-1, rest, 1), ratio));
-    km_put(&s->rest, i, km_cselect(is_small, rest, km_caffine(-1, ratio, 1)));
+    km_complex d = km_get(&s->d, i);
+    km_put(&s->ratio, i, km_cmul(km_cexpm1(km_cscale(-1, d)), km_cinverse(km_cscale(-1, d))));
 }
 
 KM_INLINE void find_y(const km_points *points, stages *s, int i)
@@ -90,31 +83,78 @@ KM_INLINE void find_y(const km_points *points, stages *s, int i)
 
 KM_INLINE void find_log(stages *s, int i) { km_put(&s->log, i, km_clog1p(km_get(&s->y, i))); }
 
-KM_INLINE void assemble(km_points *points, stages *s, int i)
+KM_INLINE km_complex join_parts(point p, km_complex a_part, km_complex b_part)
+{
+    return km_caxpy(p.tau * p.theta * p.z, a_part, km_cscale(p.tau * p.v0, b_part));
+}
+
+/* The two terms of A cancel as y and d vanish. Returns 1 if that may show in ln M, else 0. */
+KM_INLINE double assemble(km_points *points, stages *s, int i)
 {
     point p = point_at(points, i);
-    km_complex y = km_get(&s->y, i), mu = km_get(&s->mu, i), ratio = km_get(&s->ratio, i);
-    km_complex log_rest = km_cmul(y, km_cpolynomial(LOG_REST, 7, y));
-    km_complex a_part =
-        km_cselect(km_cnorm(y) < SMALL_Y_NORM, km_cmul(mu, km_cfma(ratio, log_rest, km_get(&s->rest, i))),
-                   km_caxpy(-2 / (p.o * p.o), km_get(&s->log, i), mu));
-    km_complex inverse = km_cinverse(km_cx(1 + y.re, y.im));
-    km_complex b_part = km_cmul(km_cscale(0.5, km_cmul(p.q, ratio)), inverse);
+    km_complex y = km_get(&s->y, i), mu = km_get(&s->mu, i), inverse = km_cinverse(km_cx(1 + y.re, y.im));
+    km_complex a_part = km_caxpy(-2 / (p.o * p.o), km_get(&s->log, i), mu);
+    km_complex b_part = km_cmul(km_cscale(0.5, km_cmul(p.q, km_get(&s->ratio, i))), inverse);
+    km_complex log_moment = join_parts(p, a_part, b_part);
     km_put(&s->inverse, i, inverse);
     km_put(&s->a_part, i, a_part);
     km_put(&s->b_part, i, b_part);
-    km_put(&points->log_moment, i, km_caxpy(p.tau * p.theta * p.z, a_part, km_cscale(p.tau * p.v0, b_part)));
+    km_put(&points->log_moment, i, log_moment);
+    double cancelled = p.tau * p.theta * p.z * km_csize(mu);
+    double is_rough = cancelled <= km_fma(MOST_CANCELLED, km_csize(log_moment), MOST_CANCELLED) ? 0 : 1;
+    return s->is_rough[i] = p.o > LEAST_PLAIN_SPREAD ? is_rough : 1;
 }
 
-/* The derivatives by v0, theta and the maturity, in which ln M is linear or which the Riccati equation gives.
- */
-KM_INLINE void differentiate_levels(km_points *points, const stages *s, int i)
+KM_INLINE km_complex phi2_series(km_complex d)
+{
+    return km_caffine(-1, km_cmul(d, km_cpolynomial(PHI3, 10, d)), 0.5);
+}
+
+/* Near d = 0 the derivatives cancel, and need E's last digit too. */
+KM_INLINE void find_rest(stages *s, int i)
+{
+    km_complex d = km_get(&s->d, i), ratio = km_get(&s->ratio, i), rest = km_cmul(d, phi2_series(d));
+    int is_small = km_cnorm(d) < SMALL_D_NORM;
+    km_put(&s->ratio, i, km_cselect(is_small, km_caffine(-1, rest, 1), ratio));
+    km_put(&s->rest, i, km_cselect(is_small, rest, km_caffine(-1, ratio, 1)));
+}
+
+/* Gives A its relative accuracy, as mu (1 - E + E (y - ln(1 + y))/y). Only a rough point's ln M changes, so
+   none depends on the others. */
+KM_INLINE void refine(km_points *points, stages *s, int i)
+{
+    km_complex y = km_get(&s->y, i), log_rest = km_cmul(y, km_cpolynomial(LOG_REST, 7, y));
+    km_complex series =
+        km_cmul(km_get(&s->mu, i), km_cfma(km_get(&s->ratio, i), log_rest, km_get(&s->rest, i)));
+    km_complex a_part = km_cselect(km_cnorm(y) < SMALL_Y_NORM, series, km_get(&s->a_part, i));
+    km_complex refined = join_parts(point_at(points, i), a_part, km_get(&s->b_part, i));
+    km_put(&s->a_part, i, a_part);
+    km_put(&points->log_moment, i, km_cselect(s->is_rough[i] > 0, refined, km_get(&points->log_moment, i)));
+}
+
+/* ln M is linear in v0 and in theta. */
+KM_INLINE void differentiate_start(km_points *points, const stages *s, int i)
+{
+    km_put(&points->output[KM_PARAMETER + KM_V0], i, km_cscale(points->maturity[i], km_get(&s->b_part, i)));
+}
+
+KM_INLINE void differentiate_level(km_points *points, const stages *s, int i)
+{
+    point p = point_at(points, i);
+    km_put(&points->output[KM_PARAMETER + KM_THETA], i, km_cscale(p.tau * p.z, km_get(&s->a_part, i)));
+}
+
+KM_INLINE void find_decay(stages *s, int i)
+{
+    km_put(&s->decay, i, km_cexp(km_cscale(-1, km_get(&s->d, i))));
+}
+
+/* The Riccati equation gives this one. */
+KM_INLINE void differentiate_time(km_points *points, const stages *s, int i)
 {
     point p = point_at(points, i);
     km_complex b_part = km_get(&s->b_part, i), inverse = km_get(&s->inverse, i);
     km_complex b_rate = km_cmul(km_cmul(p.q, km_get(&s->decay, i)), km_cmul(inverse, inverse));
-    km_put(&points->output[KM_PARAMETER + KM_V0], i, km_cscale(p.tau, b_part));
-    km_put(&points->output[KM_PARAMETER + KM_THETA], i, km_cscale(p.tau * p.z, km_get(&s->a_part, i)));
     km_put(&points->output[KM_TIME], i, km_caxpy(p.theta * p.z, b_part, km_cscale(0.5 * p.v0, b_rate)));
 }
 
@@ -176,18 +216,24 @@ static void log_moment(km_points *points, km_output_set wanted)
 {
     stages s;
     int count = points->count;
-    KM_SIMD for (int i = 0; i < count; i++) find_root(points, &s, i);
-    KM_SIMD for (int i = 0; i < count; i++) find_decay(&s, i);
+    km_output_set by = wanted >> KM_PARAMETER;
+    int wants_dynamics = (by & (KM_BIT(KM_KAPPA) | KM_BIT(KM_VOL_OF_VOL) | KM_BIT(KM_RHO))) != 0;
+    uint64_t any_rough = 0;
+    KM_SIMD for (int i = 0; i < count; i++) find_square(points, &s, i);
+    KM_SIMD for (int i = 0; i < count; i++) find_root(&s, i);
     KM_SIMD for (int i = 0; i < count; i++) find_ratio(&s, i);
     KM_SIMD for (int i = 0; i < count; i++) find_y(points, &s, i);
     KM_SIMD for (int i = 0; i < count; i++) find_log(&s, i);
-    KM_SIMD for (int i = 0; i < count; i++) assemble(points, &s, i);
-    if (wanted >> KM_TIME) {
-        KM_SIMD for (int i = 0; i < count; i++) differentiate_levels(points, &s, i);
+    KM_IVDEP for (int i = 0; i < count; i++) any_rough |= km_bits(assemble(points, &s, i));
+    if (any_rough || wants_dynamics || by & KM_BIT(KM_THETA)) {
+        KM_SIMD for (int i = 0; i < count; i++) find_rest(&s, i);
+        KM_SIMD for (int i = 0; i < count; i++) refine(points, &s, i);
     }
-    if (wanted >> KM_PARAMETER & (KM_BIT(KM_KAPPA) | KM_BIT(KM_VOL_OF_VOL) | KM_BIT(KM_RHO))) {
-        KM_SIMD for (int i = 0; i < count; i++) differentiate_dynamics(points, &s, i);
-    }
+    if (by & KM_BIT(KM_V0)) KM_SIMD for (int i = 0; i < count; i++) differentiate_start(points, &s, i);
+    if (by & KM_BIT(KM_THETA)) KM_SIMD for (int i = 0; i < count; i++) differentiate_level(points, &s, i);
+    if (wanted & KM_BIT(KM_TIME) || wants_dynamics) KM_SIMD for (int i = 0; i < count; i++) find_decay(&s, i);
+    if (wanted & KM_BIT(KM_TIME)) KM_SIMD for (int i = 0; i < count; i++) differentiate_time(points, &s, i);
+    if (wants_dynamics) KM_SIMD for (int i = 0; i < count; i++) differentiate_dynamics(points, &s, i);
 }
 
 /* M is finite while x > -pi^2 and sqrt(x) coth sqrt(x) + beta/2 > 0, with x = d^2/4. A Pade form stands in
@@ -225,7 +271,15 @@ void KM_ISA(km_heston_variance)(const km_model *model, km_block *block)
 {
     (void)model;
     int rows = block->rows;
-    KM_SIMD for (int row = 0; row < rows; row++) block->variance[row] = km_mean_variance(block, row);
+    if (rows < SMILE_ROWS * block->expiries) {
+        KM_SIMD for (int row = 0; row < rows; row++) block->variance[row] = km_mean_variance(block, row);
+    } else {
+        for (int e = 0; e < block->expiries; e++) {
+            int first = block->first[e], end = block->first[e + 1];
+            double variance = km_mean_variance(block, first);
+            for (int row = first; row < end; row++) block->variance[row] = variance;
+        }
+    }
     /* With no variance at all, a little more would still reach every strike with a probability of its own
        order. The derivatives by the parameters are then not zero, and need the transform. */
     for (int row = 0; block->request.wanted >> KM_PARAMETER && row < rows; row++) {

@@ -35,7 +35,7 @@ static inline void km_draw_reaching_zero(const double *psi, const double *z, dou
     for (int n = count; n % 8; n++) scale[n] = shock[n] = 1;
     KM_SIMD for (int n = 0; n < (count + 7) / 8 * 8; n++) {
         double tail = km_weighted_cdf(-shock[n], 1, km_normal_density(shock[n]));
-        scale[n] *= km_max(0, -km_log_of_sum(km_max(1e-300, tail * scale[n]), 0));
+        scale[n] *= km_max(0, -km_log_of_normal(km_max(1e-300, tail * scale[n])));
     }
     for (int n = 0; n < count; n++) {
         double weight = km_min(1, 2 * (psi[near_zero[n]] - 1));

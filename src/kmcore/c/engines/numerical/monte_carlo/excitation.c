@@ -41,13 +41,13 @@ KM_INLINE void take_round(lanes *l, km_jumps own, km_jumps drawn, int is_weighte
         /* Given that a candidate is kept, this is uniform too, and gives the intensity's rise. */
         double share = km_uniform(key, counter) * bound / km_max(1e-290, proposed.intensity);
         double is_kept = (wait < left ? share : 1) < 1 ? 1 : 0;
-        double mark = -is_kept * km_log_of_sum(km_min(1, share), 0);
+        double mark = -is_kept * km_log_of_normal(km_min(1, share));
         v[LEFT][n] = left - time;
         v[DRAWN][n] = proposed.intensity + drawn.excitation * mark;
         v[OWN][n] = real.intensity + own.excitation * mark;
         v[COUNT][n] += is_kept;
         v[EXPECTED][n] += real.integral;
-        v[WAIT][n] = -km_log_of_sum(km_uniform(key, counter + 1), 0);
+        v[WAIT][n] = -km_log_of_normal(km_uniform(key, counter + 1));
         if (is_weighted) {
             v[RATIO][n] *= is_kept > 0 ? real.intensity / km_max(1e-290, proposed.intensity) : 1;
             v[LOG_WEIGHT][n] += proposed.integral - real.integral;
@@ -59,7 +59,7 @@ static void retire_lanes(lanes *l, km_jumper *jumper)
 {
     km_per_path *v = l->value;
     KM_SIMD for (int n = 0; n < (l->count + 7) / 8 * 8; n++) {
-        v[LOG_WEIGHT][n] += km_log_of_sum(km_clamp(v[RATIO][n], 1e-300, 1e300), 0);
+        v[LOG_WEIGHT][n] += km_log_of_normal(km_clamp(v[RATIO][n], 1e-300, 1e300));
         v[RATIO][n] = 1;
     }
     for (int n = l->count - 1; n >= 0; n--) {
@@ -83,7 +83,7 @@ int KM_ISA(km_draw_excited)(km_jumper *jumper, double share, uint64_t key)
         l.path[p] = (uint64_t)p;
         l.value[LEFT][p] = share, l.value[RATIO][p] = 1;
         l.value[OWN][p] = jumper->intensity[p], l.value[DRAWN][p] = jumper->drawn_intensity[p];
-        l.value[WAIT][p] = -km_log_of_sum(km_normal_cdf(jumper->normal[0][p]), 0);
+        l.value[WAIT][p] = -km_log_of_normal(km_normal_cdf(jumper->normal[0][p]));
     }
     for (int64_t round = 0; l.count && round < MOST_ROUNDS; round++) {
         if (is_weighted)

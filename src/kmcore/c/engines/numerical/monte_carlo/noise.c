@@ -19,7 +19,7 @@ KM_INLINE void fill_normals(uint64_t key, int64_t bundle, int pairs, double *nor
 {
     KM_SIMD for (int p = 0; p < pairs; p++) {
         uint64_t bits = km_random_bits(key, (uint64_t)bundle * (uint64_t)pairs + (uint64_t)p);
-        double radius = sqrt(-2 * km_log_of_sum(km_unit_interval(bits << 26) + 0x1p-39, 0));
+        double radius = sqrt(-2 * km_log_of_normal(km_unit_interval(bits << 26) + 0x1p-39));
         km_circle turn = km_sincos(2 * KM_PI * km_unit_interval(bits >> 38 << 38));
         normal[p] = radius * turn.cos;
         normal[pairs + p] = radius * turn.sin;
@@ -47,12 +47,12 @@ void KM_ISA(km_keyed_normals)(uint64_t key, int count, km_per_path *normal)
 KM_INLINE double normal_quantile(double u)
 {
     const double at_median = 1.1774100225154747;
-    double log_tail = km_log_of_sum(km_max(0x1p-53, km_min(u, 1 - u)), 0), t = sqrt(-2 * log_tail);
+    double log_tail = km_log_of_normal(km_max(0x1p-53, km_min(u, 1 - u))), t = sqrt(-2 * log_tail);
     double x = t - at_median / (1 + 0.36 * (t - at_median));
     KM_UNROLL
     for (int pass = 0; pass < 2; pass++) {
         double mills = km_mills(x);
-        x += (km_log_of_sum(mills * (1 / KM_ROOT_TWO_PI), 0) - 0.5 * x * x - log_tail) * mills;
+        x += (km_log_of_normal(mills * (1 / KM_ROOT_TWO_PI)) - 0.5 * x * x - log_tail) * mills;
     }
     return u < 0.5 ? -x : x;
 }

@@ -37,7 +37,7 @@ static void set_own_drift_step(const km_dynamics *dynamics, km_time_step step, k
                volatility = given == given ? km_clamp(given, -1e100, 1e100) : 0;
         double variance = km_max(1e-300, volatility * volatility);
         double variance_slope = (nudged[p] * nudged[p] - given * given) * (1 / KM_NUDGE);
-        double power = -variance_slope / variance, height = km_log_of_sum(km_max(1, variance * h), 0);
+        double power = -variance_slope / variance, height = km_log_of_normal(km_max(1, variance * h));
         double depth = power > 0 ? height / km_clamp(power, 1, 100) : 0;
         bundle->volatility[p] = volatility;
         reversion[p] =
@@ -75,7 +75,7 @@ static void draw_spot(const km_dynamics *dynamics, const double *deviation, cons
                 double exposure = control_share(control[p], scale) * control[p];
                 control[p] += km_min(exposure, 2 * scale / (fabs(deviation[p]) + 1e-100)) * (log_draw[p] - 1);
             }
-        KM_EACH_PATH(p) log_draw[p] = log_draw[p] > 1e-300 ? km_log_of_sum(log_draw[p], 0) : -1e100;
+        KM_EACH_PATH(p) log_draw[p] = log_draw[p] > 1e-300 ? km_log_of_normal(log_draw[p]) : -1e100;
         return;
     }
     KM_EACH_PATH(p) log_draw[p] = deviation[p] * (z[p] - 0.5 * deviation[p]);
