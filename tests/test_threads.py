@@ -12,7 +12,8 @@ import pytest
 
 import pyfront as km
 from kmcore._core import WINDOW_ROWS
-from specimens import BLACK_SCHOLES, CEV, HESTON, MILD, RATES, book, flags_allowed
+from pyfront import threads as threads_module
+from specimens import BLACK_SCHOLES, CEV, GARCH, HESTON, MILD, RATES, SABR, book, flags_allowed
 
 BOOK = book(3 * WINDOW_ROWS + 17)
 BOOK["strike"][::1001] = np.nan
@@ -102,13 +103,62 @@ def test_the_gil_is_released():
     assert ran_meanwhile
 
 
+@pytest.fixture
+def started(monkeypatch):
+    threads, start = [], threading.Thread.start
+    monkeypatch.setattr(threading.Thread, "start", lambda thread: (threads.append(thread), start(thread)))
+    return threads
+
+
 @pytest.mark.parametrize("threads", [1, 3])
-def test_as_many_threads_work_as_were_asked_for(threads, monkeypatch):
+def test_as_many_threads_work_as_were_asked_for(threads, monkeypatch, started):
     monkeypatch.setenv("KMCORE_THREADS", str(threads))
-    started, start = [], threading.Thread.start
-    monkeypatch.setattr(threading.Thread, "start", lambda thread: (started.append(thread), start(thread)))
     km.price(BLACK_SCHOLES, 100.0, np.full(8 * WINDOW_ROWS, 100.0), 1.0)
     assert len(started) == threads - 1 and not any(thread.is_alive() for thread in started)
+
+
+@pytest.mark.parametrize(
+    ("model", "method", "strikes"),
+    [
+        (GARCH, km.Auto(1e-5), 300),
+        (GARCH, km.Auto(1e-5), 700),  # longer than a block
+        (SABR, km.FiniteDifference(1e-3), 300),
+        (HESTON, km.MonteCarlo(512), 300),
+        (GARCH, km.Auto(1e-4), WINDOW_ROWS - 100),
+    ],
+    ids=["collocation", "cut expiries", "grid", "simulation", "several windows"],
+)
+def test_a_solvers_blocks_are_shared_and_change_no_bit(model, method, strikes, monkeypatch, started):
+    monkeypatch.setattr(threads_module, "SOLO_SECONDS", 0)
+    strike = np.r_[np.nan, np.linspace(70, 140, strikes - 1)]
+    outcomes = set()
+    for threads in (1, 2, 3):
+        km.set_threads(threads)
+        started.clear()
+        with pytest.warns((km.InvalidInputWarning, km.AccuracyWarning)) as caught:
+            found = km.price(model, 100, strike, [[2.0], [0.5], [1.0]], method=method, full_output=True)
+        assert len(started) == threads - 1 and not any(thread.is_alive() for thread in started)
+        arrays = (found.value, found.error, found.method, found.status)
+        outcomes.add((*(array.tobytes() for array in arrays), *(str(each.message) for each in caught)))
+    assert len(outcomes) == 1
+
+
+def test_a_call_that_needs_no_solver_starts_no_thread(started):
+    km.set_threads(4)
+    found = km.price(GARCH, 100, np.linspace(99, 101, 2000), 0.002, method=km.Auto(1e-3), full_output=True)
+    assert (found.method == km.Route.KRISTENSEN_MELE).all() and not started
+
+
+def test_an_interruption_stops_the_threads_that_share_blocks(monkeypatch, started):
+    def interrupt(progress, row):
+        if started and threading.current_thread() is threading.main_thread():
+            raise KeyboardInterrupt
+
+    monkeypatch.setattr(threads_module.Progress, "update", interrupt)
+    km.set_threads(3)
+    with pytest.raises(KeyboardInterrupt):
+        km.price(SABR, 100, 100, np.linspace(1, 5, 5000), method=km.FiniteDifference(1e-7))
+    assert len(started) == 2 and not any(thread.is_alive() for thread in started)
 
 
 def test_set_threads_outranks_the_environment(monkeypatch):

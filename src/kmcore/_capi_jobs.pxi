@@ -83,6 +83,7 @@ cdef bint pose(km_job *job, const Pricer *pricer, const Rows *rows, int last_pay
     memset(job.value, 0, sizeof(job.value))
     memset(job.error, 0, sizeof(job.error))
     job.progress = NULL
+    job.claim = NULL
     return are_given or not rows.count
 
 

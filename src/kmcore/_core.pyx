@@ -2,6 +2,10 @@
 
 cimport cython
 from cpython.buffer cimport PyBUF_C_CONTIGUOUS, PyBUF_RECORDS_RO, PyBUF_WRITABLE, PyBuffer_Release, PyObject_GetBuffer
+from cpython.pythread cimport (
+    WAIT_LOCK, PyThread_acquire_lock, PyThread_allocate_lock, PyThread_free_lock, PyThread_release_lock,
+    PyThread_type_lock
+)
 from libc.math cimport isfinite
 from libc.stdlib cimport calloc, free
 from libc.string cimport memset
@@ -15,7 +19,7 @@ from numpy import ascontiguousarray, broadcast_to, dtype, empty, ndarray, uint8
 
 cdef object FLOAT64 = dtype(float)
 
-WINDOW_ROWS = KM_WINDOW_ROWS
+WINDOW_ROWS, UNGROUPED_ROWS = KM_WINDOW_ROWS, KM_UNGROUPED_ROWS
 AUTO, EXACT = KM_METHOD_AUTO, KM_METHOD_EXACT
 SIGMA0_TODAY, SIGMA0_GIVEN, SIGMA0_OPTIMAL = KM_SIGMA0_TODAY, KM_SIGMA0_GIVEN, KM_SIGMA0_OPTIMAL
 CENTERS = {"spot": KM_CENTER_SPOT, "midpoint": KM_CENTER_MIDPOINT, None: KM_CENTER_BY_PAYOFF}

@@ -199,6 +199,7 @@ cdef class Descriptor:
         job.value[KM_RESULT_PRICE] = &price
         job.route = NULL
         job.progress = NULL
+        job.claim = NULL
         job.status = &status
         with nogil:
             outcome = kernels.run(&job, 0, 1, &tally)

@@ -5,7 +5,7 @@ from libc.stdint cimport int64_t, uint8_t, uint64_t
 
 cdef extern from "job.h" nogil:
     enum:
-        KM_WINDOW_ROWS, KM_MAX_DIMENSIONS, KM_MAX_PARAMETERS, KM_MAX_ORDER, KM_STATUS_COUNT
+        KM_UNGROUPED_ROWS, KM_WINDOW_ROWS, KM_MAX_DIMENSIONS, KM_MAX_PARAMETERS, KM_MAX_ORDER, KM_STATUS_COUNT
         KM_INPUT_PAYOFF, KM_INPUT_PARAMETER, KM_INPUTS
         KM_RESULT_PRICE, KM_RESULT_DELTA, KM_RESULT_GAMMA, KM_RESULT_THETA, KM_RESULT_RHO
         KM_RESULT_DIVIDEND_RHO, KM_RESULT_VEGA, KM_RESULT_BLACK_VEGA, KM_RESULT_VOL, KM_RESULT_PARAMETER
@@ -127,7 +127,8 @@ cdef extern from "job.h" nogil:
         uint8_t *route
         uint8_t *status
         int (*progress)(void *context, double row) noexcept nogil
-        void *progress_context
+        int (*claim)(void *context, ptrdiff_t position) noexcept nogil
+        void *context
 
     ctypedef struct km_tally:
         int64_t status[KM_STATUS_COUNT]

@@ -20,6 +20,15 @@ cdef int report_progress(void *job, double row) noexcept with gil:
         return 1
 
 
+cdef int claim_block(void *job, ptrdiff_t position) noexcept nogil:
+    PyThread_acquire_lock((<Job>job).claim_lock, WAIT_LOCK)
+    cdef bint is_free = position >= (<Job>job).unclaimed
+    if is_free:
+        (<Job>job).unclaimed = position + 1
+    PyThread_release_lock((<Job>job).claim_lock)
+    return is_free
+
+
 @cython.final
 cdef class Job:
     """Inputs broadcast together, and the arrays that the driver fills. Threads may run parts of it at once."""
@@ -33,6 +42,8 @@ cdef class Job:
     cdef Descriptor model
     cdef list results
     cdef object progress, interruption
+    cdef PyThread_type_lock claim_lock
+    cdef ptrdiff_t unclaimed
     cdef readonly tuple shape
     cdef readonly Py_ssize_t rows
 
@@ -84,6 +95,8 @@ cdef class Job:
     def __dealloc__(self):
         for n in range(self.view_count):
             PyBuffer_Release(&self.views[n])
+        if self.claim_lock:
+            PyThread_free_lock(self.claim_lock)
 
     cdef void *keep(self, array) except? NULL:
         cdef Py_buffer view
@@ -126,7 +139,23 @@ cdef class Job:
         """Has slow routes call `progress(row)` every few milliseconds. It returns True, or raises, to stop them."""
         self.progress = progress
         self.job.progress = report_progress
-        self.job.progress_context = <void *>self
+        self.job.context = <void *>self
+
+    def deal_blocks(self):
+        """Until `release`, each block of rows is priced only by the first thread that reaches it."""
+        if not self.claim_lock:
+            self.claim_lock = PyThread_allocate_lock()
+        if not self.claim_lock:
+            raise MemoryError
+        self.unclaimed = 0
+        self.job.claim = claim_block
+        self.job.context = <void *>self
+
+    def release(self):
+        """Undoes `watch` and `deal_blocks`, once no thread runs the job."""
+        self.progress = None
+        self.job.progress = NULL
+        self.job.claim = NULL
 
     cpdef run(self, Py_ssize_t start, Py_ssize_t stop):
         cdef km_tally tally

@@ -7,6 +7,8 @@
 #include "engines/surface/surface.h"
 #include "models/grid/grid.h"
 
+/* Rows that share nothing lose nothing in a shorter block, whose columns fit the first-level cache. */
+#define KM_UNGROUPED_ROWS 256
 /* Rows are grouped by expiry within windows of this many. Cut a job only at multiples of it, and the
    results do not depend on how it was cut. */
 #define KM_WINDOW_ROWS 16384
@@ -70,7 +72,10 @@ typedef struct {
     /* Optional. Slow routes call it every few milliseconds with the row reached; a nonzero answer stops the
      * run. */
     int (*progress)(void *context, double row);
-    void *progress_context;
+    /* Optional. Lets several threads run the same rows: each skips a block unless this gives it to them. A
+       thread asks for its blocks by increasing position. */
+    int (*claim)(void *context, ptrdiff_t position);
+    void *context;
 } km_job;
 
 /* Counts of flagged rows: by status, and by the first parameter out of range. */

@@ -5,9 +5,6 @@
 
 #include "alignment.h"
 
-/* Rows that share nothing lose nothing in a shorter block, whose columns fit the first-level cache. */
-#define UNGROUPED_ROWS 256
-
 static size_t scratch_for(const km_job *job, const km_plan *plan)
 {
     size_t most = 0;
@@ -86,7 +83,7 @@ static void run_block(km_sheet *sheet)
 /* Takes whole expiries up to position `end` while they fit. Only one longer than a block is cut. */
 static void take_expiries(km_block *block, const km_window *window, int position, int end, int *expiry)
 {
-    int most = window->is_grouped ? KM_BLOCK_ROWS : UNGROUPED_ROWS;
+    int most = window->is_grouped ? KM_BLOCK_ROWS : KM_UNGROUPED_ROWS;
     int limit = end - position < most ? end : position + most, count = 0;
     if (!window->is_grouped) {
         count = limit - position;
@@ -105,6 +102,7 @@ static void take_expiries(km_block *block, const km_window *window, int position
 
 static void run_window(km_sheet *sheet)
 {
+    const km_job *job = sheet->job;
     const km_window *window = sheet->window;
     int is_density =
         !window->column[KM_INPUT_PAYOFF] && window->constant[KM_INPUT_PAYOFF] == KM_TERMINAL_DENSITY;
@@ -116,7 +114,7 @@ static void run_window(km_sheet *sheet)
                       &expiry);
         sheet->block.request = sheet->plan.request;
         sheet->block.request.kind = is_vanilla ? KM_VANILLA : is_density ? KM_DENSITY : KM_BINARY;
-        run_block(sheet);
+        if (!job->claim || job->claim(job->context, window->start + sheet->position)) run_block(sheet);
     }
 }
 
@@ -124,7 +122,7 @@ static int beat(const km_pulse *pulse, double share)
 {
     km_sheet *sheet = (km_sheet *)pulse;
     double row = sheet->window->start + sheet->position + share * sheet->block.rows;
-    return sheet->is_stopped = sheet->is_stopped || sheet->job->progress(sheet->job->progress_context, row);
+    return sheet->is_stopped = sheet->is_stopped || sheet->job->progress(sheet->job->context, row);
 }
 
 km_outcome KM_ISA(km_run)(const km_job *job, ptrdiff_t start, ptrdiff_t stop, km_tally *tally)
