@@ -178,3 +178,8 @@ except KeyboardInterrupt:
             assert label in shown
         finally:
             process.kill()
+
+
+def test_a_short_rate_model_is_told_how_to_be_simulated():
+    with pytest.raises(TypeError, match="Vasicek has no spot; simulate its rate as a Factor"):
+        km.simulate(km.Vasicek(0.03, 0.5, 0.04, 0.01), 100, 1)

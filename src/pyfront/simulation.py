@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from kmcore import _core
-from pyfront.arrays import Numbers, as_numbers
+from pyfront.arrays import Numbers, as_numbers, is_instance_of
 from pyfront.methods import MOST_STEPS
 from pyfront.models import Model, QuadraticVol
 from pyfront.progress import Progress
@@ -131,6 +131,8 @@ def simulate(
     A seed always gives the same paths, and asking for more of them leaves the first as they were.
     A `HermiteSurface` or an `SVI` is simulated through its `local_vol_grid`.
     """
+    if is_instance_of(model, "pyfront.rate_models", "RateModel"):
+        raise TypeError(f"{type(model).__name__} has no spot; simulate its rate as a Factor of a Diffusion")
     if not isinstance(model, Model):
         raise TypeError(f"model must be a model such as Heston(...), not {model!r}")
     spot, rate, dividend = _scalar("spot", spot), _scalar("rate", rate), _scalar("dividend", dividend)
