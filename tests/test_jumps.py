@@ -1,6 +1,7 @@
 """The exact routes of Merton, Kou, Hawkes and Bates, against tables, QuantLib and a sample of the audit."""
 
 import json
+from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -10,7 +11,7 @@ from hypothesis import strategies as st
 import pyfront as km
 from pyfront.cli import main
 from reference import jump_audit
-from reference.book import MARKET
+from reference.book import MARKET, Book
 from reference.cases import DATA
 
 CASES = json.loads((DATA / "jumps.json").read_text(encoding="utf-8"))["cases"]
@@ -38,6 +39,19 @@ def test_a_sample_of_the_audit(model, expiries):
     assert findings
     if failures := [str(finding) for finding in findings if not finding.passed]:
         pytest.fail("\n".join(failures), pytrace=False)
+
+
+@pytest.mark.parametrize(
+    ("parameters", "maturity"),
+    [((0.87, 1.637, 0.44, 1.0096, 0.145), 0.11), ((0.847, 0.4567, 1.0, 1.021, 1.417), 0.55)],
+)
+def test_greeks_hold_where_the_jumps_drift_takes_the_law_far_below_the_forward(parameters, maturity):
+    names = [parameter.name for parameter in km.Kou.parameters]
+    strike = 100 * np.exp(np.linspace(-14, 5, jump_audit.STRIKES))
+    book = Book.of("Kou", dict(zip(names, parameters, strict=True)), 100, strike, maturity, 0.04, 0.03)
+    book = replace(book, expiry=np.zeros(len(book), int))
+    findings = jump_audit.greeks(book, jump_audit.truth(book))
+    assert [str(finding) for finding in findings if not finding.passed] == []
 
 
 @pytest.mark.parametrize("days", [7, 180, 3650])

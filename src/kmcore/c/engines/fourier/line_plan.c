@@ -107,7 +107,8 @@ static void size_greeks(const km_transform *transform, const km_request *request
     {
         unit[i] =
             request->kind == KM_VANILLA ? km_min(1, tile->deviation[i] / KM_ROOT_TWO_PI) : KM_BINARY_SIZE;
-        level[i] = km_exp(km_min(0, points->log_moment.re[i] + 1));
+        /* A small M(1/2) puts the bulk at strikes of about its square, per unit of forward. */
+        level[i] = km_exp(2 * km_min(0, points->log_moment.re[i] + 1));
     }
     for (int n = 1; n < outputs->count; n++) {
         const km_complex_column *multiplier = &points->output[outputs->output[n]];
