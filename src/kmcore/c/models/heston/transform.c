@@ -10,9 +10,9 @@
 #define LEAST_REVERSION 1e-18 /* keeps beta + d off zero */
 #define SMALL_D_NORM 0.0625
 #define SMALL_Y_NORM 1e-4
-#define SMILE_ROWS 16 /* from here on, one variance an expiry is quicker than one a row */
 #define MOST_CANCELLED 4.0       /* in ln M, per unit of 1 + |ln M| */
 #define LEAST_PLAIN_SPREAD 1e-50 /* of o: below it y may underflow */
+#define SMILE_ROWS 16            /* from here on, one variance an expiry is quicker than one a row */
 
 /* phi3(d) = (E - 1 + d/2)/d^2, and (y - ln(1 + y))/y^2 */
 static const double PHI3[] = {1.0 / 6,      -1.0 / 24,    1.0 / 120,      -1.0 / 720,     1.0 / 5040,
