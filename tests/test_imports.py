@@ -47,6 +47,26 @@ assert 0 < km.price(model, 100, 100, 1, payoff=km.CappedCall(110)) < 10
     subprocess.run([sys.executable, "-W", "error", "-c", code], check=True)
 
 
+@pytest.mark.parametrize(
+    "first_use",
+    [
+        "assert km.Kou.__name__ == 'Kou'",
+        "from pyfront.models import QuadraticVol",
+        "from pyfront import *; assert SVI and Bates and HermiteSurface",
+        "assert {'SVI', 'Hawkes', 'DoubleMeanReversion', 'price'} <= set(dir(km))",
+        "assert {'SVI', 'Merton', 'Heston'} <= km.models.MODELS.keys()",
+        "assert not hasattr(km, 'Merten') and not hasattr(km.models, 'Merten')",
+    ],
+)
+def test_rarer_models_wait_for_their_first_use(first_use):
+    code = f"""{EVERYDAY_USE}
+import sys
+assert not {{"pyfront.models.jumps", "pyfront.models.own_drift", "pyfront.surfaces"}} & set(sys.modules)
+{first_use}
+"""
+    subprocess.run([sys.executable, "-W", "error", "-c", code], check=True)
+
+
 def test_what_is_needed_loads_on_first_use():
     code = "import pyfront as km; km.price(km.BlackScholes(0.2), 100, 100, 1, full_output=True).to_frame()"
     assert "pandas" in loaded_by(code)

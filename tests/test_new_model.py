@@ -49,10 +49,10 @@ ranges = tuple((symbol.name, *ends) for symbol, ends in zip(crash.sde.parameters
 descriptor = built.from_generated("Crash", ranges, runtime.generate(crash.sde)[0], 0)
 _core.Descriptor = lambda name: descriptor if name == "Crash" else built(name)
 import pyfront as km
+model = km.Crash(0.2, 0.5, 0.1)
 _core.Descriptor = built
 
 from new_model_checks import check_against_twin
-model = km.Crash(0.2, 0.5, 0.1)
 twin = km.Diffusion("level", jumps=km.NormalJumps("arrivals", "-fall", "fall"), params=model._values())
 check_against_twin(model, twin, folder)
 assert math.isclose(km.variance_strike(model, 1), 0.2**2 + 0.5 * (0.1**2 + 0.1**2))

@@ -43,7 +43,6 @@ from pyfront.pricing import (
 )
 from pyfront.results import Greeks as Greeks, Result as Result, SeriesTerms as SeriesTerms
 from pyfront.risk import greeks as greeks
-from pyfront.surfaces import SVI as SVI, HermiteSurface as HermiteSurface
 from pyfront.threads import get_threads as get_threads, set_threads as set_threads
 
 if TYPE_CHECKING:
@@ -79,6 +78,7 @@ if TYPE_CHECKING:
     from pyfront.rate_models import CIR as CIR, ShortRate as ShortRate, Vasicek as Vasicek
     from pyfront.replication import CappedCall as CappedCall, CappedPut as CappedPut, Payoff as Payoff
     from pyfront.simulation import Paths as Paths, simulate as simulate
+    from pyfront.surfaces import SVI as SVI, HermiteSurface as HermiteSurface
     from pyfront.symbolic import kristensen_mele_formula as kristensen_mele_formula
     from pyfront.variance import variance_strike as variance_strike
 
@@ -101,6 +101,7 @@ _LATER = {
     "rate_models": ("CIR", "ShortRate", "Vasicek"),
     "replication": ("CappedCall", "CappedPut", "Payoff"),
     "simulation": ("Paths", "simulate"),
+    "surfaces": ("HermiteSurface",),
     "symbolic": ("kristensen_mele_formula",),
     "variance": ("variance_strike",),
 }
@@ -108,21 +109,26 @@ _LATER = {
 
 # Type checkers take the exports from the imports above. A `__getattr__` would let any misspelt name pass.
 if not TYPE_CHECKING:
-    globals().update(models.MODELS)
-    __all__ = sorted(
-        [name for name, value in globals().items() if callable(value)]
-        + [name for names in _LATER.values() for name in names]
-    )
+    globals().update(models.base.MODELS)
+    _HOMES = {name: module for module, names in _LATER.items() for name in names}
+    _NAMES = {*_HOMES, *(name for name, value in globals().items() if callable(value))}
 
     def __dir__() -> list[str]:
-        return sorted({*globals(), *__all__})
+        return sorted({*globals(), *_NAMES, *models.MODELS})
+
+    def _load(name: str) -> object:
+        if name == "__all__":
+            return sorted({*_NAMES, *models.MODELS})
+        if name in _HOMES:
+            return getattr(importlib.import_module(f"{__name__}.{_HOMES[name]}"), name)
+        try:
+            return importlib.import_module(f"{__name__}.{name}")
+        except ModuleNotFoundError as error:
+            if error.name != f"{__name__}.{name}":
+                raise
+        if name not in models.MODELS:
+            raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+        return models.MODELS[name]
 
     def __getattr__(name: str) -> object:
-        home = next((module for module, names in _LATER.items() if name in names), name)
-        try:
-            module = importlib.import_module(f"{__name__}.{home}")
-        except ModuleNotFoundError as error:
-            if error.name != f"{__name__}.{home}":
-                raise
-            raise AttributeError(f"module {__name__!r} has no attribute {name!r}") from None
-        return globals().setdefault(name, module if home == name else getattr(module, name))
+        return globals().setdefault(name, _load(name))

@@ -20,7 +20,7 @@ _Value = TypeVar("_Value", bound=Value)
 
 def _exported(name: str, base: type[_Value]) -> type[_Value] | None:
     """Only the library's own public classes are ever built from a file."""
-    found = getattr(pyfront, name) if name in vars(pyfront)["__all__"] else None
+    found = getattr(pyfront, name) if name in dir(pyfront) else None
     return found if isinstance(found, type) and issubclass(found, base) and found is not base else None
 
 
