@@ -17,6 +17,12 @@ import kmcore
 import pyfront
 
 PANDAS_COPY = "import sys, pandas; pandas.read_csv(sys.argv[1]).to_csv(sys.argv[2], index=False)"
+IMPORT_AFTER_NUMPY = """
+import numpy, time
+start = time.perf_counter()
+import pyfront
+print(time.perf_counter() - start)
+"""
 PANDAS_PRICE = """
 import sys, pandas, pyfront as km
 book = pandas.read_csv(sys.argv[1])
@@ -72,5 +78,6 @@ def import_time():
     shown = {module: tables.duration(max(0, t - bare)) for module, t in zip(present, times, strict=True)}
     lines = [(module, shown.get(module, "MISSING")) for module in modules]
     tables.print_table("Import, beyond the interpreter's own start", ("module", "time"), lines)
-    added = times[present.index("pyfront")] - times[present.index("numpy")]
+    # Timed in the child, since NumPy's own import varies by more than pyfront adds.
+    added = min(float(_python("-c", IMPORT_AFTER_NUMPY)().stdout) for _ in range(size(20, 1)))
     tables.record("import pyfront, beyond NumPy's import", 1e3 * added, at_most=50, unit=" ms")
