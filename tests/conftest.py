@@ -1,4 +1,5 @@
 import faulthandler
+import os
 import sys
 
 import pytest
@@ -6,6 +7,9 @@ from hypothesis import settings
 
 import kmcore
 from kmcore import _core
+
+# gmpy2 is here for mpmath. SymPy should run as it does for users, who mostly lack it.
+os.environ.setdefault("SYMPY_GROUND_TYPES", "python")
 
 settings.register_profile("seeded", derandomize=True, deadline=None, database=None)
 settings.load_profile("seeded")
