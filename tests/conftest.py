@@ -1,6 +1,7 @@
 import faulthandler
 import os
 import sys
+from collections import Counter
 
 import pytest
 from hypothesis import settings
@@ -13,6 +14,21 @@ os.environ.setdefault("SYMPY_GROUND_TYPES", "python")
 
 settings.register_profile("seeded", derandomize=True, deadline=None, database=None)
 settings.load_profile("seeded")
+
+
+def pytest_addoption(parser):
+    parser.addoption("--quick", action="store_true", help="run only every fourth case of a costly test")
+
+
+def pytest_collection_modifyitems(config, items):
+    if not config.getoption("--quick"):
+        return
+    seen = Counter()
+    for item in items:
+        if item.get_closest_marker("costly"):
+            seen[item.function] += 1
+            if seen[item.function] % 4:
+                item.add_marker(pytest.mark.skip(reason="costly, and left out by --quick"))
 
 
 @pytest.fixture(scope="session", autouse=True)

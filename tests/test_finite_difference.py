@@ -197,6 +197,7 @@ def test_sabr_with_perfect_correlation(rho):
 
 
 @pytest.mark.parametrize("family", pde_audit.FAMILIES)
+@pytest.mark.costly
 def test_a_sample_of_the_audit(family):
     for number in range(3 if family == "sabr" else 8):
         expiry = pde_audit.expiry(family, number)

@@ -34,6 +34,7 @@ def test_tabulated_prices(case, instruction_set):
 
 
 @pytest.mark.parametrize(("model", "expiries"), [("Merton", 25), ("Kou", 25), ("Hawkes", 3), ("Bates", 20)])
+@pytest.mark.costly
 def test_a_sample_of_the_audit(model, expiries):
     findings = list(jump_audit.audit(model, expiries))
     assert findings

@@ -47,6 +47,7 @@ def test_tabulated_prices(case):
 
 
 @pytest.mark.parametrize("kind", REFERENCES, ids=named)
+@pytest.mark.costly
 def test_a_sample_of_the_audit(kind):
     tally, sample = Tally(), expiries(kind, 8, seed=1)
     for expiry in sample:
@@ -133,6 +134,7 @@ def test_a_narrow_law_carried_far(sigma):
 
 
 @pytest.mark.parametrize(("model", "spot"), EXAMPLES, ids=named)
+@pytest.mark.costly
 def test_every_instruction_set_agrees(model, spot, instruction_set):
     strikes, parameters = spot * np.linspace(0.8, 1.4, 11), [getattr(model, p.name) for p in model.parameters]
     expected = REFERENCES[type(model)](spot, strikes, 0.3, *parameters)
