@@ -1,7 +1,8 @@
 import faulthandler
 import os
+import random
 import sys
-from collections import Counter
+from collections import defaultdict
 
 import pytest
 from hypothesis import settings
@@ -17,18 +18,20 @@ settings.load_profile("seeded")
 
 
 def pytest_addoption(parser):
-    parser.addoption("--quick", action="store_true", help="run only every fourth case of a costly test")
+    parser.addoption("--quick", action="store_true", help="run only a quarter of a costly test's cases")
 
 
 def pytest_collection_modifyitems(config, items):
     if not config.getoption("--quick"):
         return
-    seen = Counter()
+    cases_of = defaultdict(list)
     for item in items:
         if item.get_closest_marker("costly"):
-            seen[item.function] += 1
-            if seen[item.function] % 4:
-                item.add_marker(pytest.mark.skip(reason="costly, and left out by --quick"))
+            cases_of[item.function].append(item)
+    for cases in cases_of.values():
+        # Drawn, since a fixed stride would keep only one value of a parameter that alternates.
+        for item in random.Random(0).sample(cases, len(cases) - len(cases) // 4):
+            item.add_marker(pytest.mark.skip(reason="costly, and left out by --quick"))
 
 
 @pytest.fixture(scope="session", autouse=True)

@@ -39,7 +39,6 @@ def out(tmp_path_factory):
     return folder / "build" / "papers"
 
 
-@pytest.mark.costly
 def test_every_figure_is_drawn(out):
     drawn = {paper.name: {path.stem[7:] for path in paper.glob("figure-*.png")} for paper in out.iterdir()}
     assert drawn == {
