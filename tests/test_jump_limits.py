@@ -208,6 +208,21 @@ def test_hawkes_when_stiff_critical_or_explosive(decay, excitation):
     assert_prices(km.Hawkes(**p), STRIKES, 2.0, calls, np.where(k > 0, law.tail, 1 - law.tail))
 
 
+def test_the_slope_of_a_first_large_jump_in_hawkes_and_its_reference():
+    sigma, mean, maturity, k = 0.03, -0.9, 0.01, np.array([-0.025, -0.003, 0.003, 0.025])
+    p = {"sigma": sigma, "intensity": 0.0, "jump_mean": mean, "jump_std": 0.0}
+    p |= {"decay": 0.0, "base_intensity": 0.0, "excitation": 0.0}
+    # To first order a binary call gains the chance of one jump, and the drift that pays for it.
+    width = sigma * np.sqrt(maturity)
+    d2 = -k / width - width / 2
+    drift = -np.expm1(mean) * np.exp(-d2 * d2 / 2) / (np.sqrt(2 * np.pi) * width)
+    expected = pytest.approx(maturity * (ndtr(d2 + mean / width) - ndtr(d2) + drift), abs=1e-9, rel=0)
+    got = km.greeks(km.Hawkes(**p), 1, np.exp(k), maturity, payoff="binary_call", method=km.Exact())
+    assert got.params["intensity"] == expected
+    law, _ = jumps.law("Hawkes", p | {"maturity": maturity}, k, slopes=True)
+    assert np.sign(k) * law.slopes["intensity"][1] == expected
+
+
 def test_hawkes_with_an_instant_decay_is_merton():
     expected = poisson_sum(0.2, 1.5, -0.1, 0.15, STRIKES, 10.0)
     assert_prices(km.Hawkes(0.2, 9.0, -0.1, 0.15, 1e13, 1.5, 1.0), STRIKES, 10.0, *expected)

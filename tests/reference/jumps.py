@@ -81,7 +81,9 @@ def _height(model, p, alpha):
 
 def _panels(model, p, k, alpha, room, shift):
     """Heights and weights."""
-    height, widest = _height(model, p, alpha), min(16 / max(np.abs(k).max(), 1e-9), 8 / deviation(model, p))
+    # With no jumps expected only the slopes show a jump's frequency, and the halving does not look at them.
+    frequency = np.abs(k).max() + abs(p.get("jump_mean", 0))
+    height, widest = _height(model, p, alpha), min(16 / max(frequency, 1e-9), 8 / deviation(model, p))
     edges = [0.0]
     while edges[-1] < height:
         edges.append(edges[-1] + min(widest, max(room, edges[-1])))
