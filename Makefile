@@ -9,9 +9,9 @@ SANITIZER_FLAGS := -O1 -g1 -Dalways_inline= -fno-sanitize-recover=all \
 	-fsanitize=address,undefined,float-cast-overflow,bounds-strict
 # The two cases left out would take longer than all the rest.
 SANITIZED_TESTS ?= -k "not (test_no_unflagged_number and (DoubleMean or NonlinearMean))" \
-	tests/test_sanitizers.py tests/test_hostile_models.py tests/test_hostile_functions.py \
-	tests/test_cases.py tests/test_interface.py tests/test_limits.py tests/test_greeks.py \
-	tests/test_implied_vol.py tests/test_special.py tests/test_svi.py tests/test_whole_smiles.py
+	tests/core/test_sanitizers.py tests/models/test_hostile_models.py tests/api/test_hostile_functions.py \
+	tests/core/test_cases.py tests/api/test_interface.py tests/core/test_limits.py tests/core/test_greeks.py \
+	tests/core/test_implied_vol.py tests/core/test_special.py tests/models/test_svi.py tests/core/test_whole_smiles.py
 FUZZ_TARGETS ?= formula book chain fit
 FUZZ_SECONDS ?= 600
 
@@ -27,10 +27,10 @@ test: $(VENV)/built $(VENV)/extra-test
 	$(BIN)/python -m pytest -q -n auto --maxprocesses 8 --dist loadfile
 
 test-packaging: $(VENV)/built $(VENV)/extra-test
-	$(BIN)/python -m pytest -q -m packaging -n 2 tests/test_packaging.py
+	$(BIN)/python -m pytest -q -m packaging -n 2 tests/packaging/test_packaging.py
 
 test-platforms: $(VENV)/built $(VENV)/extra-test
-	$(BIN)/python -m pytest -q -rsP -m platforms tests/test_platforms.py
+	$(BIN)/python -m pytest -q -rsP -m platforms tests/packaging/test_platforms.py
 
 # Python is not instrumented, so the runtime is preloaded, and leaks at exit are Python's own.
 test-sanitized: $(VENV)/extra-test
@@ -43,7 +43,7 @@ test-sanitized: $(VENV)/extra-test
 		$(BIN)/python -m pytest -q --capture=sys -n auto --maxprocesses 4 --dist worksteal $(SANITIZED_TESTS)
 
 fuzz: $(VENV)/built $(VENV)/extra-fuzz
-	for target in $(FUZZ_TARGETS); do PYTHONPATH=tests $(BIN)/python -m fuzz $$target $(FUZZ_SECONDS) || exit; done
+	for target in $(FUZZ_TARGETS); do PYTHONPATH=tests $(BIN)/python -m support.fuzz $$target $(FUZZ_SECONDS) || exit; done
 	! find build/fuzz -path '*/faults/*' | grep .
 
 lint: $(VENV)/extra-lint
@@ -55,20 +55,20 @@ bench: $(VENV)/built $(VENV)/extra-bench
 	$(BIN)/python benchmarks/run.py
 
 audit: $(VENV)/built $(VENV)/extra-test
-	PYTHONPATH=tests $(BIN)/python benchmarks/audit.py
+	$(BIN)/python -m audits.sweep
 
 audit-parts: $(VENV)/built $(VENV)/extra-test
-	PYTHONPATH=tests $(BIN)/python benchmarks/audit_closed_forms.py
-	PYTHONPATH=tests $(BIN)/python benchmarks/audit_collocation.py
-	PYTHONPATH=tests $(BIN)/python benchmarks/audit_finite_difference.py --expiries 72
-	PYTHONPATH=tests $(BIN)/python benchmarks/audit_local_vol.py
-	PYTHONPATH=tests $(BIN)/python benchmarks/audit_jumps.py
-	PYTHONPATH=tests $(BIN)/python benchmarks/audit_reversion.py
-	PYTHONPATH=tests $(BIN)/python benchmarks/audit_own_jumps.py
-	PYTHONPATH=tests $(BIN)/python benchmarks/audit_own_jumps.py --paths 8192
-	PYTHONPATH=tests $(BIN)/python benchmarks/audit_xiu.py
-	PYTHONPATH=tests $(BIN)/python benchmarks/audit_surfaces.py
-	PYTHONPATH=tests $(BIN)/python benchmarks/audit_calibration.py
+	$(BIN)/python -m audits.closed_forms
+	$(BIN)/python -m audits.collocation
+	$(BIN)/python -m audits.finite_difference --expiries 72
+	$(BIN)/python -m audits.local_vol
+	$(BIN)/python -m audits.jumps
+	$(BIN)/python -m audits.reversion
+	$(BIN)/python -m audits.own_jumps
+	$(BIN)/python -m audits.own_jumps --paths 8192
+	$(BIN)/python -m audits.xiu
+	$(BIN)/python -m audits.surfaces
+	$(BIN)/python -m audits.calibration
 
 generate: $(VENV)/extra-build
 	PYTHONPATH=codegen $(BIN)/python -m kmgen

@@ -1,0 +1,86 @@
+"""The generated expansions against their definitions in mpmath: a test of rounding, not of truncation."""
+
+import numpy as np
+import pytest
+
+import pyfront as km
+from audits.reference import precise, series
+from audits.reference.book import PAYOFFS, Book
+from audits.reference.checks import run
+
+HESTON = {"v0": 0.05, "kappa": 1.3, "theta": 0.08, "vol_of_vol": 0.35, "rho": -0.6}
+MARKET = {"spot": 100, "strike": [82, 101, 124], "maturity": 0.25, "rate": 0.04, "dividend": 0.015}
+BOOKS = {
+    "Heston": Book.of("Heston", HESTON, **MARKET),
+    "CEV below 1": Book.of("CEV", {"sigma": 0.23 * 100**0.7, "beta": 0.3}, **MARKET),
+    "CEV above 1": Book.of("CEV", {"sigma": 0.23 * 100**-0.6, "beta": 1.6}, **MARKET),
+}
+
+
+def assert_prices_match(book, method, pricer):
+    rows = [precise.columns(pricer, book.row(index)) for index in range(len(book))]
+    for payoff in (*PAYOFFS, "density"):
+        if payoff == "density":
+            got = run(km.density, book, method=method) * book.strike
+        else:
+            got = run(km.price, book, payoff=payoff, method=method)
+        unit = book.spot[0] if payoff in PAYOFFS[:2] else 1
+        expected = [row[payoff, "price"] for row in rows]
+        np.testing.assert_allclose(got, expected, rtol=1e-10, atol=1e-10 * unit, err_msg=payoff)
+
+
+def assert_greeks_match(book, method, pricer):
+    rows = [precise.columns(pricer, book.row(index), with_greeks=True) for index in range(len(book))]
+    for payoff in PAYOFFS:
+        greeks = run(km.greeks, book, payoff=payoff, method=method)
+        for name in (name for of, name in rows[0] if of == payoff):
+            got = greeks.params[name.removeprefix("dparam_")] if "dparam_" in name else getattr(greeks, name)
+            expected = np.array([row[payoff, name] for row in rows])
+            tolerance = 1e-8 * np.abs(expected).max() + 1e-14
+            np.testing.assert_allclose(got, expected, rtol=0, atol=tolerance, err_msg=f"{payoff} {name}")
+
+
+@pytest.mark.parametrize("sigma0", [None, 0.25])
+@pytest.mark.parametrize("order", range(13))
+@pytest.mark.parametrize("model", BOOKS)
+@pytest.mark.costly
+def test_kristensen_mele_prices(model, order, sigma0):
+    assert_prices_match(BOOKS[model], km.KristensenMele(order, sigma0), series.kristensen_mele(order, sigma0))
+
+
+@pytest.mark.parametrize("sigma0", [None, 0.25])
+@pytest.mark.parametrize("order", [0, 2, 4, 7])
+@pytest.mark.parametrize("model", BOOKS)
+@pytest.mark.costly
+def test_kristensen_mele_greeks(model, order, sigma0):
+    assert_greeks_match(BOOKS[model], km.KristensenMele(order, sigma0), series.kristensen_mele(order, sigma0))
+
+
+@pytest.mark.parametrize("order", range(7))
+def test_yang_prices(order):
+    assert_prices_match(BOOKS["Heston"], km.Yang(order), series.yang(order))
+
+
+@pytest.mark.parametrize("order", [0, 1, 3, 6])
+def test_yang_greeks(order):
+    assert_greeks_match(BOOKS["Heston"], km.Yang(order), series.yang(order))
+
+
+def heston_reverting(times):
+    """The Heston book with kappa × maturity set to `times`."""
+    return Book.of("Heston", HESTON | {"kappa": times / MARKET["maturity"]}, **MARKET)
+
+
+# Closed forms cancel at the low end and Taylor series at the high end, so the middle is sampled densely.
+@pytest.mark.parametrize("times", [0, 1e-9, 1e-3, 0.1, 0.5, 1, 1.5, 2, 3, 4, 6, 9, 15, 40, 200, 1000])
+@pytest.mark.parametrize("order", range(9))
+@pytest.mark.costly
+def test_lewis_prices(order, times):
+    assert_prices_match(heston_reverting(times), km.Lewis(order), series.lewis(order))
+
+
+@pytest.mark.parametrize("times", [0, 0.7, 5, 100])
+@pytest.mark.parametrize("order", [0, 2, 5, 8])
+@pytest.mark.costly
+def test_lewis_greeks(order, times):
+    assert_greeks_match(heston_reverting(times), km.Lewis(order), series.lewis(order))

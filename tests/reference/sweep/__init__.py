@@ -1,6 +1,0 @@
-"""The audit of `Auto` across every model, which benchmarks/audit.py runs.
-
-`families` turns each sampler and its reference into a map from a `Tape` of uniform numbers to a `Case`.
-`borders` then bisects, and `search` optimises, over those numbers without knowing the model. A `Tally`
-judges the rows.
-"""
