@@ -32,7 +32,8 @@ def instruction_sets() -> list[str]:
 
 
 HEADERS = files("**/*.h")
-KERNELS = files("driver/**/*.c", "engines/**/*.c", "models/**/*.c")
+KERNEL_FOLDERS = ("program", "jumps", "engines", "routes", "models", "driver")
+KERNELS = files(*(f"{folder}/**/*.c" for folder in KERNEL_FOLDERS))
 
 
 class BuildKernels(build_ext):

@@ -6,9 +6,8 @@
 import argparse
 import sys
 
-from audits.tables import print_table
-
 from audits.reference.reversion_audit import REFERENCES, Tally, check_greeks, check_prices, expiries
+from benchmarks.tables import print_table
 
 
 def main():

@@ -9,9 +9,9 @@ import argparse
 import warnings
 
 import numpy as np
-from audits.tables import print_table
 
 import pyfront as km
+from benchmarks.tables import print_table
 
 SPOT, RATE, LARGE_ERROR = 100.0, 0.03, 1e-3
 MATURITIES = {"1 week": 7 / 365, "1 month": 1 / 12, "3 months": 0.25, "1 year": 1.0, "5 years": 5.0}

@@ -7,11 +7,11 @@ import argparse
 import sys
 
 import numpy as np
-from audits.tables import print_table
 
 import pyfront as km
 from audits.reference.xiu_audit import LARGE_ERROR, MODELS, audit
 from audits.reference.xiu_checks import figure, quiet
+from benchmarks.tables import print_table
 
 # Their rows cost several times as much, so they get this share of the sets.
 SHARES = {"SquareRootMeanReversion": 0.5, "DoubleMeanReversion": 0.15, "NonlinearMeanReversion": 0.5}

@@ -17,12 +17,11 @@ import time
 from contextlib import contextmanager
 from pathlib import Path
 
-from audits.tables import print_table
-
 from audits.sweep.borders import audit_expiry
 from audits.sweep.families import FAMILIES
 from audits.sweep.search import search
 from audits.sweep.tally import Tally
+from benchmarks.tables import print_table
 
 ROOT = Path(__file__).resolve().parents[2]
 REFERENCES = r"reference\.(\w+|sweep\.families)"

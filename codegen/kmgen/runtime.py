@@ -48,7 +48,7 @@ def generate(sde: Sde) -> tuple[bytes, str]:
     }
     source = [
         banner("A user's model."),
-        '#include "engines/series/program.h"\n',
+        '#include "program/program.h"\n',
         *(unrolled(name, programs[name]) for name in compiled),
         f"KM_EXPORT km_unrolled *const km_compiled[] = {{{', '.join(compiled)}}};\n",
     ]

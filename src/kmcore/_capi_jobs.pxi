@@ -1,6 +1,6 @@
 # Turns the public interface's arguments into jobs for the driver.
 
-cdef extern from "job.h" nogil:
+cdef extern from "core/job.h" nogil:
     enum: KM_ROUTE_KRISTENSEN_MELE
 
     ctypedef struct km_contract:

@@ -3,7 +3,7 @@ from libc.stddef cimport ptrdiff_t
 from libc.stdint cimport int64_t, uint8_t, uint64_t
 
 
-cdef extern from "job.h" nogil:
+cdef extern from "core/job.h" nogil:
     enum:
         KM_UNGROUPED_ROWS, KM_WINDOW_ROWS, KM_MAX_DIMENSIONS, KM_MAX_PARAMETERS, KM_MAX_ORDER, KM_STATUS_COUNT
         KM_INPUT_PAYOFF, KM_INPUT_PARAMETER, KM_INPUTS

@@ -1,6 +1,6 @@
 # A HermiteSurface as the C core knows it.
 
-cdef extern from "engines/numerical/monte_carlo/noise.h":
+cdef extern from "engines/solvers/monte_carlo/noise.h":
     enum:
         KM_BUNDLE
 
@@ -47,7 +47,7 @@ cdef class Surface(Descriptor):
         return 0
 
     def describe(self, double sigma, double gamma, const double[::1] maturities, bint derivatives):
-        """For each maturity, the rows of `describe` in c/engines/surface/surface.h."""
+        """For each maturity, the rows of `describe` in c/models/hermite_surface/surface.h."""
         if derivatives:
             self.prepare(KM_RESULT_PARAMETER + 2)
         result = empty((len(maturities), 1 + derivatives * len(self.names), self.surface.generator.terms + 2))

@@ -43,7 +43,7 @@ from pyfront.pricing import (
 )
 from pyfront.results import Greeks as Greeks, Result as Result, SeriesTerms as SeriesTerms
 from pyfront.risk import greeks as greeks
-from pyfront.threads import get_threads as get_threads, set_threads as set_threads
+from pyfront._call.threads import get_threads as get_threads, set_threads as set_threads
 
 if TYPE_CHECKING:
     from pyfront.bonds import bond_price as bond_price

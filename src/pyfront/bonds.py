@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from pyfront.arrays import Numbers
+from pyfront._call.arrays import Numbers
 from pyfront.methods import Auto, Exact, FiniteDifference, KristensenMele, Method, MonteCarlo
 from pyfront.models import Model
 from pyfront.one_factor import closed_forms

@@ -7,9 +7,9 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from pyfront import arrow_inputs
-from pyfront.arrays import check_broadcast, is_instance_of, prepare
-from pyfront.deferred import any_lazy, defer
+from pyfront._call import arrow_inputs
+from pyfront._call.arrays import check_broadcast, is_instance_of, prepare
+from pyfront._call.deferred import any_lazy, defer
 
 YEAR = np.timedelta64(365, "D")
 

@@ -8,7 +8,7 @@ from typing import Any, ClassVar, Literal
 import numpy as np
 
 from kmcore import _core
-from pyfront.arrays import Numbers, known_numbers
+from pyfront._call.arrays import Numbers, known_numbers
 from pyfront.codes import Route
 from pyfront.models import Model
 from pyfront.settings import check_choice, positive_number, whole_number

@@ -6,8 +6,8 @@ from typing import Any, NamedTuple, NoReturn
 import numpy as np
 from numpy.typing import NDArray
 
-from pyfront import arrow_inputs
-from pyfront.arrays import is_instance_of
+from pyfront._call import arrow_inputs
+from pyfront._call.arrays import is_instance_of
 
 VANILLAS = {"call": 0, "put": 1}
 PAYOFFS = VANILLAS | {"binary_call": 2, "binary_put": 3}

@@ -12,9 +12,9 @@ import numpy as np
 
 from kmcore._core import RESULTS
 from pyfront import payoffs
-from pyfront.arrays import Numbers, check_broadcast, prepare
-from pyfront.call import Call, check_pair
-from pyfront.deferred import any_lazy, defer
+from pyfront._call.arrays import Numbers, check_broadcast, prepare
+from pyfront._call.call import Call, check_pair
+from pyfront._call.deferred import any_lazy, defer
 from pyfront.methods import Auto, Exact, Method, Series
 from pyfront.models import Model
 from pyfront.payoffs import PAYOFFS

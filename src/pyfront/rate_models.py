@@ -8,7 +8,7 @@ from typing import Any, ClassVar, Self
 
 import numpy as np
 
-from pyfront.arrays import Numbers
+from pyfront._call.arrays import Numbers
 from pyfront.diffusions.mappings import FrozenDict, frozen
 from pyfront.formulas import Formula, Tree, evaluate, parse
 from pyfront.models import Parameter

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Any, Self, cast
 
 import numpy as np
 
-from pyfront.arrays import is_instance_of, is_lazy
+from pyfront._call.arrays import is_instance_of, is_lazy
 from pyfront.codes import Route, Status
 
 if TYPE_CHECKING:
@@ -42,7 +42,7 @@ class _Rows:
 
         columns = {**columns, "method": self.method, "status": self.status}
         if is_lazy(self.status):
-            from pyfront.lazy.frames import lazy_frame
+            from pyfront._call.lazy.frames import lazy_frame
 
             return cast("pd.DataFrame", lazy_frame(columns, _tabulate))
         index = None

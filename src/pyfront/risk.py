@@ -5,9 +5,9 @@ from functools import lru_cache
 from typing import Any
 
 from kmcore._core import RESULTS
-from pyfront.arrays import Numbers
-from pyfront.call import check_pair
-from pyfront.deferred import any_lazy, defer
+from pyfront._call.arrays import Numbers
+from pyfront._call.call import check_pair
+from pyfront._call.deferred import any_lazy, defer
 from pyfront.methods import Method
 from pyfront.models import Model, Parameter
 from pyfront.payoffs import is_rich

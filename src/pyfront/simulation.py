@@ -9,13 +9,13 @@ import numpy as np
 from numpy.typing import NDArray
 
 from kmcore import _core
-from pyfront.arrays import Numbers, as_numbers, is_instance_of
+from pyfront._call.arrays import Numbers, as_numbers, is_instance_of
+from pyfront._call.progress import Progress
+from pyfront._call.threads import SharedWork
 from pyfront.methods import MOST_STEPS
 from pyfront.models import Model, QuadraticVol
-from pyfront.progress import Progress
 from pyfront.settings import whole_number
 from pyfront.surfaces.base import Surface
-from pyfront.threads import SharedWork
 
 Table = NDArray[np.float64]
 

@@ -5,8 +5,8 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from pyfront.arrays import Numbers
-from pyfront.call import check_model
+from pyfront._call.arrays import Numbers
+from pyfront._call.call import check_model
 from pyfront.methods import Auto, Exact, FiniteDifference, KristensenMele, Method
 from pyfront.models import (
     CEV,

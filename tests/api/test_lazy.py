@@ -11,7 +11,7 @@ from hypothesis import strategies as st
 from hypothesis.extra.numpy import mutually_broadcastable_shapes
 
 import pyfront as km
-from pyfront import threads
+from pyfront._call import threads
 from pyfront.results import list_entries
 
 dask = pytest.importorskip("dask")

@@ -154,9 +154,9 @@ def test_a_model_is_needed():
 )
 def test_a_long_run_shows_progress_and_stops_on_ctrl_c(call, label):
     script = f"""
-import signal, pyfront as km, pyfront.progress
+import signal, pyfront as km, pyfront._call.progress
 signal.signal(signal.SIGINT, signal.default_int_handler)
-pyfront.progress.QUIET_SECONDS = 0
+pyfront._call.progress.QUIET_SECONDS = 0
 model = km.{EQUITY!r}
 try:
     {call}

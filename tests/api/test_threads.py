@@ -12,7 +12,7 @@ import pytest
 
 import pyfront as km
 from kmcore._core import WINDOW_ROWS
-from pyfront import threads as threads_module
+from pyfront._call import threads as threads_module
 from support.specimens import BLACK_SCHOLES, CEV, GARCH, HESTON, MILD, RATES, SABR, book, flags_allowed
 
 BOOK = book(3 * WINDOW_ROWS + 17)

@@ -29,7 +29,7 @@ def test_the_generated_c_is_not_stale():
 
 @pytest.mark.parametrize("codes", [km.Status, km.Route])
 def test_the_enums_match_the_cores(codes):
-    header = re.sub(r"/\*.*?\*/", "", (C_ROOT / "codes.h").read_text(encoding="utf-8"), flags=re.DOTALL)
+    header = re.sub(r"/\*.*?\*/", "", (C_ROOT / "core/codes.h").read_text(encoding="utf-8"), flags=re.DOTALL)
     assert "=" not in header, "the codes are numbered by position"
     names = [name for name in re.findall(rf"KM_{codes.__name__.upper()}_(\w+)", header) if name != "COUNT"]
     assert [(code.value, code.name) for code in codes] == list(enumerate(names))

@@ -3,7 +3,7 @@
 #include <stdio.h>
 #include <string.h>
 
-#include "job.h"
+#include "core/job.h"
 
 int main(void)
 {

@@ -111,7 +111,7 @@ def test_the_output_report_and_status_are_those_of_one_machine(client, watch, ru
 
 def test_workers_that_cannot_see_the_files_are_sent_the_rows(client, watch, run, monkeypatch):
     book, watcher = make_book(), watch()
-    monkeypatch.setattr("pyfront.cli.cluster._size", lambda path: 1)  # theirs is then another file
+    monkeypatch.setattr("pyfront.books.cluster._size", lambda path: 1)  # theirs is then another file
     assert run(f"book -o out {BS} --scheduler {client.scheduler.address}") == (0, "", "")
     assert pd.read_parquet("out").id.tolist() == book.id.tolist()
     assert len(watcher.calls()) == PARTS
@@ -119,7 +119,7 @@ def test_workers_that_cannot_see_the_files_are_sent_the_rows(client, watch, run,
 
 @pytest.mark.parametrize("name", ["book.parquet", "book.csv"])
 def test_a_file_of_one_batch_is_cut_to_reach_every_worker(client, watch, run, monkeypatch, name):
-    monkeypatch.setattr("pyfront.cli.cluster.WINDOW_ROWS", 500)
+    monkeypatch.setattr("pyfront.books.cluster.WINDOW_ROWS", 500)
     book, watcher = make_book(), watch()
     Path("book.csv").write_text(book.to_csv(index=False) + "0,100,100,1,put,surplus\n")
     assert run(f"{name} {BS} --scheduler {client.scheduler.address}") == run(f"{name} {BS}")
@@ -142,7 +142,7 @@ def test_a_user_s_model_compiles_on_the_workers(client, watch):
 
 
 def test_a_scheduler_that_does_not_answer_gets_one_line(run, monkeypatch):
-    monkeypatch.setattr("pyfront.cli.connection.CONNECT_SECONDS", 0.2)
+    monkeypatch.setattr("pyfront.books.connection.CONNECT_SECONDS", 0.2)
     make_book()
     with socket.socket() as deaf:
         deaf.bind(("127.0.0.1", 0))  # held, so that the port is nobody else's
@@ -165,8 +165,8 @@ def test_an_address_that_is_no_scheduler_s_gets_one_line(client, run):
 
 
 def test_a_scheduler_without_workers_gets_one_line(run, monkeypatch):
-    monkeypatch.setattr("pyfront.cli.cluster.WORKERLESS_SECONDS", 0)
-    monkeypatch.setattr("pyfront.cli.cluster._POLL_SECONDS", 0.05)
+    monkeypatch.setattr("pyfront.books.cluster.WORKERLESS_SECONDS", 0)
+    monkeypatch.setattr("pyfront.books.cluster._POLL_SECONDS", 0.05)
     make_book()
     with distributed.LocalCluster(n_workers=0, **LOOPBACK) as cluster:
         status, _, said = run(f"book -o out {BS} --scheduler {cluster.scheduler_address}")

@@ -7,7 +7,7 @@ from pathlib import Path
 
 from distributed import WorkerPlugin
 
-from pyfront import threads
+from pyfront._call import threads
 
 _RUN = threads.run
 

@@ -5,11 +5,11 @@ from collections.abc import Mapping
 from numbers import Real
 from typing import Any
 
+from pyfront._call.call import check_model
 from pyfront.calibration.fit import Fit
 from pyfront.calibration.problem import Request, is_hermite, read_ends
 from pyfront.calibration.quotes import read_quotes
 from pyfront.calibration.scoring import score
-from pyfront.call import check_model
 from pyfront.diffusions.mappings import FrozenDict, frozen
 from pyfront.market import Market, QuoteFilter
 from pyfront.methods import Method

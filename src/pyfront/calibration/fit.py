@@ -10,7 +10,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from pyfront import pricing, risk
-from pyfront.arrays import Numbers, as_numbers
+from pyfront._call.arrays import Numbers, as_numbers
+from pyfront._call.summary import count_flagged, warn_caller
 from pyfront.calibration.problem import Floats, Target, is_hermite
 from pyfront.calibration.quotes import read_quotes
 from pyfront.calibration.scoring import Score, model_prices, rates_for, score
@@ -20,7 +21,6 @@ from pyfront.market import Market, QuoteFilter
 from pyfront.methods import Exact, Hagan, Method
 from pyfront.models import Model
 from pyfront.results import Greeks
-from pyfront.summary import count_flagged, warn_caller
 from pyfront.surfaces.base import Surface
 
 if TYPE_CHECKING:

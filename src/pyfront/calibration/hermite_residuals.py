@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from kmcore import _core
-from pyfront import threads
+from pyfront._call import threads
 from pyfront.calibration.problem import Floats, Target
 from pyfront.calibration.residuals import VolScale
 from pyfront.methods import Exact

@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from kmcore._core import RESULTS, Job
-from pyfront import threads
+from pyfront._call import threads
 from pyfront.diffusions.checks import read_bounds
 from pyfront.methods import Exact, Method
 from pyfront.models import BlackScholes, Model

@@ -5,8 +5,8 @@ from collections.abc import Sequence
 import numpy as np
 
 from kmcore import _core
-from pyfront import threads
-from pyfront.arrays import as_numbers
+from pyfront._call import threads
+from pyfront._call.arrays import as_numbers
 from pyfront.calibration.problem import Floats, Target
 from pyfront.calibration.scoring import rates_for
 from pyfront.calibration.unknowns import Unknowns

@@ -7,9 +7,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from kmcore._core import RESULTS
-from pyfront import threads
+from pyfront._call import threads
+from pyfront._call.call import Call
 from pyfront.calibration.problem import Floats, Target
-from pyfront.call import Call
 from pyfront.methods import Auto, Exact, Method
 from pyfront.models import Model
 from pyfront.pricing import AUTO, contract

@@ -5,6 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from pyfront._call.call import check_pair
 from pyfront.calibration.problem import Floats, Request, Solution, Target
 from pyfront.calibration.recipes import Recipe, recipe_for
 from pyfront.calibration.residuals import Pricer, VolErrors
@@ -12,7 +13,6 @@ from pyfront.calibration.scoring import Score, score
 from pyfront.calibration.search import Goal, Outcome, minimise
 from pyfront.calibration.smile import read_smiles
 from pyfront.calibration.unknowns import Unknowns, check_names, given_values
-from pyfront.call import check_pair
 from pyfront.methods import Auto, Exact, FiniteDifference, Hagan, Method
 from pyfront.models import Heston
 from pyfront.pricing import AUTO

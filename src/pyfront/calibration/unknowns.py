@@ -5,7 +5,7 @@ from collections.abc import Iterable, Mapping
 
 import numpy as np
 
-from pyfront.arrays import as_numbers
+from pyfront._call.arrays import as_numbers
 from pyfront.calibration.box import Box
 from pyfront.calibration.problem import Floats, Request
 from pyfront.calibration.recipes import Recipe

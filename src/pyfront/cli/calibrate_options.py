@@ -6,9 +6,9 @@ import re
 from collections.abc import Iterable
 from typing import Any
 
+from pyfront.books.catalogue import unknown
 from pyfront.calibration.recipes import NAMES
 from pyfront.calibration.weights import SCHEMES
-from pyfront.cli.catalogue import unknown
 from pyfront.cli.errors import UsageError
 from pyfront.cli.price_options import _DECIMAL_MARKS, _date, _delimiter, _number, _pairs
 from pyfront.market import Market, QuoteFilter

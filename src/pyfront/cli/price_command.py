@@ -8,15 +8,15 @@ from contextlib import contextmanager
 from itertools import takewhile
 from pathlib import Path
 
-from pyfront.cli import folders
-from pyfront.cli.book_files import BookFile, format_by_suffix, open_book, require, require_pyarrow
-from pyfront.cli.columns import is_book_heading
+from pyfront.books import folders
+from pyfront.books.book_files import BookFile, format_by_suffix, open_book, require, require_pyarrow
+from pyfront.books.columns import is_book_heading
+from pyfront.books.outputs import make_output
+from pyfront.books.plan import Plan
+from pyfront.books.runner import FILE_ERRORS, Job, Runner, open_target
 from pyfront.cli.errors import UsageError
-from pyfront.cli.outputs import make_output
-from pyfront.cli.plan import Plan
 from pyfront.cli.price_options import Options, read_options
 from pyfront.cli.report import Report, describe, listed
-from pyfront.cli.runner import FILE_ERRORS, Job, Runner, open_target
 from pyfront.tables import TableError
 
 
@@ -44,8 +44,8 @@ def _runner(options: Options) -> Iterator[Runner]:
         yield Runner()
         return
     require("distributed", "--scheduler", "dask")
-    from pyfront.cli.cluster import Cluster
-    from pyfront.cli.connection import connect
+    from pyfront.books.cluster import Cluster
+    from pyfront.books.connection import connect
 
     with connect(options.scheduler) as client:
         yield Cluster(client, options.scheduler)

@@ -7,10 +7,10 @@ from dataclasses import dataclass, replace
 from datetime import date, datetime, time
 from pathlib import PurePath
 
-from pyfront.cli import fields
-from pyfront.cli.catalogue import ModelClass, build_method, parameter_names, require_model, unknown
+from pyfront.books import fields
+from pyfront.books.catalogue import ModelClass, build_method, parameter_names, require_model, unknown
+from pyfront.books.fitted import MARKET_INPUTS, Fitted, changed_method, is_same_file, read_fit
 from pyfront.cli.errors import UsageError
-from pyfront.cli.fitted import MARKET_INPUTS, Fitted, changed_method, is_same_file, read_fit
 from pyfront.methods import METHODS, Method
 from pyfront.models import MODELS
 from pyfront.pricing import AUTO

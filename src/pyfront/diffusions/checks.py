@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from pyfront.arrays import known_numbers
+from pyfront._call.arrays import known_numbers
 from pyfront.diffusions.jumps import RANGES, check_jump_field, jump_label
 from pyfront.diffusions.structure import Structure, correlation_label, factor_label
 from pyfront.formulas import Tree, evaluate, names_used

@@ -4,11 +4,11 @@ from collections.abc import Sequence
 from typing import TYPE_CHECKING, Any
 
 from kmcore import _core
+from pyfront._call.summary import warn_caller
 from pyfront.diffusions.jumps import jump_label
 from pyfront.diffusions.structure import Structure
 from pyfront.formulas import Tree
 from pyfront.models import Parameter
-from pyfront.summary import warn_caller
 
 if TYPE_CHECKING:
     from kmgen.sde import Sde

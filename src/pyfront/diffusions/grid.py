@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from kmcore import _core
-from pyfront.arrays import Numbers, as_numbers, is_instance_of
+from pyfront._call.arrays import Numbers, as_numbers, is_instance_of
 from pyfront.models import Model, Parameter
 from pyfront.settings import check_choice
 

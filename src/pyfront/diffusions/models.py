@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any, ClassVar, Self
 import numpy as np
 
 from kmcore import _core
-from pyfront.arrays import Numbers, as_numbers, is_instance_of
+from pyfront._call.arrays import Numbers, as_numbers, is_instance_of
 from pyfront.diffusions.checks import check_values, ranges, read_bounds
 from pyfront.diffusions.descriptors import build_descriptor, to_sde
 from pyfront.diffusions.grid import LocalVolGrid, TimeInterpolation

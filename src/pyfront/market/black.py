@@ -6,9 +6,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from kmcore._core import RESULTS
-from pyfront import threads
-from pyfront.call import Call
-from pyfront.market.curves import Floats
+from pyfront._call import threads
+from pyfront._call.call import Call
+from pyfront.markets import Floats
 from pyfront.methods import Exact
 from pyfront.models import BlackScholes
 from pyfront.payoffs import PAYOFFS

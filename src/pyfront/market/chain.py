@@ -5,9 +5,9 @@ from dataclasses import dataclass
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
-from pyfront.market.curves import Market
 from pyfront.market.filters import QuoteFilter
 from pyfront.market.selection import Selection
+from pyfront.markets import Market
 
 if TYPE_CHECKING:
     import pandas as pd

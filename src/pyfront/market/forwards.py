@@ -7,10 +7,10 @@ from typing import Any
 import numpy as np
 
 from pyfront.market.chain import Chain
-from pyfront.market.curves import Floats, Market
 from pyfront.market.filters import QuoteFilter
 from pyfront.market.parity import from_parity
 from pyfront.market.quote_arrays import Indices, Mask, QuoteArrays, fill, group_medians
+from pyfront.markets import Floats, Market
 
 # Forwards of one underlying's roots agree to this, plus this rate over the time that one is extrapolated.
 _ROOT_GAP, _ROOT_CARRY = 0.02, 0.2

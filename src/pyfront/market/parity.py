@@ -5,8 +5,8 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from pyfront.market.curves import Floats
 from pyfront.market.quote_arrays import Indices, Mask, QuoteArrays, median
+from pyfront.markets import Floats
 
 # Repeated medians take the square of this in memory. More strikes are thinned evenly.
 _MOST_STRIKES = 1_000

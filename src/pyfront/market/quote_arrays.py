@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from pyfront.market.curves import Floats
+from pyfront.markets import Floats
 
 Mask = NDArray[np.bool_]
 Indices = NDArray[np.intp]

@@ -9,7 +9,6 @@ import numpy as np
 from pyfront.codes import Status
 from pyfront.market.black import black_price, black_vol, call_delta
 from pyfront.market.chain import Chain
-from pyfront.market.curves import Floats, Market
 from pyfront.market.errors import ChainError
 from pyfront.market.filters import QuoteFilter
 from pyfront.market.forwards import Expiries, Forwards, find_forwards
@@ -17,6 +16,7 @@ from pyfront.market.quote_arrays import QuoteArrays, fill
 from pyfront.market.selection import Selection
 from pyfront.market.timing import start_of
 from pyfront.market.verdicts import Verdicts
+from pyfront.markets import Floats, Market
 
 # Days are maturities times 365, which need not give back the whole number.
 _DAY_ROUNDING = 1e-9

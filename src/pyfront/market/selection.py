@@ -6,8 +6,8 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from numpy.typing import NDArray
 
-from pyfront.market.curves import Market
 from pyfront.market.filters import QuoteFilter
+from pyfront.markets import Market
 
 if TYPE_CHECKING:
     import pandas as pd

@@ -11,7 +11,7 @@ from typing import Any
 
 import pandas as pd
 
-from pyfront.arrays import is_instance_of, is_lazy
+from pyfront._call.arrays import is_instance_of, is_lazy
 from pyfront.market.errors import ChainError
 from pyfront.market.file_sheets import FileSheet
 from pyfront.market.frame_sheets import FrameSheet, with_index_as_columns

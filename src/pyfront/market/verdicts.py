@@ -6,9 +6,9 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from pyfront.market.curves import Floats
 from pyfront.market.errors import ChainError
 from pyfront.market.quote_arrays import Mask, QuoteArrays
+from pyfront.markets import Floats
 
 _REASONS_SHOWN = 4
 

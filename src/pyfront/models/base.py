@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any, ClassVar, NamedTuple
 
 from kmcore import _core
-from pyfront.arrays import Numbers, known_numbers
+from pyfront._call.arrays import Numbers, known_numbers
 from pyfront.values import Value
 
 if TYPE_CHECKING:

@@ -6,8 +6,8 @@ from typing import Any, Self
 
 import numpy as np
 
-from pyfront.arrays import Numbers, check_broadcast, prepare
-from pyfront.deferred import any_lazy, defer
+from pyfront._call.arrays import Numbers, check_broadcast, prepare
+from pyfront._call.deferred import any_lazy, defer
 from pyfront.models.base import Model, Parameter
 
 

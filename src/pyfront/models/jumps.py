@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 
-from pyfront.arrays import Numbers
+from pyfront._call.arrays import Numbers
 from pyfront.models.base import Model
 
 

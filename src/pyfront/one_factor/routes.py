@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from pyfront.call import check_is_method
+from pyfront._call.call import check_is_method
 from pyfront.codes import Route, Status
 from pyfront.methods import Auto, Exact, FiniteDifference, KristensenMele, Method, MonteCarlo
 from pyfront.one_factor.rows import Estimate, Rows, Sheet, joined

@@ -7,11 +7,11 @@ from typing import Any, NamedTuple, TypeAlias
 import numpy as np
 from numpy.typing import NDArray
 
-from pyfront.arrays import as_numbers, check_broadcast, prepare
+from pyfront._call.arrays import as_numbers, check_broadcast, prepare
+from pyfront._call.summary import count_flagged, warn_about
 from pyfront.codes import CAUSES, Route, Status
 from pyfront.models import Parameter
 from pyfront.results import Result
-from pyfront.summary import count_flagged, warn_about
 
 Array: TypeAlias = NDArray[Any]
 ROUNDING = 4 * float(np.finfo(float).eps)

@@ -5,14 +5,14 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from pyfront.arrays import Numbers, as_numbers
-from pyfront.market.curves import Floats
+from pyfront._call.arrays import Numbers, as_numbers
+from pyfront._call.summary import unwarned
+from pyfront.markets import Floats
 from pyfront.methods import Exact, KristensenMele, Method
 from pyfront.models import Model
 from pyfront.plots.canvas import FAINT, mark_days, new_figure, ordered_colours, span, tidy
 from pyfront.plots.subject import checked_maturities
 from pyfront.pricing import price
-from pyfront.summary import unwarned
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

@@ -5,10 +5,10 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from pyfront.arrays import Numbers
+from pyfront._call.arrays import Numbers
 from pyfront.calibration import Fit
 from pyfront.market import Chain, Selection
-from pyfront.market.curves import Floats
+from pyfront.markets import Floats
 from pyfront.plots.canvas import FAINT, MARKET, MODEL, SPREAD, new_figure, tidy
 from pyfront.plots.subject import MOST_CURVES, Subject, checked_maturities
 

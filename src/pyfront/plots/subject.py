@@ -7,14 +7,14 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from pyfront import pricing
-from pyfront.arrays import Numbers, as_numbers
+from pyfront._call.arrays import Numbers, as_numbers
+from pyfront._call.summary import unwarned
 from pyfront.calibration import Fit
 from pyfront.calibration.scoring import rates_for
 from pyfront.market import Chain, Market, Selection
-from pyfront.market.curves import Floats
+from pyfront.markets import Floats
 from pyfront.models import Model
 from pyfront.plots.canvas import span
-from pyfront.summary import unwarned
 
 if TYPE_CHECKING:
     import pandas as pd

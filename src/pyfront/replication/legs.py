@@ -8,8 +8,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from kmcore import _core
-from pyfront import threads
-from pyfront.call import Call
+from pyfront._call import threads
+from pyfront._call.call import Call
 from pyfront.codes import Status
 from pyfront.methods import Method
 from pyfront.models import Model

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from pyfront.arrays import Numbers, as_numbers, known_numbers
+from pyfront._call.arrays import Numbers, as_numbers, known_numbers
 from pyfront.replication.legs import Floats
 from pyfront.values import Value
 

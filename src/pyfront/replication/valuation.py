@@ -6,7 +6,8 @@ from typing import Any
 
 import numpy as np
 
-from pyfront.call import Call
+from pyfront._call.call import Call
+from pyfront._call.summary import count_flagged
 from pyfront.codes import CAUSES, Route, Status
 from pyfront.methods import Auto, Exact, FiniteDifference, Method
 from pyfront.models import Model
@@ -14,7 +15,6 @@ from pyfront.replication import sampled
 from pyfront.replication.legs import EXTRA, MATURITY, RATE, SPOT, STRIKE, Floats, Legs, Rows, Values
 from pyfront.replication.payoffs import Capped, CappedCall, Payoff, RichPayoff
 from pyfront.replication.spreads import spread
-from pyfront.summary import count_flagged
 
 ROWS_AT_ONCE = 32  # keeps the samples of a function within a few megabytes
 EXACT_BY_FORMULA, EXACT_BY_SOLVER, LARGE_ERROR = 1e-10, 1e-6, 1e-3

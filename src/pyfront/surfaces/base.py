@@ -4,7 +4,7 @@ import math
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
-from pyfront.arrays import Numbers
+from pyfront._call.arrays import Numbers
 from pyfront.models import Model
 from pyfront.surfaces.rows import Floats, one_number
 

@@ -5,13 +5,13 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from pyfront.call import Call
+from pyfront._call.call import Call
+from pyfront._call.summary import count_flagged, warn_caller
 from pyfront.codes import CAUSES, AccuracyWarning, Route, Status
 from pyfront.diffusions.grid import LEAST_SPOT_GAP, MOST_VOL, LocalVolGrid
 from pyfront.methods import Exact
 from pyfront.payoffs import PAYOFFS
 from pyfront.results import Result
-from pyfront.summary import count_flagged, warn_caller
 from pyfront.surfaces.rows import Floats, Rows, per_forward, run
 
 if TYPE_CHECKING:

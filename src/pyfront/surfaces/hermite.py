@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from kmcore import _core
-from pyfront.arrays import Numbers, as_numbers
+from pyfront._call.arrays import Numbers, as_numbers
 from pyfront.methods import GaussHermite, MonteCarlo
 from pyfront.models import Parameter
 from pyfront.settings import whole_number

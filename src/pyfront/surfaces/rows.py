@@ -8,8 +8,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from kmcore import _core
-from pyfront import threads
-from pyfront.arrays import as_numbers
+from pyfront._call import threads
+from pyfront._call.arrays import as_numbers
 from pyfront.methods import Exact
 from pyfront.models import Model
 from pyfront.payoffs import PAYOFFS

@@ -3,7 +3,7 @@
 #include <stdlib.h>
 #include <string.h>
 
-#include "alignment.h"
+#include "core/alignment.h"
 
 static size_t scratch_for(const km_job *job, const km_plan *plan)
 {

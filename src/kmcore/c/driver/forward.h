@@ -2,7 +2,7 @@
 #ifndef KM_FORWARD_H
 #define KM_FORWARD_H
 
-#include "block.h"
+#include "core/block.h"
 #include "math/elementary.h"
 
 /* Prices of the underlying, and their ratios, outside this range count as an overflow. */

@@ -1,8 +1,8 @@
 /* The outputs of rows that need no route: a strike of zero, or no variance left. */
 #include "driver/driver.h"
-#include "engines/numerical/formulas.h"
-#include "engines/numerical/jump_law.h"
+#include "jumps/law.h"
 #include "math/normal.h"
+#include "program/formulas.h"
 
 /* d sqrt(w)/d(vega parameter) at no variance, by a step too small to see any curvature. */
 static double deviation_slope(km_sheet *sheet, int row)

@@ -1,6 +1,6 @@
 #include "driver/plan.h"
 
-#include "engines/numerical/routes.h"
+#include "routes/diffusion.h"
 
 #define EXACT_AIM 1e-12
 #define EXACT_PROMISE 1e-10

@@ -2,7 +2,7 @@
 #ifndef KM_PLAN_H
 #define KM_PLAN_H
 
-#include "job.h"
+#include "core/job.h"
 
 #define KM_MOST_ROUTES 12
 

@@ -2,7 +2,7 @@
 #ifndef KM_WINDOW_H
 #define KM_WINDOW_H
 
-#include "job.h"
+#include "core/job.h"
 
 typedef uint16_t km_row_index;
 _Static_assert(2 * KM_WINDOW_ROWS < 65536, "rows and hash slots are counted in 16 bits");

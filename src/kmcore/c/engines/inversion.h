@@ -2,7 +2,7 @@
 #ifndef KM_INVERSION_H
 #define KM_INVERSION_H
 
-#include "block.h"
+#include "core/block.h"
 
 /* Finds s = sigma sqrt(tau) from k and the out-of-the-money price per unit of min(F, K), to a few ULP.
    Also gives the price's derivative by s. A price must lie strictly between 0 and 1, or be NaN. */

@@ -2,11 +2,11 @@
    cannot serve are conditioned on the number of jumps, and each term gets Heston's contour. */
 #include "engines/fourier/carr_madan.h"
 #include "engines/fourier/line.h"
+#include "engines/fourier/mixture/poisson.h"
 #include "engines/fourier/saddle.h"
-#include "engines/mixture/poisson.h"
-#include "engines/numerical/formulas.h"
+#include "jumps/exponents.h"
 #include "models/heston/transform.h"
-#include "models/jumps/exponents.h"
+#include "program/formulas.h"
 
 #include "generated/bates.h"
 

@@ -1,8 +1,8 @@
 /* dS = (r - q) S dt + sigma S dW. */
-#include "engines/numerical/formulas.h"
-#include "engines/series/series.h"
-#include "engines/surface/surface.h"
+#include "engines/series/black/series.h"
 #include "math/black.h"
+#include "models/hermite_surface/surface.h"
+#include "program/formulas.h"
 
 #include "generated/black_scholes.h"
 

@@ -1,6 +1,6 @@
 /* The list of built-in models, with those whose descriptors are generated whole. */
-#include "engines/numerical/jumps/routes.h"
-#include "engines/numerical/routes.h"
+#include "routes/diffusion.h"
+#include "routes/jumps.h"
 
 /* The cells that a model's largest series and formula need beyond those that the engines ask for. */
 #define EXCESS(cells, room) ((cells) > (room) ? (cells) - (room) : 0)

@@ -1,9 +1,9 @@
 /* Black-Scholes with normal jumps in ln S (Merton, 1976). */
 #include "engines/fourier/carr_madan.h"
 #include "engines/fourier/line.h"
-#include "engines/mixture/poisson.h"
-#include "engines/numerical/formulas.h"
-#include "models/jumps/exponents.h"
+#include "engines/fourier/mixture/poisson.h"
+#include "jumps/exponents.h"
+#include "program/formulas.h"
 
 #include "generated/merton.h"
 

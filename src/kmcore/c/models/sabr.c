@@ -1,7 +1,7 @@
 /* The lognormal volatility of Hagan, Kumar, Lesniewski and Woodward (2002), equation 2.17, in Black's
  * formula. */
-#include "engines/numerical/engine.h"
-#include "engines/numerical/smile.h"
+#include "engines/solvers/engine.h"
+#include "engines/solvers/smile.h"
 #include "math/black.h"
 
 enum { ALPHA, BETA, NU, RHO };

@@ -9,6 +9,7 @@ from typing import Any
 
 import numpy as np
 
+from pyfront._call.call import check_pair
 from pyfront.calibration.fit import Fit
 from pyfront.calibration.loading import FitFileError
 from pyfront.calibration.problem import Target, read_ends
@@ -24,7 +25,6 @@ from pyfront.calibration.saved.json_text import MAX_BYTES, parse
 from pyfront.calibration.saved.tables import SavedSelection, SavedTable, read_table, write_table
 from pyfront.calibration.saved.values import read_numbers, read_value, write_value
 from pyfront.calibration.scoring import Score
-from pyfront.call import check_pair
 from pyfront.codes import Status
 from pyfront.diffusions.mappings import FrozenDict
 from pyfront.diffusions.models import FormulaModel

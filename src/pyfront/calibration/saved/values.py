@@ -8,7 +8,7 @@ from typing import Any, TypeVar
 import numpy as np
 
 import pyfront
-from pyfront.arrays import is_instance_of
+from pyfront._call.arrays import is_instance_of
 from pyfront.calibration.saved.checks import entry, expect, number, shown
 from pyfront.diffusions import Factor
 from pyfront.diffusions.jumps import Jumps

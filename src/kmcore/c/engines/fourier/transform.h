@@ -5,8 +5,8 @@
 #ifndef KM_TRANSFORM_H
 #define KM_TRANSFORM_H
 
+#include "core/model.h"
 #include "math/complex.h"
-#include "model.h"
 
 /* A Greek's size counts the nodes within this many reciprocal deviations. Later ones describe a spike, which
    most strikes miss. */

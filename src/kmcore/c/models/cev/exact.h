@@ -5,7 +5,7 @@
 #ifndef KM_CEV_EXACT_H
 #define KM_CEV_EXACT_H
 
-#include "model.h"
+#include "core/model.h"
 
 enum { KM_CEV_SIGMA, KM_CEV_BETA };
 

@@ -1,8 +1,8 @@
 /* Hawkes's transform given a jump. In the terms of ode.h and split.h, h is L[G]. */
 #include "models/hawkes/transform.h"
 
+#include "jumps/exponents.h"
 #include "models/hawkes/ode.h"
-#include "models/jumps/exponents.h"
 
 km_calm KM_ISA(km_hawkes_calm)(double maturity, const double *parameter)
 {

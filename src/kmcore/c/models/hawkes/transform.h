@@ -1,7 +1,7 @@
 #ifndef KM_HAWKES_TRANSFORM_H
 #define KM_HAWKES_TRANSFORM_H
 
-#include "engines/mixture/split.h"
+#include "engines/fourier/mixture/split.h"
 
 enum {
     KM_SIGMA,

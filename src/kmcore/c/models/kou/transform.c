@@ -1,6 +1,6 @@
 #include "models/kou/transform.h"
 
-#include "models/jumps/exponents.h"
+#include "jumps/exponents.h"
 
 static void log_moment(km_points *points, km_output_set wanted)
 {

@@ -1,7 +1,7 @@
 #ifndef KM_KOU_TRANSFORM_H
 #define KM_KOU_TRANSFORM_H
 
-#include "engines/mixture/split.h"
+#include "engines/fourier/mixture/split.h"
 
 enum { SIGMA, JUMPS, P_UP, ETA_UP, ETA_DOWN, PARAMETERS };
 

@@ -1,6 +1,6 @@
 #include "models/quadratic_vol/shifted.h"
 
-#include "engines/numerical/engine.h"
+#include "engines/solvers/engine.h"
 
 /* It comes first in the solver's state. */
 typedef struct {

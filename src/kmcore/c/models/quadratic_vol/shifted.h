@@ -3,7 +3,7 @@
 #ifndef KM_QUADRATIC_VOL_SHIFTED_H
 #define KM_QUADRATIC_VOL_SHIFTED_H
 
-#include "model.h"
+#include "core/model.h"
 
 enum { KM_QUADRATIC_SIGMA, KM_LOWER, KM_UPPER };
 

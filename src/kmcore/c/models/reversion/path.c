@@ -1,6 +1,6 @@
 #include "models/reversion/path.h"
 
-#include "engines/level/units.h"
+#include "engines/fourier/level/units.h"
 #include "math/normal.h"
 
 #define WEIGHTS 4

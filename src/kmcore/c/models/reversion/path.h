@@ -2,7 +2,7 @@
 #ifndef KM_REVERSION_PATH_H
 #define KM_REVERSION_PATH_H
 
-#include "model.h"
+#include "core/model.h"
 
 enum { KM_NONLINEAR_SIGMA, KM_NONLINEAR_BETA, KM_DRIFT_WEIGHT };
 

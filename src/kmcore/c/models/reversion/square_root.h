@@ -2,7 +2,7 @@
 #ifndef KM_REVERSION_SQUARE_ROOT_H
 #define KM_REVERSION_SQUARE_ROOT_H
 
-#include "engines/level/transform.h"
+#include "engines/fourier/level/transform.h"
 #include "math/complex_dual.h"
 
 enum { KM_KAPPA, KM_THETA, KM_SIGMA, KM_LEVEL_KAPPA, KM_LEVEL_THETA, KM_LEVEL_SIGMA };

@@ -2,7 +2,7 @@
 #ifndef KM_SVI_SMILE_H
 #define KM_SVI_SMILE_H
 
-#include "block.h"
+#include "core/block.h"
 
 enum { KM_SVI_A, KM_SVI_B, KM_SVI_DELTA, KM_SVI_RHO, KM_SVI_M, KM_SVI_PARAMETERS };
 

@@ -1,0 +1,78 @@
+/* A model as a stochastic differential equation, which is all that the numerical solvers know of it.
+
+   State 0 is the spot S, and the others are factors. With mu = r - q, where r is the scenario's rate plus
+   the model's short rate if it has one:
+
+       dS/S = (mu, or the model's own drift[0]) dt + diffusion[0] dW_0
+       dx_i = drift[i] dt + diffusion[i] dW_i          dW_i dW_j = correlation[i][j] dt
+
+   Payoffs are discounted at r. A spot that reaches zero stays there, but see `leaves_zero`.
+   Any jumps are added to ln S. A traded spot's drift then also loses
+   intensity (E e^J - 1), which drift[0] does not hold. */
+#ifndef KM_DIFFUSION_H
+#define KM_DIFFUSION_H
+
+#include "core/block.h"
+
+#define KM_MAX_STATES 4
+
+/* What a model's formulas depend on besides the time and the state. */
+typedef struct {
+    double spot, maturity, rate, dividend;
+    double parameter[KM_MAX_PARAMETERS];
+} km_scenario;
+
+typedef enum { KM_NO_JUMPS, KM_NORMAL_JUMPS, KM_DOUBLE_EXPONENTIAL_JUMPS } km_jump_law;
+
+/* The intensity moves by d intensity = decay (base_intensity - intensity) dt + Z dN, where Z is exponential
+   with mean `excitation`. Fields that a model does not use are zero. */
+typedef struct {
+    double intensity;
+    double mean, std;              /* of a normal jump */
+    double p_up, eta_up, eta_down; /* of a double-exponential one */
+    double decay, base_intensity, excitation;
+} km_jumps;
+
+typedef struct {
+    double state[KM_MAX_STATES];
+    km_jumps jumps;
+    double correlation[KM_MAX_STATES][KM_MAX_STATES]; /* positive semi-definite, and perhaps singular */
+} km_start;
+
+/* Points at which to evaluate the coefficients; any count. A null output is skipped. */
+typedef struct {
+    int count;
+    double time; /* from today */
+    const double *state[KM_MAX_STATES];
+    double *drift[KM_MAX_STATES]; /* drift[0] is the spot's, per unit of spot, mu included */
+    double *diffusion[KM_MAX_STATES];
+    double *rate; /* r */
+} km_coefficients;
+
+/* Bits that say what a formula depends on: bit i for state i, and this for the time. */
+#define KM_ON_TIME (1u << KM_MAX_STATES)
+
+typedef struct km_diffusion km_diffusion;
+
+struct km_diffusion {
+    int states;
+    unsigned drift_uses[KM_MAX_STATES], diffusion_uses[KM_MAX_STATES], rate_uses;
+    int has_short_rate, has_own_drift; /* with neither, the forward and the discount factor are known */
+    /* The formulas need the factor to be >= 0, or its diffusion vanishes at 0. It may still reach 0.
+       Any other end of a factor's range shows only as coefficients that are not finite. */
+    int is_positive[KM_MAX_STATES];
+    int leaves_zero; /* zero does not hold the spot if its own drift there is positive */
+    int is_smooth;   /* no formula has a kink */
+    int is_plain; /* all are low powers or exponentials, so the first derivatives today tell the whole story
+                   */
+    km_jump_law jump_law;
+    int is_self_exciting; /* the intensity moves */
+    int is_on_forward;    /* state 0 is the forward; a solver gets that as its spot, and dividend = rate */
+
+    void (*start)(const km_diffusion *diffusion, const km_scenario *scenario, km_start *start);
+    void (*evaluate)(const km_diffusion *diffusion, const km_scenario *scenario,
+                     const km_coefficients *points);
+    const void *formulas; /* what the two functions run */
+};
+
+#endif

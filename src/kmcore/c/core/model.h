@@ -1,0 +1,136 @@
+/* A model as the driver sees it: parameters, and routes that price a block. */
+#ifndef KM_MODEL_H
+#define KM_MODEL_H
+
+#include <stddef.h>
+
+#include "core/codes.h"
+#include "core/diffusion.h"
+
+typedef struct {
+    const char *name;
+    double low, high; /* a parameter must be finite and in this closed range */
+} km_parameter;
+
+/* What a named method's arguments come to. An engine reads only its own. */
+typedef enum { KM_SIGMA0_TODAY, KM_SIGMA0_GIVEN, KM_SIGMA0_OPTIMAL } km_sigma0_rule;
+
+/* Where a local volatility is expanded. */
+typedef enum {
+    KM_CENTER_SPOT,
+    KM_CENTER_MIDPOINT, /* between the spot and the strike */
+    KM_CENTER_BY_PAYOFF /* the spot for a density, and otherwise the midpoint */
+} km_center;
+
+/* What a short-time formula approximates. */
+typedef enum { KM_IMPLIED_VOL_FORM, KM_DENSITY_FORM } km_benchmark_form;
+
+typedef struct {
+    int order;
+    km_sigma0_rule sigma0_rule;
+    km_center center;
+    km_benchmark_form form;
+    int points;
+    double spacing, damping;
+    const double *rule; /* a quadrature rule: `points` nodes and then their weights; or null */
+    int64_t paths;      /* 0 leaves the paths and steps to the solver, which then aims at the tolerance */
+    int steps;
+    uint64_t seed;
+} km_settings;
+
+/* One row by itself, and what becomes of it. */
+typedef struct {
+    double spot, strike, maturity, rate, dividend;
+    int payoff;
+} km_contract;
+
+typedef struct {
+    double value, error;
+    int route, status;
+} km_answer;
+
+typedef struct km_model km_model;
+typedef struct km_route km_route;
+
+/* Prices a block. The scratch memory is aligned to 64 bytes and holds nothing from earlier calls. */
+typedef void km_engine(const km_model *model, const km_route *route, const km_settings *settings,
+                       km_block *block, void *scratch);
+
+typedef int km_route_test(const km_model *model, const km_route *route, const km_settings *settings,
+                          const km_request *request);
+
+struct km_route {
+    km_route_code code;
+    km_engine *run;
+    size_t scratch_bytes;
+    const void *mathematics; /* what the engine needs: a series, a transform, a solver */
+    int order;               /* of a series that an automatic method takes */
+
+    /* The rest is optional. */
+    km_route_test *applies;
+    km_route_test *shares_expiries; /* whether finding the rows that share an expiry pays */
+    /* Whether to try a block at all, for a first route that is a short cut. */
+    int (*suits)(const km_block *block);
+    int shares_strikes;  /* if not expiries: rows that differ by maturity alone should come together */
+    int has_no_estimate; /* the driver then measures its error against the exact routes */
+    int holds_discount;  /* its undiscounted value depends on the rate, and it has no base price */
+    int is_adaptive;     /* even when named, it works to a tolerance */
+    int is_last_resort;  /* it gets only rows for which the others found little or nothing */
+};
+
+static inline int km_always(const km_model *model, const km_route *route, const km_settings *settings,
+                            const km_request *request)
+{
+    (void)model, (void)route, (void)settings, (void)request;
+    return 1;
+}
+
+struct km_model {
+    const char *name;
+    int parameter_count;
+    km_parameter parameters[KM_MAX_PARAMETERS];
+    int is_local;     /* something depends on the spot, so spot and carry are part of an expiry */
+    int is_lognormal; /* the implied volatility is the first parameter */
+    int is_numerical; /* the exact routes are solvers, which owe 1e-6 */
+    /* The model is a fitted surface. Its values are flagged, not clipped, outside the no-arbitrage bounds,
+       and an infinite error says that it has no distribution there. */
+    int may_admit_arbitrage;
+    const km_diffusion *diffusion; /* it brings the methods that work for any diffusion */
+    size_t extra_scratch_bytes;
+
+    /* Fills block->variance from the spot, maturity, carry and parameters, which may be invalid. A negative
+       variance says that parameters which are each in range do not fit together. */
+    void (*variance)(const km_model *model, km_block *block);
+    /* For a model stated as a smile: each row's Black deviation, or NaN, and its error. May be null. */
+    void (*deviations)(const km_block *block, double *deviation, double *error);
+    /* Vega is the derivative by this parameter (-1 if none), times its derivative by today's volatility. */
+    int vega_parameter;
+    void (*vega_factor)(const km_model *model, const km_block *block, double *factor);
+    /* Sets one row's outputs at a strike of zero, with K in block.h taken as F: minus the mass at zero for a
+       binary, and F times the density (which may be infinite). They arrive as zeros. If it is null, the
+       routes get a strike next to zero wherever the limit is not known. */
+    void (*at_zero_strike)(km_block *block, int row);
+
+    /* A short cut past the driver, with the driver's bits. It returns 0 to decline, and may be null. */
+    int (*price_one)(int method, const km_settings *settings, const double *parameter,
+                     const km_contract *contract, km_answer *answer);
+
+    /* Lists that end with a KM_ROUTE_NONE. The first two are in order of cost: each route gets the rows that
+       those before it could not price well enough. */
+    const km_route *automatic, *exact;
+    const km_route *named; /* methods that only this model has; may be null */
+};
+
+KM_INLINE int km_price_one(const km_model *model, int method, const km_settings *settings,
+                           const double *parameter, const km_contract *contract, km_answer *answer)
+{
+    return model->price_one && model->price_one(method, settings, parameter, contract, answer);
+}
+
+/* The forward or the discount factor is not the one that the caller's rates give. */
+KM_INLINE int km_has_own_forward(const km_model *model)
+{
+    return model->diffusion && (model->diffusion->has_short_rate || model->diffusion->has_own_drift);
+}
+
+#endif

@@ -1,0 +1,143 @@
+/* Black's formula at the implied volatilities of Hagan and Woodward (1999), Henry-Labordere (2005), and
+   Gatheral, Hsu, Laurence, Ouyang and Wang (2012). Volatilities here are deviations over the whole expiry. */
+#include "engines/series/short_time/benchmarks.h"
+#include "engines/series/short_time/curve.h"
+#include "engines/solvers/smile.h"
+#include "math/black.h"
+
+#define STRIKE_STEP 0.01 /* in deviations, for binaries and densities */
+#define MOST_PANELS 64
+#define BAND_NODES 10 /* even, so that none is at the money */
+
+typedef struct smile smile;
+typedef double formula(const smile *s, double k);
+
+struct smile {
+    km_curve curve;
+    formula *deviation;
+    int order;
+    double band, node[BAND_NODES], correction[BAND_NODES]; /* Gatheral's, near the money */
+};
+
+static int count_panels(const km_curve *curve, double k)
+{
+    double needed = fabs(k) / km_min(0.25, curve->deviation);
+    return needed < MOST_PANELS ? 1 + (int)needed : MOST_PANELS;
+}
+
+/* The limit at zero maturity: the harmonic mean of vol between the forward and the strike. */
+static double harmonic_mean(const km_curve *curve, double k)
+{
+    int panels = count_panels(curve, k);
+    double sum = 0;
+    for (int p = 0; p < panels; p++)
+        sum += KM_ISA(km_curve_slowness)(curve, k * p / panels, k * (p + 1) / panels);
+    return panels / sum;
+}
+
+static km_shape shape_half_way(const km_curve *curve, double k)
+{
+    double middle = km_log1p(km_expm1(k) / 2);
+    km_shape shape;
+    KM_ISA(km_curve_shapes)(curve, 1, &middle, &shape);
+    return shape;
+}
+
+static double hagan_woodward(const smile *s, double k)
+{
+    km_shape shape = shape_half_way(&s->curve, k);
+    double gap = km_expm1(k) / (1 + km_expm1(k) / 2);
+    double bend = shape.slope[2] - shape.slope[1] * (3 + shape.slope[1]);
+    return shape.vol * (1 + bend * gap * gap / 24 + km_excess_potential(&shape) / 3);
+}
+
+static double henry_labordere(const smile *s, double k)
+{
+    km_shape shape = shape_half_way(&s->curve, k);
+    return harmonic_mean(&s->curve, k) * (1 + km_excess_potential(&shape) / 3);
+}
+
+/* The mean over distance of the heat kernel's potential, less that of Black's model at `mean`. */
+static double mean_potential(const km_curve *curve, double k, double mean)
+{
+    int panels = count_panels(curve, k);
+    double sum = 0, x[KM_CURVE_NODES];
+    km_shape shape[KM_CURVE_NODES];
+    for (int p = 0; p < panels; p++) {
+        for (int n = 0; n < KM_CURVE_NODES; n++) x[n] = k * (p + km_gauss_node(n)) / panels;
+        KM_ISA(km_curve_shapes)(curve, KM_CURVE_NODES, x, shape);
+        for (int n = 0; n < KM_CURVE_NODES; n++) {
+            double vol = shape[n].vol;
+            sum +=
+                km_gauss_weight(n) * (km_excess_potential(shape + n) + (mean - vol) * (mean + vol) / 8) / vol;
+        }
+    }
+    return sum * mean / panels;
+}
+
+/* The terms in T and T^2, as a share of the harmonic mean. They match the time value's expansion to Black's,
+   and are 0/0 at the money. */
+static double gatheral_correction(const smile *s, double k, double mean)
+{
+    double at_strike, distance = k / mean, square = distance * distance;
+    KM_ISA(km_curve_vols)(&s->curve, 1, &k, &at_strike);
+    double first = km_log(s->curve.deviation / mean * (at_strike / mean)) / (2 * square);
+    if (s->order == 1) return first;
+    return first + 1.5 * first * first + (mean_potential(&s->curve, k, mean) - 3 * first) / square;
+}
+
+static void fill_band(smile *s)
+{
+    s->band = km_min(0.5, s->curve.deviation);
+    for (int n = 0; n < BAND_NODES; n++) {
+        /* Chebyshev's extreme points, so that the interpolant meets the formula at the band's ends. */
+        double k = s->node[n] = s->band * km_sincos(n * (KM_PI / (BAND_NODES - 1))).cos;
+        s->correction[n] = gatheral_correction(s, k, harmonic_mean(&s->curve, k));
+    }
+}
+
+static double correction_in_band(const smile *s, double k)
+{
+    double sum = 0;
+    for (int n = 0; n < BAND_NODES; n++) {
+        double term = s->correction[n];
+        for (int m = 0; m < BAND_NODES; m++)
+            if (m != n) term *= (k - s->node[m]) / (s->node[n] - s->node[m]);
+        sum += term;
+    }
+    return sum;
+}
+
+static double gatheral(const smile *s, double k)
+{
+    double mean = harmonic_mean(&s->curve, k);
+    if (s->order == 0) return mean;
+    return mean * (1 + (fabs(k) < s->band ? correction_in_band(s, k) : gatheral_correction(s, k, mean)));
+}
+
+/* A negative volatility has no price. */
+static double price(const void *context, double k)
+{
+    const smile *s = context;
+    double deviation = s->deviation(s, k);
+    km_black black = km_black_price(fabs(k), km_max(1e-200, deviation), KM_BLACK_FAST, 0);
+    return deviation >= 0 ? km_exp(km_min(0, k)) * black.price : NAN;
+}
+
+static int solve(formula *deviation, const km_problem *problem, const km_scenario *scenario,
+                 km_replicates *replicates)
+{
+    smile s = {.curve = KM_ISA(km_open_curve)(problem->diffusion, scenario),
+               .deviation = deviation,
+               .order = problem->settings->order};
+    if (deviation == gatheral && s.order > 0) fill_band(&s);
+    double step = STRIKE_STEP * km_min(0.5, s.curve.deviation);
+    replicates->count = 1;
+    for (int i = 0; i < problem->strikes; i++)
+        replicates->value[0][i] = km_smile_value(price, &s, problem, i, s.curve.forward, step);
+    return 1;
+}
+
+KM_BENCHMARK_SOLVER(km_hagan_woodward, hagan_woodward, KM_IMPLIED_VOL_FORM);
+KM_BENCHMARK_SOLVER(km_henry_labordere, henry_labordere, KM_IMPLIED_VOL_FORM);
+KM_BENCHMARK_SOLVER(km_gatheral, gatheral, KM_IMPLIED_VOL_FORM);

@@ -1,0 +1,49 @@
+/* The models that Xiu's series takes. */
+#include "engines/series/xiu/xiu.h"
+
+/* Tables that the engine holds besides those of a model's program, at most, and the bytes of an entry. */
+#define OWN_TABLES 36
+#define ENTRY_BYTES 128
+/* The program is run at the spot too, with shorter tables. */
+#define ENTRIES_PER_ROW (KM_XIU_LONGEST_TABLE + 2 * KM_XIU_TERMS + 1)
+
+/* The cells of a model's coefficient program that are not its inputs. */
+static int working_cells(const km_diffusion *diffusion)
+{
+    const km_formulas *formulas = diffusion->formulas;
+    int last = 0;
+    for (int n = 0; n < formulas->coefficients.length; n++)
+        if (formulas->coefficients.steps[n].target > last) last = formulas->coefficients.steps[n].target;
+    return last + 1 - (KM_PARAMETER_CELL + formulas->parameter_count + diffusion->states - 1);
+}
+
+static int fits_arena(const km_diffusion *diffusion)
+{
+    km_xiu_state state = km_xiu_second_state(diffusion);
+    size_t rows = state == KM_XIU_FACTOR     ? KM_XIU_MOST_POWERS
+                  : state == KM_XIU_NO_STATE ? 1
+                                             : KM_XIU_TERMS + 1;
+    return (working_cells(diffusion) + OWN_TABLES) * rows * ENTRIES_PER_ROW * ENTRY_BYTES <=
+           KM_XIU_ARENA_BYTES;
+}
+
+int KM_ISA(km_xiu_applies)(const km_model *model, const km_route *route, const km_settings *settings,
+                           const km_request *request)
+{
+    (void)route, (void)settings, (void)request;
+    const km_diffusion *d = model->diffusion;
+    if (!d || d->evaluate != KM_ISA(km_formula_coefficients) || d->is_on_forward || d->states > 2) return 0;
+    unsigned uses = km_xiu_uses(d), on_factor = 1u << 1;
+    if (d->states == 2 && (d->diffusion_uses[0] & on_factor || uses & KM_ON_TIME || d->jump_law)) return 0;
+    if (d->jump_law && (uses & KM_ON_TIME || (uses && !d->is_smooth))) return 0;
+    if (d->is_self_exciting && (uses || d->jump_law != KM_NORMAL_JUMPS)) return 0;
+    return fits_arena(d);
+}
+
+/* The estimate then probes the formulas, once an expiry. */
+int KM_ISA(km_xiu_shares_expiries)(const km_model *model, const km_route *route, const km_settings *settings,
+                                   const km_request *request)
+{
+    (void)route, (void)settings, (void)request;
+    return !model->diffusion->is_plain || km_xiu_second_state(model->diffusion) == KM_XIU_TIME;
+}

@@ -1,0 +1,36 @@
+/* The elements into which the factor's range is cut. The start is always an edge, where the error of a
+   spectral element method has twice the order that it has elsewhere. */
+#ifndef KM_COLLOCATION_MESH_H
+#define KM_COLLOCATION_MESH_H
+
+#include "engines/solvers/collocation/reach.h"
+
+#define KM_MAX_ELEMENTS 128
+
+typedef struct {
+    int elements;
+    double edge[KM_MAX_ELEMENTS + 1];
+    double reach[KM_MAX_ELEMENTS + 1]; /* ln of a bound on the weight of the paths that get to each edge */
+    double core[2];                    /* the edges inside a last element that is only a margin */
+    int is_closed[2];                  /* that end is a bound of the factor */
+    double truncation;                 /* a bound on the weight of the paths that leave the core */
+} km_mesh;
+
+typedef struct {
+    double low, high; /* the Fourier nodes; a negative `low` is for a bond, whose paths lose no weight to the
+                         variance */
+    double neglect;   /* the weight of the paths that may be left out */
+    double size;      /* of the transform, at most */
+    double radians;   /* of its oscillation in one element, at most */
+    int gradings; /* further elements at a bound, where a derivative can be singular though the transform is
+                     not */
+} km_mesh_request;
+
+/* Returns 0 if it takes too many elements. */
+int KM_ISA(km_build_mesh)(km_mesh *mesh, const km_survey *survey, const km_mesh_request *request);
+/* Splits the elements that are roughest, given how likely they are to be reached. Returns how many. */
+int KM_ISA(km_refine_mesh)(km_mesh *mesh, const km_survey *survey, const double *roughness);
+/* Carries a mesh smoothly to a factor whose start or bounds have moved. Returns 0 if it folds over. */
+int KM_ISA(km_move_mesh)(km_mesh *mesh, const km_survey *survey, const km_factor *moved);
+
+#endif

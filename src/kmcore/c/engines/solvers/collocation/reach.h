@@ -1,0 +1,21 @@
+/* Which values of the factor matter, from its ladders alone. */
+#ifndef KM_COLLOCATION_REACH_H
+#define KM_COLLOCATION_REACH_H
+
+#include "engines/solvers/collocation/factor.h"
+
+#define KM_LEAST_REACH -45 /* nothing this unlikely is ever needed */
+
+/* Sets ln of a bound on the weight of the paths that get to each rung, if they die at `killing` times the
+ * variance. */
+void KM_ISA(km_bound_reach)(const km_survey *survey, int side, double killing, double *reach);
+/* Sets the radians by which the transform turns on the way to each rung from the one before, for Fourier
+   nodes from low to high, wherever that matters by a share of `neglect` or more. */
+void KM_ISA(km_count_turning)(const km_survey *survey, int side, const double *reach, double low, double high,
+                              double neglect, double *turning);
+/* A rough total variance of ln S, rather too large than too small. */
+double KM_ISA(km_guess_variance)(const km_survey *survey);
+/* A bound on the chance that the variance becomes infinite, which is the only way for S to reach zero. */
+double KM_ISA(km_explosion_bound)(const km_survey *survey);
+
+#endif

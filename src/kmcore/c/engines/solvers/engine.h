@@ -1,0 +1,44 @@
+/* Runs a solver on each expiry of a block. A route's mathematics is the km_solver. */
+#ifndef KM_ENGINE_H
+#define KM_ENGINE_H
+
+#include "engines/solvers/solver.h"
+
+typedef struct {
+    km_replicates base, near, far; /* of the expiry's own scenario, and of two moved ones */
+    km_column strike, is_call, tolerance;
+    km_column unit; /* turns a solver's value into the block's */
+    km_column value, error;
+} km_solver_scratch;
+
+/* The work on one expiry. */
+typedef struct {
+    km_pulse pulse; /* places the solver's progress within the block's; first, so that it leads back here */
+    const km_model *model;
+    const km_solver *solver;
+    km_block *block;
+    km_solver_scratch *work;
+    void *state;
+    km_problem problem;
+    km_scenario scenario;
+    double spot, carry; /* as the scenario was made from them */
+    int expiry, first;
+} km_expiry;
+
+/* A row's side where parity fails, so that the solver prices the very option asked for; else 0. */
+KM_INLINE double km_solved_side(const km_expiry *x, int row)
+{
+    return km_has_own_forward(x->model) || x->solver->breaks_parity ? x->block->side[row] : 0;
+}
+
+/* Sets the wanted derivatives of an expiry that has just been solved, and greek_error. Returns its value. */
+double KM_ISA(km_difference_solves)(km_expiry *x);
+
+km_engine KM_ISA(km_solver_engine);
+km_route_test KM_ISA(km_solver_applies);
+
+#define KM_SOLVER_ROUTE(route_code, solver)                                                                  \
+    .code = route_code, .run = KM_ISA(km_solver_engine), .scratch_bytes = sizeof(km_solver_scratch),         \
+    .mathematics = &solver, .applies = KM_ISA(km_solver_applies), .shares_expiries = km_always
+
+#endif

@@ -1,0 +1,51 @@
+/* The diffusion's generator on one level's grid, by central differences in the states themselves, which
+   are exact for the forward. Node (i, j), for spot i and factor j, is entry i stride + j of a field. */
+#ifndef KM_FD_GENERATOR_H
+#define KM_FD_GENERATOR_H
+
+#include "engines/solvers/finite_difference/plan.h"
+
+/* Every field has this many rows of zeros before and after it, so that no loop needs a special end. */
+#define KM_FD_MARGIN 8
+
+enum {
+    KM_FD_SPOT_DRIFT,
+    KM_FD_SPOT_VARIANCE,
+    KM_FD_FACTOR_DRIFT,
+    KM_FD_FACTOR_VARIANCE,
+    KM_FD_COVARIANCE,
+    KM_FD_RATE,
+    KM_FD_COEFFICIENTS
+};
+
+typedef struct {
+    const km_fd_plan *plan;
+    const km_diffusion *diffusion;
+    const km_scenario *scenario;
+    double correlation;
+    int level, spots, factors, stride;
+    double *spot, *factor; /* the nodes */
+
+    /* The weights of a node's neighbours. A field whose row stride is 0 has one row for all spots. */
+    double *spot_down, *spot_up, *mixed;
+    double *factor_down, *factor_up, *killing; /* killing is the short rate, less the scenario's rate */
+    int factor_stride, killing_stride, discounts;
+
+    int samples, batch; /* coefficients are averaged over samples, a batch of rows at a time */
+    double *sample_spot, *factor_weights; /* what does not change from step to step */
+    double *point[2], *raw[KM_FD_COEFFICIENTS], *mean[KM_FD_COEFFICIENTS];
+    void *memory;
+} km_fd_generator;
+
+/* Returns 0 if memory ran out. The caller frees `memory`. */
+int KM_ISA(km_fd_open_generator)(km_fd_generator *generator, const km_fd_plan *plan,
+                                 const km_problem *problem, const km_scenario *scenario, double correlation,
+                                 int level);
+
+/* Sets the weights from the coefficients' means over a step. */
+void KM_ISA(km_fd_set_generator)(km_fd_generator *generator, double time, double step);
+
+/* The cost of a level, in nodes times steps of a generator that does not change. */
+double KM_ISA(km_fd_work)(const km_fd_plan *plan, const km_diffusion *diffusion, int level);
+
+#endif

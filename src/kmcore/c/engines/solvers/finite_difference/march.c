@@ -1,0 +1,155 @@
+/* Carries a unit mass from today's state to the maturity. */
+#include <stdlib.h>
+
+#include "core/alignment.h"
+#include "engines/solvers/finite_difference/jumps.h"
+#include "engines/solvers/finite_difference/law.h"
+#include "engines/solvers/finite_difference/step.h"
+#include "engines/solvers/finite_difference/survey.h"
+
+#define WATCHES 16 /* of the ends, during a solve */
+#define WORK_BETWEEN_REPORTS 1e6
+
+/* Takes out the sawtooth, and changes smooth prices only at sixth order. Central differences would carry it
+   against a drift that outweighs the diffusion. Next to an end the order would be lower, so nothing is done.
+ */
+static void filter(double *mass, int count, double *difference)
+{
+    for (int j = 0; j < 3; j++)
+        if (mass[j] != 0 || mass[count - 1 - j] != 0) return;
+    for (int j = 0; j + 3 < count; j++)
+        difference[j] = (mass[j + 3] - mass[j] - 3 * (mass[j + 2] - mass[j + 1])) / 64;
+    for (int j = 0; j + 3 < count; j++) {
+        mass[j] += difference[j];
+        mass[j + 1] -= 3 * difference[j];
+        mass[j + 2] += 3 * difference[j];
+        mass[j + 3] -= difference[j];
+    }
+}
+
+static void place_start(const km_fd_generator *g, const km_fd_fields *f, double factor, double *by_spot)
+{
+    const km_fd_plan *plan = g->plan;
+    double *by_factor = f->row;
+    KM_ISA(km_fd_point_mass)(plan->axis, g->spot, g->spots, g->scenario->spot / plan->spot, by_spot);
+    by_factor[0] = 1;
+    if (g->factors > 1) {
+        KM_ISA(km_fd_point_mass)(plan->axis + 1, g->factor, g->factors, factor, by_factor);
+        filter(by_factor, g->factors, f->first);
+    }
+    for (int i = 0; i < g->spots; i++)
+        for (int j = 0; j < g->factors; j++) f->mass[i * g->stride + j] = by_spot[i] * by_factor[j];
+}
+
+/* The mass in the outer quarter of an end's cell, under a weight that fades smoothly, and the negative mass
+   in all of that cell. */
+typedef struct {
+    double stray, ripples;
+} end_mass;
+
+static void add_end(const km_fd_generator *g, const double *mass, int state, int side, end_mass *end)
+{
+    if (g->plan->axis[state].is_natural[side]) return;
+    int count = state ? g->factors : g->spots, others = state ? g->spots : g->factors;
+    int along = state ? 1 : g->stride, across = state ? g->stride : 1;
+    double total = 0, depth = km_max(2, g->level / 4);
+    for (int d = 0; d < g->level; d++) {
+        const double *line = mass + (side ? count - 1 - d : d) * along;
+        double sum = 0, x = km_min(1, d / depth);
+        for (int o = 0; o < others; o++) sum += line[o * across];
+        total += sum * (1 - x * x * (3 - 2 * x));
+        end->ripples += km_max(0, -sum);
+    }
+    end->stray += fabs(total);
+}
+
+static void watch_ends(const km_fd_generator *g, const double *mass, end_mass *most)
+{
+    end_mass now[KM_FD_STRAYS] = {{0}};
+    for (int side = 0; side < 2; side++) {
+        add_end(g, mass, 0, side, now + (side ? KM_FD_HIGH_SPOT : KM_FD_LOW_SPOT));
+        if (g->factors > 1) add_end(g, mass, 1, side, now + KM_FD_FACTOR);
+    }
+    for (int end = 0; end < KM_FD_STRAYS; end++)
+        most[end] =
+            (end_mass){km_max(most[end].stray, now[end].stray), km_max(most[end].ripples, now[end].ripples)};
+}
+
+static int sum_over_factor(km_fd_law *law, const km_fd_generator *g, const double *mass)
+{
+    double size = 0;
+    for (int i = 0; i < g->spots; i++) {
+        double sum = 0;
+        for (int j = 0; j < g->factors; j++) sum += mass[i * g->stride + j];
+        law->node[i] = g->spot[i];
+        law->mass[i] = sum;
+        law->cumulative[i] = i ? law->cumulative[i - 1] + sum : sum;
+        law->put[i] = i ? law->put[i - 1] + law->cumulative[i - 1] * (g->spot[i] - g->spot[i - 1]) : 0;
+        law->mean += sum * g->spot[i];
+        size += fabs(sum);
+    }
+    return size < INFINITY;
+}
+
+static int run(km_fd_law *law, km_fd_generator *g, const km_fd_fields *fields, const km_fd_jump_matrix *jumps,
+               const km_problem *problem, km_fd_progress *progress)
+{
+    int steps = g->plan->steps * g->level, changes = km_fd_changes_in_time(g->diffusion, g->plan->growth);
+    double maturity = g->scenario->maturity,
+           work = KM_ISA(km_fd_work)(g->plan, g->diffusion, g->level) / steps;
+    end_mass most[KM_FD_STRAYS] = {{0}};
+    for (int n = 0; n < steps; n++) {
+        double time = maturity * km_fd_elapsed((double)n / steps),
+               step = maturity * km_fd_elapsed((n + 1.0) / steps) - time;
+        if (n == 0 || changes) KM_ISA(km_fd_set_generator)(g, time, step);
+        if (n == 0) KM_ISA(km_fd_jump)(jumps, g, step / 2, fields->mass, fields->first, fields->second);
+        KM_ISA(km_fd_step)(g, fields, step);
+        /* This step's second half of the jumps, with the next one's first. */
+        double both = maturity * km_fd_elapsed(km_min(1, (n + 2.0) / steps)) - time;
+        KM_ISA(km_fd_jump)(jumps, g, both / 2, fields->mass, fields->first, fields->second);
+        if ((steps - 1 - n) % (steps / WATCHES + 1) == 0) watch_ends(g, fields->mass, most);
+        progress->done += work;
+        if (progress->done - progress->reported < WORK_BETWEEN_REPORTS) continue;
+        progress->reported = progress->done;
+        if (km_should_stop(problem, progress->done / progress->total)) return 0;
+    }
+    for (int end = 0; end < KM_FD_STRAYS; end++) {
+        int is_rippled = 4 * most[end].ripples > most[end].stray;
+        law->stray[end] = km_min(is_rippled ? g->plan->most_stray[end] : INFINITY, most[end].stray);
+    }
+    return sum_over_factor(law, g, fields->mass);
+}
+
+int KM_ISA(km_fd_march)(km_fd_law *law, const km_fd_plan *plan, const km_problem *problem,
+                        const km_scenario *scenario, int level, km_fd_progress *progress)
+{
+    km_start start = {0};
+    problem->diffusion->start(problem->diffusion, scenario, &start);
+    km_fd_generator g;
+    km_fd_jump_matrix jumps;
+    km_fd_remainder remainder;
+    km_problem rest = *problem;
+    rest.diffusion =
+        KM_ISA(km_fd_without_jumps)(&remainder, problem->diffusion, scenario, plan->jumps.is_centred);
+    *law = (km_fd_law){.level = level};
+    if (!KM_ISA(km_fd_open_generator)(&g, plan, &rest, scenario, start.correlation[0][1], level)) return 0;
+    size_t field = (size_t)(g.spots + 2 * KM_FD_MARGIN) * g.stride;
+    double *memory = calloc(5 * field + g.stride + 8, sizeof(double));
+    law->count = g.spots;
+    law->node = malloc(4 * sizeof(double) * g.spots);
+    int ok = KM_ISA(km_fd_open_jumps)(&jumps, &g, &start.jumps) && memory && law->node;
+    if (ok) {
+        law->mass = law->node + g.spots;
+        law->cumulative = law->mass + g.spots;
+        law->put = law->cumulative + g.spots;
+        double *aligned = km_cache_aligned(memory), *x = aligned + KM_FD_MARGIN * g.stride;
+        km_fd_fields fields = {
+            x, x + field, x + 2 * field, x + 3 * field, x + 4 * field, aligned + 5 * field};
+        place_start(&g, &fields, start.state[1], law->mass);
+        ok = run(law, &g, &fields, &jumps, problem, progress);
+    }
+    KM_ISA(km_fd_close_jumps)(&jumps);
+    free(memory);
+    free(g.memory);
+    return ok;
+}

@@ -1,0 +1,188 @@
+/* Finite differences for one or two states: a ladder of grids, extrapolated to no spacing at all. The
+   replicates are the values on the finest few. docs/finite-differences.md describes the method. */
+#include <stdlib.h>
+
+#include "engines/solvers/finite_difference/extrapolation.h"
+#include "engines/solvers/finite_difference/generator.h"
+#include "engines/solvers/finite_difference/law.h"
+#include "routes/jumps.h"
+
+#define RUNGS 20
+#define FIRST_RUNGS 5
+#define REPLICATES 6
+#define MOST_WIDENINGS 2
+#define SHORTFALL_TO_BALANCE 4
+#define ROUNDING 1e-13
+#define BUDGET 2.5e8           /* for the finest level, in the units of km_fd_work */
+#define BUDGET_WITH_GREEKS 6e7 /* each derivative solves twice more */
+
+typedef struct {
+    km_fd_plan plan;
+    km_fd_law law[RUNGS]; /* of the prepared scenario */
+    int rungs, solved, is_smooth, is_balanced, is_too_narrow;
+    int is_stuck;     /* what is left of the errors is beyond the reach of finer grids */
+    double shortfall; /* the largest error, as a share of its tolerance */
+    km_column least_error;
+} ladder;
+
+static int first_rung(const ladder *l) { return l->rungs > REPLICATES ? l->rungs - REPLICATES : 0; }
+
+static int applies(const km_diffusion *diffusion)
+{
+    return diffusion->states <= 2 && !diffusion->is_self_exciting;
+}
+
+static void release(void *state)
+{
+    ladder *l = state;
+    for (int rung = 0; rung < RUNGS; rung++) {
+        free(l->law[rung].node);
+        l->law[rung].node = 0;
+    }
+    l->solved = 0;
+}
+
+static int is_affordable(const km_fd_plan *plan, const km_problem *problem, int rungs)
+{
+    double budget = problem->wants_greeks ? BUDGET_WITH_GREEKS : BUDGET;
+    return rungs <= RUNGS && KM_ISA(km_fd_work)(plan, problem->diffusion, km_fd_level(rungs - 1)) <= budget;
+}
+
+/* Starts again on new grids, if there are such and they are within the budget. */
+static int replan(ladder *l, const km_problem *problem, const km_scenario *scenario,
+                  km_fd_adjustment adjustment)
+{
+    km_fd_plan plan;
+    if (!KM_ISA(km_fd_make_plan)(&plan, problem, scenario, adjustment) ||
+        !KM_ISA(km_fd_focus)(&plan, problem, scenario) || !is_affordable(&plan, problem, l->rungs))
+        return 0;
+    release(l);
+    l->plan = plan;
+    return 1;
+}
+
+static int prepare(void *state, const km_problem *problem, const km_scenario *scenario, int effort)
+{
+    ladder *l = state;
+    if (effort == 0) {
+        l->is_smooth = problem->diffusion->is_smooth;
+        l->rungs = l->is_smooth ? FIRST_RUNGS : REPLICATES;
+        return replan(l, problem, scenario, (km_fd_adjustment){0, {1, 1, 1}});
+    }
+    km_fd_adjustment adjustment = l->plan.adjustment;
+    if (l->is_too_narrow && adjustment.widening < MOST_WIDENINGS) {
+        adjustment.widening++;
+        if (replan(l, problem, scenario, adjustment)) return 1;
+        adjustment.widening--;
+    }
+    if (l->is_stuck || !is_affordable(&l->plan, problem, l->rungs + 1)) return 0;
+    l->rungs++;
+    if (problem->diffusion->states == 2 && !l->is_balanced && l->rungs > REPLICATES &&
+        l->shortfall > SHORTFALL_TO_BALANCE) {
+        l->is_balanced = 1;
+        if (KM_ISA(km_fd_balance)(&l->plan, problem, scenario, adjustment.fineness))
+            replan(l, problem, scenario, adjustment);
+    }
+    return 1;
+}
+
+static void combine(const void *state, int strike, const double *replicates, int count, int is_base,
+                    double *value, double *error)
+{
+    const ladder *l = state;
+    int terms = l->is_smooth ? 3 : 2, last = l->rungs - 1;
+    const double *finest = replicates + count - 1;
+    *value = km_fd_extrapolate(finest, last, terms);
+    double previous = km_fd_extrapolate(finest - 1, last - 1, terms);
+    int fewer = count > terms + 2 ? terms : terms - 1;
+    double earlier = km_fd_extrapolate(finest - 2, last - 2, fewer);
+    double change = fabs(*value - previous), earlier_change = fabs(previous - earlier);
+    /* If the changes hardly shrink, the order may be 1, and three times the last is still to come. */
+    double slowness = change < earlier_change ? change / earlier_change : 1;
+    *error = km_max(2 * (1 + slowness) * change, earlier_change / 4);
+    if (!l->is_smooth) {
+        /* A kink's error is erratic, so three values may agree by chance. */
+        double earliest_change = fabs(earlier - km_fd_extrapolate(finest - 3, last - 3, terms));
+        *error = km_max(km_max(4 * change, 2 * earlier_change), earliest_change);
+    }
+    if (is_base) *error = km_max(l->least_error[strike], *error);
+}
+
+/* An estimate can pass through zero at one strike by chance, so its neighbours' count too: in full a node
+   or two away, and by half at a share of a cell. */
+static double error_nearby(const ladder *l, const km_problem *problem, const km_scenario *scenario,
+                           double strike, int is_call)
+{
+    const km_fd_axis *axis = l->plan.axis;
+    double unit = km_fd_unit(&l->plan, scenario->maturity), largest = 0;
+    double index = strike > 0 ? KM_ISA(km_fd_index)(axis, strike / unit) : -1;
+    double near = 1.3 / km_fd_level(l->rungs - 3), far = 0.4;
+    const double offset[] = {0, -near, near, -far, far}, weight[] = {1, 1, 1, 0.5, 0.5};
+    int first = first_rung(l), count = l->rungs - first, probes = index > 0 && index < axis->cells ? 5 : 1;
+    for (int p = 0; p < probes; p++) {
+        double values[REPLICATES], value, error;
+        double probe = p ? unit * KM_ISA(km_fd_state)(axis, index + offset[p]) : strike;
+        for (int r = 0; r < count; r++)
+            values[r] = KM_ISA(km_fd_value)(l->law + first + r, &l->plan, problem, scenario, probe, is_call);
+        combine(l, 0, values, count, 0, &value, &error);
+        largest = km_max(largest, weight[p] * error);
+    }
+    return largest;
+}
+
+static void bound_errors(ladder *l, const km_problem *problem, const km_scenario *scenario)
+{
+    const km_fd_law *finest = l->law + l->rungs - 1;
+    int any_stuck = 0, any_improving = 0;
+    l->is_too_narrow = 0;
+    l->shortfall = 0;
+    for (int k = 0; k < problem->strikes; k++) {
+        double strike = problem->strike[k], tolerance = problem->tolerance[k];
+        int is_call = problem->is_call[k] != 0;
+        double truncation = KM_ISA(km_fd_truncation)(finest, &l->plan, problem, scenario, strike, is_call);
+        double before = KM_ISA(km_fd_truncation)(finest - 2, &l->plan, problem, scenario, strike, is_call);
+        double nearby = error_nearby(l, problem, scenario, strike, is_call);
+        double size = km_fd_payoff_size(problem->kind, strike, l->plan.axis->width);
+        double rounding = ROUNDING * (size + (problem->kind == KM_VANILLA ? scenario->spot : 0));
+        l->least_error[k] = truncation + nearby + rounding;
+        l->shortfall = km_max(nearby / tolerance, l->shortfall);
+        l->is_too_narrow |= truncation > km_max(nearby, 0.3 * tolerance);
+        double lasting = rounding + (2 * truncation > before ? truncation : 0);
+        int is_stuck = lasting > km_max(10 * nearby, tolerance);
+        any_stuck |= is_stuck;
+        any_improving |= !is_stuck && l->least_error[k] > tolerance;
+    }
+    l->is_stuck = any_stuck && !any_improving;
+}
+
+static int solve(void *state, const km_problem *problem, const km_scenario *scenario, int is_base,
+                 km_replicates *replicates)
+{
+    ladder *l = state;
+    int first = first_rung(l), ok = 1;
+    km_fd_progress progress = {0};
+    for (int rung = is_base && l->solved > first ? l->solved : first; rung < l->rungs; rung++)
+        progress.total += KM_ISA(km_fd_work)(&l->plan, problem->diffusion, km_fd_level(rung));
+    replicates->count = l->rungs - first;
+    for (int rung = first; ok && rung < l->rungs; rung++) {
+        km_fd_law moved = {0}, *law = is_base ? l->law + rung : &moved;
+        if (!is_base || rung >= l->solved) {
+            free(law->node);
+            ok = KM_ISA(km_fd_march)(law, &l->plan, problem, scenario, km_fd_level(rung), &progress);
+            if (ok && is_base) l->solved = rung + 1;
+        }
+        for (int k = 0; ok && k < problem->strikes; k++)
+            replicates->value[rung - first][k] = KM_ISA(km_fd_value)(
+                law, &l->plan, problem, scenario, problem->strike[k], problem->is_call[k] != 0);
+        free(moved.node);
+    }
+    if (ok && is_base) bound_errors(l, problem, scenario);
+    return ok;
+}
+
+#define LADDER                                                                                               \
+    .state_bytes = sizeof(ladder), .applies = applies, .prepare = prepare, .solve = solve,                   \
+    .combine = combine, .release = release, .step = 1e-3
+
+const km_solver KM_ISA(km_finite_difference) = {LADDER};
+const km_solver KM_ISA(km_integro_differential) = {LADDER, .takes_jumps = 1};

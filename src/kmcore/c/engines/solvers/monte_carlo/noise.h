@@ -1,0 +1,63 @@
+/* The random numbers. Each is a function of the seed and of its place alone, so the paths do not depend on
+   the order in which they are made. */
+#ifndef KM_MONTE_CARLO_NOISE_H
+#define KM_MONTE_CARLO_NOISE_H
+
+#include "core/diffusion.h"
+
+/* Paths advance in bundles of this many. */
+#define KM_BUNDLE 128
+/* Path p belongs to replicate p % KM_SAMPLES, and the replicates are independent. */
+#define KM_SAMPLES 32
+#define KM_MAX_KNOTS 16
+
+typedef double km_per_path[KM_BUNDLE];
+
+#define KM_EACH_PATH(p) KM_SIMD for (int p = 0; p < KM_BUNDLE; p++)
+
+/* Output `counter` of the SplitMix64 stream that starts at `key` (Steele, Lea and Flood, 2014). */
+KM_INLINE uint64_t km_random_bits(uint64_t key, uint64_t counter)
+{
+    uint64_t x = key + (counter + 1) * 0x9e3779b97f4a7c15u;
+    x = (x ^ x >> 30) * 0xbf58476d1ce4e5b9u;
+    x = (x ^ x >> 27) * 0x94d049bb133111ebu;
+    return x ^ x >> 31;
+}
+
+/* The upper 52 bits as a number in [0, 1). */
+KM_INLINE double km_unit_interval(uint64_t bits) { return km_from_bits(bits >> 12 | km_bits(1.0)) - 1; }
+
+/* In (0, 1). */
+KM_INLINE double km_uniform(uint64_t key, uint64_t counter)
+{
+    return km_unit_interval(km_random_bits(key, counter)) + 0x1p-53;
+}
+
+/* The stream for one of a bundle's draws of jumps, and independent standard normals from a stream. */
+uint64_t KM_ISA(km_jump_key)(uint64_t seed, int64_t bundle, int64_t draw);
+void KM_ISA(km_keyed_normals)(uint64_t key, int count, km_per_path *normal);
+/* The lattice's first coordinates as standard normals. The second half of the bundle mirrors the first. */
+void KM_ISA(km_lattice_normals)(uint64_t seed, int64_t bundle, int count, km_per_path *normal);
+
+/* Independent standard normals for every path of a bundle. */
+void KM_ISA(km_independent_normals)(uint64_t seed, int64_t bundle, int64_t step, int noises,
+                                    km_per_path *normal);
+
+/* Brownian motions for pricing. A randomly shifted lattice places them at a few knots, a pseudo-random
+   bridge joins those, and the second half of the bundle mirrors the first. */
+typedef struct {
+    double at_knot[KM_MAX_KNOTS + 1][KM_MAX_STATES][KM_BUNDLE / 2];
+    double now[KM_MAX_STATES][KM_BUNDLE / 2];
+    uint64_t seed;
+    int64_t bundle;
+    int noises, steps, knots;
+    int step, knot; /* the next step, and the knot that it heads for */
+} km_bridge;
+
+/* It takes the lattice's coordinates from `coordinate` on. */
+void KM_ISA(km_start_bridge)(km_bridge *bridge, uint64_t seed, int64_t bundle, int noises, int steps,
+                             int coordinate);
+/* The next step's increments, as standard normals. */
+void KM_ISA(km_bridge_normals)(km_bridge *bridge, km_per_path *normal);
+
+#endif

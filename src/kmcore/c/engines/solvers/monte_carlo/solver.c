@@ -1,0 +1,260 @@
+/* Monte Carlo as a solver: the estimate, its error, and how the effort grows. docs/monte-carlo.md has the
+   reasons for the constants. */
+#include <stdlib.h>
+
+#include "engines/solvers/monte_carlo/tally.h"
+#include "math/elementary.h"
+
+/* A strike's replicates: KM_SAMPLES extrapolated values; then, pooled in pairs, the change in them since
+   the next coarser extrapolation; then the change from level 1 to level 0. */
+#define POOLED (KM_SAMPLES / 2)
+enum { VALUES = 0, RESIDUES = KM_SAMPLES, CHANGES = RESIDUES + POOLED, REPLICATES = CHANGES + POOLED };
+_Static_assert(REPLICATES <= KM_MAX_REPLICATES, "the replicates must fit");
+
+#define STANDARD_ERRORS 3.65 /* Student's t at 99.9%, with 31 degrees of freedom */
+#define RESIDUE_WEIGHT 2.5   /* enough for a bias that falls only like the root of the step */
+#define UNSEEN_PATHS 7.0     /* an event that this many paths should meet is missed once in 1000 runs */
+
+/* On each path, a step costs one unit of work more than there are states, and a payoff costs one. */
+#define WORK_BUDGET 1e9
+#define FIRST_BUNDLES 64
+#define FEWEST_STEPS 16 /* with fewer, the levels say little about the bias */
+#define MOST_STEPS 16384
+
+typedef struct {
+    double noise, bias;
+    double sure_bias; /* the part of the bias that more paths would not remove */
+} error_parts;
+
+typedef struct {
+    km_sampling sampling;
+    km_survey survey;
+    double spent, change_weight;
+    double jump_work;   /* on each path, besides the steps */
+    double jump_growth; /* how much more than its start the spot's far upper tail is worth */
+    km_scenario base;
+    double tail_sensitivity; /* to the latest move, which the next differences are by */
+    km_tallies *tallies;
+    /* From the base scenario, by strike. */
+    double control_weight[KM_BLOCK_ROWS], mean_payoff[KM_BLOCK_ROWS], unseen[KM_BLOCK_ROWS];
+    error_parts error[KM_BLOCK_ROWS];
+} plan;
+
+typedef struct {
+    double mean, error;
+} estimate;
+
+static double total(const double *values, int count)
+{
+    double sum = 0;
+    for (int n = 0; n < count; n++) sum += values[n];
+    return sum;
+}
+
+static estimate average(const double *values, int count)
+{
+    double mean = total(values, count) / count, largest = 1e-300, squares = 0;
+    for (int n = 0; n < count; n++) largest = km_max(largest, fabs(values[n] - mean));
+    for (int n = 0; n < count; n++) squares += (values[n] - mean) / largest * ((values[n] - mean) / largest);
+    return (estimate){mean, largest * sqrt(squares / count / (count - 1))};
+}
+
+static double beyond(estimate x, double errors) { return km_max(0, fabs(x.mean) - errors * x.error); }
+
+static error_parts measure(const plan *self, const double *replicates, double *value)
+{
+    estimate price = average(replicates + VALUES, KM_SAMPLES);
+    estimate residue = average(replicates + RESIDUES, POOLED), change = average(replicates + CHANGES, POOLED);
+    *value = price.mean;
+    /* The part of the residue that may be mere noise counts only once. */
+    double residual = fabs(residue.mean) + 0.5 * residue.error + (RESIDUE_WEIGHT - 1) * beyond(residue, 1);
+    return (error_parts){
+        .noise = STANDARD_ERRORS * price.error + 8 * KM_EPSILON * fabs(price.mean),
+        .bias = residual + self->change_weight * (fabs(change.mean) + change.error),
+        .sure_bias = RESIDUE_WEIGHT * beyond(residue, 2) + self->change_weight * beyond(change, 2),
+    };
+}
+
+static void combine(const void *state, int strike, const double *replicates, int count, int is_base,
+                    double *value, double *error)
+{
+    const plan *self = state;
+    error_parts parts = measure(self, replicates, value);
+    (void)count;
+    *error = parts.noise + parts.bias + (is_base ? 1 : self->tail_sensitivity) * self->unseen[strike];
+}
+
+static double path_count(const plan *self) { return (double)self->sampling.bundles * KM_BUNDLE; }
+
+/* The least-squares weight of the control. */
+static double control_weight(const plan *self, const km_sums *payoff)
+{
+    const km_sums *control = &self->tallies->control;
+    double mean = total(control->sum[0], KM_SAMPLES) / total(self->tallies->weight, KM_SAMPLES);
+    double variance = total(control->with_control, KM_SAMPLES) - mean * total(control->sum[0], KM_SAMPLES);
+    double covariance = total(payoff->with_control, KM_SAMPLES) - mean * total(payoff->sum[0], KM_SAMPLES);
+    return variance > 1e-20 * path_count(self) ? covariance / variance : 0;
+}
+
+/* The paths' weights have a mean of 1, and so are a second control, with this as its weight. */
+static double mean_payoff(const plan *self, int k)
+{
+    const km_tallies *tallies = self->tallies;
+    double control = self->control_weight[k] * total(tallies->control.sum[0], KM_SAMPLES);
+    return (total(tallies->strike[k].sum[0], KM_SAMPLES) - control) / total(tallies->weight, KM_SAMPLES);
+}
+
+/* What events too rare for these paths could add: their chance, times a payoff typical of the tail. */
+static double unseen_value(const plan *self, const km_problem *problem, const km_scenario *scenario, int k,
+                           double value)
+{
+    const km_survey *survey = &self->survey;
+    double chance = UNSEEN_PATHS / path_count(self), strike = problem->strike[k];
+    double discount = km_exp(-scenario->rate * scenario->maturity);
+    double jump_reach = self->sampling.proposal.tail_reach;
+    if (problem->kind == KM_BINARY) return chance * discount * (1 + km_min(0.5, jump_reach));
+    if (problem->kind == KM_DENSITY) return chance / (strike * km_max(1e-100, survey->deviation)) * 4;
+    double highest = scenario->spot * km_exp(km_min(KM_LOG_SPOT_LIMIT, self->tallies->highest_log_spot));
+    int is_unbounded = problem->is_call[k] && problem->diffusion->has_own_drift;
+    double level = is_unbounded ? highest * self->jump_growth : km_min(strike, highest);
+    /* What is left of a call beyond every path may be a martingale's defect, or a tail that was not sampled.
+     */
+    double left =
+        problem->is_call[k] && strike > highest ? km_min(fabs(value), discount * strike * chance) : 0;
+    return discount * level * (chance * km_min(1, survey->widest_deviation + jump_reach) + 64 * KM_EPSILON) +
+           left;
+}
+
+static int set_replicates(const plan *self, const km_problem *problem, const km_scenario *scenario, int k,
+                          double *replicates)
+{
+    const km_sums *payoff = &self->tallies->strike[k], *control = &self->tallies->control;
+    int by_parity = problem->kind == KM_VANILLA && problem->is_call[k] && !problem->diffusion->has_own_drift;
+    double asset = by_parity ? scenario->spot * km_exp(-scenario->dividend * scenario->maturity) : 0;
+    double share = KM_SAMPLES / path_count(self);
+    for (int n = RESIDUES; n < REPLICATES; n++) replicates[n] = 0;
+    for (int s = 0; s < KM_SAMPLES; s++) {
+        double level[KM_LEVELS];
+        for (int l = 0; l < KM_LEVELS; l++)
+            level[l] = (payoff->sum[l][s] - self->control_weight[k] * control->sum[l][s]) * share;
+        double change = level[0] - level[1];
+        double surplus = (self->tallies->weight[s] - path_count(self) / KM_SAMPLES) * share;
+        replicates[VALUES + s] = asset + level[0] + change - self->mean_payoff[k] * surplus;
+        replicates[RESIDUES + s / 2] += 0.5 * (2 * change - (level[1] - level[2]));
+        replicates[CHANGES + s / 2] += 0.5 * change;
+    }
+    return km_is_finite(total(replicates, REPLICATES));
+}
+
+static int solve(void *state, const km_problem *problem, const km_scenario *scenario, int is_base,
+                 km_replicates *replicates)
+{
+    plan *self = state;
+    if (!KM_ISA(km_tally_paths)(problem, scenario, &self->sampling, self->tallies)) return 0;
+    if (is_base) self->base = *scenario;
+    self->tail_sensitivity = KM_ISA(km_tail_sensitivity)(problem->diffusion, &self->base, scenario);
+    replicates->count = REPLICATES;
+    for (int k = 0; k < problem->strikes; k++) {
+        double own[REPLICATES], value;
+        if (is_base) self->control_weight[k] = control_weight(self, &self->tallies->strike[k]);
+        if (is_base) self->mean_payoff[k] = mean_payoff(self, k);
+        if (!set_replicates(self, problem, scenario, k, own)) return 0;
+        for (int n = 0; n < REPLICATES; n++) replicates->value[n][k] = own[n];
+        if (!is_base) continue;
+        self->error[k] = measure(self, own, &value);
+        self->unseen[k] = unseen_value(self, problem, scenario, k, value);
+    }
+    return 1;
+}
+
+static int plan_first_effort(plan *self, const km_problem *problem, const km_scenario *scenario)
+{
+    const km_settings *settings = problem->settings;
+    km_step_scratch *scratch = malloc(sizeof *scratch);
+    km_dynamics dynamics;
+    if (!self->tallies) self->tallies = malloc(sizeof *self->tallies);
+    int is_sound = scratch && self->tallies &&
+                   KM_ISA(km_set_dynamics)(&dynamics, problem->diffusion, scenario, NULL, 1, scratch) &&
+                   KM_ISA(km_take_survey)(&dynamics, &self->survey);
+    free(scratch);
+    if (!is_sound) return 0;
+    int steps =
+        settings->paths > 0 && settings->steps > 0 ? settings->steps : KM_ISA(km_sound_steps)(&self->survey);
+    km_jump_law law = problem->diffusion->jump_law;
+    if (law && km_is_constant(problem->diffusion)) steps = FEWEST_STEPS;
+    self->jump_work = km_single_jumps(&dynamics);
+    self->jump_growth =
+        law == KM_DOUBLE_EXPONENTIAL_JUMPS && dynamics.jumps.p_up * dynamics.jumps.intensity > 0
+            ? km_max(1, 1 / (dynamics.jumps.eta_up - 1))
+            : 1;
+    self->sampling = (km_sampling){
+        .bundles = settings->paths > 0 ? (settings->paths - 1) / KM_BUNDLE + 1 : FIRST_BUNDLES,
+        .steps = 4 * (((int)km_clamp(steps, FEWEST_STEPS, 1e9) + 3) / 4),
+        .scheme = dynamics.scheme,
+        .proposal = KM_ISA(km_propose_jumps)(&dynamics),
+    };
+    self->sampling.scheme.control_scale = km_clamp(self->survey.deviation, 1e-100, 0.6);
+    return 1;
+}
+
+static double work_of(const plan *self, const km_problem *problem)
+{
+    const km_sampling *sampling = &self->sampling;
+    double per_path =
+        1.75 * sampling->steps * (problem->diffusion->states + 1) + KM_LEVELS * problem->strikes;
+    return (per_path + self->jump_work) * (double)sampling->bundles * KM_BUNDLE;
+}
+
+/* Spends more on whichever of the bias and the noise is larger at the strike that misses by most. */
+static int plan_next_effort(plan *self, const km_problem *problem)
+{
+    km_sampling *sampling = &self->sampling;
+    double budget = problem->wants_greeks ? WORK_BUDGET / 8 : WORK_BUDGET, last = work_of(self, problem);
+    double worst_miss = 0, least_miss = INFINITY, bias_share = 0;
+    for (int k = 0; k < problem->strikes; k++) {
+        double error = self->error[k].noise + self->error[k].bias + self->unseen[k];
+        double miss = error / problem->tolerance[k];
+        if (miss > 1) least_miss = km_min(least_miss, miss);
+        if (miss > worst_miss) worst_miss = miss, bias_share = self->error[k].sure_bias / error;
+    }
+    self->spent += last;
+    double room = (budget - self->spent) / last;
+    /* At best the error falls like 1/work. A hopeless expiry still gets a fair share of the budget. */
+    int is_hopeless = worst_miss > 1 && least_miss > room;
+    if (is_hopeless) room = (budget / 4 - self->spent) / last;
+    if (room < 2) return 0;
+
+    int growth = 2; /* whole powers of two keep the lattice complete */
+    while (growth < 16 && 2 * growth <= room && (growth < 4 || growth < worst_miss * worst_miss)) growth *= 2;
+    if (room < 3 * growth && 2 * growth <= room) growth *= 2; /* there would be no room for another effort */
+    int refinement = bias_share > 0.6 && growth >= 4 ? 4 : bias_share > (growth >= 16 ? 0.05 : 0.2) ? 2 : 1;
+    if (sampling->steps * refinement > MOST_STEPS) refinement = 1;
+    sampling->steps *= refinement;
+    sampling->bundles *= growth / refinement;
+    return 1;
+}
+
+static int prepare(void *state, const km_problem *problem, const km_scenario *scenario, int effort)
+{
+    plan *self = state;
+    if (effort == 0 ? !plan_first_effort(self, problem, scenario)
+                    : problem->settings->paths > 0 || !plan_next_effort(self, problem))
+        return 0;
+    /* Steps too long to resolve the model hide much of the bias from the extrapolations, and most of all
+       for a payoff that is not smooth. */
+    double roughness = (0.5 + self->survey.activity) / self->sampling.steps;
+    self->change_weight = 0.05 + roughness * (problem->kind == KM_VANILLA ? 4 : 8);
+    return 1;
+}
+
+static int applies(const km_diffusion *diffusion) { return diffusion->states <= KM_MAX_STATES; }
+
+static void release(void *state)
+{
+    plan *self = state;
+    free(self->tallies);
+    self->tallies = NULL;
+}
+
+const km_solver KM_ISA(km_monte_carlo) = {sizeof(plan), applies, prepare, solve,
+                                          combine,      release, 0.01,    .takes_jumps = 1};

@@ -1,0 +1,195 @@
+#include "engines/solvers/monte_carlo/tally.h"
+
+#include <stdlib.h>
+#include <string.h>
+
+#include "core/alignment.h"
+#include "math/normal.h"
+
+/* Steps between two looks at whether to stop. */
+#define POLL_STEPS 1024
+
+/* Given each path's noise, the spot at maturity is lognormal. */
+typedef struct {
+    km_per_path log_forward, forward, deviation, inverse_deviation, discount, is_absorbed, control;
+} terminal_law;
+
+typedef struct {
+    km_bundle level[KM_LEVELS];
+    km_per_path normal[KM_MAX_STATES], shock[KM_LEVELS][KM_MAX_STATES], payoff;
+    km_step_scratch scratch;
+    terminal_law law;
+    km_bridge bridge;
+    km_dynamics dynamics;
+    km_jumper jumper;
+    km_per_path pending_jumps[KM_LEVELS], weight;
+} workspace;
+
+/* Where a formula reads the spot, each level takes a step's jumps at the step's end. */
+static int jump_levels(workspace *work, int n, int steps)
+{
+    if (!KM_ISA(km_draw_jumps)(&work->jumper, work->dynamics.scenario->maturity / steps)) return 0;
+    for (int l = 0; l < KM_LEVELS; l++) {
+        double *pending = work->pending_jumps[l];
+        KM_EACH_PATH(p) pending[p] += work->jumper.shift[p];
+        if ((n + 1) % (1 << l)) continue;
+        KM_ISA(km_apply_jumps)(&work->dynamics, pending, &work->level[l]);
+        memset(pending, 0, sizeof(km_per_path));
+    }
+    return 1;
+}
+
+static int jump_at_maturity(workspace *work)
+{
+    if (!KM_ISA(km_draw_jumps)(&work->jumper, work->dynamics.scenario->maturity)) return 0;
+    for (int l = 0; l < KM_LEVELS; l++) {
+        KM_ISA(km_apply_jumps)(&work->dynamics, work->jumper.shift, &work->level[l]);
+        KM_EACH_PATH(p) work->level[l].hidden_variance[p] += work->jumper.variance[p];
+    }
+    return 1;
+}
+
+/* Takes fine step n, and the step of each coarser level that ends with it. Every level integrates the
+   noise of the last fine step exactly, which smooths the payoff. */
+static int advance_levels(workspace *work, int n, int steps)
+{
+    const km_dynamics *dynamics = &work->dynamics;
+    double h = dynamics->scenario->maturity / steps;
+    int is_last = n + 1 == steps;
+    if (is_last) {
+        memset(work->normal, 0, sizeof work->normal);
+    } else {
+        KM_ISA(km_bridge_normals)(&work->bridge, work->normal);
+    }
+    KM_ISA(km_correlate)(dynamics, work->normal, work->shock[0]);
+    for (int l = 0; l < KM_LEVELS; l++) {
+        int span = 1 << l, is_second_half = n >> l & 1;
+        km_time_step step = {(n + 1 - span) * h, span * h, (double)is_last / span};
+        if (!KM_ISA(km_advance)(dynamics, step, work->shock[l], &work->level[l], &work->scratch)) return 0;
+        for (int i = 0; i < dynamics->diffusion->states && l + 1 < KM_LEVELS; i++) {
+            double *coarse = work->shock[l + 1][i], *fine = work->shock[l][i];
+            if (is_second_half) {
+                KM_EACH_PATH(p) coarse[p] = (coarse[p] + fine[p]) * 0.7071067811865476;
+            } else {
+                memcpy(coarse, fine, sizeof(km_per_path));
+            }
+        }
+        if (!is_second_half) break;
+    }
+    if (!dynamics->diffusion->jump_law) return 1;
+    return dynamics->reads_spot ? jump_levels(work, n, steps) : !is_last || jump_at_maturity(work);
+}
+
+static void set_law(const km_dynamics *dynamics, const km_bundle *bundle, terminal_law *law)
+{
+    double spot = dynamics->start[0];
+    KM_EACH_PATH(p)
+    {
+        law->log_forward[p] = bundle->log_spot[p];
+        law->forward[p] = spot * km_exp(km_min(KM_LOG_SPOT_LIMIT, bundle->log_spot[p]));
+        law->deviation[p] = km_max(1e-100, sqrt(bundle->hidden_variance[p]));
+        law->inverse_deviation[p] = 1 / law->deviation[p];
+        law->discount[p] = km_exp(bundle->log_discount[p]);
+        law->control[p] = bundle->control[p] - 1;
+    }
+    for (int p = 0; p < KM_BUNDLE; p++) law->is_absorbed[p] = km_is_absorbed(dynamics, bundle->log_spot[p]);
+}
+
+KM_INLINE double black_d2(const terminal_law *law, int p, double log_strike)
+{
+    return (law->log_forward[p] - log_strike) * law->inverse_deviation[p] - 0.5 * law->deviation[p];
+}
+
+static void set_payoffs(const km_problem *problem, int k, double spot, const terminal_law *law,
+                        double *payoff)
+{
+    double strike = problem->strike[k], log_strike = km_log(strike / spot), is_call = problem->is_call[k];
+    if (strike == 0) {
+        KM_EACH_PATH(p) payoff[p] = law->discount[p] * fabs(is_call - law->is_absorbed[p]);
+    } else if (problem->kind == KM_DENSITY) {
+        KM_EACH_PATH(p)
+        payoff[p] = km_normal_density(black_d2(law, p, log_strike)) * law->inverse_deviation[p] / strike;
+    } else if (problem->kind == KM_BINARY) {
+        KM_EACH_PATH(p)
+        payoff[p] = law->discount[p] * km_normal_cdf((2 * is_call - 1) * black_d2(law, p, log_strike));
+    } else {
+        double strikes = is_call ? 0 : strike, forwards = is_call && problem->diffusion->has_own_drift;
+        KM_EACH_PATH(p)
+        {
+            double d2 = black_d2(law, p, log_strike), density = strike * km_normal_density(d2);
+            double lesser = km_weighted_cdf(d2, strike, density) +
+                            km_weighted_cdf(-d2 - law->deviation[p], law->forward[p], density);
+            payoff[p] = law->discount[p] * (strikes + forwards * law->forward[p] - lesser);
+        }
+    }
+}
+
+static void add(km_sums *sums, int level, const double *value, const workspace *work)
+{
+    const double *control = work->law.control, *weight = work->weight;
+    for (int first = 0; first < KM_BUNDLE; first += KM_SAMPLES) {
+        KM_SIMD for (int s = 0; s < KM_SAMPLES; s++) sums->sum[level][s] +=
+            weight[first + s] * value[first + s];
+        if (level) continue;
+        KM_SIMD for (int s = 0; s < KM_SAMPLES; s++) sums->with_control[s] +=
+            weight[first + s] * value[first + s] * control[first + s];
+    }
+}
+
+static void add_bundle(const km_problem *problem, workspace *work, km_tallies *tallies)
+{
+    terminal_law *law = &work->law;
+    KM_EACH_PATH(p) work->weight[p] = km_exp(work->jumper.log_weight[p]);
+    for (int p = 0; p < KM_BUNDLE; p++) tallies->weight[p % KM_SAMPLES] += work->weight[p];
+    for (int l = KM_LEVELS - 1; l >= 0; l--) {
+        set_law(&work->dynamics, &work->level[l], law);
+        KM_EACH_PATH(p) law->control[p] += work->jumper.control[p];
+        add(&tallies->control, l, law->control, work);
+        for (int k = 0; k < problem->strikes; k++) {
+            set_payoffs(problem, k, work->dynamics.start[0], law, work->payoff);
+            add(&tallies->strike[k], l, work->payoff, work);
+        }
+    }
+    for (int p = 0; p < KM_BUNDLE; p++)
+        tallies->highest_log_spot =
+            km_max(tallies->highest_log_spot, law->log_forward[p] + 4 * km_min(0.5, law->deviation[p]));
+}
+
+static int run(const km_problem *problem, const km_sampling *sampling, workspace *work, km_tallies *tallies)
+{
+    int steps = sampling->steps, unpolled = 0;
+    for (int64_t b = 0; b < sampling->bundles; b++) {
+        KM_ISA(km_start_bridge)
+        (&work->bridge, problem->settings->seed, b, work->dynamics.noises, steps - 1,
+         km_jump_coordinates(&work->dynamics));
+        KM_ISA(km_start_jumps)(&work->jumper, problem->settings->seed, b);
+        for (int l = 0; l < KM_LEVELS; l++) KM_ISA(km_start_bundle)(&work->dynamics, &work->level[l]);
+        for (int n = 0; n < steps; n++) {
+            if (!advance_levels(work, n, steps)) return 0;
+            if (++unpolled < POLL_STEPS) continue;
+            if (km_should_stop(problem, ((double)b + (double)n / steps) / (double)sampling->bundles))
+                return 0;
+            unpolled = 0;
+        }
+        add_bundle(problem, work, tallies);
+        unpolled += problem->strikes + (int)km_min(POLL_STEPS, km_single_jumps(&work->dynamics));
+    }
+    return 1;
+}
+
+int KM_ISA(km_tally_paths)(const km_problem *problem, const km_scenario *scenario,
+                           const km_sampling *sampling, km_tallies *tallies)
+{
+    workspace *work = km_aligned_zeros(sizeof *work);
+    if (!work) return 0;
+    tallies->control = (km_sums){0};
+    memset(tallies->strike, 0, (size_t)problem->strikes * sizeof(km_sums));
+    memset(tallies->weight, 0, sizeof tallies->weight);
+    tallies->highest_log_spot = 0;
+    int is_done = KM_ISA(km_set_dynamics)(&work->dynamics, problem->diffusion, scenario, &sampling->scheme, 1,
+                                          &work->scratch) &&
+                  KM_ISA(km_set_jumper)(&work->jumper, &work->dynamics, &sampling->proposal) &&
+                  run(problem, sampling, work, tallies);
+    km_free_aligned(work);
+    return is_done;
+}

@@ -1,0 +1,35 @@
+/* Runs the paths of one expiry and sums each strike's payoff, replicate by replicate. */
+#ifndef KM_MONTE_CARLO_TALLY_H
+#define KM_MONTE_CARLO_TALLY_H
+
+#include "engines/solvers/monte_carlo/jumps.h"
+#include "engines/solvers/solver.h"
+
+/* Level l takes steps 2^l times as long as level 0's, along the same Brownian paths. */
+#define KM_LEVELS 3
+
+typedef struct {
+    double sum[KM_LEVELS][KM_SAMPLES];
+    double with_control[KM_SAMPLES]; /* the sum of products, on level 0 */
+} km_sums;
+
+/* All sums are over paths, each times its weight. A traded spot's call is summed as -min(S, K), which is
+ * bounded. */
+typedef struct {
+    km_sums control, strike[KM_BLOCK_ROWS];
+    double weight[KM_SAMPLES]; /* a path's is 1 unless its jumps come from a proposal */
+    double highest_log_spot;   /* about the largest ln(S/spot) that the paths reached */
+} km_tallies;
+
+typedef struct {
+    int64_t bundles;
+    int steps; /* a multiple of 2^(KM_LEVELS - 1) */
+    km_scheme scheme;
+    km_jump_proposal proposal;
+} km_sampling;
+
+/* Returns 0 if it was stopped, ran out of memory or broke down. */
+int KM_ISA(km_tally_paths)(const km_problem *problem, const km_scenario *scenario,
+                           const km_sampling *sampling, km_tallies *tallies);
+
+#endif

@@ -1,0 +1,66 @@
+/* The numerical solvers, and the one engine that drives them.
+
+   A solver prices all strikes of an expiry on a discretisation that it fixes beforehand. The engine raises
+   the effort until the tolerance is met, and gets Greeks by differencing solves of nearby scenarios on that
+   same discretisation, so a solve must be a smooth function of its scenario. */
+#ifndef KM_SOLVER_H
+#define KM_SOLVER_H
+
+#include "core/diffusion.h"
+#include "core/model.h"
+
+#define KM_MAX_REPLICATES 64
+/* But for a binary put, this share of the forward stands for a strike of zero. */
+#define KM_LEAST_STRIKE 1e-12
+
+typedef struct {
+    const km_diffusion *diffusion;
+    const km_settings *settings;
+    km_kind kind;
+    int strikes;
+    const double
+        *strike; /* in any order; positive, or zero for a binary put, which then pays on absorption */
+    const double *is_call;   /* 1 or 0 */
+    const double *tolerance; /* absolute, in the units of the values */
+    int wants_greeks;      /* nearby scenarios will follow: spot, maturity, dividend or one parameter moved */
+    const km_pulse *pulse; /* for km_should_stop */
+} km_problem;
+
+/* A solve gives each strike several values, such as one a grid or one a batch of paths. Each is a discounted
+   price (of 1, for a binary) or an undiscounted density. Where the spot is traded, the call is the one that
+   obeys put-call parity. */
+typedef struct {
+    int count;
+    km_column value[KM_MAX_REPLICATES];
+} km_replicates;
+
+typedef struct {
+    size_t state_bytes;
+    int (*applies)(const km_diffusion *diffusion);
+    /* Fixes the discretisation for a scenario. Effort counts from 0, and `state` starts as zeros for each
+       expiry, so a solver may keep earlier efforts' work. Returns 0 if the effort is past its budget. */
+    int (*prepare)(void *state, const km_problem *problem, const km_scenario *scenario, int effort);
+    /* Returns 0 if it was stopped, ran out of memory or broke down. `is_base` marks the prepared scenario. */
+    int (*solve)(void *state, const km_problem *problem, const km_scenario *scenario, int is_base,
+                 km_replicates *replicates);
+    /* Makes one value and its error from one strike's replicates, or from any linear combination of several
+       solves' replicates. The value is linear in them. `is_base` is 0 for a combination. */
+    void (*combine)(const void *state, int strike, const double *replicates, int count, int is_base,
+                    double *value, double *error);
+    void (*release)(void *state); /* frees what `state` points to, after each expiry */
+    /* The Greeks' steps, as a share of each input's natural scale: large where a solve is not smooth. */
+    double step;
+    double spot_step;  /* if larger: gamma divides a solve's rounding by its square */
+    int breaks_parity; /* its calls and puts need not agree, whatever the model */
+    int takes_jumps;   /* the others never get a model that has any */
+} km_solver;
+
+extern const km_solver KM_ISA(km_finite_difference), KM_ISA(km_collocation), KM_ISA(km_monte_carlo);
+
+/* A solver calls this every few milliseconds, with the share of the solve that is done. */
+KM_INLINE int km_should_stop(const km_problem *problem, double share)
+{
+    return problem->pulse && problem->pulse->beat(problem->pulse, share);
+}
+
+#endif

@@ -1,0 +1,78 @@
+#include "engines/solvers/grid/mesh.h"
+
+#include "engines/solvers/engine.h"
+
+#define SAMPLES 8
+/* A spot in a quiet part of the grid may drift out of it, so it counts as having this share of the highest
+   volatility. */
+#define LEAST_SHARE 0.01
+
+static void start(const km_diffusion *diffusion, const km_scenario *scenario, km_start *start)
+{
+    (void)diffusion;
+    *start = (km_start){.state = {scenario->spot}, .correlation = {{1}}};
+}
+
+static void evaluate(const km_diffusion *diffusion, const km_scenario *scenario,
+                     const km_coefficients *points)
+{
+    const km_grid *grid = km_grid_of(diffusion);
+    km_grid_place rows = km_grid_rows(grid, points->time);
+    for (int i = 0; points->diffusion[0] && i < points->count; i++)
+        points->diffusion[0][i] = km_grid_vol(grid, rows, points->state[0][i]) + scenario->parameter[0];
+    for (int i = 0; points->drift[0] && i < points->count; i++)
+        points->drift[0][i] = scenario->rate - scenario->dividend;
+    for (int i = 0; points->rate && i < points->count; i++) points->rate[i] = scenario->rate;
+}
+
+double KM_ISA(km_grid_variance)(const km_grid *grid, double spot, double maturity, double shift)
+{
+    double mean = 0, least = LEAST_SHARE * (grid->highest + shift);
+    for (int n = 0; n < SAMPLES; n++) {
+        double vol = km_grid_vol(grid, km_grid_rows(grid, maturity * (n + 0.5) / SAMPLES), spot) + shift;
+        mean += vol * vol / SAMPLES;
+    }
+    return km_max(least * least, mean) * maturity;
+}
+
+static void variance(const km_model *model, km_block *block)
+{
+    for (int row = 0; row < block->rows; row++)
+        block->variance[row] = KM_ISA(km_grid_variance)(km_grid_of(model->diffusion), block->spot[row],
+                                                        block->maturity[row], block->parameter[0][row]);
+}
+
+static void vega_factor(const km_model *model, const km_block *block, double *factor)
+{
+    (void)model;
+    for (int row = 0; row < block->rows; row++) factor[row] = 1;
+}
+
+/* The volatility is bounded, so the spot never nears zero. */
+static void at_zero_strike(km_block *block, int row) { (void)block, (void)row; }
+
+static const km_route routes[] = {
+    {KM_SOLVER_ROUTE(KM_ROUTE_FINITE_DIFFERENCE, KM_ISA(km_grid_solver)), .is_adaptive = 1},
+    {0},
+};
+
+void KM_ISA(km_link_grid)(km_grid *grid)
+{
+    km_custom_model *custom = &grid->custom;
+    km_model *model = &custom->model;
+    for (int i = 0; i < grid->times * grid->spots; i++) grid->highest = km_max(grid->highest, grid->vol[i]);
+    custom->diffusion = (km_diffusion){
+        .states = 1,
+        .diffusion_uses = {(grid->spots > 1) | (grid->times > 1 ? KM_ON_TIME : 0)},
+        .is_positive = {1},
+        .start = start,
+        .evaluate = evaluate,
+        .formulas = &custom->formulas,
+    };
+    model->parameter_count = model->is_local = model->is_numerical = 1;
+    model->diffusion = &custom->diffusion;
+    model->variance = variance;
+    model->vega_factor = vega_factor;
+    model->at_zero_strike = at_zero_strike;
+    model->automatic = model->exact = model->named = routes;
+}

@@ -1,0 +1,27 @@
+/* A surface's integrals as weighted sums: over the nodes of a Gauss-Hermite rule, or over random draws. */
+#ifndef KM_SURFACE_POINTS_H
+#define KM_SURFACE_POINTS_H
+
+#include "engines/solvers/monte_carlo/noise.h"
+#include "models/hermite_surface/slice.h"
+
+/* The settings say which: a rule alone, paths alone (importance sampling), or both (multinomial). */
+typedef struct {
+    km_slice slice;
+    double
+        chance[KM_MOST_HERMITE_NODES + KM_BUNDLE]; /* |q| times the rule's weight, summed up to each node */
+    double sum[KM_BLOCK_ROWS][KM_SAMPLES];
+} km_points_scratch;
+
+km_engine KM_ISA(km_points_engine);
+#define KM_POINTS_ROUTE(route_code)                                                                          \
+    {                                                                                                        \
+        .code = route_code, .run = KM_ISA(km_points_engine), .scratch_bytes = sizeof(km_points_scratch),     \
+        .shares_expiries = km_always                                                                         \
+    }
+
+/* Returns 0 if memory runs out. */
+int KM_ISA(km_sample_surface)(const km_surface *surface, km_surface_point point, const km_settings *settings,
+                              int64_t bundles, double *growth, double *weight);
+
+#endif

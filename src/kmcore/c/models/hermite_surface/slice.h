@@ -1,0 +1,86 @@
+/* One expiry of a surface. With s = sigma sqrt(T), the terminal price is F e^(s z)/g and z has the density
+   q/m. Let z* be the strike's z, and w be 1 for a call and -1 for a put. Every output of a block is
+
+       w (integral of e^(s z) u(z)/g  +  e^k integral of v(z)) / m  +  e^k p(z*)/(m s)
+
+   over the z at which the option pays, for three Hermite sums u, v and p. */
+#ifndef KM_SURFACE_SLICE_H
+#define KM_SURFACE_SLICE_H
+
+#include "math/normal.h"
+#include "models/hermite_surface/surface.h"
+
+#define KM_SURFACE_TILE 32
+
+/* A Hermite sum, with a bound on the rounding of each coefficient. */
+typedef struct {
+    km_modes value, noise;
+} km_wave;
+
+typedef struct {
+    km_wave moment, mass, point; /* u, v and p */
+} km_integrands;
+
+typedef struct {
+    const km_surface *surface;
+    km_surface_point point;
+    int terms;     /* one more than the surface's */
+    int is_sound;  /* the mass and the mean are positive */
+    int has_value; /* if not sound, the paper's formula may still give a number */
+    double s, f;
+    double raw_mass, raw_mean;   /* the integrals of q and of e^(s z - s^2/2) q */
+    double mass, mean, shift;    /* m, m g e^(-s^2/2), and the logarithm of their ratio */
+    double drift;                /* the relative error that normalising brings */
+    km_modes root, inverse_root; /* sqrt(n/2) */
+    km_wave density, by_coefficient[KM_MOST_COEFFICIENTS];
+    km_modes twin_tangents[2][KM_MOST_COEFFICIENTS];
+} km_slice;
+
+/* Readies a slice for any number of expiries. */
+void KM_ISA(km_start_slices)(km_slice *slice, const km_surface *surface);
+void KM_ISA(km_cut_slice)(km_slice *slice, km_surface_point point, int with_tangents);
+void KM_ISA(km_find_integrands)(const km_slice *slice, km_kind kind, int output, km_integrands *parts);
+
+/* The integral of e^(s y) q(y) over y > z is  a e^(s^2/2) N(s - z) + e^(s z) r(z),  for a Hermite sum r.
+   Returns a, and fills r unless it is null. This is the transpose of the recurrence for the h_n's integrals.
+ */
+double KM_ISA(km_integrate_modes)(const km_slice *slice, const double *q, double s, double *r);
+
+/* The derivative of the density by KM_TIME or a parameter, that of s, and those of ln m and ln(m g). */
+typedef struct {
+    km_wave density;
+    double s, log_mass, log_mean, mass_noise, mean_noise;
+} km_tangent;
+
+void KM_ISA(km_find_tangent)(const km_slice *slice, int output, int is_normalized, km_tangent *tangent);
+
+/* sum c_n h_n(z) for a tile of z, which the sums may overwrite. */
+void KM_ISA(km_sum_modes)(const km_slice *slice, const double *modes, const double *z, double *sum);
+
+/* Exact outputs for some rows of the slice's expiry. */
+void KM_ISA(km_price_slice)(const km_slice *slice, km_block *block, int first, int end);
+/* Cuts the slice of a row's expiry. */
+void KM_ISA(km_cut_row_slice)(km_slice *slice, const km_block *block, int row);
+km_engine KM_ISA(km_surface_engine);
+
+/* Past this the Hermite functions are zero, and the normal tails too. */
+#define KM_FARTHEST_Z 1e3
+
+KM_INLINE double km_strike_z(const km_slice *slice, double k)
+{
+    return km_clamp(km_fma(0.5, slice->s, (k + slice->shift) / slice->s), -KM_FARTHEST_Z,
+                    KM_FARTHEST_Z + slice->s);
+}
+
+/* w for the option that the caller asked for. */
+KM_INLINE double km_asked_sign(const km_block *block, int row)
+{
+    return km_fma(2, block->side[row], block->moneyness[row] > 0 ? 1 : -1);
+}
+
+KM_INLINE const km_surface *km_surface_of(const km_model *model)
+{
+    return model->is_lognormal ? 0 : &((const km_surface_model *)model)->surface;
+}
+
+#endif

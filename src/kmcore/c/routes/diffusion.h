@@ -1,0 +1,27 @@
+/* The routes of any model that is known as a diffusion. */
+#ifndef KM_ROUTES_H
+#define KM_ROUTES_H
+
+#include "program/formulas.h"
+
+extern const km_route KM_ISA(km_diffusion_automatic)[], KM_ISA(km_diffusion_exact)[];
+
+/* The methods that any such model can be asked for by name. */
+const km_route *KM_ISA(km_named_routes)(const km_diffusion *diffusion);
+
+/* The fields of a km_model that has no exact route of its own, besides its lists of routes. */
+#define KM_NUMERICAL_MODEL                                                                                   \
+    .is_numerical = 1, .variance = KM_ISA(km_formula_variance), .vega_factor = KM_ISA(km_formula_vega_factor)
+
+/* A user's model. Its owner fills in the data, and km_link_model the pointers between the parts. */
+typedef struct {
+    km_model model;
+    km_diffusion diffusion;
+    km_formulas formulas;
+    km_series kristensen_mele, yang; /* the second has no steps if the method does not apply */
+    int series_cells;
+} km_custom_model;
+
+void KM_ISA(km_link_model)(km_custom_model *custom);
+
+#endif

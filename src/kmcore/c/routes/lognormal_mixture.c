@@ -1,0 +1,133 @@
+#include <stdlib.h>
+#include <string.h>
+
+#include "core/alignment.h"
+#include "engines/fourier/mixture/parts.h"
+#include "program/formulas.h"
+#include "routes/jumps.h"
+#include "routes/reduction.h"
+
+/* The exact routes gain digits cheaply, and implied volatilities in the wings need them. */
+#define TIGHTENING 1e-3
+#define FARTHEST_STRIKE 690.0
+
+extern const km_model KM_ISA(km_merton), KM_ISA(km_kou);
+
+static const km_model *reduced_model(const km_model *model)
+{
+    return model->diffusion->jump_law == KM_NORMAL_JUMPS ? &KM_ISA(km_merton) : &KM_ISA(km_kou);
+}
+
+int KM_ISA(km_lognormal_mixture_applies)(const km_model *model, const km_route *route,
+                                         const km_settings *settings, const km_request *request)
+{
+    (void)settings, (void)request;
+    const km_diffusion *diffusion = model->diffusion;
+    for (int stage = 0; stage <= route->order; stage++)
+        if (!reduced_model(model)->exact[stage].code) return 0;
+    return diffusion->states == 1 && !diffusion->is_self_exciting &&
+           !((diffusion->drift_uses[0] | diffusion->diffusion_uses[0] | diffusion->rate_uses) & 1);
+}
+
+/* What turns a value of the reduced model into the block's, whose forward and discount are the caller's. */
+static double unit_of(const km_reduction *reduced, km_kind kind)
+{
+    return km_exp(reduced->number[KM_LOG_GROWTH] -
+                  (kind == KM_DENSITY ? 0 : reduced->number[KM_LOG_DISCOUNT]));
+}
+
+static void pose_expiry(const km_model *model, const km_block *block, int e, km_reduction *reduced,
+                        km_block *inner)
+{
+    static const km_reduction harmless = {{0.2, 0, 0, 2, 2}, INFINITY};
+    km_scenario scenario = KM_ISA(km_scenario_of)(model, block, block->first[e]);
+    *reduced = KM_ISA(km_reduce)(model->diffusion, &scenario);
+    if (!(reduced->error < 1 && fabs(reduced->number[KM_LOG_GROWTH]) < 100)) *reduced = harmless;
+    double growth = reduced->number[KM_LOG_GROWTH],
+           share = TIGHTENING / unit_of(reduced, block->request.kind);
+    for (int row = block->first[e]; row < block->first[e + 1]; row++) {
+        double k = km_clamp(block->moneyness[row] - growth, -FARTHEST_STRIKE, FARTHEST_STRIKE);
+        inner->spot[row] = 1, inner->maturity[row] = scenario.maturity;
+        inner->carry[row] = inner->rate[row] = 0;
+        inner->moneyness[row] = k;
+        inner->strike[row] = inner->strike_ratio[row] = growth ? km_exp(k) : block->strike_ratio[row];
+        inner->side[row] =
+            km_has_own_forward(model) ? block->side[row] + (block->moneyness[row] > 0) - (k > 0) : 0;
+        inner->tolerance[row] = share * block->tolerance[row];
+        for (int p = 0; p < KM_LOG_GROWTH; p++) inner->parameter[p][row] = reduced->number[p];
+    }
+}
+
+/* The chain rule, for the maturity, the carry or a parameter. */
+static void chain(const km_model *model, km_block *block, int e, const km_reduction *reduced,
+                  const km_block *inner, int output)
+{
+    km_scenario scenario = KM_ISA(km_scenario_of)(model, block, block->first[e]);
+    km_reduction slope = KM_ISA(km_reduction_slope)(model, &scenario, reduced, output);
+    slope.number[KM_LOG_DISCOUNT] *= -1;
+    for (int row = block->first[e]; row < block->first[e + 1]; row++) {
+        double value = output == KM_TIME ? inner->value[KM_TIME][row] : 0;
+        double error = output == KM_TIME ? inner->error[KM_TIME][row] : 0;
+        for (int n = 0; n < KM_REDUCED; n++) {
+            if (slope.number[n] == 0) continue;
+            int by = n == KM_LOG_GROWTH ? KM_DELTA : n == KM_LOG_DISCOUNT ? KM_VALUE : KM_PARAMETER + n;
+            value += slope.number[n] * inner->value[by][row];
+            error +=
+                fabs(slope.number[n]) * (inner->error[by][row] + slope.error * fabs(inner->value[by][row]));
+        }
+        block->value[output][row] = value;
+        block->error[output][row] = slope.error < INFINITY ? error : INFINITY;
+        block->greek_error[row] = km_max(block->greek_error[row], slope.error);
+    }
+}
+
+static void take_expiry(const km_model *model, km_block *block, int e, const km_reduction *reduced,
+                        const km_block *inner)
+{
+    int first = block->first[e], end = block->first[e + 1];
+    km_kind kind = block->request.kind;
+    double unit = unit_of(reduced, kind), own_forward = km_has_own_forward(model);
+    for (int row = first; km_wants_greeks(&block->request) && row < end; row++)
+        block->greek_error[row] = inner->greek_error[row];
+    for (int output = 0; output < KM_BASE_VARIANCE; output++) {
+        if (!km_wants(&block->request, output)) continue;
+        if (output > KM_GAMMA) chain(model, block, e, reduced, inner, output);
+        const km_block *from = output > KM_GAMMA ? block : inner;
+        for (int row = first; row < end; row++) {
+            double value = unit * from->value[output][row], ratio = block->strike_ratio[row];
+            double parity = own_forward * block->side[row] * km_parity(kind, output, ratio);
+            block->value[output][row] = value - parity;
+            block->error[output][row] = unit * from->error[output][row] + 4 * KM_EPSILON * fabs(parity) +
+                                        reduced->error * (fabs(value) + unit * km_min(1, ratio));
+        }
+    }
+}
+
+void KM_ISA(km_lognormal_mixture)(const km_model *model, const km_route *route, const km_settings *settings,
+                                  km_block *block, void *scratch)
+{
+    const km_model *exact = reduced_model(model);
+    const km_route *stage = &exact->exact[route->order];
+    km_block *inner = scratch;
+    km_reduction reduced[KM_BLOCK_ROWS];
+    inner->request = block->request;
+    inner->request.greek_tolerance *= 0.1; /* several derivatives may add up to one */
+    if (block->request.wanted >> KM_TIME)
+        inner->request.wanted = KM_BIT(KM_PARAMETER + exact->parameter_count) - 1 - KM_BIT(KM_CARRY);
+    inner->rows = block->rows, inner->expiries = block->expiries;
+    memcpy(inner->first, block->first, (block->expiries + 1) * sizeof(int));
+    for (int e = 0; e < block->expiries; e++) pose_expiry(model, block, e, &reduced[e], inner);
+    exact->variance(exact, inner);
+    for (int row = 0; row < inner->rows; row++)
+        inner->variance[row] = km_max(KM_LEAST_VARIANCE, inner->variance[row]);
+
+    char *memory = !stage->suits || stage->suits(inner) ? malloc(stage->scratch_bytes + KM_CACHE_LINE) : 0;
+    if (!memory) {
+        km_decline_block(block);
+        return;
+    }
+    stage->run(exact, stage, settings, inner, km_cache_aligned(memory));
+    free(memory);
+    if (km_has_own_forward(model)) KM_ISA(km_add_parity)(inner);
+    for (int e = 0; e < block->expiries; e++) take_expiry(model, block, e, &reduced[e], inner);
+}

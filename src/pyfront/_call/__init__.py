@@ -1,0 +1,1 @@
+"""What every call into the core shares: arrays, labels, threads, warnings and Dask."""

@@ -1,0 +1,1 @@
+"""Reading and pricing a book of options."""

@@ -1,0 +1,286 @@
+"""Turn a batch of text into the arrays that the library prices, flagging the rows that cannot be read."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from pyfront import year_fraction
+from pyfront.books import fields
+from pyfront.books.book_files import BookTable
+from pyfront.books.catalogue import ModelClass, find_model, inapplicable, parameter_names
+from pyfront.books.columns import Source, is_book_heading
+from pyfront.books.flags import Flags
+from pyfront.books.layout import Layout
+from pyfront.books.notes import fit_warnings
+from pyfront.books.row_shapes import RowShapes
+from pyfront.cli.price_options import Options
+from pyfront.models import Model
+from pyfront.tables import Batch, Column, TableError, fold, quoted
+from pyfront.tables.batch import Indices
+from pyfront.tables.dates import is_date
+from pyfront.tables.header import is_header
+from pyfront.tables.numbers import YEARS, is_number
+
+Floats = NDArray[np.float64]
+
+# Beyond this a "maturity" is a date written as a number, such as 46465 or 20270319.
+_LONGEST_MATURITY = 1000
+_TENORS = {unit: divisor for unit, divisor in YEARS.items() if unit}
+# Sizes that are legal, but more often mean that the unit is wrong.
+_PLAUSIBLE = {"rate": 1.0, "dividend": 1.0, "volatility": 5.0, "maturity": 60.0}
+_BLANK, _UNKNOWN = -1, -2
+
+
+@dataclass(frozen=True)
+class ModelRows:
+    model: Callable[..., Model]
+    rows: Indices
+    parameters: dict[str, Floats]  # one value for each of `rows`
+
+
+@dataclass(frozen=True)
+class Contracts:
+    """One batch, ready to price. The groups hold only the rows that are not flagged."""
+
+    numbers: dict[str, Floats]  # spot, strike, maturity, rate and dividend
+    payoffs: NDArray[np.int8]  # positions in `fields.PAYOFFS`
+    groups: list[ModelRows]
+    flags: Flags
+    warnings: dict[str, str]  # by topic
+
+
+class Book:
+    def __init__(self, table: BookTable, layout: Layout, options: Options) -> None:
+        self.layout, self.options = layout, options
+        self.fit_warnings = dict(fit_warnings(layout))
+        sources = layout.sources.values()
+        dated = (fields.MATURITY, fields.EXPIRY, fields.VALUATION_DATE)
+        self.values = table.value_reader(
+            [source.index for source in sources if source.field.units],
+            [source.index for source in sources if source.field in dated],
+            options,
+        )
+        self.own_headings = table.own.headings
+        stored = [source for source in sources if source.index < len(self.own_headings)]
+        needed = [source.index for source in stored if source.field in fields.BOOK_FIELDS]
+        optional = {source.index for source in stored} - set(needed)
+        # Only in text can cells shift, or a second table follow.
+        self.shapes = RowShapes(table.own, needed, optional) if table.schema is None else None
+
+    def read(self, batch: Batch) -> Contracts:
+        return _BatchReader(self, batch).contracts()
+
+
+class _BatchReader:
+    def __init__(self, book: Book, batch: Batch) -> None:
+        self._book, self._batch = book, batch
+        self._sources, self._options = book.layout.sources, book.options
+        self._flags = Flags(len(batch))
+        self._all = np.arange(len(batch))
+        self._warnings: dict[str, str] = {}
+
+    def contracts(self) -> Contracts:
+        if self._book.shapes:
+            self._book.shapes.check(self._batch, self._flags)
+        self._check_exercise()
+        numbers = {
+            "spot": self._contract_numbers(fields.SPOT),
+            "strike": self._contract_numbers(fields.STRIKE),
+            "maturity": self._maturities(),
+            "rate": self._contract_numbers(fields.RATE),
+            "dividend": self._contract_numbers(fields.DIVIDEND),
+        }
+        for name in ("maturity", "rate", "dividend"):
+            self._doubt(name, name, numbers[name], self._all)
+        payoffs = self._payoffs()
+        if fit := self._options.fit:
+            self._warnings |= self._book.fit_warnings | fit.complete(numbers, self._flags.clear)
+            groups = [ModelRows(fit, self._all[self._flags.clear], {})]
+        else:
+            groups = [self._model_rows(model, rows) for model, rows in self._models()]
+        self._refuse_second_header()
+        groups = [group for group in groups if len(group.rows)]
+        return Contracts(numbers, payoffs, groups, self._flags, self._warnings)
+
+    def _column(self, source: Source, rows: Indices) -> Column:
+        column = self._batch.column(source.index).take(rows)
+        for index in source.copies:
+            copy = self._batch.column(index).take(rows)
+            if copy.cells != column.cells:
+                differ = [a.strip() != b.strip() for a, b in zip(column.cells, copy.cells, strict=True)]
+                self._flags.add(
+                    rows[np.array(differ)],
+                    "CONFLICTING_COLUMNS",
+                    f"the {column.heading} columns differ; choose with --column {source.field.name}=NUMBER",
+                )
+        return column
+
+    def _flag_cells(self, source: Source, rows: Indices, status: str, problem: str) -> None:
+        if len(rows):
+            column = self._batch.column(source.index).take(rows)
+            details = column.map(lambda cell: f"{column.heading} {quoted(cell)} {problem}", object)
+            self._flags.add(rows, status, dict(zip(rows.tolist(), details, strict=True)).__getitem__)
+
+    def _fill(self, name: str, source: Source, blank: Indices, status: str, option: str) -> Any:
+        """The option's value for these blank cells. Without one they are flagged, not given a default."""
+        if name not in self._options.fills:
+            heading = self._batch.column(source.index).heading
+            self._flags.add(blank, status, f"{heading} is blank; fill it in or pass {option}")
+        return self._options.fills.get(name, np.nan)
+
+    def _numbers(self, name: str, source: Source, rows: Indices, status: str, option: str) -> Floats:
+        column = self._column(source, rows)
+        parsed = self._book.values.numbers(column, source.units)
+        if len(bad := np.flatnonzero(parsed.unreadable)):
+            wrong_unit = column.take(bad).map(is_number, bool)
+            self._flag_cells(source, rows[bad[wrong_unit]], status, f"is not {source.field.wanted}")
+            self._flag_cells(source, rows[bad], status, "is not a number")
+        parsed.values[parsed.blank] = self._fill(name, source, rows[parsed.blank], status, option)
+        return parsed.values
+
+    def _contract_numbers(self, field: fields.Field) -> Floats:
+        name = field.name
+        if source := self._sources.get(name):
+            return self._numbers(name, source, self._all, f"INVALID_{name.upper()}", f"--{name}")
+        return np.full(len(self._all), self._options.fills.get(name, field.default), np.float64)
+
+    def _maturities(self) -> Floats:
+        sources = [self._sources[name] for name in ("maturity", "expiry") if name in self._sources]
+        if not sources:
+            return self._contract_numbers(fields.MATURITY)
+        years, rows = np.full(len(self._all), np.nan), self._all
+        for source in sources:
+            rows = self._read_times(source, rows, years)
+        years[rows] = self._fill("maturity", sources[0], rows, "INVALID_MATURITY", "--maturity")
+        return years
+
+    def _read_times(self, source: Source, rows: Indices, years: Floats) -> Indices:
+        """Fill in `years` from a column of lengths of time or of dates. Returns the rows left blank."""
+        column = self._column(source, rows)
+        lengths = self._book.values.numbers(column, source.units if source.field.units else _TENORS)
+        years[rows] = lengths.values
+        others = np.flatnonzero(lengths.unreadable | (lengths.values > _LONGEST_MATURITY))
+        if len(others):
+            years[rows[others]] = self._years_to_dates(source, column.take(others), rows[others])
+        return rows[lengths.blank]
+
+    def _years_to_dates(self, source: Source, column: Column, rows: Indices) -> Floats:
+        status = "INVALID_MATURITY"
+        years = np.full(len(rows), np.nan)
+        problem = f"is neither a date nor a length of time up to {_LONGEST_MATURITY} years"
+        start = self._valuation_dates(rows)
+        if start is None:
+            self._flag_cells(source, rows[column.map(is_date, bool)], status, "is a date; pass --date")
+            self._flag_cells(source, rows, status, problem)
+            return years
+        end = self._book.values.dates(column)
+        self._flag_cells(source, rows[end.unreadable], status, problem)
+        known = self._flags.clear[rows]
+        if known.any():
+            years[known] = year_fraction(start[known], end.values[known])
+        self._flag_cells(source, rows[years < 0], status, "is before the valuation date")
+        return years
+
+    def _valuation_dates(self, rows: Indices) -> NDArray[np.datetime64] | None:
+        if source := self._sources.get(fields.VALUATION_DATE.name):
+            dates = self._book.values.dates(self._column(source, rows))
+            self._flag_cells(
+                source, rows[dates.blank | dates.unreadable], "INVALID_MATURITY", "is not a date"
+            )
+            return dates.values
+        date = self._options.date
+        return None if date is None else np.full(len(rows), np.datetime64(date, "s"))
+
+    def _check_exercise(self) -> None:
+        if source := self._sources.get("exercise"):
+            column = self._column(source, self._all)
+            other = column.map(
+                lambda cell: bool(cell.strip()) and fold(cell) not in fields.EUROPEAN_WORDS, bool
+            )
+            self._flag_cells(source, self._all[other], "INVALID_EXERCISE", "is not European")
+
+    def _choices(self, source: Source, find: Callable[[str], int]) -> NDArray[np.int8]:
+        column = self._column(source, self._all)
+        return column.map(lambda cell: find(cell) if cell.strip() else _BLANK, np.int8)
+
+    def _payoffs(self) -> NDArray[np.int8]:
+        given = fields.PAYOFFS.index(str(self._options.fills.get("payoff", fields.PAYOFF.default)))
+        if (source := self._sources.get("payoff")) is None:
+            return np.full(len(self._all), given, np.int8)
+        positions = {word: fields.PAYOFFS.index(name) for word, name in fields.PAYOFF_WORDS.items()}
+        codes = self._choices(source, lambda cell: positions.get(fold(cell), _UNKNOWN))
+        status = "INVALID_PAYOFF"
+        self._flag_cells(
+            source, self._all[codes == _UNKNOWN], status, f"is not {' or '.join(fields.PAYOFFS)}"
+        )
+        self._fill("payoff", source, self._all[codes == _BLANK], status, "--payoff")
+        codes[codes < 0] = given
+        return codes
+
+    def _models(self) -> list[tuple[ModelClass, Indices]]:
+        models, given = self._book.layout.models, self._options.model
+        if (source := self._sources.get("model")) is None:
+            return [(models[0], self._all)]
+        codes = self._choices(source, lambda cell: models.index(m) if (m := find_model(cell)) else _UNKNOWN)
+        names = " or ".join(model.__name__ for model in models)
+        self._flag_cells(source, self._all[codes == _UNKNOWN], "INVALID_MODEL", f"is not {names}")
+        if given:
+            codes[codes == _BLANK] = models.index(given)
+        else:
+            self._fill("model", source, self._all[codes == _BLANK], "INVALID_MODEL", "--model")
+        return [(models[code], self._all[codes == code]) for code in np.unique(codes[codes >= 0]).tolist()]
+
+    def _model_rows(self, model: ModelClass, rows: Indices) -> ModelRows:
+        if reason := inapplicable(self._options.method, model):
+            self._flags.add(rows, "INVALID_METHOD", reason)
+        if lacking := self._book.layout.lacking(model):
+            detail = f"{model.__name__} needs {', '.join(lacking)}; add a column or pass --param"
+            self._flags.add(rows, "INVALID_PARAMETER", detail)
+        rows = rows[self._flags.clear[rows]]
+        if not len(rows):
+            return ModelRows(model, rows, {})
+        parameters = {name: self._parameter(model, name, rows) for name in parameter_names([model])}
+        clear = self._flags.clear[rows]
+        return ModelRows(model, rows[clear], {name: values[clear] for name, values in parameters.items()})
+
+    def _parameter(self, model: ModelClass, name: str, rows: Indices) -> Floats:
+        status = "INVALID_PARAMETER"
+        if source := self._book.layout.parameter_source(model, name):
+            values = self._numbers(name, source, rows, status, f"--param {name}=VALUE")
+        else:
+            values = np.full(len(rows), self._options.fills[name], np.float64)
+        limits = next(parameter for parameter in model.parameters if parameter.name == name)
+        self._flags.add(
+            rows[(values < limits.low) | (values > limits.high)],
+            status,
+            lambda row: f"{name} {values[rows.searchsorted(row)]} is outside {limits.allowed()}",
+        )
+        if len(model.parameters) == 1:
+            self._doubt(name, "volatility", values, rows)
+        return values
+
+    def _doubt(self, name: str, kind: str, values: Floats, rows: Indices) -> None:
+        large = np.flatnonzero((np.abs(values) >= _PLAUSIBLE[kind]) & self._flags.clear[rows])
+        if len(large):
+            value, line = values[large[0]], self._batch.lines[rows[large[0]]]
+            if kind == "maturity":
+                reading = f"{value:g} years; for days write {value:g}d, or head the column '{name} (days)'"
+            else:
+                reading = f"{100 * value:g}%; for percent write {value:g}%, or head the column '{name} (%)'"
+            self._warnings.setdefault(
+                name, f"{self._batch.row_word} {line}: {name} {value:g} is read as {reading}"
+            )
+
+    def _refuse_second_header(self) -> None:
+        """Below a different header, as when two files are joined, every number would be misread."""
+        if not (self._flags.causes and self._book.shapes):
+            return
+        headings = list(map(fold, self._book.own_headings))
+        for row in self._flags.causes:
+            cells = self._batch.row(row)
+            if is_header(cells, is_book_heading) and list(map(fold, cells[: len(headings)])) != headings:
+                line = self._batch.lines[row]
+                raise TableError(f"line {line} is a second, different header; price each table by itself")

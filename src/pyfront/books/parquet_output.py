@@ -1,0 +1,94 @@
+"""Priced batches as Parquet: the book's columns in their own types, and then the results."""
+
+import json
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager
+from typing import IO, Any
+
+import pyarrow as pa
+
+from pyfront.books.outputs import Output, Shape, Write, column_keys
+from pyfront.books.pricing import NAMED_COLUMNS, Priced
+from pyfront.tables import Batch, TableError
+from pyfront.tables.column_types import as_type, common_type
+from pyfront.tables.parquet_writer import ParquetWriter
+
+# Spark would trust its own copy of the old schema, and show none of the new columns.
+_STALE_METADATA = b"org.apache.spark.sql.parquet.row.metadata"
+
+
+class ParquetOutput(Output):
+    def __init__(self, shapes: Sequence[Shape]) -> None:
+        super().__init__(shapes)
+        by_file = [dict(zip(column_keys(shape.headings), shape.schema, strict=True)) for shape in shapes]
+        names = _distinct(self.kept, self.added)
+        fields = [
+            _common_field([own.get(key) for own in by_file]).with_name(name)
+            for key, name in zip(self.keys, names, strict=True)
+        ]
+        fields += [
+            pa.field(name, pa.string() if name in NAMED_COLUMNS else pa.float64()) for name in self.added
+        ]
+        renamed = {old: new for (old, count), new in zip(self.keys, names, strict=True) if not count}
+        alike = all(shape.schema.equals(shapes[0].schema) for shape in shapes)
+        self._schema = pa.schema(fields, _metadata(shapes[0].schema.metadata, renamed) if alike else None)
+
+    def encode(self, headings: Sequence[str], batch: Batch, priced: Priced) -> Any:
+        kinds = self._schema.types
+        try:
+            arrays = [
+                None if cells is None else as_type(cells, kind)
+                for cells, kind in zip(self._arranged(headings, batch), kinds, strict=False)
+            ]
+        except pa.ArrowException as error:
+            raise TableError(f"a column does not fit the type that it has in other files: {error}") from None
+        added = {name: pa.array(values, from_pandas=True) for name, values in priced.numbers.items()}
+        added |= {name: pa.array(texts.names).take(texts.codes) for name, texts in priced.names.items()}
+        arrays += map(added.get, self.added)
+        filled = [
+            pa.nulls(len(batch), kind) if array is None else array
+            for array, kind in zip(arrays, kinds, strict=True)
+        ]
+        return pa.Table.from_arrays(filled, schema=self._schema)
+
+    @contextmanager
+    def open(self, file: IO[bytes]) -> Iterator[Write]:
+        with ParquetWriter(file, self._schema) as writer:
+            yield writer.write
+
+
+def _common_field(fields: Sequence[Any]) -> Any:
+    """One column's field in each file, or None where a file lacks it."""
+    present = [field for field in fields if field is not None]
+    is_nullable = len(present) < len(fields) or any(field.nullable for field in present)
+    return present[0].with_type(common_type([field.type for field in present])).with_nullable(is_nullable)
+
+
+def _distinct(headings: Sequence[str], added: Sequence[str]) -> list[str]:
+    """Readers of Parquet refuse two columns of one name, so later ones are numbered."""
+    taken, names = {*headings, *added}, []
+    for heading, count in column_keys(headings):
+        name = heading
+        while count and name in taken:
+            count += 1
+            name = f"{heading}_{count}"
+        taken.add(name)
+        names.append(name)
+    return names
+
+
+def _metadata(metadata: Mapping[bytes, bytes] | None, renamed: Mapping[str, str]) -> dict[bytes, bytes]:
+    """The book's own, with pandas's record of the columns following them to their new names."""
+    kept = {key: value for key, value in (metadata or {}).items() if key != _STALE_METADATA}
+    try:
+        record = json.loads(kept.pop(b"pandas"))
+        for column in record["columns"]:
+            if (new := renamed.get(column["field_name"], column["field_name"])) != column["field_name"]:
+                column["name"] = column["field_name"] = new
+        record["index_columns"] = [
+            renamed.get(index, index) if isinstance(index, str) else index
+            for index in record["index_columns"]
+        ]
+    except (KeyError, TypeError, ValueError):
+        return kept
+    return kept | {b"pandas": json.dumps(record).encode()}

@@ -1,0 +1,112 @@
+"""Price files in this process. A cluster overrides where the batches and the files are priced."""
+
+import pickle
+import sys
+import tempfile
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from contextlib import contextmanager
+from dataclasses import dataclass
+from pathlib import Path
+from typing import IO
+
+from pyfront.books.book_files import BookFile, BookTable, open_book
+from pyfront.books.outputs import Output, Write, make_output
+from pyfront.books.plan import Piece, Plan
+from pyfront.books.pricing import RESULT_COLUMNS
+from pyfront.cli.errors import UsageError
+from pyfront.cli.price_options import Options
+from pyfront.cli.report import Tally, describe
+from pyfront.tables import Batch, TableError, replace_atomically
+
+# Told the share of a file that is read, and its rows so far.
+Progress = Callable[[float, int], None]
+# What is wrong with one file, and need not stop the others.
+FILE_ERRORS = (TableError, UsageError, OSError)
+
+
+@dataclass(frozen=True)
+class Job:
+    """One file into one file."""
+
+    book: BookFile
+    target: str | None  # None for standard output
+    format: str
+    options: Options
+
+
+@contextmanager
+def open_target(path: str | None) -> Iterator[IO[bytes]]:
+    if path is None:
+        yield sys.stdout.buffer
+        sys.stdout.buffer.flush()
+    else:
+        with replace_atomically(path) as file:
+            yield file
+
+
+def no_progress(share: float, rows: int) -> None:
+    pass
+
+
+class Runner:
+    def pieces(self, plan: Plan, output: Output, batches: Iterable[Batch]) -> Iterator[Piece]:
+        """Each batch priced, in order."""
+        return (plan.price(batch, output) for batch in batches)
+
+    def outcomes(self, jobs: Sequence[Job], progress: Progress) -> Iterator[Tally | str]:
+        """For each job in order, its tally or why it failed."""
+        return (self.attempt(job, progress) for job in jobs)
+
+    def attempt(self, job: Job, progress: Progress) -> Tally | str:
+        assert job.target is not None
+        try:
+            Path(job.target).parent.mkdir(parents=True, exist_ok=True)
+            return self.run(job, progress)
+        except FILE_ERRORS as error:
+            return describe(error, job.book.path)
+
+    def run(self, job: Job, progress: Progress) -> Tally:
+        # The book closes first, since Windows cannot replace a file that is open.
+        with open_target(job.target) as file, open_book(job.book, job.options) as table:
+            plan = Plan(table, job.options, writes_keys=False)
+            output = make_output(job.format, [plan.shape(job.format)])
+            with output.open(file) as write:
+                return self._stream(table, plan, output, write, progress)
+
+    def append_all(
+        self, books: Sequence[BookFile], options: Options, output: Output, write: Write, progress: Progress
+    ) -> Iterator[Tally | str]:
+        """Add each file to one output, in order: all of its rows, or none and why."""
+        return (self.append(book, options, output, write, progress) for book in books)
+
+    def append(
+        self, book: BookFile, options: Options, output: Output, write: Write, progress: Progress
+    ) -> Tally | str:
+        # The parts wait on disk until the last is priced.
+        with tempfile.TemporaryFile() as spool:
+            outcome = self.parts(book, options, output, lambda part: pickle.dump(part, spool), progress)
+            end = 0 if isinstance(outcome, str) else spool.tell()
+            spool.seek(0)
+            while spool.tell() < end:
+                write(pickle.load(spool))
+        return outcome
+
+    def parts(
+        self, book: BookFile, options: Options, output: Output, keep: Write, progress: Progress
+    ) -> Tally | str:
+        try:
+            with open_book(book, options) as table:
+                return self._stream(table, Plan(table, options), output, keep, progress)
+        except FILE_ERRORS as error:
+            return describe(error, book.path)
+
+    def _stream(
+        self, table: BookTable, plan: Plan, output: Output, write: Write, progress: Progress
+    ) -> Tally:
+        total = Tally(notes=list(plan.notes), is_repeat=set(RESULT_COLUMNS) <= set(table.headings))
+        for part, tally in self.pieces(
+            plan, output, table.batches(lambda share: progress(share, total.rows))
+        ):
+            write(part)
+            total.add(tally)
+        return total
