@@ -67,7 +67,7 @@ MODELS: dict[str, Any] = {
 RATE_MODELS: dict[str, Any] = {
     "Vasicek": km.Vasicek(0.03, 0.5, 0.04, 0.01),
     "CIR": km.CIR(0.05, 0.12, 0.08, 0.1),
-    "ShortRate": km.ShortRate("r0", "k*(0.05 - r)", "0.3*r", {"r0": 0.04, "k": 0.5}),
+    "ShortRate": km.ShortRate(0.04, "k*(0.05 - r)", "0.3*r", {"k": 0.5}),
 }
 METHODS: dict[str, km.Method] = {
     "Auto": km.Auto(),
