@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 
 from kmcore import _core
 from pyfront._call.arrays import Numbers, as_numbers, is_instance_of
-from pyfront._call.progress import Progress
+from pyfront._call.progress import progress_bar
 from pyfront._call.threads import SharedWork
 from pyfront.methods import MOST_STEPS
 from pyfront.models import Model, QuadraticVol
@@ -77,11 +77,11 @@ def _above_lower_bound(spot: float, sigma: float, lower: float, upper: float) ->
 
 
 def _fill(simulation: _core.Simulation, paths: int) -> None:
-    with Progress("simulating", paths) as progress:
+    with progress_bar("simulating", paths) as show:
 
         def run_rows(start: int, stop: int) -> None:
             simulation.run(start, stop)
-            progress.update(min(stop, paths))
+            show(min(stop, paths))
 
         SharedWork(run_rows, paths, BUNDLE).run()
 

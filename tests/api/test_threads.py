@@ -1,5 +1,6 @@
 """Threads change no bit, and calls are safe side by side and after a fork."""
 
+import contextlib
 import multiprocessing
 import os
 import subprocess
@@ -150,11 +151,11 @@ def test_a_call_that_needs_no_solver_starts_no_thread(started):
 
 
 def test_an_interruption_stops_the_threads_that_share_blocks(monkeypatch, started):
-    def interrupt(progress, row):
+    def interrupt(row):
         if started and threading.current_thread() is threading.main_thread():
             raise KeyboardInterrupt
 
-    monkeypatch.setattr(threads_module.Progress, "update", interrupt)
+    monkeypatch.setattr(threads_module, "progress_bar", lambda *_: contextlib.nullcontext(interrupt))
     km.set_threads(3)
     with pytest.raises(KeyboardInterrupt):
         km.price(SABR, 100, 100, np.linspace(1, 5, 5000), method=km.FiniteDifference(1e-7))

@@ -10,7 +10,7 @@ from time import perf_counter
 from types import FrameType
 
 from kmcore._core import UNGROUPED_ROWS, WINDOW_ROWS, Job
-from pyfront._call.progress import Progress
+from pyfront._call.progress import progress_bar
 
 MOST_THREADS = 1024
 # Parts grow until they take this long: short enough for Ctrl-C, long enough to seldom need the GIL.
@@ -161,8 +161,13 @@ def _run_slow(job: Job) -> None:
     threads = get_threads()
     has_few_windows = job.rows < threads * WINDOW_ROWS
     crew = SharedBlocks(job, threads) if has_few_windows else SharedWork(job.run, job.rows, WINDOW_ROWS)
-    with Progress("pricing", job.rows) as progress:
-        job.watch(lambda row: progress.update(row) or crew.should_stop())
+    with progress_bar("pricing", job.rows) as show:
+
+        def report(row: int) -> bool:
+            show(row)
+            return crew.should_stop()
+
+        job.watch(report)
         crew.run()
     job.release()  # not after a failure: a second Ctrl-C may have left a helper running
 
