@@ -15,8 +15,8 @@ from pyfront.books.columns import Source, is_book_heading
 from pyfront.books.flags import Flags
 from pyfront.books.layout import Layout
 from pyfront.books.notes import fit_warnings
+from pyfront.books.options import Options
 from pyfront.books.row_shapes import RowShapes
-from pyfront.cli.price_options import Options
 from pyfront.models import Model
 from pyfront.tables import Batch, Column, TableError, fold, quoted
 from pyfront.tables.batch import Indices

@@ -11,10 +11,12 @@ from typing import Any
 
 from pyfront._call.threads import get_threads
 from pyfront.books.columns import is_book_heading
-from pyfront.cli.errors import UsageError
-from pyfront.cli.price_options import FORMATS, Options
+from pyfront.books.errors import UsageError
+from pyfront.books.options import Options
 from pyfront.tables import Batch, Table, TableError, ValueReader, fold
 from pyfront.tables.source import PARQUET_START, open_source
+
+FORMATS = {".csv": "csv", ".tsv": "tsv", ".parquet": "parquet", ".parq": "parquet", ".pq": "parquet"}
 
 
 class FileOutOfReach(Exception):

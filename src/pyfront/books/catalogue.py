@@ -6,7 +6,7 @@ import re
 from collections.abc import Iterable, Mapping
 from typing import TypeVar
 
-from pyfront.cli.errors import UsageError
+from pyfront.books.errors import UsageError
 from pyfront.methods import METHODS, Method
 from pyfront.models import MODELS, Model
 from pyfront.tables import fold, quoted, words

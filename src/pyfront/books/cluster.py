@@ -24,12 +24,12 @@ from kmcore._core import WINDOW_ROWS
 from pyfront.books import tasks
 from pyfront.books.book_files import BookFile, FileOutOfReach
 from pyfront.books.connection import first_line
+from pyfront.books.errors import ClusterError, describe
+from pyfront.books.options import Options
 from pyfront.books.outputs import Output, Write
 from pyfront.books.plan import Piece, Plan
 from pyfront.books.runner import FILE_ERRORS, Job, Progress, Runner
-from pyfront.cli.errors import ClusterError
-from pyfront.cli.price_options import Options
-from pyfront.cli.report import Tally, describe
+from pyfront.books.tally import Tally
 from pyfront.tables import Batch
 from pyfront.tables.atomic import move_into_place
 
@@ -82,11 +82,11 @@ class Cluster(Runner):
                 count += 1
                 yield part
 
-    def outcomes(self, jobs: Sequence[Job], progress: Progress) -> Iterator[Tally | str]:
+    def outcomes(self, jobs: Sequence[Job], home: str, progress: Progress) -> Iterator[Tally | str]:
         sizes = [_size(job.book.path) for job in jobs]
         threads = max(1, self._count_threads())
         largest = max(_SMALL_BYTES, min(_LARGEST_SHARE * sum(sizes) / threads, sum(sizes) / 2))
-        with _drafts_folder(jobs[0].options.output) as drafts:
+        with _drafts_folder(home) as drafts:
             futures = deque(
                 self._submit(tasks.price_file, job, size, drafts) if size <= largest else None
                 for job, size in zip(jobs, sizes, strict=True)
@@ -186,9 +186,8 @@ def _size(path: str) -> int:
 
 
 @contextmanager
-def _drafts_folder(home: str | None) -> Iterator[str]:
+def _drafts_folder(home: str) -> Iterator[str]:
     """A hidden folder among the outputs. It goes at the end, with the drafts of any worker that died."""
-    assert home is not None
     os.makedirs(home, exist_ok=True)
     drafts = os.path.abspath(tempfile.mkdtemp(prefix=".kmprice-", dir=home))
     try:

@@ -7,9 +7,9 @@ from dataclasses import dataclass, replace
 
 from pyfront.books import fields
 from pyfront.books.catalogue import parameter_names, unknown
+from pyfront.books.errors import UsageError
 from pyfront.books.fields import Field
 from pyfront.books.headings import Heading, Likeness, read_heading
-from pyfront.cli.errors import UsageError
 from pyfront.models import MODELS
 from pyfront.tables import Table, fold, quoted, words
 from pyfront.tables.dates import is_date

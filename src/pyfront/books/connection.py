@@ -10,7 +10,7 @@ from typing import Any
 
 import distributed
 
-from pyfront.cli.errors import ClusterError
+from pyfront.books.errors import ClusterError
 
 CONNECT_SECONDS = 5
 

@@ -11,10 +11,10 @@ import numpy as np
 
 from pyfront._call.call import check_pair
 from pyfront.books.catalogue import build_method
+from pyfront.books.errors import UsageError
 from pyfront.calibration import Fit, FitFileError, load_fit
 from pyfront.calibration.problem import Floats
 from pyfront.calibration.scoring import rates_for
-from pyfront.cli.errors import UsageError
 from pyfront.market import Market
 from pyfront.methods import Method
 from pyfront.models import Model

@@ -7,12 +7,12 @@ from contextlib import suppress
 from pathlib import Path, PurePath
 from urllib.parse import unquote
 
-from pyfront.books.book_files import BookFile, format_by_suffix, open_book
+from pyfront.books.book_files import FORMATS, BookFile, format_by_suffix, open_book
+from pyfront.books.errors import UsageError
+from pyfront.books.options import Options
 from pyfront.books.outputs import kept_headings
 from pyfront.books.pricing import RESULT_COLUMNS
 from pyfront.books.runner import FILE_ERRORS, Job
-from pyfront.cli.errors import UsageError
-from pyfront.cli.price_options import FORMATS, Options
 from pyfront.tables.source import PARQUET_START
 
 _NULL_KEY = "__HIVE_DEFAULT_PARTITION__"
@@ -102,21 +102,20 @@ class Folder:
         return False
 
 
-def is_folder_output(options: Options) -> bool:
+def is_folder_output(book: str, path: str | None) -> bool:
     """Whether each file of a folder gets an output of its own, rather than a share of one."""
-    if (path := options.output) is None:
+    if path is None:
         return False
     if os.path.exists(path):
         return os.path.isdir(path)
     named = format_by_suffix(path)
     # Spark and Dask give a folder of Parquet files the suffix of one.
-    return path.endswith(("/", os.sep)) or not named or named == format_by_suffix(options.book) == "parquet"
+    return path.endswith(("/", os.sep)) or not named or named == format_by_suffix(book) == "parquet"
 
 
-def folder_jobs(folder: Folder, options: Options) -> list[Job]:
+def folder_jobs(folder: Folder, output: str, output_format: str | None, options: Options) -> list[Job]:
     """A job for each file, into the same place under the output folder."""
-    assert options.output is not None
-    root, home = folder.root.resolve(), Path(options.output).resolve()
+    root, home = folder.root.resolve(), Path(output).resolve()
     if home == root:
         raise UsageError("-o names the book's own folder; give it another")
     sources = {Path(book.path).resolve() for book in folder.books}
@@ -124,8 +123,8 @@ def folder_jobs(folder: Folder, options: Options) -> list[Job]:
     for book in folder.books:
         *parents, name = PurePath(book.name).parts
         own = file_format(Path(book.path)) or "csv"
-        if options.format not in (None, own):
-            name = f"{PurePath(name).stem if format_by_suffix(name) else name}.{options.format}"
+        if output_format not in (None, own):
+            name = f"{PurePath(name).stem if format_by_suffix(name) else name}.{output_format}"
         target = home.joinpath(*map(_kept_key, parents), name)
         real = target.resolve()
         if real in sources or (real.is_relative_to(root) and not home.is_relative_to(root)):
@@ -135,8 +134,8 @@ def folder_jobs(folder: Folder, options: Options) -> list[Job]:
         if real in jobs:
             raise UsageError(f"{jobs[real].book.name} and {book.name} would both be written to {target}")
         if folder.outputs:
-            check_replaceable(target, options)
-        jobs[real] = Job(book, str(target), options.format or own, options)
+            check_replaceable(target)
+        jobs[real] = Job(book, str(target), output_format or own, options)
     return list(jobs.values())
 
 
@@ -146,11 +145,11 @@ def _kept_key(folder: str) -> str:
     return kept_headings([key], RESULT_COLUMNS)[0] + equals + value if equals else folder
 
 
-def check_replaceable(target: Path, options: Options) -> None:
+def check_replaceable(target: Path) -> None:
     """Inside the book's folder, only an earlier output may be written over."""
     if not target.is_file() or not target.stat().st_size:
         return
-    with suppress(*FILE_ERRORS), open_book(BookFile(str(target), ""), options.for_own_output()) as table:
+    with suppress(*FILE_ERRORS), open_book(BookFile(str(target), ""), Options()) as table:
         if set(RESULT_COLUMNS) <= set(table.headings):
             return
     raise UsageError(f"{target} is in the book's folder and is no earlier output; give -o another name")

@@ -5,10 +5,10 @@ from collections.abc import Sequence
 from pyfront.books import fields
 from pyfront.books.catalogue import ModelClass, parameter_names, unknown
 from pyfront.books.columns import ALL_FIELDS, Columns, Source
+from pyfront.books.errors import UsageError
 from pyfront.books.fields import Field
 from pyfront.books.headings import Likeness, read_unit
-from pyfront.cli.errors import UsageError
-from pyfront.cli.price_options import Options
+from pyfront.books.options import Options
 from pyfront.models import MODELS
 from pyfront.tables import Table, fold
 from pyfront.tables.numbers import is_number

@@ -6,10 +6,10 @@ import re
 from pyfront.books import fields
 from pyfront.books.catalogue import inapplicable, methods_for, parameter_names
 from pyfront.books.columns import is_bare_number, mostly
+from pyfront.books.errors import UsageError
 from pyfront.books.fields import Field
 from pyfront.books.layout import Layout
 from pyfront.books.symbols import PUT_SYMBOL, unread_symbol
-from pyfront.cli.errors import UsageError
 from pyfront.models import MODELS
 from pyfront.tables import quoted
 from pyfront.tables.dates import is_date

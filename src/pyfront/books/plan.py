@@ -7,10 +7,10 @@ from pyfront.books.book_files import BookTable
 from pyfront.books.layout import Layout
 from pyfront.books.layout_checks import check_layout
 from pyfront.books.notes import reading_notes
+from pyfront.books.options import Options
 from pyfront.books.outputs import Output, Shape
 from pyfront.books.pricing import Pricer
-from pyfront.cli.price_options import Options
-from pyfront.cli.report import Tally
+from pyfront.books.tally import Tally
 from pyfront.tables import Batch
 
 # A batch's part of the output, ready to write, and what the report must know of it.

@@ -12,7 +12,7 @@ from pyfront._call.summary import unwarned
 from pyfront.books.book import Contracts, Floats, ModelRows
 from pyfront.books.catalogue import ModelClass, parameter_names
 from pyfront.books.fields import PAYOFFS
-from pyfront.cli.price_options import Options
+from pyfront.books.options import Options
 from pyfront.results import GREEKS
 
 NAMED_COLUMNS = ("method", "status")

@@ -10,12 +10,12 @@ from pathlib import Path
 from typing import IO
 
 from pyfront.books.book_files import BookFile, BookTable, open_book
+from pyfront.books.errors import UsageError, describe
+from pyfront.books.options import Options
 from pyfront.books.outputs import Output, Write, make_output
 from pyfront.books.plan import Piece, Plan
 from pyfront.books.pricing import RESULT_COLUMNS
-from pyfront.cli.errors import UsageError
-from pyfront.cli.price_options import Options
-from pyfront.cli.report import Tally, describe
+from pyfront.books.tally import Tally
 from pyfront.tables import Batch, TableError, replace_atomically
 
 # Told the share of a file that is read, and its rows so far.
@@ -53,8 +53,8 @@ class Runner:
         """Each batch priced, in order."""
         return (plan.price(batch, output) for batch in batches)
 
-    def outcomes(self, jobs: Sequence[Job], progress: Progress) -> Iterator[Tally | str]:
-        """For each job in order, its tally or why it failed."""
+    def outcomes(self, jobs: Sequence[Job], home: str, progress: Progress) -> Iterator[Tally | str]:
+        """For each job in order, its tally or why it failed. Their targets are in the folder `home`."""
         return (self.attempt(job, progress) for job in jobs)
 
     def attempt(self, job: Job, progress: Progress) -> Tally | str:

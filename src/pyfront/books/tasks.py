@@ -7,9 +7,10 @@ import secrets
 from typing import Any
 
 from pyfront.books.book_files import BookFile, FileOutOfReach
+from pyfront.books.errors import describe
 from pyfront.books.plan import Piece
 from pyfront.books.runner import FILE_ERRORS, Job, Runner, no_progress
-from pyfront.cli.report import Tally, describe
+from pyfront.books.tally import Tally
 from pyfront.tables import TableError
 
 

@@ -9,13 +9,13 @@ from typing import Any
 
 import pyfront
 from pyfront.books.catalogue import find_model, unknown
+from pyfront.books.errors import UsageError
 from pyfront.books.fitted import changed_method, is_same_file, read_fit
 from pyfront.calibration import Fit, calibrate
 from pyfront.calibration.problem import is_hermite
 from pyfront.calibration.recipes import recipe_for
 from pyfront.calibration.saved import fit_to_json
 from pyfront.cli import calibrate_options as options
-from pyfront.cli.errors import UsageError
 from pyfront.cli.price_options import _pairs, _setting
 from pyfront.cli.report import say
 from pyfront.market import ChainError, QuoteFilter, read_chain

@@ -7,9 +7,9 @@ from collections.abc import Iterable
 from typing import Any
 
 from pyfront.books.catalogue import unknown
+from pyfront.books.errors import UsageError
 from pyfront.calibration.recipes import NAMES
 from pyfront.calibration.weights import SCHEMES
-from pyfront.cli.errors import UsageError
 from pyfront.cli.price_options import _DECIMAL_MARKS, _date, _delimiter, _number, _pairs
 from pyfront.market import Market, QuoteFilter
 from pyfront.tables import fold, quoted

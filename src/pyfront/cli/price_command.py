@@ -11,69 +11,69 @@ from pathlib import Path
 from pyfront.books import folders
 from pyfront.books.book_files import BookFile, format_by_suffix, open_book, require, require_pyarrow
 from pyfront.books.columns import is_book_heading
+from pyfront.books.errors import UsageError, describe
 from pyfront.books.outputs import make_output
 from pyfront.books.plan import Plan
 from pyfront.books.runner import FILE_ERRORS, Job, Runner, open_target
-from pyfront.cli.errors import UsageError
-from pyfront.cli.price_options import Options, read_options
-from pyfront.cli.report import Report, describe, listed
+from pyfront.cli.price_options import Request, read_request
+from pyfront.cli.report import Report, listed
 from pyfront.tables import TableError
 
 
 def run(arguments: argparse.Namespace) -> int:
-    options = read_options(arguments)
-    if options.book == "-" and sys.stdin.isatty():
+    request = read_request(arguments)
+    if request.book == "-" and sys.stdin.isatty():
         raise UsageError("BOOK is -, but nothing is piped to standard input")
-    on_terminal = options.output is None and sys.stdout.isatty()
-    if on_terminal and options.format == "parquet":
+    on_terminal = request.output is None and sys.stdout.isatty()
+    if on_terminal and request.format == "parquet":
         raise UsageError("Parquet is not for a terminal; pass -o, or redirect standard output")
-    report = Report(quiet=options.quiet, output_on_terminal=on_terminal)
-    is_folder = options.book != "-" and os.path.isdir(options.book)
+    report = Report(quiet=arguments.quiet, output_on_terminal=on_terminal)
+    is_folder = request.book != "-" and os.path.isdir(request.book)
     try:
-        with _runner(options) as runner:
-            (_price_folder if is_folder else _price_file)(runner, options, report)
+        with _runner(request) as runner:
+            (_price_folder if is_folder else _price_file)(runner, request, report)
     finally:
         report.clear_progress()
-    _warn_of_outer_keys(options.book, is_folder, report)
+    _warn_of_outer_keys(request.book, is_folder, report)
     return report.finish()
 
 
 @contextmanager
-def _runner(options: Options) -> Iterator[Runner]:
-    if options.scheduler is None:
+def _runner(request: Request) -> Iterator[Runner]:
+    if request.scheduler is None:
         yield Runner()
         return
     require("distributed", "--scheduler", "dask")
     from pyfront.books.cluster import Cluster
     from pyfront.books.connection import connect
 
-    with connect(options.scheduler) as client:
-        yield Cluster(client, options.scheduler)
+    with connect(request.scheduler) as client:
+        yield Cluster(client, request.scheduler)
 
 
-def _single_format(options: Options) -> str:
-    output_format = options.format or format_by_suffix(options.output or "") or "csv"
+def _single_format(request: Request) -> str:
+    output_format = request.format or format_by_suffix(request.output or "") or "csv"
     if output_format == "parquet":
         require_pyarrow()
     return output_format
 
 
-def _price_file(runner: Runner, options: Options, report: Report) -> None:
-    book = BookFile(options.book, "standard input" if options.book == "-" else options.book)
-    job = Job(book, options.output, _single_format(options), options)
+def _price_file(runner: Runner, request: Request, report: Report) -> None:
+    book = BookFile(request.book, "standard input" if request.book == "-" else request.book)
+    job = Job(book, request.output, _single_format(request), request.options)
     try:
         report.add(runner.run(job, report.progress))
     except TableError as error:
         raise TableError(f"{book.name}: {error}") from None
 
 
-def _price_folder(runner: Runner, options: Options, report: Report) -> None:
-    folder = folders.Folder(options.book, options.output)
+def _price_folder(runner: Runner, request: Request, report: Report) -> None:
+    folder = folders.Folder(request.book, request.output)
     if not folder.books:
         skipped = [*folder.others, *folder.hidden, *folder.outputs, *folder.unreadable]
         only = f", only {listed(skipped)}" if skipped else ""
-        raise UsageError(f"{options.book} holds no CSV or Parquet file to price{only}")
-    if options.format == "parquet" or all(format_by_suffix(book.path) == "parquet" for book in folder.books):
+        raise UsageError(f"{request.book} holds no CSV or Parquet file to price{only}")
+    if request.format == "parquet" or all(format_by_suffix(book.path) == "parquet" for book in folder.books):
         require_pyarrow()
     report.files = len(folder.books) + len(folder.unreadable)
     for name, reason in folder.unreadable.items():
@@ -87,37 +87,39 @@ def _price_folder(runner: Runner, options: Options, report: Report) -> None:
     ):
         if names:
             report.warn(why, f"skipped as {why}: {listed(names)}")
-    (_into_folder if folders.is_folder_output(options) else _into_one)(runner, folder, options, report)
+    (_into_folder if folders.is_folder_output(request.book, request.output) else _into_one)(
+        runner, folder, request, report
+    )
 
 
-def _into_folder(runner: Runner, folder: folders.Folder, options: Options, report: Report) -> None:
-    assert options.output is not None
-    jobs = folders.folder_jobs(folder, options)
+def _into_folder(runner: Runner, folder: folders.Folder, request: Request, report: Report) -> None:
+    assert request.output is not None
+    jobs = folders.folder_jobs(folder, request.output, request.format, request.options)
     written = [book.path for book in folder.books]  # the book may lie in the output folder
-    for job, outcome in zip(jobs, runner.outcomes(jobs, report.progress), strict=True):
+    for job, outcome in zip(jobs, runner.outcomes(jobs, request.output, report.progress), strict=True):
         report.add(outcome, job.book.name)
         if not isinstance(outcome, str):
             written.append(str(job.target))
-    if stale := folders.leftovers(options.output, written):
-        report.warn("stale", f"{options.output} also holds tables not written by this run: {listed(stale)}")
+    if stale := folders.leftovers(request.output, written):
+        report.warn("stale", f"{request.output} also holds tables not written by this run: {listed(stale)}")
 
 
-def _into_one(runner: Runner, folder: folders.Folder, options: Options, report: Report) -> None:
-    if folder.outputs and options.output:
-        folders.check_replaceable(Path(options.output), options)
-    output_format = _single_format(options)
+def _into_one(runner: Runner, folder: folders.Folder, request: Request, report: Report) -> None:
+    if folder.outputs and request.output:
+        folders.check_replaceable(Path(request.output))
+    output_format = _single_format(request)
     books, shapes = [], []
     for book in folder.books:
         try:
-            with open_book(book, options) as table:
-                shapes.append(Plan(table, options).shape(output_format))
+            with open_book(book, request.options) as table:
+                shapes.append(Plan(table, request.options).shape(output_format))
             books.append(book)
         except FILE_ERRORS as error:
             report.add(describe(error, book.path), book.name)
     if books:
         output = make_output(output_format, shapes)
-        with open_target(options.output) as file, output.open(file) as write:
-            outcomes = runner.append_all(books, options, output, write, report.progress)
+        with open_target(request.output) as file, output.open(file) as write:
+            outcomes = runner.append_all(books, request.options, output, write, report.progress)
             for book, outcome in zip(books, outcomes, strict=True):
                 report.add(outcome, book.name)
 

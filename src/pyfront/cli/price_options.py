@@ -8,10 +8,12 @@ from datetime import date, datetime, time
 from pathlib import PurePath
 
 from pyfront.books import fields
-from pyfront.books.catalogue import ModelClass, build_method, parameter_names, require_model, unknown
+from pyfront.books.book_files import FORMATS
+from pyfront.books.catalogue import build_method, parameter_names, require_model, unknown
+from pyfront.books.errors import UsageError
 from pyfront.books.fitted import MARKET_INPUTS, Fitted, changed_method, is_same_file, read_fit
-from pyfront.cli.errors import UsageError
-from pyfront.methods import METHODS, Method
+from pyfront.books.options import Options
+from pyfront.methods import METHODS
 from pyfront.models import MODELS
 from pyfront.pricing import AUTO
 from pyfront.tables import fold, quoted
@@ -25,7 +27,6 @@ _FILLABLE = {
 }
 _DECIMAL_MARKS = {"point": ".", "comma": ",", "dot": ".", ".": ".", ",": ","}
 _DELIMITERS = {"comma": ",", "semicolon": ";", "tab": "\t", "\\t": "\t", "pipe": "|", "space": " "}
-FORMATS = {".csv": "csv", ".tsv": "tsv", ".parquet": "parquet", ".parq": "parquet", ".pq": "parquet"}
 _NOT_WRITTEN = {".xlsx", ".xlsm", ".xls", ".ods", ".json", ".gz", ".zip", ".feather", ".arrow", ".orc"}
 
 _EPILOG = """\
@@ -39,28 +40,14 @@ models and their parameters:
 
 
 @dataclass(frozen=True)
-class Options:
+class Request:
+    """What the command is asked to do."""
+
     book: str
-    output: str | None
-    model: ModelClass | None
-    method: Method
-    fills: dict[str, float | str]  # by field or parameter: the value for blank cells and missing columns
-    columns: list[tuple[str, str]]  # an input's name and its heading
-    date: datetime | None
-    greeks: bool
-    greek_errors: bool
-    decimal: str | None
-    date_order: str | None
-    delimiter: str | None
-    encoding: str | None
-    quiet: bool
+    output: str | None  # None for standard output
     format: str | None
     scheduler: str | None
-    fit: Fitted | None = None
-
-    def for_own_output(self) -> "Options":
-        """The options that read what this program writes."""
-        return replace(self, delimiter=None, encoding=None)
+    options: Options
 
 
 def add_parser(commands: "argparse._SubParsersAction[argparse.ArgumentParser]") -> argparse.ArgumentParser:
@@ -117,13 +104,17 @@ def add_parser(commands: "argparse._SubParsersAction[argparse.ArgumentParser]") 
     return parser
 
 
+def read_request(arguments: argparse.Namespace) -> Request:
+    output = _output(arguments.output)
+    output_format, scheduler = _format(arguments.format, arguments.output), _scheduler(arguments.scheduler)
+    return Request(arguments.book, output, output_format, scheduler, read_options(arguments))
+
+
 def read_options(arguments: argparse.Namespace) -> Options:
     decimal = _DECIMAL_MARKS.get(arguments.decimal)
     settings = {name: _setting(text) for name, text in _pairs("--setting", arguments.setting)}
     settings |= {name: value for name in ("order", "tol") if (value := getattr(arguments, name)) is not None}
     options = Options(
-        book=arguments.book,
-        output=_output(arguments.output),
         model=None if arguments.model is None else require_model(arguments.model),
         method=build_method(arguments.method, settings) if arguments.fit is None else AUTO,
         fills=_fills(arguments, decimal),
@@ -135,9 +126,6 @@ def read_options(arguments: argparse.Namespace) -> Options:
         date_order=arguments.date_order,
         delimiter=None if arguments.delimiter is None else _delimiter(arguments.delimiter),
         encoding=arguments.encoding,
-        quiet=arguments.quiet,
-        format=_format(arguments.format, arguments.output),
-        scheduler=_scheduler(arguments.scheduler),
     )
     return options if arguments.fit is None else _with_fit(options, arguments, settings)
 
@@ -146,8 +134,8 @@ def _with_fit(options: Options, arguments: argparse.Namespace, settings: dict[st
     """The fit fills in what the other options lack, as they do for the table."""
     if options.model or options.fills.keys() - _FILLABLE.keys():
         raise UsageError("--fit gives the model and its parameters, so leave out --model and --param")
-    if options.output and is_same_file(options.output, arguments.fit):
-        raise UsageError(f"-o {options.output} would overwrite the fit; give it another name")
+    if arguments.output not in (None, "-") and is_same_file(arguments.output, arguments.fit):
+        raise UsageError(f"-o {arguments.output} would overwrite the fit; give it another name")
     fit = read_fit(arguments.fit)
     supplies = {*MARKET_INPUTS} - options.fills.keys() | ({"date"} if options.date is None else set())
     fitted = Fitted(fit.model, fit.market, fit._horizon, frozenset(supplies))

@@ -8,9 +8,9 @@ from collections.abc import Sequence
 from importlib import metadata
 from typing import NoReturn
 
+from pyfront.books.errors import ClusterError, UsageError, describe
 from pyfront.cli import calibrate_command, calibrate_options, price_command, price_options
-from pyfront.cli.errors import ClusterError, UsageError
-from pyfront.cli.report import describe, say
+from pyfront.cli.report import say
 from pyfront.cli.signals import Terminated, signals_as_exceptions
 from pyfront.tables import TableError
 

@@ -1,0 +1,29 @@
+"""How a book is to be read and priced."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from datetime import datetime
+
+from pyfront.books.catalogue import ModelClass
+from pyfront.books.fitted import Fitted
+from pyfront.methods import Method
+from pyfront.pricing import AUTO
+
+
+@dataclass(frozen=True)
+class Options:
+    """What is left at None is found from the table."""
+
+    model: ModelClass | None = None
+    method: Method = AUTO
+    fit: Fitted | None = None
+    # By field or parameter: the value for blank cells and missing columns.
+    fills: dict[str, float | str] = field(default_factory=dict)
+    columns: Sequence[tuple[str, str]] = ()  # an input's name and its heading
+    date: datetime | None = None
+    greeks: bool = False
+    greek_errors: bool = False
+    decimal: str | None = None
+    date_order: str | None = None
+    delimiter: str | None = None
+    encoding: str | None = None
