@@ -6,6 +6,10 @@
 Bits agree only on one machine and instruction set. The tests hold a released recording to its errors instead.
 """
 
+import argparse
+import re
+import sys
+import warnings
 from collections.abc import Callable, Iterator
 from functools import partial
 from typing import Any
