@@ -40,7 +40,6 @@ def priced(kmprice, book, options="--fit old.json"):
 
 
 def test_from_a_chain_to_a_summary_a_file_and_a_picture(kmprice):
-    pytest.importorskip("matplotlib")
     status, out, _ = kmprice("calibrate chain.csv --model heston -o fit.json --plot fit.png")
     fit = km.load_fit("fit.json")
     assert status == 0 and out == f"{fit}\n" and synthetic.parameter_error(fit.model, HESTON) < 1e-4

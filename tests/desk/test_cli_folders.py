@@ -4,8 +4,11 @@ import os
 from pathlib import Path
 
 import pandas as pd
+import pyarrow as pa
+import pyarrow.parquet as pq
 import pytest
-from test_cli_parquet import ADDED, BS, CALL, PLAIN, PUT, kmprice, pa, pq, repeated  # noqa: F401
+
+from support.books import ADDED, BS, CALL, PLAIN, PUT
 
 TEXT = "spot,strike,maturity,rate\n100,100,1,0.05\n"
 pytestmark = pytest.mark.usefixtures("kmprice")

@@ -2,34 +2,21 @@
 
 import datetime as dt
 import io
-import shlex
 import sys
 from decimal import Decimal
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
+import pyarrow as pa
+import pyarrow.parquet as pq
 import pytest
 from hypothesis import HealthCheck, given, settings
 from hypothesis import strategies as st
 
 import pyfront as km
-from pyfront.cli import main
-
-pa = pytest.importorskip("pyarrow")
-pq = pytest.importorskip("pyarrow.parquet")
-
-BS = "--model bs --param sigma=0.2"
-# Black-Scholes at spot and strike 100, one year, a rate of 5% and a volatility of 20%.
-CALL, PUT = 10.450583572185565, 5.573526022256971
-PLAIN = {"spot": [100.0], "strike": [100.0], "maturity": [1.0], "rate": [0.05]}
-ADDED = ["price", "error", "method", "status"]
-
-
-@pytest.fixture
-def kmprice(tmp_path, capsys, monkeypatch):
-    monkeypatch.chdir(tmp_path)
-    return lambda line: (main(["price", *shlex.split(line)]), *capsys.readouterr())
+from pyfront.tables.parquet_writer import ParquetWriter
+from support.books import ADDED, BS, CALL, PLAIN, PUT, repeated
 
 
 @pytest.fixture
@@ -41,10 +28,6 @@ def priced(kmprice):
         return pq.read_table("out.parquet")
 
     return run
-
-
-def repeated(count, **changes):
-    return {name: values * count for name, values in PLAIN.items()} | changes
 
 
 def test_columns_keep_their_types_order_and_values(priced, kmprice):
@@ -213,8 +196,6 @@ def test_a_missing_pyarrow_is_named_with_its_extra(kmprice, monkeypatch, line):
 
 
 def test_memory_does_not_grow_with_a_row_group(kmprice, monkeypatch):
-    from pyfront.tables.parquet_writer import ParquetWriter
-
     monkeypatch.setattr("pyfront.tables.parquet.BATCH_ROWS", 10_000)
     write, held = ParquetWriter.write, []
     monkeypatch.setattr(

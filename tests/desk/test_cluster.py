@@ -1,26 +1,22 @@
 """A real Dask cluster of two worker processes on loopback."""
 
-import logging
 import os
 import socket
 from pathlib import Path
 
+import dask.dataframe as dd
+import distributed
 import numpy as np
 import pandas as pd
 import pytest
-from test_cli_parquet import BS, kmprice  # noqa: F401
 
 import pyfront as km
-
-distributed = pytest.importorskip("distributed")
-dd = pytest.importorskip("dask.dataframe")
-Watch = pytest.importorskip("support.cluster_watch").Watch
+from support.books import BS
+from support.cluster_watch import LOOPBACK, Watch
 
 PARAMETERS = {"v0": 0.04, "kappa": 2.0, "theta": 0.05, "vol_of_vol": 0.6, "rho": -0.7}
 HESTON = "--model heston " + " ".join(f"--param {name}={value}" for name, value in PARAMETERS.items())
 PARTS, ROWS, TOL = 8, 2400, 1e-6
-LOOPBACK = {"host": "127.0.0.1", "dashboard_address": None, "silence_logs": logging.CRITICAL}
-LOOPBACK["scheduler_kwargs"] = {"dashboard": False, "dashboard_address": "127.0.0.1:0"}
 
 
 @pytest.fixture(scope="module")

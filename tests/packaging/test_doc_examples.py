@@ -20,11 +20,13 @@ import sys
 import sysconfig
 from pathlib import Path
 
+import distributed
 import pytest
 
 import kmcore
 import pyfront as km
 from pyfront.cli import main as kmprice
+from support.cluster_watch import LOOPBACK
 from support.doc_pages import PAGES, ROOT, blocks, page_name
 
 # Programs that a shell block may name without being run here, and why.
@@ -71,8 +73,7 @@ def run_shell(block):
         if "kmprice" not in words:
             assert not words or Path(words[0]).name in NOT_RUN, line
         elif "--scheduler" in words:
-            distributed, loopback = pytest.importorskip("distributed"), pytest.importorskip("test_cluster")
-            with distributed.LocalCluster(n_workers=1, threads_per_worker=1, **loopback.LOOPBACK) as cluster:
+            with distributed.LocalCluster(n_workers=1, threads_per_worker=1, **LOOPBACK) as cluster:
                 words[words.index("--scheduler") + 1] = cluster.scheduler_address
                 assert kmprice(words[1:]) == 0, line
         else:

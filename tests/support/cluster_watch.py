@@ -1,6 +1,7 @@
 """Runs on a test's own workers: records each call into the core, and can kill the worker in one of them."""
 
 import itertools
+import logging
 import os
 import signal
 from pathlib import Path
@@ -9,6 +10,9 @@ from distributed import WorkerPlugin
 
 from pyfront._call import threads
 
+# For `LocalCluster`: it listens on loopback only, and says nothing.
+LOOPBACK = {"host": "127.0.0.1", "dashboard_address": None, "silence_logs": logging.CRITICAL}
+LOOPBACK["scheduler_kwargs"] = {"dashboard": False, "dashboard_address": "127.0.0.1:0"}
 _RUN = threads.run
 
 
