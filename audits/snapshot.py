@@ -112,14 +112,15 @@ def calls_of(name: str) -> Iterator[tuple[str, Callable[[], Any]]]:
             yield f"{label}/bond", partial(bonds, method=METHODS[label])
         return
     model = MODELS[name]
-    rates = {} if "Reversion" in name or name in ("own_drift", "QuadraticVol") else {"dividend": 0.01}
+    rates = {} if name == "short_rate" else {"rate": 0.03}
+    rates |= {} if "Reversion" in name or name in ("own_drift", "QuadraticVol") else {"dividend": 0.01}
     market = (model, 100.0, STRIKES, MATURITIES)
     for label, method in METHODS.items():
         if not method.applies_to(model):
             continue
         # The short-time formulas hold only without carry.
         has_carry = not isinstance(method, km.HaganWoodward | km.HenryLabordere | km.Gatheral)
-        options = {"method": method, **({"rate": 0.03, **rates} if has_carry else {})}
+        options = {"method": method, **(rates if has_carry else {})}
         yield f"{label}/price", partial(km.price, *market, payoff=PAYOFFS, full_output=True, **options)
         yield f"{label}/density", partial(km.density, *market, full_output=True, **options)
         if label not in _WITHOUT_GREEKS or not isinstance(model, _SOLVED):

@@ -51,6 +51,7 @@ typedef struct {
 
 typedef struct km_model km_model;
 typedef struct km_route km_route;
+typedef struct km_transform km_transform;
 
 /* Prices a block. The scratch memory is aligned to 64 bytes and holds nothing from earlier calls. */
 typedef void km_engine(const km_model *model, const km_route *route, const km_settings *settings,
@@ -96,6 +97,7 @@ struct km_model {
        and an infinite error says that it has no distribution there. */
     int may_admit_arbitrage;
     const km_diffusion *diffusion; /* it brings the methods that work for any diffusion */
+    const km_transform *transform; /* it brings a typed-in model the Fourier routes; may be null */
     size_t extra_scratch_bytes;
 
     /* Fills block->variance from the spot, maturity, carry and parameters, which may be invalid. A negative

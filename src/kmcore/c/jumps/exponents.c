@@ -84,7 +84,7 @@ KM_INLINE double rise_at(const km_points *points, int first, int i)
     return 2 * count * km_exp(km_min(700, power.re)) * sine * sine;
 }
 
-void KM_ISA(km_normal_revival)(const km_points *points, int first, int stride, double *rise)
+void KM_ISA(km_normal_envelope)(const km_points *points, int first, int stride, double *rise)
 {
     int count = points->count / stride;
     KM_SIMD for (int g = 0; g < count; g++) rise[g] = rise_at(points, first, stride * g + stride - 1);

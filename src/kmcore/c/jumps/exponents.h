@@ -16,7 +16,7 @@ double KM_ISA(km_lognormal_variance)(const km_block *block, int row);
 void KM_ISA(km_set_lognormal_variance)(km_block *block);
 
 void KM_ISA(km_add_normal_jumps)(km_points *points, int first, km_output_set wanted);
-void KM_ISA(km_normal_revival)(const km_points *points, int first, int stride, double *rise);
+void KM_ISA(km_normal_envelope)(const km_points *points, int first, int stride, double *rise);
 void KM_ISA(km_add_normal_variance)(km_block *block, int first);
 
 void KM_ISA(km_add_exponential_jumps)(km_points *points, int first, km_output_set wanted);

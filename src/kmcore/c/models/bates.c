@@ -29,9 +29,9 @@ static void margin(const km_points *points, double *margin)
     KM_SIMD for (int i = 0; i < count; i++) margin[i] = km_fma(kappa[i], theta[i], v0[i]) > 0 ? margin[i] : 1;
 }
 
-static void revival(const km_points *points, int stride, double *rise)
+static void envelope(const km_points *points, int stride, double *rise)
 {
-    KM_ISA(km_normal_revival)(points, JUMPS, stride, rise);
+    KM_ISA(km_normal_envelope)(points, JUMPS, stride, rise);
 }
 
 static double diffusion_variance(const km_block *block, int row) { return km_mean_variance(block, row); }
@@ -52,14 +52,14 @@ static void part_log_moment(km_points *points, km_output_set wanted)
                         km_get(&points->log_moment, i)));
 }
 
-static void part_lean(const km_points *points, double *lean)
+static void part_bend(const km_points *points, double *bend)
 {
-    KM_ISA(km_heston_transform).lean(points, lean);
+    KM_ISA(km_heston_transform).bend(points, bend);
 }
 
-static const km_jump_traits traits = {revival, diffusion_variance, .patience = 8};
+static const km_jump_traits traits = {envelope, diffusion_variance, .fallback_cost = 8};
 static const km_transform transform = {.log_moment = log_moment, .margin = margin, .jumps = &traits};
-static const km_transform part = {.log_moment = part_log_moment, .margin = margin, .lean = part_lean};
+static const km_transform part = {.log_moment = part_log_moment, .margin = margin, .bend = part_bend};
 static const km_poisson_mixture mixtures[] = {
     {JUMPS, diffusion_variance, {.run = KM_ISA(km_saddle_engine), .mathematics = &part}, 1e6},
     {JUMPS, diffusion_variance, {.run = KM_ISA(km_outer_saddle_engine), .mathematics = &part}, 1e6},

@@ -15,9 +15,9 @@ static void log_moment(km_points *points, km_output_set wanted)
     KM_ISA(km_add_normal_jumps)(points, JUMPS, wanted);
 }
 
-static void revival(const km_points *points, int stride, double *rise)
+static void envelope(const km_points *points, int stride, double *rise)
 {
-    KM_ISA(km_normal_revival)(points, JUMPS, stride, rise);
+    KM_ISA(km_normal_envelope)(points, JUMPS, stride, rise);
 }
 
 static void total_variance(const km_model *model, km_block *block)
@@ -30,7 +30,7 @@ static void total_variance(const km_model *model, km_block *block)
 /* Every moment is finite, so there is no density at zero. */
 static void at_zero_strike(km_block *block, int row) { (void)block, (void)row; }
 
-static const km_jump_traits traits = {revival, KM_ISA(km_lognormal_variance), .patience = 0.5};
+static const km_jump_traits traits = {envelope, KM_ISA(km_lognormal_variance), .fallback_cost = 0.5};
 static const km_transform transform = {.log_moment = log_moment, .jumps = &traits};
 static const km_poisson_mixture mixture = {
     JUMPS, KM_ISA(km_lognormal_variance), {.run = KM_ISA(km_lognormal_parts)}, .most_jumps = 1e9};

@@ -1,5 +1,7 @@
 #include "routes/diffusion.h"
 
+#include "engines/fourier/line.h"
+#include "engines/fourier/saddle.h"
 #include "engines/series/black/series.h"
 #include "engines/series/local_vol/pagliarani_pascucci.h"
 #include "engines/series/short_time/benchmarks.h"
@@ -93,14 +95,20 @@ static int named_series_shares_expiries(const km_model *model, const km_route *r
         KM_SOLVER_ROUTE(KM_ROUTE_MONTE_CARLO, KM_ISA(km_monte_carlo)), .is_last_resort = 1                   \
     }
 
-const km_route KM_ISA(km_diffusion_automatic)[] = {KM_PP_TRUSTED_ROUTE(4),
-                                                   KM_PP_TRUSTED_ROUTE(6),
-                                                   KM_PP_TRUSTED_ROUTE(8),
-                                                   TRUSTED_SERIES(4),
-                                                   TRUSTED_SERIES(8),
-                                                   SOLVERS,
-                                                   {0}};
-const km_route KM_ISA(km_diffusion_exact)[] = {SOLVERS, {0}};
+const km_route KM_ISA(km_diffusion_automatic)[] = {
+    KM_MODEL_LINE_ROUTE,
+    KM_MODEL_SADDLE_ROUTE,
+    KM_PP_TRUSTED_ROUTE(4),
+    KM_PP_TRUSTED_ROUTE(6),
+    KM_PP_TRUSTED_ROUTE(8),
+    TRUSTED_SERIES(4),
+    TRUSTED_SERIES(8),
+    SOLVERS,
+    {0},
+};
+
+const km_route KM_ISA(km_diffusion_exact)[] = {KM_MODEL_LINE_ROUTE, KM_MODEL_SADDLE_ROUTE, SOLVERS, {0}};
+
 static const km_route named_without_jumps[] = {
     NAMED_SERIES(KM_ROUTE_KRISTENSEN_MELE),
     NAMED_SERIES(KM_ROUTE_YANG),

@@ -1,5 +1,7 @@
 #include "routes/jumps.h"
 
+#include "engines/fourier/line.h"
+#include "engines/fourier/saddle.h"
 #include "engines/solvers/engine.h"
 
 #define LOGNORMAL_MIXTURE(stage)                                                                             \
@@ -10,6 +12,8 @@
     }
 
 const km_route KM_ISA(km_jump_routes)[] = {
+    KM_MODEL_LINE_ROUTE,
+    KM_MODEL_SADDLE_ROUTE,
     LOGNORMAL_MIXTURE(0),
     LOGNORMAL_MIXTURE(1),
     LOGNORMAL_MIXTURE(2),

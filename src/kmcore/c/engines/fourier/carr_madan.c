@@ -64,13 +64,18 @@ void KM_ISA(km_carr_madan_engine)(const km_model *model, const km_route *route, 
     km_carr_madan_scratch *work = scratch;
     km_output_list outputs = KM_ISA(km_list_outputs)(block);
     km_kind kind = block->request.kind;
+    const km_transform *transform = km_transform_of(model, route);
     int size = settings->points;
+    if (!km_open_points(&work->points, transform)) {
+        km_decline_block(block);
+        return;
+    }
     KM_SIMD for (int j = 0; j < size / 2; j++) work->twiddle[j] = km_cturn(-2 * KM_PI * j / size);
     for (int e = 0; e < block->expiries; e++) {
         km_place_points(&work->points, 0, KM_POINTS, model, block, block->first[e]);
         for (int n = 0; n < outputs.count; n++) {
             int output = outputs.output[n];
-            sample_integrand(route->mathematics, settings, block->request, output, work);
+            sample_integrand(transform, settings, block->request, output, work);
             fft(work->grid, work->twiddle, size);
             for (int row = block->first[e]; row < block->first[e + 1]; row++) {
                 double k = block->moneyness[row];
@@ -80,4 +85,5 @@ void KM_ISA(km_carr_madan_engine)(const km_model *model, const km_route *route, 
             }
         }
     }
+    km_close_points(&work->points);
 }

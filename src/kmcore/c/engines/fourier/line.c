@@ -34,6 +34,7 @@ static void start(const km_line_task *c)
     for (int n = 0; n < c->outputs.count; n++) {
         int output = c->outputs.output[n];
         for (int e = 0; e < expiries; e++) work->sizes[output][e] = 0;
+        for (int e = 0; c->transform->has_error && e < expiries; e++) work->transform_error[output][e] = 0;
         for (int row = 0; row < rows; row++) c->block->value[output][row] = 0;
     }
     for (int e = 0; e < expiries; e++) {
@@ -63,7 +64,7 @@ KM_INLINE int is_over_budget(const km_line_task *c, int e, int rows, const km_ju
 {
     int nodes = c->work->nodes[e];
     if (!jumps) return nodes * (20 + rows) >= 1600 * rows;
-    double most = km_min(MOST_NODES, 1600 * rows * jumps->patience / (20 + rows));
+    double most = km_min(MOST_NODES, 1600 * rows * jumps->fallback_cost / (20 + rows));
     if (c->is_retry) most = km_max(RETRY_NODES, most);
     /* A second try is not worth a long run that cannot resolve the sharpest peak. */
     int is_futile = c->is_retry && most * c->work->plan.step[e] * c->work->plan.narrowest[e] < 4;
@@ -77,11 +78,11 @@ static void find_rises(const km_line_task *c)
     km_points *points = &c->work->points;
     double *rise = c->work->rise;
     int groups = points->count / GROUP;
-    if (!c->transform->jumps->revival) {
+    if (!c->transform->jumps->envelope) {
         for (int g = 0; g < groups; g++) rise[g] = 1;
         return;
     }
-    c->transform->jumps->revival(points, GROUP, rise);
+    c->transform->jumps->envelope(points, GROUP, rise);
     for (int g = 0; g < groups; g++)
         points->log_moment.re[GROUP * g + GROUP - 1] += km_max(0, rise[g] - MOST_RISE);
     KM_SIMD for (int g = 0; g < groups; g++) rise[g] = km_exp(km_clamp(rise[g], 0, MOST_RISE));
@@ -150,9 +151,20 @@ KM_INLINE int add_nodes(const km_line_task *c, int e, int point, int output_coun
     return is_short & !is_over_budget(c, e, end - first, jumps);
 }
 
+static void add_transform_errors(const km_line_task *c, int e, int point)
+{
+    const km_points *points = &c->work->points;
+    for (int n = 0; n < c->outputs.count; n++) {
+        int output = c->outputs.output[n];
+        for (int j = point; j < point + GROUP; j++)
+            c->work->transform_error[output][e] +=
+                points->error[j] * km_csize(km_get(&points->output[output], j));
+    }
+}
+
 /* One round for open expiries `from` to `to`; appends those that stay open at `kept`, and returns its end. */
 KM_INLINE int run_round(const km_line_task *c, int from, int to, int groups, int kept, int output_count,
-                        const km_jump_traits *jumps)
+                        const km_jump_traits *jumps, int has_error)
 {
     km_line_scratch *work = c->work;
     int point = 0;
@@ -166,8 +178,11 @@ KM_INLINE int run_round(const km_line_task *c, int from, int to, int groups, int
     for (int slot = from; slot < to; slot++) {
         int e = work->open[slot], is_open = 1;
         /* Nodes past the first sufficient group are dropped, so the sum does not depend on other expiries. */
-        for (int g = 0; g < groups && is_open; g++)
-            is_open = add_nodes(c, e, GROUP * ((slot - from) * groups + g), output_count, jumps);
+        for (int g = 0; g < groups && is_open; g++) {
+            point = GROUP * ((slot - from) * groups + g);
+            is_open = add_nodes(c, e, point, output_count, jumps);
+            if (has_error) add_transform_errors(c, e, point);
+        }
         work->open[kept] = e;
         kept += is_open;
     }
@@ -178,18 +193,25 @@ static void sum_nodes(const km_line_task *c)
 {
     const km_jump_traits *jumps = c->transform->jumps;
     const km_pulse *pulse = c->block->request.pulse;
+    int has_error = c->transform->has_error;
     for (int open = c->block->expiries, round = 1; open; round++) {
         if (jumps && pulse && round % ROUNDS_PER_BEAT == 0 && pulse->beat(pulse, 0)) return;
         int groups = open == 1 ? 4 : 2 * ((LEAST_POINTS / (2 * GROUP) + open - 1) / open), kept = 0;
         for (int from = 0; from < open; from += KM_POINTS / GROUP) {
             int to = open - from < KM_POINTS / GROUP ? open : from + KM_POINTS / GROUP;
-            if (open > LEAST_POINTS / GROUP && c->outputs.count == 1 && !jumps)
-                kept = run_round(c, from, to, 1, kept, 1, 0); /* the common case, with its loops resolved */
+            if (open > LEAST_POINTS / GROUP && c->outputs.count == 1 && !jumps && !has_error)
+                kept = run_round(c, from, to, 1, kept, 1, 0, 0); /* the common case, with constant loops */
             else
                 kept = run_round(c, from, to, open > LEAST_POINTS / GROUP ? 1 : groups, kept,
-                                 c->outputs.count, jumps);
+                                 c->outputs.count, jumps, has_error);
         }
         open = kept;
+    }
+    /* More nodes would not lessen this error, so it joins the tail's only now. */
+    for (int n = 0; has_error && n < c->outputs.count; n++) {
+        int output = c->outputs.output[n];
+        for (int e = 0; e < c->block->expiries; e++)
+            c->work->tail[output][e] += c->work->transform_error[output][e];
     }
 }
 
@@ -198,12 +220,16 @@ void KM_ISA(km_line_engine)(const km_model *model, const km_route *route, const 
 {
     (void)settings;
     km_line_task c = {model,
-                      route->mathematics,
+                      km_transform_of(model, route),
                       block,
                       scratch,
                       KM_ISA(km_list_outputs)(block),
                       block->request.kind == KM_VANILLA,
                       route->order > 0};
+    if (!km_open_points(&c.work->points, c.transform)) {
+        km_decline_block(block);
+        return;
+    }
     if (c.is_retry) {
         block->expiries = block->rows;
         for (int row = 0; row <= block->rows; row++) block->first[row] = row;
@@ -212,5 +238,6 @@ void KM_ISA(km_line_engine)(const km_model *model, const km_route *route, const 
     (model, c.transform, block, &c.outputs, route->order, &c.work->points, &c.work->plan);
     start(&c);
     sum_nodes(&c);
+    km_close_points(&c.work->points);
     KM_ISA(km_finish_lines)(&c);
 }

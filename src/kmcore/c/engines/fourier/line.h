@@ -32,6 +32,7 @@ typedef struct {
     km_column centre, reach; /* reach: how much larger a term can be at another strike */
     km_column unit;          /* turns a sum of terms' sizes into a Greek's size over all strikes */
     km_column sizes[KM_BASE_VARIANCE], tail[KM_BASE_VARIANCE], last_group[KM_BASE_VARIANCE];
+    km_column transform_error[KM_BASE_VARIANCE]; /* in the sum, if the transform has an error */
     km_column bulk[KM_BASE_VARIANCE];          /* a Greek's size over all strikes, per unit of step */
     km_column forward_pole[2], strike_pole[2]; /* the poles' aliases, for the put and for the call */
     /* By row: the phase at the middle of the next group, and its turns over 1/2, 3/2 and 4 steps. */
@@ -48,6 +49,13 @@ km_engine KM_ISA(km_line_engine);
 #define KM_LINE_ROUTE(transform)                                                                             \
     {                                                                                                        \
         KM_LINE_FIELDS(transform)                                                                            \
+    }
+/* For the transform in a typed-in model's slot. */
+#define KM_MODEL_LINE_ROUTE                                                                                  \
+    {                                                                                                        \
+        .code = KM_ROUTE_FOURIER_LINE, .run = KM_ISA(km_line_engine),                                        \
+        .scratch_bytes = sizeof(km_line_scratch), .applies = KM_ISA(km_has_transform),                       \
+        .shares_expiries = km_always                                                                         \
     }
 /* For a transform whose contour may not bend. It gives each row an expiry of its own. */
 #define KM_SADDLE_LINE_ROUTE(transform, extra_digits)                                                        \

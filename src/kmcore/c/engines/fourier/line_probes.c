@@ -105,6 +105,8 @@ void KM_ISA(km_bound_tails)(const km_transform *transform, const km_request *req
     KM_ISA(km_set_multipliers)(transform, points, request->wanted);
     KM_SIMD for (int i = 0; i < count; i++) tile->log_bound[i] =
         tile->p[i] > 0 ? points->log_moment.re[i] : 0;
+    for (int i = 0; transform->has_error && i < count; i++)
+        tile->log_bound[i] += tile->p[i] > 0 ? points->error[i] : 0;
     if (request->kind == KM_VANILLA) {
         KM_SIMD for (int i = 0; i < count; i++) tile->log_bound[i] -=
             km_log_of_normal(1 + tile->p[i]) + tile->p[i] / (tile->p[i] + 0.5);

@@ -10,7 +10,7 @@
 #define FINEST 1e-15
 #define COARSEST 1e-2
 #define ATTEMPTS 5
-#define REVIVAL 1.5
+#define SECOND_HUMP 1.5
 
 typedef struct {
     const km_model *model;
@@ -59,7 +59,7 @@ static double first_accuracy(const context *c, int i)
 }
 
 typedef struct {
-    km_point_column y, scale, lean;
+    km_point_column y, scale, bend;
     km_complex_column tangent; /* da/dy */
     km_point_column exponent;  /* the size of what is rounded before the integrand's exponential */
 } nodes;
@@ -68,7 +68,7 @@ KM_INLINE void move_onto_contour(km_points *points, nodes *at, int i)
 {
     double grown = km_exp(at->y[i]), shrunk = 1 / grown, sinh = 0.5 * (grown - shrunk),
            cosh = 0.5 * (grown + shrunk);
-    double across = copysign(SINE_PSI, at->lean[i]) * at->scale[i], up = COSINE_PSI * at->scale[i];
+    double across = copysign(SINE_PSI, at->bend[i]) * at->scale[i], up = COSINE_PSI * at->scale[i];
     km_put(&points->a, i, km_cx(km_fma(across, cosh - 1, points->a.re[i]), up * sinh));
     km_put(&at->tangent, i, km_cscale(at->y[i] > 0 ? 1 : 0.5, km_cx(across * sinh, up * cosh)));
 }
@@ -80,14 +80,14 @@ static void evaluate_nodes(const context *c, const int *open, int count, const k
     for (int slot = 0; slot < count; slot++) {
         int i = open[slot], row = c->contours->first + i, point = GROUP * slot;
         double first = state[i].nodes, step = state[i].step, k = c->block->moneyness[row];
-        double alpha = c->contours->alpha[i], scale = c->contours->scale[i], lean = c->contours->lean[i];
+        double alpha = c->contours->alpha[i], scale = c->contours->scale[i], bend = c->contours->bend[i];
         km_place_points(points, point, GROUP, c->model, c->block, row);
         KM_SIMD for (int j = 0; j < GROUP; j++) {
             points->moneyness[point + j] = k;
             points->a.re[point + j] = alpha;
             at->y[point + j] = (first + j) * step;
             at->scale[point + j] = scale;
-            at->lean[point + j] = lean;
+            at->bend[point + j] = bend;
         }
     }
     int total = points->count = GROUP * count;
@@ -96,6 +96,9 @@ static void evaluate_nodes(const context *c, const int *open, int count, const k
     KM_SIMD for (int i = 0; i < total; i++)
         at->exponent[i] = 4 + km_csize(km_get(&points->log_moment, i)) +
                           fabs(points->moneyness[i]) * km_csize(km_get(&points->a, i));
+    /* The transform's own error counts as that many more roundings. */
+    for (int i = 0; c->transform->has_error && i < total; i++)
+        at->exponent[i] += points->error[i] / KM_EPSILON;
     for (int n = 0; n < c->outputs.count; n++) {
         km_complex_column *term = &points->output[c->outputs.output[n]];
         KM_SIMD for (int i = 0; i < total; i++)
@@ -105,13 +108,13 @@ static void evaluate_nodes(const context *c, const int *open, int count, const k
 
 /* Jumps can raise a second hump along the contour, which oscillates too fast for the step and may fool the
    check on it. Nodes are taken in pairs, so that a zero of the transform does not pass for a valley. */
-static int has_revived(const km_points *points, km_saddle_progress *p, int point)
+static int has_second_hump(const km_points *points, km_saddle_progress *p, int point)
 {
     for (int j = point; j < point + GROUP; j += 2) {
         double k = points->moneyness[j];
         double level = km_max(km_fma(-k, points->a.re[j], points->log_moment.re[j]),
                               km_fma(-k, points->a.re[j + 1], points->log_moment.re[j + 1]));
-        p->lowest = level > p->lowest + REVIVAL ? -INFINITY : km_min(p->lowest, level);
+        p->lowest = level > p->lowest + SECOND_HUMP ? -INFINITY : km_min(p->lowest, level);
     }
     return p->lowest == -INFINITY;
 }
@@ -121,7 +124,7 @@ static int add_nodes(const context *c, km_saddle_progress *p, const nodes *at, i
 {
     double height = c->points->a.im[point];
     int is_bulk = height * height * c->block->variance[row] < KM_BULK * KM_BULK;
-    int is_short = 0, is_doubtful = c->transform->jumps && has_revived(c->points, p, point);
+    int is_short = 0, is_unresolved = c->transform->jumps && has_second_hump(c->points, p, point);
     for (int n = 0; n < c->outputs.count; n++) {
         const km_complex_column *term = &c->points->output[c->outputs.output[n]];
         km_saddle_sums s = p->of[n];
@@ -133,7 +136,7 @@ static int add_nodes(const context *c, km_saddle_progress *p, const nodes *at, i
             s.sizes += s.last;
             s.noise += km_fma(even, at->exponent[j], odd * at->exponent[j + 1]);
         }
-        if (is_doubtful) s.noise += (s.sizes - p->of[n].sizes) / KM_EPSILON; /* all of it counts as error */
+        if (is_unresolved) s.noise += (s.sizes - p->of[n].sizes) / KM_EPSILON; /* all of it counts as error */
         s.bulk = is_bulk ? s.sizes : s.bulk;
         is_short |= s.last > 0.1 * p->accuracy * p->step * s.sizes;
         p->of[n] = s;
@@ -228,13 +231,19 @@ static void run(const km_model *model, const km_route *route, km_block *block, k
                 int outer_only)
 {
     km_contours *contours = &work->contours;
-    context c = {model, route->mathematics, block, &work->points, contours, KM_ISA(km_list_outputs)(block)};
+    const km_transform *transform = km_transform_of(model, route);
+    context c = {model, transform, block, &work->points, contours, KM_ISA(km_list_outputs)(block)};
+    if (!km_open_points(c.points, transform)) {
+        km_decline_block(block);
+        return;
+    }
     for (contours->first = 0; contours->first < block->rows; contours->first += KM_POINTS) {
         contours->count =
             block->rows - contours->first < KM_POINTS ? block->rows - contours->first : KM_POINTS;
         KM_ISA(km_find_contours)(model, c.transform, block, outer_only, c.points, contours);
         integrate(&c, work->progress);
     }
+    km_close_points(c.points);
 }
 
 void KM_ISA(km_saddle_engine)(const km_model *model, const km_route *route, const km_settings *settings,

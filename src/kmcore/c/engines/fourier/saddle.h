@@ -9,7 +9,7 @@
 typedef struct {
     int first, count;
     KM_ALIGNED km_point_column alpha, scale;
-    km_point_column lean;      /* the sign of psi */
+    km_point_column bend;      /* the sign of psi */
     km_point_column is_middle; /* 1 if alpha lies between the poles */
     km_point_column log_peak;  /* ln of the vanilla integrand's size at alpha */
 } km_contours;
@@ -41,15 +41,15 @@ typedef struct {
 
 km_engine KM_ISA(km_saddle_engine), KM_ISA(km_outer_saddle_engine);
 
+#define KM_SADDLE_FIELDS(engine)                                                                             \
+    .code = KM_ROUTE_FOURIER_SADDLE, .run = KM_ISA(engine), .scratch_bytes = sizeof(km_saddle_scratch)
+
 /* The second is for a tiny price that the first found as a difference. */
 #define KM_SADDLE_ROUTES(transform)                                                                          \
-    {.code = KM_ROUTE_FOURIER_SADDLE,                                                                        \
-     .run = KM_ISA(km_saddle_engine),                                                                        \
-     .scratch_bytes = sizeof(km_saddle_scratch),                                                             \
-     .mathematics = &transform},                                                                             \
-    {                                                                                                        \
-        .code = KM_ROUTE_FOURIER_SADDLE, .run = KM_ISA(km_outer_saddle_engine),                              \
-        .scratch_bytes = sizeof(km_saddle_scratch), .mathematics = &transform                                \
-    }
+    {KM_SADDLE_FIELDS(km_saddle_engine), .mathematics = &transform},                                         \
+        {KM_SADDLE_FIELDS(km_outer_saddle_engine), .mathematics = &transform}
+/* For the transform in a typed-in model's slot. */
+#define KM_MODEL_SADDLE_ROUTE                                                                                \
+    {KM_SADDLE_FIELDS(km_saddle_engine), .applies = KM_ISA(km_has_bending_transform)}
 
 #endif

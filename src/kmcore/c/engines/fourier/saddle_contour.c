@@ -74,7 +74,7 @@ void KM_ISA(km_find_contours)(const km_model *model, const km_transform *transfo
         s.limit[i] = 0x1p-108 * s.width[i];
     }
     KM_ISA(km_find_moment_limit)(transform, points, s.side, s.limit, 0x1p64, 14);
-    transform->lean(points, contours->lean);
+    transform->bend(points, contours->bend);
     KM_SIMD for (int i = 0; i < count; i++) choose_strip(&s, contours, i, k[i], w[i], middle_reach);
     for (int bisection = 0;; bisection++) {
         KM_SIMD for (int i = 0; i < count; i++) place_alpha(&s, contours, i);

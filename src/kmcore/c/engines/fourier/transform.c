@@ -1,5 +1,19 @@
 #include "engines/fourier/transform.h"
 
+/* The engines take ln(S_T/F) to be free of the spot and the carry, and M(1) to be 1. */
+int KM_ISA(km_has_transform)(const km_model *model, const km_route *route, const km_settings *settings,
+                             const km_request *request)
+{
+    (void)route, (void)settings, (void)request;
+    return model->transform && !model->is_local && !km_has_own_forward(model);
+}
+
+int KM_ISA(km_has_bending_transform)(const km_model *model, const km_route *route,
+                                     const km_settings *settings, const km_request *request)
+{
+    return KM_ISA(km_has_transform)(model, route, settings, request) && model->transform->bend;
+}
+
 km_output_list KM_ISA(km_list_outputs)(km_block *block)
 {
     km_output_list list = {0};
@@ -62,6 +76,8 @@ void KM_ISA(km_transform_at_zero_strike)(const km_transform *transform, int para
     if (block->request.kind != KM_DENSITY) return;
     km_points point;
     double margin;
+    block->value[KM_VALUE][row] = NAN;
+    if (!km_open_points(&point, transform)) return;
     point.count = 1;
     point.wanted = KM_BIT(KM_VALUE);
     point.maturity[0] = block->maturity[row];
@@ -73,6 +89,7 @@ void KM_ISA(km_transform_at_zero_strike)(const km_transform *transform, int para
         transform->log_moment(&point, 0);
         margin = !isnan(point.log_moment.re[0]);
     }
+    km_close_points(&point);
     block->value[KM_VALUE][row] = margin > 0 ? 0 : INFINITY;
 }
 

@@ -5,6 +5,7 @@
 #ifndef KM_TRANSFORM_H
 #define KM_TRANSFORM_H
 
+#include "core/alignment.h"
 #include "core/model.h"
 #include "math/complex.h"
 
@@ -41,30 +42,58 @@ typedef struct {
     km_complex_column output[KM_BASE_VARIANCE]; /* by output of block.h: a multiplier, then a term */
     int count;
     km_output_set wanted; /* by the request. A derivative may have fewer finite moments than the value */
+    const void *context;  /* the transform's */
+    void *scratch;        /* likewise */
+    /* Set by a transform that has an error: a bound on the relative error of M and of its derivatives. */
+    km_point_column error;
 } km_points;
 
 /* What jumps add to a transform. Its tails are then far from Gaussian, and |M| need not fall steadily up a
-   vertical line: jumps of nearly one size revive it, and the paths with no jump leave a plateau. */
+   vertical line: jumps of nearly one size make it rise again, and the paths with no jump leave a plateau. */
 typedef struct {
     /* Follows log_moment, for the last of every `stride` points: how far ln|M| lies under an envelope that
        bounds it and never rises further up the line. Null if |M| is its own envelope. */
-    void (*revival)(const km_points *points, int stride, double *rise);
+    void (*envelope)(const km_points *points, int stride, double *rise);
     double (*narrowest)(const km_block *block, int row); /* the variance of the density's sharpest peak */
-    double patience; /* the cost of the route after the line, in contours a row */
+    double fallback_cost; /* the cost of the route after the line, in contours a row */
 } km_jump_traits;
 
-typedef struct {
+struct km_transform {
     /* Sets log_moment to ln M(a), and each wanted output from KM_TIME on, but for KM_CARRY, to its
        derivative. With nothing wanted, not even KM_VALUE, the result only steers a search. */
     void (*log_moment)(km_points *points, km_output_set wanted);
     /* For real a outside [0, 1]: positive if M(a) is finite. It may err towards negative. */
     void (*margin)(const km_points *points, double *margin);
     /* Positive if the integrand far from the real axis falls off towards the right, else negative. */
-    void (*lean)(const km_points *points, double *lean);
+    void (*bend)(const km_points *points, double *bend);
     /* Null for a diffusion. With jumps, `margin` may be null if log_moment is NaN wherever M is not finite,
-       and `lean` is null unless the contour may bend. */
+       and `bend` is null unless the contour may bend. */
     const km_jump_traits *jumps;
-} km_transform;
+
+    /* The rest is for a transform that is not a closed form. The functions find the first two in `points`. */
+    const void *context;  /* what they work from; threads share it */
+    size_t scratch_bytes; /* aligned to 64 bytes, zero at the start of a block, and kept to its end */
+    int has_error;        /* log_moment sets points->error, which the engines carry into every row's error */
+};
+
+/* A route's mathematics is its transform, and null stands for the one in the model's slot. */
+KM_INLINE const km_transform *km_transform_of(const km_model *model, const km_route *route)
+{
+    return route->mathematics ? route->mathematics : model->transform;
+}
+
+/* Whether the model's slot holds a transform that the engines can use, and one whose contour may bend. */
+km_route_test KM_ISA(km_has_transform), KM_ISA(km_has_bending_transform);
+
+/* Gives the points the transform's context and scratch space. Returns 0 if there is no memory. */
+KM_INLINE int km_open_points(km_points *points, const km_transform *transform)
+{
+    points->context = transform->context;
+    points->scratch = transform->scratch_bytes ? km_aligned_zeros(transform->scratch_bytes) : 0;
+    return points->scratch || !transform->scratch_bytes;
+}
+
+KM_INLINE void km_close_points(km_points *points) { km_free_aligned(points->scratch); }
 
 /* Gives `count` points, from `first` on, the maturity and parameters of a row. */
 KM_INLINE void km_place_points(km_points *points, int first, int count, const km_model *model,

@@ -145,7 +145,7 @@ static double far_envelope(const expiry *e, km_complex a, double phi, double b)
     return z + km_log_share(km_max(1e-300, z)) - km_fma(a.re, at_one - at_zero, at_zero);
 }
 
-static void revival(const km_points *points, int stride, double *rise)
+static void envelope(const km_points *points, int stride, double *rise)
 {
     expiry e = {.maturity = NAN};
     batch b;
@@ -156,9 +156,9 @@ static void revival(const km_points *points, int stride, double *rise)
             km_complex a = km_get(&points->a, i);
             double sigma = e.parameter[KM_SIGMA],
                    diffusion = 0.5 * sigma * sigma * e.maturity * km_convexity(a).re;
-            double envelope = given_a_jump(&e, a, &b.problem[j], b.log_phi[j], &b.solution[j]).log_moment.re;
-            envelope = km_min(far_envelope(&e, a, b.problem[j].phi.re, b.solution[j].b.end.re), envelope);
-            *rise++ = diffusion + envelope - points->log_moment.re[i];
+            double bound = given_a_jump(&e, a, &b.problem[j], b.log_phi[j], &b.solution[j]).log_moment.re;
+            bound = km_min(far_envelope(&e, a, b.problem[j].phi.re, b.solution[j].b.end.re), bound);
+            *rise++ = diffusion + bound - points->log_moment.re[i];
         }
     }
 }
@@ -169,5 +169,5 @@ static double narrowest(const km_block *block, int row)
     return km_fma(std, std, KM_ISA(km_lognormal_variance)(block, row));
 }
 
-static const km_jump_traits traits = {revival, narrowest, .patience = 200};
+static const km_jump_traits traits = {envelope, narrowest, .fallback_cost = 200};
 const km_transform KM_ISA(km_hawkes_transform) = {.log_moment = log_moment, .jumps = &traits};

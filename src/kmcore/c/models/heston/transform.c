@@ -165,9 +165,10 @@ KM_INLINE km_complex a_by_spread(point p, const stages *s, int i, km_complex d_i
     km_complex inverse = km_get(&s->inverse, i), y_inverse = km_cinverse(y), product = km_cmul(mu, ratio);
     km_complex log_rest = km_cselect(km_cnorm(y) < SMALL_Y_NORM, km_cpolynomial(LOG_REST, 7, y),
                                      km_cmul(km_csub(y, km_get(&s->log, i)), km_cmul(y_inverse, y_inverse)));
-    km_complex lean = km_cscale(0.5, km_cmul(mu, d_inverse)), mu_slope = km_cmul(mu, lean);
+    km_complex log_slope = km_cscale(0.5, km_cmul(mu, d_inverse)), mu_slope = km_cmul(mu, log_slope);
     km_complex ratio_by_d = km_csub(km_cmul(km_get(&s->rest, i), d_inverse), ratio);
-    km_complex product_slope = km_csub(km_cmul(mu_slope, ratio), km_cmul(km_cmul(lean, p.q), ratio_by_d));
+    km_complex product_slope =
+        km_csub(km_cmul(mu_slope, ratio), km_cmul(km_cmul(log_slope, p.q), ratio_by_d));
     km_complex closed = km_cfma(km_cscale(0.5, km_cmul(product, product)), km_csub(inverse, log_rest),
                                 km_csub(mu_slope, km_cmul(product_slope, inverse)));
     /* That cancels as beta and d vanish together, where its Taylor series takes over. */
@@ -253,19 +254,19 @@ static void margin(const km_points *points, double *margin)
     KM_SIMD for (int i = 0; i < count; i++) margin[i] = margin_at(points, i);
 }
 
-KM_INLINE double lean_at(const km_points *points, int i)
+KM_INLINE double bend_at(const km_points *points, int i)
 {
     point p = point_at(points, i);
     return km_fma(points->moneyness[i], p.o, p.rho * p.tau * km_fma(p.theta, p.z, p.v0));
 }
 
-static void lean(const km_points *points, double *lean)
+static void bend(const km_points *points, double *bend)
 {
     int count = points->count;
-    KM_SIMD for (int i = 0; i < count; i++) lean[i] = lean_at(points, i);
+    KM_SIMD for (int i = 0; i < count; i++) bend[i] = bend_at(points, i);
 }
 
-const km_transform KM_ISA(km_heston_transform) = {.log_moment = log_moment, .margin = margin, .lean = lean};
+const km_transform KM_ISA(km_heston_transform) = {.log_moment = log_moment, .margin = margin, .bend = bend};
 
 void KM_ISA(km_heston_variance)(const km_model *model, km_block *block)
 {

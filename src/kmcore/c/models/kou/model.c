@@ -44,7 +44,7 @@ static const km_split_law law = {KM_ISA(km_kou_calm), likely_jumps, mean_square_
 static const km_split saddles[] = {
     {&law, {.run = KM_ISA(km_saddle_engine), .mathematics = &KM_ISA(km_kou_given_a_jump)}},
     {&law, {.run = KM_ISA(km_outer_saddle_engine), .mathematics = &KM_ISA(km_kou_given_a_jump)}},
-    {&law, {.run = KM_ISA(km_outer_saddle_engine), .mathematics = &KM_ISA(km_kou_leaning_back)}},
+    {&law, {.run = KM_ISA(km_outer_saddle_engine), .mathematics = &KM_ISA(km_kou_bent_back)}},
 };
 
 static const km_route exact[] = {

@@ -106,25 +106,25 @@ static void jumped_log_moment(km_points *points, km_output_set wanted)
 }
 
 /* Far out only the drift between the jumps counts: the sign is that of the strike's distance from it. */
-static void lean(const km_points *points, double *lean)
+static void bend(const km_points *points, double *bend)
 {
     for (int i = 0; i < points->count; i++) {
         double tau = points->maturity[i], sigma = points->parameter[SIGMA][i],
                hazard = points->parameter[JUMPS][i] * tau;
         double forward_hazard = hazard * mean_factor(jumps_at(points, i));
         double drift = (forward_hazard - hazard) + (km_log_share(forward_hazard) - km_log_share(hazard));
-        lean[i] = points->moneyness[i] + km_fma(0.5 * sigma * sigma, tau, drift);
+        bend[i] = points->moneyness[i] + km_fma(0.5 * sigma * sigma, tau, drift);
     }
 }
 
 /* Very many small jumps act as a drift too, and then the integrand dies out before it is that far. */
-static void other_lean(const km_points *points, double *side)
+static void other_bend(const km_points *points, double *side)
 {
-    lean(points, side);
+    bend(points, side);
     for (int i = 0; i < points->count; i++) side[i] = -side[i];
 }
 
-static const km_jump_traits traits = {.narrowest = KM_ISA(km_lognormal_variance), .patience = 2};
+static const km_jump_traits traits = {.narrowest = KM_ISA(km_lognormal_variance), .fallback_cost = 2};
 const km_transform KM_ISA(km_kou_transform) = {log_moment, margin, 0, &traits};
-const km_transform KM_ISA(km_kou_given_a_jump) = {jumped_log_moment, margin, lean, &traits};
-const km_transform KM_ISA(km_kou_leaning_back) = {jumped_log_moment, margin, other_lean, &traits};
+const km_transform KM_ISA(km_kou_given_a_jump) = {jumped_log_moment, margin, bend, &traits};
+const km_transform KM_ISA(km_kou_bent_back) = {jumped_log_moment, margin, other_bend, &traits};
