@@ -40,7 +40,7 @@ test-sanitized: $(VENV)/extra-test
 	KMCORE_SANITIZED=$(SANITIZED) PYTHONPATH=$(CURDIR)/$(SANITIZED)/lib \
 		LD_PRELOAD="$$(gcc -print-file-name=libasan.so) $$(gcc -print-file-name=libstdc++.so)" \
 		ASAN_OPTIONS=detect_leaks=0 UBSAN_OPTIONS=print_stacktrace=1 \
-		$(BIN)/python -m pytest -q --capture=sys -n auto --maxprocesses 4 --dist worksteal $(SANITIZED_TESTS)
+		$(BIN)/python -m pytest -q --capture=sys -m "" -n auto --maxprocesses 4 --dist worksteal $(SANITIZED_TESTS)
 
 fuzz: $(VENV)/built $(VENV)/extra-fuzz
 	for target in $(FUZZ_TARGETS); do PYTHONPATH=tests $(BIN)/python -m support.fuzz $$target $(FUZZ_SECONDS) || exit; done

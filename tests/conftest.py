@@ -1,8 +1,6 @@
 import faulthandler
 import os
-import random
 import sys
-from collections import defaultdict
 
 import pytest
 from hypothesis import settings
@@ -18,20 +16,14 @@ settings.load_profile("seeded")
 
 
 def pytest_addoption(parser):
-    parser.addoption("--quick", action="store_true", help="run only a quarter of a costly test's cases")
+    parser.addoption("--no-skips", action="store_true", help="fail the run if any test is skipped")
 
 
-def pytest_collection_modifyitems(config, items):
-    if not config.getoption("--quick"):
-        return
-    cases_of = defaultdict(list)
-    for item in items:
-        if item.get_closest_marker("costly"):
-            cases_of[item.function].append(item)
-    for cases in cases_of.values():
-        # Drawn, since a fixed stride would keep only one value of a parameter that alternates.
-        for item in random.Random(0).sample(cases, len(cases) - len(cases) // 4):
-            item.add_marker(pytest.mark.skip(reason="costly, and left out by --quick"))
+def pytest_sessionfinish(session):
+    reporter = session.config.pluginmanager.get_plugin("terminalreporter")
+    if session.config.getoption("--no-skips") and reporter and reporter.stats.get("skipped"):
+        reporter.write_line("\nThe run fails, because --no-skips allows no test to be skipped.", red=True)
+        session.exitstatus = session.exitstatus or pytest.ExitCode.TESTS_FAILED
 
 
 @pytest.fixture(scope="session", autouse=True)

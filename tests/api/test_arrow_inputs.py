@@ -3,13 +3,13 @@
 import datetime as dt
 from decimal import Decimal
 
+import dask.array as da
 import numpy as np
+import polars as pl
+import pyarrow as pa
 import pytest
 
 import pyfront as km
-
-pa = pytest.importorskip("pyarrow")
-pl = pytest.importorskip("polars")
 
 BS = km.BlackScholes(0.2)
 # Black-Scholes at spot and strike 100, one year, a rate of 5% and a volatility of 20%.
@@ -54,7 +54,6 @@ def test_a_null_payoff_flags_its_row(column):
 
 
 def test_a_null_payoff_beside_a_lazy_input(column):
-    da = pytest.importorskip("dask.array")
     lazy = km.price(
         BS, da.full(3, 100, chunks=2), 100, 1, payoff=column(["put", "call", None]), full_output=True
     )

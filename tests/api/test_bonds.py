@@ -84,7 +84,6 @@ def test_exact_formulas_load_neither_sympy_nor_scipy():
 
 
 @pytest.mark.parametrize("sigma0", [None, 0.03])
-@pytest.mark.costly
 def test_the_series_equal_definition_one_on_a_nonlinear_model_in_time(sigma0):
     r, t, maturity, m, k, s = sp.symbols("r t T m k s")
     drift, diffusion = (

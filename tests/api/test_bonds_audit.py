@@ -24,7 +24,6 @@ def audit(family, models):
 
 
 @pytest.mark.parametrize("family", FAMILIES)
-@pytest.mark.costly
 def test_auto_flags_nothing_and_misses_nothing(family):
     miss, error, _, status = audit(family, 2 if family in ("seasonal", "stepped") else 6)
     assert not status.any() and miss.max() <= 1e-6

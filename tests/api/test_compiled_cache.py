@@ -105,7 +105,7 @@ def test_a_changed_library_misses(folder, tmp_path):
         shutil.copytree(Path(package.__file__).parent, copy / package.__name__)
     assert run(PYTHONPATH=str(copy)) == NEW
     assert run() == CACHED
-    for name in ("kmgen/sde.py", "kmcore/c/block.h"):
+    for name in ("kmgen/sde.py", "kmcore/c/core/block.h"):
         with open(copy / name, "a") as file:
             file.write("\n")
         assert run(PYTHONPATH=str(copy)) == NEW

@@ -2,6 +2,9 @@
 
 import contextlib
 
+import dask
+import dask.array as da
+import dask.dataframe as dd
 import numpy as np
 import pandas as pd
 import pytest
@@ -13,10 +16,6 @@ from hypothesis.extra.numpy import mutually_broadcastable_shapes
 import pyfront as km
 from pyfront._call import threads
 from pyfront.results import list_entries
-
-dask = pytest.importorskip("dask")
-da = pytest.importorskip("dask.array")
-dd = pytest.importorskip("dask.dataframe")
 
 BS = km.BlackScholes(0.2)
 BOOK = pd.DataFrame(

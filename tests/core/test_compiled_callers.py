@@ -11,6 +11,7 @@ import sys
 import sysconfig
 from pathlib import Path
 
+import numba
 import numpy as np
 import pytest
 from hypothesis import given, settings
@@ -169,7 +170,6 @@ def test_a_pricer_refuses_what_python_would():
 
 
 def test_numba():
-    numba = pytest.importorskip("numba")
     price, ncx2_sf = callables.function("price"), callables.function("ncx2_sf")
 
     @numba.njit(nogil=True)

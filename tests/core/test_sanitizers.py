@@ -9,8 +9,7 @@ import pytest
 
 from kmcore import _core, _special, capi
 
-BUILD = os.environ.get("KMCORE_SANITIZED")
-pytestmark = pytest.mark.skipif(not BUILD, reason="only under `make test-sanitized`")
+pytestmark = pytest.mark.sanitized
 
 # The caller promises room for 64 nodes and gives 8, or gives an address that no double can have.
 MISUSE = """
@@ -25,7 +24,7 @@ callables.function("gauss_hermite")(64, {nodes}, malloc(512))
 @pytest.mark.parametrize("module", [_core, _special, capi], ids=lambda module: module.__name__)
 def test_the_imported_module_is_instrumented(module):
     path = Path(module.__file__)
-    assert path.is_relative_to(Path(BUILD).resolve())
+    assert path.is_relative_to(Path(os.environ["KMCORE_SANITIZED"]).resolve())
     assert b"__asan_report_store8" in path.read_bytes()
     assert b"__ubsan_handle_type_mismatch_v1_abort" in path.read_bytes()
 

@@ -11,8 +11,6 @@ import pyfront as km
 from audits.reference.chains import DIVIDEND, RATE, SPOT, plain, quotes
 from pyfront import plots
 
-pytest.importorskip("matplotlib")
-
 MARKET = km.Market.flat(SPOT, RATE, DIVIDEND)
 FIELDS = ["strike", "days", "payoff", "bid", "ask"]
 

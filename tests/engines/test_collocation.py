@@ -246,7 +246,6 @@ def test_a_tighter_price_lies_within_the_estimate(elasticity, noise, rho, maturi
 
 
 @pytest.mark.parametrize("name", MODELS)
-@pytest.mark.costly
 def test_a_sample_of_the_audit(name):
     record = Record(name, 1e-5)
     for index in range(12):

@@ -2,6 +2,7 @@
 
 import numpy as np
 import pytest
+import QuantLib as ql
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from scipy import integrate
@@ -164,7 +165,6 @@ def test_published_sabr_prices(name):
 
 
 def test_sabr_against_quantlib():
-    ql = pytest.importorskip("QuantLib")
     parameters, strikes, today = (0.25, 0.5, 0.4, -0.3), [0.7, 1.3], ql.Settings.instance().evaluationDate
     curve = ql.YieldTermStructureHandle(ql.FlatForward(today, 0.0, ql.Actual365Fixed()))
     for strike, ours in zip(strikes, solve(km.SABR(*parameters), strikes, 5, spot=1).value, strict=True):
@@ -197,7 +197,6 @@ def test_sabr_with_perfect_correlation(rho):
 
 
 @pytest.mark.parametrize("family", pde_audit.FAMILIES)
-@pytest.mark.costly
 def test_a_sample_of_the_audit(family):
     for number in range(3 if family == "sabr" else 8):
         expiry = pde_audit.expiry(family, number)

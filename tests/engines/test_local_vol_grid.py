@@ -7,6 +7,7 @@ import sys
 import numpy as np
 import pandas as pd
 import pytest
+import QuantLib as ql
 
 import pyfront as km
 from audits.reference.dupire import SPOT, call_prices, rough_grid
@@ -88,7 +89,6 @@ def test_rough_grids_meet_the_tolerance(how, seed):
 
 
 def test_quantlib_interpolates_alike():
-    ql = pytest.importorskip("QuantLib")
     today, days = ql.Settings.instance().evaluationDate, ql.Actual365Fixed()
     rate, dividend = (ql.YieldTermStructureHandle(ql.FlatForward(today, r, days)) for r in RATES.values())
     rows = [VOLS[0], *VOLS]

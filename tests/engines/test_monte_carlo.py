@@ -54,7 +54,6 @@ CASES = {
 
 
 @pytest.mark.parametrize(("model", "maturity", "most"), CASES.values(), ids=CASES)
-@pytest.mark.costly
 def test_prices_and_densities_match_the_exact_ones(model, maturity, most):
     terms = model, 100, strikes_for(maturity), maturity
     result = km.price(*terms, **MARKET, payoff=PAYOFFS, method=QUICK, full_output=True)
@@ -74,7 +73,6 @@ def test_each_instruction_set(instruction_set):
 
 @pytest.mark.parametrize("model", [EQUITY, km.CEV.from_vol(0.5, 0.3, 100)], ids=["Heston", "CEV"])
 @pytest.mark.parametrize(("paths", "steps"), [(1, 1), (2000, None), (8192, 16)])
-@pytest.mark.costly
 def test_the_error_covers_the_truth_over_seeds(model, paths, steps):
     terms = model, 100, strikes_for(1, (-6, -3, -1, 0, 1, 3, 6)), 1
     exact = km.price(*terms, payoff=PAYOFFS[1:3], method=km.Exact())
@@ -224,7 +222,6 @@ def four_states():
     return km.Diffusion("sqrt((a + b + c)/3)", factors, correlations)
 
 
-@pytest.mark.costly
 def test_auto_simulates_until_it_meets_the_tolerance(four_states):
     terms = 100, strikes_for(1), 1
     result = km.price(four_states, *terms, method=km.Auto(tol=2e-4), full_output=True)

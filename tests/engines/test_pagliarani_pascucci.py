@@ -199,7 +199,6 @@ def test_autos_greeks_against_exact_cev():
 
 
 @pytest.mark.parametrize("name", VOLATILITIES)
-@pytest.mark.costly
 def test_a_sample_of_the_audit(name):
     rows = sample(name, expiries=3, strikes=20)
     for tol in (1e-4, 1e-6):

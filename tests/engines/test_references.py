@@ -35,7 +35,6 @@ def in_mpmath(book, index, with_greeks=False):
 
 
 @pytest.mark.parametrize("name", [*EDGES, "BlackScholes"])
-@pytest.mark.costly
 def test_prices_and_greeks_agree_with_differences_in_mpmath(name):
     book = Book.of(*(ORDINARY | EDGES)[name], 100, [105, 85, 100], 1.5, 0.04, 0.01)
     book = replace(book, expiry=np.zeros(3, int))
@@ -49,7 +48,6 @@ def test_prices_and_greeks_agree_with_differences_in_mpmath(name):
 
 @pytest.mark.parametrize("sampler", [samples.scattered, samples.wings])
 @pytest.mark.parametrize("model", samples.MODELS)
-@pytest.mark.costly
 def test_random_rows_agree_with_mpmath_to_nine_digits(model, sampler):
     book = sampler(model, 100)
     fast = truth.vectorised(book)

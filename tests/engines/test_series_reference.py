@@ -43,7 +43,6 @@ def assert_greeks_match(book, method, pricer):
 @pytest.mark.parametrize("sigma0", [None, 0.25])
 @pytest.mark.parametrize("order", range(13))
 @pytest.mark.parametrize("model", BOOKS)
-@pytest.mark.costly
 def test_kristensen_mele_prices(model, order, sigma0):
     assert_prices_match(BOOKS[model], km.KristensenMele(order, sigma0), series.kristensen_mele(order, sigma0))
 
@@ -51,7 +50,6 @@ def test_kristensen_mele_prices(model, order, sigma0):
 @pytest.mark.parametrize("sigma0", [None, 0.25])
 @pytest.mark.parametrize("order", [0, 2, 4, 7])
 @pytest.mark.parametrize("model", BOOKS)
-@pytest.mark.costly
 def test_kristensen_mele_greeks(model, order, sigma0):
     assert_greeks_match(BOOKS[model], km.KristensenMele(order, sigma0), series.kristensen_mele(order, sigma0))
 
@@ -74,13 +72,11 @@ def heston_reverting(times):
 # Closed forms cancel at the low end and Taylor series at the high end, so the middle is sampled densely.
 @pytest.mark.parametrize("times", [0, 1e-9, 1e-3, 0.1, 0.5, 1, 1.5, 2, 3, 4, 6, 9, 15, 40, 200, 1000])
 @pytest.mark.parametrize("order", range(9))
-@pytest.mark.costly
 def test_lewis_prices(order, times):
     assert_prices_match(heston_reverting(times), km.Lewis(order), series.lewis(order))
 
 
 @pytest.mark.parametrize("times", [0, 0.7, 5, 100])
 @pytest.mark.parametrize("order", [0, 2, 5, 8])
-@pytest.mark.costly
 def test_lewis_greeks(order, times):
     assert_greeks_match(heston_reverting(times), km.Lewis(order), series.lewis(order))

@@ -124,7 +124,6 @@ def test_copies_of_the_jump_models_in_closed_form_and_by_quadrature(law):
 
 @each_law
 @pytest.mark.parametrize("has_own_drift", [False, True])
-@pytest.mark.costly
 def test_jumps_under_a_local_volatility_converge(law, has_own_drift):
     jump = LAWS[law][2]
     model = with_jumps(law, drift="1.5*(105 - S)") if has_own_drift else with_jumps(law)

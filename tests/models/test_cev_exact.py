@@ -116,7 +116,6 @@ def truth(row, is_binary):
 @pytest.mark.usefixtures("instruction_set")
 @pytest.mark.parametrize("is_binary", [False, True], ids=["vanilla", "binary"])
 @pytest.mark.parametrize("row", ROWS, ids=lambda row: "-".join([row[0].name, *map(str, row[1:])]))
-@pytest.mark.costly
 def test_each_route_against_mpmath(row, is_binary):
     route, _, _, maturity, strike = row
     (model, payoff), true = contract(row, is_binary), truth(row, is_binary)

@@ -2,6 +2,7 @@
 
 import numpy as np
 import pytest
+import QuantLib as ql
 
 import pyfront as km
 from support.specimens import flags_allowed
@@ -27,7 +28,6 @@ def sample(count, seed):
 
 
 def test_the_volatility_is_quantlibs(instruction_set):
-    ql = pytest.importorskip("QuantLib")
     model, strike, maturity = sample(40, seed=1)
     vol = np.vectorize(ql.sabrVolatility)(strike, 1.0, maturity, model.alpha, model.beta, model.nu, model.rho)
     with flags_allowed():

@@ -97,7 +97,6 @@ def erlang_sum(intensity, p_up, eta_up, eta_down, strike):
 
 
 @pytest.mark.parametrize("parameters", [(1.0, 0.4, 10.0, 5.0), (6.0, 1.0, 8.0, 3.0), (0.01, 0.0, 4.0, 0.7)])
-@pytest.mark.costly
 def test_kou_with_no_diffusion(parameters):
     model = km.Kou(0.0, *parameters)
     assert_prices(model, STRIKES, 1.0, *erlang_sum(*parameters, STRIKES))

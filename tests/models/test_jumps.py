@@ -5,6 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
+import QuantLib as ql
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
@@ -34,7 +35,6 @@ def test_tabulated_prices(case, instruction_set):
 
 
 @pytest.mark.parametrize(("model", "expiries"), [("Merton", 25), ("Kou", 25), ("Hawkes", 3), ("Bates", 20)])
-@pytest.mark.costly
 def test_a_sample_of_the_audit(model, expiries):
     findings = list(jump_audit.audit(model, expiries))
     assert findings
@@ -60,7 +60,6 @@ def test_greeks_hold_where_the_jumps_drift_takes_the_law_far_below_the_forward(p
     "values", [(0.04, 2.0, 0.05, 0.6, -0.7, 0.5, -0.1, 0.15), (0.09, 0.5, 0.02, 1.0, 0.3, 20.0, 0.02, 0.04)]
 )
 def test_bates_agrees_with_quantlib(values, days):
-    ql = pytest.importorskip("QuantLib")
     today = ql.Settings.instance().evaluationDate = ql.Date(4, 1, 2027)
     curves = [
         ql.YieldTermStructureHandle(ql.FlatForward(today, x, ql.Actual365Fixed())) for x in (0.03, 0.01)

@@ -81,7 +81,6 @@ def test_absorbed_mass_counts_the_jumps():
         (CEV, km.Merton, {"sigma": 0.1, "intensity": 300.0, "jump_mean": -0.02, "jump_std": 0.015}),
     ],
 )
-@pytest.mark.costly
 def test_greeks_match_the_built_in_model(volatility, built_in, params, payoff):
     own = {"sigma": params["sigma"], "beta": 1.0} if volatility == CEV else {}
     model = typed(volatility, own | params, **(audit.VARIANCE if built_in is km.Bates else {}))

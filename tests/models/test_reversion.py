@@ -11,31 +11,9 @@ import pyfront as km
 from audits.reference import reversion
 from audits.reference.cases import DATA
 from audits.reference.reversion_audit import PAYOFFS, REFERENCES, Tally, check_greeks, check_prices, expiries
+from support.reverting import EXAMPLES, Double, Nonlinear, Square, assert_same, named, values
 
 CASES = json.loads((DATA / "reversion.json").read_text(encoding="utf-8"))["cases"]
-Square, Double, Nonlinear = km.SquareRootMeanReversion, km.DoubleMeanReversion, km.NonlinearMeanReversion
-EXAMPLES = [
-    (km.QuadraticVol(0.5, -30, 60), 20.0),
-    (Square(4, 0.2, 0.2), 0.25),
-    (Double(2.5, 0.25, 0.25, 4, 0.25, 0.2), 0.2),
-    (Nonlinear(0.05, 1.5, 500, 5, 0.05, -0.05), 20.0),
-]
-
-
-def named(value):
-    return getattr(value, "__name__", type(value).__name__)
-
-
-def values(model, spot, strikes, maturity, method=None, **market):
-    arguments, options = (model, spot, strikes, maturity), {"method": method or km.Exact(), **market}
-    prices = {payoff: km.price(*arguments, payoff=payoff, **options) for payoff in PAYOFFS}
-    return prices | {"density": km.density(*arguments, **options)}
-
-
-def assert_same(got, expected, spot, strikes, tolerance):
-    for name, value in got.items():
-        unit = 1 / np.asarray(strikes) if name == "density" else 1 if "binary" in name else spot
-        np.testing.assert_array_less(np.abs(value - expected[name]) / unit, tolerance, err_msg=name)
 
 
 @pytest.mark.parametrize("case", CASES, ids=lambda case: f"{case['set']} {case['payoff']}")
@@ -47,7 +25,6 @@ def test_tabulated_prices(case):
 
 
 @pytest.mark.parametrize("kind", REFERENCES, ids=named)
-@pytest.mark.costly
 def test_a_sample_of_the_audit(kind):
     tally, sample = Tally(), expiries(kind, 8, seed=1)
     for expiry in sample:
@@ -134,7 +111,6 @@ def test_a_narrow_law_carried_far(sigma):
 
 
 @pytest.mark.parametrize(("model", "spot"), EXAMPLES, ids=named)
-@pytest.mark.costly
 def test_every_instruction_set_agrees(model, spot, instruction_set):
     strikes, parameters = spot * np.linspace(0.8, 1.4, 11), [getattr(model, p.name) for p in model.parameters]
     expected = REFERENCES[type(model)](spot, strikes, 0.3, *parameters)

@@ -5,11 +5,11 @@ import csv
 import numpy as np
 import pytest
 from scipy.integrate import solve_ivp
-from test_reversion import EXAMPLES, Double, Nonlinear, Square, assert_same, named, values
 
 import pyfront as km
 from audits.reference import reversion
 from pyfront.cli import main
+from support.reverting import EXAMPLES, Double, Nonlinear, Square, assert_same, named, values
 
 FELLER_VIOLATED = [
     Square(1, 0.04, 0.5),

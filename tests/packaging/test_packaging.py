@@ -54,7 +54,6 @@ def test_a_wheel_built_from_the_sdist_and_a_cython_package_on_it(tmp_path):
     run(python, shutil.copy(CHECKOUT / "tests" / "support" / "example_checks.py", tmp_path), cwd=tmp_path)
 
 
-@pytest.mark.costly
 def test_a_git_url(tmp_path):
     source = copy_source(tmp_path / "source")
     run("git", "init", "--quiet", cwd=source)

@@ -11,8 +11,6 @@ import pytest
 
 import pyfront as km
 
-pytest.importorskip("matplotlib")
-
 EXAMPLES = Path(__file__).parents[2] / "examples"
 
 
