@@ -1,81 +1,250 @@
 """Hold `Auto` to its tolerance on the models that need finite differences.
 
-    .venv/bin/python -m audits.finite_difference [--expiries N] [--only NAME ...]
-
 A row misses if it is not flagged and is further from its reference than the tolerance and the reference's
 own error together. "worst" is the largest error of an unflagged row over the tolerance, with nothing taken
 off. "unsure" counts the rows whose reference is not within a fifth of the tolerance, and "covered" is the
 share of rows within their own error estimate. References are kept under build/audit.
+
+Where a model is a change of clock or a shift of CEV or Heston, the reference is the library's `Exact` for
+that model, which shares no code with its finite differences and has an audit of its own.
 """
 
-import argparse
-import hashlib
-import inspect
-import pickle
-import sys
-import warnings
-from pathlib import Path
+from dataclasses import dataclass
+from functools import cache
 
 import numpy as np
+from scipy import integrate, stats
 
 import pyfront as km
-from audits.reference import pde_audit, sabr
+from audits.harness import CACHE, parser, print_table, quiet, remembered, verdict
+from audits.reference.dupire import steady_calls
+from audits.reference.sabr import refined_calls
+from audits.reference.samples import log_uniform
 
-CACHE = Path(__file__).resolve().parents[1] / "build" / "audit" / "finite_difference"
-SOURCES = hashlib.sha256((inspect.getsource(pde_audit) + inspect.getsource(sabr)).encode()).hexdigest()[:12]
-COLUMNS = ("rows", "by grid", "flags", "misses", "unsure", "worst", "covered")
+STRIKES = 21
 MOST_FLAGGED = 0.01
 
 
-def cached_expiry(family, number):
-    if family != "sabr":  # the others are quick
-        return pde_audit.expiry(family, number)
-    path = CACHE / f"{family}-{number}-{SOURCES}.pickle"
-    if not path.exists():
-        CACHE.mkdir(parents=True, exist_ok=True)
-        path.write_bytes(pickle.dumps(pde_audit.expiry(family, number)))
-    return pickle.loads(path.read_bytes())
+@dataclass(frozen=True)
+class Expiry:
+    model: km.Model
+    spot: float
+    strikes: np.ndarray
+    maturity: float
+    rate: float
+    dividend: float
+    calls: np.ndarray
+    doubt: float = 0.0  # the reference's own error
+
+    def run(self, function, **options):
+        market = {"rate": self.rate, "dividend": self.dividend}
+        return function(self.model, self.spot, self.strikes, self.maturity, **market, **options)
 
 
-def audit(family, count, method):
+def _maturity(random):
+    return log_uniform(random, 1 / 365, 10) if random.random() < 0.6 else random.uniform(1, 10)
+
+
+def _strikes(random, forward, deviation):
+    """To four standard deviations, but within a factor of 55 of the forward."""
+    return forward * np.exp(np.sort(random.uniform(-4, 4, STRIKES)) * min(deviation, 1))
+
+
+def sabr_inputs(random):
+    maturity, forward, vol = (
+        _maturity(random),
+        log_uniform(random, 0.01, 5000),
+        log_uniform(random, 0.08, 0.8),
+    )
+    beta = random.choice([0, 0.5, random.random()], p=[0.15, 0.25, 0.6])
+    nu, rho = random.uniform(0.05, 1) * min(2.2, 2 / np.sqrt(maturity)), random.uniform(-0.95, 0.95)
+    parameters = vol * forward ** (1 - beta), beta, nu, rho
+    return parameters, forward, _strikes(random, forward, vol * np.sqrt(maturity)), maturity
+
+
+def sabr(random):
+    parameters, *market = sabr_inputs(random)
+    return Expiry(km.SABR(*parameters), *market, 0, 0, *refined_calls(parameters, *market))
+
+
+@cache
+def _typed_in(name):
+    """Each is read once, and then given new parameters."""
+
+    def ones(names):
+        return dict.fromkeys(names.split(), 0.5)
+
+    def heston(volatility, clock, names):
+        factor = km.Factor("v0", f"{clock}*kappa*(theta - v)", f"omega*sqrt({clock})*sqrt(v)")
+        return km.Diffusion(
+            volatility, {"v": factor}, {("S", "v"): "rho"}, ones(f"v0 kappa theta omega rho {names}")
+        )
+
+    if name == "timed_cev":
+        return km.LocalVol("a*(1 + b*abs(t - c))*(S/100)^(beta - 1)", ones("a b c beta"))
+    if name == "kinked":
+        return km.LocalVol("min(cap, a + b*max(0, log(c/S)))", ones("a b c cap"))
+    if name == "timed_heston":
+        return heston("sqrt(1 + b*exp(-c*t))*sqrt(v)", "(1 + b*exp(-c*t))", "b c")
+    if name == "shifted_heston":
+        return heston("sqrt(v)*(1 - floor/S)", "1", "floor")
+    if name == "vasicek":
+        rate = km.Factor("r0", "kappa*(theta - x)", "eta")
+        return km.Diffusion(
+            "sigma", {"x": rate}, {("S", "x"): "rho"}, ones("r0 kappa theta eta rho sigma"), short_rate="x"
+        )
+    return km.Diffusion("sigma/sqrt(S)", params=ones("sigma kappa theta"), drift="kappa*(theta - S)")
+
+
+def timed_cev(random):
+    """Absorbing below beta = 1 and a strict local martingale above, with a kink in time."""
+    maturity, rate, dividend = _maturity(random), random.uniform(-0.01, 0.08), random.uniform(0, 0.04)
+    a, beta = log_uniform(random, 0.08, 0.7), random.uniform(0, 2)
+    b, c, carry = random.uniform(0, 1.5) / maturity, random.uniform(0, maturity), rate - dividend
+    clock = integrate.quad(
+        lambda t: ((1 + b * abs(t - c)) * np.exp(carry * (beta - 1) * t)) ** 2, 0, maturity, points=[c]
+    )[0]
+    growth = np.exp(carry * maturity)
+    strikes = _strikes(random, 100 * growth, a * np.sqrt(clock))
+    calls = km.price(km.CEV.from_vol(a, beta, 100), 100, strikes / growth, clock, method=km.Exact())
+    model = _typed_in("timed_cev").replace(a=a, b=b, c=c, beta=beta)
+    return Expiry(model, 100, strikes, maturity, rate, dividend, calls * np.exp(-dividend * maturity))
+
+
+def kinked(random):
+    """Flat, then rising steeply as the spot falls, then capped."""
+    maturity, rate, a = _maturity(random), random.uniform(0, 0.05), log_uniform(random, 0.12, 0.5)
+    deviation, cap = a * np.sqrt(maturity), a * random.uniform(1.5, 3)
+    b, c = a * log_uniform(random, 0.2, 3) / min(deviation, 0.5), np.exp(random.uniform(-1, 1) * deviation)
+    strikes = _strikes(random, np.exp(rate * maturity), deviation)
+    reach = rate * maturity + min(18, 22 * deviation + 5 * deviation**2)
+    coarse, calls = (
+        steady_calls(
+            lambda s: np.minimum(cap, a + b * np.maximum(0, np.log(c / s))),
+            strikes,
+            maturity,
+            rate,
+            reach,
+            count,
+        )
+        * (100 * np.exp(-rate * maturity))
+        for count in (12_000, 20_000)
+    )
+    model = _typed_in("kinked").replace(a=a, b=b, c=100 * c, cap=cap)
+    return Expiry(model, 100, 100 * strikes, maturity, rate, 0, calls, np.abs(calls - coarse).max())
+
+
+def _heston_parameters(random):
+    """Feller's ratio runs from 0.15 to 4."""
+    v0, kappa, theta = (
+        log_uniform(random, 0.01, 0.3),
+        log_uniform(random, 0.3, 6),
+        log_uniform(random, 0.02, 0.2),
+    )
+    omega = min(2, np.sqrt(2 * kappa * theta / log_uniform(random, 0.15, 4)))
+    return {"v0": v0, "kappa": kappa, "theta": theta, "omega": omega, "rho": random.uniform(-0.9, 0.3)}
+
+
+def _heston_deviation(p, maturity):
+    return np.sqrt(
+        p["theta"] * maturity - (p["v0"] - p["theta"]) * np.expm1(-p["kappa"] * maturity) / p["kappa"]
+    )
+
+
+def timed_heston(random):
+    maturity, rate, p = _maturity(random), random.uniform(0, 0.06), _heston_parameters(random)
+    b, c = random.uniform(-0.6, 2), log_uniform(random, 0.3, 10)
+    clock, growth = maturity - b * np.expm1(-c * maturity) / c, np.exp(rate * maturity)
+    strikes = _strikes(random, 100 * growth, _heston_deviation(p, clock))
+    calls = km.price(km.Heston(*p.values()), 100, strikes / growth, clock, method=km.Exact())
+    return Expiry(_typed_in("timed_heston").replace(**p, b=b, c=c), 100, strikes, maturity, rate, 0, calls)
+
+
+def shifted_heston(random):
+    """A local and stochastic volatility: the spot less a floor follows Heston."""
+    maturity, floor, p = _maturity(random), random.uniform(0, 40), _heston_parameters(random)
+    excess = _strikes(random, 100 - floor, _heston_deviation(p, maturity))
+    calls = km.price(km.Heston(*p.values()), 100 - floor, excess, maturity, method=km.Exact())
+    return Expiry(
+        _typed_in("shifted_heston").replace(**p, floor=floor), 100, floor + excess, maturity, 0, 0, calls
+    )
+
+
+def vasicek(random):
+    """Black–Scholes with Vasicek's rate (Rabinovitch, 1989)."""
+    maturity, dividend, sigma = _maturity(random), random.uniform(0, 0.04), log_uniform(random, 0.05, 0.7)
+    r0, theta, rho = random.uniform(-0.01, 0.08), random.uniform(0, 0.08), random.uniform(-0.9, 0.9)
+    kappa, eta = log_uniform(random, 0.03, 2), log_uniform(random, 0.003, 0.03)
+    duration = -np.expm1(-kappa * maturity) / kappa
+    lag = (maturity - duration) / kappa
+    variance = eta**2 * (lag - duration**2 / 2) / kappa
+    bond = np.exp(variance / 2 - theta * kappa * lag - r0 * duration)
+    deviation = np.sqrt(sigma**2 * maturity + variance + 2 * rho * sigma * eta * lag)
+    forward = 100 * np.exp(-dividend * maturity) / bond
+    strikes = _strikes(random, forward, deviation)
+    d = np.log(forward / strikes) / deviation + deviation / 2
+    calls = bond * (forward * stats.norm.cdf(d) - strikes * stats.norm.cdf(d - deviation))
+    model = _typed_in("vasicek").replace(r0=r0, kappa=kappa, theta=theta, eta=eta, rho=rho, sigma=sigma)
+    return Expiry(model, 100, strikes, maturity, 0, dividend, calls)
+
+
+def mean_reverting(random):
+    """A square-root process with its own drift (Grünbichler and Longstaff, 1996)."""
+    maturity, rate, kappa = _maturity(random), random.uniform(0, 0.05), log_uniform(random, 0.3, 10)
+    theta = log_uniform(random, 10, 40)
+    sigma = np.sqrt(2 * kappa * theta / log_uniform(random, 1.2, 100))
+    scale = -(sigma**2) * np.expm1(-kappa * maturity) / (4 * kappa)
+    freedom, centre = 4 * kappa * theta / sigma**2, 20 * np.exp(-kappa * maturity) / scale
+    x = _strikes(random, freedom + centre, np.sqrt(2 * freedom + 4 * centre) / (freedom + centre))
+    tails = [stats.ncx2.sf(x, freedom + extra, centre) for extra in (0, 2, 4)]
+    calls = scale * np.exp(-rate * maturity) * (freedom * tails[1] + centre * tails[2] - x * tails[0])
+    model = _typed_in("mean_reverting").replace(sigma=sigma, kappa=kappa, theta=theta)
+    return Expiry(model, 20, scale * x, maturity, rate, 0, calls)
+
+
+FAMILIES = {
+    draw.__name__: draw
+    for draw in (sabr, timed_cev, kinked, timed_heston, shifted_heston, vasicek, mean_reverting)
+}
+
+
+def expiry(family, number):
+    return FAMILIES[family](np.random.default_rng([list(FAMILIES).index(family), number]))
+
+
+def audit(family, expiries, method):
+    """Whether it passed, and its line of the table."""
     counts, worst = np.zeros(6, dtype=int), 0.0
-    for number in range(count):
-        expiry = cached_expiry(family, number)
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore", km.AccuracyWarning)
-            result = expiry.run(km.price, method=method, full_output=True)
-        allowed, error = method.tol * expiry.spot, np.abs(result.value - expiry.calls)
+    for number in range(expiries):
+        # The others are quick, and some rest on the library, which the store does not watch.
+        drawn = remembered(CACHE if family == "sabr" else None, expiry, family, number)
+        result = quiet(drawn.run, km.price, method=method, full_output=True)
+        allowed, error = method.tol * drawn.spot, np.abs(result.value - drawn.calls)
         counts += [
             len(error),
             np.sum(result.method == km.Route.FINITE_DIFFERENCE),
             np.sum(~result.ok),
-            np.sum(result.ok & ~(error <= allowed + expiry.doubt)),
-            len(error) * (expiry.doubt > allowed / 5),
-            np.sum(error <= result.error + expiry.doubt + 1e-10 * expiry.spot),
+            np.sum(result.ok & ~(error <= allowed + drawn.doubt)),
+            len(error) * (drawn.doubt > allowed / 5),
+            np.sum(error <= result.error + drawn.doubt + 1e-10 * drawn.spot),
         ]
         worst = max(worst, np.max(error[result.ok] / allowed, initial=0))
     rows, _, flags, misses, _, covered = counts
-    cells = [*counts[:5], f"{worst:.2f}", f"{covered / rows:.2%}"]
-    print(f"{family:16}", *(f"{cell:>8}" for cell in cells), flush=True)
-    return misses == 0 and flags <= MOST_FLAGGED * rows
+    passed = misses == 0 and flags <= MOST_FLAGGED * rows
+    return passed, (family, *counts[:5], f"{worst:.2f}", f"{covered / rows:.2%}")
 
 
 def main():
-    parser = argparse.ArgumentParser(
-        description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter
-    )
-    parser.add_argument("--expiries", type=int, default=300, help="of each model (default 300)")
-    parser.add_argument("--tol", type=float, default=1e-5, help="as a share of the spot (default 1e-5)")
-    parser.add_argument("--only", nargs="+", choices=pde_audit.FAMILIES, help="the models to run")
-    parser.add_argument("--grid", action="store_true", help="run FiniteDifference in place of Auto")
-    arguments = parser.parse_args()
-    if arguments.expiries < 1:
-        parser.error("--expiries must be at least 1")
-    method = (km.FiniteDifference if arguments.grid else km.Auto)(tol=arguments.tol)
-    print(f"{method}\n{'model':16}", *(f"{name:>8}" for name in COLUMNS))
-    passed = [audit(family, arguments.expiries, method) for family in arguments.only or pde_audit.FAMILIES]
-    return 0 if all(passed) else 1
+    arguments = parser(__doc__, FAMILIES, expiries=300)
+    arguments.add_argument("--tol", type=float, default=1e-5, help="as a share of the spot (default 1e-5)")
+    arguments.add_argument("--grid", action="store_true", help="run FiniteDifference in place of Auto")
+    options = arguments.parse_args()
+    method = (km.FiniteDifference if options.grid else km.Auto)(tol=options.tol)
+    found = [audit(family, options.expiries, method) for family in options.only]
+    header = "model", "rows", "by grid", "flags", "misses", "unsure", "worst", "covered"
+    print_table(method, header, [line for _, line in found])
+    verdict([line[0] for passed, line in found if not passed])
 
 
 if __name__ == "__main__":
-    sys.exit(main())
+    main()

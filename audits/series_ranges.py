@@ -1,17 +1,14 @@
 """Measures where each series holds: its error against Exact by maturity, on seeded random parameters.
 
-    .venv/bin/python benchmarks/series_ranges.py [--sets N] [--seed N]
-
-It prints the tables of docs/where-series-hold.md, which says how to read them.
+SABR, which needs a solver, gets a tenth of the sets. The manual prints these tables.
 """
 
-import argparse
 import warnings
 
 import numpy as np
 
 import pyfront as km
-from benchmarks.tables import print_table
+from audits.harness import parser, print_table
 
 SPOT, RATE, LARGE_ERROR = 100.0, 0.03, 1e-3
 MATURITIES = {"1 week": 7 / 365, "1 month": 1 / 12, "3 months": 0.25, "1 year": 1.0, "5 years": 5.0}
@@ -114,15 +111,13 @@ def cell(errors):
 
 
 def main():
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--sets", type=int, default=200, help="SABR, which needs a solver, gets a tenth")
-    parser.add_argument("--seed", type=int, default=0)
-    arguments = parser.parse_args()
-    outcomes = {}
+    arguments = parser(__doc__, sets=200)
+    arguments.add_argument("--seed", type=int, default=0)
+    options, outcomes = arguments.parse_args(), {}
     for family, (_, ranges, _) in FAMILIES.items():
-        sets = max(1, arguments.sets // 10) if family == "SABR" else arguments.sets
+        sets = max(1, options.sets // 10) if family == "SABR" else options.sets
         lines = []
-        for method, errors, is_flagged in measure(family, sets, arguments.seed):
+        for method, errors, is_flagged in measure(family, sets, options.seed):
             lines.append((describe(method), *map(cell, errors)))
             outcomes.setdefault(type(method).__name__, []).append((errors.ravel(), is_flagged.ravel()))
         drawn = ", ".join(f"{name} {low:g} to {high:g}" for name, (low, high) in ranges.items())

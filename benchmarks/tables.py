@@ -1,5 +1,7 @@
 """Prints tables, and keeps each target's verdict for the last one."""
 
+from tabulate import tabulate
+
 _targets = []
 
 
@@ -11,12 +13,7 @@ def duration(seconds):
 
 
 def print_table(title, header, rows):
-    lines = [[str(cell) for cell in line] for line in (header, *rows)]
-    widths = [max(map(len, column)) for column in zip(*lines, strict=True)]
-    lines.insert(1, ["-" * width for width in widths])
-    print(f"\n{title}\n")
-    for line in lines:
-        print("| " + " | ".join(map(str.ljust, line, widths)) + " |", flush=True)
+    print(f"\n{title}\n\n{tabulate(rows, header, 'github', disable_numparse=True)}", flush=True)
 
 
 def record(name, value, *, at_least=None, at_most=None, unit="×", doubt="", is_accurate=True):

@@ -1,4 +1,4 @@
-"""Rough, market-like volatility grids, and Dupire's equation for them by Crank-Nicolson in the log-strike."""
+"""Dupire's equation in the log-strike: by Crank-Nicolson for a grid, and on a contour for a function."""
 
 import itertools
 
@@ -6,20 +6,8 @@ import numpy as np
 from scipy.interpolate import CubicSpline, interp1d
 from scipy.linalg import solve_banded
 
-import pyfront as km
-
 SPOT = 100.0
 LATTICE = 0.02  # the grids' spots lie on it, so that even meshes have a node on every kink
-
-
-def rough_grid(rng, time_interpolation):
-    """A skew that flattens with time, times independent noise of up to 25% at every node."""
-    times = np.sort(rng.choice([1, 3, 7, 14, 30, 61, 91, 182, 273, 365, 730, 1095], 7, replace=False)) / 365
-    x = LATTICE * np.sort(rng.choice(np.arange(-35, 26), rng.integers(5, 40), replace=False))
-    skew = np.tanh(x / (0.1 + 0.5 * np.sqrt(times[:, None])))
-    vols = rng.uniform(0.1, 0.35) * (1 - 0.7 * skew + 0.5 * skew**2)
-    vols *= np.exp(rng.uniform(0.02, 0.25) * rng.standard_normal(vols.shape))
-    return km.LocalVol.from_grid(times, SPOT * np.exp(x), vols, time_interpolation=time_interpolation)
 
 
 def _calls(model, maturity, carry, level):
@@ -52,3 +40,22 @@ def call_prices(model, strike, maturity, rate, dividend, level=4):
         _calls(model, maturity, rate - dividend, n)(np.log(strike / SPOT)) for n in (level, 2 * level)
     )
     return SPOT * np.exp(-rate * maturity) * (4 * fine - coarse) / 3
+
+
+def steady_calls(volatility, strikes, maturity, carry, reach, count):
+    """Undiscounted calls on a spot of 1, by Dupire's equation in ln K on a fine even grid, and Talbot's
+    contour in time (Trefethen, Weideman and Schmelzer, 2006)."""
+    x, h = np.linspace(-reach, reach, 2 * count + 1, retstep=True)
+    half = volatility(np.exp(x)) ** 2 / 2
+    down, up = half / h**2 + (half + carry) / (2 * h), half / h**2 - (half + carry) / (2 * h)
+    down[[0, -1]] = up[[0, -1]] = 0
+    bands = maturity * np.array([np.roll(up, 1), -(down + up), np.roll(down, -1)])
+    start, points = np.maximum(1 - np.exp(x), 0), 32
+    angle = np.pi * (np.arange(points // 2) + 0.5) / (points // 2)
+    contour = points * (0.1309 - 0.1194 * angle**2 + 0.25j * angle)
+    slope = points * (-0.2388 * angle + 0.25j)
+    calls = sum(
+        np.exp(z) * dz * solve_banded((1, 1), np.array([[0], [z], [0]]) - bands, start + 0j)
+        for z, dz in zip(contour, slope, strict=True)
+    )
+    return np.exp(carry * maturity) * np.interp(np.log(strikes), x, 2 / points * calls.imag)

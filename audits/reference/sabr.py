@@ -119,3 +119,13 @@ def pde_calls(alpha, beta, nu, rho, forward, strikes, maturity, fineness=1.0):
     mass = _propagate(generator.T, start.ravel(), HALF_STENCIL * (len(level) + 1)).reshape(start.shape)
     scaled = np.asarray(strikes, dtype=float) / forward
     return forward * (_smoothed_puts(x, scaled) @ mass.sum(axis=1) + 1 - scaled)
+
+
+def refined_calls(parameters, forward, strikes, maturity, finenesses=(1.1, 1.5, 2.1)):
+    """`pde_calls` on ever finer grids, and their error."""
+    calls = pde_calls(*parameters, forward, strikes, maturity, 0.8)
+    for fineness in finenesses:
+        coarse, calls = calls, pde_calls(*parameters, forward, strikes, maturity, fineness)
+        if (doubt := np.abs(calls - coarse).max()) < 2e-6 * forward:
+            break
+    return calls, doubt

@@ -12,8 +12,9 @@ HOUR = 1 / (365 * 24)
 STRIKES_PER_EXPIRY = 25
 
 
-def _log_uniform(rng, low, high, size):
-    return np.exp(rng.uniform(np.log(low), np.log(high), size))
+def log_uniform(rng, low, high, size=None):
+    drawn = np.exp(rng.uniform(np.log(low), np.log(high), size))
+    return float(drawn) if size is None else drawn
 
 
 def _mixture(rng, size, usual, *shares_and_values):
@@ -26,25 +27,25 @@ def _mixture(rng, size, usual, *shares_and_values):
 def _heston_params(rng, size):
     signs = rng.choice([-1.0, 1.0], size)
     return {
-        "v0": _log_uniform(rng, 0.0004, 1, size),
+        "v0": log_uniform(rng, 0.0004, 1, size),
         "kappa": _mixture(
-            rng, size, rng.uniform(0, 40, size), (0.07, 0.0), (0.5, _log_uniform(rng, 0.01, 40, size))
+            rng, size, rng.uniform(0, 40, size), (0.07, 0.0), (0.5, log_uniform(rng, 0.01, 40, size))
         ),
-        "theta": _log_uniform(rng, 0.0004, 1, size),
+        "theta": log_uniform(rng, 0.0004, 1, size),
         "vol_of_vol": _mixture(
             rng,
             size,
             rng.uniform(0, 4, size),
             (0.04, 0.0),
-            (0.06, _log_uniform(rng, 1e-10, 1e-4, size)),
-            (0.2, _log_uniform(rng, 1e-4, 4, size)),
+            (0.06, log_uniform(rng, 1e-10, 1e-4, size)),
+            (0.2, log_uniform(rng, 1e-4, 4, size)),
         ),
         "rho": _mixture(
             rng,
             size,
             rng.uniform(-1, 1, size),
             (0.12, signs),
-            (0.05, signs * (1 - _log_uniform(rng, 1e-8, 0.1, size))),
+            (0.05, signs * (1 - log_uniform(rng, 1e-8, 0.1, size))),
             (0.02, 0.0),
         ),
     }
@@ -57,16 +58,16 @@ def _cev_params(rng, size, spot):
         rng.uniform(-1, 2, size),
         (0.04, 1.0),
         (0.04, 1 + rng.uniform(-1e-8, 1e-8, size)),
-        (0.12, 1 + rng.choice([-1, 1], size) * _log_uniform(rng, 1e-8, 0.2, size)),
+        (0.12, 1 + rng.choice([-1, 1], size) * log_uniform(rng, 1e-8, 0.2, size)),
         (0.08, rng.choice([-1, 0, 0.5, 1.5, 2], size)),
     )
-    return {"sigma": _log_uniform(rng, 0.02, 1.5, size) * spot ** (1 - beta), "beta": beta}
+    return {"sigma": log_uniform(rng, 0.02, 1.5, size) * spot ** (1 - beta), "beta": beta}
 
 
 def expiries(model, size, rng):
     """Rows that share nothing, each struck at its spot."""
-    spot = _mixture(rng, size, _log_uniform(rng, 0.01, 10_000, size), (0.1, 1.0), (0.2, 100.0))
-    maturity = _mixture(rng, size, _log_uniform(rng, HOUR, 30, size), (0.02, HOUR), (0.02, 30.0))
+    spot = _mixture(rng, size, log_uniform(rng, 0.01, 10_000, size), (0.1, 1.0), (0.2, 100.0))
+    maturity = _mixture(rng, size, log_uniform(rng, HOUR, 30, size), (0.02, HOUR), (0.02, 30.0))
     rate = _mixture(rng, size, rng.uniform(-0.02, 0.1, size), (0.15, 0.0))
     dividend = _mixture(rng, size, rng.uniform(0, 0.06, size), (0.3, 0.0))
     if model == "Heston":
@@ -74,7 +75,7 @@ def expiries(model, size, rng):
     elif model == "CEV":
         params = _cev_params(rng, size, spot)
     else:
-        params = {"sigma": _log_uniform(rng, 0.02, 1.5, size)}
+        params = {"sigma": log_uniform(rng, 0.02, 1.5, size)}
     return Book.of(model, params, spot, spot, maturity, rate, dividend)
 
 
@@ -112,7 +113,7 @@ def calm_heston(size, seed=3):
     rng = np.random.default_rng(seed)
     book = expiries("Heston", size, rng)
     vol_of_vol = _mixture(
-        rng, size, rng.uniform(0, 0.3, size), (0.02, 0.0), (0.3, _log_uniform(rng, 1e-3, 0.3, size))
+        rng, size, rng.uniform(0, 0.3, size), (0.02, 0.0), (0.3, log_uniform(rng, 1e-3, 0.3, size))
     )
     return _struck(replace(book, params=book.params | {"vol_of_vol": vol_of_vol}), rng.uniform(-6, 6, size))
 
@@ -122,13 +123,13 @@ def wings(model, size, seed=4):
     rng = np.random.default_rng(seed)
     deviations = rng.choice([-1, 1], size) * rng.uniform(3, 12, size)
     if model == "Heston":  # whose tails are exponential
-        deviations *= _mixture(rng, size, 1.0, (0.5, _log_uniform(rng, 1, 30, size)))
+        deviations *= _mixture(rng, size, 1.0, (0.5, log_uniform(rng, 1, 30, size)))
     return _struck(expiries(model, size, rng), deviations)
 
 
 def quoted(size, seed=5):
     """Black–Scholes rows from 0.1% to 500% volatility, over thirty standard deviations either way."""
     rng = np.random.default_rng(seed)
-    book = replace(expiries("BlackScholes", size, rng), params={"sigma": _log_uniform(rng, 0.001, 5, size)})
+    book = replace(expiries("BlackScholes", size, rng), params={"sigma": log_uniform(rng, 0.001, 5, size)})
     deviations = _mixture(rng, size, rng.uniform(-30, 30, size), (0.3, rng.uniform(-3, 3, size)), (0.02, 0.0))
     return _struck(book, deviations, furthest=680)  # beyond which a strike is not a double

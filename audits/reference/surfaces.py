@@ -5,26 +5,13 @@ quadrature, and every Greek is a difference.
 """
 
 import functools
-import json
-from pathlib import Path
 
 import mpmath as mp
 import numpy as np
 
-import pyfront as km
-
-TABLES = json.loads(
-    (Path(__file__).resolve().parents[2] / "tests" / "data" / "surfaces.json").read_text(encoding="utf-8")
-)
 BITS = 400
 DIGITS = 110
 STEP = mp.mpf(2) ** -70
-PAPER = km.HermiteSurface(0.225, 2.2636, (-1.4561, 0.1086, 0.4159), (-0.1694, 0.149, 0.0496))
-FITS = {
-    (data["data"], *fit["order"]): km.HermiteSurface(**fit["params"])
-    for data in TABLES["calibrations"]
-    for fit in data["fits"]
-}
 
 
 def _fixed(number):
@@ -127,7 +114,7 @@ def _svi(model, p, forward, strike, maturity, w):
 
 def _price(model, p, payoff):
     w = -1 if payoff.endswith("put") else 1
-    formula = _svi if isinstance(model, km.SVI) else _hermite
+    formula = _svi if type(model).__name__ == "SVI" else _hermite
     forward = p["spot"] * mp.exp((p["rate"] - p["dividend"]) * p["maturity"])
 
     def at(shift):
@@ -156,58 +143,3 @@ def truth(model, payoff, *, with_greeks=False, **market):
             found["theta"] *= -1
             found["gamma"] = (moved("spot") - 2 * price + moved("spot", -1)) / STEP**2
         return {name: float(value) for name, value in found.items()}
-
-
-def random_surface(rng, terms):
-    """From mild to wild: many of these have a negative density somewhere, and some no distribution."""
-    size = 10 ** rng.uniform(-1.5, 0.5)
-    a, b = (size * rng.normal(size=n) * 0.35 ** np.arange(n) for n in rng.integers(0, 6, 2))
-    b = np.where(np.arange(len(b)) % 2 == 0, np.abs(b), b) if rng.random() < 0.7 else 0.1 * b
-    gamma = rng.choice([0.0, rng.uniform(-1, 6)], p=[0.1, 0.9])
-    return km.HermiteSurface(10 ** rng.uniform(-1.5, 0), gamma, a, b, terms, bool(rng.random() < 0.7))
-
-
-def ill_conditioned_surface(rng, terms):
-    """One whose estimate at a year is finite and over 1e-12 of the spot."""
-    while True:
-        model = random_surface(rng, terms)
-        model = model.replace(
-            a=10 * np.array(model.a), b=rng.choice([-3, 10]) * np.array(model.b), normalize=True
-        )
-        if 1e-12 < km.price(model, 1, 1, 1, full_output=True).error < np.inf:
-            return model
-
-
-def random_svi(rng):
-    delta, m = (
-        rng.choice([0.0, 1e-3, 0.3, 1.5]) * rng.random(),
-        rng.choice([0.0, 1e-4, 0.3, 1.0]) * rng.normal(),
-    )
-    return km.SVI(rng.uniform(-0.005, 0.1), 10 ** rng.uniform(-2, 0), delta, np.clip(rng.normal(), -1, 1), m)
-
-
-def random_market(rng, model, maturity=None):
-    maturity = maturity or 10 ** rng.uniform(-5, 1)
-    strike = 100 * np.exp(
-        getattr(model, "sigma", 0.25) * np.sqrt(maturity) * rng.normal() * rng.choice([0.05, 2.5])
-    )
-    return {"spot": 100.0, "strike": strike, "maturity": maturity, "rate": 0.03, "dividend": 0.01}
-
-
-def compare(model, payoff, market, with_greeks):
-    """The status, and for each result its true error and its estimate. Rows with no value give none."""
-    if payoff == "density":
-        rates = {name: market[name] for name in ("rate", "dividend")}
-        got = km.density(
-            model, 100.0, market["strike"], market["maturity"], **rates, method=km.Exact(), full_output=True
-        )
-        values, errors = {"price": got.value}, {"price": got.error}
-    else:
-        got = km.greeks(model, **market, payoff=payoff, method=km.Exact(), only=None if with_greeks else [])
-        errors = got.error
-        values = {name: getattr(got, name) for name in errors if not name.startswith("dparam_")}
-        values |= {f"dparam_{name}": value for name, value in got.params.items()}
-    if got.status == km.Status.NO_DISTRIBUTION:
-        return got.status, {}
-    wanted = truth(model, payoff, with_greeks=with_greeks and payoff != "density", **market)
-    return got.status, {name: (abs(values[name] - wanted[name]), errors[name]) for name in wanted}

@@ -1,12 +1,10 @@
 """Reference values with their own uncertainty, so that a failure here is not taken for the library's."""
 
-import sys
 from dataclasses import dataclass
 
 import numpy as np
 
-from . import black_scholes, cev, dual, heston, law, precise, quadrature
-from .cache import cached
+from . import black_scholes, cev, heston, law, precise
 
 REFERENCES = {"BlackScholes": black_scholes, "CEV": cev, "Heston": heston}
 GREEK_FLOOR = 1e-6
@@ -60,7 +58,7 @@ def _unsettled(book, value, gap):
     return np.flatnonzero(~settled)
 
 
-def _compute(book, with_greeks):
+def truth(book, with_greeks=False):
     value, second = (vectorised(book, variant, with_greeks) for variant in (0, 1))
     gap = {key: np.abs(value[key] - second[key]) for key in value}
     unsettled = _unsettled(book, value, gap)
@@ -78,10 +76,3 @@ def _compute(book, with_greeks):
         for payoff, vega in vegas.items():
             value[payoff, "black_vega"], gap[payoff, "black_vega"] = vega, np.abs(vega - moved[payoff])
     return Truth(value, gap, unsettled)
-
-
-def truth(book, with_greeks=False, cache=None):
-    modules = (REFERENCES[book.model], black_scholes, dual, law, precise, quadrature, sys.modules[__name__])
-    return cached(
-        cache, "greeks" if with_greeks else "prices", book, modules, lambda: _compute(book, with_greeks)
-    )

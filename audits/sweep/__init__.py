@@ -1,4 +1,4 @@
-"""The audit of `Auto` across every model, which audits/sweep runs.
+"""The audit of `Auto` across every model.
 
 `families` turns each sampler and its reference into a map from a `Tape` of uniform numbers to a `Case`.
 `borders` then bisects, and `search` optimises, over those numbers without knowing the model. A `Tally`

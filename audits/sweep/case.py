@@ -8,6 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 import pyfront as km
+from audits.harness import quiet
 
 from .tape import Tape
 
@@ -75,15 +76,13 @@ def price(case, request, method=None):
     # Maturities that differ in their last digits share no expiry, and one reference serves them all.
     maturity = case.maturity * (1 + 2.0**-51 * np.arange(len(case.strikes)) if request.is_apart else 1)
     inputs = case.model, case.spot, case.strikes, maturity
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore", km.AccuracyWarning)
-        warnings.simplefilter("ignore", km.InvalidInputWarning)
+    with warnings.catch_warnings(action="ignore", category=km.InvalidInputWarning):
         if request.payoff == "bond":
-            return km.bond_price(case.model, case.strikes, **options)
+            return quiet(km.bond_price, case.model, case.strikes, **options)
         options |= {"rate": case.rate, "dividend": case.dividend}
         if request.payoff == "density":
-            return km.density(*inputs, **options)
-        return km.price(*inputs, payoff=request.payoff, **options)
+            return quiet(km.density, *inputs, **options)
+        return quiet(km.price, *inputs, payoff=request.payoff, **options)
 
 
 def allowed_error(case, request, expected):

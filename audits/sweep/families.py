@@ -6,24 +6,25 @@ from functools import partial
 import numpy as np
 
 import pyfront as km
+from audits import bonds, collocation, finite_difference
+from audits import jumps as jump_audit
+from audits import own_jumps as own_jumps_audit
+from audits import reversion as reversion_audit
 from audits.reference import (
-    jump_audit,
     jump_transforms,
     jumps,
     law,
     local_vol,
-    one_factor_audit,
     own_jumps,
-    own_jumps_audit,
-    pde_audit,
     rates,
     reversion,
-    reversion_audit,
     samples,
     surfaces,
     truth,
 )
 from audits.reference.book import PAYOFFS, Book
+from audits.reference.sabr import refined_calls
+from audits.surfaces import FITS, PAPER
 
 from .case import Case, Family
 
@@ -106,27 +107,29 @@ def reverting(kind, rng):
 
 
 def one_factor(names, rng):
-    expiry = one_factor_audit.draw_from(str(rng.choice(names)), rng)
+    expiry = collocation.draw_from(str(rng.choice(names)), rng)
 
     def reference(case):
-        values, errors = one_factor_audit.both_references(expiry, case.strikes, 1e-7, (1, 2))
+        values, errors = collocation.both_references(expiry, case.strikes, 1e-7, (1, 2))
         return dict(zip(CALLS, zip(values, errors, strict=True), strict=True))
 
     return Case(expiry.model(), 1.0, expiry.strike, expiry.maturity, reference)
 
 
 def sabr(rng):
-    parameters, forward, strikes, maturity = pde_audit.sabr_inputs(rng)
+    parameters, forward, strikes, maturity = finite_difference.sabr_inputs(rng)
 
     def reference(case):
-        calls, doubt = pde_audit.sabr_calls(parameters, forward, case.strikes, maturity, (1.1,))
+        calls, doubt = refined_calls(parameters, forward, case.strikes, maturity, (1.1,))
         return {"call": (calls, np.full_like(calls, doubt))}
 
     return Case(km.SABR(*parameters), forward, strikes, maturity, reference)
 
 
 def on_a_grid(rng):
-    e = pde_audit.FAMILIES[rng.choice([name for name in pde_audit.FAMILIES if name != "sabr"])](rng)
+    e = finite_difference.FAMILIES[
+        rng.choice([name for name in finite_difference.FAMILIES if name != "sabr"])
+    ](rng)
     known = {"call": (e.calls, np.full_like(e.calls, e.doubt + 1e-10 * e.spot))}
     return Case(e.model, e.spot, e.strikes, e.maturity, lambda _: known, e.rate, e.dividend)
 
@@ -155,7 +158,7 @@ def typed_jumps(names, rng):
 
 def two_variances(rng):
     """The sum of two independent Heston variances, which leaves `Auto` a series and a simulation."""
-    spread = partial(own_jumps_audit.spread, rng)
+    spread = partial(samples.log_uniform, rng)
     maturity, names = spread(1 / 365, 2), ("start", "kappa", "theta", "omega")
     parts = {v: (spread(0.01, 0.1), spread(0.3, 6), spread(0.01, 0.1), spread(0.05, 0.8)) for v in "uv"}
     model = km.Diffusion(
@@ -173,7 +176,7 @@ def surface(name, rng):
     if name == "SVI":
         model = km.SVI(*rng.uniform([0.02, 0.01, 0.1, -0.8, -0.1], [0.1, 0.1, 1, 0.3, 0.1]))
     else:
-        model = rng.choice([surfaces.PAPER, *surfaces.FITS.values()])
+        model = rng.choice([PAPER, *FITS.values()])
     maturity = 10 ** rng.uniform(-2, 0.5)
 
     def reference(case):
@@ -196,12 +199,12 @@ def _bond_times(rng):
 
 def short_rate(rng):
     times = _bond_times(rng)
-    model, values = rates.FAMILIES[rng.choice(list(rates.FAMILIES))](rng, times)
+    model, values = bonds.FAMILIES[rng.choice(list(bonds.FAMILIES))](rng, times)
     return Case(model, 1.0, times, 0.0, lambda _: {"bond": (values, np.full_like(values, 3e-8))})
 
 
 def affine_rate(kind, formula, most_noise, rng):
-    spread = partial(own_jumps_audit.spread, rng)
+    spread = partial(samples.log_uniform, rng)
     parameters = spread(1e-4, 0.15), spread(1e-3, 20), spread(0.005, 0.1), most_noise * spread(1e-3, 1)
 
     def reference(case):
@@ -245,9 +248,7 @@ _FAMILIES = (
     Family("ThreeHalves", partial(one_factor, ["ThreeHalves"]), CALLS, 20, 300, **SOLVED),
     Family("SABR", sabr, ("call",), 12, 36, **SOLVED),
     Family("LocalVol", local_volatility, ("call", "put", "binary_put"), 40, 150, **FINELY_SOLVED, **FIXED),
-    Family(
-        "Diffusion, one factor", partial(one_factor, list(one_factor_audit.TYPED)), CALLS, 30, 200, **SOLVED
-    ),
+    Family("Diffusion, one factor", partial(one_factor, list(collocation.TYPED)), CALLS, 30, 200, **SOLVED),
     Family("Diffusion, on a grid", on_a_grid, ("call",), 16, 36, **SOLVED, **FIXED, **QUICK),
     Family(
         "Diffusion, two factors",

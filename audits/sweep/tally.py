@@ -1,12 +1,13 @@
 """Judges rows against their references, and keeps the count."""
 
-import hashlib
 from collections import Counter
 from dataclasses import dataclass, field
+from pathlib import Path
 
 import numpy as np
 
 import pyfront as km
+from audits.harness import remembered
 
 from .case import Family, allowed_error, price
 
@@ -22,18 +23,19 @@ def error_shares(case, request, result, expected, doubt):
 @dataclass
 class Tally:
     family: Family
-    references: dict = field(default_factory=dict)  # by a digest of the case
+    cache: Path | None = None  # where references outlive the run
+    references: dict = field(default_factory=dict)
     counts: Counter = field(default_factory=Counter)
     worst: float = 0.0
     examples: list = field(default_factory=list)  # of misses and flags, each with its error over tolerance
 
     def truth(self, case):
         """By payoff, the values and their errors. A reference that gives up leaves its rows unchecked."""
-        key = hashlib.sha256(str(case).encode() + case.strikes.tobytes()).digest()
+        key = self.family.name, str(case), case.strikes.tobytes()
         if key not in self.references:
             try:
                 with np.errstate(all="ignore"):
-                    self.references[key] = case.reference(case)
+                    self.references[key] = remembered(self.cache, case.reference, case, key=key)
             except ArithmeticError:
                 unknown = np.full(len(case.strikes), np.nan)
                 self.references[key] = dict.fromkeys(self.family.payoffs, (unknown, unknown))

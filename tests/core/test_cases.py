@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 
 import pyfront as km
+from audits.finding import TOLERANCES, run
 from audits.reference.cases import CASES, names
-from audits.reference.checks import TOLERANCES, run
 
 
 def assert_matches(got, case, method_tolerance):

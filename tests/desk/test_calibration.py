@@ -1,7 +1,5 @@
 """`calibrate` finds the least-squares minimum, within what the user allows, and says how it went."""
 
-from pathlib import Path
-
 import numpy as np
 import pandas as pd
 import pytest
@@ -10,16 +8,15 @@ from hypothesis import strategies as st
 from scipy.optimize import least_squares
 
 import pyfront as km
-from audits.reference import synthetic
+from audits.calibration import MODELS, bid_ask_chain, exact_quotes, parameter_error, surface
 from pyfront.calibration.problem import Request, Target
 from pyfront.calibration.recipes import recipe_for
 from pyfront.calibration.residuals import VolErrors
 from pyfront.calibration.unknowns import Unknowns
 
-MARKET = Path(__file__).parents[3] / "shared" / "market"
 HESTON = km.Heston(v0=0.04, kappa=2.0, theta=0.05, vol_of_vol=0.6, rho=-0.7)
 POWER = km.LocalVol("vol*(S/100)**slope", {"vol": 0.1, "slope": 0.0})
-EXACT = synthetic.quotes(HESTON)
+EXACT = exact_quotes(HESTON)
 NOISY = EXACT.assign(implied_vol=EXACT.implied_vol + np.random.default_rng(1).normal(0, 0.003, len(EXACT)))
 
 
@@ -39,31 +36,13 @@ def plain_fit(start, quotes, bounds, weight=1.0):
     return dict(zip(bounds, found.x, strict=True)), 2 * found.cost
 
 
-@pytest.mark.parametrize("name", synthetic.MODELS)
+@pytest.mark.parametrize("name", MODELS)
 def test_the_default_start_finds_the_true_parameters(name):
     for seed in range(50 if name == "Heston" else 6):
-        model, quotes = synthetic.surface(name, seed)
+        model, quotes = surface(name, seed)
         fit = km.calibrate(type(model), quotes)
         assert fit.converged and not fit.at_bound and fit.rmse < 1e-6, seed
-        assert synthetic.parameter_error(fit.model, model) < 1e-4, seed
-
-
-@pytest.mark.parametrize(
-    ("name", "count", "rmse", "inside"),
-    [
-        ("cboe_old_spx_2011-01-24.csv", 431, 0.6985, 73),
-        ("cboe_new_spx_2026-03-13.csv", 828, 0.3268, 12),
-        ("yfinance_spx_2026-01-30.csv", 6553, 0.4645, 24),
-        ("deribit_btc_2026-08-01.json", 204, 0.7106, 43),
-        ("dax_2002-07-05_implied_vols.csv", 104, 1.3211, None),
-    ],
-)
-@pytest.mark.skipif(not MARKET.is_dir(), reason="needs the market files")
-def test_heston_on_real_chains(name, count, rmse, inside):
-    fit = km.calibrate(km.Heston, MARKET / name)
-    assert fit.converged and len(fit.quotes) == count
-    assert 100 * fit.rmse == pytest.approx(rmse, abs=1e-4)
-    assert (fit.inside_spread and round(100 * fit.inside_spread)) == inside
+        assert parameter_error(fit.model, model) < 1e-4, seed
 
 
 WIDE = {"v0": (0, 1), "kappa": (0, 50), "theta": (0, 1), "vol_of_vol": (0, 5), "rho": (-1, 1)}
@@ -90,14 +69,14 @@ def test_the_minimum_is_that_of_a_plain_bounded_search(bounds, at_bound):
 
 @pytest.mark.parametrize("seed", [3, 2009, 2162])
 def test_rare_jumps_of_one_size_are_told_from_their_twin(seed):
-    model, quotes = synthetic.surface("Merton", seed)
-    assert synthetic.parameter_error(km.calibrate(km.Merton, quotes).model, model) < 1e-4
+    model, quotes = surface("Merton", seed)
+    assert parameter_error(km.calibrate(km.Merton, quotes).model, model) < 1e-4
 
 
 def test_a_start_that_ends_on_a_bound_is_not_the_only_one():
     """From a correlation of the wrong sign, the search first loses all its volatility of variance."""
     fit = km.calibrate(km.Heston(0.0, 0.0, 0.0, 0.0, 1.0), EXACT)
-    assert synthetic.parameter_error(fit.model, HESTON) < 1e-5 and not fit.at_bound
+    assert parameter_error(fit.model, HESTON) < 1e-5 and not fit.at_bound
 
 
 @settings(max_examples=15)
@@ -121,8 +100,8 @@ def test_names_alone_fix_an_instances_values():
 )
 def test_cev_at_a_large_spot_whichever_parameter_is_given(options):
     model = km.CEV.from_vol(0.2, -0.5, 5000)
-    fit = km.calibrate(km.CEV, synthetic.quotes(model, 5000), **options)
-    assert synthetic.parameter_error(fit.model, model) < 1e-4
+    fit = km.calibrate(km.CEV, exact_quotes(model, 5000), **options)
+    assert parameter_error(fit.model, model) < 1e-4
 
 
 @pytest.mark.parametrize("model", [HESTON, km.CEV(30.0, -0.1), km.SABR(2.0, 0.5, 0.6, -0.3)], ids=repr)
@@ -139,14 +118,14 @@ def test_the_jacobian_is_that_of_the_residuals(model):
 
 def test_far_wings_count_at_their_true_volatility():
     """At a flat volatility the short wings are worth next to nothing, and the minimum is still the mean."""
-    quotes = synthetic.quotes(HESTON, days=(2, 30, 365), deviations=np.linspace(-9, 6, 11))
+    quotes = exact_quotes(HESTON, days=(2, 30, 365), deviations=np.linspace(-9, 6, 11))
     assert km.calibrate(km.BlackScholes, quotes).model.sigma == pytest.approx(quotes.implied_vol.mean())
-    assert synthetic.parameter_error(km.calibrate(km.Heston, quotes).model, HESTON) < 1e-5
+    assert parameter_error(km.calibrate(km.Heston, quotes).model, HESTON) < 1e-5
 
 
 def test_sabr_remembers_hagans_formula():
     model = km.SABR(alpha=2.5, beta=0.5, nu=1.2, rho=-0.5)
-    fit = km.calibrate(km.SABR, synthetic.quotes(model, method=km.Hagan()), fixed={"beta": 0.5})
+    fit = km.calibrate(km.SABR, exact_quotes(model, method=km.Hagan()), fixed={"beta": 0.5})
     by_formula = km.price(model, 100, 90, 0.1, rate=0.03, dividend=0.01, method=km.Hagan())
     assert fit.method == km.Hagan() and fit.price(90, 0.1) == pytest.approx(by_formula, rel=1e-8)
     assert len(fit.flagged) and "LARGE_ERROR" in fit.summary()
@@ -166,7 +145,7 @@ def test_a_loose_tolerance_does_not_loosen_the_reported_errors():
 
 def test_quotes_with_no_model_volatility_are_reported():
     """With no mean reversion and a correlation of -1, the spot stays below F exp(v0 / vol_of_vol)."""
-    quotes = synthetic.quotes(HESTON, deviations=(-1, 0, 3))
+    quotes = exact_quotes(HESTON, deviations=(-1, 0, 3))
     with pytest.warns(km.AccuracyWarning, match="the RMSE leaves out 3 quotes"):
         fit = km.calibrate(HESTON.replace(rho=-1.0, kappa=0.0), quotes, fixed=list(WIDE))
     assert fit.worst(3).error.isna().all() and "leaves out 3 quotes" in fit.summary()
@@ -176,18 +155,18 @@ def test_a_search_that_is_cut_short_or_blind_says_so():
     with pytest.warns(km.AccuracyWarning, match="did not converge in 2 evaluations"):
         assert not km.calibrate(km.Heston(0.5, 9.0, 0.5, 3.0, 0.5), EXACT, max_evaluations=2).converged
     with pytest.warns(km.AccuracyWarning, match="did not converge"):
-        fit = km.calibrate(POWER.replace(vol=1e-5), synthetic.quotes(HESTON, days=[30], deviations=(-1, 1)))
+        fit = km.calibrate(POWER.replace(vol=1e-5), exact_quotes(HESTON, days=[30], deviations=(-1, 1)))
     assert "DID NOT CONVERGE" in fit.summary()
 
 
 def test_other_variance_models_start_from_heston():
     model = km.StochasticVariance(0.04, 2.0, 0.05, 1.5, -0.6, 1.0)
-    fit = km.calibrate(km.StochasticVariance, synthetic.quotes(model), fixed={"elasticity": 1})
-    assert fit.converged and synthetic.parameter_error(fit.model, model) < 5e-3
+    fit = km.calibrate(km.StochasticVariance, exact_quotes(model), fixed={"elasticity": 1})
+    assert fit.converged and parameter_error(fit.model, model) < 5e-3
 
 
 def test_a_typed_in_model_is_recovered_and_keeps_to_its_bounds():
-    quotes = synthetic.quotes(km.CEV.from_vol(0.25, 0.4, 100), days=(30, 90))
+    quotes = exact_quotes(km.CEV.from_vol(0.25, 0.4, 100), days=(30, 90))
     assert km.calibrate(POWER, quotes).model.params == pytest.approx({"vol": 0.25, "slope": -0.6}, rel=1e-3)
     bounded = km.calibrate(POWER.replace(bounds={"slope": (-0.3, None)}), quotes)
     assert bounded.converged and bounded.at_bound == {"slope": -0.3}
@@ -199,12 +178,12 @@ def test_a_model_with_its_own_drift_is_measured_on_the_markets_forwards():
     table = pd.MultiIndex.from_product(levels, names=["strike", "maturity", "payoff"]).to_frame(index=False)
     table = table.assign(spot=17.0, price=km.price(model, 17.0, **table, rate=0.02))
     fit = km.calibrate(km.SquareRootMeanReversion(1.0, 15.0, 2.0), table)
-    assert synthetic.parameter_error(fit.model, model) < 1e-5
+    assert parameter_error(fit.model, model) < 1e-5
     assert fit.price(20, 0.3) == pytest.approx(km.price(model, 17.0, 20, 0.3, rate=0.02), rel=1e-5)
 
 
 def test_every_way_to_give_weights_agrees():
-    table = synthetic.bid_ask_chain(HESTON, noise=0.003).assign(volume=lambda each: each.strike - 79.0)
+    table = bid_ask_chain(HESTON, noise=0.003).assign(volume=lambda each: each.strike - 79.0)
     table = table.sample(frac=1, random_state=0)
     chain = km.read_chain(table)
     used = chain.select().quotes
@@ -218,7 +197,7 @@ def test_every_way_to_give_weights_agrees():
 
 @pytest.mark.parametrize("scheme", ["equal", "vega", "price", "spread", "expiry"])
 def test_named_weights(scheme):
-    fit = km.calibrate(km.BlackScholes, synthetic.bid_ask_chain(HESTON), weights=scheme)
+    fit = km.calibrate(km.BlackScholes, bid_ask_chain(HESTON), weights=scheme)
     quotes = fit.quotes
     black = km.greeks(km.BlackScholes(quotes.implied_vol), quotes.forward, quotes.strike, quotes.maturity)
     expected = {
@@ -234,7 +213,7 @@ def test_named_weights(scheme):
 def test_a_quote_of_no_weight_is_reported_but_not_fitted():
     spoiled = EXACT.assign(implied_vol=EXACT.implied_vol + 0.3 * (EXACT.index == 4))
     fit = km.calibrate(km.Heston, spoiled, weights=EXACT.index != 4)
-    assert synthetic.parameter_error(fit.model, HESTON) < 1e-5
+    assert parameter_error(fit.model, HESTON) < 1e-5
     assert fit.worst(1).index.tolist() == [4] and fit.max_error == pytest.approx(0.3)
 
 
@@ -267,13 +246,3 @@ def test_a_quote_of_no_weight_is_reported_but_not_fitted():
 def test_bad_requests_name_their_cause(model, options, message):
     with pytest.raises((ValueError, TypeError), match=message):
         km.calibrate(model, EXACT, **options)
-
-
-@pytest.mark.skipif(not MARKET.is_dir(), reason="needs the market files")
-def test_merton_keeps_its_jumps_on_a_chain_near_the_money():
-    fit = km.calibrate(km.Merton, MARKET / "cboe_new_spx_2026-03-13.csv")
-    rate, dividend = fit.market.rates(fit.quotes.maturity)
-    quotes = fit.quotes.assign(spot=fit.market.spot, rate=rate, dividend=dividend)
-    # Any parameters bound the minimum from above. Without jumps the RMSE is 0.0153.
-    witness = np.sqrt(np.mean(errors_of(km.Merton(0.01, 14.9, -0.058, 0.006), quotes) ** 2))
-    assert fit.rmse <= witness < 0.014

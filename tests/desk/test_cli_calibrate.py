@@ -11,12 +11,13 @@ import pandas as pd
 import pytest
 
 import pyfront as km
-from audits.reference import chains, synthetic
+from audits.calibration import bid_ask_chain, exact_quotes, parameter_error
+from audits.reference import chains
 from pyfront.cli import main, program
 from pyfront.cli.price_options import read_options
 
 HESTON = km.Heston(v0=0.04, kappa=2.0, theta=0.05, vol_of_vol=0.6, rho=-0.7)
-CHAIN = synthetic.bid_ask_chain(HESTON).to_csv(index=False)
+CHAIN = bid_ask_chain(HESTON).to_csv(index=False)
 SAMPLE = (Path(__file__).parents[1] / "data" / "fit_version_1.json").read_bytes()
 
 
@@ -42,7 +43,7 @@ def priced(kmprice, book, options="--fit old.json"):
 def test_from_a_chain_to_a_summary_a_file_and_a_picture(kmprice):
     status, out, _ = kmprice("calibrate chain.csv --model heston -o fit.json --plot fit.png")
     fit = km.load_fit("fit.json")
-    assert status == 0 and out == f"{fit}\n" and synthetic.parameter_error(fit.model, HESTON) < 1e-4
+    assert status == 0 and out == f"{fit}\n" and parameter_error(fit.model, HESTON) < 1e-4
     assert Path("fit.png").read_bytes().startswith(b"\x89PNG")
 
 
@@ -93,8 +94,8 @@ def test_the_hermite_surface_and_its_horizon(kmprice):
 
 def test_a_typed_in_model_is_refitted_and_prices_a_book(kmprice):
     model = km.LocalVol("vol*(S/100)**slope", {"vol": 0.1, "slope": 0.0})
-    km.calibrate(model, synthetic.quotes(HESTON, days=[30]), fixed=["vol", "slope"]).save("own.json")
-    synthetic.quotes(km.CEV.from_vol(0.25, 0.4, 100), days=[30]).to_csv("cev.csv", index=False)
+    km.calibrate(model, exact_quotes(HESTON, days=[30]), fixed=["vol", "slope"]).save("own.json")
+    exact_quotes(km.CEV.from_vol(0.25, 0.4, 100), days=[30]).to_csv("cev.csv", index=False)
     assert kmprice("calibrate cev.csv --from own.json --start vol=0.2 --start slope=0 -o new.json")[0] == 0
     fit = km.load_fit("new.json")
     assert fit.model.params == pytest.approx({"vol": 0.25, "slope": -0.6}, rel=1e-2)

@@ -13,7 +13,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import pyfront as km
-from audits.reference import synthetic
+from audits.calibration import bid_ask_chain, exact_quotes
 from pyfront.calibration.saved import fit_from_json, fit_to_json, json_text
 from pyfront.calibration.saved.values import read_value, write_value
 from pyfront.values import Value
@@ -21,7 +21,7 @@ from pyfront.values import Value
 DATA = Path(__file__).parents[1] / "data"
 SAMPLE = (DATA / "fit_version_1.json").read_bytes()
 HESTON = km.Heston(v0=0.04, kappa=2.0, theta=0.05, vol_of_vol=0.6, rho=-0.7)
-TABLE = synthetic.bid_ask_chain(HESTON, noise=0.002)
+TABLE = bid_ask_chain(HESTON, noise=0.002)
 RATES = {"rate": 0.03, "dividend": 0.01}
 
 
@@ -75,14 +75,14 @@ def test_a_warning_points_at_the_users_line(fit):
 
 
 def test_another_day_is_scored_and_not_fitted(fit):
-    other = fit.evaluate(synthetic.bid_ask_chain(fit.model.replace(v0=0.09), date="2026-03-20"))
+    other = fit.evaluate(bid_ask_chain(fit.model.replace(v0=0.09), date="2026-03-20"))
     assert other.model == fit.model and other.market.date.day == 20 and "scored on" in str(other)
     assert other.rmse > 0.03 and (other.quotes.error < 0).all()
     assert fit.evaluate(TABLE).rmse == fit.rmse
 
 
 def test_scoring_keeps_the_users_filter_but_not_the_default(fit):
-    table = synthetic.quotes(HESTON, days=(2, 90), deviations=(-3, 0, 3))
+    table = exact_quotes(HESTON, days=(2, 90), deviations=(-3, 0, 3))
     assert len(fit.evaluate(table).quotes) == 6
     narrow = km.calibrate(km.BlackScholes, TABLE, filter=km.QuoteFilter(min_days=60))
     assert narrow.evaluate(TABLE).quotes.maturity.min() > 60 / 365
@@ -99,7 +99,7 @@ def assert_same(copied, fit):
 
 def test_it_comes_back_whole_from_a_file_and_from_a_pickle(fit, tmp_path):
     rules = km.QuoteFilter.everything().replace(moneyness=(0.5, np.inf), min_pairs=np.int64(1))
-    for each in (fit, fit.evaluate(TABLE, filter=rules), km.calibrate(km.SABR, synthetic.quotes(HESTON))):
+    for each in (fit, fit.evaluate(TABLE, filter=rules), km.calibrate(km.SABR, exact_quotes(HESTON))):
         each.save(tmp_path / "fit.json")
         loaded = km.load_fit(tmp_path / "fit.json")
         assert_same(loaded, each)

@@ -10,9 +10,9 @@ from hypothesis import strategies as st
 from scipy.special import ndtr
 
 import pyfront as km
+from audits.collocation import MODELS, TYPED, Record, draw, reference, typed_model
 from audits.reference.cases import DATA
 from audits.reference.one_factor import black_calls, calls, difference_transform, exact_transform, schobel_zhu
-from audits.reference.one_factor_audit import MODELS, TYPED, Record, draw, reference, typed_model
 
 CASES = json.loads((DATA / "one_factor.json").read_text(encoding="utf-8"))["cases"]
 EQUITY = (0.04, 2.0, 0.05, 0.6, -0.7)

@@ -8,7 +8,8 @@ from hypothesis import strategies as st
 from scipy import integrate
 
 import pyfront as km
-from audits.reference import pde_audit, sabr
+from audits import finite_difference as audit
+from audits.reference import sabr
 
 STRIKES = np.array([40, 63, 81, 95, 100, 104, 117, 150, 230.0])
 MARKET = {"rate": 0.04, "dividend": 0.01}
@@ -196,10 +197,10 @@ def test_sabr_with_perfect_correlation(rho):
     assert_honest(solve(km.SABR(alpha, 0, nu, rho), strikes, maturity), truth, 1e-4)
 
 
-@pytest.mark.parametrize("family", pde_audit.FAMILIES)
+@pytest.mark.parametrize("family", audit.FAMILIES)
 def test_a_sample_of_the_audit(family):
     for number in range(3 if family == "sabr" else 8):
-        expiry = pde_audit.expiry(family, number)
+        expiry = audit.expiry(family, number)
         result = expiry.run(km.price, method=km.FiniteDifference(1e-5), full_output=True)
         assert_honest(result, expiry.calls, 1e-5 * expiry.spot, expiry.doubt + 1e-10 * expiry.spot)
 

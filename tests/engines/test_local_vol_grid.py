@@ -10,7 +10,7 @@ import pytest
 import QuantLib as ql
 
 import pyfront as km
-from audits.reference.dupire import SPOT, call_prices, rough_grid
+from audits.reference.dupire import LATTICE, SPOT, call_prices
 
 RATES = {"rate": 0.04, "dividend": 0.01}
 STRIKES = np.array([60, 85, 100, 103.7, 120, 170])
@@ -72,6 +72,16 @@ def test_a_fine_grid_of_cev():
     # The chords lie above the curve by up to 2e-6 of it, and vega is at most 40.
     truth = km.price(km.CEV(2, 0.5), SPOT, STRIKES, 1, **RATES)
     assert_covers(km.price(model, SPOT, STRIKES, 1, full_output=True, **RATES), truth, slack=2e-6 * 0.2 * 40)
+
+
+def rough_grid(rng, time_interpolation):
+    """A skew that flattens with time, times independent noise of up to 25% at every node."""
+    times = np.sort(rng.choice([1, 3, 7, 14, 30, 61, 91, 182, 273, 365, 730, 1095], 7, replace=False)) / 365
+    x = LATTICE * np.sort(rng.choice(np.arange(-35, 26), rng.integers(5, 40), replace=False))
+    skew = np.tanh(x / (0.1 + 0.5 * np.sqrt(times[:, None])))
+    vols = rng.uniform(0.1, 0.35) * (1 - 0.7 * skew + 0.5 * skew**2)
+    vols *= np.exp(rng.uniform(0.02, 0.25) * rng.standard_normal(vols.shape))
+    return km.LocalVol.from_grid(times, SPOT * np.exp(x), vols, time_interpolation=time_interpolation)
 
 
 @both_interpolations

@@ -5,8 +5,8 @@ import pytest
 from scipy import stats
 
 import pyfront as km
+from audits import own_jumps as audit
 from audits.reference import own_jumps as truth
-from audits.reference import own_jumps_audit as audit
 
 STRIKES = np.array([0.7, 0.9, 1.0, 1.1, 1.4])
 MODELS = {

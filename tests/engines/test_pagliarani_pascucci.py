@@ -8,9 +8,9 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import pyfront as km
+from audits.local_vol import MOST_FLAGGED, audit
 from audits.reference.cases import DATA
 from audits.reference.local_vol import VOLATILITIES, sample
-from audits.reference.local_vol_audit import MOST_FLAGGED, audit
 from support.specimens import (
     BLACK_SCHOLES,
     CEV,

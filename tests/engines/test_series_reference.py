@@ -4,9 +4,9 @@ import numpy as np
 import pytest
 
 import pyfront as km
+from audits.finding import run
 from audits.reference import precise, series
 from audits.reference.book import PAYOFFS, Book
-from audits.reference.checks import run
 
 HESTON = {"v0": 0.05, "kappa": 1.3, "theta": 0.08, "vol_of_vol": 0.35, "rho": -0.6}
 MARKET = {"spot": 100, "strike": [82, 101, 124], "maturity": 0.25, "rate": 0.04, "dividend": 0.015}

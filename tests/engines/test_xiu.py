@@ -8,19 +8,13 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import pyfront as km
-from audits.reference import xiu_audit
-from audits.reference.xiu_checks import (
-    CASES,
-    MONEYNESS,
-    assert_greeks_are_derivatives,
-    figure,
-    market_of,
-    model_of,
-    quiet,
-)
+from audits import xiu
+from audits.harness import quiet
+from audits.xiu import CASES, MONEYNESS, figure, market_of, model_of
+from support.greek_checks import assert_greeks_are_derivatives
 
 SHORT = 0.04  # a maturity at which every figure converges
-each_model = pytest.mark.parametrize("name", xiu_audit.MODELS)
+each_model = pytest.mark.parametrize("name", xiu.MODELS)
 
 
 @each_model
@@ -101,7 +95,7 @@ def test_model_vol_keeps_its_digits_in_both_wings():
 
 
 @settings(max_examples=15)
-@given(st.sampled_from(xiu_audit.MODELS), st.integers(0, 2**32))
+@given(st.sampled_from(xiu.MODELS), st.integers(0, 2**32))
 def test_a_row_does_not_depend_on_its_neighbours(name, seed):
     rng = np.random.default_rng(seed)
     model, market = figure(name)
@@ -201,7 +195,7 @@ def test_it_warns_where_the_series_fails(model, strike, maturity):
     assert result.status == km.Status.LARGE_ERROR
 
 
-@pytest.mark.parametrize("name", [name for name in xiu_audit.MODELS if name not in ("Hawkes", "Merton")])
+@pytest.mark.parametrize("name", [name for name in xiu.MODELS if name not in ("Hawkes", "Merton")])
 def test_it_is_silent_on_the_papers_figures_where_they_converge(name):
     model, market = figure(name)
     assert np.all(
@@ -211,10 +205,10 @@ def test_it_is_silent_on_the_papers_figures_where_they_converge(name):
 
 @each_model
 def test_the_estimate_covers_the_error(name):
-    outcome = xiu_audit.audit(name, 8 if "Mean" in name else 40, seed=1, orders=(1, 4))
+    outcome = xiu.audit(name, 8 if "Mean" in name else 40, seed=1, orders=(1, 4))
     assert outcome.is_measured.sum() > 20
     assert outcome.coverage > 0.99
-    assert outcome.worst_silent_error < xiu_audit.LARGE_ERROR
+    assert outcome.worst_silent_error < xiu.LARGE_ERROR
     assert outcome.median_margin < 20
 
 

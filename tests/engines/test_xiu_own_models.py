@@ -5,8 +5,9 @@ import pytest
 from scipy.special import ndtr
 
 import pyfront as km
+from audits.harness import quiet
 from audits.reference import spectral
-from audits.reference.xiu_checks import assert_greeks_are_derivatives, quiet
+from support.greek_checks import assert_greeks_are_derivatives
 
 STRIKES = np.array([60, 90, 99.9, 100, 104, 115, 170])
 MARKET = {"spot": 100.0, "strike": STRIKES, "maturity": 0.1, "rate": 0.03, "dividend": 0.0}

@@ -9,8 +9,8 @@ from hypothesis import strategies as st
 from numpy.testing import assert_allclose, assert_array_equal
 
 import pyfront as km
-from audits.reference import surfaces
-from audits.reference.surfaces import FITS, PAPER, TABLES
+from audits import surfaces
+from audits.surfaces import FITS, PAPER, TABLES
 
 RAW = PAPER.replace(normalize=False)
 PAYOFFS = ["call", "put", "binary_call", "binary_put"]

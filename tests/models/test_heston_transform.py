@@ -4,9 +4,9 @@ import numpy as np
 import pytest
 
 import pyfront as km
+from audits.finding import run
 from audits.reference import precise
 from audits.reference.book import Book
-from audits.reference.checks import run
 
 # The variance starts at zero, so all of it comes from the part that cancels.
 CANCELLING = {"v0": 0.0, "kappa": 1e-7, "theta": 4e5, "vol_of_vol": 1e-9, "rho": -0.5}

@@ -10,7 +10,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import pyfront as km
-from audits.reference import jump_audit
+from audits import jumps as audit
 from audits.reference.book import MARKET, Book
 from audits.reference.cases import DATA
 from pyfront.cli import main
@@ -36,7 +36,7 @@ def test_tabulated_prices(case, instruction_set):
 
 @pytest.mark.parametrize(("model", "expiries"), [("Merton", 25), ("Kou", 25), ("Hawkes", 3), ("Bates", 20)])
 def test_a_sample_of_the_audit(model, expiries):
-    findings = list(jump_audit.audit(model, expiries))
+    findings = list(audit.audit(model, expiries))
     assert findings
     if failures := [str(finding) for finding in findings if not finding.passed]:
         pytest.fail("\n".join(failures), pytrace=False)
@@ -48,10 +48,10 @@ def test_a_sample_of_the_audit(model, expiries):
 )
 def test_greeks_hold_where_the_jumps_drift_takes_the_law_far_below_the_forward(parameters, maturity):
     names = [parameter.name for parameter in km.Kou.parameters]
-    strike = 100 * np.exp(np.linspace(-14, 5, jump_audit.STRIKES))
+    strike = 100 * np.exp(np.linspace(-14, 5, audit.STRIKES))
     book = Book.of("Kou", dict(zip(names, parameters, strict=True)), 100, strike, maturity, 0.04, 0.03)
     book = replace(book, expiry=np.zeros(len(book), int))
-    findings = jump_audit.greeks(book, jump_audit.truth(book))
+    findings = audit.greeks(book, audit.truth(book))
     assert [str(finding) for finding in findings if not finding.passed] == []
 
 

@@ -6,8 +6,8 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import pyfront as km
+from audits import own_jumps as audit
 from audits.reference import own_jumps as truth
-from audits.reference import own_jumps_audit as audit
 
 STRIKES = np.array([0.6, 0.85, 1.0, 1.15, 1.6])
 NORMAL = {"intensity": 1.0, "jump_mean": -0.1, "jump_std": 0.15}

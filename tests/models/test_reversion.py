@@ -10,7 +10,7 @@ from hypothesis import strategies as st
 import pyfront as km
 from audits.reference import reversion
 from audits.reference.cases import DATA
-from audits.reference.reversion_audit import PAYOFFS, REFERENCES, Tally, check_greeks, check_prices, expiries
+from audits.reversion import PAYOFFS, REFERENCES, Tally, check_greeks, check_prices, expiries
 from support.reverting import EXAMPLES, Double, Nonlinear, Square, assert_same, named, values
 
 CASES = json.loads((DATA / "reversion.json").read_text(encoding="utf-8"))["cases"]

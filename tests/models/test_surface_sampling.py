@@ -6,7 +6,7 @@ from numpy.polynomial.hermite_e import hermegauss
 from numpy.testing import assert_allclose, assert_array_equal
 
 import pyfront as km
-from audits.reference.surfaces import FITS, PAPER
+from audits.surfaces import FITS, PAPER
 
 STRIKES = np.array([80.0, 100.0, 120.0])
 RATES = {"rate": 0.03, "dividend": 0.01}

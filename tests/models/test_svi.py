@@ -7,7 +7,8 @@ from hypothesis import strategies as st
 from numpy.testing import assert_allclose
 
 import pyfront as km
-from audits.reference import surfaces
+from audits import surfaces
+from audits.reference.surfaces import svi_variance_by_quadrature
 
 MODEL = km.SVI(0.02, 0.15, 0.3, -0.6, 0.1)
 PAPER = km.SVI(-0.004, 0.7373, 0.4259, -0.995, -0.466)
@@ -22,7 +23,7 @@ PAPER = km.SVI(-0.004, 0.7373, 0.4259, -0.995, -0.466)
 )
 def test_the_volatility_is_the_mean_of_the_local_variance(delta, m, k, maturity):
     model = MODEL.replace(delta=delta, m=m)
-    wanted = float(surfaces.svi_variance_by_quadrature(model, k, maturity))
+    wanted = float(svi_variance_by_quadrature(model, k, maturity))
     assert km.model_vol(model, 1, np.exp(k), maturity) ** 2 == pytest.approx(wanted, rel=1e-9)
 
 
@@ -48,7 +49,7 @@ def test_a_row_has_the_same_bits_whichever_formula_its_neighbours_need():
 
 @pytest.mark.parametrize("function", [km.price, km.density, km.model_vol, km.greeks])
 def test_a_negative_variance_is_flagged(function):
-    assert surfaces.svi_variance_by_quadrature(PAPER, 0.0, 0.02) < 0
+    assert svi_variance_by_quadrature(PAPER, 0.0, 0.02) < 0
     options = {} if function is km.greeks else {"full_output": True}
     with pytest.warns(km.AccuracyWarning, match="1 with a surface whose mass, mean or variance"):
         got = function(PAPER, 100, [130, 100], 0.02, **options)
@@ -81,7 +82,7 @@ def test_limits_are_prices():
 
 def test_the_volatility_is_known_where_the_price_underflows():
     assert km.price(MODEL, 100, 300, 1e-5) == 0
-    wanted = float(surfaces.svi_variance_by_quadrature(MODEL, np.log(3), 1e-5))
+    wanted = float(svi_variance_by_quadrature(MODEL, np.log(3), 1e-5))
     assert km.model_vol(MODEL, 100, 300, 1e-5) ** 2 == pytest.approx(wanted, rel=1e-9)
 
 

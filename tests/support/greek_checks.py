@@ -1,36 +1,9 @@
-"""What the tests of Xiu's series share."""
-
-import json
-import warnings
+"""A method's Greeks against differences of its own prices."""
 
 import numpy as np
 
 import pyfront as km
-
-from .cases import DATA
-
-CASES = json.loads((DATA / "xiu_series.json").read_text(encoding="utf-8"))["cases"]
-FIGURES = {case["model"]: case for case in reversed(CASES)}  # each model's first
-MONEYNESS = np.array([0.8, 0.95, 0.999, 1.0, 1.03, 1.2])
-
-
-def model_of(case):
-    return getattr(km, case["model"])(**case["params"])
-
-
-def market_of(case, **changes):
-    return {key: case.get(key, 0.0) for key in ("spot", "strike", "maturity", "rate", "dividend")} | changes
-
-
-def figure(name, **changes):
-    case = FIGURES[name]
-    return model_of(case), market_of(case, strike=case["spot"] * MONEYNESS) | changes
-
-
-def quiet(function, *arguments, **keywords):
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore", km.AccuracyWarning)
-        return function(*arguments, **keywords)
+from audits.harness import quiet
 
 
 def assert_greeks_are_derivatives(model, market, payoff, method):

@@ -1,26 +1,12 @@
-"""`Auto` and the PDE on typed-in short rates, from one day to 30 years. Run this file for a longer audit."""
-
-import sys
+"""`Auto` and the PDE on typed-in short rates, from one day to 30 years."""
 
 import numpy as np
 import pytest
 
 import pyfront as km
-from audits.reference.rates import FAMILIES
+from audits.bonds import FAMILIES, REFERENCE_ERROR, audit
 
-REFERENCE_ERROR = 3e-8  # of the numerical references; the closed forms are exact
 TIMES = np.array([1 / 365, 0.5, 2, 10])
-
-
-def audit(family, models):
-    """By row: the miss, the error estimate, the route and the status."""
-    rng, rows = np.random.default_rng(2009), []
-    for _ in range(models):
-        times = np.r_[1 / 365, np.exp(rng.uniform(np.log(1 / 365), np.log(30), 4)), rng.uniform(1, 30), 30]
-        model, truth = FAMILIES[family](rng, times)
-        got = km.bond_price(model, times, full_output=True)
-        rows.append([np.abs(got.value - truth), got.error, got.method, got.status])
-    return np.hstack(rows)
 
 
 @pytest.mark.parametrize("family", FAMILIES)
@@ -104,17 +90,3 @@ def test_a_row_without_an_answer_is_flagged_alone(model, maturity, status):
     with pytest.warns(km.AccuracyWarning, match="1 of 2 rows"):
         got = km.bond_price(model, [0.05, maturity], method=km.FiniteDifference(), full_output=True)
     assert list(got.status) == [km.Status.OK, status]
-
-
-if __name__ == "__main__":
-    for name in FAMILIES:
-        miss, error, route, status = audit(name, int(sys.argv[1]))
-        by_series, understated = (
-            np.sum(route == km.Route.KRISTENSEN_MELE),
-            np.sum(miss > error + REFERENCE_ERROR),
-        )
-        print(
-            f"{name}: {len(miss)} rows, {by_series} by series, {np.count_nonzero(status)} flagged, "
-            f"{understated} understated, worst miss {miss.max():.0e}",
-            flush=True,
-        )

@@ -1,14 +1,50 @@
-"""What one check of the audit found, and how to reproduce its failures."""
+"""Runs the library on a `Book`, and keeps what a check found and how to reproduce its failures."""
 
+import warnings
 from collections import Counter
 from dataclasses import dataclass, field
+from functools import partial
 
 import numpy as np
 
 import pyfront as km
+from audits.harness import print_table, quiet
 
+OWED = 1e-14  # no method owes more than this share of a value
+TOLERANCES = {km.Auto(tol=1e-4): 1e-4, km.Auto(tol=1e-6): 1e-6, km.Auto(tol=1e-8): 1e-8, km.Exact(): 1e-10}
+GREEK_TOLERANCES = {km.Auto(): 1e-4, km.Exact(): 1e-7}
 LEAST_COVERAGE = 0.999
 _EXAMPLES = 3
+
+
+def run(function, book, **keywords):
+    """Call the library on a book. Its warnings repeat the statuses, which the checks count."""
+    inputs = getattr(km, book.model)(**book.params), book.spot, book.strike, book.maturity
+    with warnings.catch_warnings(action="ignore", category=km.InvalidInputWarning):
+        return quiet(function, *inputs, rate=book.rate, dividend=book.dividend, **keywords)
+
+
+def label(method):
+    return f"Auto({method.tol:g})" if isinstance(method, km.Auto) else "Exact"
+
+
+def greek_columns(book, calls, names, **keywords):
+    """Values, errors, statuses and routes, in the order of `calls`."""
+    results = [run(km.greeks, book.take(rows), **keywords) for rows in calls]
+
+    def joined(read):
+        return np.concatenate([read(result) for result in results])
+
+    def greek(name, result):
+        return (
+            result.params[name.removeprefix("dparam_")]
+            if name.startswith("dparam_")
+            else getattr(result, name)
+        )
+
+    values = {name: joined(partial(greek, name)) for name in names}
+    errors = {name: joined(lambda result, name=name: result.error[name]) for name in names}
+    return values, errors, joined(lambda result: result.status), joined(lambda result: result.method)
 
 
 def call_text(function, book, index, **keywords):
@@ -75,20 +111,26 @@ class Finding:
     def passed(self):
         return not self.misses and not self.flags and self.coverage >= LEAST_COVERAGE
 
-    HEADER = f"{'':4} {'check':58}    values  misses  flags    worst   covered  routes"
-
-    def __str__(self):
+    def cells(self):
         covered = f"{self.coverage:.3%}" if self.estimated else "-"
         routes = ", ".join(
             f"{name} {count / self.routes.total():.1%}" for name, count in self.routes.most_common()
         )
-        lines = [
-            f"{'ok' if self.passed else 'FAIL':4} {self.title:58} {self.rows:9} {self.misses:7} "
-            f"{self.flags:6} {self.worst:8.2g} {covered:>9}  {routes}"
-        ]
-        if not self.passed:
-            lines.append(", ".join(f"{count} {what}" for what, count in self.failing.most_common(8)))
-            for kind, examples in self.examples.items():
-                if kind != "understated" or self.coverage < LEAST_COVERAGE:
-                    lines += [text for _, text in examples]
+        return self.title, self.rows, self.misses, self.flags, f"{self.worst:.2g}", covered, routes
+
+    def __str__(self):
+        lines = [self.title, ", ".join(f"{count} {what}" for what, count in self.failing.most_common(8))]
+        for kind, examples in self.examples.items():
+            if kind != "understated" or self.coverage < LEAST_COVERAGE:
+                lines += [text for _, text in examples]
         return "\n    ".join(lines)
+
+
+def report(title, findings):
+    """Prints them, and returns the titles of those that failed."""
+    header = "check", "values", "misses", "flags", "worst", "covered", "routes"
+    print_table(title, header, [finding.cells() for finding in findings])
+    failed = [finding for finding in findings if not finding.passed]
+    for finding in failed:
+        print(f"\nFAIL {finding}")
+    return [finding.title for finding in failed]
