@@ -127,7 +127,7 @@ def main():
         errors, is_flagged = map(np.concatenate, zip(*parts, strict=True))
         is_far = errors > LARGE_ERROR
         counts = (f"{count:,}" for count in (errors.size, is_far.sum(), (is_far & ~is_flagged).sum()))
-        worst, alarms = errors[~is_flagged].max(), is_flagged[errors < LARGE_ERROR / 10].mean()
+        worst, alarms = errors[~is_flagged].max(initial=0), is_flagged[errors < LARGE_ERROR / 10].mean()
         lines.append((f"`{name}`", *counts, f"{worst:.1e}".replace("e-0", "e-"), f"{alarms:.0%}"))
     header = ("series", "prices", "off by over 1e-3", "of those, unflagged", "worst unflagged error")
     print_table("The warnings", (*header, "flagged though within 1e-4"), lines)
