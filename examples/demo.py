@@ -123,7 +123,7 @@ def print_calibration() -> None:
         fit = km.calibrate(model, chain)
         put = fit.price(0.8 * chain.spot, 1 / 12, "put")
         print(f"  {model.__name__:<10}{100 * fit.rmse:>18.2f}{fit.inside_spread:>20.0%}{put:>10.3f}")
-    print("Merton and Bates have jumps. docs/tutorial.md goes on from here to a book's risk.")
+    print("Merton and Bates have jumps. docs/guide/tutorial.md goes on from here to a book's risk.")
 
 
 def main(argv: list[str] | None = None) -> None:

@@ -1,5 +1,6 @@
 # kmcore from Cython: `from kmcore cimport capi`. It needs no include path and no link flag.
-# Everything here is kept in later releases. docs/cython.md explains it, and include/kmcore.h is its twin in C.
+# Everything here is kept in later releases. docs/guide/compiled-callers.md explains it, and
+# include/kmcore.h is its twin in C.
 
 from libc.stddef cimport ptrdiff_t
 from libc.stdint cimport int8_t, uint8_t, uint64_t

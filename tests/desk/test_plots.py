@@ -118,4 +118,4 @@ def test_matplotlib_is_loaded_late_and_its_absence_is_explained():
     last = subprocess.run([sys.executable, "-c", script], capture_output=True, text=True).stderr.splitlines()[
         -1
     ]
-    assert last == "ImportError: pictures need Matplotlib; install it with: pip install 'kmcore[plot]'"
+    assert last == "ImportError: pictures need Matplotlib; in kmcore's clone, run: pip install '.[plot]'"

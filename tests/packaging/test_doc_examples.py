@@ -33,10 +33,7 @@ from support.doc_pages import PAGES, ROOT, blocks, page_name
 NOT_RUN = {
     "make": "it builds and tests the project itself",
     "pip": "test_packaging.py installs the project",
-    "git": "it needs the network",
-    "cd": "it follows git",
     "dask": "a LocalCluster stands in for the scheduler and its workers",
-    "python": "the benchmarks and the papers' scripts take minutes, and have tests of their own",
 }
 NUMBER = r"(-?\d+(?:\.\d+)?)"
 SEARCH_PATH = os.pathsep.join(str(Path(path).resolve()) for path in sys.path)
@@ -62,8 +59,6 @@ def run_kmprice(line):
     if not {"|", "<", ">"} & set(words):
         return kmprice(words[1:])
     shell = f'set -o pipefail; kmprice() {{ {shlex.quote(sys.executable)} -m pyfront.cli "$@"; }}; {line}'
-    if not shutil.which("bash"):
-        pytest.skip("a pipe needs bash")
     return subprocess.run(["bash", "-c", shell], env=os.environ | {"PYTHONPATH": SEARCH_PATH}).returncode
 
 
@@ -81,8 +76,6 @@ def run_shell(block):
 
 
 def compile_c(path):
-    if sys.platform != "linux" or not shutil.which("cc"):
-        pytest.skip("compiles with cc")
     folders = [f"-I{kmcore.get_include()}", f"-I{sysconfig.get_path('include')}"]
     subprocess.run(["cc", "-fsyntax-only", "-Wall", "-Werror", *folders, path], check=True)
 

@@ -6,6 +6,7 @@ import inspect
 import re
 import runpy
 from functools import reduce
+from importlib.util import find_spec
 
 import pytest
 
@@ -14,6 +15,8 @@ from pyfront.methods import METHODS
 from pyfront.models import MODELS
 from support.doc_pages import DOCS, PAGES, ROOT, anchors, links, page_name, prose, section, table_rows
 
+GUIDE = DOCS / "guide"
+SOURCES = (".py", ".pyx", ".pxd", ".pxi", ".c", ".h")
 MODULES = ("pyfront", "pyfront.plots", "kmcore", "kmcore.special", "kmcore.callables")
 NEVER_BUILT_BY_USERS = (
     "Chain",
@@ -53,19 +56,27 @@ def test_links_and_paths_lead_somewhere(page):
     for path, anchor in links(page):
         assert path.exists()
         assert not anchor or anchor in anchors(path), path
-    named = re.findall(
-        r"(?<![\w/.])(?:benchmarks|codegen|examples|src|tests)/[\w/.]*\w", page.read_text("utf-8")
-    )
+    text = page.read_text("utf-8")
+    named = re.findall(r"(?<![\w/.])(?:audits|benchmarks|codegen|examples|src|tests)/[\w/.]*\w", text)
     assert [path for path in named if not (ROOT / path).exists()] == []
+    assert [name for name in re.findall(r"\baudits\.\w+", text) if not find_spec(name)] == []
+
+
+def test_the_pages_that_the_code_names_exist():
+    folders = ("audits", "benchmarks", "codegen", "examples", "src")
+    files = (path for name in folders for path in (ROOT / name).rglob("*") if path.suffix in SOURCES)
+    named = {page for path in files for page in re.findall(r"docs/[\w/-]+\.md", path.read_text("utf-8"))}
+    assert named
+    assert [page for page in named if not (ROOT / page).exists()] == []
 
 
 def test_the_index_lists_every_page():
     listed = {path for path, _ in links(DOCS / "README.md")}
-    assert {page.name for page in DOCS.glob("*.md") if page.resolve() not in listed} == {"README.md"}
+    assert [page for page in DOCS.rglob("*.md") if page.resolve() not in listed] == [DOCS / "README.md"]
 
 
 def test_the_table_of_methods_is_what_applies():
-    header, *rows = table_rows(section(DOCS / "models.md", "Which method applies"))
+    header, *rows = table_rows(section(GUIDE / "named-methods.md", "Which method applies"))
     columns = [re.findall(r"`(\w+)`", cell) for cell in header[1:]]
     assert sorted(["Auto", "Exact", *(name for names in columns for name in names)]) == sorted(METHODS)
     models = {f"`{name}`": model for name, model in MODELS.items()} | BUILT_FROM_ARGUMENTS
@@ -77,7 +88,7 @@ def test_the_table_of_methods_is_what_applies():
 
 
 def test_every_status_and_route_is_explained():
-    text = prose(DOCS / "pricing.md")
+    text = prose(GUIDE / "pricing.md")
     assert [code.name for code in (*km.Status, *km.Route) if f"`{code.name}`" not in text] == []
 
 
@@ -97,7 +108,7 @@ def signature(module, name):
 @pytest.mark.parametrize("module_name", MODULES)
 def test_the_api_page_has_every_public_name_and_its_signature(module_name):
     module = importlib.import_module(module_name)
-    rows = [row for row in table_rows(section(DOCS / "api.md", f"`{module_name}`")) if row[0] != "name"]
+    rows = [row for row in table_rows(section(GUIDE / "api.md", f"`{module_name}`")) if row[0] != "name"]
     written = [first.strip("`") for first, _ in rows]
     names = [each.partition("(")[0] for each in written]
     assert sorted(name for name in names if "." not in name) == sorted(module.__all__)

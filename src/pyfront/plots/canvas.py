@@ -24,7 +24,7 @@ def _figure_class() -> "type[Figure]":
     try:
         from matplotlib.figure import Figure
     except ImportError:
-        raise ImportError("pictures need Matplotlib; install it with: pip install 'kmcore[plot]'") from None
+        raise ImportError("pictures need Matplotlib; in kmcore's clone, run: pip install '.[plot]'") from None
     return Figure
 
 

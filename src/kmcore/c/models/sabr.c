@@ -36,7 +36,7 @@ KM_INLINE double absorbed(double log_forward, double tau, double alpha, double s
 
    The error adds up what the formula leaves out: terms of second order in time, the change of the first-order
    term away from the money, and absorption. The weights are fitted to a high quantile of the true error;
-   docs/where-series-hold.md has the coverage. */
+   docs/evidence/where-series-hold.md has the coverage. */
 KM_INLINE quote hagan(double log_forward, double k, double tau, double alpha, double beta, double nu,
                       double rho)
 {

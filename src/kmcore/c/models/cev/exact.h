@@ -1,4 +1,4 @@
-/* The exact CEV engines. docs/cev.md derives them. In this folder
+/* The exact CEV engines. docs/methods/closed-forms.md derives them. In this folder
 
        b = 1 - beta     nu = 1/(2|b|)     w = the block's variance     k = ln(K/F)
        g = w e^(-bk)    xi = 1/(b^2 g)    z = (k exprel(bk))^2/(2w). */

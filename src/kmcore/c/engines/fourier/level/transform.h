@@ -1,5 +1,5 @@
 /* Prices from the transform M(u) = E e^(uV) of a terminal level V >= 0 that is infinitely divisible, and
-   whose transform is singular only on the positive real axis. docs/mean-reversion.md has the method. */
+   whose transform is singular only on the positive real axis. docs/methods/fourier.md has the method. */
 #ifndef KM_LEVEL_TRANSFORM_H
 #define KM_LEVEL_TRANSFORM_H
 

@@ -1,5 +1,5 @@
 /* Finite differences for one or two states: a ladder of grids, extrapolated to no spacing at all. The
-   replicates are the values on the finest few. docs/finite-differences.md describes the method. */
+   replicates are the values on the finest few. docs/methods/solvers.md describes the method. */
 #include <stdlib.h>
 
 #include "engines/solvers/finite_difference/extrapolation.h"

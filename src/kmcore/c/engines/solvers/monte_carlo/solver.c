@@ -1,5 +1,5 @@
-/* Monte Carlo as a solver: the estimate, its error, and how the effort grows. docs/monte-carlo.md has the
-   reasons for the constants. */
+/* Monte Carlo as a solver: the estimate, its error, and how the effort grows.
+   docs/methods/monte-carlo.md has the reasons for the constants. */
 #include <stdlib.h>
 
 #include "engines/solvers/monte_carlo/tally.h"
