@@ -11,18 +11,20 @@ from pyfront import year_fraction
 from pyfront.books import fields
 from pyfront.books.book_files import BookTable
 from pyfront.books.catalogue import ModelClass, find_model, inapplicable, parameter_names
-from pyfront.books.columns import Source, is_book_heading
+from pyfront.books.fields import is_book_heading
 from pyfront.books.flags import Flags
 from pyfront.books.layout import Layout
 from pyfront.books.notes import fit_warnings
 from pyfront.books.options import Options
 from pyfront.books.row_shapes import RowShapes
 from pyfront.models import Model
-from pyfront.tables import Batch, Column, TableError, fold, quoted
+from pyfront.tables import Batch, Column, TableError, fold, quoted, vocabulary
 from pyfront.tables.batch import Indices
 from pyfront.tables.dates import is_date
 from pyfront.tables.header import is_header
+from pyfront.tables.matcher import Source
 from pyfront.tables.numbers import YEARS, is_number
+from pyfront.tables.terms import PAYOFFS, exercise_of
 
 Floats = NDArray[np.float64]
 
@@ -46,7 +48,7 @@ class Contracts:
     """One batch, ready to price. The groups hold only the rows that are not flagged."""
 
     numbers: dict[str, Floats]  # spot, strike, maturity, rate and dividend
-    payoffs: NDArray[np.int8]  # positions in `fields.PAYOFFS`
+    payoffs: NDArray[np.int8]  # positions in `PAYOFFS`
     groups: list[ModelRows]
     flags: Flags
     warnings: dict[str, str]  # by topic
@@ -57,7 +59,7 @@ class Book:
         self.layout, self.options = layout, options
         self.fit_warnings = dict(fit_warnings(layout))
         sources = layout.sources.values()
-        dated = (fields.MATURITY, fields.EXPIRY, fields.VALUATION_DATE)
+        dated = (fields.MATURITY, vocabulary.EXPIRY, fields.VALUATION_DATE)
         self.values = table.value_reader(
             [source.index for source in sources if source.field.units],
             [source.index for source in sources if source.field in dated],
@@ -87,11 +89,11 @@ class _BatchReader:
             self._book.shapes.check(self._batch, self._flags)
         self._check_exercise()
         numbers = {
-            "spot": self._contract_numbers(fields.SPOT),
-            "strike": self._contract_numbers(fields.STRIKE),
+            "spot": self._contract_numbers(vocabulary.SPOT),
+            "strike": self._contract_numbers(vocabulary.STRIKE),
             "maturity": self._maturities(),
-            "rate": self._contract_numbers(fields.RATE),
-            "dividend": self._contract_numbers(fields.DIVIDEND),
+            "rate": self._contract_numbers(vocabulary.RATE),
+            "dividend": self._contract_numbers(vocabulary.DIVIDEND),
         }
         for name in ("maturity", "rate", "dividend"):
             self._doubt(name, name, numbers[name], self._all)
@@ -136,16 +138,16 @@ class _BatchReader:
         parsed = self._book.values.numbers(column, source.units)
         if len(bad := np.flatnonzero(parsed.unreadable)):
             wrong_unit = column.take(bad).map(is_number, bool)
-            self._flag_cells(source, rows[bad[wrong_unit]], status, f"is not {source.field.wanted}")
+            self._flag_cells(source, rows[bad[wrong_unit]], status, f"is not {source.wanted}")
             self._flag_cells(source, rows[bad], status, "is not a number")
         parsed.values[parsed.blank] = self._fill(name, source, rows[parsed.blank], status, option)
         return parsed.values
 
-    def _contract_numbers(self, field: fields.Field) -> Floats:
+    def _contract_numbers(self, field: vocabulary.Field) -> Floats:
         name = field.name
         if source := self._sources.get(name):
             return self._numbers(name, source, self._all, f"INVALID_{name.upper()}", f"--{name}")
-        return np.full(len(self._all), self._options.fills.get(name, field.default), np.float64)
+        return np.full(len(self._all), self._options.fills.get(name, fields.DEFAULTS.get(name)), np.float64)
 
     def _maturities(self) -> Floats:
         sources = [self._sources[name] for name in ("maturity", "expiry") if name in self._sources]
@@ -197,9 +199,7 @@ class _BatchReader:
     def _check_exercise(self) -> None:
         if source := self._sources.get("exercise"):
             column = self._column(source, self._all)
-            other = column.map(
-                lambda cell: bool(cell.strip()) and fold(cell) not in fields.EUROPEAN_WORDS, bool
-            )
+            other = column.map(lambda cell: bool(cell.strip()) and exercise_of(cell) != "european", bool)
             self._flag_cells(source, self._all[other], "INVALID_EXERCISE", "is not European")
 
     def _choices(self, source: Source, find: Callable[[str], int]) -> NDArray[np.int8]:
@@ -207,15 +207,15 @@ class _BatchReader:
         return column.map(lambda cell: find(cell) if cell.strip() else _BLANK, np.int8)
 
     def _payoffs(self) -> NDArray[np.int8]:
-        given = fields.PAYOFFS.index(str(self._options.fills.get("payoff", fields.PAYOFF.default)))
+        given = PAYOFFS.index(str(self._options.fills.get("payoff", fields.DEFAULTS["payoff"])))
         if (source := self._sources.get("payoff")) is None:
             return np.full(len(self._all), given, np.int8)
-        positions = {word: fields.PAYOFFS.index(name) for word, name in fields.PAYOFF_WORDS.items()}
-        codes = self._choices(source, lambda cell: positions.get(fold(cell), _UNKNOWN))
-        status = "INVALID_PAYOFF"
-        self._flag_cells(
-            source, self._all[codes == _UNKNOWN], status, f"is not {' or '.join(fields.PAYOFFS)}"
+        positions = {name: position for position, name in enumerate(PAYOFFS)}
+        codes = self._choices(
+            source, lambda cell: positions.get(self._book.layout.read_payoff(cell), _UNKNOWN)
         )
+        status = "INVALID_PAYOFF"
+        self._flag_cells(source, self._all[codes == _UNKNOWN], status, f"is not {' or '.join(PAYOFFS)}")
         self._fill("payoff", source, self._all[codes == _BLANK], status, "--payoff")
         codes[codes < 0] = given
         return codes

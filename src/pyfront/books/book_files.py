@@ -10,8 +10,8 @@ from pathlib import PurePath
 from typing import Any
 
 from pyfront._call.threads import get_threads
-from pyfront.books.columns import is_book_heading
 from pyfront.books.errors import UsageError
+from pyfront.books.fields import is_book_heading
 from pyfront.books.options import Options
 from pyfront.tables import Batch, Table, TableError, ValueReader, fold
 from pyfront.tables.source import PARQUET_START, open_source

@@ -1,105 +1,78 @@
-"""The inputs that a book can supply, and the words that name them."""
+"""The fields of a book, and how surely a heading names each."""
 
-import dataclasses
+import difflib
 from collections.abc import Iterable
+from dataclasses import replace
 
-from pyfront.tables import fold
-from pyfront.tables.numbers import MONEY, RATIO, YEARS, Units
-
-
-def _keys(names: str) -> frozenset[str]:
-    return frozenset(map(fold, names.split(",")))
-
-
-@dataclasses.dataclass(frozen=True)
-class Field:
-    name: str
-    units: Units | None = None  # None for text and dates
-    synonyms: frozenset[str] = frozenset()  # headings that can mean nothing else
-    hints: frozenset[str] = frozenset()  # headings that mean it if their cells fit
-    clues: frozenset[str] = frozenset()  # words that make a heading worth asking about
-    default: float | str | None = None
-
-    @property
-    def wanted(self) -> str:
-        """What a number in this field must be, for messages."""
-        if self.units is MONEY:
-            return "an amount of money"
-        return "a length of time" if self.units is YEARS else "a decimal or a percentage"
-
-
-DAY_COUNT_HEADINGS = _keys("days, dte, days to expiry, days to expiration, days to maturity")
-
-SPOT = Field(
-    "spot",
-    MONEY,
-    _keys("spot price, underlying price, underlying spot, stock price, spot level, s0"),
-    _keys("s, underlying, stock, underlying last"),
-)
-STRIKE = Field("strike", MONEY, _keys("strike price, exercise price, strikes"), _keys("k"))
-MATURITY = Field(
-    "maturity",
-    YEARS,
-    _keys(
-        "time to maturity, time to expiry, time to expiration, years to maturity, years to expiry, ttm, tte"
-    ),
-    _keys("t, tau, texp, tenor, term, years, year fraction") | DAY_COUNT_HEADINGS,
-)
-EXPIRY = Field(
-    "expiry",
-    synonyms=_keys("expiry date, expiration, expiration date, maturity date, exp date, expires, expire date"),
-    hints=_keys("exp, exercise date"),
-)
-VALUATION_DATE = Field(
-    "valuation_date",
-    hints=_keys("valuation date, valuation, pricing date, as of, as of date, quote date"),
-)
-RATE = Field(
-    "rate",
-    RATIO,
-    _keys("interest rate, risk free rate, risk free, risk free interest rate, zero rate, rfr, rates"),
-    _keys("r, rf, interest, intr, ir"),
-    _keys("rate, rates, interest, riskfree, discount, df, rd, yield, sofr, libor, euribor, estr, sonia, ois"),
-    default=0.0,
-)
-DIVIDEND = Field(
-    "dividend",
-    RATIO,
-    _keys("dividend yield, div yield, div yld, dividend rate, div rate, dividends"),
-    _keys("q, div, divr, dy"),
-    _keys("dividend, dividends, div, divs, dvd, yield, yld, carry, foreign, rf"),
-    default=0.0,
-)
-PAYOFF = Field(
-    "payoff",
-    synonyms=_keys("payoff type, call put, put call, call or put, put or call, cp flag"),
-    hints=_keys("type, option type, opt type, cp, pc, right, kind"),
-    clues=_keys("payoff, call, put"),
-    default="call",
-)
-EXERCISE = Field(
-    "exercise",
-    synonyms=_keys("exercise style, exercise type, option style"),
-    hints=_keys("style, type, option type, kind"),
-    clues=_keys("exercise, style"),
-)
-MODEL = Field("model", synonyms=_keys("model name, pricing model, model type"))
-# Stands for the parameter of a model that has only one. Elsewhere it could mean several things.
-VOLATILITY = Field("volatility", RATIO, hints=_keys("volatility, vol, implied vol, implied volatility, iv"))
-
-BOOK_FIELDS = (MODEL, SPOT, STRIKE, EXPIRY, VALUATION_DATE, MATURITY, RATE, DIVIDEND, EXERCISE, PAYOFF)
-
-_PAYOFF_SPELLINGS = {
-    "call": "call, c, calls, ce, call option, european call, vanilla call",
-    "put": "put, p, puts, pe, put option, european put, vanilla put",
-    "binary_call": "binary call, digital call, cash or nothing call",
-    "binary_put": "binary put, digital put, cash or nothing put",
-}
-PAYOFFS = tuple(_PAYOFF_SPELLINGS)
-PAYOFF_WORDS = {key: name for name, spellings in _PAYOFF_SPELLINGS.items() for key in _keys(spellings)}
-EUROPEAN_WORDS = _keys("european, e, eu, eur, euro, european style")
-EXERCISE_WORDS = EUROPEAN_WORDS | _keys("american, a, am, amer, american style, bermudan, bermuda, asian")
+from pyfront.books.catalogue import parameter_names
+from pyfront.models import MODELS
+from pyfront.tables import fold, vocabulary
+from pyfront.tables.headings import NEW_YORK_TIME, Heading, read_heading
+from pyfront.tables.numbers import RATIO, YEARS
+from pyfront.tables.vocabulary import DAYS, EXERCISE, EXPIRY, MODEL, PAYOFF, Field, Likeness
 
 
 def parameter_fields(names: Iterable[str]) -> list[Field]:
-    return [Field(name, RATIO) for name in names]
+    return [vocabulary.define(name, RATIO) for name in names]
+
+
+# A count of days is a maturity whose heading gives its unit.
+MATURITY = replace(vocabulary.MATURITY, spellings={**vocabulary.MATURITY.spellings, **DAYS.spellings})
+VALUATION_DATE = replace(vocabulary.DATE, name="valuation_date")
+# Stands for the parameter of a model that has only one. Elsewhere it could mean several things.
+VOLATILITY = replace(vocabulary.IMPLIED_VOL, name="volatility")
+_CONTRACT = (vocabulary.SPOT, vocabulary.STRIKE, EXPIRY, VALUATION_DATE, MATURITY)
+BOOK_FIELDS = (MODEL, *_CONTRACT, vocabulary.RATE, vocabulary.DIVIDEND, EXERCISE, PAYOFF)
+ALL_FIELDS = (*BOOK_FIELDS, VOLATILITY, *parameter_fields(parameter_names(MODELS.values())))
+DEFAULTS: dict[str, float | str] = {"rate": 0.0, "dividend": 0.0, "payoff": "call"}
+
+# A book takes these only by --column. Its date is often the trade's, a side of P may be a purchase, a flag
+# of true or false is not taken on trust, and sigma is a parameter.
+_OTHER_MEANINGS = frozenset({"date", "tradedate", "side", "iscall", "sigma"})
+
+
+def likeness(heading: Heading, field: Field) -> Likeness | None:
+    """By the heading's name alone, whatever its unit."""
+    if heading.key == fold(field.name):
+        found: Likeness | None = Likeness.NAME
+    else:
+        found = None if heading.key in _OTHER_MEANINGS else field.spellings.get(heading.key)
+    if found and heading.remarks & NEW_YORK_TIME:  # "Est" may also mean an estimate
+        return Likeness.FALLBACK if field in (EXPIRY, VALUATION_DATE) else None
+    return found
+
+
+def claim(heading: Heading, field: Field) -> Likeness | None:
+    """By the heading's name and unit."""
+    if heading.unit and heading.unit in YEARS and (found := likeness(heading, EXPIRY)):
+        if field is not MATURITY:
+            return None
+        return found if found is Likeness.FALLBACK else Likeness.SYNONYM  # "Expiry (days)"
+    if heading.unit not in (field.units or [""]):
+        return None
+    found = likeness(heading, field)
+    if found is None and field in (PAYOFF, EXERCISE) and resembles(heading, field):
+        return Likeness.HINT
+    return found
+
+
+def resembles(heading: Heading, field: Field) -> bool:
+    """Whether this may be a misspelling or another wording of the field's name."""
+    found, name, key = likeness(heading, field), fold(field.name), heading.key
+    # A "flag" or a "contract type" is about the payoff only if its cells say so.
+    if found and not (found is Likeness.FALLBACK and field is PAYOFF):
+        return True
+    if field.clues.intersection([*heading.words, key]):
+        return True
+    if len(name) > 3 and (key.startswith(name) or key.endswith(name)):
+        return True
+    synonyms = [each for each, kind in field.spellings.items() if kind is Likeness.SYNONYM]
+    return bool(
+        difflib.get_close_matches(name, heading.words, cutoff=0.75)
+        or difflib.get_close_matches(key, [name, *synonyms], cutoff=0.8)
+    )
+
+
+def is_book_heading(text: str) -> bool:
+    heading = read_heading(text)
+    return any(likeness(heading, field) for field in ALL_FIELDS)

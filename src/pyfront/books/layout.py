@@ -1,110 +1,164 @@
 """Decide which column of a book supplies which input."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
+from contextlib import suppress
+from dataclasses import replace
 
 from pyfront.books import fields
-from pyfront.books.catalogue import ModelClass, parameter_names, unknown
-from pyfront.books.columns import ALL_FIELDS, Columns, Source
+from pyfront.books.catalogue import ModelClass, parameter_names
 from pyfront.books.errors import UsageError
-from pyfront.books.fields import Field
-from pyfront.books.headings import Likeness, read_unit
+from pyfront.books.fields import ALL_FIELDS, BOOK_FIELDS, DEFAULTS, MATURITY, VALUATION_DATE, VOLATILITY
 from pyfront.books.options import Options
 from pyfront.models import MODELS
-from pyfront.tables import Table, fold
-from pyfront.tables.numbers import is_number
+from pyfront.tables import Table, words
+from pyfront.tables.dates import is_date
+from pyfront.tables.headings import read_unit
+from pyfront.tables.matcher import Matcher, Source
+from pyfront.tables.numbers import Units, is_number, parse_number
+from pyfront.tables.symbols import find_symbol
+from pyfront.tables.terms import are_signs, exercise_of, payoff_of, payoff_reader
+from pyfront.tables.vocabulary import EXERCISE, EXPIRY, MODEL, PAYOFF, SPOT, Field, Likeness
+
+_SAMPLE_CELLS = 200
+# Words that rule a heading out as the rate or the dividend: "FX rate", "open interest".
+_OTHER_RATES = frozenset({"fx", "exchange", "tax", "fee", "commission", "open"})
+_EARLY_EXERCISE = frozenset({"american", "bermudan"})
 
 
-class Layout:
-    """`--column` decides first; then a field's own name, its synonyms and its hints, in that order."""
+class Layout(Matcher):
+    """Headings rank by their likeness alone, so two synonyms of one field are a question for the user."""
 
     def __init__(self, table: Table, options: Options) -> None:
-        self.options = options
-        self.columns = Columns(table)
-        self._waived: set[str] = set()
-        self.sources: dict[str, Source] = {}
-
-        self._take_named_columns()
-        self._match_all(
-            [field for field in fields.BOOK_FIELDS if not (options.fit and field is fields.MODEL)]
-        )
+        super().__init__(table.headings, ALL_FIELDS, options.columns)
+        self.table, self.options = table, options
+        wanted = [field for field in BOOK_FIELDS if not (options.fit and field is MODEL)]
+        for name, source in self.sources.items():
+            if options.fit and source.field not in wanted:
+                raise UsageError(f"--fit gives the model and its parameters, so leave out --column {name}")
+        self.match(wanted)
         # The models that rows may use, whose parameters are therefore looked for.
         self.models: list[ModelClass] = [] if options.fit else list(MODELS.values())
         if options.model and "model" not in self.sources:
             self.models = [options.model]
-        self._match_all(fields.parameter_fields(parameter_names(self.models)))
+        self.match(fields.parameter_fields(parameter_names(self.models)))
         if any(len(model.parameters) == 1 and self.lacking(model) for model in self.models):
-            self._match_all([fields.VOLATILITY])
+            self.match([VOLATILITY])
         self._apply_units_row()
+        for source in self.sources.values():
+            self.check_unit(self.unambiguous(source))
+        self.read_payoff: Callable[[str], str] = payoff_of
+        if payoffs := self.sources.get("payoff"):
+            self.read_payoff = payoff_reader(self.texts[payoffs.index], self.sample(payoffs.index))
+
+    def rank(self, index: int, field: Field) -> Likeness | None:
+        return fields.claim(self.headings[index], field)
+
+    def are_copies(self, index: int, other: int) -> bool:
+        """Columns under one heading are compared row by row as they are read."""
+        first, second = self.headings[index], self.headings[other]
+        return (first.key, first.unit) == (second.key, second.unit)
+
+    def accepted(self, field: Field, rank: int, indices: list[int]) -> list[int]:
+        found = [index for index in indices if self._is_needed(field, rank, index)]
+        if rank < Likeness.HINT:
+            return found
+        found = [index for index in found if self._fits(index, field)]
+        # A vague heading is too weak to prefer to another candidate.
+        if found and field.units and field.name in DEFAULTS and self.suspects(field) != found:
+            return []
+        return [] if rank == Likeness.FALLBACK and len(found) > 1 else found
 
     def parameter_source(self, model: ModelClass, name: str) -> Source | None:
         if name not in self.sources and len(model.parameters) == 1:
-            return self.sources.get(fields.VOLATILITY.name)
+            return self.sources.get(VOLATILITY.name)
         return self.sources.get(name)
 
     def lacking(self, model: ModelClass) -> list[str]:
         """The model's parameters that neither a column nor an option supplies."""
         names = parameter_names([model])
-        return [name for name in names if not (self.parameter_source(model, name) or self._filled(name))]
+        return [
+            name for name in names if not (self.parameter_source(model, name) or name in self.options.fills)
+        ]
 
     def settled(self, name: str) -> bool:
         """Whether a column or an option gives this input, or the user said that no column does."""
-        return name in self.sources or name in self._waived or self._filled(name)
+        return name in self.sources or name in self.waived or name in self.options.fills
 
-    def _filled(self, name: str) -> bool:
-        return name in self.options.fills
+    def sample(self, index: int) -> list[str]:
+        return [cell for cell in self.table.sample.cells[index][:_SAMPLE_CELLS] if cell.strip()]
 
-    def _take_named_columns(self) -> None:
-        by_key = {fold(field.name): field for field in ALL_FIELDS}
-        for name, text in self.options.columns:
-            if (field := by_key.get(fold(name))) is None:
-                raise UsageError("--column: " + unknown("input", name, (each.name for each in ALL_FIELDS)))
-            if text and self.options.fit and (field is fields.MODEL or field not in fields.BOOK_FIELDS):
-                raise UsageError(f"--fit gives the model and its parameters, so leave out --column {name}")
-            if text:
-                self.sources[field.name] = self.columns.take(field, [self.columns.index_of(text)])
-            else:
-                self._waived.add(field.name)
+    def suspects(self, field: Field) -> list[int]:
+        """The unused columns that may have been meant for this field."""
+        return [index for index in self.unused if self._is_suspect(index, field)]
 
-    def _match_all(self, wanted: Sequence[Field]) -> None:
-        for likeness in (Likeness.NAME, Likeness.SYNONYM, Likeness.HINT):
-            for field in wanted:
-                if self._still_wanted(field, likeness):
-                    self._match(field, likeness)
+    def unread_symbol(self, side: str) -> str | None:
+        """A symbol of this side from the first batch of an unused column, if nothing gives the payoff."""
+        if self.settled("payoff") or self.suspects(PAYOFF):
+            return None
+        found = (find_symbol(self.table.sample.cells[index], side) for index in self.unused)
+        return next(filter(None, found), None)
 
-    def _still_wanted(self, field: Field, likeness: Likeness) -> bool:
-        if field.name in self.sources or field.name in self._waived:
-            return False
-        dated = self.options.date is not None
-        if field is fields.VALUATION_DATE:
-            return not dated or bool(self.options.fit and "date" in self.options.fit.supplies)
-        if field is fields.MATURITY and likeness < Likeness.NAME and "expiry" in self.sources:
+    def _is_needed(self, field: Field, rank: int, index: int) -> bool:
+        options = self.options
+        dated, is_fallback = options.date is not None, rank == Likeness.FALLBACK
+        if field is VALUATION_DATE:
+            return not dated or bool(options.fit and "date" in options.fit.supplies and not is_fallback)
+        if is_fallback and field in (EXPIRY, MATURITY):  # an "ex date" may be a dividend's
+            return not {"expiry", "maturity"} & {*self.sources, *options.fills}
+        if field is MATURITY and rank > Likeness.NAME and "expiry" in self.sources:
             # A "tenor" beside an expiry is often the contract's original life, not what is left of it.
-            return likeness == Likeness.SYNONYM and not (dated or fields.VALUATION_DATE.name in self.sources)
-        # An "underlying" of digits may be a ticker, so it does not overrule --spot.
-        return not (field is fields.SPOT and likeness == Likeness.HINT and self._filled(field.name))
+            return rank == Likeness.SYNONYM and not (dated or VALUATION_DATE.name in self.sources)
+        # An "underlying" of digits may be a ticker, and a "flag" of P may mean pending.
+        is_doubtful = (field is SPOT and rank >= Likeness.HINT) or self.headings[index].key == "flag"
+        return not (is_doubtful and field.name in options.fills)
 
-    def _match(self, field: Field, likeness: Likeness) -> None:
-        found = [index for index in self.columns.unused if self.columns.likeness(index, field) == likeness]
-        if likeness == Likeness.HINT:
-            found = [index for index in found if self.columns.fits(index, field)]
-            if field.units and field.default is not None and self.columns.suspects(field) != found:
-                return  # a hint is too weak to prefer to another candidate
-        if not found:
-            return
-        first = found[0]
-        for other in found:
-            if self.columns.headings[other] != self.columns.headings[first]:
-                both = " and ".join(map(self.columns.shown, (first, other)))
-                raise UsageError(
-                    f"columns {both} could both be the {field.name}; "
-                    f"choose with {self.columns.option(field.name, first)}"
-                )
-        self.sources[field.name] = self.columns.take(field, found)
+    def _fits(self, index: int, field: Field) -> bool:
+        """Whether the column's first cells are of the field's kind."""
+        cells, heading = self.sample(index), self.headings[index]
+        if field is PAYOFF:
+            return mostly(cells, payoff_of) or (heading.key in ("cp", "pc") and are_signs(cells))
+        if field is EXERCISE:
+            return mostly(cells, exercise_of) if cells else bool(field.clues.intersection(heading.words))
+        if field.units is None:
+            return mostly(cells, is_date)
+        if field.name in DEFAULTS:  # a column "q" of tens and hundreds is a quantity
+            return are_fractions(cells, self.source(field, index).units)
+        return not cells or mostly(cells, is_number)
+
+    def _is_suspect(self, index: int, field: Field) -> bool:
+        heading, cells = self.headings[index], self.sample(index)
+        resembles = fields.resembles(heading, field)
+        if field is PAYOFF:
+            return resembles or self._fits(index, field) or any("put" in words(cell) for cell in cells)
+        if field is EXERCISE:
+            said = [*heading.words, *(words(" ".join(cells)) if resembles else [])]
+            return bool(_EARLY_EXERCISE.intersection(said))
+        if not resembles or _OTHER_RATES.intersection(heading.words):
+            return False
+        numeric = any(is_number(cell) and not is_date(cell) for cell in cells)
+        return field.name not in DEFAULTS or numeric or (not cells and "date" not in heading.words)
 
     def _apply_units_row(self) -> None:
         numeric = [source for source in self.sources.values() if source.field.units]
-        row = self.columns.table.sample.row(0) if self.columns.table.sample else None
+        row = self.table.sample.row(0) if self.table.sample else None
         if row and not any(is_number(row[source.index]) for source in numeric):
             for source in numeric:
                 if unit := read_unit(row[source.index]):
-                    self.sources[source.field.name] = self.columns.source(source.field, source.index, unit)
+                    self.sources[source.field.name] = replace(source, unit=unit)
+
+
+def mostly(cells: Sequence[str], test: Callable[[str], object]) -> bool:
+    return 2 * sum(bool(test(cell)) for cell in cells) >= len(cells) > 0
+
+
+def are_fractions(cells: Sequence[str], units: Units) -> bool:
+    return mostly(cells, lambda cell: any(abs(value) < 1 for value in readings(cell, units)))
+
+
+def readings(cell: str, units: Units) -> list[float]:
+    """The cell's value under each decimal mark that makes a number of it."""
+    values = []
+    for mark in ".,":
+        with suppress(ValueError):
+            values.append(parse_number(cell, units, mark))
+    return values

@@ -5,14 +5,13 @@ import re
 
 from pyfront.books import fields
 from pyfront.books.catalogue import inapplicable, methods_for, parameter_names
-from pyfront.books.columns import is_bare_number, mostly
 from pyfront.books.errors import UsageError
-from pyfront.books.fields import Field
-from pyfront.books.layout import Layout
-from pyfront.books.symbols import PUT_SYMBOL, unread_symbol
+from pyfront.books.layout import Layout, mostly, readings
 from pyfront.models import MODELS
 from pyfront.tables import quoted
 from pyfront.tables.dates import is_date
+from pyfront.tables.numbers import PLAIN
+from pyfront.tables.vocabulary import DIVIDEND, EXERCISE, EXPIRY, MODEL, PAYOFF, RATE, SPOT, STRIKE, Field
 
 
 def check_layout(layout: Layout) -> None:
@@ -25,41 +24,41 @@ def check_layout(layout: Layout) -> None:
 
 
 def _check_contract(layout: Layout) -> None:
-    columns = layout.columns
-    for field in (fields.SPOT, fields.STRIKE):
+    for field in (SPOT, STRIKE):
         if field.name not in {*layout.sources, *layout.options.fills}:
             raise _require(layout, field, f"the book has no {field.name} column", f"--{field.name} X")
     source = layout.sources.get("maturity") or layout.sources.get("expiry")
     if source is None:
         if "maturity" not in layout.options.fills:
-            field = fields.EXPIRY if columns.suspects(fields.EXPIRY) else fields.MATURITY
+            field = EXPIRY if layout.suspects(EXPIRY) else fields.MATURITY
             raise _require(layout, field, "the book has no maturity or expiry column", "--maturity YEARS")
         return
-    cells = columns.sample(source.index)
+    cells = layout.sample(source.index)
     if mostly(cells, is_date):
         if layout.options.date is None and fields.VALUATION_DATE.name not in layout.sources:
+            dates = [i for i in layout.unused if layout.headings[i].key in fields.VALUATION_DATE.spellings]
             raise UsageError(
-                f"column {columns.shown(source.index)} holds dates; "
+                f"column {layout.shown(source.index)} holds dates; "
                 "pass the valuation date, as in --date 2026-03-13 or --date today"
+                + (f", or {layout.option('valuation_date', dates[0])}" if dates else "")
             )
-    elif source.field is fields.EXPIRY and mostly(cells, is_bare_number):
+    elif source.field is EXPIRY and mostly(cells, lambda cell: readings(cell, PLAIN)):
         raise UsageError(
-            f"column {columns.shown(source.index)} holds numbers such as {quoted(cells[0])}, not dates; "
-            f"if they are years, pass {columns.option('maturity', source.index)}"
+            f"column {layout.shown(source.index)} holds numbers such as {quoted(cells[0])}, not dates; "
+            f"if they are years, pass {layout.option('maturity', source.index)}"
         )
 
 
 def _check_exercise(layout: Layout) -> None:
-    columns = layout.columns
-    if not layout.settled("exercise") and (suspects := columns.suspects(fields.EXERCISE)):
+    if not layout.settled("exercise") and (suspects := layout.suspects(EXERCISE)):
         raise UsageError(
-            f"column {columns.shown(suspects[0])} suggests options that are not European; add an exercise "
+            f"column {layout.shown(suspects[0])} suggests options that are not European; add an exercise "
             "column, or pass --column exercise= to price them all as European"
         )
 
 
 def _check_symbols(layout: Layout) -> None:
-    if symbol := unread_symbol(layout, PUT_SYMBOL):
+    if symbol := layout.unread_symbol("put"):
         raise UsageError(
             f"the book has no payoff column, and symbols such as {quoted(symbol)} are not read; "
             "add one, or pass --payoff call or --payoff put"
@@ -67,20 +66,19 @@ def _check_symbols(layout: Layout) -> None:
 
 
 def _check_defaults(layout: Layout) -> None:
-    columns = layout.columns
-    for field in (fields.RATE, fields.DIVIDEND, fields.PAYOFF):
+    for field in (RATE, DIVIDEND, PAYOFF):
         name = field.name
         if layout.settled(name):
             continue
-        by_default = f"--{name} {field.default:g}" if field.units else f"--{name} {field.default}"
-        if suspects := columns.suspects(field):
+        by_default = f"--{name} {fields.DEFAULTS[name]}".removesuffix(".0")
+        if suspects := layout.suspects(field):
             index = suspects[0]
-            columns.source(field, index)  # raises if the column's unit rules it out
+            layout.check_unit(layout.source(field, index))
             raise UsageError(
-                f"the book has no {name} column, but has {columns.shown(index)}; "
-                f"pass {columns.option(name, index)} to use it, or {by_default} to do without"
+                f"the book has no {name} column, but has {layout.shown(index)}; "
+                f"pass {layout.option(name, index)} to use it, or {by_default} to do without"
             )
-        for line, title in enumerate(columns.table.header.titles, 1):
+        for line, title in enumerate(layout.table.header.titles, 1):
             if field.units and re.search(rf"\b{name}( yield)?\b[^a-z\d]{{0,8}}\d", title.lower()):
                 raise UsageError(
                     f"line {line}, {quoted(title)}, is above the header and is not read; "
@@ -94,13 +92,16 @@ def _check_model(layout: Layout) -> None:
     model = layout.options.model
     if model is None:
         complete = [each for each in layout.models if not layout.lacking(each)]
-        if complete and not layout.columns.suspects(fields.MODEL):
+        if complete and not layout.suspects(MODEL):
             likely = max(complete, key=lambda each: len(each.parameters))
             raise UsageError(
                 f"the book has no model column; to use its parameters, pass --model {likely.__name__}"
             )
         raise _require(
-            layout, fields.MODEL, "the book has no model column", f"--model with one of {', '.join(MODELS)}"
+            layout,
+            MODEL,
+            "the book has no model column",
+            f"--model with one of {', '.join(MODELS)}",
         )
     if lacking := layout.lacking(model):
         raise _require(
@@ -135,11 +136,10 @@ def _check_options(layout: Layout) -> None:
 
 
 def _require(layout: Layout, field: Field, lack: str, option: str) -> UsageError:
-    columns = layout.columns
-    if suspects := columns.suspects(field):
+    if suspects := layout.suspects(field):
         index = suspects[0]
-        columns.source(field, index)  # raises if the column's unit rules it out
+        layout.check_unit(layout.source(field, index))
         return UsageError(
-            f"{lack}; if {columns.shown(index)} is meant, pass {columns.option(field.name, index)}"
+            f"{lack}; if {layout.shown(index)} is meant, pass {layout.option(field.name, index)}"
         )
     return UsageError(f"{lack}; add one, name it with --column {field.name}=HEADING, or pass {option}")

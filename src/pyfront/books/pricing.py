@@ -11,9 +11,9 @@ from pyfront import Route, Status, greeks, payoffs, price
 from pyfront._call.summary import unwarned
 from pyfront.books.book import Contracts, Floats, ModelRows
 from pyfront.books.catalogue import ModelClass, parameter_names
-from pyfront.books.fields import PAYOFFS
 from pyfront.books.options import Options
 from pyfront.results import GREEKS
+from pyfront.tables.terms import PAYOFFS
 
 NAMED_COLUMNS = ("method", "status")
 RESULT_COLUMNS = ("price", "error", *NAMED_COLUMNS)

@@ -8,7 +8,7 @@ import numpy as np
 from pyfront._call.arrays import as_numbers, is_instance_of
 from pyfront.calibration.problem import Floats, Target
 from pyfront.market import ChainError, Selection
-from pyfront.market.headings import read_heading
+from pyfront.market.fields import field_of
 from pyfront.tables import fold
 
 _BLANK_IS_ZERO = ("volume", "open_interest")
@@ -81,8 +81,8 @@ def _look_up(weights: Any, target: Target, selection: Selection, source: Any) ->
 def _column(name: str, selection: Selection) -> Any:
     """By the quotes' name for it, or by the source's heading."""
     numbers = selection.quotes.select_dtypes(["number", "bool"])
-    if name not in numbers and (heading := read_heading(name)) and heading.field in _WEIGHING:
-        name = heading.field
+    if name not in numbers and field_of(name) in _WEIGHING:
+        name = field_of(name)
     if name not in numbers:
         raise ChainError(
             f"weights {name!r} is neither a column of numbers in the quotes nor one of {', '.join(SCHEMES)}; "

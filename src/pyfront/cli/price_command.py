@@ -10,8 +10,8 @@ from pathlib import Path
 
 from pyfront.books import folders
 from pyfront.books.book_files import BookFile, format_by_suffix, open_book, require, require_pyarrow
-from pyfront.books.columns import is_book_heading
 from pyfront.books.errors import UsageError, describe
+from pyfront.books.fields import is_book_heading
 from pyfront.books.outputs import make_output
 from pyfront.books.plan import Plan
 from pyfront.books.runner import FILE_ERRORS, Job, Runner, open_target

@@ -20,10 +20,19 @@ from pyfront.tables import fold, quoted
 from pyfront.tables.dates import DATE_ORDERS, parse_date
 from pyfront.tables.errors import AmbiguousValue
 from pyfront.tables.numbers import RATIO, Units, parse_number
+from pyfront.tables.terms import PAYOFFS, payoff_of
+from pyfront.tables.vocabulary import DIVIDEND, PAYOFF, RATE, SPOT, STRIKE
 
 _FILLABLE = {
     field.name: field
-    for field in (fields.SPOT, fields.STRIKE, fields.MATURITY, fields.RATE, fields.DIVIDEND, fields.PAYOFF)
+    for field in (
+        SPOT,
+        STRIKE,
+        fields.MATURITY,
+        RATE,
+        DIVIDEND,
+        PAYOFF,
+    )
 }
 _DECIMAL_MARKS = {"point": ".", "comma": ",", "dot": ".", ".": ".", ",": ","}
 _DELIMITERS = {"comma": ",", "semicolon": ";", "tab": "\t", "\\t": "\t", "pipe": "|", "space": " "}
@@ -83,7 +92,7 @@ def add_parser(commands: "argparse._SubParsersAction[argparse.ArgumentParser]") 
     add("--maturity", metavar="YEARS", help="or with a unit: 30d, 6m")
     add("--rate", metavar="X", help="continuously compounded: 0.03 or 3%% (default 0)")
     add("--dividend", metavar="X", help="a continuous yield (default 0)")
-    add("--payoff", metavar="NAME", help=", ".join(fields.PAYOFFS) + " (default call)")
+    add("--payoff", metavar="NAME", help=", ".join(PAYOFFS) + " (default call)")
 
     add = parser.add_argument_group("how to price").add_argument
     add("--method", metavar="NAME", help=f"{', '.join(METHODS)} (default: the first)")
@@ -184,9 +193,9 @@ def _number(name: str, text: str, units: Units, decimal: str | None) -> float:
 
 
 def _payoff(text: str) -> str:
-    if payoff := fields.PAYOFF_WORDS.get(fold(text)):
+    if payoff := payoff_of(text):
         return payoff
-    raise UsageError(unknown("payoff", text, fields.PAYOFFS))
+    raise UsageError(unknown("payoff", text, PAYOFFS))
 
 
 def _setting(text: str) -> object:

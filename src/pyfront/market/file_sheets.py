@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from pyfront.market.errors import ChainError
-from pyfront.market.headings import is_heading
+from pyfront.market.fields import is_heading
 from pyfront.market.sheets import Sheet, Spelling, check_size
 from pyfront.tables import Table, TableError, ValueReader, fold
 from pyfront.tables.numbers import is_number

@@ -13,7 +13,7 @@ from numpy.typing import NDArray
 
 from pyfront.dates import YEAR
 from pyfront.market.errors import ChainError
-from pyfront.market.headings import is_heading
+from pyfront.market.fields import is_heading
 from pyfront.market.sheets import Sheet, Spelling, check_size
 from pyfront.tables import Column, Parsed, Table, TableError, ValueReader
 from pyfront.tables.numbers import Units

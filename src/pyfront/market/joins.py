@@ -3,8 +3,8 @@
 import numpy as np
 
 from pyfront.market.errors import ChainError
+from pyfront.market.fields import is_heading
 from pyfront.market.file_sheets import FileSheet
-from pyfront.market.headings import is_heading
 from pyfront.market.quotes import Quotes
 from pyfront.market.titles import Stated, read_titles
 from pyfront.tables import fold, quoted

@@ -1,191 +1,138 @@
-"""Decide which column supplies which field, in a long table or one with calls beside puts."""
+"""Decide which column of a chain supplies which field, in a long table or one with calls beside puts."""
 
 import math
-from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass
+from collections.abc import Mapping
+from dataclasses import replace
 from typing import Any
 
+import numpy as np
+
 from pyfront.market.errors import ChainError
-from pyfront.market.headings import FIELDS, SIDES, Heading, read_heading, split_unit
+from pyfront.market.fields import CHAIN_FIELDS, DOUBTFUL, LARGEST_USUAL_RATE, PER_SIDE, QUOTED, field_of
 from pyfront.market.sheets import Sheet, holds_something, mostly
-from pyfront.market.symbols import find_scheme
-from pyfront.tables import fold, quoted
-
-QUOTED = ("bid", "ask", "price", "last", "implied_vol", "bid_vol", "ask_vol")
-_PER_SIDE = (*QUOTED, "volume", "open_interest", "last_trade", "in_the_money", "symbol")
-_SIGNS = {"1": "call", "+1": "call", "-1": "put"}
-_NAMES = {fold(field): (field, "") for field in FIELDS}
-_NAMES |= {fold(side + field): (field, side) for field in _PER_SIDE for side in ("call", "put")}
-
-
-@dataclass(frozen=True)
-class Source:
-    index: int
-    unit: str = ""
-    named: bool = False  # by the user
-
+from pyfront.tables.headings import PER_YEAR
+from pyfront.tables.matcher import Matcher, Source, source_name
+from pyfront.tables.numbers import MONEY, PLAIN
+from pyfront.tables.symbols import find_scheme
+from pyfront.tables.terms import are_signs, exercise_of, side_of
+from pyfront.tables.vocabulary import EXERCISE, FIELD_BY_SPELLING, Field
 
 Sources = dict[str, Source]
+_TIMES = ("expiry", "maturity", "days")
 
 
-@dataclass(frozen=True)
-class Layout:
-    """The sources of each side: "call" and "put" where a row holds both, and else just ""."""
+class Layout(Matcher):
+    """Vendors give several spellings of one field side by side, so the vocabulary's order decides."""
 
-    sides: dict[str, Sources]
-    labelled: bool = True  # False if only the order of repeated headings tells the sides apart
-
-
-def payoff_of(text: str) -> str:
-    key = fold(text).removeprefix("european").removesuffix("option")
-    return SIDES.get(key, "")
-
-
-def sign_of(text: str) -> str:
-    return _SIGNS.get(text.strip().removesuffix(".0"), "")
-
-
-def holds_signs(sheet: Sheet, index: int) -> bool:
-    """Whether a column has 1 for calls and -1 for puts. Beside 0 or 2, a 1 could be either."""
-    if not any(map(sign_of, sheet.sample(index))):
-        return False
-    return {sign_of(cell) for cell in set(sheet.texts(index)) if holds_something(cell)} == {"call", "put"}
-
-
-def find_layout(sheet: Sheet, columns: Mapping[str, Any]) -> Layout:
-    chosen = _named_by_user(sheet, columns)
-    taken = {source.index for source in chosen.values() if source}
-    headings = {
-        index: heading
-        for index, text in enumerate(sheet.headings)
-        if index not in taken
-        and (named := read_heading(text))
-        and (heading := _by_content(sheet, index, named))
-    }
-    found: dict[tuple[str, str], list[Source]] = {}
-    best: dict[tuple[str, str], int] = {}
-    for index, heading in sorted(headings.items(), key=lambda item: item[1].rank):
-        key = (heading.field, heading.side)
-        waived = chosen.get((heading.field, ""), True) is None
-        if key not in chosen and not waived and best.setdefault(key, heading.rank) == heading.rank:
-            found.setdefault(key, []).append(Source(index, heading.unit))
-    found |= {key: [source] for key, source in chosen.items() if source}
-    if any(field in ("expiry", "maturity", "days") and source for (field, _), source in chosen.items()):
-        for field in ("expiry", "maturity", "days"):
-            if (field, "") not in chosen:
-                found.pop((field, ""), None)
-
-    labelled = any(side and field in QUOTED for field, side in found)
-    repeated = ("payoff", "") not in found and any(len(found.get((field, ""), ())) == 2 for field in QUOTED)
-    if not (labelled or repeated):
-        return Layout({"": {field: _only(sheet, field, each) for (field, _), each in found.items()}})
-    return Layout(_two_sides(sheet, found, repeated), not repeated)
-
-
-def _two_sides(
-    sheet: Sheet, found: dict[tuple[str, str], list[Source]], repeated: bool
-) -> dict[str, Sources]:
-    sides: dict[str, Sources] = {"call": {}, "put": {}}
-    # Repeated headings follow the order of those that name their side, as CBOE's "Calls" and "Puts" do.
-    starts = {side: sources[0].index for (field, side), sources in found.items() if field == "symbol"}
-    left, right = ("put", "call") if starts.get("put", math.inf) < starts.get("call", 0) else ("call", "put")
-    for (field, side), sources in sorted(found.items(), key=lambda item: item[0][1]):
-        unlabelled = [each for each in sides if (field, each) not in found]
-        if side:
-            sides[side][field] = _only(sheet, field, sources)
-        elif len(sources) == 2 and repeated:
-            sides[left][field], sides[right][field] = sources
-        elif field in _PER_SIDE and len(unlabelled) == 1:  # "Bid" beside "Put Bid"
-            sides[unlabelled[0]][field] = _only(sheet, field, sources)
-        elif field not in _PER_SIDE or (field == "implied_vol" and len(sources) == 1):
-            sides["call"][field] = sides["put"][field] = _only(sheet, field, sources)
-        elif sources[0].named:
-            raise ChainError(
-                f"the table has calls beside puts, and so two columns for the {field}; "
-                f"pass --column call_{field}=HEADING and --column put_{field}=HEADING"
-            )
-    return {side: sources for side, sources in sides.items() if sources.keys() & set(QUOTED)}
-
-
-def _only(sheet: Sheet, field: str, sources: list[Source]) -> Source:
-    first = sources[0]
-    for other in sources[1:]:
-        if sheet.texts(other.index) != sheet.texts(first.index):
-            raise ChainError(
-                f"columns {first.index + 1} and {other.index + 1}, {quoted(sheet.headings[first.index])} and "
-                f"{quoted(sheet.headings[other.index])}, could both be the {field}; "
-                f"pass --column {field}=HEADING, with the heading or its number"
-            )
-    return first
-
-
-def _named_by_user(sheet: Sheet, columns: Mapping[str, Any]) -> dict[tuple[str, str], Source | None]:
-    chosen: dict[tuple[str, str], Source | None] = {}
-    for name, heading in columns.items():
-        if fold(str(name)) not in _NAMES and fold(str(heading)) in _NAMES:
-            name, heading = heading, name  # written as for DataFrame.rename
-        if (key := _NAMES.get(fold(str(name)))) is None:
-            raise ChainError(
-                f"a chain has no field {quoted(str(name))}; the fields are {', '.join(FIELDS)}, "
-                "and call_bid, put_bid and so on"
-            )
-        if heading is None or heading == "":
-            chosen[key] = None
+    def __init__(self, sheet: Sheet, columns: Mapping[str, Any]) -> None:
+        super().__init__(sheet.headings, list(CHAIN_FIELDS.values()), columns.items(), PER_SIDE)
+        self.sheet = sheet
+        if self.sources.keys() & set(_TIMES):
+            self.waived.update(_TIMES)
+        self._contents = {index: self._content(index) for index in self.unused}
+        self.match(list(CHAIN_FIELDS.values()))
+        quoted = [source for source in self.sources.values() if source.field.name in QUOTED]
+        # Whether only the order of repeated headings tells the sides apart.
+        self.repeats = "payoff" not in self.sources and any(len(s.copies) == 1 and not s.side for s in quoted)
+        # The sources of each side: "call" and "put" where a row holds both, and else just "".
+        if self.repeats or any(source.side for source in quoted):
+            self.sides = self._two_sides()
         else:
-            index = _index_of(sheet.headings, str(heading))
-            chosen[key] = Source(index, split_unit(sheet.headings[index])[1], named=True)
-    return chosen
+            self.sides = {"": {each.field.name: self.unambiguous(each) for each in self.sources.values()}}
 
-
-def _index_of(headings: list[str], text: str) -> int:
-    spellings: tuple[Callable[[str], str], ...] = (str.strip, fold)
-    for spelling in spellings:
-        matches = [index for index, heading in enumerate(headings) if spelling(heading) == spelling(text)]
-        if len(matches) > 1:
-            numbers = " or ".join(str(index + 1) for index in matches[:5])
-            raise ChainError(f"several columns are headed {quoted(text)}; name one by its number, {numbers}")
-        if matches:
-            return matches[0]
-    if text.isdecimal() and 1 <= int(text) <= len(headings):
-        return int(text) - 1
-    raise ChainError(f"no column is headed {quoted(text)}; the table has {listed(headings)}")
-
-
-def listed(headings: Sequence[str]) -> str:
-    return ", ".join(map(quoted, headings[:12])) + (", ..." if len(headings) > 12 else "")
-
-
-def _by_content(sheet: Sheet, index: int, heading: Heading) -> Heading | None:
-    """What the column is, for headings that vendors use for different things."""
-
-    def instead(field: str, rank: int = 100) -> Heading:
-        return Heading(field, heading.side, heading.unit, rank, heading.key)
-
-    name = heading.key
-    match heading.field:
-        case field if sheet.is_blank(index):
-            return heading if field in ("strike", "bid", "ask") else None
-        case "" | "symbol" if find_scheme(sheet.sample(index)):
-            return instead("symbol", heading.rank)
-        case "":
-            return instead("price") if sheet.holds_numbers(index) else None
-        case "symbol":
-            cells = sheet.sample(index)
-            return instead("root") if len(set(cells)) <= max(len(cells) // 4, 1) else None
-        case "spot" if heading.rank and not sheet.holds_numbers(index):
-            return instead("root")
-        case "payoff" if name not in ("payoff", "optiontype", "iscall"):
-            # Under a vaguer heading, 1 and -1 may be long and short.
-            is_signed = name.startswith(("c", "p")) and holds_signs(sheet, index)
-            return heading if is_signed or mostly(sheet.sample(index), payoff_of) else None
-        case "implied_vol" if name == "vol" and not heading.unit:
-            is_count = all(cell.strip().replace(",", "").isdecimal() for cell in sheet.sample(index))
-            has_prices = any((each := read_heading(text)) and each.field == "bid" for text in sheet.headings)
-            return instead("volume") if is_count and has_prices else heading
-        case "maturity" if sheet.holds_dates(index):
-            return instead("expiry")
-        case "expiry" if not sheet.holds_dates(index) and sheet.holds_numbers(index):
-            return instead("maturity") if heading.unit or sheet.has_units(index) else heading
-        case "date" | "last_trade" if not sheet.holds_dates(index):
+    def rank(self, index: int, field: Field) -> int | None:
+        if self._contents[index] != field.name:
             return None
-    return heading
+        heading = self.headings[index]
+        order = [*field.spellings, heading.key]  # a heading of another field comes last
+        return 2 * order.index(heading.key) + bool(heading.remarks)
+
+    def are_copies(self, index: int, other: int) -> bool:
+        return self.sheet.texts(index) == self.sheet.texts(other)
+
+    def filled_cells(self, index: int) -> list[str]:
+        """The distinct cells that hold something."""
+        return list(filter(holds_something, set(self.sheet.texts(index))))
+
+    def _two_sides(self) -> dict[str, Sources]:
+        sides: dict[str, Sources] = {"call": {}, "put": {}}
+        # Repeated headings follow the order of those that name their side, as CBOE's "Calls" and "Puts" do.
+        starts = {each.side: each.index for each in self.sources.values() if each.field.name == "symbol"}
+        left, right = (
+            ("put", "call") if starts.get("put", math.inf) < starts.get("call", 0) else ("call", "put")
+        )
+        for source in sorted(self.sources.values(), key=lambda each: each.side):
+            name = source.field.name
+            unlabelled = [side for side in sides if source_name(name, side) not in self.sources]
+            if source.side:
+                sides[source.side][name] = self.unambiguous(source)
+            elif len(source.copies) == 1 and self.repeats:
+                sides[left][name] = replace(source, copies=())
+                sides[right][name] = self.source(source.field, source.copies[0])
+            elif name in PER_SIDE and len(unlabelled) == 1:  # "Bid" beside "Put Bid"
+                sides[unlabelled[0]][name] = self.unambiguous(source)
+            elif name not in PER_SIDE or (name == "implied_vol" and not source.copies):
+                sides["call"][name] = sides["put"][name] = self.unambiguous(source)
+            elif source.named:
+                raise ChainError(
+                    f"the table has calls beside puts, and so two columns for the {name}; "
+                    f"pass --column call_{name}=HEADING and --column put_{name}=HEADING"
+                )
+        return {side: sources for side, sources in sides.items() if sources.keys() & set(QUOTED)}
+
+    def _content(self, index: int) -> str:
+        """The field that the column holds, or "". Vendors use some headings for different things."""
+        sheet, heading = self.sheet, self.headings[index]
+        key, field = heading.key, FIELD_BY_SPELLING.get(heading.key)
+        name = field.name if field else "side" if heading.side else ""
+        if not name or (field and self._is_another_measure(index, field)):
+            return ""
+        match name:
+            case _ if sheet.is_blank(index):
+                return name if name in ("strike", "bid", "ask") else ""
+            case "date" if key in DOUBTFUL and sheet.holds_numbers(index):
+                return ""
+            case "spot" | "rate" | "dividend" if key in DOUBTFUL:
+                return name if self._has_usual_values(self.source(CHAIN_FIELDS[name], index)) else ""
+            case "side" | "symbol" if find_scheme(sheet.sample(index)):
+                return "symbol"
+            case "side":
+                return "price" if sheet.holds_numbers(index) else ""
+            case "symbol":
+                cells = sheet.sample(index)
+                return "root" if len(set(cells)) <= max(len(cells) // 4, 1) else ""
+            case "spot" if key != "spot" and not sheet.holds_numbers(index):
+                return "root"
+            # Styles must be spelled out here, since a type of "AM" is an hour of settlement.
+            case "payoff" if key in EXERCISE.spellings and mostly(
+                sheet.sample(index), lambda cell: len(cell.strip()) > 3 and exercise_of(cell)
+            ):
+                return "exercise"
+            case "payoff" if key not in ("payoff", "optiontype", "iscall"):
+                # Under a vaguer heading, 1 and -1 may be long and short.
+                is_signed = key.startswith(("c", "p")) and are_signs(self.filled_cells(index))
+                return name if is_signed or mostly(sheet.sample(index), side_of) else ""
+            case "implied_vol" if key == "vol" and not heading.unit:
+                is_count = all(cell.strip().replace(",", "").isdecimal() for cell in sheet.sample(index))
+                return "volume" if is_count and "bid" in map(field_of, self.texts) else name
+            case "maturity" if sheet.holds_dates(index):
+                return "expiry"
+            case "expiry" if not sheet.holds_dates(index) and sheet.holds_numbers(index):
+                return "maturity" if heading.unit or sheet.has_units(index) else name
+            case "date" | "last_trade" if not sheet.holds_dates(index):
+                return ""
+        return name
+
+    def _is_another_measure(self, index: int, field: Field) -> bool:
+        """Such as `% Strike`, `Premium p.a.`, and `Value (mm)`, which is in millions."""
+        remarks = self.headings[index].remarks
+        return field.units in (MONEY, PLAIN) and bool(remarks & {*PER_YEAR, "pct", "mm"})
+
+    def _has_usual_values(self, source: Source) -> bool:
+        """Whole numbers are codes or counts, unless they have a unit. Rates and yields are small."""
+        if not self.sheet.holds_numbers(source.index):
+            return False
+        values = self.sheet.numbers(source.index, source.units).values
+        sizes = np.abs(values[np.isfinite(values)])
+        is_small = source.field.units is MONEY or (sizes <= LARGEST_USUAL_RATE).all()
+        return bool(is_small and (source.unit or (sizes % 1).any()))

@@ -7,27 +7,19 @@ import numpy as np
 from numpy.typing import NDArray
 
 from pyfront.market.errors import ChainError
-from pyfront.market.headings import read_heading
-from pyfront.market.layout import QUOTED, Layout, Source, Sources, holds_signs, listed, payoff_of, sign_of
+from pyfront.market.fields import QUOTED, field_of
+from pyfront.market.layout import Layout, Sources
 from pyfront.market.quote_arrays import Columns
 from pyfront.market.scales import settle_scales
-from pyfront.market.sheets import Sheet
 from pyfront.market.sides import check_all_calls, interleave, tell_sides_apart
-from pyfront.market.symbols import DERIBIT, find_scheme, map_distinct
-from pyfront.tables import Parsed, fold, quoted
-from pyfront.tables.numbers import MONEY, PLAIN, RATIO, YEARS, Units
+from pyfront.tables import Parsed, quoted
+from pyfront.tables.matcher import Source
+from pyfront.tables.symbols import DERIBIT, find_scheme, map_distinct
+from pyfront.tables.terms import SIDES, exercise_of, payoff_reader, truth_of
 
-_UNITS: dict[str, Units] = {
-    **dict.fromkeys(("strike", "bid", "ask", "price", "last", "spot", "forward"), MONEY),
-    **dict.fromkeys(("implied_vol", "bid_vol", "ask_vol", "rate", "dividend"), RATIO),
-    **dict.fromkeys(("volume", "open_interest", "discount", "weight"), PLAIN),
-    **dict.fromkeys(("maturity", "days"), YEARS),
-}
 # A quote is left out if one of these is unreadable.
 _TERMS = ("strike", "expiry", "maturity", "days", "rate", "dividend", "forward", "discount")
 _DATES = ("expiry", "date", "last_trade")
-_TRUTH = dict.fromkeys(("true", "1", "yes", "y"), 1.0) | dict.fromkeys(("false", "0", "no", "n"), 0.0)
-_NOT_EUROPEAN = ("a", "am", "amer", "american", "americanstyle", "bermudan", "bermuda", "asian")
 
 
 @dataclass
@@ -39,11 +31,11 @@ class Quotes:
     notes: list[str] = field(default_factory=list)
 
 
-def read_quotes(sheet: Sheet, layout: Layout) -> Quotes:
-    kind = _kind(sheet, layout)
-    readers = [_Side(sheet, sources, side, kind) for side, sources in layout.sides.items()]
+def read_quotes(layout: Layout) -> Quotes:
+    sheet, kind = layout.sheet, _kind(layout)
+    readers = [_Side(layout, sources, side, kind) for side, sources in layout.sides.items()]
     sides = [reader.columns for reader in readers]
-    if not layout.labelled and "symbol" not in sides[0]:
+    if layout.repeats and "symbol" not in sides[0]:
         tell_sides_apart(sides[0], sides[1], kind)
     table = sides[0] if len(sides) == 1 else interleave(sides[0], sides[1])
     notes = list(dict.fromkeys(note for reader in readers for note in reader.notes))
@@ -63,37 +55,35 @@ def read_quotes(sheet: Sheet, layout: Layout) -> Quotes:
             check_all_calls(table)
         table["payoff"] = np.full(len(table["line"]), "call", object)
     if len(sides) == 1 and kind != "implied_vol":
-        notes += _doubt_other_side(sheet, table["payoff"], *layout.sides.values())
+        notes += _note_other_side(layout, table["payoff"], *layout.sides.values())
     return Quotes(table, kind, has_payoffs, readers[0].is_deribit, notes)
 
 
-def _doubt_other_side(sheet: Sheet, payoff: NDArray[Any], sources: Sources) -> list[str]:
+def _note_other_side(layout: Layout, payoff: NDArray[Any], sources: Sources) -> list[str]:
     """Where no row says its own side, numbers under unknown headings may be the other side's quotes."""
     if sources.keys() & {"payoff", "symbol"}:
         return []
-    used = {source.index for source in sources.values()}
     unknown = [
-        text
-        for index, text in enumerate(sheet.headings)
-        if index not in used and text and not read_heading(text) and sheet.holds_numbers(index)
+        index
+        for index in layout.unused
+        if layout.texts[index] and not field_of(layout.texts[index]) and layout.sheet.holds_numbers(index)
     ]
-    return [f"Every quote is read as a {payoff[0]}; not used: {listed(unknown)}."] if unknown else []
+    return [f"Every quote is read as a {payoff[0]}; not used: {layout.listed(unknown)}."] if unknown else []
 
 
-def _kind(sheet: Sheet, layout: Layout) -> str:
+def _kind(layout: Layout) -> str:
     """What is quoted. Also checks that the table has what every chain needs."""
+    sheet = layout.sheet
     fields = set.intersection(*map(set, layout.sides.values()))
 
     def lacks(what: str, name: str) -> ChainError:
         if name in QUOTED and (side := next(s for s, each in layout.sides.items() if name not in each)):
             name = f"{side}_{name}"
         for index, text in enumerate(sheet.headings):
-            if (heading := read_heading(text)) and heading.field in QUOTED and sheet.is_blank(index):
+            if field_of(text) in QUOTED and sheet.is_blank(index):
                 what += f" ({quoted(text)} is blank)"
                 break
-        return ChainError(
-            f"the table has no {what}, only {listed(sheet.headings)}; pass --column {name}=HEADING"
-        )
+        return ChainError(f"the table has no {what}, only {layout.listed()}; pass --column {name}=HEADING")
 
     if not fields & {"strike", "symbol"}:
         raise lacks("strike column", "strike")
@@ -124,8 +114,9 @@ def _kind(sheet: Sheet, layout: Layout) -> str:
 class _Side:
     """The columns of the calls, of the puts, or of a long table."""
 
-    def __init__(self, sheet: Sheet, sources: Sources, side: str, kind: str) -> None:
-        self._sheet = sheet
+    def __init__(self, layout: Layout, sources: Sources, side: str, kind: str) -> None:
+        sheet = layout.sheet
+        self._layout, self._sheet = layout, sheet
         self.notes: list[str] = []
         self.is_deribit = False
         size = len(sheet.lines)
@@ -154,33 +145,25 @@ class _Side:
 
     def _read(self, name: str, source: Source) -> None:
         sheet, index = self._sheet, source.index
-        if name in _UNITS:
-            self.columns[name] = self._numbers(name, source)
+        if source.field.units:
+            if name in self._needed:
+                self._layout.check_unit(source)
+            self.columns[name] = self._checked(name, index, sheet.numbers(index, source.units), "numbers")
         elif name in _DATES:
             self.columns[name] = self._checked(name, index, sheet.dates(index), "dates")
         elif name == "payoff":
-            is_flag = fold(sheet.headings[index]) == "iscall"
-            read = sign_of if holds_signs(sheet, index) else _flag_of if is_flag else payoff_of
-            self.columns.setdefault(name, map_distinct(sheet.texts(index), read, object))
+            read = payoff_reader(sheet.headings[index], self._layout.filled_cells(index))
+            sides = map_distinct(sheet.texts(index), lambda text: SIDES.get(read(text), ""), object)
+            self.columns.setdefault(name, sides)
         elif name == "in_the_money":
-            self.columns[name] = map_distinct(sheet.texts(index), _truth, float)
+            self.columns[name] = map_distinct(sheet.texts(index), truth_of, float)
         elif name == "exercise":
-            self._flag(
-                map_distinct(sheet.texts(index), lambda text: fold(text) in _NOT_EUROPEAN, bool),
-                "not European",
-            )
+            styles = map_distinct(sheet.texts(index), exercise_of, object)
+            self._flag((styles != "") & (styles != "european"), "not European")
         elif name == "problem":
             np.copyto(self._problem, np.array(sheet.texts(index), object), where=self._problem == "")
         elif name == "root":
             self.columns[name] = map_distinct(sheet.texts(index), str.strip, object)
-
-    def _numbers(self, name: str, source: Source) -> NDArray[Any]:
-        units, unit = _UNITS[name], source.unit or ("days" if name == "days" else "")
-        heading = quoted(self._sheet.headings[source.index])
-        if unit not in units and name in self._needed:
-            raise ChainError(f"column {heading} is in {unit}, which cannot be the unit of the {name}")
-        parsed = self._sheet.numbers(source.index, {**units, "": units.get(unit, 1)})
-        return self._checked(name, source.index, parsed, "numbers")
 
     def _checked(self, name: str, index: int, parsed: Parsed, wanted: str) -> NDArray[Any]:
         if name in self._needed and parsed.unreadable.any():
@@ -229,11 +212,3 @@ class _Side:
             columns[kind] = (columns["bid_vol"] + columns["ask_vol"]) / 2
         if kind != "implied_vol" and "implied_vol" in columns:
             columns["listed_vol"] = columns.pop("implied_vol")
-
-
-def _flag_of(text: str) -> str:
-    return {1.0: "call", 0.0: "put"}.get(_truth(text), "")
-
-
-def _truth(text: str) -> float:
-    return _TRUTH.get(text.strip().lower().removesuffix(".0"), np.nan)

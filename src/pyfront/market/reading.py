@@ -9,7 +9,7 @@ from pyfront.market.chain import Chain
 from pyfront.market.errors import ChainError
 from pyfront.market.file_sheets import FileSheet
 from pyfront.market.joins import check_one_table
-from pyfront.market.layout import find_layout
+from pyfront.market.layout import Layout
 from pyfront.market.quote_arrays import Columns, QuoteArrays, median
 from pyfront.market.quotes import read_quotes
 from pyfront.market.sheets import Spelling
@@ -34,7 +34,7 @@ def read(
     try:
         named = [str(name) for pair in columns.items() for name in pair if name]
         sheet, stated = open_sheet(source, spelling, named)
-        quotes = read_quotes(sheet, find_layout(sheet, columns))
+        quotes = read_quotes(Layout(sheet, columns))
     except TableError as error:
         raise ChainError(str(error)) from None
     if isinstance(sheet, FileSheet):

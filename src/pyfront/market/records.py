@@ -10,9 +10,9 @@ import pandas as pd
 from pandas.api.types import is_list_like
 
 from pyfront.market.errors import ChainError
-from pyfront.market.headings import read_heading
-from pyfront.market.symbols import DERIBIT
+from pyfront.market.fields import field_of
 from pyfront.market.titles import Stated
+from pyfront.tables.symbols import DERIBIT
 
 _NAME = "instrument_name"
 _HOLDERS = ("options", "result", "results", "data", "quotes")
@@ -27,8 +27,8 @@ def read_records(document: Any) -> tuple[pd.DataFrame, Stated]:
         outer |= document
         document = inner
     for key, value in outer.items():
-        if isinstance(value, str | int | float) and (heading := read_heading(str(key))):
-            stated.take(heading.field, str(value), f"the JSON's {key}")
+        if isinstance(value, str | int | float):
+            stated.take(field_of(str(key)), str(value), f"the JSON's {key}")
     frame = _table(document, outer)
     if _NAME in frame and any(match[0] for match in DERIBIT.matches(frame[_NAME].map(str).tolist())):
         _take_deribit_facts(frame, outer, stated)

@@ -6,6 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from pyfront.market.errors import ChainError
+from pyfront.market.fields import LARGEST_USUAL_RATE
 from pyfront.market.layout import Sources
 from pyfront.market.quote_arrays import Columns, median
 from pyfront.market.sheets import Sheet
@@ -15,8 +16,6 @@ _VOLS = ("implied_vol", "bid_vol", "ask_vol")
 _CARRIES = ("rate", "dividend")
 # A column whose median is above these cannot be decimals.
 _LARGEST_VOL, _LARGEST_RATE = 3.0, 0.75
-# Beside a column of percentages, neither can a rate above this; nor can one below it be percentages too.
-_LARGEST_USUAL_RATE = 0.2
 # Above this, a decimal may as well be a percentage from a time of low rates.
 _LARGEST_PLAIN_RATE = 0.1
 _MOST_YEARS, _MOST_WHOLE_YEARS = 100, 30
@@ -41,12 +40,12 @@ def settle_scales(sheet: Sheet, sources: Sources, columns: Columns) -> list[str]
         )
     percent = [name for name in _VOLS if sizes.get(name, 0) > _LARGEST_VOL]
     rate, dividend = (sizes.get(name, 0) for name in _CARRIES)
-    if dividend > _LARGEST_RATE and rate <= _LARGEST_USUAL_RATE:
+    if dividend > _LARGEST_RATE and rate <= LARGEST_USUAL_RATE:
         raise ChainError(
             f"column {heading('dividend')} holds numbers such as {dividend:g}, which may be cash, and "
             "a yield in percent needs (%) in its heading; pass --column dividend= to do without it"
         )
-    if rate > (_LARGEST_USUAL_RATE if percent or dividend > _LARGEST_RATE else _LARGEST_RATE):
+    if rate > (LARGEST_USUAL_RATE if percent or dividend > _LARGEST_RATE else _LARGEST_RATE):
         percent += [name for name in _CARRIES if name in sizes]
     for name in percent:
         columns[name] = columns[name] / 100

@@ -5,18 +5,18 @@ from collections.abc import Sequence
 from dataclasses import dataclass, field
 
 from pyfront.market.errors import ChainError
-from pyfront.market.headings import read_heading
+from pyfront.market.fields import LARGEST_USUAL_RATE, field_of
 from pyfront.market.sheets import Spelling
 from pyfront.tables import quoted
 from pyfront.tables.dates import is_date
 from pyfront.tables.errors import AmbiguousValue
+from pyfront.tables.headings import read_heading
 from pyfront.tables.numbers import RATIO, Units, is_number, parse_number
 
 _LABELLED = re.compile(r"([^\d:=]{1,40}?) *[:=] *(.*)")
 _TIME = re.compile(r"(?:@|\b(?:at|um|à|a las|alle)) \d\d?:\d\d.*")
 _LONGEST_TITLE = 200
 _DATES, _NUMBERS = ("date", "expiry"), ("spot", "rate", "dividend")
-_LARGEST_BARE_RATE = 0.2
 
 
 @dataclass
@@ -47,7 +47,7 @@ class Stated:
     def rate(self, name: str, spelling: Spelling) -> float:
         text, place = self.texts[name]
         value = self.number(name, RATIO, spelling)
-        if abs(value) > _LARGEST_BARE_RATE and "%" not in text:
+        if abs(value) > LARGEST_USUAL_RATE and "%" not in text:
             raise ChainError(
                 f"{place}: the {name}, {quoted(text)}, is large for a decimal and has no % sign; "
                 f"pass --column {name}= to do without it"
@@ -65,13 +65,13 @@ def read_titles(titles: Sequence[Sequence[str]], delimiter: str) -> Stated:
         for cell, following in zip(cells, [*cells[1:], ""], strict=False):
             labelled = _LABELLED.fullmatch(cell)
             label, text = labelled.groups() if labelled else (cell, "")
-            if (heading := read_heading(label)) is None:
+            if not (name := field_of(label)):
                 continue
-            name, text = "spot" if heading.field == "last" else heading.field, text or following
+            name, text = "spot" if name == "last" else name, text or following
             if name in _DATES:
                 _take_date(stated, name, text, following, place)
             else:
-                stated.take(name, text + "%" * (heading.unit == "%" and "%" not in text), place)
+                stated.take(name, text + "%" * (read_heading(label).unit == "%" and "%" not in text), place)
         if (
             len(cells) >= 2 and cells[0].endswith(")") and "(" in cells[0]
         ):  # CBOE: SPX (S&P 500 INDEX),1290.59

@@ -1,0 +1,158 @@
+"""Decide which column of a table supplies which of a list of fields."""
+
+import shlex
+from abc import ABC, abstractmethod
+from collections.abc import Collection, Iterable, Sequence
+from dataclasses import dataclass
+
+from pyfront.spelling import suggestion
+from pyfront.tables.errors import TableError, quoted
+from pyfront.tables.headings import read_heading
+from pyfront.tables.names import fold
+from pyfront.tables.numbers import Units
+from pyfront.tables.vocabulary import Field
+
+_MEASURES = {"money": "an amount of money", "years": "a length of time", "%": "a decimal or a percentage"}
+
+
+@dataclass(frozen=True)
+class Source:
+    """The column that supplies a field."""
+
+    field: Field
+    index: int
+    unit: str = ""
+    side: str = ""
+    copies: tuple[int, ...] = ()  # further columns with an equal claim
+    named: bool = False  # by the user
+
+    @property
+    def units(self) -> Units:
+        """The field's units, with bare numbers in the unit of the heading."""
+        assert self.field.units is not None
+        return {**self.field.units, "": self.field.units.get(self.unit, 1)}
+
+    @property
+    def wanted(self) -> str:
+        """What a number in this column must be, for messages."""
+        return next((text for unit, text in _MEASURES.items() if unit in self.units), "a plain number")
+
+
+class Matcher(ABC):
+    """The columns that the user names come first. Then each field takes the free column that ranks best."""
+
+    def __init__(
+        self,
+        texts: Sequence[str],
+        fields: Sequence[Field],
+        named: Iterable[tuple[object, object]],
+        sided: Collection[str] = (),
+    ) -> None:
+        """`named` pairs a field with a heading, a column's number, or nothing to do without the field.
+
+        The fields named in `sided` may have one column for calls and another for puts.
+        """
+        self.texts = list(texts)
+        self.headings = [read_heading(text, bool(sided)) for text in texts]
+        self.unused = list(range(len(texts)))
+        self.sources: dict[str, Source] = {}  # by the name that a user gives, such as "rate" or "call_bid"
+        self.waived: set[str] = set()
+        known = {fold(field.name): (field, "") for field in fields}
+        known |= {fold(s + f.name): (f, s) for f in fields if f.name in sided for s in ("call", "put")}
+        for name, text in named:
+            if fold(str(name)) not in known and fold(str(text)) in known:
+                name, text = text, name  # written as for DataFrame.rename
+            if fold(str(name)) not in known:
+                names = [source_name(field.name, side) for field, side in known.values()]
+                advice = suggestion(str(name), names) or f"; choose from {', '.join(names[: len(fields)])}"
+                raise TableError(f"there is no field {quoted(str(name))}{advice}")
+            field, side = known[fold(str(name))]
+            if text is None or text == "":
+                self.waived.add(source_name(field.name, side))
+            else:
+                self._take(field, side, [self._index_of(str(text))], named=True)
+
+    @abstractmethod
+    def rank(self, index: int, field: Field) -> int | None:
+        """Lower for a better claim of this column to this field; None for no claim."""
+
+    @abstractmethod
+    def are_copies(self, index: int, other: int) -> bool:
+        """Whether two columns with an equal claim leave nothing to choose between."""
+
+    def accepted(self, field: Field, rank: int, indices: list[int]) -> list[int]:
+        """Those of these claims that stand, given what has been matched before them."""
+        return indices
+
+    def match(self, fields: Sequence[Field]) -> None:
+        """Of two fields that rank a column alike, the earlier takes it."""
+        claims: dict[tuple[int, int, str], list[int]] = {}
+        for index in self.unused:
+            for position, field in enumerate(fields):
+                if (rank := self.rank(index, field)) is not None:
+                    claims.setdefault((rank, position, self.headings[index].side), []).append(index)
+        for (rank, position, side), indices in sorted(claims.items()):
+            field = fields[position]
+            name = source_name(field.name, side)
+            if name in self.sources or self.waived & {name, field.name}:
+                continue
+            if found := self.accepted(field, rank, sorted(set(indices).intersection(self.unused))):
+                self._take(field, side, found)
+
+    def source(self, field: Field, index: int) -> Source:
+        return Source(field, index, self.headings[index].unit if field.units else "")
+
+    def unambiguous(self, source: Source) -> Source:
+        for other in source.copies:
+            if not self.are_copies(source.index, other):
+                name = source_name(source.field.name, source.side)
+                raise TableError(
+                    f"columns {source.index + 1} and {other + 1}, {self.shown(source.index)} and "
+                    f"{self.shown(other)}, could both be the {name}; "
+                    f"pass --column {name}=HEADING, with the heading or its number"
+                )
+        return source
+
+    def check_unit(self, source: Source) -> None:
+        if source.field.units and source.unit not in source.field.units:
+            raise TableError(
+                f"column {self.shown(source.index)} is in {source.unit}, "
+                f"but {source.field.name} must be {source.wanted}"
+            )
+
+    def shown(self, index: int) -> str:
+        return quoted(self.texts[index])
+
+    def listed(self, indices: Sequence[int] | None = None) -> str:
+        """These headings, or all of them, as far as one line has room."""
+        indices = range(len(self.texts)) if indices is None else indices
+        return ", ".join(map(self.shown, indices[:12])) + (", ..." if len(indices) > 12 else "")
+
+    def option(self, name: str, index: int) -> str:
+        """The option that would take this field from this column."""
+        text = self.texts[index].strip()
+        unique = text.isprintable() and text and [each.strip() for each in self.texts].count(text) == 1
+        return f"--column {name}={shlex.quote(text) if unique else index + 1}"
+
+    def _take(self, field: Field, side: str, indices: list[int], named: bool = False) -> None:
+        unit = self.source(field, indices[0]).unit
+        source = Source(field, indices[0], unit, side, tuple(indices[1:]), named)
+        self.sources[source_name(field.name, side)] = source
+        self.unused = sorted(set(self.unused).difference(indices))
+
+    def _index_of(self, text: str) -> int:
+        found = [index for index, each in enumerate(self.texts) if each.strip() == text.strip()]
+        found = found or [index for index, each in enumerate(self.texts) if fold(each) == fold(text) != ""]
+        if len(found) > 1:
+            numbers = " or ".join(str(index + 1) for index in found[:5])
+            raise TableError(f"several columns are headed {quoted(text)}; name one by its number, {numbers}")
+        if found:
+            return found[0]
+        if text.isdecimal() and 1 <= int(text) <= len(self.texts):
+            return int(text) - 1
+        advice = suggestion(text, [each[:80] for each in self.texts]) or f"; the table has {self.listed()}"
+        raise TableError(f"no column is headed {quoted(text)}{advice}")
+
+
+def source_name(field: str, side: str) -> str:
+    return f"{side}_{field}" if side else field
