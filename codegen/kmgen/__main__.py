@@ -1,11 +1,11 @@
-"""Rewrites the generated C."""
+"""Rewrites the generated C, and the table of codes for Cython and Python."""
 
 import argparse
 from pathlib import Path
 
 from kmgen.catalogue import generated_files
 
-CHECKOUT_FOLDER = Path(__file__).resolve().parents[2] / "src" / "kmcore" / "c" / "generated"
+CHECKOUT_FOLDER = Path(__file__).resolve().parents[2] / "src" / "kmcore"
 
 
 def main() -> None:
@@ -15,9 +15,9 @@ def main() -> None:
     if folder is None and not CHECKOUT_FOLDER.is_dir():
         parser.error("kmgen is not running from a checkout: name the folder to write to")
     folder = folder or CHECKOUT_FOLDER
-    folder.mkdir(parents=True, exist_ok=True)
     for name, text in generated_files().items():
         path = folder / name
+        path.parent.mkdir(parents=True, exist_ok=True)
         # An untouched file is not compiled again.
         if not path.exists() or path.read_text(encoding="utf-8") != text:
             path.write_text(text, encoding="utf-8", newline="\n")

@@ -3,7 +3,7 @@
 from math import isfinite
 from typing import Any
 
-from kmgen import approximations, bessel, lattice, pagliarani_pascucci
+from kmgen import approximations, bessel, codes, lattice, pagliarani_pascucci
 from kmgen.ctext import banner, literal
 from kmgen.derivations import programs_of, series_of
 from kmgen.formulas import Formulas, formulas_of
@@ -108,12 +108,13 @@ def _model_list() -> str:
 
 
 def generated_files() -> dict[str, str]:
-    """The text of every file in src/kmcore/c/generated, by name."""
+    """The text of every generated file, by its path within src/kmcore."""
     files = {f"{model.name}.h": model_file(model) for model in BUILT_INS}
     for name, series in (("heston_lewis", lewis()), ("heston_fast_mean_reversion", fast_mean_reversion())):
         text, cells = series_text(name, series)
         files[f"{name}.h"] = "\n".join([banner("From Heston's Riccati equation."), text, _fits(cells)])
-    return files | {
+    files |= {
+        "codes.h": codes.c_header(),
         "models.h": _model_list(),
         "approximations.h": approximations.header(),
         "bessel.h": bessel.header(),
@@ -121,3 +122,5 @@ def generated_files() -> dict[str, str]:
         "pagliarani_pascucci.h": pagliarani_pascucci.closed_forms_header(),
         "time_rules.h": pagliarani_pascucci.time_rules_header(),
     }
+    twins = {"codes.py": codes.python_module(), "_codes.pxd": codes.cython_declarations()}
+    return {f"c/generated/{name}": text for name, text in files.items()} | twins

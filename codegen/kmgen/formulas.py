@@ -1,4 +1,4 @@
-"""A model's formulas as two programs, for engines/numerical/formulas.h, and what can be read off them."""
+"""A model's formulas as two programs, for program/formulas.h, and what can be read off them."""
 
 from dataclasses import dataclass
 from itertools import combinations
@@ -6,14 +6,14 @@ from typing import Any
 
 import sympy as sp
 
+from kmgen.codes import SIZE
 from kmgen.generator import CARRY, spot_drift, states_today
 from kmgen.graph import Graph
 from kmgen.program import Program, schedule
 from kmgen.sde import SPOT, TIME, Sde
 from kmgen.series import series_graph
 
-MOST_STATES = 4
-MOST_CELLS = 160
+MOST_STATES, MOST_CELLS = SIZE["MAX_STATES"], SIZE["FORMULA_CELLS"]
 JUMP_LAWS = (None, "normal", "double_exponential")  # in the order of km_jump_law
 CORRELATION_SLACK = sp.Rational(1, 10**12)
 

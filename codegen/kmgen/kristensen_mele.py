@@ -14,17 +14,18 @@ from typing import Any
 import sympy as sp
 from sympy.polys.rings import ring
 
+from kmgen.codes import SIZE
 from kmgen.generator import MATURITY, Generator, Part
 from kmgen.graph import ONE, ZERO, Graph, Operand, TooLargeError
 from kmgen.series import UNROLLED_ORDER, Series, series_graph
 from kmgen.taylor import UNBOUNDED, Expander, Powers, Taylor
 
-HIGHEST_ORDER = 12
+HIGHEST_ORDER = SIZE["MAX_ORDER"]
 # With several states the program grows quickly with the order, and stops at the last that fits.
 MOST_OPERATIONS = 150_000
 # Past the usual orders it stops sooner, since every first price waits for the whole derivation.
 MOST_OPERATIONS_FOR_HIGH_ORDERS = 80_000
-FIRST_HERMITE = 2  # the place of G in a table
+FIRST_HERMITE = SIZE["FIRST_HERMITE"]  # the place of G in a table
 Dot = Callable[[Iterable[tuple[Any, Any]]], Any]
 
 

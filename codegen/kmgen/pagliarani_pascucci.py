@@ -11,6 +11,7 @@ import mpmath
 import sympy as sp
 from sympy.polys.rings import PolyElement, ring
 
+from kmgen.codes import SIZE
 from kmgen.ctext import array, banner, literal
 from kmgen.generator import CARRY
 from kmgen.graph import ZERO, Graph, Monomials, Operand
@@ -19,7 +20,7 @@ from kmgen.program import Program, schedule
 from kmgen.sde import SPOT, TIME, Sde
 from kmgen.taylor import Expander
 
-HIGHEST_ORDER = 8
+HIGHEST_ORDER = SIZE["PP_ORDER"]
 # By name: how far the centre lies from the spot towards the strike, and the last term.
 CLOSED_FORMS = {"spot_4": (sp.QQ(0), 4), "midpoint_4": (sp.QQ(1, 2), 4), "midpoint_6": (sp.QQ(1, 2), 6)}
 CLOSED_ORDER = max(order for _, order in CLOSED_FORMS.values())

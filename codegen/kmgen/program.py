@@ -1,4 +1,4 @@
-"""Orders a graph into a program over numbered cells, as engines/series/program.h runs it.
+"""Orders a graph into a program over numbered cells, as program/program.h runs it.
 
 The cells are the inputs, the outputs, and temporaries. A program has stages, and a run can stop after any.
 """
@@ -8,13 +8,14 @@ from fractions import Fraction
 from itertools import accumulate
 from typing import Any
 
+from kmgen.codes import SIZE
 from kmgen.graph import ONE, ZERO, Node, Operand
 from kmgen.series import UNROLLED_ORDER, Series
 
 MOST_CELLS = 20_000
 # A compiler needs seconds for a function much longer than this.
 MOST_UNROLLED_STEPS = 4000
-TERM_SLOTS = 13
+TERM_SLOTS = SIZE["MAX_ORDER"] + 1
 
 
 @dataclass(frozen=True)
@@ -104,7 +105,7 @@ def schedule_series(series: Series) -> tuple[Program, dict[str, Any]]:
         "variance_cell": variance_cell,
         "term_steps": _padded(program.stage_steps[1:-1], TERM_SLOTS),
         "term_cells": _padded(term_cells, TERM_SLOTS + 1),
-        "recursion_cells": _padded(recursion_cells, 5),
+        "recursion_cells": _padded(recursion_cells, SIZE["RECURSION_FUNCTIONS"]),
     }
 
 

@@ -12,12 +12,13 @@ from math import factorial
 import sympy as sp
 from sympy.polys.rings import PolyElement, ring
 
+from kmgen.codes import SIZE
 from kmgen.generator import MATURITY
 from kmgen.graph import ONE, Graph, Operand
 from kmgen.models import HESTON_PARAMETERS
 from kmgen.series import Series, series_graph
 
-LEWIS_ORDER = 8
+LEWIS_ORDER = SIZE["LEWIS_ORDER"]
 # Below this kappa times maturity the closed forms cancel, and their Taylor series take over.
 TAYLOR_LIMIT = 2
 TAYLOR_CUTOFF = sp.Rational(1, 10**16)

@@ -4,6 +4,7 @@ import json
 import struct
 from typing import Any
 
+from kmgen.codes import CODES
 from kmgen.ctext import banner
 from kmgen.derivations import programs_of, series_of
 from kmgen.formulas import formulas_of
@@ -11,8 +12,7 @@ from kmgen.printer import unrolled
 from kmgen.program import Program, encode, schedule_series
 from kmgen.sde import Sde
 
-# In the order of engines/series/program.h.
-OPERATIONS = ("fma", "below", "reciprocal", "sqrt", "exp", "log", "sin", "cos")
+OPERATIONS = CODES["OPERATIONS"].values
 STEP = struct.Struct("=6h")
 # In the order in which Descriptor.from_generated reads `km_compiled`.
 COMPILED = ("start", "coefficients", "kristensen_mele", "variance_taylor")
@@ -21,7 +21,7 @@ COMPILED = ("start", "coefficients", "kristensen_mele", "variance_taylor")
 def _as_data(program: Program) -> dict[str, Any]:
     steps, constants = encode(program)
     packed = b"".join(
-        STEP.pack(OPERATIONS.index(op), *places, *[0] * (5 - len(places))) for op, places in steps
+        STEP.pack(OPERATIONS[op.upper()], *places, *[0] * (5 - len(places))) for op, places in steps
     )
     return {
         "steps": packed.hex(),

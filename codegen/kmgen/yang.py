@@ -11,13 +11,14 @@ from functools import cache
 
 import sympy as sp
 
+from kmgen.codes import SIZE
 from kmgen.generator import MATURITY, Generator
 from kmgen.graph import ONE, ZERO, Operand
 from kmgen.sde import SPOT, TIME
 from kmgen.series import Series, series_graph
 from kmgen.taylor import Expander
 
-HIGHEST_ORDER = 6
+HIGHEST_ORDER = SIZE["YANG_ORDER"]
 
 
 def applies_to(generator: Generator) -> bool:

@@ -1,8 +1,6 @@
 # Turns the public interface's arguments into jobs for the driver.
 
 cdef extern from "core/job.h" nogil:
-    enum: KM_ROUTE_KRISTENSEN_MELE
-
     ctypedef struct km_contract:
         double spot, strike, maturity, rate, dividend
         int payoff
@@ -66,9 +64,11 @@ cdef bint pose(km_job *job, const Pricer *pricer, const Rows *rows, int last_pay
     cdef const km_job *own = <const km_job *>pricer.job
     cdef int n, parameters = count_parameters(own)
     cdef bint are_given = (
-        set_column(&job.input[0], rows.spot) and set_column(&job.input[1], rows.strike)
-        and set_column(&job.input[2], rows.maturity) and set_column(&job.input[3], rows.rate)
-        and set_column(&job.input[4], rows.dividend)
+        set_column(&job.input[KM_INPUT_SPOT], rows.spot)
+        and set_column(&job.input[KM_INPUT_STRIKE], rows.strike)
+        and set_column(&job.input[KM_INPUT_MATURITY], rows.maturity)
+        and set_column(&job.input[KM_INPUT_RATE], rows.rate)
+        and set_column(&job.input[KM_INPUT_DIVIDEND], rows.dividend)
     )
     job.model, job.method, job.tolerance, job.settings = own.model, own.method, own.tolerance, own.settings
     job.dimensions, job.shape[0] = 1, rows.count
@@ -125,7 +125,7 @@ cdef ptrdiff_t many_results(
     if result == DENSITY_OF:
         if model.diffusion and model.diffusion.has_short_rate:
             return BAD_ARGUMENT
-        posed.payoff, posed.payoffs, last_payoff = TERMINAL_DENSITY, NULL, TERMINAL_DENSITY
+        posed.payoff, posed.payoffs, last_payoff = KM_TERMINAL_DENSITY, NULL, KM_TERMINAL_DENSITY
         result = KM_RESULT_PRICE
     elif result == KM_RESULT_VOL and model:
         if km_has_own_forward(model):

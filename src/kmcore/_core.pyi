@@ -4,19 +4,6 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-WINDOW_ROWS: int
-UNGROUPED_ROWS: int
-MOST_TERMS: int
-MOST_DEGREE: int
-AUTO: int
-EXACT: int
-SIGMA0_TODAY: int
-SIGMA0_GIVEN: int
-SIGMA0_OPTIMAL: int
-CENTERS: dict[str | None, int]
-FORMS: dict[str, int]
-RESULTS: dict[str, int]
-
 def instruction_sets() -> tuple[str, ...]: ...
 def instruction_set() -> str: ...
 def use_instruction_set(name: str) -> None: ...

@@ -10,6 +10,7 @@ from libc.math cimport isfinite
 from libc.stdlib cimport calloc, free
 from libc.string cimport memset
 
+from kmcore._codes cimport *
 from kmcore._job cimport *
 
 import os
@@ -18,27 +19,6 @@ import sys
 from numpy import ascontiguousarray, broadcast_to, dtype, empty, ndarray, uint8
 
 cdef object FLOAT64 = dtype(float)
-
-WINDOW_ROWS, UNGROUPED_ROWS = KM_WINDOW_ROWS, KM_UNGROUPED_ROWS
-AUTO, EXACT = KM_METHOD_AUTO, KM_METHOD_EXACT
-SIGMA0_TODAY, SIGMA0_GIVEN, SIGMA0_OPTIMAL = KM_SIGMA0_TODAY, KM_SIGMA0_GIVEN, KM_SIGMA0_OPTIMAL
-CENTERS = {"spot": KM_CENTER_SPOT, "midpoint": KM_CENTER_MIDPOINT, None: KM_CENTER_BY_PAYOFF}
-FORMS = {"implied_vol": KM_IMPLIED_VOL_FORM, "density": KM_DENSITY_FORM}
-RESULTS = {
-    "price": KM_RESULT_PRICE,
-    "delta": KM_RESULT_DELTA,
-    "gamma": KM_RESULT_GAMMA,
-    "theta": KM_RESULT_THETA,
-    "rho": KM_RESULT_RHO,
-    "dividend_rho": KM_RESULT_DIVIDEND_RHO,
-    "vega": KM_RESULT_VEGA,
-    "black_vega": KM_RESULT_BLACK_VEGA,
-    "vol": KM_RESULT_VOL,
-    "first_parameter": KM_RESULT_PARAMETER,
-    "sigma0": KM_RESULT_SIGMA0,
-    "base": KM_RESULT_BASE,
-    "first_term": KM_RESULT_TERM,
-}
 
 cdef const km_kernels *kernels = km_available_kernels(0)
 
@@ -89,16 +69,6 @@ cdef void point_at_scalar(km_input *input, const double *value, int dimensions) 
     input.data = <const char *>value
     input.type = KM_FLOAT64
     memset(input.strides, 0, dimensions * sizeof(ptrdiff_t))
-
-
-cdef bint may_be_slow(const km_job *job) noexcept:
-    if job.method == KM_ROUTE_FINITE_DIFFERENCE or job.method == KM_ROUTE_MONTE_CARLO:
-        return True
-    if job.method in (KM_ROUTE_HAGAN_WOODWARD, KM_ROUTE_HENRY_LABORDERE, KM_ROUTE_GATHERAL):
-        return job.model != NULL and job.model.is_numerical  # a solver measures their errors
-    if job.method == KM_ROUTE_XIU and job.model != NULL and job.model.diffusion != NULL:
-        return job.model.is_numerical or job.model.diffusion.states > 1  # long walks on large tables
-    return job.model != NULL and job.model.is_numerical and job.method in (KM_METHOD_AUTO, KM_METHOD_EXACT)
 
 
 cdef int check(km_outcome outcome) except -1:

@@ -97,15 +97,16 @@ cdef class Descriptor:
         rows, columns = len(times) // sizeof(double), len(spots) // sizeof(double)
         if not 0 < rows * columns < 2**31 or len(vols) != rows * columns * sizeof(double):
             raise ValueError("the volatilities do not match the times and spots")
-        cdef km_grid *grid = <km_grid *>calloc(1, sizeof(km_grid))
-        if not grid:
+        cdef km_grid_model *owner = <km_grid_model *>calloc(1, sizeof(km_grid_model))
+        if not owner:
             raise MemoryError
-        self.custom = &grid.custom
+        self.custom = &owner.custom
+        cdef km_grid *grid = &owner.grid
         self.name_parameters(name, (shift,))
         grid.times, grid.spots, grid.is_stepped = rows, columns, is_stepped
         grid.time, grid.spot = <const double *>self.hold(times), <const double *>self.hold(spots)
         grid.vol = <const double *>self.hold(vols)
-        kernels.link_grid(grid)
+        kernels.link_grid(owner)
         return self
 
     @property
@@ -159,7 +160,7 @@ cdef class Descriptor:
             elif type(number) is not float and type(number) is not int:
                 return None
         cdef Job job = Job(self, method, inputs)
-        if job.rows > KM_WINDOW_ROWS or may_be_slow(&job.job):
+        if job.rows > KM_WINDOW_ROWS or kernels.may_be_slow(&job.job):
             return None
         value = job.want(KM_RESULT_PRICE, False)[0]
         job.run(0, job.rows)
@@ -168,7 +169,7 @@ cdef class Descriptor:
     @cython.binding(False)
     def price_plainly(self, instance, Plan method not None, spot, strike, maturity, rate, dividend, int payoff):
         """A short cut for plain numbers and small arrays of them. None if there is anything to say or convert."""
-        cdef double numbers[KM_INPUTS]
+        cdef double numbers[KM_INPUT_COUNT]
         cdef km_job job
         cdef km_tally tally
         cdef km_outcome outcome
@@ -179,8 +180,9 @@ cdef class Descriptor:
             return None
         job.model = self.model()
         cdef bint are_scalars = (
-            read_scalar(spot, &numbers[0]) and read_scalar(strike, &numbers[1]) and read_scalar(maturity, &numbers[2])
-            and read_scalar(rate, &numbers[3]) and read_scalar(dividend, &numbers[4])
+            read_scalar(spot, &numbers[KM_INPUT_SPOT]) and read_scalar(strike, &numbers[KM_INPUT_STRIKE])
+            and read_scalar(maturity, &numbers[KM_INPUT_MATURITY])
+            and read_scalar(rate, &numbers[KM_INPUT_RATE]) and read_scalar(dividend, &numbers[KM_INPUT_DIVIDEND])
         )
         for n in range(job.model.parameter_count):
             are_scalars = are_scalars and read_scalar(getattr(instance, self.names[n]), &numbers[KM_INPUT_PARAMETER + n])
@@ -188,7 +190,7 @@ cdef class Descriptor:
             return self.price_window(instance, method, [spot, strike, maturity, rate, dividend, payoff])
         numbers[KM_INPUT_PAYOFF] = payoff
         set_method(&job, method)
-        if job.settings.sigma0_rule == KM_SIGMA0_GIVEN or may_be_slow(&job):
+        if job.settings.sigma0_rule == KM_SIGMA0_GIVEN or kernels.may_be_slow(&job):
             return None
         for n in range(KM_INPUT_PARAMETER + job.model.parameter_count):
             point_at_scalar(&job.input[n], &numbers[n], 1)

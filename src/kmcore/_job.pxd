@@ -1,27 +1,13 @@
-# The declarations of c/job.h.
+# The declarations of c/driver/kernels.h, and of the headers that it includes.
 from libc.stddef cimport ptrdiff_t
 from libc.stdint cimport int64_t, uint8_t, uint64_t
 
+from kmcore._codes cimport *
 
-cdef extern from "core/job.h" nogil:
+
+cdef extern from "driver/kernels.h" nogil:
     enum:
-        KM_UNGROUPED_ROWS, KM_WINDOW_ROWS, KM_MAX_DIMENSIONS, KM_MAX_PARAMETERS, KM_MAX_ORDER, KM_STATUS_COUNT
-        KM_INPUT_PAYOFF, KM_INPUT_PARAMETER, KM_INPUTS
-        KM_RESULT_PRICE, KM_RESULT_DELTA, KM_RESULT_GAMMA, KM_RESULT_THETA, KM_RESULT_RHO
-        KM_RESULT_DIVIDEND_RHO, KM_RESULT_VEGA, KM_RESULT_BLACK_VEGA, KM_RESULT_VOL, KM_RESULT_PARAMETER
-        KM_RESULT_SIGMA0, KM_RESULT_BASE, KM_RESULT_TERM, KM_RESULTS
-        KM_METHOD_AUTO, KM_METHOD_EXACT, KM_ROUTE_FINITE_DIFFERENCE, KM_ROUTE_MONTE_CARLO
-        KM_ROUTE_HAGAN_WOODWARD, KM_ROUTE_HENRY_LABORDERE, KM_ROUTE_GATHERAL, KM_ROUTE_XIU
-        KM_MOST_TERMS, KM_MOST_DEGREE, KM_MOST_COEFFICIENTS, KM_MOST_HERMITE_NODES
-
-    ctypedef enum km_sigma0_rule:
-        KM_SIGMA0_TODAY, KM_SIGMA0_GIVEN, KM_SIGMA0_OPTIMAL
-
-    ctypedef enum km_center:
-        KM_CENTER_SPOT, KM_CENTER_MIDPOINT, KM_CENTER_BY_PAYOFF
-
-    ctypedef enum km_benchmark_form:
-        KM_IMPLIED_VOL_FORM, KM_DENSITY_FORM
+        KM_MOST_COEFFICIENTS
 
     ctypedef enum km_number_type:
         KM_FLOAT64, KM_FLOAT32, KM_INT64, KM_INT32, KM_INT8
@@ -41,11 +27,11 @@ cdef extern from "core/job.h" nogil:
 
     ctypedef struct km_diffusion:
         int states
-        unsigned drift_uses[4]
-        unsigned diffusion_uses[4]
+        unsigned drift_uses[KM_MAX_STATES]
+        unsigned diffusion_uses[KM_MAX_STATES]
         unsigned rate_uses
         int has_short_rate, has_own_drift
-        int is_positive[4]
+        int is_positive[KM_MAX_STATES]
         int is_smooth, is_plain, is_on_forward, is_self_exciting, leaves_zero
         km_jump_law jump_law
 
@@ -71,9 +57,9 @@ cdef extern from "core/job.h" nogil:
 
     ctypedef struct km_series_layout:
         int highest_order, estimate_order, program_order, has_own_forward, may_have_gaps, variance_cell
-        int term_steps[13]
-        int term_cells[14]
-        int recursion_cells[5]
+        int term_steps[KM_MAX_ORDER + 1]
+        int term_cells[KM_MAX_ORDER + 2]
+        int recursion_cells[KM_RECURSION_FUNCTIONS]
 
     ctypedef struct km_series:
         km_program program
@@ -91,11 +77,14 @@ cdef extern from "core/job.h" nogil:
         int series_cells
 
     ctypedef struct km_grid:
-        km_custom_model custom
         int times, spots, is_stepped
         const double *time
         const double *spot
         const double *vol
+
+    ctypedef struct km_grid_model:
+        km_custom_model custom
+        km_grid grid
 
     ctypedef struct km_settings:
         int order
@@ -121,9 +110,9 @@ cdef extern from "core/job.h" nogil:
         km_settings settings
         int dimensions
         ptrdiff_t shape[KM_MAX_DIMENSIONS]
-        km_input input[KM_INPUTS]
-        double *value[KM_RESULTS]
-        double *error[KM_RESULTS]
+        km_input input[KM_INPUT_COUNT]
+        double *value[KM_RESULT_COUNT]
+        double *error[KM_RESULT_COUNT]
         uint8_t *route
         uint8_t *status
         int (*progress)(void *context, double row) noexcept nogil
@@ -145,7 +134,7 @@ cdef extern from "core/job.h" nogil:
         int64_t times
         const double *time
         const int64_t *steps
-        double *state[4]
+        double *state[KM_MAX_STATES]
         double *discount
 
     ctypedef enum km_simulation_outcome:
@@ -184,9 +173,10 @@ cdef extern from "core/job.h" nogil:
         const char *instruction_set
         const km_model **models
         km_outcome (*run)(const km_job *job, ptrdiff_t start, ptrdiff_t stop, km_tally *tally) noexcept nogil
+        bint (*may_be_slow)(const km_job *job) noexcept nogil
         const km_route *(*find_route)(const km_model *model, int code, const km_settings *settings) noexcept nogil
         void (*link_model)(km_custom_model *custom) noexcept nogil
-        void (*link_grid)(km_grid *grid) noexcept nogil
+        void (*link_grid)(km_grid_model *grid) noexcept nogil
         km_simulation_outcome (*simulation_steps)(const km_simulation *simulation, int *steps) noexcept nogil
         km_simulation_outcome (*simulate)(const km_simulation *simulation, int64_t start, int64_t stop) noexcept nogil
         int (*vector_math)(

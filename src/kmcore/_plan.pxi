@@ -11,7 +11,7 @@ cdef class Plan:
 
     def __init__(
         self, int code, *, double tolerance=0, int order=0, km_sigma0_rule sigma0_rule=KM_SIGMA0_TODAY,
-        km_center center=KM_CENTER_SPOT, km_benchmark_form form=KM_IMPLIED_VOL_FORM,
+        km_center center=KM_CENTER_SPOT, km_benchmark_form form=KM_FORM_IMPLIED_VOL,
         int points=0, double spacing=0, double damping=0, int64_t paths=0, int steps=0, uint64_t seed=0,
         bytes rule not None=b"",
     ):

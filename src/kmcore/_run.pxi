@@ -36,8 +36,8 @@ cdef class Job:
     cdef km_job job
     cdef const km_kernels *kernels
     cdef km_tally tally
-    cdef double scalars[KM_INPUTS]
-    cdef Py_buffer views[KM_INPUTS]
+    cdef double scalars[KM_INPUT_COUNT]
+    cdef Py_buffer views[KM_INPUT_COUNT]
     cdef int view_count
     cdef Descriptor model
     cdef list results
@@ -49,7 +49,7 @@ cdef class Job:
 
     def __init__(self, Descriptor model, Plan method not None, list inputs):
         cdef int n, dimensions = 0
-        cdef int owners[KM_INPUTS]
+        cdef int owners[KM_INPUT_COUNT]
         self.kernels = kernels
         self.model, self.results = model, [method]
         if model is not None:
@@ -108,7 +108,7 @@ cdef class Job:
 
     cpdef tuple want(self, int result, bint with_error):
         """The arrays that running the job will fill with a result and, if asked, its error."""
-        if not 0 <= result < KM_RESULTS:
+        if not 0 <= result < KM_RESULT_COUNT:
             raise ValueError(f"there is no result {result}")
         if self.model is not None:
             self.model.prepare(result)
@@ -133,7 +133,7 @@ cdef class Job:
     @property
     def may_be_slow(self):
         """Whether a row can take milliseconds or more."""
-        return may_be_slow(&self.job)
+        return self.kernels.may_be_slow(&self.job)
 
     def watch(self, progress):
         """Has slow routes call `progress(row)` every few milliseconds. It returns True, or raises, to stop them."""

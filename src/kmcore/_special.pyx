@@ -2,13 +2,9 @@
 """Loops over the C special functions. `kmcore.special` is the public interface."""
 
 from kmcore cimport capi
-
-cdef extern from "special/special.h":
-    enum: KM_MOST_HERMITE_NODES
+from kmcore._codes cimport KM_MOST_HERMITE_NODES
 
 ctypedef double (*ncx2_function)(double x, double df, double nc) noexcept nogil
-
-MOST_HERMITE_NODES = KM_MOST_HERMITE_NODES
 
 
 cdef fill_ncx2(ncx2_function function, const double[:] x, const double[:] df, const double[:] nc,
@@ -44,6 +40,6 @@ def bessel_ive(const double[:] order, const double[:] x, double[:] out):
 
 def gauss_hermite(double[::1] nodes, double[::1] weights):
     if not 1 <= nodes.shape[0] == weights.shape[0] <= KM_MOST_HERMITE_NODES:
-        raise ValueError(f"the arrays must have one length, from 1 to {MOST_HERMITE_NODES}")
+        raise ValueError(f"the arrays must have one length, from 1 to {KM_MOST_HERMITE_NODES}")
     with nogil:
         capi.gauss_hermite(<int>nodes.shape[0], &nodes[0], &weights[0])

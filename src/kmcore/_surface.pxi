@@ -1,11 +1,5 @@
 # A HermiteSurface as the C core knows it.
 
-cdef extern from "engines/solvers/monte_carlo/noise.h":
-    enum:
-        KM_BUNDLE
-
-MOST_TERMS, MOST_DEGREE = KM_MOST_TERMS, KM_MOST_DEGREE
-
 
 cdef int check_memory(int has_succeeded) except -1:
     if not has_succeeded:
@@ -23,8 +17,8 @@ cdef class Surface(Descriptor):
 
     def __init__(self, str name, tuple parameters, tuple coefficients, int drifts, int terms, bint is_normalized, bint is_checked):
         count = len(coefficients)
-        fits = 0 <= drifts <= KM_MOST_DEGREE + 1 and 0 <= count - drifts <= KM_MOST_DEGREE + 1
-        if self.custom or not (fits and 1 <= terms <= KM_MOST_TERMS and len(parameters) == 2 + count):
+        fits = 0 <= drifts <= KM_MOST_SURFACE_DEGREE + 1 and 0 <= count - drifts <= KM_MOST_SURFACE_DEGREE + 1
+        if self.custom or not (fits and 1 <= terms <= KM_MOST_SURFACE_TERMS and len(parameters) == 2 + count):
             raise ValueError("the coefficients do not make a surface")
         cdef km_surface_model *owner = <km_surface_model *>calloc(1, sizeof(km_surface_model))
         check_memory(owner != NULL)

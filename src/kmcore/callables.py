@@ -6,10 +6,11 @@ from typing import Any
 import numpy as np
 
 from kmcore import capi
+from kmcore.codes import PAYOFFS
 
 __all__ = ["BINARY_CALL", "BINARY_PUT", "CALL", "PUT", "REPORT", "function", "low_level_callable"]
 
-CALL, PUT, BINARY_CALL, BINARY_PUT = range(4)
+CALL, PUT, BINARY_CALL, BINARY_PUT = (PAYOFFS[name] for name in ("call", "put", "binary_call", "binary_put"))
 REPORT = np.dtype([("error", np.float64), ("route", np.intc), ("status", np.intc)])
 
 _OPTION = "spot strike maturity rate dividend"

@@ -4,13 +4,13 @@
 from libc.math cimport INFINITY, NAN
 from libc.string cimport memset
 
+from kmcore._codes cimport *
 from kmcore._job cimport *
 
 from kmcore import _core
 
 cdef enum:
-    TERMINAL_DENSITY = 4
-    DENSITY_OF = -1  # stands for a result: the price of TERMINAL_DENSITY
+    DENSITY_OF = -1  # stands for a result: the price of KM_TERMINAL_DENSITY
 
 
 cdef class Handle:

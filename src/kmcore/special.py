@@ -13,10 +13,9 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from kmcore import _special
+from kmcore.codes import MOST_HERMITE_NODES
 
 __all__ = ["MOST_HERMITE_NODES", "bessel_ive", "gauss_hermite", "ncx2_cdf", "ncx2_pdf", "ncx2_sf"]
-
-MOST_HERMITE_NODES: int = _special.MOST_HERMITE_NODES
 
 
 def ncx2_cdf(x: ArrayLike, df: ArrayLike, nc: ArrayLike) -> Any:

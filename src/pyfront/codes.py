@@ -1,63 +1,7 @@
-"""The names of the codes in kmcore's codes.h, and the warnings that count them."""
+"""A row's status and route, the warnings that count flagged rows, and the words for each flag."""
 
-from enum import IntEnum
-
-
-class Status(IntEnum):
-    """What became of a row. `INVALID_PAYOFF` and those up to `OVERFLOW` leave it NaN; others are doubts."""
-
-    OK = 0
-    INVALID_SPOT = 1
-    INVALID_STRIKE = 2
-    INVALID_MATURITY = 3
-    INVALID_RATE = 4
-    INVALID_DIVIDEND = 5
-    INVALID_PARAMETER = 6
-    INVALID_PRICE = 7
-    BELOW_INTRINSIC = 8
-    ABOVE_MAXIMUM = 9
-    OVERFLOW = 10
-    TOLERANCE_NOT_MET = 11
-    LARGE_ERROR = 12
-    OUTSIDE_BOUNDS = 13
-    SINGULAR = 14
-    NO_IMPLIED_VOL = 15
-    NO_DISTRIBUTION = 16
-    INVALID_PAYOFF = 17
-
-
-class Route(IntEnum):
-    """How a row was computed."""
-
-    NONE = 0
-    LIMIT = 1
-    CLOSED_FORM = 2
-    FOURIER_LINE = 3
-    FOURIER_SADDLE = 4
-    BESSEL_ASYMPTOTIC = 5
-    BESSEL_SERIES = 6
-    BESSEL_INTEGRAL = 7
-    KRISTENSEN_MELE = 8
-    YANG = 9
-    LEWIS = 10
-    FAST_MEAN_REVERSION = 11
-    CARR_MADAN_FFT = 12
-    INVERSION = 13
-    HAGAN = 14
-    COLLOCATION = 15
-    FINITE_DIFFERENCE = 16
-    MONTE_CARLO = 17
-    PAGLIARANI_PASCUCCI = 18
-    HAGAN_WOODWARD = 19
-    HENRY_LABORDERE = 20
-    GATHERAL = 21
-    XIU = 22
-    POISSON_SUM = 23
-    JUMP_MIXTURE = 24
-    GAUSS_HERMITE = 25
-    QUADRATURE = 26
-    SPECTRAL_ELEMENTS = 27
-    SMALL_NOISE = 28
+from kmcore.codes import Route as Route
+from kmcore.codes import Status as Status
 
 
 class InvalidInputWarning(UserWarning):

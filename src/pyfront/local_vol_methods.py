@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 from typing import Literal
 
-from kmcore import _core
+from kmcore.codes import FORMS
 from pyfront.codes import Route
 from pyfront.methods import Method
 from pyfront.settings import check_choice, whole_number
@@ -14,8 +14,8 @@ class _TwoForms(Method):
     form: Literal["implied_vol", "density"] = "implied_vol"
 
     def __post_init__(self) -> None:
-        check_choice("form", self.form, _core.FORMS)
-        self._set_plan(form=_core.FORMS[self.form])
+        check_choice("form", self.form, FORMS)
+        self._set_plan(form=FORMS[self.form])
 
 
 @dataclass(frozen=True, eq=False)

@@ -7,7 +7,7 @@ from typing import Any, ClassVar, Literal
 
 import numpy as np
 
-from kmcore import _core
+from kmcore import _core, codes
 from pyfront._call.arrays import Numbers, known_numbers
 from pyfront.codes import Route
 from pyfront.models import Model
@@ -15,10 +15,8 @@ from pyfront.settings import check_choice, positive_number, whole_number
 from pyfront.values import Value
 
 METHODS: dict[str, type["Method"]] = {}
-MOST_FFT_POINTS = 2**18
 MOST_PATHS = 10**12
 MOST_STEPS = 10**6
-MOST_NODES = 1000
 # Beyond this, a weight over the normal density is 0/0.
 FARTHEST_NODE = 25.0
 
@@ -65,7 +63,7 @@ class Method(Value):
 
 
 @dataclass(frozen=True, eq=False)
-class Auto(Method, code=_core.AUTO):
+class Auto(Method, code=codes.METHODS["auto"]):
     """Row by row, the cheapest route whose error is within `tol` × spot (× 1 for a binary)."""
 
     tol: float = 1e-6
@@ -75,7 +73,7 @@ class Auto(Method, code=_core.AUTO):
 
 
 @dataclass(frozen=True, eq=False)
-class Exact(Method, code=_core.EXACT):
+class Exact(Method, code=codes.METHODS["exact"]):
     """The model's reference. A closed form or a transform is within 1e-10 × spot, and a numerical
     solution within 1e-6 × spot. BlackScholes, CEV and Heston also keep six digits of a small price.
     """
@@ -103,7 +101,7 @@ class KristensenMele(Series, code=Route.KRISTENSEN_MELE):
     "black_scholes" for options, and "zero" or "vasicek" for bonds.
     """
 
-    highest_order = 12
+    highest_order = codes.MAX_ORDER
     order: int
     sigma0: Numbers | Literal["optimal"] | None = None
     auxiliary: Literal["black_scholes", "zero", "vasicek"] | None = None
@@ -111,16 +109,16 @@ class KristensenMele(Series, code=Route.KRISTENSEN_MELE):
     def __post_init__(self) -> None:
         check_choice("auxiliary", self.auxiliary, ("black_scholes", "zero", "vasicek", None))
         if self.sigma0 is None:
-            rule = _core.SIGMA0_TODAY
+            rule = "today"
         elif isinstance(self.sigma0, str):
             if self.sigma0 != "optimal":
                 raise ValueError(f"sigma0 = {self.sigma0!r} is not a number, 'optimal' or None")
-            rule = _core.SIGMA0_OPTIMAL
+            rule = "optimal"
         else:
             if (given := known_numbers("sigma0", self.sigma0)).ndim == 0:
                 positive_number("sigma0", given.item())
-            rule = _core.SIGMA0_GIVEN
-        self._set_order(self.order, sigma0_rule=rule)
+            rule = "given"
+        self._set_order(self.order, sigma0_rule=codes.SIGMA0_RULES[rule])
 
     def _inputs(self) -> dict[str, Any]:
         return {} if self.sigma0 is None or isinstance(self.sigma0, str) else {"sigma0": self.sigma0}
@@ -130,7 +128,7 @@ class KristensenMele(Series, code=Route.KRISTENSEN_MELE):
 class Yang(Series, code=Route.YANG):
     """Yang's expansion around Black-Scholes at the current variance, which stays a variable."""
 
-    highest_order = 6
+    highest_order = codes.YANG_ORDER
     order: int
 
     def __post_init__(self) -> None:
@@ -141,7 +139,7 @@ class Yang(Series, code=Route.YANG):
 class Lewis(Series, code=Route.LEWIS):
     """Lewis's power series in `vol_of_vol`, around Black-Scholes at the mean variance."""
 
-    highest_order = 8
+    highest_order = codes.LEWIS_ORDER
     order: int
 
     def __post_init__(self) -> None:
@@ -166,20 +164,20 @@ class PagliaraniPascucci(Series, code=Route.PAGLIARANI_PASCUCCI):
     midpoint for prices and the spot for densities.
     """
 
-    highest_order = 8
+    highest_order = codes.PP_ORDER
     order: int
     center: Literal["spot", "midpoint"] | None = None
 
     def __post_init__(self) -> None:
-        check_choice("center", self.center, _core.CENTERS)
-        self._set_order(self.order, center=_core.CENTERS[self.center])
+        check_choice("center", self.center, ("spot", "midpoint", None))
+        self._set_order(self.order, center=codes.CENTERS[self.center or "by_payoff"])
 
 
 @dataclass(frozen=True, eq=False)
 class Xiu(Series, code=Route.XIU):
     """Xiu (2014): the expansion in the time to maturity, through T^(order + 1/2)."""
 
-    highest_order = 6
+    highest_order = codes.XIU_ORDER
     order: int
 
     def __post_init__(self) -> None:
@@ -198,7 +196,7 @@ class CarrMadanFFT(Method, code=Route.CARR_MADAN_FFT):
     damping: float = 1.5
 
     def __post_init__(self) -> None:
-        points = whole_number("points", self.points, 8, MOST_FFT_POINTS)
+        points = whole_number("points", self.points, 8, codes.MOST_FFT_POINTS)
         if points.bit_count() != 1:
             raise ValueError(f"points = {points} is not a power of two")
         spacing, damping = positive_number("spacing", self.spacing), positive_number("damping", self.damping)
@@ -220,7 +218,7 @@ class GaussHermite(Method, code=Route.GAUSS_HERMITE):
     nodes: int
 
     def __post_init__(self) -> None:
-        self._set_plan(rule=_rule(whole_number("nodes", self.nodes, 1, MOST_NODES)))
+        self._set_plan(rule=_rule(whole_number("nodes", self.nodes, 1, codes.MOST_HERMITE_NODES)))
 
 
 @dataclass(frozen=True, eq=False)
@@ -256,8 +254,8 @@ class MonteCarlo(Method, code=Route.MONTE_CARLO):
         check_choice("sampling", self.sampling, ("importance", "multinomial", None))
         rule = b""
         if self.sampling == "multinomial":
-            nodes = MOST_NODES if self.nodes is None else self.nodes
-            rule = _rule(whole_number("nodes", nodes, 1, MOST_NODES))
+            nodes = codes.MOST_HERMITE_NODES if self.nodes is None else self.nodes
+            rule = _rule(whole_number("nodes", nodes, 1, codes.MOST_HERMITE_NODES))
         elif self.nodes is not None:
             raise ValueError("nodes is only for sampling='multinomial'")
         self._set_plan(paths=paths, steps=steps, seed=seed, rule=rule)

@@ -6,12 +6,13 @@ from typing import Any, NamedTuple, NoReturn
 import numpy as np
 from numpy.typing import NDArray
 
+from kmcore import codes as core
 from pyfront._call import arrow_inputs
 from pyfront._call.arrays import is_instance_of
 
-VANILLAS = {"call": 0, "put": 1}
-PAYOFFS = VANILLAS | {"binary_call": 2, "binary_put": 3}
-DENSITY = 4
+DENSITY = core.PAYOFFS["terminal_density"]
+PAYOFFS = {name: code for name, code in core.PAYOFFS.items() if code != DENSITY}
+VANILLAS = {name: PAYOFFS[name] for name in ("call", "put")}
 NULL = -1
 
 

@@ -10,7 +10,7 @@ from typing import Any
 
 import numpy as np
 
-from kmcore._core import RESULTS
+from kmcore.codes import RESULTS
 from pyfront import payoffs
 from pyfront._call.arrays import Numbers, check_broadcast, prepare
 from pyfront._call.call import Call, check_pair
@@ -205,7 +205,7 @@ def series_terms(
     parts = [
         RESULTS["sigma0"],
         RESULTS["base"],
-        *(RESULTS["first_term"] + n for n in range(method._order + 1)),
+        *(RESULTS["term"] + n for n in range(method._order + 1)),
     ]
     arrays = [call.job.want(part, False)[0] for part in parts]
     codes = call.job.want_codes()

@@ -4,7 +4,7 @@ from collections.abc import Iterable
 from functools import lru_cache
 from typing import Any
 
-from kmcore._core import RESULTS
+from kmcore.codes import RESULTS
 from pyfront._call.arrays import Numbers
 from pyfront._call.call import check_pair
 from pyfront._call.deferred import any_lazy, defer
@@ -27,7 +27,7 @@ def _chosen_results(model: Model, only: str | Iterable[str] | None) -> dict[str,
 def _results_named(
     only: tuple[str, ...] | None, parameters: tuple[Parameter, ...], has_vega: bool, has_black_vega: bool
 ) -> dict[str, int]:
-    first = RESULTS["first_parameter"]
+    first = RESULTS["parameter"]
     by_parameter = {PARAMETER_PREFIX + p.name: first + n for n, p in enumerate(parameters)}
     known = {name: RESULTS[name] for name in ("price", *GREEKS)} | by_parameter
     exists = {"vega": has_vega, "black_vega": has_black_vega}

@@ -9,6 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from kmcore import _core
+from kmcore.codes import BUNDLE
 from pyfront._call.arrays import Numbers, as_numbers, is_instance_of
 from pyfront._call.progress import progress_bar
 from pyfront._call.threads import SharedWork
@@ -20,8 +21,6 @@ from pyfront.surfaces.base import Surface
 Table = NDArray[np.float64]
 
 MOST_NUMBERS = 2**29  # 4 GiB
-# The core advances this many paths together.
-BUNDLE = 128
 # By default each time is at least this many steps from today, so that an early one has its skew too.
 FEWEST_STEPS = 32
 # Past this, growth at the rates overflows.

@@ -12,7 +12,7 @@ import numpy as np
 import pytest
 
 import pyfront as km
-from kmcore._core import WINDOW_ROWS
+from kmcore.codes import WINDOW_ROWS
 from pyfront._call import threads as threads_module
 from support.specimens import BLACK_SCHOLES, CEV, GARCH, HESTON, MILD, RATES, SABR, book, flags_allowed
 

@@ -7,32 +7,30 @@ from pathlib import Path
 import pytest
 
 import pyfront as km
+from kmcore import codes
 from kmgen.catalogue import generated_files
 from pyfront.codes import CAUSES
 from pyfront.methods import METHODS
 from pyfront.models import MODELS
 
-C_ROOT = Path(__file__).resolve().parents[2] / "src" / "kmcore" / "c"
+PACKAGE = Path(__file__).resolve().parents[2] / "src" / "kmcore"
 
 
-def test_the_generated_c_is_not_stale():
-    folder, expected = C_ROOT / "generated", generated_files()
-    found = {
-        p.relative_to(folder).as_posix(): p.read_text(encoding="utf-8")
-        for p in folder.rglob("*")
-        if p.is_file()
-    }
-    assert not set(found) - set(expected), "nothing generates these: delete them"
-    stale = [name for name, text in expected.items() if found.get(name) != text]
+def test_the_generated_files_are_not_stale():
+    expected = generated_files()
+    headers = {path.relative_to(PACKAGE).as_posix() for path in (PACKAGE / "c" / "generated").iterdir()}
+    assert not headers - set(expected), "nothing generates these: delete them"
+    stale = [name for name, text in expected.items() if (PACKAGE / name).read_text(encoding="utf-8") != text]
     assert not stale, "run `make generate`"
 
 
-@pytest.mark.parametrize("codes", [km.Status, km.Route])
-def test_the_enums_match_the_cores(codes):
-    header = re.sub(r"/\*.*?\*/", "", (C_ROOT / "core/codes.h").read_text(encoding="utf-8"), flags=re.DOTALL)
-    assert "=" not in header, "the codes are numbered by position"
-    names = [name for name in re.findall(rf"KM_{codes.__name__.upper()}_(\w+)", header) if name != "COUNT"]
-    assert [(code.value, code.name) for code in codes] == list(enumerate(names))
+@pytest.mark.parametrize(("file", "prefix"), [("capi.pxd", ""), ("include/kmcore.h", "KMCORE_")])
+def test_the_public_declarations_number_as_the_table_does(file, prefix):
+    """They are written out, so that a user's compiler needs no other file."""
+    words = " ".join(re.findall(r"\w+", (PACKAGE / file).read_text(encoding="utf-8")))
+    greeks = list(codes.RESULTS)[: codes.RESULTS["vol"]]
+    for names in (km.payoffs.PAYOFFS, [*greeks, "first_parameter"]):
+        assert " ".join(prefix + name.upper() for name in names) in words
 
 
 def test_every_flag_has_a_cause():

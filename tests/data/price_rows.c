@@ -3,7 +3,7 @@
 #include <stdio.h>
 #include <string.h>
 
-#include "core/job.h"
+#include "driver/kernels.h"
 
 int main(void)
 {
@@ -14,7 +14,7 @@ int main(void)
         const km_model *const *model = kernels->models;
         while (*model && strcmp((*model)->name, name)) model++;
         if (!(job.model = *model)) return 1;
-        double inputs[KM_INPUTS], price, error, delta;
+        double inputs[KM_INPUT_COUNT], price, error, delta;
         for (int n = 0; n < KM_INPUT_PARAMETER + job.model->parameter_count; n++) {
             if (scanf("%lf", &inputs[n]) != 1) return 1;
             job.input[n].data = (const char *)&inputs[n];

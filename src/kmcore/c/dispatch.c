@@ -1,5 +1,5 @@
 /* Compiled once, for the baseline, since it runs before anything is known of the processor. */
-#include "core/job.h"
+#include "driver/kernels.h"
 
 extern const km_kernels km_kernels_baseline, km_kernels_avx2, km_kernels_avx512;
 

@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from kmcore import _core
+from kmcore.codes import INPUTS, RESULTS
 from pyfront._call import threads
 from pyfront._call.arrays import Converter, check_broadcast, is_instance_of, prepare
 from pyfront._call.summary import warn_about
@@ -15,7 +16,7 @@ from pyfront.models import Model
 from pyfront.payoffs import NULL, Codes
 from pyfront.results import Result
 
-_SPOT, _PAYOFF = 0, 5
+_SPOT, _PAYOFF = INPUTS["spot"], INPUTS["payoff"]
 
 
 def check_model(model: object) -> None:
@@ -120,7 +121,7 @@ class Call:
 
     def single(self, result: str, full_output: bool) -> Any:
         """Runs the job for one result."""
-        value, error = self.job.want(_core.RESULTS[result], full_output)
+        value, error = self.job.want(RESULTS[result], full_output)
         codes = self.job.want_codes() if full_output else None
         self.run()
         if codes is None:

@@ -9,7 +9,8 @@ from numbers import Integral
 from time import perf_counter
 from types import FrameType
 
-from kmcore._core import UNGROUPED_ROWS, WINDOW_ROWS, Job
+from kmcore._core import Job
+from kmcore.codes import UNGROUPED_ROWS, WINDOW_ROWS
 from pyfront._call.progress import progress_bar
 
 MOST_THREADS = 1024

@@ -20,7 +20,7 @@ from typing import Any
 
 import distributed
 
-from kmcore._core import WINDOW_ROWS
+from kmcore.codes import WINDOW_ROWS
 from pyfront.books import tasks
 from pyfront.books.book_files import BookFile, FileOutOfReach
 from pyfront.books.connection import first_line

@@ -12,7 +12,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy.optimize import least_squares
 
-from kmcore._core import MOST_DEGREE
+from kmcore.codes import MOST_SURFACE_DEGREE
 from pyfront.calibration.hermite_residuals import SurfaceErrors, contracts_of
 from pyfront.calibration.problem import Floats, Request, Solution, Target
 from pyfront.calibration.recipes import Recipe
@@ -45,8 +45,8 @@ class _Point(NamedTuple):
 def _order(given: Any) -> tuple[int, int]:
     if isinstance(given, str) or np.ndim(given) != 1 or len(given) != 2:
         raise ValueError(f"order must be the two degrees of a and b, such as (4, 2), not {given!r}")
-    return whole_number("order[0]", given[0], 0, MOST_DEGREE), whole_number(
-        "order[1]", given[1], 0, MOST_DEGREE
+    return whole_number("order[0]", given[0], 0, MOST_SURFACE_DEGREE), whole_number(
+        "order[1]", given[1], 0, MOST_SURFACE_DEGREE
     )
 
 
@@ -135,7 +135,10 @@ class _Search:
     def finish(self, target: Target, values: Floats) -> _Point:
         point = _Point(values)
         while True:
-            last, point = point, self.descend(target, point.values, (MOST_DEGREE, MOST_DEGREE), True, False)
+            last, point = (
+                point,
+                self.descend(target, point.values, (MOST_SURFACE_DEGREE, MOST_SURFACE_DEGREE), True, False),
+            )
             if point.merit == math.inf or self.evaluations >= self.budget or point.converged:
                 return point
             if point.cost > (1 - _CREEP) * last.cost:

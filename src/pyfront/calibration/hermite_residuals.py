@@ -7,6 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from kmcore import _core
+from kmcore.codes import RESULTS
 from pyfront._call import threads
 from pyfront.calibration.problem import Floats, Target
 from pyfront.calibration.residuals import VolScale
@@ -63,8 +64,8 @@ class SurfaceErrors:
             self._trial = x.tobytes(), self._model(x)._new_descriptor(is_checked=False)
         surface, values = self._trial[1], self._values.tolist()
         job = _core.Job(surface, _PLAN, [*contracts_of(self._target), *values])
-        first = _core.RESULTS["first_parameter"]
-        results = [_core.RESULTS["price"], *(first + n for n in range(derivatives * len(values)))]
+        first = RESULTS["parameter"]
+        results = [RESULTS["price"], *(first + n for n in range(derivatives * len(values)))]
         prices = [job.want(result, False)[0] for result in results]
         threads.run(job)
         return np.array(prices), surface.describe(values[0], values[1], self._times, derivatives)

@@ -9,7 +9,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from kmcore._core import RESULTS, Job
+from kmcore._core import Job
+from kmcore.codes import RESULTS
 from pyfront._call import threads
 from pyfront.diffusions.checks import read_bounds
 from pyfront.methods import Exact, Method

@@ -5,6 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from kmcore import _core
+from kmcore.codes import RESULTS
 from pyfront._call import threads
 from pyfront._call.arrays import as_numbers
 from pyfront.calibration.problem import Floats, Target
@@ -34,8 +35,8 @@ class Pricer:
             *(as_numbers(*entry) for entry in method._inputs().items()),
         ]
         self.job = _core.Job(model._descriptor, method._plan, inputs)
-        self.price = self.job.want(_core.RESULTS["price"], False)[0]
-        self.greeks = [self.job.want(_core.RESULTS["first_parameter"] + n, False)[0] for n in positions]
+        self.price = self.job.want(RESULTS["price"], False)[0]
+        self.greeks = [self.job.want(RESULTS["parameter"] + n, False)[0] for n in positions]
 
     def run(self, parameters: Floats) -> None:
         self._parameters[:] = parameters
@@ -56,7 +57,7 @@ class VolScale:
         self._held = np.empty(len(target))
         contracts = [target.spot, target.strike, target.maturity, target.rate, target.dividend, target.payoff]
         self._inversion = _core.Job(None, _PLAN_OF_INVERSION, [*contracts, self._held])
-        self._vol = self._inversion.want(_core.RESULTS["vol"], False)[0]
+        self._vol = self._inversion.want(RESULTS["vol"], False)[0]
         self._root_weight = np.sqrt(target.weight)
         self._aim = target.vol
         # A quote beyond the floor or the ceiling is measured along the same line.

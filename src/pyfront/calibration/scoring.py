@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from kmcore._core import RESULTS
+from kmcore.codes import RESULTS
 from pyfront._call import threads
 from pyfront._call.call import Call
 from pyfront.calibration.problem import Floats, Target

@@ -4,13 +4,13 @@ from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
+from kmcore.codes import MAX_PARAMETERS, MAX_STATES
 from pyfront.diffusions.jumps import JumpLaw, Jumps, jump_label
 from pyfront.formulas import Formula, Tree, names_used, parse
 from pyfront.spelling import suggestion
 from pyfront.values import Value
 
-MAX_FACTORS = 3
-MAX_PARAMETERS = 24
+MAX_FACTORS = MAX_STATES - 1
 _RESERVED = {"S": "the spot", "t": "the time"}
 
 

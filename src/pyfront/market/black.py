@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from kmcore._core import RESULTS
+from kmcore.codes import RESULTS
 from pyfront._call import threads
 from pyfront._call.call import Call
 from pyfront.markets import Floats

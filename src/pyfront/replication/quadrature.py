@@ -10,7 +10,7 @@ from typing import Any, Self
 
 import numpy as np
 
-from kmcore._core import RESULTS
+from kmcore.codes import RESULTS
 from pyfront.codes import Route, Status
 from pyfront.replication import panels
 from pyfront.replication.legs import (

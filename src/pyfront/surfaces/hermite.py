@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from kmcore import _core
+from kmcore.codes import MOST_SURFACE_DEGREE, MOST_SURFACE_TERMS
 from pyfront._call.arrays import Numbers, as_numbers
 from pyfront.methods import GaussHermite, MonteCarlo
 from pyfront.models import Parameter
@@ -33,9 +34,9 @@ class Expansion:
 
 def _coefficients(name: str, value: Any) -> tuple[float, ...]:
     array = np.asarray(as_numbers(name, value), float)
-    if array.ndim != 1 or len(array) > _core.MOST_DEGREE + 1:
+    if array.ndim != 1 or len(array) > MOST_SURFACE_DEGREE + 1:
         raise ValueError(
-            f"{name} must be a list of at most {_core.MOST_DEGREE + 1} coefficients, "
+            f"{name} must be a list of at most {MOST_SURFACE_DEGREE + 1} coefficients, "
             f"not of shape {array.shape}"
         )
     if len(bad := np.flatnonzero(~np.isfinite(array))):
@@ -69,7 +70,7 @@ class HermiteSurface(Surface):
         vars(self).update(
             a=a,
             b=b,
-            terms=whole_number("terms", self.terms, 1, _core.MOST_TERMS),
+            terms=whole_number("terms", self.terms, 1, MOST_SURFACE_TERMS),
             normalize=bool(self.normalize),
             parameters=(SIGMA, GAMMA, *(Parameter(name, -math.inf, math.inf) for name in names)),
             _descriptors={},

@@ -8,6 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from kmcore import _core
+from kmcore.codes import RESULTS
 from pyfront._call import threads
 from pyfront._call.arrays import as_numbers
 from pyfront.methods import Exact
@@ -27,7 +28,7 @@ class Rows(NamedTuple):
 def run(model: Model, inputs: list[Any], results: Sequence[str]) -> Rows:
     """`inputs` are the core's, with the parameters."""
     job = _core.Job(model._descriptor, Exact()._plan, inputs)
-    values, errors = zip(*(job.want(_core.RESULTS[name], True) for name in results), strict=True)
+    values, errors = zip(*(job.want(RESULTS[name], True) for name in results), strict=True)
     status = job.want_codes()[1]
     threads.run(job)
     return Rows(list(values), list(errors), status, job)

@@ -11,11 +11,10 @@
 #ifndef KM_BLOCK_H
 #define KM_BLOCK_H
 
+#include "generated/codes.h"
 #include "math/simd.h"
 
 #define KM_BLOCK_ROWS 512
-#define KM_MAX_PARAMETERS 24
-#define KM_MAX_ORDER 12
 
 /* The padding lets tiles run past the last row, and keeps columns from sharing cache sets. */
 typedef double km_column[KM_BLOCK_ROWS + 24];

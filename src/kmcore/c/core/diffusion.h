@@ -14,8 +14,6 @@
 
 #include "core/block.h"
 
-#define KM_MAX_STATES 4
-
 /* What a model's formulas depend on besides the time and the state. */
 typedef struct {
     double spot, maturity, rate, dividend;

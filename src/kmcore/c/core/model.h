@@ -4,7 +4,6 @@
 
 #include <stddef.h>
 
-#include "core/codes.h"
 #include "core/diffusion.h"
 
 typedef struct {
@@ -13,18 +12,6 @@ typedef struct {
 } km_parameter;
 
 /* What a named method's arguments come to. An engine reads only its own. */
-typedef enum { KM_SIGMA0_TODAY, KM_SIGMA0_GIVEN, KM_SIGMA0_OPTIMAL } km_sigma0_rule;
-
-/* Where a local volatility is expanded. */
-typedef enum {
-    KM_CENTER_SPOT,
-    KM_CENTER_MIDPOINT, /* between the spot and the strike */
-    KM_CENTER_BY_PAYOFF /* the spot for a density, and otherwise the midpoint */
-} km_center;
-
-/* What a short-time formula approximates. */
-typedef enum { KM_IMPLIED_VOL_FORM, KM_DENSITY_FORM } km_benchmark_form;
-
 typedef struct {
     int order;
     km_sigma0_rule sigma0_rule;
@@ -70,6 +57,7 @@ struct km_route {
     /* The rest is optional. */
     km_route_test *applies;
     km_route_test *shares_expiries; /* whether finding the rows that share an expiry pays */
+    km_route_test *is_slow; /* whether a row can take milliseconds, so that the caller should watch it */
     /* Whether to try a block at all, for a first route that is a short cut. */
     int (*suits)(const km_block *block);
     int shares_strikes;  /* if not expiries: rows that differ by maturity alone should come together */

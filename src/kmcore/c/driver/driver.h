@@ -2,7 +2,7 @@
 #ifndef KM_DRIVER_H
 #define KM_DRIVER_H
 
-#include "driver/forward.h"
+#include "core/forward.h"
 #include "driver/plan.h"
 #include "driver/window.h"
 

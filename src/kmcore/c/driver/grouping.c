@@ -4,7 +4,7 @@
 #include "driver/window.h"
 
 typedef struct {
-    const double *column[KM_INPUTS];
+    const double *column[KM_INPUT_COUNT];
     int count;
     const double *payoff; /* null unless vanillas and binaries are mixed */
 } key;

@@ -1,4 +1,5 @@
-/* The table through which callers reach one instruction set's code. */
+#include "driver/kernels.h"
+
 #include <string.h>
 
 #include "driver/driver.h"
@@ -39,6 +40,7 @@ const km_kernels KM_ISA(km_kernels) = {
     .instruction_set = NAME_OF(KM_INSTRUCTION_SET),
     .models = KM_ISA(km_built_in_models),
     .run = KM_ISA(km_run),
+    .may_be_slow = KM_ISA(km_may_be_slow),
     .find_route = KM_ISA(km_find_route),
     .link_model = KM_ISA(km_link_model),
     .link_grid = KM_ISA(km_link_grid),

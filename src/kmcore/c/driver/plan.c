@@ -51,6 +51,27 @@ const km_route *KM_ISA(km_find_route)(const km_model *model, int code, const km_
     return 0;
 }
 
+static int is_slow(const km_job *job, const km_route *route)
+{
+    return route->is_slow && route->is_slow(job->model, route, &job->settings, 0);
+}
+
+static int has_slow_route(const km_job *job, const km_route *route)
+{
+    while (route->code && !is_slow(job, route)) route++;
+    return route->code != KM_ROUTE_NONE;
+}
+
+int KM_ISA(km_may_be_slow)(const km_job *job)
+{
+    const km_model *model = job->model;
+    if (!model) return 0;
+    if (job->method == KM_METHOD_AUTO) return has_slow_route(job, model->automatic);
+    if (job->method == KM_METHOD_EXACT) return has_slow_route(job, model->exact);
+    const km_route *route = KM_ISA(km_find_route)(model, job->method, &job->settings);
+    return route && (is_slow(job, route) || (route->has_no_estimate && has_slow_route(job, model->exact)));
+}
+
 static void aim_at(km_plan *plan, double tolerance, int is_by_solver, int wants_vol)
 {
     plan->request.greek_tolerance = km_clamp(GREEKS_PER_TOLERANCE * tolerance, EXACT_GREEKS, 1e-2);

@@ -22,4 +22,7 @@ km_plan KM_ISA(km_make_plan)(const km_job *job, int method);
 /* The route of a named method, or null if it does not apply with these settings. */
 const km_route *KM_ISA(km_find_route)(const km_model *model, int code, const km_settings *settings);
 
+/* Whether a row of the job can take milliseconds or more. */
+int KM_ISA(km_may_be_slow)(const km_job *job);
+
 #endif

@@ -10,8 +10,8 @@ _Static_assert(2 * KM_WINDOW_ROWS < 65536, "rows and hash slots are counted in 1
 typedef struct {
     ptrdiff_t start;
     int rows, inputs;
-    const double *column[KM_INPUTS]; /* null where the input is `constant` throughout */
-    double constant[KM_INPUTS];
+    const double *column[KM_INPUT_COUNT]; /* null where the input is `constant` throughout */
+    double constant[KM_INPUT_COUNT];
 
     /* Position i of the order is row order[i]. Rows of one expiry are adjacent, and vanillas come first. */
     int is_reordered; /* else `order` is unset, and position i is row i */

@@ -1,11 +1,7 @@
-#include "engines/solvers/grid/mesh.h"
+#include "models/grid.h"
 
 #include "engines/solvers/engine.h"
-
-#define SAMPLES 8
-/* A spot in a quiet part of the grid may drift out of it, so it counts as having this share of the highest
-   volatility. */
-#define LEAST_SHARE 0.01
+#include "engines/solvers/grid/mesh.h"
 
 static void start(const km_diffusion *diffusion, const km_scenario *scenario, km_start *start)
 {
@@ -23,16 +19,6 @@ static void evaluate(const km_diffusion *diffusion, const km_scenario *scenario,
     for (int i = 0; points->drift[0] && i < points->count; i++)
         points->drift[0][i] = scenario->rate - scenario->dividend;
     for (int i = 0; points->rate && i < points->count; i++) points->rate[i] = scenario->rate;
-}
-
-double KM_ISA(km_grid_variance)(const km_grid *grid, double spot, double maturity, double shift)
-{
-    double mean = 0, least = LEAST_SHARE * (grid->highest + shift);
-    for (int n = 0; n < SAMPLES; n++) {
-        double vol = km_grid_vol(grid, km_grid_rows(grid, maturity * (n + 0.5) / SAMPLES), spot) + shift;
-        mean += vol * vol / SAMPLES;
-    }
-    return km_max(least * least, mean) * maturity;
 }
 
 static void variance(const km_model *model, km_block *block)
@@ -56,11 +42,13 @@ static const km_route routes[] = {
     {0},
 };
 
-void KM_ISA(km_link_grid)(km_grid *grid)
+void KM_ISA(km_link_grid)(km_grid_model *owner)
 {
-    km_custom_model *custom = &grid->custom;
+    km_grid *grid = &owner->grid;
+    km_custom_model *custom = &owner->custom;
     km_model *model = &custom->model;
     for (int i = 0; i < grid->times * grid->spots; i++) grid->highest = km_max(grid->highest, grid->vol[i]);
+    custom->formulas.grid = grid;
     custom->diffusion = (km_diffusion){
         .states = 1,
         .diffusion_uses = {(grid->spots > 1) | (grid->times > 1 ? KM_ON_TIME : 0)},

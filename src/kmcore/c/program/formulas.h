@@ -5,9 +5,10 @@
 #include "core/model.h"
 #include "program/program.h"
 
-#define KM_FORMULA_CELLS 160
 /* Among the outputs of the start program, the first after the vega factor. */
 #define KM_FIRST_START 3
+
+typedef struct km_grid km_grid;
 
 typedef struct {
     /* From the inputs of a series: today's volatility and a margin that is negative if the parameters do not
@@ -22,6 +23,7 @@ typedef struct {
     km_program variance_taylor;
     int parameter_count;
     const km_series *kristensen_mele, *yang; /* null where they do not apply */
+    const km_grid *grid;                     /* if not null, it stands in for all the programs */
 } km_formulas;
 
 void KM_ISA(km_formula_start)(const km_diffusion *diffusion, const km_scenario *scenario, km_start *start);

@@ -10,17 +10,6 @@
 #define KM_SERIES_CELLS 768
 enum { KM_SPOT_CELL, KM_MATURITY_CELL, KM_CARRY_CELL, KM_PARAMETER_CELL };
 
-enum {
-    KM_FMA,   /* a b + c */
-    KM_BELOW, /* a < b ? c : d */
-    KM_RECIPROCAL,
-    KM_SQRT,
-    KM_EXP,
-    KM_LOG,
-    KM_SIN,
-    KM_COS
-};
-
 KM_INLINE double km_step_reciprocal(double x) { return 1 / x; }
 KM_INLINE double km_step_sqrt(double x) { return sqrt(x); }
 KM_INLINE double km_step_exp(double x) { return km_exp(x); }
@@ -58,22 +47,12 @@ typedef struct {
     int variance_cell;
     int term_steps[KM_MAX_ORDER + 1]; /* steps that give everything up to a term */
     int term_cells[KM_MAX_ORDER + 2]; /* where each term's coefficients start */
-    int recursion_cells[5]; /* where the Taylor coefficients of each function of recursion.c start */
+    int recursion_cells[KM_RECURSION_FUNCTIONS]; /* where each function's Taylor coefficients start */
 } km_series_layout;
 
 typedef struct {
     km_program program;
     km_series_layout layout;
 } km_series;
-
-/* Powers of D times powers of the state that one step of the recursion holds at most. */
-#define KM_RECURSION_CELLS ((KM_MAX_ORDER + 1) * (KM_MAX_ORDER + 1))
-typedef struct {
-    km_jet table[2][KM_RECURSION_CELLS];
-} km_recursion;
-
-/* Fills the cells of the Kristensen-Mele terms from program_order + 1 to `order`. */
-void KM_ISA(km_run_recursion)(const km_series_layout *series, int order, km_jet *cell, km_recursion *work,
-                              int depth, int lanes);
 
 #endif

@@ -4,8 +4,6 @@
 
 #include "engines/fourier/transform.h"
 
-#define KM_MOST_FFT_POINTS (1 << 18)
-
 typedef struct {
     km_points points;
     km_complex grid[KM_MOST_FFT_POINTS], twiddle[KM_MOST_FFT_POINTS / 2];

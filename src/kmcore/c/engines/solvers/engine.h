@@ -39,6 +39,7 @@ km_route_test KM_ISA(km_solver_applies);
 
 #define KM_SOLVER_ROUTE(route_code, solver)                                                                  \
     .code = route_code, .run = KM_ISA(km_solver_engine), .scratch_bytes = sizeof(km_solver_scratch),         \
-    .mathematics = &solver, .applies = KM_ISA(km_solver_applies), .shares_expiries = km_always
+    .mathematics = &solver, .applies = KM_ISA(km_solver_applies), .shares_expiries = km_always,             \
+    .is_slow = km_always
 
 #endif

@@ -5,7 +5,7 @@
 #include <stdlib.h>
 #include <string.h>
 
-#define MOST_REACH (KM_MOST_DEGREE + 2)
+#define MOST_REACH (KM_MOST_SURFACE_DEGREE + 2)
 #define TILE 16
 #define COLUMNS 4
 /* Twelve terms leave 2e-18 when the step times the norm is a quarter. */
@@ -16,7 +16,7 @@
 
 /* A vector between zeros, so that a band needs no test at its ends. */
 typedef struct {
-    double padded[TILE + KM_MOST_TERMS + TILE];
+    double padded[TILE + KM_MOST_SURFACE_TERMS + TILE];
 } margined;
 
 /* Room for so many doubles, starting on a cache line. `memory` gets what is to be freed. */
@@ -48,7 +48,7 @@ int KM_ISA(km_build_generator)(km_generator *g)
 {
     size_t size = 0;
     g->width = (g->terms + TILE - 1) / TILE * TILE;
-    for (int n = 0; n < KM_MOST_TERMS + 16; n++) g->root[n] = sqrt(0.5 * n);
+    for (int n = 0; n < KM_MOST_SURFACE_TERMS + 16; n++) g->root[n] = sqrt(0.5 * n);
     g->matrix = (km_band){.stride = 1};
     for (int p = 0; p < g->coefficients; p++) {
         int reach = p < g->drifts ? p + 1 : p - g->drifts + 2;

@@ -6,14 +6,12 @@
 #ifndef KM_SURFACE_FLOW_H
 #define KM_SURFACE_FLOW_H
 
-#include "math/simd.h"
+#include "core/block.h"
 
-#define KM_MOST_TERMS 128
-#define KM_MOST_DEGREE 10 /* of the polynomials a and b */
-#define KM_MOST_COEFFICIENTS (2 * KM_MOST_DEGREE + 2)
+#define KM_MOST_COEFFICIENTS (2 * KM_MOST_SURFACE_DEGREE + 2)
 
 /* Coefficients of the Hermite functions, with room for one product by Z or D. */
-typedef double km_modes[KM_MOST_TERMS + 16];
+typedef double km_modes[KM_MOST_SURFACE_TERMS + 16];
 
 /* Diagonal d, from -reach to reach, starts at entry[(reach + d) width]. Only each `stride`th is used. */
 typedef struct {

@@ -34,8 +34,8 @@ static const km_route exact[] = {
 };
 
 static const km_route named[] = {
-    KM_POINTS_ROUTE(KM_ROUTE_GAUSS_HERMITE),
-    KM_POINTS_ROUTE(KM_ROUTE_MONTE_CARLO),
+    {KM_POINTS_FIELDS(KM_ROUTE_GAUSS_HERMITE)},
+    {KM_POINTS_FIELDS(KM_ROUTE_MONTE_CARLO), .is_slow = km_always},
     {0},
 };
 

@@ -225,6 +225,6 @@ int KM_ISA(km_sample_surface)(const km_surface *surface, km_surface_point point,
 }
 
 const km_route KM_ISA(km_lognormal_rules)[] = {
-    KM_POINTS_ROUTE(KM_ROUTE_GAUSS_HERMITE),
+    {KM_POINTS_FIELDS(KM_ROUTE_GAUSS_HERMITE)},
     {0},
 };

@@ -14,11 +14,9 @@ typedef struct {
 } km_points_scratch;
 
 km_engine KM_ISA(km_points_engine);
-#define KM_POINTS_ROUTE(route_code)                                                                          \
-    {                                                                                                        \
-        .code = route_code, .run = KM_ISA(km_points_engine), .scratch_bytes = sizeof(km_points_scratch),     \
-        .shares_expiries = km_always                                                                         \
-    }
+#define KM_POINTS_FIELDS(route_code)                                                                         \
+    .code = route_code, .run = KM_ISA(km_points_engine), .scratch_bytes = sizeof(km_points_scratch),         \
+    .shares_expiries = km_always
 
 /* Returns 0 if memory runs out. */
 int KM_ISA(km_sample_surface)(const km_surface *surface, km_surface_point point, const km_settings *settings,

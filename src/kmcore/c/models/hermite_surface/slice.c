@@ -45,7 +45,7 @@ static void add_ladder(const km_slice *slice, km_wave *to, double factor, int si
 
 static void compare_twins(const km_slice *slice, const double *first, const double *second, km_wave *wave)
 {
-    double gap[KM_MOST_TERMS + 2 * NEIGHBOURS] = {0};
+    double gap[KM_MOST_SURFACE_TERMS + 2 * NEIGHBOURS] = {0};
     int terms = slice->terms - 1;
     clear(wave);
     KM_SIMD for (int n = 0; n < terms; n++) gap[NEIGHBOURS + n] = fabs(first[n] - second[n]);

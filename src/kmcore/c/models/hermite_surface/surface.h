@@ -5,7 +5,6 @@
 
 #include "models/hermite_surface/flow.h"
 #include "routes/diffusion.h"
-#include "special/special.h"
 
 enum { KM_SURFACE_SIGMA, KM_SURFACE_GAMMA, KM_SURFACE_COEFFICIENT };
 _Static_assert(KM_SURFACE_COEFFICIENT + KM_MOST_COEFFICIENTS <= KM_MAX_PARAMETERS, "each has a Greek");

@@ -1,5 +1,5 @@
 /* dv = kappa (theta - v) dt + vol_of_vol sqrt(v) dZ, with correlation rho between Z and the spot. */
-#include "driver/one_row.h"
+#include "core/one_row.h"
 #include "engines/fourier/carr_madan.h"
 #include "engines/fourier/line.h"
 #include "engines/fourier/saddle.h"

@@ -80,7 +80,7 @@ static void run(const km_model *model, const km_route *route, const km_settings 
 
 #define SHIFTED_ROUTE(route_code, solver)                                                                    \
     .code = route_code, .run = run, .scratch_bytes = sizeof(km_solver_scratch), .mathematics = &solver,      \
-    .shares_expiries = km_always
+    .shares_expiries = km_always, .is_slow = km_always
 
 const km_route KM_ISA(km_quadratic_vol_solvers)[] = {
     {SHIFTED_ROUTE(KM_ROUTE_FINITE_DIFFERENCE, KM_ISA(km_finite_difference)), .is_adaptive = 1},

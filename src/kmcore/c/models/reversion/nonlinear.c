@@ -47,7 +47,8 @@ static const km_route exact[] = {
      .run = solve,
      .scratch_bytes = sizeof(km_solver_scratch),
      .mathematics = &KM_ISA(km_spectral_elements),
-     .shares_expiries = km_always},
+     .shares_expiries = km_always,
+     .is_slow = km_always},
     {.code = KM_ROUTE_SMALL_NOISE, .run = KM_ISA(km_nonlinear_path), .mathematics = &any},
     {0},
 };

@@ -3,7 +3,7 @@
 #define KM_EXPANSION_H
 
 #include "engines/series/black/hermite.h"
-#include "program/program.h"
+#include "engines/series/black/recursion.h"
 
 /* The Black-Scholes price counts as this term. */
 #define KM_BASE_TERM (-1)

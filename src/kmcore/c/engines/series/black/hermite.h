@@ -9,7 +9,6 @@
 #include "core/block.h"
 #include "math/lanes.h"
 
-#define KM_FIRST_HERMITE 2
 /* The longest term, then room for two derivatives by the variance, a payoff, and the optimal sigma0. */
 #define KM_FORM_LENGTH (KM_FIRST_HERMITE + 2 * KM_MAX_ORDER + 1 + 4 + 2 + 2)
 

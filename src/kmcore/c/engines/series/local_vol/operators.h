@@ -5,7 +5,6 @@
 
 #include "engines/series/black/hermite.h"
 
-#define KM_PP_ORDER 8
 #define KM_PP_NODES 16
 /* Term n multiplies G, D G, ... up to this many places. */
 #define KM_PP_LENGTH(n) (3 * (n)-1)

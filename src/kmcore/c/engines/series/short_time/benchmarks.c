@@ -9,7 +9,7 @@ int KM_ISA(km_benchmark_applies)(const km_model *model, const km_route *route, c
     const km_diffusion *diffusion = model->diffusion;
     const km_solver *solver = route->mathematics;
     if (diffusion->states != 1 || !diffusion->is_smooth || km_has_own_forward(model)) return 0;
-    return route->code == KM_ROUTE_GATHERAL || solver->breaks_parity == (settings->form == KM_DENSITY_FORM);
+    return route->code == KM_ROUTE_GATHERAL || solver->breaks_parity == (settings->form == KM_FORM_DENSITY);
 }
 
 /* Declines an expiry for which the formulas were not derived. */

@@ -41,6 +41,6 @@ void KM_ISA(km_benchmark_combine)(const void *state, int strike, const double *r
                                       .solve = solve_##formula,                                              \
                                       .combine = KM_ISA(km_benchmark_combine),                               \
                                       .step = 1e-3,                                                          \
-                                      .breaks_parity = form == KM_DENSITY_FORM}
+                                      .breaks_parity = form == KM_FORM_DENSITY}
 
 #endif

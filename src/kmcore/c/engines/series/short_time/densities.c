@@ -137,5 +137,5 @@ static int solve(formula *value, const km_problem *problem, const km_scenario *s
     return 1;
 }
 
-KM_BENCHMARK_SOLVER(km_hagan_woodward_density, hagan_woodward, KM_DENSITY_FORM);
-KM_BENCHMARK_SOLVER(km_henry_labordere_density, henry_labordere, KM_DENSITY_FORM);
+KM_BENCHMARK_SOLVER(km_hagan_woodward_density, hagan_woodward, KM_FORM_DENSITY);
+KM_BENCHMARK_SOLVER(km_henry_labordere_density, henry_labordere, KM_FORM_DENSITY);

@@ -138,6 +138,6 @@ static int solve(formula *deviation, const km_problem *problem, const km_scenari
     return 1;
 }
 
-KM_BENCHMARK_SOLVER(km_hagan_woodward, hagan_woodward, KM_IMPLIED_VOL_FORM);
-KM_BENCHMARK_SOLVER(km_henry_labordere, henry_labordere, KM_IMPLIED_VOL_FORM);
-KM_BENCHMARK_SOLVER(km_gatheral, gatheral, KM_IMPLIED_VOL_FORM);
+KM_BENCHMARK_SOLVER(km_hagan_woodward, hagan_woodward, KM_FORM_IMPLIED_VOL);
+KM_BENCHMARK_SOLVER(km_henry_labordere, henry_labordere, KM_FORM_IMPLIED_VOL);
+KM_BENCHMARK_SOLVER(km_gatheral, gatheral, KM_FORM_IMPLIED_VOL);

@@ -14,8 +14,7 @@
 
 #include "program/formulas.h"
 
-#define KM_XIU_HIGHEST_ORDER 6
-#define KM_XIU_TERMS (KM_XIU_HIGHEST_ORDER + 3) /* the estimate takes two more */
+#define KM_XIU_TERMS (KM_XIU_ORDER + 3) /* the estimate takes two more */
 #define KM_XIU_MOST_POWERS 27                   /* of the second state */
 #define KM_XIU_LONGEST_TABLE 56
 #define KM_XIU_ARENA_BYTES ((size_t)20 << 20)

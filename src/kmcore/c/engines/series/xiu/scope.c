@@ -47,3 +47,11 @@ int KM_ISA(km_xiu_shares_expiries)(const km_model *model, const km_route *route,
     (void)route, (void)settings, (void)request;
     return !model->diffusion->is_plain || km_xiu_second_state(model->diffusion) == KM_XIU_TIME;
 }
+
+/* A second state, or formulas that a user wrote, can make the tables large. */
+int KM_ISA(km_xiu_is_slow)(const km_model *model, const km_route *route, const km_settings *settings,
+                           const km_request *request)
+{
+    (void)route, (void)settings, (void)request;
+    return model->is_numerical || model->diffusion->states > 1;
+}

@@ -7,7 +7,7 @@
 #define KM_GRID_MESH_H
 
 #include "engines/solvers/solver.h"
-#include "models/grid.h"
+#include "program/grid.h"
 
 typedef struct {
     double at; /* a time, or y where S = spot exp(width sinh(y)) */

@@ -5,8 +5,6 @@
 
 #include "core/diffusion.h"
 
-/* Paths advance in bundles of this many. */
-#define KM_BUNDLE 128
 /* Path p belongs to replicate p % KM_SAMPLES, and the replicates are independent. */
 #define KM_SAMPLES 32
 #define KM_MAX_KNOTS 16

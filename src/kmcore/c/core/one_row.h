@@ -3,8 +3,8 @@
 #ifndef KM_ONE_ROW_H
 #define KM_ONE_ROW_H
 
-#include "core/job.h"
-#include "driver/forward.h"
+#include "core/forward.h"
+#include "core/model.h"
 
 typedef struct {
     double moneyness;
