@@ -10,6 +10,7 @@ from pyfront.calibration.problem import Floats
 
 _LARGEST_EXPONENT = 200.0
 _WIDE = 500
+_OUT_OF_REACH = 1e100  # of any coordinate up to _LARGEST_EXPONENT, so such a bound is as good as none
 
 
 class Box:
@@ -50,7 +51,9 @@ class Unbounded:
 
     def __init__(self, box: Box, origin: Floats, is_free: NDArray[np.bool_]) -> None:
         self._origin, self._is_free = origin, is_free
-        self._ranges = np.array([box.low, box.high, box.least_size]).T[is_free].tolist()
+        low = np.where(box.low < -_OUT_OF_REACH, -math.inf, box.low)
+        high = np.where(box.high > _OUT_OF_REACH, math.inf, box.high)
+        self._ranges = np.array([low, high, box.least_size]).T[is_free].tolist()
         starts = origin[is_free].tolist()
         self._shifts = [_forward(x, *each) for x, each in zip(starts, self._ranges, strict=True)]
 

@@ -34,7 +34,13 @@ class CEV(Model, built_in=True):
         inputs = {"vol": vol, "beta": beta, "spot": spot}
         for name, low in (("vol", 0), ("beta", -math.inf), ("spot", math.ulp(0))):
             Parameter(name, low, math.inf).check(inputs[name])
-        return cls(defer(_cev_sigma, inputs) if any_lazy(vol, beta, spot) else _cev_sigma(**inputs), beta)
+        if any_lazy(vol, beta, spot):
+            return cls(defer(_cev_sigma, inputs), beta)
+        sigma = _cev_sigma(**inputs)
+        if np.ndim(sigma) == 0 and not np.isfinite(sigma):
+            given = f"vol = {vol}, beta = {beta}, spot = {spot}"
+            raise ValueError(f"vol × spot^(1 − beta) is beyond the range of a float at {given}")
+        return cls(sigma, beta)
 
 
 def _cev_sigma(**inputs: Numbers) -> Any:
@@ -42,7 +48,10 @@ def _cev_sigma(**inputs: Numbers) -> Any:
     check_broadcast(list(inputs), arrays)
     vol, beta, spot = (np.asarray(array, float) for array in arrays)
     with np.errstate(all="ignore"):  # a bad row is flagged when it is priced
-        return labels.wrap(np.where(spot > 0, vol * spot ** (1 - beta), np.nan))
+        sigma = vol * spot ** (1 - beta)
+    # A sigma that has underflowed would be priced as another model, with less volatility or none.
+    has_underflowed = sigma < np.minimum(vol, np.finfo(float).smallest_normal)
+    return labels.wrap(np.where((spot > 0) & ~has_underflowed, sigma, np.nan))
 
 
 @dataclass(frozen=True, eq=False)
