@@ -1,6 +1,5 @@
 """The parser, against Python's own arithmetic and against SymPy."""
 
-import contextlib
 import json
 import math
 import re
@@ -203,8 +202,11 @@ PIECES = [*NAMES, *"+-*/^(),. e019", "**", "1e308", "0.123456789", "exp(", "log(
 @example("1e" + "9" * 1900)
 @example("\ud800")
 def test_any_text_gives_a_tree_or_a_value_error(text):
-    with contextlib.suppress(ValueError):
+    try:
         tree = read(text)
+    except ValueError as error:
+        assert str(error).startswith("drift: ")
+    else:
         assert set(re.findall("[a-z]+", json.dumps(tree))).isdisjoint(NAMES)
         evaluate(tree, VALUES)
         to_sympy(tree, SYMBOLS)

@@ -164,18 +164,22 @@ def odd_layouts(values):
     }
 
 
-def assert_layouts_agree(function, arguments, empty=True):
-    """Each argument that is a list, in each odd layout, gives the bits of plain arrays."""
+def assert_layouts_agree(function, arguments, refusal_of_nothing=None):
+    """Each argument that is a list, in each odd layout, gives the bits of plain arrays.
+
+    Empty arrays give an empty answer, or else a refusal that matches `refusal_of_nothing`.
+    """
     lists = [name for name, value in arguments.items() if isinstance(value, list)]
     plain = arguments | {name: np.array(arguments[name], float) for name in lists}
     expected = np.asarray(function(**plain))
+    assert lists and np.isfinite(expected).any()
     layouts = {name: odd_layouts(arguments[name]) for name in lists}
     for layout in odd_layouts([1]):
         found = function(**plain | {name: odd[layout] for name, odd in layouts.items() if layout in odd})
         assert np.asarray(found).tobytes() == expected.tobytes(), layout
     nothing = plain | dict.fromkeys(lists, np.empty(0))
-    if empty:
+    if refusal_of_nothing is None:
         assert np.size(function(**nothing)) == 0
     else:
-        with pytest.raises(ValueError):
+        with pytest.raises(ValueError, match=refusal_of_nothing):
             function(**nothing)
