@@ -32,7 +32,7 @@ def instruction_sets() -> list[str]:
 
 
 HEADERS = files("**/*.h")
-KERNEL_FOLDERS = ("program", "jumps", "engines", "routes", "models", "driver")
+KERNEL_FOLDERS = ("math", "jumps", "program", "engines", "routes", "models", "driver")
 KERNELS = files(*(f"{folder}/**/*.c" for folder in KERNEL_FOLDERS))
 
 

@@ -48,17 +48,17 @@ def _is_linear(formula: sp.Expr, states: list[sp.Symbol]) -> bool:
     return bool(moving == 1 or moving in states or not formula.has(*states))
 
 
-def _is_plain(formula: sp.Expr, states: list[sp.Symbol]) -> bool:
+def _is_low_order(formula: sp.Expr, states: list[sp.Symbol]) -> bool:
     """Whether the formula can hide nothing from its first derivatives: no step, bump or flat start."""
     if not formula.has(*states) or formula in states:
         return True
     if formula.is_Add:
-        return all(_is_plain(term, states) for term in formula.args)
+        return all(_is_low_order(term, states) for term in formula.args)
     if formula.is_Mul:
         # Factors that can be zero today multiply into a flat start.
         flat = [part for part in formula.args if part.has(*states) and part.func != sp.exp]
         return sum(part.has(TIME) or part.is_Add for part in flat) < 3 and all(
-            _is_plain(part, states) for part in formula.args
+            _is_low_order(part, states) for part in formula.args
         )
     if formula.func == sp.exp:
         return _is_linear(formula.args[0], states)
@@ -141,7 +141,7 @@ def formulas_of(sde: Sde) -> Formulas:
         "is_positive": [1, *map(int, is_positive), *unused],
         "leaves_zero": int(sde.leaves_zero),
         "is_smooth": int(not any(formula.has(sp.Abs, sp.Min, sp.Max) for formula in everything)),
-        "is_plain": int(all(_is_plain(formula, [*states, TIME]) for formula in everything)),
+        "is_low_order": int(all(_is_low_order(formula, [*states, TIME]) for formula in everything)),
         "jump_law": JUMP_LAWS.index(sde.jumps and sde.jumps.law),
         "is_self_exciting": int(sde.jumps is not None and sde.jumps.excitation != 0),
         "is_on_forward": int(sde.is_on_forward),

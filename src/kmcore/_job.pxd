@@ -32,7 +32,7 @@ cdef extern from "driver/kernels.h" nogil:
         unsigned rate_uses
         int has_short_rate, has_own_drift
         int is_positive[KM_MAX_STATES]
-        int is_smooth, is_plain, is_on_forward, is_self_exciting, leaves_zero
+        int is_smooth, is_low_order, is_on_forward, is_self_exciting, leaves_zero
         km_jump_law jump_law
 
     ctypedef struct km_model:

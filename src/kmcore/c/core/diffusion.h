@@ -61,8 +61,7 @@ struct km_diffusion {
     int is_positive[KM_MAX_STATES];
     int leaves_zero; /* zero does not hold the spot if its own drift there is positive */
     int is_smooth;   /* no formula has a kink */
-    int is_plain; /* all are low powers or exponentials, so the first derivatives today tell the whole story
-                   */
+    int is_low_order; /* all are low powers or exponentials, which hide nothing from today's derivatives */
     km_jump_law jump_law;
     int is_self_exciting; /* the intensity moves */
     int is_on_forward;    /* state 0 is the forward; a solver gets that as its spot, and dividend = rate */

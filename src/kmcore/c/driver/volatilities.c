@@ -239,8 +239,8 @@ void KM_ISA(km_report_black_vega)(km_sheet *sheet)
         sheet->result_error[row] = KM_PARITY_ROUNDING * fabs(sheet->result[row]);
     }
     for (int row = 0; km_keeps_raw_values(sheet) && row < rows; row++) {
-        double price = block->value[KM_VALUE][row], doubt = trusts_errors ? block->error[KM_VALUE][row] : 0;
-        if (price >= -doubt && price <= unit_of(block, row) + doubt) continue;
+        double price = block->value[KM_VALUE][row], error = trusts_errors ? block->error[KM_VALUE][row] : 0;
+        if (price >= -error && price <= unit_of(block, row) + error) continue;
         sheet->result[row] = sheet->result_error[row] = NAN;
         km_flag(sheet, row, KM_STATUS_NO_IMPLIED_VOL);
     }

@@ -7,7 +7,7 @@ static int is_constant(const km_job *job, const km_input *input)
     return 1;
 }
 
-static int is_plain(const km_job *job, const km_input *input)
+static int is_contiguous_double(const km_job *job, const km_input *input)
 {
     ptrdiff_t stride = sizeof(double);
     for (int d = job->dimensions - 1; d >= 0; stride *= job->shape[d--])
@@ -19,7 +19,7 @@ int KM_ISA(km_count_buffers)(const km_job *job, int inputs)
 {
     int count = 0;
     for (int n = 0; n < inputs; n++)
-        count += !is_constant(job, &job->input[n]) && !is_plain(job, &job->input[n]);
+        count += !is_constant(job, &job->input[n]) && !is_contiguous_double(job, &job->input[n]);
     return count;
 }
 
@@ -68,7 +68,7 @@ void KM_ISA(km_open_window)(km_window *window, const km_job *job, double *buffer
         if (is_constant(job, input)) {
             window->column[n] = 0;
             convert(&window->constant[n], input->data, 0, input->type, 1);
-        } else if (is_plain(job, input)) {
+        } else if (is_contiguous_double(job, input)) {
             window->column[n] = (const double *)input->data + window->start;
         } else {
             gather(buffers, job, input, window->start, window->rows);

@@ -24,7 +24,7 @@ static void add_roughness(const km_model *model, km_block *block, int order, dou
         km_scenario scenario = KM_ISA(km_scenario_of)(model, block, first);
         double roughness = KM_ISA(km_roughness)(model->diffusion, &scenario),
                deviation = sqrt(block->variance[first]);
-        if (!model->diffusion->is_plain)
+        if (!model->diffusion->is_low_order)
             roughness += KM_ISA(km_taylor_remainder)(model->diffusion, &scenario, order);
         for (int row = first; row < end; row++) {
             double size = block->request.kind == KM_VANILLA ? deviation : block->strike_ratio[row];
@@ -40,7 +40,7 @@ static void named_series(const km_model *model, const km_route *route, const km_
                          km_block *block, void *scratch)
 {
     KM_ISA(km_series_engine)(model, route, settings, block, scratch);
-    if (!model->diffusion->is_plain) add_roughness(model, block, settings->order, INFINITY);
+    if (!model->diffusion->is_low_order) add_roughness(model, block, settings->order, INFINITY);
 }
 
 /* Declines the rows that miss their tolerance: the estimate of a diverging series says nothing. */
@@ -71,7 +71,7 @@ static int series_can_be_trusted(const km_model *model, const km_route *route, c
 static int named_series_shares_expiries(const km_model *model, const km_route *route,
                                         const km_settings *settings, const km_request *request)
 {
-    if (!model->diffusion->is_plain && settings->sigma0_rule != KM_SIGMA0_OPTIMAL)
+    if (!model->diffusion->is_low_order && settings->sigma0_rule != KM_SIGMA0_OPTIMAL)
         return 1; /* the probes are dear */
     return KM_ISA(km_series_shares_expiries)(model, route, settings, request);
 }

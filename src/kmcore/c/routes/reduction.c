@@ -4,7 +4,7 @@
 
 /* The first panels see a feature as narrow as finite differences do, if a formula can hide one. */
 #define PANELS 512
-#define PLAIN_PANELS 8
+#define LOW_ORDER_PANELS 8
 #define MOST_HALVINGS 36
 #define MOST_SAMPLES 200000
 #define AIM 1e-12
@@ -65,7 +65,7 @@ static void average(averaging *a)
         return;
     }
     /* An error in a drift or a rate matters beside 1 / maturity, and one in the variance beside its mean. */
-    int panels = diffusion->is_plain ? PLAIN_PANELS : PANELS;
+    int panels = diffusion->is_low_order ? LOW_ORDER_PANELS : PANELS;
     a->size = (rates){{1e-100, 1 / a->scenario->maturity, 1 / a->scenario->maturity}};
     for (int n = 0; n < panels; n++)
         a->size.of[VARIANCE] += sample(a, (n + 0.5) / panels).of[VARIANCE] / panels;

@@ -1,5 +1,7 @@
 #include "engines/fourier/carr_madan.h"
 
+#include "math/lagrange.h"
+
 /* grid[m] = the sum over j of grid[j] e^(-2 pi i j m/size), for a size that is a power of two. */
 static void fft(km_complex *grid, const km_complex *twiddle, int size)
 {
@@ -52,10 +54,11 @@ static double interpolate(const km_settings *settings, const km_complex *grid, d
     double place = settings->points * (0.5 + k * settings->spacing / (2 * KM_PI));
     if (!(place >= 1 && place < settings->points - 2)) return NAN;
     const km_complex *near = &grid[(int)place];
-    double t = place - (int)place;
-    double outer = t * (t - 1) / 6 * ((t + 1) * near[2].re - (t - 2) * near[-1].re);
-    double inner = (t + 1) * (t - 2) / 2 * ((t - 1) * near[0].re - t * near[1].re);
-    return (outer + inner) * km_exp(-settings->damping * k);
+    static const double node[] = {-1, 0, 1, 2};
+    double weight[4], sum = 0;
+    km_lagrange(node, 4, place - (int)place, weight);
+    for (int n = 0; n < 4; n++) sum += weight[n] * near[n - 1].re;
+    return sum * km_exp(-settings->damping * k);
 }
 
 void KM_ISA(km_carr_madan_engine)(const km_model *model, const km_route *route, const km_settings *settings,

@@ -5,8 +5,9 @@
 #include "engines/fourier/line_probes.h"
 
 #define LEAST_DECAY 2.0
-/* A Greek's aliases exceed the price's by its multiplier at the moments. These guesses at that ratio only
-   plan the rule: for multipliers that grow as a^2, and for those of the tails' shape, which grow faster. */
+/* A Greek's aliasing error is the price's times the Greek's multiplier, so the rule is planned this much
+   finer. Delta, gamma and vega have multipliers that grow as a^2, and the other Greeks' grow faster. A poor
+   guess costs only time, since the error that is reported uses the true multiplier. */
 #define LEVEL_MARGIN 50.0
 #define SHAPE_MARGIN 600.0
 #define UNBOUNDED_MARGIN 30.0
@@ -14,8 +15,8 @@
 #define LEAST_SIZE 1e-6 /* of a Greek, per unit of forward */
 #define PAIRS (KM_POINTS / 2)
 
-/* Maps a double's bits to an integer of the same order, and back. The least of several integers is found in
-   vector code, and that of doubles is not without fast-math. */
+/* Turns a double's bits into an integer that sorts as the double does; a second call undoes it. Without
+   fast-math the compiler vectorises a minimum of integers, but not one of doubles. */
 KM_INLINE int64_t ordered(uint64_t bits) { return (int64_t)(bits ^ ((0 - (bits >> 63)) >> 1)); }
 
 KM_INLINE void measure_expiry(const km_block *block, int e, int per_strike, km_line_plan *plan)
@@ -147,7 +148,8 @@ void KM_ISA(km_plan_lines)(const km_model *model, const km_transform *transform,
     int sizes_greeks = transform->jumps && outputs->count > 1;
     km_probes tile;
     tile.extra_digits = extra_digits;
-    /* With no moment on one side a bent contour does better, or else the multiplier at 1/2 is a guide. */
+    /* With no finite moment on one side, a Greek's aliasing has no bound. Where a bent contour follows, an
+       infinite error hands the row on to it. Otherwise the multiplier at a = 1/2 stands in, with a margin. */
     double unbounded = transform->margin ? INFINITY : UNBOUNDED_MARGIN;
     measure_expiries(model, block, plan);
     points->wanted = block->request.wanted;

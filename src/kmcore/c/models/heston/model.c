@@ -53,8 +53,9 @@ KM_INLINE int price_by_series(int order, const double *parameter, const km_contr
         km_price_base_row(k, row.forward.strike_ratio, s, inverse), s * s, km_plain_sum(terms, k, inverse),
         km_plain_estimate(terms, inverse, km_envelope_peak(KM_VANILLA, variance, inverse)));
     /* Without the driver's own measure of the variance, only rows far from its limits are taken. */
-    int is_plain = (variance > 1e-9) & (parameter[KM_THETA] + parameter[KM_KAPPA] + contract->maturity < 1e9);
-    return is_plain &
+    int is_inside =
+        (variance > 1e-9) & (parameter[KM_THETA] + parameter[KM_KAPPA] + contract->maturity < 1e9);
+    return is_inside &
            km_close_lone_row(contract, row, variance, sum.value, sum.error, KM_ROUTE_KRISTENSEN_MELE, answer);
 }
 

@@ -4,7 +4,7 @@
 
 #include "core/model.h"
 #include "math/black.h"
-#include "math/jet.h"
+#include "models/svi/jet.h"
 #include "models/svi/smile.h"
 
 static void find_deviations(const km_block *block, double *deviation, double *noise)
@@ -29,14 +29,14 @@ KM_INLINE void set_row(km_block *block, int row, int output, int order, int is_s
                        const km_svi_smile *smile)
 {
     double k = block->moneyness[row], w = k > 0 ? 1 : -1;
-    km_jet s = {smile->s[row],  smile->k1[row],    smile->k2[row],
+    km_smile_jet s = {smile->s[row],  smile->k1[row],    smile->k2[row],
                 smile->k3[row], smile->slope[row], smile->cross[row]};
-    km_jet z = jet_add_scaled(jet_mul((km_jet){.value = k, .k1 = 1}, jet_inverse(s)), 0.5, s);
+    km_smile_jet z = jet_add_scaled(jet_mul((km_smile_jet){.value = k, .k1 = 1}, jet_inverse(s)), 0.5, s);
     double y = z.value, normal = km_exp(km_fma(-0.5 * y, y, k)) * (1 / KM_ROOT_TWO_PI);
     double curve = (y * y - 1) * normal,
            chance = w * km_weighted_cdf(-w * y, block->strike_ratio[row], normal);
-    km_jet tail = jet_chain(z, chance, -normal, 0.5 * y * normal, curve * (-1.0 / 6));
-    km_jet p =
+    km_smile_jet tail = jet_chain(z, chance, -normal, 0.5 * y * normal, curve * (-1.0 / 6));
+    km_smile_jet p =
         jet_add_scaled(tail, -1, jet_mul(jet_chain(z, normal, -y * normal, 0.5 * curve, 0), jet_by_k(s)));
     double by_k = order == 1 ? p.value : order == 2 ? -p.k1 : km_fma(2, p.k2, p.k1);
     double value = !is_slope ? by_k : order ? p.slope : normal * s.slope;

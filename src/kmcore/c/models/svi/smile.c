@@ -2,7 +2,7 @@
    straight line to the strike. */
 #include "models/svi/smile.h"
 
-#include "math/jet.h"
+#include "models/svi/jet.h"
 
 /* The closed form cancels where |m| is over four times the other two lengths. A power series takes over. */
 #define SERIES_REACH (1.0 / 16)
@@ -11,13 +11,13 @@
 #define MEAN_ROUNDING (256 * KM_EPSILON)
 
 /* Both give the integral of 2 t sqrt((x t - m)^2 + (r t)^2) from 0 to 1, for m > 0 and h = x^2 + r^2. */
-KM_INLINE km_jet by_series(km_jet x, km_jet m, km_jet h)
+KM_INLINE km_smile_jet by_series(km_smile_jet x, km_smile_jet m, km_smile_jet h)
 {
-    km_jet inverse = jet_inverse(m), p = jet_mul(x, inverse), q = jet_mul(h, jet_mul(inverse, inverse));
-    km_jet before = {0}, term = {.value = 1}, sum = term;
+    km_smile_jet inverse = jet_inverse(m), p = jet_mul(x, inverse), q = jet_mul(h, jet_mul(inverse, inverse));
+    km_smile_jet before = {0}, term = {.value = 1}, sum = term;
     KM_UNROLL
     for (int n = 1; n < SERIES_TERMS; n++) {
-        km_jet next =
+        km_smile_jet next =
             jet_add_scaled(jet_scale(jet_mul(p, term), 2 - 3.0 / n), 3.0 / n - 1, jet_mul(q, before));
         before = term, term = next;
         sum = jet_add_scaled(sum, 2.0 / (n + 2), term);
@@ -25,20 +25,21 @@ KM_INLINE km_jet by_series(km_jet x, km_jet m, km_jet h)
     return jet_mul(m, sum);
 }
 
-KM_INLINE km_jet in_closed_form(km_jet x, km_jet m, km_jet r, km_jet h)
+KM_INLINE km_smile_jet in_closed_form(km_smile_jet x, km_smile_jet m, km_smile_jet r, km_smile_jet h)
 {
-    km_jet y = jet_add_scaled(x, -1, m), square = jet_mul(r, r), g_square = jet_add(jet_mul(y, y), square);
-    km_jet g = jet_sqrt(g_square), root = jet_sqrt(h), per_root = jet_inverse(root);
-    km_jet per_h = jet_mul(per_root, per_root), xm = jet_mul(x, m), e = jet_mul(m, r);
-    km_jet rest = jet_add(jet_mul(x, y), square);
+    km_smile_jet y = jet_add_scaled(x, -1, m), square = jet_mul(r, r),
+                 g_square = jet_add(jet_mul(y, y), square);
+    km_smile_jet g = jet_sqrt(g_square), root = jet_sqrt(h), per_root = jet_inverse(root);
+    km_smile_jet per_h = jet_mul(per_root, per_root), xm = jet_mul(x, m), e = jet_mul(m, r);
+    km_smile_jet rest = jet_add(jet_mul(x, y), square);
     /* asinh(rest/e) + asinh(x m/e), with each argument made positive. */
     double first = copysign(1, rest.value), second = copysign(1, x.value);
-    km_jet angle = jet_add_scaled(
+    km_smile_jet angle = jet_add_scaled(
         jet_scale(jet_log(jet_mul(jet_add_scaled(jet_mul(root, g), first, rest), jet_inverse(e))), first),
         second, jet_log(jet_mul(jet_add_scaled(root, second, x), jet_inverse(r))));
-    km_jet twice_j = jet_mul(per_h, jet_add(jet_add(jet_mul(rest, g), jet_mul(xm, m)),
+    km_smile_jet twice_j = jet_mul(per_h, jet_add(jet_add(jet_mul(rest, g), jet_mul(xm, m)),
                                             jet_mul(jet_mul(jet_mul(e, e), per_root), angle)));
-    km_jet cubes = jet_add_scaled(jet_mul(g_square, g), -1, jet_mul(m, jet_mul(m, m)));
+    km_smile_jet cubes = jet_add_scaled(jet_mul(g_square, g), -1, jet_mul(m, jet_mul(m, m)));
     return jet_mul(per_h, jet_add_scaled(jet_mul(xm, twice_j), 2.0 / 3, cubes));
 }
 
@@ -47,9 +48,9 @@ typedef struct {
     double time, parameter[KM_SVI_PARAMETERS];
 } direction;
 
-KM_INLINE km_jet parameter_at(const km_block *block, int row, int p, const direction *by)
+KM_INLINE km_smile_jet parameter_at(const km_block *block, int row, int p, const direction *by)
 {
-    return (km_jet){.value = block->parameter[p][row], .slope = by->parameter[p]};
+    return (km_smile_jet){.value = block->parameter[p][row], .slope = by->parameter[p]};
 }
 
 /* Negative where the series is needed. */
@@ -63,25 +64,25 @@ KM_INLINE double margin_at(const km_block *block, int row)
 KM_INLINE void set_row(const km_block *block, int row, const direction *by, int may_use_series, int with_jets,
                        km_svi_smile *smile)
 {
-    km_jet tau = {.value = block->maturity[row], .slope = by->time}, root = jet_sqrt(tau);
-    km_jet x = jet_mul((km_jet){.value = block->moneyness[row], .k1 = 1}, jet_inverse(root));
-    km_jet a = parameter_at(block, row, KM_SVI_A, by), b = parameter_at(block, row, KM_SVI_B, by);
-    km_jet m = parameter_at(block, row, KM_SVI_M, by), rho = parameter_at(block, row, KM_SVI_RHO, by);
-    km_jet r = jet_mul(parameter_at(block, row, KM_SVI_DELTA, by), root);
-    km_jet tilt = jet_mul(rho, jet_add_scaled(jet_scale(x, 2.0 / 3), -1, m));
+    km_smile_jet tau = {.value = block->maturity[row], .slope = by->time}, root = jet_sqrt(tau);
+    km_smile_jet x = jet_mul((km_smile_jet){.value = block->moneyness[row], .k1 = 1}, jet_inverse(root));
+    km_smile_jet a = parameter_at(block, row, KM_SVI_A, by), b = parameter_at(block, row, KM_SVI_B, by);
+    km_smile_jet m = parameter_at(block, row, KM_SVI_M, by), rho = parameter_at(block, row, KM_SVI_RHO, by);
+    km_smile_jet r = jet_mul(parameter_at(block, row, KM_SVI_DELTA, by), root);
+    km_smile_jet tilt = jet_mul(rho, jet_add_scaled(jet_scale(x, 2.0 / 3), -1, m));
     /* The integral is homogeneous, and even in x and m together. */
     r.value = km_max(NEXT_TO_ZERO, r.value);
     double size = km_max(r.value, km_max(fabs(x.value), fabs(m.value))), unit = copysign(1 / size, m.value);
     x = jet_scale(x, unit), m = jet_scale(m, unit), r = jet_scale(r, fabs(unit));
     m.value = km_max(NEXT_TO_ZERO, m.value), r.value = km_max(NEXT_TO_ZERO, r.value);
-    km_jet h = jet_add(jet_mul(x, x), jet_mul(r, r)), mean = in_closed_form(x, m, r, h);
+    km_smile_jet h = jet_add(jet_mul(x, x), jet_mul(r, r)), mean = in_closed_form(x, m, r, h);
     if (may_use_series) mean = jet_choose(margin_at(block, row), by_series(x, m, h), mean);
 
-    km_jet variance = jet_mul(tau, jet_add(a, jet_mul(b, jet_add_scaled(tilt, size, mean))));
+    km_smile_jet variance = jet_mul(tau, jet_add(a, jet_mul(b, jet_add_scaled(tilt, size, mean))));
     double shape_noise = MEAN_ROUNDING * tau.value * b.value * size;
     double noise = km_fma(2 * KM_EPSILON * tau.value, fabs(a.value), shape_noise);
     variance.value = variance.value < -noise ? NAN : km_max(KM_LEAST_VARIANCE, variance.value);
-    km_jet s = jet_sqrt(variance);
+    km_smile_jet s = jet_sqrt(variance);
     double per_variance = 1 / (s.value + km_max(s.value, sqrt(noise))), reach = 0.25 * size * root.value;
     smile->s[row] = s.value;
     smile->noise[row] = noise * per_variance;

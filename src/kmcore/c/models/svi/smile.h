@@ -10,7 +10,7 @@ typedef struct {
     km_column s;                  /* NaN where the variance is negative */
     km_column noise, shape_noise; /* the rounding of s, and the part of that which varies with k */
     km_column reach, bend;        /* the lengths in k over which the smile changes, and its slope does */
-    km_column k1, k2, k3, slope, cross; /* as in a km_jet */
+    km_column k1, k2, k3, slope, cross; /* as in a km_smile_jet */
 } km_svi_smile;
 
 /* Fills only the first five columns. */

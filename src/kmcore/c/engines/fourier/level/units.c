@@ -18,9 +18,9 @@ static void set_kink(km_block *block, int row, const km_level_mean *mean)
 void KM_ISA(km_set_certain_row)(km_block *block, int row, const km_level_mean *mean)
 {
     km_kind kind = block->request.kind;
-    double sign = km_payoff_sign(block, row), level = mean->value[KM_VALUE], doubt = mean->error[KM_VALUE];
+    double sign = km_payoff_sign(block, row), level = mean->value[KM_VALUE], error = mean->error[KM_VALUE];
     double gain = sign * (level - block->strike[row]), pays = gain > 0;
-    int moves = kind == KM_VANILLA && gain > -doubt;
+    int moves = kind == KM_VANILLA && gain > -error;
     block->greek_error[row] = 0;
     for (int output = KM_DELTA; output < KM_LEVEL_OUTPUTS; output++) {
         if (!km_fills(&block->request, output)) continue;
@@ -31,11 +31,11 @@ void KM_ISA(km_set_certain_row)(km_block *block, int row, const km_level_mean *m
                 km_max(block->greek_error[row], error / km_max(block->spot[row], fabs(mean->value[output])));
     }
     block->value[KM_VALUE][row] = kind == KM_VANILLA ? km_max(0, gain) : kind == KM_BINARY ? pays : 0;
-    block->error[KM_VALUE][row] = moves ? doubt : 0;
-    if (level == INFINITY || fabs(gain) > doubt || km_is_zero_strike(block, row)) return;
+    block->error[KM_VALUE][row] = moves ? error : 0;
+    if (level == INFINITY || fabs(gain) > error || km_is_zero_strike(block, row)) return;
     set_kink(block, row, mean);
     /* Beyond rounding, it is not known on which side the level ends. */
-    if (kind == KM_BINARY && doubt > 16 * KM_EPSILON * level) block->error[KM_VALUE][row] = 0.5;
+    if (kind == KM_BINARY && error > 16 * KM_EPSILON * level) block->error[KM_VALUE][row] = 0.5;
 }
 
 void KM_ISA(km_decline_row)(km_block *block, int row)

@@ -7,12 +7,12 @@ int KM_ISA(km_is_plain_tile)(const km_tile *t)
     const km_expansion *x = &t->work->expansion;
     const km_series_layout *layout = &x->series->layout;
     const km_request *request = &t->block->request;
-    int is_plain = request->kind == KM_VANILLA && request->wanted == KM_BIT(KM_VALUE) && !t->is_shared &&
+    int fits = request->kind == KM_VANILLA && request->wanted == KM_BIT(KM_VALUE) && !t->is_shared &&
                    !x->is_moved && !layout->has_own_forward && x->order >= layout->estimate_order &&
                    x->order >= KM_LOWEST_PLAIN_ORDER && x->order <= KM_HIGHEST_PLAIN_ORDER;
-    for (int n = 1; is_plain && n <= x->order + 1; n++)
-        is_plain = layout->term_cells[n] - layout->term_cells[0] == km_plain_start(n);
-    return is_plain;
+    for (int n = 1; fits && n <= x->order + 1; n++)
+        fits = layout->term_cells[n] - layout->term_cells[0] == km_plain_start(n);
+    return fits;
 }
 
 KM_INLINE void sum_lane(km_tile *t, km_plain_terms terms, int i, double *sum, double *envelope)

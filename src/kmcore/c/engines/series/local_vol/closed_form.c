@@ -57,8 +57,8 @@ int KM_ISA(km_pp_closed_form)(km_pp_tile *t, km_pp_scratch *work)
         km_black black = km_black_price(fabs(block->moneyness[row]), s, KM_BLACK_FAST, 0);
         double weight = s * black.density, correction = weight > 0 ? weight * sum[i] : 0;
         block->value[KM_VALUE][row] = unit * (black.price + correction);
-        double doubt = black.rounding + km_pp_doubt(t->decay[i], black.price);
-        block->error[KM_VALUE][row] = unit * (doubt + (weight > 0 ? weight * estimate[i] : 0));
+        double error = black.rounding + km_pp_divergence(t->decay[i], black.price);
+        block->error[KM_VALUE][row] = unit * (error + (weight > 0 ? weight * estimate[i] : 0));
     }
     return 1;
 }

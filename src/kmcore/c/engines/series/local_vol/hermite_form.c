@@ -165,7 +165,7 @@ static void price_output(const km_pp_tile *t, km_pp_scratch *work, int output)
     for (int p = 0; p < KM_JET_PARTS; p++) km_form_clear(&work->sum.part[p]);
     km_lanes_fill(km_form_place(&work->sum.part[0], 0, lanes), 1, lanes);
     KM_ISA(km_add_envelope)(evaluate(t, work, &work->sum, output, value, error), inverse, peak, size, lanes);
-    KM_EACH_LANE(i, lanes) error[i] += km_pp_doubt(t->decay[i], value[i]);
+    KM_EACH_LANE(i, lanes) error[i] += km_pp_divergence(t->decay[i], value[i]);
     if (lists) {
         km_lanes_scale(block->value[KM_BASE] + first, 1, value, lanes);
         km_lanes_scale(block->value[KM_BASE_VARIANCE] + first, 1, t->variance, lanes);

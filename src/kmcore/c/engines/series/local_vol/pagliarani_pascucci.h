@@ -106,7 +106,7 @@ KM_INLINE double km_pp_decay(double variance, double slope, double curvature)
 }
 
 /* Terms that should grow leave nothing of the Black-Scholes value, even where they all underflow. */
-KM_INLINE double km_pp_doubt(double decay, double base) { return decay < 1 ? 0 : fabs(base); }
+KM_INLINE double km_pp_divergence(double decay, double base) { return decay < 1 ? 0 : fabs(base); }
 
 /* Takes term n into the error estimate: the last two terms, and each pair before them as far as it would
    have decayed by then, since at some strike the last two vanish together. A term left out counts twice. */

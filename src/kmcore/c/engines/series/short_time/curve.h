@@ -6,7 +6,7 @@
 #define KM_CURVE_H
 
 #include "core/diffusion.h"
-#include "math/gauss_legendre.h"
+#include "math/quadrature.h"
 
 #define KM_CURVE_NODES KM_GAUSS_NODES
 #define KM_CURVE_MOST_POINTS (9 * KM_CURVE_NODES)

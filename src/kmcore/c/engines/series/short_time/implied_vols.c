@@ -4,6 +4,7 @@
 #include "engines/series/short_time/curve.h"
 #include "engines/solvers/smile.h"
 #include "math/black.h"
+#include "math/lagrange.h"
 
 #define STRIKE_STEP 0.01 /* in deviations, for binaries and densities */
 #define MOST_PANELS 64
@@ -98,13 +99,9 @@ static void fill_band(smile *s)
 
 static double correction_in_band(const smile *s, double k)
 {
-    double sum = 0;
-    for (int n = 0; n < BAND_NODES; n++) {
-        double term = s->correction[n];
-        for (int m = 0; m < BAND_NODES; m++)
-            if (m != n) term *= (k - s->node[m]) / (s->node[n] - s->node[m]);
-        sum += term;
-    }
+    double weight[BAND_NODES], sum = 0;
+    km_lagrange(s->node, BAND_NODES, k, weight);
+    for (int n = 0; n < BAND_NODES; n++) sum += weight[n] * s->correction[n];
     return sum;
 }
 

@@ -20,7 +20,7 @@ typedef struct {
     km_xiu_terms terms;
     km_xiu_unseen unseen;
     km_column unit;  /* turns a term into the block's units */
-    km_column doubt; /* the error of the value that its terms do not show */
+    km_column hidden; /* the error of the value that its terms do not show */
     total price, delta, other;
 } workspace;
 
@@ -75,8 +75,8 @@ static void set_price_and_its_cuts(workspace *w)
     }
     add_up_value(w, &w->price);
     for (int row = 0; row < rows; row++) {
-        w->doubt[row] = has_quadrature ? QUADRATURE_FLOOR * km_min(1, fabs(w->unit[row])) : 0;
-        if (is_cut) w->doubt[row] += 2 * fabs(w->price.value[row] - w->other.value[row]);
+        w->hidden[row] = has_quadrature ? QUADRATURE_FLOOR * km_min(1, fabs(w->unit[row])) : 0;
+        if (is_cut) w->hidden[row] += 2 * fabs(w->price.value[row] - w->other.value[row]);
     }
 }
 
@@ -107,7 +107,7 @@ static void set_value(workspace *w, km_block *block)
         int is_noise = fabs(gap) <= rounding;
         block->value[KM_VALUE][row] = km_fma(w->unit[row], w->terms.sum[row], is_noise ? 0 : gap);
         block->error[KM_VALUE][row] =
-            w->price.error[row] + w->doubt[row] + unseen_error(w, kind, row) + (is_noise ? 0 : rounding);
+            w->price.error[row] + w->hidden[row] + unseen_error(w, kind, row) + (is_noise ? 0 : rounding);
     }
 }
 
@@ -147,9 +147,9 @@ static void set_greek(const workspace *w, km_block *block, int output, const tot
 {
     for (int row = 0; row < block->rows; row++) {
         double parity = block->side[row] * km_parity(block->request.kind, output, block->strike_ratio[row]);
-        double doubt = w->doubt[row] == 0 ? 0 : w->doubt[row] * magnification(w, output, row);
+        double hidden = w->hidden[row] == 0 ? 0 : w->hidden[row] * magnification(w, output, row);
         block->value[output][row] = from->value[row] - parity;
-        block->error[output][row] = from->error[row] + doubt + 8 * KM_EPSILON * fabs(parity);
+        block->error[output][row] = from->error[row] + hidden + 8 * KM_EPSILON * fabs(parity);
     }
 }
 
@@ -160,7 +160,7 @@ static void set_greeks(workspace *w, km_block *block)
     int rows = block->rows;
     if (w->task.model->diffusion->jump_law)
         KM_ISA(km_xiu_find_unseen)(&w->task, &w->coefficients, LEAST_PARAMETER, &w->unseen);
-    for (int row = 0; row < rows; row++) w->doubt[row] += unseen_error(w, request->kind, row);
+    for (int row = 0; row < rows; row++) w->hidden[row] += unseen_error(w, request->kind, row);
     if (w->task.parts > 1) {
         add_up(w, 1, &w->delta);
         set_greek(w, block, KM_DELTA, &w->delta);

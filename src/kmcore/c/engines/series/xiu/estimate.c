@@ -248,5 +248,5 @@ void KM_ISA(km_xiu_find_unseen)(const km_xiu_task *task, const km_xiu_coefficien
     if (state == KM_XIU_FACTOR || state == KM_XIU_INTENSITY) add_factor(task, from, &o, to);
     if (diffusion->jump_law) add_jumps(task, from, least_intensity, &o, to);
     if (state == KM_XIU_TIME) add_time(task, &o, to);
-    if (!diffusion->is_plain) add_roughness(task, to->chance);
+    if (!diffusion->is_low_order) add_roughness(task, to->chance);
 }

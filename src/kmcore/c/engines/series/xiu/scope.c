@@ -45,7 +45,7 @@ int KM_ISA(km_xiu_shares_expiries)(const km_model *model, const km_route *route,
                                    const km_request *request)
 {
     (void)route, (void)settings, (void)request;
-    return !model->diffusion->is_plain || km_xiu_second_state(model->diffusion) == KM_XIU_TIME;
+    return !model->diffusion->is_low_order || km_xiu_second_state(model->diffusion) == KM_XIU_TIME;
 }
 
 /* A second state, or formulas that a user wrote, can make the tables large. */

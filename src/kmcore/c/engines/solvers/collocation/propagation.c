@@ -4,6 +4,7 @@
 #include <string.h>
 
 #include "core/alignment.h"
+#include "math/lagrange.h"
 #include "math/normal.h"
 
 #define POLE_PER_SOLVE 0.625
@@ -175,14 +176,10 @@ static km_nodal value_at_start(const pass *run, const km_nodal *f)
     const km_resolvent *resolvent = &run->resolvent;
     int e = 0, degree = resolvent->degree;
     while (e + 1 < resolvent->elements && resolvent->edge[e + 1] <= run->factor->start) e++;
-    const double *point = run->point + e * degree;
+    double weight[KM_MOST_DEGREE + 1];
+    km_lagrange(run->point + e * degree, degree + 1, run->factor->start, weight);
     km_nodal value = {{0}, {0}};
-    for (int i = 0; i <= degree; i++) {
-        double weight = 1;
-        for (int j = 0; j <= degree; j++)
-            weight *= j == i ? 1 : (run->factor->start - point[j]) / (point[i] - point[j]);
-        add_multiple(&value, weight, &f[e * degree + i]);
-    }
+    for (int i = 0; i <= degree; i++) add_multiple(&value, weight[i], &f[e * degree + i]);
     return value;
 }
 

@@ -6,7 +6,7 @@
 #ifndef KM_COLLOCATION_RESOLVENT_H
 #define KM_COLLOCATION_RESOLVENT_H
 
-#include "engines/solvers/collocation/rules.h"
+#include "engines/solvers/collocation/nodes.h"
 
 /* D, a, c, v and r. L is linear in them. */
 enum { KM_TERM_DIFFUSIVITY, KM_TERM_DRIFT, KM_TERM_COVARIANCE, KM_TERM_VARIANCE, KM_TERM_RATE, KM_TERMS };

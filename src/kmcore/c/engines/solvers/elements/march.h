@@ -2,8 +2,9 @@
 #ifndef KM_ELEMENTS_MARCH_H
 #define KM_ELEMENTS_MARCH_H
 
-#include "engines/solvers/collocation/rules.h"
 #include "engines/solvers/elements/mesh.h"
+#include "math/complex.h"
+#include "math/quadrature.h"
 
 #define KM_ELEMENT_NODES (KM_MOST_DEGREE + 1)
 

@@ -42,7 +42,7 @@ int KM_ISA(km_lay_elements)(const km_diffusion *diffusion, const km_scenario *sc
 /* Beyond a swift end that nothing passes, the density is in equilibrium. */
 typedef struct {
     double length; /* the mass there, over the density at the end */
-    double doubt;  /* the share by which the density's decay departs from exponential */
+    double misfit;  /* the share by which the density's decay departs from exponential */
 } km_tail;
 
 km_tail KM_ISA(km_tail_beyond)(const km_diffusion *diffusion, const km_scenario *scenario, double y);

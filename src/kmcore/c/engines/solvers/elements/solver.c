@@ -157,7 +157,7 @@ static double error_of_ends(const workspace *space, km_kind kind, km_element_str
         double tail = law->tail[side].length * law->density[side * space->mesh.elements * law->degree];
         double unplaced = space->mesh.end[side].kind == KM_END_FAR ? law->lost[side] : 0;
         error +=
-            (kind == KM_VANILLA ? strike.ratio : 1) * (fabs(tail) * law->tail[side].doubt + fabs(unplaced));
+            (kind == KM_VANILLA ? strike.ratio : 1) * (fabs(tail) * law->tail[side].misfit + fabs(unplaced));
     }
     return error;
 }

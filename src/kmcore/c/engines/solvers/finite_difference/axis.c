@@ -1,6 +1,7 @@
 #include "engines/solvers/finite_difference/axis.h"
 
 #include "math/elementary.h"
+#include "math/lagrange.h"
 
 #define START_POINTS 7
 
@@ -106,5 +107,5 @@ void KM_ISA(km_fd_point_mass)(const km_fd_axis *axis, const double *node, int co
     double variable[START_POINTS];
     for (int i = 0; i < START_POINTS; i++) variable[i] = interpolation_variable(axis, node[first + i]);
     for (int i = 0; i < count; i++) mass[i] = 0;
-    km_fd_lagrange(variable, START_POINTS, interpolation_variable(axis, state), mass + first);
+    km_lagrange(variable, START_POINTS, interpolation_variable(axis, state), mass + first);
 }

@@ -41,17 +41,4 @@ void KM_ISA(km_fd_factor_nodes)(const km_fd_axis *axis, int level, double *node)
 void KM_ISA(km_fd_point_mass)(const km_fd_axis *axis, const double *node, int count, double state,
                               double *mass);
 
-/* The weights of Lagrange's interpolation at x. */
-KM_INLINE void km_fd_lagrange(const double *node, int count, double x, double *weight)
-{
-    for (int i = 0; i < count; i++) {
-        double above = 1, below = 1;
-        for (int j = 0; j < count; j++) {
-            above *= j == i ? 1 : x - node[j];
-            below *= j == i ? 1 : node[i] - node[j];
-        }
-        weight[i] = above / below;
-    }
-}
-
 #endif

@@ -2,8 +2,8 @@
    on grids that are coarse in the other two, shows which. */
 #include <stdlib.h>
 
-#include "engines/solvers/finite_difference/extrapolation.h"
 #include "engines/solvers/finite_difference/law.h"
+#include "engines/solvers/ladder.h"
 
 #define DIRECTIONS 3
 #define COARSE_LEVEL 4
@@ -32,7 +32,7 @@ static double residue(const km_fd_plan *plan, const km_problem *problem, const k
     km_fd_progress progress = {.total = INFINITY};
     int ok = value != 0;
     for (int r = 0; ok && r < RUNGS; r++) {
-        km_fd_plan finer = refined(*plan, direction, km_fd_level(FIRST_RUNG + r));
+        km_fd_plan finer = refined(*plan, direction, km_ladder_level(FIRST_RUNG + r));
         km_fd_law law;
         ok = KM_ISA(km_fd_march)(&law, &finer, problem, scenario, 1, &progress);
         for (int k = 0; ok && k < problem->strikes; k++)
@@ -42,7 +42,7 @@ static double residue(const km_fd_plan *plan, const km_problem *problem, const k
     }
     for (int k = 0, last = FIRST_RUNG + RUNGS - 1; ok && k < problem->strikes; k++) {
         const double *finest = value[k] + RUNGS - 1;
-        double change = km_fd_extrapolate(finest, last, 3) - km_fd_extrapolate(finest - 1, last - 1, 3);
+        double change = km_extrapolate(finest, last, 3) - km_extrapolate(finest - 1, last - 1, 3);
         largest = km_max(fabs(change) / km_max(1e-100, problem->tolerance[k]), largest);
     }
     free(value);

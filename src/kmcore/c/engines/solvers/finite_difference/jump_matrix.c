@@ -5,8 +5,9 @@
 
 #include "engines/solvers/finite_difference/jumps.h"
 #include "jumps/law.h"
-#include "math/gauss_legendre.h"
+#include "math/lagrange.h"
 #include "math/normal.h"
+#include "math/quadrature.h"
 
 #define POINTS KM_GAUSS_NODES
 
@@ -38,7 +39,7 @@ static void interpolate(const builder *b, int cell, double offset, double *weigh
     static const double entries[POINTS] = {-3, -2, -1, 0, 1, 2, 3, 4};
     int unused = POINTS / 2 - (int)km_min(POINTS / 2, km_min(cell + 1, b->last - cell));
     memset(weight, 0, POINTS * sizeof(double));
-    km_fd_lagrange(entries + unused, POINTS - 2 * unused, offset, weight + unused);
+    km_lagrange(entries + unused, POINTS - 2 * unused, offset, weight + unused);
 }
 
 static void make_piece(const builder *b, int cell, double low, double high, piece *p)

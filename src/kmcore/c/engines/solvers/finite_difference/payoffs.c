@@ -3,6 +3,7 @@
    can be extrapolated too. */
 #include "engines/solvers/finite_difference/law.h"
 #include "math/elementary.h"
+#include "math/lagrange.h"
 
 #define POINTS 8
 #define STRAY_MARGIN 4 /* paths that came near an end at different times add up */
@@ -13,7 +14,7 @@ static int stencil(double place, int low, int high, double *weight)
     static const double entries[POINTS] = {0, 1, 2, 3, 4, 5, 6, 7};
     place = km_clamp(place, low, high);
     int first = (int)km_clamp(floor(place) - (POINTS / 2 - 1), low, high - POINTS + 1);
-    km_fd_lagrange(entries, POINTS, place - first, weight);
+    km_lagrange(entries, POINTS, place - first, weight);
     return first;
 }
 
@@ -80,7 +81,7 @@ double KM_ISA(km_fd_value)(const km_fd_law *law, const km_fd_plan *plan, const k
 }
 
 /* The low end holds mass that is tiny but not yet zero. There is less of that than just above the end. */
-static double doubt_about_zero(const km_fd_law *law, const km_fd_plan *plan)
+static double error_at_zero(const km_fd_law *law, const km_fd_plan *plan)
 {
     if (!plan->reaches_zero) return law->stray[KM_FD_LOW_SPOT];
     double near = 0, bound = law->node[0] / sqrt(sqrt(law->node[0]));
@@ -95,7 +96,7 @@ double KM_ISA(km_fd_truncation)(const km_fd_law *law, const km_fd_plan *plan, co
     double escape = km_min(1, km_exp(plan->escape_power * km_log(law->node[0] / km_max(1e-300, scaled))));
     double low = law->stray[KM_FD_LOW_SPOT] * escape;
     if (strike == 0)
-        low = doubt_about_zero(law, plan) +
+        low = error_at_zero(law, plan) +
               law->stray[KM_FD_LOW_SPOT] * km_exp(plan->escape_power * km_log(law->node[0]));
     double bound = (low + law->stray[KM_FD_HIGH_SPOT] + law->stray[KM_FD_FACTOR]) *
                    km_fd_payoff_size(problem->kind, strike, plan->axis->width);

@@ -2,9 +2,9 @@
    replicates are the values on the finest few. docs/methods/solvers.md describes the method. */
 #include <stdlib.h>
 
-#include "engines/solvers/finite_difference/extrapolation.h"
 #include "engines/solvers/finite_difference/generator.h"
 #include "engines/solvers/finite_difference/law.h"
+#include "engines/solvers/ladder.h"
 #include "routes/jumps.h"
 
 #define RUNGS 20
@@ -45,7 +45,8 @@ static void release(void *state)
 static int is_affordable(const km_fd_plan *plan, const km_problem *problem, int rungs)
 {
     double budget = problem->wants_greeks ? BUDGET_WITH_GREEKS : BUDGET;
-    return rungs <= RUNGS && KM_ISA(km_fd_work)(plan, problem->diffusion, km_fd_level(rungs - 1)) <= budget;
+    return rungs <= RUNGS &&
+           KM_ISA(km_fd_work)(plan, problem->diffusion, km_ladder_level(rungs - 1)) <= budget;
 }
 
 /* Starts again on new grids, if there are such and they are within the budget. */
@@ -92,17 +93,17 @@ static void combine(const void *state, int strike, const double *replicates, int
     const ladder *l = state;
     int terms = l->is_smooth ? 3 : 2, last = l->rungs - 1;
     const double *finest = replicates + count - 1;
-    *value = km_fd_extrapolate(finest, last, terms);
-    double previous = km_fd_extrapolate(finest - 1, last - 1, terms);
+    *value = km_extrapolate(finest, last, terms);
+    double previous = km_extrapolate(finest - 1, last - 1, terms);
     int fewer = count > terms + 2 ? terms : terms - 1;
-    double earlier = km_fd_extrapolate(finest - 2, last - 2, fewer);
+    double earlier = km_extrapolate(finest - 2, last - 2, fewer);
     double change = fabs(*value - previous), earlier_change = fabs(previous - earlier);
     /* If the changes hardly shrink, the order may be 1, and three times the last is still to come. */
     double slowness = change < earlier_change ? change / earlier_change : 1;
     *error = km_max(2 * (1 + slowness) * change, earlier_change / 4);
     if (!l->is_smooth) {
         /* A kink's error is erratic, so three values may agree by chance. */
-        double earliest_change = fabs(earlier - km_fd_extrapolate(finest - 3, last - 3, terms));
+        double earliest_change = fabs(earlier - km_extrapolate(finest - 3, last - 3, terms));
         *error = km_max(km_max(4 * change, 2 * earlier_change), earliest_change);
     }
     if (is_base) *error = km_max(l->least_error[strike], *error);
@@ -116,7 +117,7 @@ static double error_nearby(const ladder *l, const km_problem *problem, const km_
     const km_fd_axis *axis = l->plan.axis;
     double unit = km_fd_unit(&l->plan, scenario->maturity), largest = 0;
     double index = strike > 0 ? KM_ISA(km_fd_index)(axis, strike / unit) : -1;
-    double near = 1.3 / km_fd_level(l->rungs - 3), far = 0.4;
+    double near = 1.3 / km_ladder_level(l->rungs - 3), far = 0.4;
     const double offset[] = {0, -near, near, -far, far}, weight[] = {1, 1, 1, 0.5, 0.5};
     int first = first_rung(l), count = l->rungs - first, probes = index > 0 && index < axis->cells ? 5 : 1;
     for (int p = 0; p < probes; p++) {
@@ -162,13 +163,13 @@ static int solve(void *state, const km_problem *problem, const km_scenario *scen
     int first = first_rung(l), ok = 1;
     km_fd_progress progress = {0};
     for (int rung = is_base && l->solved > first ? l->solved : first; rung < l->rungs; rung++)
-        progress.total += KM_ISA(km_fd_work)(&l->plan, problem->diffusion, km_fd_level(rung));
+        progress.total += KM_ISA(km_fd_work)(&l->plan, problem->diffusion, km_ladder_level(rung));
     replicates->count = l->rungs - first;
     for (int rung = first; ok && rung < l->rungs; rung++) {
         km_fd_law moved = {0}, *law = is_base ? l->law + rung : &moved;
         if (!is_base || rung >= l->solved) {
             free(law->node);
-            ok = KM_ISA(km_fd_march)(law, &l->plan, problem, scenario, km_fd_level(rung), &progress);
+            ok = KM_ISA(km_fd_march)(law, &l->plan, problem, scenario, km_ladder_level(rung), &progress);
             if (ok && is_base) l->solved = rung + 1;
         }
         for (int k = 0; ok && k < problem->strikes; k++)

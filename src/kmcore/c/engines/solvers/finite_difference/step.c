@@ -8,11 +8,12 @@
 
 #include <string.h>
 
+#include "math/tridiagonal.h"
+
 #define THETA (1.0 / 3)
 #define LINES KM_FD_MARGIN /* swept together, to hide each other's latency */
 #define LEAST_MASS 1e-150  /* keeps the far tails clear of slow subnormal numbers */
 
-/* Pivots are kept as inverses. They are found without subtraction, since a weight may exceed 1e16. */
 KM_INLINE void factorise_spot(const km_fd_generator *g, const km_fd_fields *f, double k, int stride)
 {
     double *share = f->row;
@@ -20,11 +21,8 @@ KM_INLINE void factorise_spot(const km_fd_generator *g, const km_fd_fields *f, d
         const double *down = g->spot_down + i * stride, *up = g->spot_up + i * stride;
         const double *killing = g->killing + i * g->killing_stride;
         double *pivot = f->spot_pivot + i * stride;
-        KM_SIMD for (int j = 0; j < stride; j++) {
-            double kept = km_fma(k * down[j], share[j], km_fma(k, killing[j], 1));
-            pivot[j] = 1 / km_fma(k, up[j], kept);
-            share[j] = kept * pivot[j];
-        }
+        KM_SIMD for (int j = 0; j < stride; j++)
+            pivot[j] = km_sweep_pivot(k, down[j], up[j], km_fma(k, killing[j], 1), &share[j]);
     }
 }
 
@@ -36,9 +34,7 @@ static void factorise_factor(const km_fd_generator *g, const km_fd_fields *f, do
         for (int j = 0; j < g->factors; j++)
             for (int line = 0; line < (stride ? LINES : 1); line++) {
                 int p = (i + line) * stride + j;
-                double kept = km_fma(k * g->factor_down[p], share[line], 1);
-                f->factor_pivot[p] = 1 / km_fma(k, g->factor_up[p], kept);
-                share[line] = kept * f->factor_pivot[p];
+                f->factor_pivot[p] = km_sweep_pivot(k, g->factor_down[p], g->factor_up[p], 1, &share[line]);
             }
     }
 }
@@ -51,7 +47,7 @@ KM_INLINE void sweep_lines(const double *down, const double *up, const double *p
         KM_UNROLL for (int line = 0; line < LINES; line++)
         {
             int p = line * weight_stride + j;
-            carried[line] = km_fma(k * up[p - 1], carried[line], from[line * stride + j]) * pivot[p];
+            carried[line] = km_sweep_up(k, up[p - 1], carried[line], from[line * stride + j], pivot[p]);
         }
         KM_UNROLL for (int line = 0; line < LINES; line++) to[line * stride + j] = carried[line];
     }
@@ -59,7 +55,7 @@ KM_INLINE void sweep_lines(const double *down, const double *up, const double *p
         KM_UNROLL for (int line = 0; line < LINES; line++)
         {
             int p = line * weight_stride + j;
-            carried[line] = km_fma(k * down[p + 1] * pivot[p], carried[line], to[line * stride + j]);
+            carried[line] = km_sweep_down(k, down[p + 1], carried[line], to[line * stride + j], pivot[p]);
         }
         KM_UNROLL for (int line = 0; line < LINES; line++) to[line * stride + j] = carried[line];
     }
@@ -87,12 +83,13 @@ KM_INLINE void solve(const km_fd_generator *g, const km_fd_fields *f, double k, 
         const double *source = (stride > 1 ? to : from) + i * stride;
         double *x = to + i * stride;
         KM_SIMD for (int j = 0; j < stride; j++)
-            x[j] = km_fma(k * up[j], x[j - stride], source[j]) * pivot[j];
+            x[j] = km_sweep_up(k, up[j], x[j - stride], source[j], pivot[j]);
     }
     for (int i = g->spots - 2; i >= 0; i--) {
         const double *down = g->spot_down + (i + 1) * stride, *pivot = f->spot_pivot + i * stride;
         double *x = to + i * stride;
-        KM_SIMD for (int j = 0; j < stride; j++) x[j] = km_fma(k * down[j] * pivot[j], x[j + stride], x[j]);
+        KM_SIMD for (int j = 0; j < stride; j++)
+            x[j] = km_sweep_down(k, down[j], x[j + stride], x[j], pivot[j]);
     }
 }
 

@@ -3,6 +3,7 @@
 #include <stdlib.h>
 
 #include "math/elementary.h"
+#include "math/tridiagonal.h"
 
 #define SIDE 300 /* nodes on either side of the start */
 #define NODES (2 * SIDE + 1)
@@ -116,23 +117,15 @@ static int set_rates(const km_fd_line *line, chain *c, double time, km_fd_survey
     return 1;
 }
 
-/* An implicit Euler step, eliminated without a subtraction so that the smallest masses keep their digits. */
+/* An implicit Euler step. The least mass keeps the far tails clear of slow subnormal numbers. */
 static void advance(chain *c, double step)
 {
     const double *down = c->rate[0], *up = c->rate[1];
-    double share = 0, inflow = 0;
-    for (int i = c->first; i <= c->last; i++) {
-        double kept = 1 + step * down[i] * share;
-        c->inverse_pivot[i] = 1 / (kept + step * up[i]);
-        share = kept * c->inverse_pivot[i];
-        c->mass[i] = (c->mass[i] + 1e-150 + inflow) * c->inverse_pivot[i];
-        inflow = step * up[i] * c->mass[i];
-    }
-    inflow = 0;
-    for (int i = c->last; i >= c->first; i--) {
-        c->mass[i] += inflow * c->inverse_pivot[i];
-        inflow = step * down[i] * c->mass[i];
-        c->crossings[0][i] += inflow;
+    int first = c->first, last = c->last;
+    for (int i = first; i <= last; i++) c->mass[i] += 1e-150;
+    km_sweep_chain(step, down + first, up + first, last - first + 1, c->mass + first, c->inverse_pivot);
+    for (int i = first; i <= last; i++) {
+        c->crossings[0][i] += step * down[i] * c->mass[i];
         c->crossings[1][i] += step * up[i] * c->mass[i];
         c->time_spent[i] += step * c->mass[i];
     }

@@ -5,6 +5,8 @@
 
 #include "engines/solvers/grid/mesh.h"
 #include "math/elementary.h"
+#include "math/lagrange.h"
+#include "math/tridiagonal.h"
 
 #define STAGE 0.5857864376269049 /* 2 - sqrt(2): where the first stage ends */
 #define WORK_BETWEEN_REPORTS 2e5
@@ -17,13 +19,13 @@ typedef struct {
     double *up_drift, *down_drift;
     double *early, *late; /* the volatility on two rows of the grid */
     double *up, *down;    /* the rates, times a part of the step */
-    double *mass, *stage, *ratio;
+    double *mass, *stage, *scratch;
 } chain;
 
 static double *open_chain(chain *c, const km_grid_mesh *mesh, int level, double carry, km_kind kind)
 {
     double **arrays[] = {&c->node, &c->up_noise, &c->down_noise, &c->up_drift, &c->down_drift, &c->early,
-                         &c->late, &c->up,       &c->down,       &c->mass,     &c->stage,      &c->ratio};
+                         &c->late, &c->up,       &c->down,       &c->mass,     &c->stage,      &c->scratch};
     size_t count = sizeof arrays / sizeof *arrays,
            length = (size_t)(c->nodes = km_grid_nodes(mesh, level)) + 2;
     double *memory = calloc(count * length, sizeof(double));
@@ -45,11 +47,7 @@ static double *open_chain(chain *c, const km_grid_mesh *mesh, int level, double 
 /* A moved spot gets the weights of the parabola through three nodes, so values are smooth in it. */
 static void place_start(const chain *c, int centre, double spot)
 {
-    for (int j = centre - 1; j <= centre + 1; j++) {
-        c->mass[j] = 1;
-        for (int other = centre - 1; other <= centre + 1; other++)
-            if (other != j) c->mass[j] *= (spot - c->node[other]) / (c->node[j] - c->node[other]);
-    }
+    km_lagrange(c->node + centre - 1, 3, spot, c->mass + centre - 1);
 }
 
 static void load_rows(const chain *c, const km_grid_mesh *mesh, km_grid_place rows, double shift)
@@ -78,23 +76,14 @@ static void set_rates(const chain *c, const km_grid *grid, km_grid_place rows, d
 static void move_explicitly(const chain *c, const double *from, double *to)
 {
     int nodes = c->nodes;
-    double *flow = c->ratio;
+    double *flow = c->scratch;
     KM_SIMD for (int j = 0; j < nodes; j++) flow[j] = c->up[j] * from[j] - c->down[j + 1] * from[j + 1];
     KM_SIMD for (int j = 0; j < nodes; j++) to[j] = from[j] + (flow[j - 1] - flow[j]);
 }
 
-/* The pivots are sums, as in Grassmann, Taksar and Heyman (1985), so a tiny cell cancels nothing. */
 static void move_implicitly(const chain *c, double *mass)
 {
-    double kept = 0, carried = 0;
-    for (int j = 0; j < c->nodes; j++) {
-        double rest = km_fma(c->down[j], kept, 1), inverse = 1 / (rest + c->up[j]);
-        kept = rest * inverse;
-        mass[j] = (mass[j] + carried) * inverse;
-        carried = c->up[j] * mass[j];
-        c->ratio[j] = c->down[j + 1] * inverse;
-    }
-    for (int j = c->nodes - 2; j >= 0; j--) mass[j] = km_fma(c->ratio[j], mass[j + 1], mass[j]);
+    km_sweep_chain(1, c->down, c->up, c->nodes, mass, c->scratch);
 }
 
 static void take_step(const chain *c, const km_grid *grid, km_grid_place rows, double time, double step)

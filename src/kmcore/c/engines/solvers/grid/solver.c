@@ -3,19 +3,22 @@
 #include <string.h>
 
 #include "engines/solvers/grid/mesh.h"
+#include "engines/solvers/ladder.h"
 
 #define REPLICATES 5
 #define BUDGET 6e7 /* for the finest level, in the units of km_grid_work; the first effort may pass it */
 #define ROUNDING 2e-13
 
-static const int levels[] = {1, 2, 3, 4, 6, 8, 12, 16, 24, 32, 48, 64, 96, 128};
-#define RUNGS ((int)(sizeof levels / sizeof *levels))
+#define RUNGS 14
 
 typedef struct {
     km_grid_mesh mesh;
     int first, solved; /* the coarsest rung in use, and how many the prepared scenario has */
     km_column value[RUNGS], least_error;
 } ladder;
+
+/* These meshes have a node on every kink, so they can start at level 1. */
+static int level_of(int rung) { return km_ladder_level(rung - 1); }
 
 static int applies(const km_diffusion *diffusion) { return diffusion->states == 1; }
 
@@ -25,25 +28,10 @@ static int prepare(void *state, const km_problem *problem, const km_scenario *sc
 {
     ladder *l = state;
     if (effort == 0) return KM_ISA(km_grid_make_mesh)(&l->mesh, problem, scenario);
-    if (effort + REPLICATES > RUNGS || km_grid_work(&l->mesh, levels[effort + REPLICATES - 1]) > BUDGET)
+    if (effort + REPLICATES > RUNGS || km_grid_work(&l->mesh, level_of(effort + REPLICATES - 1)) > BUDGET)
         return 0;
     l->first = effort;
     return 1;
-}
-
-/* Removes the powers 2 to `count` of the spacing. Times level^2, those terms are a polynomial in the spacing,
-   which a divided difference annihilates. */
-static double extrapolate(const double *values, const int *level, int count)
-{
-    double sum = 0, total = 0;
-    for (int i = 0; i < count; i++) {
-        double weight = level[i] * level[i];
-        for (int j = 0; j < count; j++)
-            if (j != i) weight /= 1.0 / level[i] - 1.0 / level[j];
-        sum += weight * (values[i] - values[count - 1]);
-        total += weight;
-    }
-    return values[count - 1] + sum / total;
 }
 
 /* The value is compared with that of the coarser rungs and with that of fewer terms, as either difference
@@ -52,10 +40,11 @@ static void combine(const void *state, int strike, const double *replicates, int
                     double *value, double *error)
 {
     const ladder *l = state;
-    const int *level = levels + l->first;
-    *value = extrapolate(replicates + 1, level + 1, count - 1);
-    double coarser = extrapolate(replicates, level, count - 1),
-           fewer = extrapolate(replicates + 2, level + 2, count - 2);
+    const double *finest = replicates + count - 1;
+    int rung = l->first + count - 2;
+    *value = km_extrapolate(finest, rung, count - 2);
+    double coarser = km_extrapolate(finest - 1, rung - 1, count - 2),
+           fewer = km_extrapolate(finest, rung, count - 3);
     *error = 2 * (fabs(*value - coarser) + fabs(*value - fewer)) + (is_base ? l->least_error[strike] : 0);
 }
 
@@ -67,7 +56,7 @@ static int solve(void *state, const km_problem *problem, const km_scenario *scen
     for (int r = 0, rung = l->first; r < REPLICATES; r++, rung++) {
         double *values = is_base ? l->value[rung] : replicates->value[r];
         if ((!is_base || rung >= l->solved) &&
-            !KM_ISA(km_grid_march)(&l->mesh, problem, scenario, levels[rung], values))
+            !KM_ISA(km_grid_march)(&l->mesh, problem, scenario, level_of(rung), values))
             return 0;
         if (is_base) memcpy(replicates->value[r], values, problem->strikes * sizeof(double));
     }

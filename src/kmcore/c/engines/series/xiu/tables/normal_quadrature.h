@@ -3,10 +3,10 @@
 #ifndef KM_XIU_NORMAL_QUADRATURE_H
 #define KM_XIU_NORMAL_QUADRATURE_H
 
-#include "engines/solvers/collocation/rules.h"
+#include "math/quadrature.h"
 #include "engines/series/xiu/tables/nodes.h"
 
-#define MOST_PANELS ((MOST_NODES - 1) / KM_NODES)
+#define MOST_PANELS ((MOST_NODES - 1) / KM_FINE_NODES)
 #define WIDEST_PANEL 1.0
 /* In standard deviations of one jump, or of all. */
 #define PANEL_DEVIATIONS 4.0
@@ -54,14 +54,14 @@ static panels lay_panels(arena *memory, const tile *t, field *f)
     choose_panels(t, f, &p, width, start);
     number half = scaled(from_lanes(width), 0.5);
     for (int panel = 0; panel < p.count; panel++)
-        for (int n = 0; n < KM_NODES; n++)
+        for (int n = 0; n < KM_FINE_NODES; n++)
             add_node(f, plus(from_lanes(start), scaled(half, 2 * panel + 1 + rule.point[n])),
                      scaled(half, rule.weight[n]));
     add_node(f, f->spot, constant(0));
-    number *chance = p.chance = take(memory, (p.farthest - p.nearest + 1) * KM_NODES * KM_NODES);
+    number *chance = p.chance = take(memory, (p.farthest - p.nearest + 1) * KM_FINE_NODES * KM_FINE_NODES);
     for (int offset = p.nearest; offset <= p.farthest; offset++)
-        for (int from = 0; from < KM_NODES; from++)
-            for (int to = 0; to < KM_NODES; to++)
+        for (int from = 0; from < KM_FINE_NODES; from++)
+            for (int to = 0; to < KM_FINE_NODES; to++)
                 *chance++ = times(t->jumps.intensity,
                                   chance_of(t, scaled(half, 2 * offset + rule.point[to] - rule.point[from]),
                                             f->nodes[to].weight));
@@ -97,14 +97,14 @@ static void add_normal_jump(arena memory, const tile *t, const panels *p, int is
         add_table(&spot->next,
                   times(t->jumps.intensity, chance_of(t, minus(n->place, spot->place), n->weight)), &n->now);
     for (int from = 0; !is_last && from < f->count - 1; from++) {
-        int panel = from / KM_NODES, room = spot->next.room;
+        int panel = from / KM_FINE_NODES, room = spot->next.room;
         number *sum = open_row(&f->nodes[from].next, 0, room);
         for (int offset = greater(p->nearest, -panel); offset <= lesser(p->farthest, p->count - 1 - panel);
              offset++) {
             const number *chance =
-                p->chance + ((offset - p->nearest) * KM_NODES + from % KM_NODES) * KM_NODES;
-            const node *to = &f->nodes[(panel + offset) * KM_NODES];
-            for (int n = 0; n < KM_NODES; n++)
+                p->chance + ((offset - p->nearest) * KM_FINE_NODES + from % KM_FINE_NODES) * KM_FINE_NODES;
+            const node *to = &f->nodes[(panel + offset) * KM_FINE_NODES];
+            for (int n = 0; n < KM_FINE_NODES; n++)
                 add_multiple(sum, chance[n], to[n].now.entry, lesser(room, length_of(&to[n].now, 0)));
         }
     }

@@ -1,4 +1,6 @@
-#include "engines/solvers/collocation/rules.h"
+#include "math/quadrature.h"
+
+#include "math/elementary.h"
 
 #define NEWTON_STEPS 5
 
@@ -14,16 +16,17 @@ static double legendre(int degree, double x, double *value)
 
 void KM_ISA(km_make_gauss_rule)(km_gauss_rule *rule)
 {
-    for (int i = 0; i < KM_NODES; i++) {
-        double x = -km_sincos(KM_PI * (i + 0.75) / (KM_NODES + 0.5)).cos, value[KM_NODES + 1];
-        double slope = legendre(KM_NODES, x, value);
+    for (int i = 0; i < KM_FINE_NODES; i++) {
+        double x = -km_sincos(KM_PI * (i + 0.75) / (KM_FINE_NODES + 0.5)).cos, value[KM_FINE_NODES + 1];
+        double slope = legendre(KM_FINE_NODES, x, value);
         for (int step = 0; step < NEWTON_STEPS; step++) {
-            x -= (1 - x * x) * value[KM_NODES] / slope;
-            slope = legendre(KM_NODES, x, value);
+            x -= (1 - x * x) * value[KM_FINE_NODES] / slope;
+            slope = legendre(KM_FINE_NODES, x, value);
         }
         rule->point[i] = x;
         rule->weight[i] = 2 * (1 - x * x) / (slope * slope);
-        for (int n = 0; n < KM_NODES; n++) rule->projection[i][n] = (n + 0.5) * rule->weight[i] * value[n];
+        for (int n = 0; n < KM_FINE_NODES; n++)
+            rule->projection[i][n] = (n + 0.5) * rule->weight[i] * value[n];
     }
 }
 
