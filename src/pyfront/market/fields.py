@@ -6,8 +6,8 @@ from pyfront.tables.vocabulary import FIELD_BY_SPELLING, FIELDS, MODEL
 CHAIN_FIELDS = {field.name: field for field in FIELDS if field is not MODEL}
 QUOTED = ("bid", "ask", "price", "last", "implied_vol", "bid_vol", "ask_vol")
 PER_SIDE = (*QUOTED, "volume", "open_interest", "last_trade", "in_the_money", "symbol")
-# In a chain these are as often a ticker, the open interest or a ratio, so only their cells can tell.
-DOUBTFUL = frozenset({"stock", "interest", "intr", "ir", "divr", "dy", "valuation"})
+# In a chain these may as well be a ticker, the open interest or a price, so their cells must bear them out.
+DOUBTFUL = frozenset({"stock", "interest", "intr", "ir", "divr", "dy", "rates", "valuation", "exercisedate"})
 # A bare rate or yield above this may be a percentage, or not a rate at all.
 LARGEST_USUAL_RATE = 0.2
 

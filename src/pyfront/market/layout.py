@@ -12,10 +12,10 @@ from pyfront.market.fields import CHAIN_FIELDS, DOUBTFUL, LARGEST_USUAL_RATE, PE
 from pyfront.market.sheets import Sheet, holds_something, mostly
 from pyfront.tables.headings import PER_YEAR
 from pyfront.tables.matcher import Matcher, Source, source_name
-from pyfront.tables.numbers import MONEY, PLAIN
+from pyfront.tables.numbers import MONEY, PLAIN, RATIO
 from pyfront.tables.symbols import find_scheme
 from pyfront.tables.terms import are_signs, exercise_of, side_of
-from pyfront.tables.vocabulary import EXERCISE, FIELD_BY_SPELLING, Field
+from pyfront.tables.vocabulary import EXERCISE, EXPIRY, FIELD_BY_SPELLING, Field
 
 Sources = dict[str, Source]
 _TIMES = ("expiry", "maturity", "days")
@@ -49,6 +49,11 @@ class Layout(Matcher):
 
     def are_copies(self, index: int, other: int) -> bool:
         return self.sheet.texts(index) == self.sheet.texts(other)
+
+    def accepted(self, field: Field, rank: int, indices: list[int]) -> list[int]:
+        """A doubtful expiry gives way to any other column that tells the time."""
+        is_timed = any(each.field.name in (*_TIMES, "symbol") for each in self.sources.values())
+        return [] if field is EXPIRY and is_timed and self.headings[indices[0]].key in DOUBTFUL else indices
 
     def filled_cells(self, index: int) -> list[str]:
         """The distinct cells that hold something."""
@@ -85,15 +90,11 @@ class Layout(Matcher):
         sheet, heading = self.sheet, self.headings[index]
         key, field = heading.key, FIELD_BY_SPELLING.get(heading.key)
         name = field.name if field else "side" if heading.side else ""
-        if not name or (field and self._is_another_measure(index, field)):
+        if not name or (field and not self._is_credible(index, field)):
             return ""
         match name:
             case _ if sheet.is_blank(index):
                 return name if name in ("strike", "bid", "ask") else ""
-            case "date" if key in DOUBTFUL and sheet.holds_numbers(index):
-                return ""
-            case "spot" | "rate" | "dividend" if key in DOUBTFUL:
-                return name if self._has_usual_values(self.source(CHAIN_FIELDS[name], index)) else ""
             case "side" | "symbol" if find_scheme(sheet.sample(index)):
                 return "symbol"
             case "side":
@@ -123,16 +124,20 @@ class Layout(Matcher):
                 return ""
         return name
 
-    def _is_another_measure(self, index: int, field: Field) -> bool:
-        """Such as `% Strike`, `Premium p.a.`, and `Value (mm)`, which is in millions."""
-        remarks = self.headings[index].remarks
-        return field.units in (MONEY, PLAIN) and bool(remarks & {*PER_YEAR, "pct", "mm"})
-
-    def _has_usual_values(self, source: Source) -> bool:
-        """Whole numbers are codes or counts, unless they have a unit. Rates and yields are small."""
-        if not self.sheet.holds_numbers(source.index):
+    def _is_credible(self, index: int, field: Field) -> bool:
+        sheet, heading = self.sheet, self.headings[index]
+        is_ratio = field.units == RATIO
+        # "% Strike", "Premium p.a." and "Value (mm)", which is in millions, are other measures.
+        others = {"pct", "mm", *PER_YEAR} if field.units in (MONEY, PLAIN) else {"pct"}
+        if heading.remarks & others and not is_ratio:
             return False
-        values = self.sheet.numbers(source.index, source.units).values
-        sizes = np.abs(values[np.isfinite(values)])
-        is_small = source.field.units is MONEY or (sizes <= LARGEST_USUAL_RATE).all()
-        return bool(is_small and (source.unit or (sizes % 1).any()))
+        if heading.key not in DOUBTFUL:
+            return True
+        if not sheet.holds_numbers(index):
+            return field.units is None and sheet.holds_dates(index)
+        if field.units is None:
+            return False
+        # Whole numbers are codes or counts, unless they have a unit. Rates and yields are small.
+        sizes = np.abs(sheet.numbers(index, self.source(field, index).units).values)
+        is_large = is_ratio and (sizes > LARGEST_USUAL_RATE).any()
+        return bool(heading.unit or (sizes % 1 > 0).any()) and not is_large
