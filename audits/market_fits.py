@@ -108,17 +108,19 @@ def every_figure(folder):
     yield from surface_figures("spx", km.read_chain(folder / "cboe_old_spx_2011-01-24.csv").select(kept))
 
 
-def main():
-    arguments = parser(__doc__)
+def run(description, subject, figures_of):
+    arguments = parser(description)
     arguments.add_argument("folder", type=Path, help="holds " + ",\n".join(HESTON_FITS))
     folder = arguments.parse_args().folder
     if missing := [file for file in HESTON_FITS if not (folder / file).is_file()]:
         arguments.error(f"{folder} lacks {', '.join(missing)}")
     warnings.simplefilter("error")
-    found = [(title, figure) for title, figures in every_figure(folder) for figure in figures]
-    print_table("Fits", ("fit", *Figure._fields), [(title, *figure) for title, figure in found])
+    found = [(title, figure) for title, figures in figures_of(folder) for figure in figures]
+    print_table(
+        f"{subject.title()}s", (subject, *Figure._fields), [(title, *figure) for title, figure in found]
+    )
     verdict([f"{title}: {figure.name}" for title, figure in found if not figure.passed])
 
 
 if __name__ == "__main__":
-    main()
+    run(__doc__, "fit", every_figure)

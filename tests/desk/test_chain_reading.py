@@ -4,8 +4,10 @@ import io
 import json
 import pickle
 
+import dask.dataframe as dd
 import numpy as np
 import pandas as pd
+import polars as pl
 import pytest
 
 import pyfront as km
@@ -278,10 +280,9 @@ def test_other_kinds_of_table(tmp_path):
     assert_is_the_chain(km.read_chain(table.convert_dtypes().astype({"payoff": "category"})))
     assert_is_the_chain(km.read_chain(table.astype(str)))
     assert_is_the_chain(read(table.to_json(orient="records")))
-    pytest.importorskip("pyarrow")
     table.to_parquet(tmp_path / "chain.parquet")
     assert_is_the_chain(km.read_chain(tmp_path / "chain.parquet"))
-    assert_is_the_chain(km.read_chain(pytest.importorskip("polars").from_pandas(table)))
+    assert_is_the_chain(km.read_chain(pl.from_pandas(table)))
 
 
 def test_the_source_is_neither_changed_nor_shared():
@@ -335,10 +336,10 @@ def test_parsed_json_is_read_as_its_file_is():
 def test_lazy_tables_and_tables_in_parts():
     indexed = plain().set_index("strike")
     assert_is_the_chain(km.read_chain([indexed.iloc[:9], indexed.iloc[9:]]))
-    polars = pytest.importorskip("polars").from_pandas(plain())
+    polars = pl.from_pandas(plain())
     assert_is_the_chain(km.read_chain(polars.lazy()))
     assert_is_the_chain(km.read_chain((polars[:9], polars[9:])))
-    assert_is_the_chain(km.read_chain(pytest.importorskip("dask.dataframe").from_pandas(plain(), 2)))
+    assert_is_the_chain(km.read_chain(dd.from_pandas(plain(), 2)))
 
 
 def test_columns_by_number_need_no_known_heading():

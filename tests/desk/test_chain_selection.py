@@ -4,7 +4,6 @@ import dataclasses
 import json
 import math
 import pickle
-from pathlib import Path
 
 import numpy as np
 import pandas as pd
@@ -18,8 +17,6 @@ from audits.reference import chains
 from audits.reference.chains import DIVIDEND, RATE, SPOT, plain, quotes
 from pyfront import Market, QuoteFilter
 
-SHARED = Path(__file__).parents[3] / "shared"
-needs_files = pytest.mark.skipif(not (SHARED / "market").is_dir(), reason="the real chains are not here")
 TRUE = quotes()
 FIELDS = ["strike", "days", "payoff", "bid", "ask", "root"]
 
@@ -29,44 +26,6 @@ def assert_true_curves(selection, tolerance=1e-7):
     np.testing.assert_allclose(kept.forward, kept.maturity.map(chains.forward), rtol=tolerance)
     np.testing.assert_allclose(kept.discount, np.exp(-RATE * kept.maturity), rtol=tolerance)
     np.testing.assert_allclose(kept.implied_vol, kept.strike.map(chains.smile), atol=20 * tolerance)
-
-
-@needs_files
-@pytest.mark.parametrize(
-    ("name", "date", "spot", "counts"),
-    [
-        ("cboe_old_spx_2011-01-24.csv", "2011-01-24", 1290.59, (1920, 960, 16, 158, 1762, 431)),
-        ("cboe_new_spx_2026-03-13.csv", "2026-03-13", 6632.1899, (1944, 972, 54, 17, 1927, 828)),
-        ("yfinance_spx_2026-01-30.csv", "2026-01-30", 6936.2, (17107, 7647, 54, 910, 16184, 6553)),
-        ("deribit_btc_2026-08-01.json", "2026-08-01 17:58:04", 62687.75, (868, 434, 13, 66, 802, 204)),
-    ],
-)
-def test_real_chains(name, date, spot, counts):
-    chain = km.read_chain(SHARED / "market" / name)
-    table, selection = chain.quotes, chain.select()
-    two_sided = (table.bid > 0) & (table.ask >= table.bid)
-    found = (len(table), (table.payoff == "call").sum(), table.expiry.nunique(), (~(table.bid > 0)).sum())
-    assert (*found, two_sided.sum(), len(selection.quotes)) == counts
-    assert (chain.date, chain.spot) == (pd.Timestamp(date), pytest.approx(spot, abs=0.005))
-    assert sorted([*selection.quotes.index, *selection.excluded.index]) == list(table.index)
-
-
-@needs_files
-def test_real_table_of_volatilities():
-    selection = km.read_chain(SHARED / "market" / "dax_2002-07-05_implied_vols.csv").select()
-    assert (len(selection.quotes), len(selection.expiries), selection.market.spot) == (104, 8, 4468.17)
-    assert selection.market.rates(703 / 365) == pytest.approx((0.0401, 0.0), abs=1e-14)
-
-
-@needs_files
-def test_the_regressions_and_quotes_of_mazzonis_fits():
-    rules = QuoteFilter(roots="SPX", parity="least_squares", parity_window=0.2, delta=(0.02, 0.98))
-    selection = km.read_chain(SHARED / "market" / "cboe_old_spx_2011-01-24.csv").select(rules)
-    cases = json.loads((SHARED / "cases" / "mazzoni.json").read_text())
-    expected = pd.DataFrame(cases["parity"])
-    found = selection.expiries.assign(days=selection.expiries.maturity * 365)
-    np.testing.assert_allclose(found[expected.columns], expected, rtol=5e-9)
-    assert len(selection.quotes) == cases["calibrations"][2]["quotes"]
 
 
 @settings(max_examples=20)

@@ -59,7 +59,7 @@ def claim(heading: Heading, field: Field) -> Likeness | None:
 def resembles(heading: Heading, field: Field) -> bool:
     """Whether this may be a misspelling or another wording of the field's name."""
     found, name, key = likeness(heading, field), fold(field.name), heading.key
-    # A "flag" or a "contract type" is about the payoff only if its cells say so.
+    # A "contract type" is about the payoff only if its cells say so.
     if found and not (found is Likeness.FALLBACK and field is PAYOFF):
         return True
     if field.clues.intersection([*heading.words, key]):
