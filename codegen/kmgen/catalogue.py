@@ -38,6 +38,9 @@ def _diffusion(
         "evaluate": "KM_ISA(km_formula_coefficients)",
         "formulas": f"&{model.name}_formulas",
     }
+    if jumps := model.sde.jumps:
+        parts.insert(0, f'#include "jumps/{jumps.law}.h"\n')
+        diffusion["jump_law"] = f"&KM_ISA(km_{jumps.law}_jumps)"
     return [
         *parts,
         f"static const km_formulas {model.name}_formulas = {initialiser(fields)};\n",

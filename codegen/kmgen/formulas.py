@@ -14,7 +14,6 @@ from kmgen.sde import SPOT, TIME, Sde
 from kmgen.series import series_graph
 
 MOST_STATES, MOST_CELLS = SIZE["MAX_STATES"], SIZE["FORMULA_CELLS"]
-JUMP_LAWS = (None, "normal", "double_exponential")  # in the order of km_jump_law
 CORRELATION_SLACK = sp.Rational(1, 10**12)
 
 
@@ -142,7 +141,6 @@ def formulas_of(sde: Sde) -> Formulas:
         "leaves_zero": int(sde.leaves_zero),
         "is_smooth": int(not any(formula.has(sp.Abs, sp.Min, sp.Max) for formula in everything)),
         "is_low_order": int(all(_is_low_order(formula, [*states, TIME]) for formula in everything)),
-        "jump_law": JUMP_LAWS.index(sde.jumps and sde.jumps.law),
         "is_self_exciting": int(sde.jumps is not None and sde.jumps.excitation != 0),
         "is_on_forward": int(sde.is_on_forward),
     }

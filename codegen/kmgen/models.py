@@ -46,10 +46,10 @@ def _variance_model(drift: sp.Expr, power: sp.Expr, *extra: sp.Symbol) -> Sde:
 
 def _jump_models() -> list[BuiltIn]:
     normal = sp.symbols("intensity jump_mean jump_std")
-    intensity, p_up, eta_up, eta_down = two_sided = sp.symbols("intensity p_up eta_up eta_down")
+    two_sided = sp.symbols("intensity p_up eta_up eta_down")
     decay, base_intensity, excitation = exciting = sp.symbols("decay base_intensity excitation")
-    merton = Jumps("normal", *normal)
-    kou = Jumps("double_exponential", intensity, p_up=p_up, eta_up=eta_up, eta_down=eta_down)
+    merton = Jumps("normal", normal[0], normal[1:])
+    kou = Jumps("double_exponential", two_sided[0], two_sided[1:])
     hawkes = replace(merton, decay=decay, base_intensity=base_intensity, excitation=excitation)
     bates = replace(_variance_model(kappa * (theta - v), sp.S.Half, *normal), jumps=merton)
     return [

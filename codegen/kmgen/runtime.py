@@ -42,6 +42,7 @@ def generate(sde: Sde) -> tuple[bytes, str]:
         "programs": {name: _as_data(program) for name, program in programs.items()},
         "layouts": layouts,
         "traits": formulas.traits,
+        "jump_law": sde.jumps and sde.jumps.law,
         "vega_parameter": formulas.vega_parameter,
         "is_local": formulas.is_local,
         "variance_steps": formulas.start.stage_steps[0],

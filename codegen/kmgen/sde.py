@@ -1,7 +1,6 @@
 """A model as a stochastic differential equation: the one description that all generated code starts from."""
 
-from dataclasses import dataclass, field, fields
-from typing import Literal
+from dataclasses import dataclass, field
 
 import sympy as sp
 
@@ -21,27 +20,18 @@ class Factor:
 
 @dataclass(frozen=True)
 class Jumps:
-    """Jumps in ln S, as expressions in the parameters. The fields after `law` are those of km_jumps."""
+    """Jumps in ln S, as expressions in the parameters."""
 
-    law: Literal["normal", "double_exponential"]
+    law: str  # the name of its file in src/kmcore/c/jumps
     intensity: sp.Expr
-    mean: sp.Expr = sp.S.Zero
-    std: sp.Expr = sp.S.Zero
-    p_up: sp.Expr = sp.S.Zero
-    eta_up: sp.Expr = sp.S.Zero
-    eta_down: sp.Expr = sp.S.Zero
+    sizes: tuple[sp.Expr, ...]  # the law's parameters, in its order
     decay: sp.Expr = sp.S.Zero
     base_intensity: sp.Expr = sp.S.Zero
     excitation: sp.Expr = sp.S.Zero
 
     def numbers(self) -> list[sp.Expr]:
-        return [getattr(self, entry.name) for entry in fields(self)[1:]]
-
-    def in_use(self) -> dict[str, sp.Expr]:
-        """The fields that this law reads, by name."""
-        sizes = ("mean", "std") if self.law == "normal" else ("p_up", "eta_up", "eta_down")
-        clusters = ("decay", "base_intensity", "excitation") if self.excitation != 0 else ()
-        return {name: getattr(self, name) for name in ("intensity", *sizes, *clusters)}
+        """In the order of km_jumps."""
+        return [self.intensity, self.decay, self.base_intensity, self.excitation, *self.sizes]
 
 
 @dataclass(frozen=True)

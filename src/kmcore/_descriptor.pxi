@@ -1,6 +1,16 @@
 # A model as the C driver knows it.
 
 
+def jump_law(str name):
+    """The address of the law's table of functions, for the instruction set in use."""
+    cdef int n = 0
+    while kernels.jump_laws[n]:
+        if kernels.jump_laws[n].name.decode() == name:
+            return <size_t>kernels.jump_laws[n]
+        n += 1
+    raise ValueError(f"there is no law of jumps {name!r}")
+
+
 cdef class Descriptor:
     """A built-in model by its name, or a user's own through `from_generated`."""
 
@@ -75,6 +85,7 @@ cdef class Descriptor:
         programs, layouts = parts["programs"], parts["layouts"]
         custom.model.is_local, custom.model.vega_parameter = parts["is_local"], parts["vega_parameter"]
         custom.diffusion = parts["traits"]
+        custom.jump_law = <const km_jump_law *><size_t>(jump_law(parts["jump_law"]) if parts["jump_law"] else 0)
         custom.formulas.variance_steps = parts["variance_steps"]
         self.load(&custom.formulas.start, programs["start"], compiled)
         self.load(&custom.formulas.coefficients, programs["coefficients"], compiled + 1 if compiled else NULL)
@@ -126,8 +137,9 @@ cdef class Descriptor:
         return self.model().diffusion != NULL and self.model().diffusion.has_own_drift != 0
 
     @property
-    def has_jumps(self):
-        return self.model().diffusion != NULL and self.model().diffusion.jump_law != 0
+    def jump_law(self):
+        cdef const km_model *model = self.model()
+        return model.jump_law.name.decode() if model.diffusion and model.jump_law else None
 
     def takes(self, int code, int order=0, km_sigma0_rule sigma0_rule=KM_SIGMA0_TODAY):
         """Whether the method with this code applies."""

@@ -5,6 +5,11 @@ from libc.stdint cimport int64_t, uint8_t, uint64_t
 from kmcore._codes cimport *
 
 
+cdef extern from "jumps/law.h":
+    ctypedef struct km_jump_law:
+        const char *name
+
+
 cdef extern from "driver/kernels.h" nogil:
     enum:
         KM_MOST_COEFFICIENTS
@@ -22,9 +27,7 @@ cdef extern from "driver/kernels.h" nogil:
     ctypedef struct km_route:
         int code
 
-    ctypedef enum km_jump_law:
-        KM_NO_JUMPS, KM_NORMAL_JUMPS, KM_DOUBLE_EXPONENTIAL_JUMPS
-
+    # Without its pointers, Cython can fill it from a dictionary. Its owners declare the law.
     ctypedef struct km_diffusion:
         int states
         unsigned drift_uses[KM_MAX_STATES]
@@ -33,7 +36,6 @@ cdef extern from "driver/kernels.h" nogil:
         int has_short_rate, has_own_drift
         int is_positive[KM_MAX_STATES]
         int is_smooth, is_low_order, is_on_forward, is_self_exciting, leaves_zero
-        km_jump_law jump_law
 
     ctypedef struct km_model:
         const char *name
@@ -41,6 +43,7 @@ cdef extern from "driver/kernels.h" nogil:
         km_parameter parameters[KM_MAX_PARAMETERS]
         int is_local, is_numerical, vega_parameter
         const km_diffusion *diffusion
+        const km_jump_law *jump_law "diffusion->jump_law"
 
     ctypedef struct km_step:
         pass
@@ -71,6 +74,7 @@ cdef extern from "driver/kernels.h" nogil:
 
     ctypedef struct km_custom_model:
         km_model model
+        const km_jump_law *jump_law "diffusion.jump_law"
         km_diffusion diffusion
         km_formulas formulas
         km_series kristensen_mele, yang
@@ -172,6 +176,7 @@ cdef extern from "driver/kernels.h" nogil:
         const km_surface_kernels *surfaces
         const char *instruction_set
         const km_model **models
+        const km_jump_law **jump_laws
         km_outcome (*run)(const km_job *job, ptrdiff_t start, ptrdiff_t stop, km_tally *tally) noexcept nogil
         bint (*may_be_slow)(const km_job *job) noexcept nogil
         const km_route *(*find_route)(const km_model *model, int code, const km_settings *settings) noexcept nogil

@@ -23,7 +23,7 @@ level, arrivals, fall = sp.symbols("level arrivals fall")
 CRASH = BuiltIn(
     "Crash",
     "crash",
-    Sde((level, arrivals, fall), level, jumps=Jumps("normal", arrivals, -fall, fall)),
+    Sde((level, arrivals, fall), level, jumps=Jumps("normal", arrivals, (-fall, fall))),
     ranges=(POSITIVE, POSITIVE, POSITIVE),
 )
 CLASS = '''

@@ -39,6 +39,7 @@ def to_sde(structure: Structure, names: Sequence[str]) -> "Sde":
         except ValueError as error:
             raise ValueError(f"{labels.get(tree, 'a start or a correlation')}: {error}") from None
 
+    jumps = tuple(convert(tree) for _, tree in trees.jumps)
     return sde.Sde(
         parameters=tuple(symbols[structure.first_parameter :]),
         volatility=convert(trees.volatility),
@@ -46,7 +47,7 @@ def to_sde(structure: Structure, names: Sequence[str]) -> "Sde":
         correlations={(i, j): convert(tree) for i, j, tree in trees.correlations},
         drift=None if trees.drift is None else convert(trees.drift),
         short_rate=None if trees.short_rate is None else convert(trees.short_rate),
-        jumps=trees.jump_law and sde.Jumps(trees.jump_law, **{f: convert(tree) for f, tree in trees.jumps}),
+        jumps=sde.Jumps(trees.jump_law, jumps[0], jumps[1:]) if trees.jump_law else None,
     )
 
 

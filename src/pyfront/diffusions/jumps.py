@@ -2,14 +2,13 @@
 
 import dataclasses
 import math
+from collections.abc import Mapping
 from dataclasses import dataclass
 from numbers import Real
-from typing import Any, ClassVar, Literal, NamedTuple, TypeAlias
+from typing import Any, ClassVar, NamedTuple
 
 from pyfront.formulas import Formula
 from pyfront.values import Value
-
-JumpLaw: TypeAlias = Literal["normal", "double_exponential"]
 
 
 class Range(NamedTuple):
@@ -50,7 +49,8 @@ def check_jump_field(field: str, value: float, where: str = "") -> None:
 class Jumps(Value):
     """Jumps in ln S, `intensity` of them a year. Each field is a number, or a formula in the parameters."""
 
-    law: ClassVar[JumpLaw]
+    # The name of the core's table. A subclass adds that law's parameters as fields, in the table's order.
+    law: ClassVar[str]
     intensity: Formula
 
     def __post_init__(self) -> None:
@@ -58,8 +58,17 @@ class Jumps(Value):
             if isinstance(formula, Real):
                 check_jump_field(field, float(formula))
 
+    @classmethod
+    def _names(cls) -> list[str]:
+        return [field.name for field in dataclasses.fields(cls)]
+
     def _formulas(self) -> dict[str, Formula]:
-        return {field.name: getattr(self, field.name) for field in dataclasses.fields(self)}
+        return {name: getattr(self, name) for name in self._names()}
+
+    @staticmethod
+    def _mean_square(values: Mapping[str, Any]) -> Any:
+        """Of one jump, from the fields' values."""
+        raise NotImplementedError
 
 
 @dataclass(frozen=True, eq=False)
@@ -69,6 +78,10 @@ class NormalJumps(Jumps):
     law = "normal"
     mean: Formula
     std: Formula
+
+    @staticmethod
+    def _mean_square(values: Mapping[str, Any]) -> Any:
+        return values["mean"] ** 2 + values["std"] ** 2
 
 
 @dataclass(frozen=True, eq=False)
@@ -83,21 +96,27 @@ class DoubleExponentialJumps(Jumps):
     eta_up: Formula
     eta_down: Formula
 
+    @staticmethod
+    def _mean_square(values: Mapping[str, Any]) -> Any:
+        up, eta_up, eta_down = values["p_up"], values["eta_up"], values["eta_down"]
+        return 2 * (up / eta_up / eta_up + (1 - up) / eta_down / eta_down)
+
+
+LAWS: dict[str, type[Jumps]] = {kind.law: kind for kind in (NormalJumps, DoubleExponentialJumps)}
+
 
 def as_jumps(given: Any) -> Jumps | None:
     """A mapping's keys tell the law."""
-    kinds = NormalJumps, DoubleExponentialJumps
+    kinds = tuple(LAWS.values())
     if given is None or isinstance(given, kinds):
         return given
-    forms = (
-        "jumps must be NormalJumps(intensity, mean, std) or "
-        "DoubleExponentialJumps(intensity, p_up, eta_up, eta_down), or a dictionary with the keys of either"
-    )
+    calls = " or ".join(f"{kind.__name__}({', '.join(kind._names())})" for kind in kinds)
+    forms = f"jumps must be {calls}, or a dictionary with the keys of either"
     if not hasattr(given, "items"):
         raise TypeError(f"{forms}, not {given!r}")
     items = list(given.items())
     entries = {MERTON_NAMES.get(key, key): value for key, value in items}
     for kind in kinds:
-        if len(entries) == len(items) and set(entries) == {field.name for field in dataclasses.fields(kind)}:
+        if len(entries) == len(items) and set(entries) == set(kind._names()):
             return kind(**entries)
     raise ValueError(f"{forms}, not one with the keys {[key for key, _ in items]}")

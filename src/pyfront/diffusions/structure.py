@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 from kmcore.codes import MAX_PARAMETERS, MAX_STATES
-from pyfront.diffusions.jumps import JumpLaw, Jumps, jump_label
+from pyfront.diffusions.jumps import Jumps, jump_label
 from pyfront.formulas import Formula, Tree, names_used, parse
 from pyfront.spelling import suggestion
 from pyfront.values import Value
@@ -32,7 +32,7 @@ class Trees(NamedTuple):
     correlations: tuple[tuple[int, int, Tree], ...]  # by pair of states, the lower first
     drift: Tree | None
     short_rate: Tree | None
-    jump_law: JumpLaw | None
+    jump_law: str | None
     jumps: tuple[tuple[str, Tree], ...]  # by field
 
 

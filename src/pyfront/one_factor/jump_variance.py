@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from pyfront.diffusions.jumps import MERTON_NAMES, RANGES
+from pyfront.diffusions.jumps import LAWS, MERTON_NAMES, RANGES
 from pyfront.diffusions.models import Diffusion
 from pyfront.formulas import evaluate
 from pyfront.models import Bates, Hawkes, Kou, Merton, Model
@@ -19,7 +19,10 @@ def _described_fields(model: Model, rows: Rows) -> dict[str, Any]:
     sde = model._sde()
     assert sde.jumps is not None
     values = dict(zip(sde.parameters, rows.parameters, strict=True))
-    return {field: problem.evaluate(formula, values) for field, formula in sde.jumps.in_use().items()}
+    formulas = dict(zip(LAWS[sde.jumps.law]._names(), (sde.jumps.intensity, *sde.jumps.sizes), strict=True))
+    if sde.jumps.excitation != 0:
+        formulas |= {name: getattr(sde.jumps, name) for name in ("decay", "base_intensity", "excitation")}
+    return {field: problem.evaluate(formula, values) for field, formula in formulas.items()}
 
 
 def _jump_fields(model: Model, rows: Rows) -> dict[str, Any]:
@@ -29,7 +32,7 @@ def _jump_fields(model: Model, rows: Rows) -> dict[str, Any]:
     if isinstance(model, Merton | Kou | Hawkes | Bates):
         names = (MERTON_NAMES.get(parameter.name, parameter.name) for parameter in model.parameters)
         return dict(zip(names, rows.parameters, strict=True))
-    return _described_fields(model, rows) if model._descriptor.has_jumps else {}
+    return _described_fields(model, rows)
 
 
 def _mean_intensity(jumps: dict[str, Any], rows: Rows) -> Estimate:
@@ -45,15 +48,14 @@ def _mean_intensity(jumps: dict[str, Any], rows: Rows) -> Estimate:
 
 def jump_share(model: Model, rows: Rows) -> Estimate | None:
     """None for a model without jumps. The value is NaN where they are outside their ranges."""
-    if not (jumps := _jump_fields(model, rows)):
+    # Asking a typed-in model for its descriptor would compile it.
+    law = model._structure.trees.jump_law if isinstance(model, Diffusion) else model._descriptor.jump_law
+    if law is None:
         return None
+    jumps = _jump_fields(model, rows)
     with np.errstate(all="ignore"):
         intensity, error = _mean_intensity(jumps, rows)
-        if "std" in jumps:
-            square = jumps["mean"] ** 2 + jumps["std"] ** 2
-        else:
-            up, eta_up, eta_down = jumps["p_up"], jumps["eta_up"], jumps["eta_down"]
-            square = 2 * (up / eta_up / eta_up + (1 - up) / eta_down / eta_down)
+        square = LAWS[law]._mean_square(jumps)
         is_idle = (intensity == 0) | (square == 0)
         value = np.where(is_idle, 0.0, intensity * square)
         error = np.where(is_idle, 0.0, error * square + 2 * ROUNDING * value)

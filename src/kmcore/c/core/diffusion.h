@@ -20,15 +20,14 @@ typedef struct {
     double parameter[KM_MAX_PARAMETERS];
 } km_scenario;
 
-typedef enum { KM_NO_JUMPS, KM_NORMAL_JUMPS, KM_DOUBLE_EXPONENTIAL_JUMPS } km_jump_law;
+#define KM_MAX_JUMP_PARAMETERS 4
+typedef struct km_jump_law km_jump_law; /* in jumps/law.h */
 
 /* The intensity moves by d intensity = decay (base_intensity - intensity) dt + Z dN, where Z is exponential
    with mean `excitation`. Fields that a model does not use are zero. */
 typedef struct {
-    double intensity;
-    double mean, std;              /* of a normal jump */
-    double p_up, eta_up, eta_down; /* of a double-exponential one */
-    double decay, base_intensity, excitation;
+    double intensity, decay, base_intensity, excitation;
+    double parameter[KM_MAX_JUMP_PARAMETERS]; /* of the law */
 } km_jumps;
 
 typedef struct {
@@ -62,7 +61,7 @@ struct km_diffusion {
     int leaves_zero; /* zero does not hold the spot if its own drift there is positive */
     int is_smooth;   /* no formula has a kink */
     int is_low_order; /* all are low powers or exponentials, which hide nothing from today's derivatives */
-    km_jump_law jump_law;
+    const km_jump_law *jump_law; /* null if there are no jumps */
     int is_self_exciting; /* the intensity moves */
     int is_on_forward;    /* state 0 is the forward; a solver gets that as its spot, and dividend = rate */
 

@@ -3,6 +3,7 @@
 #include <string.h>
 
 #include "driver/driver.h"
+#include "jumps/law.h"
 #include "math/normal.h"
 
 #define QUOTED(name) #name
@@ -39,6 +40,7 @@ extern const km_model *const KM_ISA(km_built_in_models)[];
 const km_kernels KM_ISA(km_kernels) = {
     .instruction_set = NAME_OF(KM_INSTRUCTION_SET),
     .models = KM_ISA(km_built_in_models),
+    .jump_laws = KM_ISA(km_jump_laws),
     .run = KM_ISA(km_run),
     .may_be_slow = KM_ISA(km_may_be_slow),
     .find_route = KM_ISA(km_find_route),

@@ -11,6 +11,7 @@
 typedef struct {
     const char *instruction_set;
     const km_model *const *models; /* ends with a null */
+    const km_jump_law *const *jump_laws; /* likewise */
     /* Prices rows start to stop - 1 and adds to the tally. Any number of threads may share a job. */
     km_outcome (*run)(const km_job *job, ptrdiff_t start, ptrdiff_t stop, km_tally *tally);
     /* Whether a row of the job can take milliseconds or more. */

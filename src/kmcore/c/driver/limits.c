@@ -1,7 +1,6 @@
 /* The outputs of rows that need no route: a strike of zero, or no variance left. */
 #include "driver/driver.h"
 #include "jumps/law.h"
-#include "math/normal.h"
 #include "program/formulas.h"
 
 /* d sqrt(w)/d(vega parameter) at no variance, by a step too small to see any curvature. */
@@ -64,23 +63,6 @@ static double own_decay(const km_model *model, const km_block *block, int row)
     return block->side[row] * (drift - block->carry[row]);
 }
 
-/* Of one jump beyond k, on the side that `sign` gives: its chance, and the mean of e^J over it. */
-typedef struct {
-    double chance, growth;
-} jump_tail;
-
-static jump_tail tail_of_jump(km_jump_law law, const km_jumps *j, double k, double sign)
-{
-    if (law == KM_NORMAL_JUMPS) {
-        double d = j->mean == k && j->std == 0 ? 0 : (j->mean - k) / j->std;
-        double mean_growth = 1 + km_mean_jump_return(law, j);
-        return (jump_tail){km_normal_cdf(sign * d), mean_growth * km_normal_cdf(sign * (d + j->std))};
-    }
-    double eta = sign > 0 ? j->eta_up : j->eta_down, share = sign > 0 ? j->p_up : 1 - j->p_up;
-    double chance = share * km_exp(-eta * fabs(k));
-    return (jump_tail){chance, chance * km_exp(k) / (1 - sign / eta)};
-}
-
 /* Just before expiry, one jump may still bring an option into the money. */
 static double jump_decay(const km_model *model, const km_block *block, int row)
 {
@@ -90,7 +72,7 @@ static double jump_decay(const km_model *model, const km_block *block, int row)
     diffusion->start(diffusion, &scenario, &start);
     if (start.jumps.intensity == 0) return 0;
     double k = block->moneyness[row], sign = k > 0 ? 1 : -1;
-    jump_tail tail = tail_of_jump(diffusion->jump_law, &start.jumps, k, sign);
+    km_jump_tail tail = diffusion->jump_law->tail(start.jumps.parameter, k, sign);
     double cash = km_exp(k) * tail.chance;
     return sign * start.jumps.intensity * (block->request.kind == KM_BINARY ? cash : tail.growth - cash);
 }

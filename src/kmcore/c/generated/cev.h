@@ -625,7 +625,6 @@ static const km_diffusion cev_diffusion = {
     .leaves_zero = 0,
     .is_smooth = 1,
     .is_low_order = 1,
-    .jump_law = 0,
     .is_self_exciting = 0,
     .is_on_forward = 0,
     .start = KM_ISA(km_formula_start),

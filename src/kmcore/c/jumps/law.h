@@ -1,41 +1,114 @@
-/* What follows from a km_jumps alone. J is one jump in ln S. */
+/* The law of one jump J in ln S, as a table of functions. Only they know what its parameters mean. */
 #ifndef KM_JUMP_LAW_H
 #define KM_JUMP_LAW_H
 
 #include "core/diffusion.h"
-#include "math/complex.h"
+#include "math/columns.h"
 
-/* With eta_up at 1 or below, the spot would have no mean. */
-KM_INLINE int km_jumps_are_valid(km_jump_law law, const km_jumps *j)
-{
-    double sum = j->intensity + j->mean + j->std + j->p_up + j->eta_up + j->eta_down + j->decay +
-                 j->base_intensity + j->excitation;
-    int fits = law == KM_DOUBLE_EXPONENTIAL_JUMPS
-                   ? j->p_up >= 0 && j->p_up <= 1 && j->eta_up > 1 && j->eta_down > 0
-                   : j->std >= 0;
-    return fits && j->intensity >= 0 && fabs(sum) < INFINITY;
-}
+#define KM_MAX_JUMP_STREAMS 2
 
-/* E e^J - 1. */
-KM_INLINE double km_mean_jump_return(km_jump_law law, const km_jumps *j)
-{
-    if (law == KM_NORMAL_JUMPS) return km_expm1(j->mean + 0.5 * j->std * j->std);
-    return law ? j->p_up / (j->eta_up - 1) - (1 - j->p_up) / (j->eta_down + 1) : 0;
-}
+/* Arguments a of E e^(aJ), each with jumps of its own. A `slope` beside them is null, or has a column for
+   each parameter, which gets the derivative times the intensity and the maturity. */
+typedef struct {
+    int count;
+    const double *maturity, *intensity;
+    const km_point_column *parameter;
+    const km_complex_column *a;
+} km_jump_points;
 
-/* E e^(aJ). */
-KM_INLINE km_complex km_jump_moment(km_jump_law law, const km_jumps *j, km_complex a)
-{
-    if (law == KM_NORMAL_JUMPS) return km_cexp(km_cmul(a, km_caffine(0.5 * j->std * j->std, a, j->mean)));
-    km_complex up = km_cscale(j->p_up, km_cinverse(km_caffine(-1 / j->eta_up, a, 1)));
-    return km_caxpy(1 - j->p_up, km_cinverse(km_caffine(1 / j->eta_down, a, 1)), up);
-}
+/* A simulation splits the jumps into independent Poisson streams, and draws each stream's sum at once. */
+typedef struct {
+    double share;        /* of the intensity */
+    double mean, length; /* of one of its jumps; the second is about the size of a long one */
+} km_jump_stream;
 
-/* E J^2. */
-KM_INLINE double km_mean_square_jump(km_jump_law law, const km_jumps *j)
+/* Here and below, side 0 is downwards and side 1 upwards. */
+typedef struct {
+    double mean;
+    double strip[2]; /* E e^(aJ) is finite for -strip[0] < a < strip[1], in nearby laws too */
+    km_jump_stream stream[KM_MAX_JUMP_STREAMS];
+} km_jump_shape;
+
+/* The chance that J is beyond a level, and the part of E e^J that lies there. */
+typedef struct {
+    double chance, growth;
+} km_jump_tail;
+
+/* The law as a grid sees it: widened, if it is narrower than a cell. */
+typedef struct {
+    double parameter[KM_MAX_JUMP_PARAMETERS];
+    double added_share; /* of the widened law's variance */
+    double range[2];    /* a jump ends outside with a chance below 1e-14 */
+    double panel[2];    /* eight Gauss points integrate the density over this length */
+} km_jump_kernel;
+
+/* Some engines have closed forms for sums of Gaussian jumps, or of exponential ones of either sign. A law of
+   that form says which of its parameters they are to read. */
+typedef struct {
+    int mean, std;
+} km_gaussian_form;
+
+typedef struct {
+    int p_up, eta_up, eta_down;
+} km_exponential_form;
+
+struct km_jump_law {
+    const char *name;
+    int parameter_count, stream_count;
+
+    /* The parameters are finite. Every other function may take them to be valid. */
+    int (*is_valid)(const double *parameter);
+    double (*mean_return)(const double *parameter); /* E e^J - 1 */
+    double (*mean_square)(const double *parameter);
+    km_jump_shape (*shape)(const double *parameter);
+    /* Above the level if the sign is 1 and below it if that is -1. The level is 0, or has that sign. */
+    km_jump_tail (*tail)(const double *parameter, double level, double sign);
+    /* The sums of count[i] jumps of a stream. Each has a standard normal, and may draw more from the key. */
+    void (*sample)(const double *parameter, int stream, int paths, const double *count, const double *normal,
+                   uint64_t key, double *sum);
+    void (*moment)(const double *parameter, int count, const km_complex *a, km_complex *value); /* E e^(aJ) */
+
+    /* For Fourier inversion. E e^(aJ) - 1 - a (E e^J - 1), which should not cancel for short jumps. */
+    void (*exponent)(km_jump_points points, km_complex_column *value, km_complex_column *slope);
+    /* For the last of every `stride` points: the intensity times the maturity times the gap between
+       Re E e^(aJ) and a bound on it that never rises further from the real axis. */
+    void (*envelope)(km_jump_points points, int stride, double *gap);
+    /* For real a: positive where the exponent times the intensity is finite, with the derivatives that
+       `moved` asks for: bit 0 is the intensity, and the parameters follow. Null if that is everywhere. */
+    void (*margin)(km_jump_points points, unsigned moved, double *margin);
+    /* E J^2 for some rows of a block, or less if a price cannot feel all of it. It sets the scale. */
+    void (*felt_square)(const km_column *parameter, int first, int count, double *square);
+
+    /* The rest is optional, and an engine that needs what a law lacks declines. */
+
+    /* For bent contours, if E e^(aJ) is singular only on the real axis and falls to zero away from it. The
+       first also gives E e^J by point. The second gives that alone, and `count` times its derivatives. */
+    void (*decaying_moment)(km_jump_points points, km_complex_column *value, double *mean_factor,
+                            km_complex_column *slope);
+    double (*mean_factor)(const double *parameter, double count, double *slope);
+
+    /* For collocation, at a = 1/2 + iu and beyond: a bound on how fast exp(count E e^(aJ)) changes with u, as
+       a share of itself. It sets `ceiling` to the envelope's bound on Re E e^(aJ). */
+    double (*bandwidth)(const double *parameter, double count, double u, double *ceiling);
+
+    /* For finite differences. The density must be smooth but at zero. */
+    km_jump_kernel (*kernel)(const double *parameter, double cell_width);
+    void (*density)(const km_jump_kernel *kernel, int side, int count, const double *jump, double *density);
+    /* Gives each side at least this share of the jumps. Null if no parameter can empty a side. */
+    void (*fill_sides)(double *parameter, double least_share);
+
+    const km_gaussian_form *gaussian;
+    const km_exponential_form *exponential;
+};
+
+/* The laws that a model can name. It ends with a null. */
+extern const km_jump_law *const KM_ISA(km_jump_laws)[];
+
+KM_INLINE int km_jumps_are_valid(const km_jump_law *law, const km_jumps *j)
 {
-    if (law == KM_NORMAL_JUMPS) return j->mean * j->mean + j->std * j->std;
-    return law ? 2 * (j->p_up / j->eta_up / j->eta_up + (1 - j->p_up) / j->eta_down / j->eta_down) : 0;
+    double sum = j->intensity + j->decay + j->base_intensity + j->excitation;
+    for (int p = 0; p < KM_MAX_JUMP_PARAMETERS; p++) sum += j->parameter[p];
+    return fabs(sum) < INFINITY && j->intensity >= 0 && law->is_valid(j->parameter);
 }
 
 /* The mean number of jumps within a time from today. */
@@ -50,10 +123,10 @@ KM_INLINE double km_expected_jumps(const km_jumps *j, double time)
 }
 
 /* What the jumps add to the expected quadratic variation of ln S. */
-KM_INLINE double km_jump_variance(km_jump_law law, const km_jumps *j, double time)
+KM_INLINE double km_jump_variance(const km_jump_law *law, const km_jumps *j, double time)
 {
     double count = km_expected_jumps(j, time);
-    return count > 0 ? count * km_mean_square_jump(law, j) : 0;
+    return count > 0 ? count * law->mean_square(j->parameter) : 0;
 }
 
 #endif

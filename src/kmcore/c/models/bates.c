@@ -1,10 +1,10 @@
 /* Heston with Merton's jumps (Bates, 1996). Normal jumps explode on a bent contour, so rows that a line
    cannot serve are conditioned on the number of jumps, and each term gets Heston's contour. */
 #include "engines/fourier/carr_madan.h"
+#include "engines/fourier/jumps.h"
 #include "engines/fourier/line.h"
 #include "engines/fourier/mixture/poisson.h"
 #include "engines/fourier/saddle.h"
-#include "jumps/exponents.h"
 #include "models/heston/transform.h"
 #include "program/formulas.h"
 
@@ -15,7 +15,7 @@ enum { JUMPS = KM_RHO + 1, ADDED_VARIANCE = JUMPS };
 static void log_moment(km_points *points, km_output_set wanted)
 {
     KM_ISA(km_heston_transform).log_moment(points, wanted);
-    KM_ISA(km_add_normal_jumps)(points, JUMPS, wanted);
+    KM_ISA(km_add_jumps)(bates_diffusion.jump_law, points, JUMPS, wanted);
 }
 
 /* A variance that stays at zero bounds no moment, but the derivatives that would raise it do. */
@@ -31,7 +31,7 @@ static void margin(const km_points *points, double *margin)
 
 static void envelope(const km_points *points, int stride, double *rise)
 {
-    KM_ISA(km_normal_envelope)(points, JUMPS, stride, rise);
+    bates_diffusion.jump_law->envelope(km_jump_points_of(points, JUMPS), stride, rise);
 }
 
 static double diffusion_variance(const km_block *block, int row) { return km_mean_variance(block, row); }
@@ -39,7 +39,7 @@ static double diffusion_variance(const km_block *block, int row) { return km_mea
 static void total_variance(const km_model *model, km_block *block)
 {
     KM_ISA(km_heston_variance)(model, block);
-    KM_ISA(km_add_normal_variance)(block, JUMPS);
+    KM_ISA(km_add_poisson_variance)(bates_diffusion.jump_law, block, JUMPS);
 }
 
 static void part_log_moment(km_points *points, km_output_set wanted)

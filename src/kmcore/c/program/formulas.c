@@ -21,12 +21,12 @@ static km_jumps read_jumps(const km_diffusion *diffusion, const km_jet *output, 
 {
     int states = diffusion->states;
     km_jumps jumps = {0};
-    double *const fields[] = {&jumps.intensity, &jumps.mean,           &jumps.std,
-                              &jumps.p_up,      &jumps.eta_up,         &jumps.eta_down,
-                              &jumps.decay,     &jumps.base_intensity, &jumps.excitation};
+    if (!diffusion->jump_law) return jumps;
     output += KM_FIRST_START + states - 1 + states * (states - 1) / 2;
-    for (size_t n = 0; diffusion->jump_law && n < sizeof fields / sizeof *fields; n++)
-        *fields[n] = output[n].part[0][lane];
+    double *const fields[] = {&jumps.intensity, &jumps.decay, &jumps.base_intensity, &jumps.excitation};
+    for (size_t n = 0; n < sizeof fields / sizeof *fields; n++) *fields[n] = output++->part[0][lane];
+    for (int p = 0; p < diffusion->jump_law->parameter_count; p++)
+        jumps.parameter[p] = output[p].part[0][lane];
     return jumps;
 }
 
@@ -139,7 +139,7 @@ static double waking_variance(const km_model *model, const km_block *block, int 
 static void add_jump_variance(const km_model *model, km_block *block, km_jet *cell)
 {
     const km_formulas *formulas = model->diffusion->formulas;
-    km_jump_law law = model->diffusion->jump_law;
+    const km_jump_law *law = model->diffusion->jump_law;
     for (int first = 0; first < block->rows; first += KM_LANES) {
         const km_jet *output = run_start(model, block, first, formulas->start.length, cell);
         for (int row = first; row < block->rows && row < first + KM_LANES; row++) {
@@ -151,7 +151,7 @@ static void add_jump_variance(const km_model *model, km_block *block, km_jet *ce
             if (block->variance[row] == 0 && block->request.wanted >> KM_PARAMETER &&
                 block->moneyness[row] != 0)
                 block->variance[row] =
-                    QUIET_VARIANCE * block->maturity[row] * km_mean_square_jump(law, &jumps);
+                    QUIET_VARIANCE * block->maturity[row] * law->mean_square(jumps.parameter);
         }
     }
 }

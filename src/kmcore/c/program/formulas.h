@@ -13,7 +13,7 @@ typedef struct km_grid km_grid;
 typedef struct {
     /* From the inputs of a series: today's volatility and a margin that is negative if the parameters do not
        fit together; then the vega factor, each factor's start, the correlations above the diagonal by rows,
-       and the fields of any km_jumps. */
+       and the numbers of any km_jumps in their order. */
     km_program start;
     int variance_steps; /* give the first two */
     /* From the spot, time, carry, parameters and factors: the drifts, the diffusions, and the short rate. */

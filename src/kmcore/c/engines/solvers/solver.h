@@ -56,6 +56,8 @@ typedef struct {
 } km_solver;
 
 extern const km_solver KM_ISA(km_finite_difference), KM_ISA(km_collocation), KM_ISA(km_monte_carlo);
+/* Finite differences with the jumps' integral term. */
+extern const km_solver KM_ISA(km_integro_differential);
 
 /* A solver calls this every few milliseconds, with the share of the solve that is done. */
 KM_INLINE int km_should_stop(const km_problem *problem, double share)

@@ -1,11 +1,10 @@
 /* Merton with an intensity that each jump raises, and that decays in between. The paths with no jump are
    priced in closed form, and the others by Fourier inversion. */
 #include "engines/fourier/carr_madan.h"
+#include "engines/fourier/jumps.h"
 #include "engines/fourier/line.h"
 #include "engines/fourier/mixture/poisson.h"
 #include "engines/fourier/mixture/split.h"
-#include "jumps/exponents.h"
-#include "jumps/law.h"
 #include "models/hawkes/transform.h"
 #include "program/formulas.h"
 
@@ -14,10 +13,9 @@
 /* An explosive intensity has a mean far above what the likely paths see, and the variance is only a scale. */
 #define MOST_EXCITED_VARIANCE 10.0
 
-static double mean_square_jump(const km_block *block, int row)
+static double mean_square_jump(const km_jump_law *law, const km_block *block, int row)
 {
-    km_jumps jumps = {.mean = block->parameter[KM_MEAN][row], .std = block->parameter[KM_STD][row]};
-    return km_mean_square_jump(KM_NORMAL_JUMPS, &jumps);
+    return law->mean_square((double[]){block->parameter[KM_MEAN][row], block->parameter[KM_STD][row]});
 }
 
 static double likely_jumps(const km_block *block, int row)
@@ -27,22 +25,22 @@ static double likely_jumps(const km_block *block, int row)
                       .base_intensity = block->parameter[KM_BASE_INTENSITY][row]};
     double unexcited = km_expected_jumps(&jumps, block->maturity[row]);
     jumps.excitation = block->parameter[KM_EXCITATION][row];
-    double most =
-        km_fma(100, unexcited, MOST_EXCITED_VARIANCE * km_min(1, unexcited) / mean_square_jump(block, row));
+    double square = mean_square_jump(hawkes_diffusion.jump_law, block, row);
+    double most = km_fma(100, unexcited, MOST_EXCITED_VARIANCE * km_min(1, unexcited) / square);
     return km_min(most, km_expected_jumps(&jumps, block->maturity[row]));
 }
 
 static void total_variance(const km_model *model, km_block *block)
 {
-    (void)model;
-    double count = 0;
+    double count = 0, square = 0;
     KM_ISA(km_set_lognormal_variance)(block);
     for (int row = 0; row < block->rows; row++) {
         int is_same = row > 0 && block->maturity[row] == block->maturity[row - 1];
         for (int p = KM_START; is_same && p < KM_HAWKES_PARAMETERS; p++)
             is_same = block->parameter[p][row] == block->parameter[p][row - 1];
         count = is_same ? count : likely_jumps(block, row);
-        km_add_jump_variance(block, row, count, mean_square_jump(block, row));
+        square = is_same ? square : mean_square_jump(model->diffusion->jump_law, block, row);
+        km_add_jump_variance(block, row, count, square);
     }
 }
 
@@ -69,9 +67,13 @@ static void as_merton(const km_model *model, const km_route *route, const km_set
     KM_ISA(km_poisson_engine)(model, route, settings, block, scratch);
 }
 
-static const km_poisson_mixture unexcited = {
-    KM_START, KM_ISA(km_lognormal_variance), {.run = KM_ISA(km_lognormal_parts)}, .most_jumps = 1e9};
-static const km_split_law law = {KM_ISA(km_hawkes_calm), likely_jumps, mean_square_jump};
+static km_no_jump no_jump(const km_jump_law *law, double maturity, const double *parameter)
+{
+    (void)law;
+    return KM_ISA(km_hawkes_no_jump)(maturity, parameter);
+}
+
+static const km_split_law law = {no_jump, likely_jumps, mean_square_jump};
 static const km_split line = {&law, KM_LINE_ROUTE(KM_ISA(km_hawkes_transform))};
 static const km_split saddle = {&law, KM_SADDLE_LINE_ROUTE(KM_ISA(km_hawkes_transform), 3)};
 static const km_split fine_saddle = {&law, KM_SADDLE_LINE_ROUTE(KM_ISA(km_hawkes_transform), 8)};
@@ -82,7 +84,7 @@ static const km_route exact[] = {
     {.code = KM_ROUTE_POISSON_SUM,
      .run = as_merton,
      .scratch_bytes = KM_POISSON_BYTES,
-     .mathematics = &unexcited},
+     .mathematics = &KM_ISA(km_lognormal_terms)},
     {KM_SPLIT_FIELDS(KM_ROUTE_FOURIER_SADDLE, saddle, km_line_scratch)},
     {KM_SPLIT_FIELDS(KM_ROUTE_FOURIER_SADDLE, fine_saddle, km_line_scratch)},
     {0},

@@ -1,31 +1,32 @@
 /* Hawkes's transform given a jump. In the terms of ode.h and split.h, h is L[G]. */
 #include "models/hawkes/transform.h"
 
-#include "jumps/exponents.h"
+#include "engines/fourier/jumps.h"
+#include "jumps/normal.h"
 #include "models/hawkes/ode.h"
 
-km_calm KM_ISA(km_hawkes_calm)(double maturity, const double *parameter)
+km_no_jump KM_ISA(km_hawkes_no_jump)(double maturity, const double *parameter)
 {
     double start = parameter[KM_START], decay = parameter[KM_DECAY], base = parameter[KM_BASE_INTENSITY];
     double faded = km_faded(decay, maturity), returned = decay * km_faded_integral(decay, maturity);
     double std = parameter[KM_STD], factor = km_exp(km_fma(0.5 * std, std, parameter[KM_MEAN]));
     double hazard = km_fma(start, faded, base * returned);
-    km_calm calm = {.hazard = {hazard, factor * hazard}};
-    calm.slope[0][KM_TIME] = km_fma(start, km_exp(-decay * maturity), base * decay * faded);
-    calm.slope[0][KM_PARAMETER + KM_START] = faded;
-    calm.slope[0][KM_PARAMETER + KM_DECAY] = (start - base) * km_faded_slope(decay, maturity);
-    calm.slope[0][KM_PARAMETER + KM_BASE_INTENSITY] = returned;
+    km_no_jump no_jump = {.hazard = {hazard, factor * hazard}};
+    no_jump.slope[0][KM_TIME] = km_fma(start, km_exp(-decay * maturity), base * decay * faded);
+    no_jump.slope[0][KM_PARAMETER + KM_START] = faded;
+    no_jump.slope[0][KM_PARAMETER + KM_DECAY] = (start - base) * km_faded_slope(decay, maturity);
+    no_jump.slope[0][KM_PARAMETER + KM_BASE_INTENSITY] = returned;
     for (int output = 0; output < KM_SPLIT_OUTPUTS; output++)
-        calm.slope[1][output] = factor * calm.slope[0][output];
-    calm.slope[1][KM_PARAMETER + KM_MEAN] = calm.hazard[1];
-    calm.slope[1][KM_PARAMETER + KM_STD] = std * calm.hazard[1];
-    return calm;
+        no_jump.slope[1][output] = factor * no_jump.slope[0][output];
+    no_jump.slope[1][KM_PARAMETER + KM_MEAN] = no_jump.hazard[1];
+    no_jump.slope[1][KM_PARAMETER + KM_STD] = std * no_jump.hazard[1];
+    return no_jump;
 }
 
 /* What a run of points with one maturity and one set of parameters shares. */
 typedef struct {
     double maturity, parameter[KM_HAWKES_PARAMETERS];
-    km_calm calm;
+    km_no_jump no_jump;
 } expiry;
 
 static void move_to(expiry *e, const km_points *points, int i)
@@ -37,7 +38,7 @@ static void move_to(expiry *e, const km_points *points, int i)
     }
     if (is_same) return;
     e->maturity = points->maturity[i];
-    e->calm = KM_ISA(km_hawkes_calm)(e->maturity, e->parameter);
+    e->no_jump = KM_ISA(km_hawkes_no_jump)(e->maturity, e->parameter);
 }
 
 /* Given the jumps' times, their sizes are independent, so |M| is at most its value with |phi| for phi and Re
@@ -67,7 +68,7 @@ static km_jumped given_a_jump(const expiry *e, km_complex a, const km_hawkes_pro
 {
     km_complex h = weigh(e, solution->g);
     km_jumped jumped = km_given_a_jump(a, weigh(e, solution->b), km_cmul(problem->phi, h), h,
-                                       e->calm.hazard[0], e->calm.hazard[1]);
+                                       e->no_jump.hazard[0], e->no_jump.hazard[1]);
     jumped.log_moment = km_cadd(jumped.log_moment, log_phi);
     return jumped;
 }
@@ -75,7 +76,8 @@ static km_jumped given_a_jump(const expiry *e, km_complex a, const km_hawkes_pro
 static void differentiate(km_points *points, int i, const expiry *e, const km_hawkes_problem *problem,
                           const km_hawkes_solution *solution, km_complex response)
 {
-    double decay = problem->decay, std = e->parameter[KM_STD], factor = e->calm.hazard[1] / e->calm.hazard[0];
+    double decay = problem->decay, std = e->parameter[KM_STD];
+    double factor = e->no_jump.hazard[1] / e->no_jump.hazard[0];
     km_complex a = km_get(&points->a, i), by[KM_SPLIT_OUTPUTS] = {{0, 0}}; /* of z, per unit of phi */
     km_complex w = km_cinverse(km_caffine(-problem->excitation, solution->b.end, 1));
     km_complex by_log_phi = weigh(e, solution->tangent[KM_BY_LOG_PHI]);
@@ -88,7 +90,7 @@ static void differentiate(km_points *points, int i, const expiry *e, const km_ha
                                            weigh(e, solution->tangent[KM_BY_DECAY]));
     by[KM_PARAMETER + KM_BASE_INTENSITY] = km_cscale(decay, solution->g.integral);
     by[KM_PARAMETER + KM_EXCITATION] = weigh(e, solution->tangent[KM_BY_EXCITATION]);
-    KM_ISA(km_differentiate_given_a_jump)(points, i, KM_HAWKES_PARAMETERS, &e->calm, response, by);
+    KM_ISA(km_differentiate_given_a_jump)(points, i, KM_HAWKES_PARAMETERS, &e->no_jump, response, by);
 }
 
 /* A vector's worth of points: `first`, and every `stride`-th after it. */
@@ -134,7 +136,7 @@ static void log_moment(km_points *points, km_output_set wanted)
    in ode.c, |Im B| >= drift E(t), so |w| <= min(most, (1/t + decay)/(excitation drift)); that bounds |z|. */
 static double far_envelope(const expiry *e, km_complex a, double phi, double b)
 {
-    const double *p = e->parameter, *hazard = e->calm.hazard;
+    const double *p = e->parameter, *hazard = e->no_jump.hazard;
     double most = 1 / km_min(1, 1 - p[KM_EXCITATION] * b),
            growth = km_expm1(km_fma(0.5 * p[KM_STD], p[KM_STD], p[KM_MEAN]));
     double speed = p[KM_EXCITATION] * (fabs(a.im * growth) - phi * most), span = speed * most * e->maturity;

@@ -14,7 +14,7 @@ enum {
     KM_HAWKES_PARAMETERS
 };
 
-km_calm KM_ISA(km_hawkes_calm)(double maturity, const double *parameter);
+km_no_jump KM_ISA(km_hawkes_no_jump)(double maturity, const double *parameter);
 
 /* Given a jump. The intensity must be positive. */
 extern const km_transform KM_ISA(km_hawkes_transform);

@@ -2,6 +2,7 @@
  */
 #include "engines/fourier/mixture/poisson.h"
 
+#include "engines/fourier/jumps.h"
 #include "math/gamma.h"
 
 #define TAIL_SHARE 0.125 /* of the tolerance, for each side */
@@ -9,13 +10,14 @@
 #define LEAST_CUTOFF 1e-290
 #define FEWEST_JUMPS 1e-200 /* stands for none, so that the first jump's term gives a derivative */
 
-enum { INTENSITY, MEAN, STD };
+const km_poisson_mixture KM_ISA(km_lognormal_terms) = {
+    1, KM_ISA(km_lognormal_variance), {.run = KM_ISA(km_lognormal_parts)}, .most_jumps = 1e9};
 
 typedef struct {
     const km_poisson_mixture *mixture;
     km_block *block;
     km_poisson_scratch *work;
-    int first; /* the place of the intensity */
+    int first, mean, std; /* the places of the intensity, and of one jump's mean and deviation */
 } context;
 
 /* The weight of n = floor(mean), from which the others follow by ratios. */
@@ -35,11 +37,11 @@ static void start_row(const context *c, int row)
     km_block *block = c->block;
     const km_request *request = &block->request;
     km_poisson_row *r = &c->work->row[row];
-    double std = block->parameter[c->first + STD][row];
+    double std = block->parameter[c->std][row];
     int is_call = block->moneyness[row] > 0, has_greeks = km_wants_greeks(request);
     r->expected =
         km_max(has_greeks ? FEWEST_JUMPS : 0, block->parameter[c->first][row] * block->maturity[row]);
-    r->drift = r->expected > 0 ? km_fma(0.5 * std, std, block->parameter[c->first + MEAN][row]) : 0;
+    r->drift = r->expected > 0 ? km_fma(0.5 * std, std, block->parameter[c->mean][row]) : 0;
     r->growth = km_expm1(r->drift);
     r->convexity = r->expected * r->drift * r->drift * dual_exp_remainder(dual_constant(r->drift)).value;
     r->centre = is_call ? r->expected * km_exp(r->drift) : r->expected;
@@ -91,7 +93,7 @@ static void place_parts(const context *c)
     for (int i = 0; i < count; i++) {
         int row = work->owner[i];
         const km_poisson_row *r = &work->row[row];
-        double std = block->parameter[c->first + STD][row], k = block->moneyness[row];
+        double std = block->parameter[c->std][row], k = block->moneyness[row];
         double added = work->jumps[i] * std * std;
         /* Two forms of the forward's logarithm: one cancels for long jumps, the other for many short. */
         double shifted =
@@ -130,20 +132,20 @@ static void add_greeks(const context *c, int i)
     const km_block *parts = &c->work->parts;
     int row = c->work->owner[i], jumps = KM_PARAMETER + c->first;
     const km_poisson_row *r = &c->work->row[row];
-    double n = c->work->jumps[i], weight = c->work->weight[i], std = block->parameter[c->first + STD][row];
+    double n = c->work->jumps[i], weight = c->work->weight[i], std = block->parameter[c->std][row];
     for (int output = KM_DELTA; output < jumps; output++)
         if (km_wants(&parts->request, output)) add_output(c, output, i, weight, output);
     double by_count = weight * ((n - r->expected) / r->expected),
            by_drift = weight * (n - r->expected * (1 + r->growth));
-    const int outputs[] = {KM_TIME, jumps + INTENSITY};
+    const int outputs[] = {KM_TIME, jumps};
     const double counts[] = {block->parameter[c->first][row], block->maturity[row]};
     for (int j = 0; j < 2; j++) {
         add_output(c, outputs[j], i, counts[j] * by_count, KM_VALUE);
         add_output(c, outputs[j], i, -counts[j] * weight * r->growth, KM_DELTA);
     }
-    add_output(c, jumps + MEAN, i, by_drift, KM_DELTA);
-    add_output(c, jumps + STD, i, std * by_drift, KM_DELTA);
-    add_output(c, jumps + STD, i, std * n * weight, KM_GAMMA);
+    add_output(c, KM_PARAMETER + c->mean, i, by_drift, KM_DELTA);
+    add_output(c, KM_PARAMETER + c->std, i, std * by_drift, KM_DELTA);
+    add_output(c, KM_PARAMETER + c->std, i, std * n * weight, KM_GAMMA);
     double share =
         weight * (block->moneyness[row] > 0 ? 1 : parts->strike_ratio[i] / block->strike_ratio[row]);
     block->greek_error[row] += share * parts->greek_error[i];
@@ -208,7 +210,9 @@ void KM_ISA(km_poisson_engine)(const km_model *model, const km_route *route, con
 {
     (void)settings;
     const km_poisson_mixture *mixture = route->mathematics;
-    context c = {mixture, block, scratch, mixture->diffusion_parameters};
+    km_gaussian_form form = *model->diffusion->jump_law->gaussian;
+    int first = mixture->diffusion_parameters;
+    context c = {mixture, block, scratch, first, first + 1 + form.mean, first + 1 + form.std};
     km_block *parts = &c.work->parts;
     int rows = block->rows,
         outputs = km_wants_greeks(&block->request) ? KM_PARAMETER + model->parameter_count : 1;

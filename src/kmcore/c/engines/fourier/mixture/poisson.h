@@ -1,4 +1,4 @@
-/* Normal jumps by conditioning on their number (Merton, 1976). Given n of them, the law is the diffusion's
+/* Gaussian jumps by conditioning on their number (Merton, 1976). Given n of them, the law is the diffusion's
    with a shifted forward and n jump_std^2 more variance. No term is negative, so the wings keep their
    relative accuracy, and nothing depends on how fast a transform decays. */
 #ifndef KM_POISSON_H
@@ -7,13 +7,16 @@
 #include "engines/fourier/mixture/parts.h"
 
 typedef struct {
-    /* The parameters are the diffusion's, then the intensity, mean and deviation of the jumps. A part has
-       the diffusion's, then the added variance. */
+    /* The parameters are the diffusion's, the intensity, and those of a law with a Gaussian form. A part
+       has the diffusion's, then the added variance. */
     int diffusion_parameters;
     double (*variance)(const km_block *block, int row); /* the diffusion's */
     km_route parts;
     double most_jumps; /* rows that expect more are declined */
 } km_poisson_mixture;
+
+/* For a constant volatility. */
+extern const km_poisson_mixture KM_ISA(km_lognormal_terms);
 
 /* The next term on one side of the mode. */
 typedef struct {

@@ -4,17 +4,18 @@
 #define PART_SHARE 0.9  /* of the tolerance */
 
 enum { SIGMA, INTENSITY };
-enum { CALM, JUMPED };
+enum { NO_JUMP, JUMPED };
 
-void KM_ISA(km_differentiate_given_a_jump)(km_points *points, int i, int parameter_count, const km_calm *calm,
-                                           km_complex response, const km_complex *by)
+void KM_ISA(km_differentiate_given_a_jump)(km_points *points, int i, int parameter_count,
+                                           const km_no_jump *no_jump, km_complex response,
+                                           const km_complex *by)
 {
     km_complex a = km_get(&points->a, i);
-    double lift[] = {1 + km_log_share_slope(calm->hazard[0]), 1 + km_log_share_slope(calm->hazard[1])};
+    double lift[] = {1 + km_log_share_slope(no_jump->hazard[0]), 1 + km_log_share_slope(no_jump->hazard[1])};
     for (int output = KM_TIME; output < KM_PARAMETER + parameter_count; output++) {
         if (output == KM_CARRY || output == KM_PARAMETER + SIGMA) continue;
         /* ln M0 and the shares are both linear in a, from a = 0 to a = 1. */
-        double at_zero = lift[0] * calm->slope[0][output], at_one = lift[1] * calm->slope[1][output];
+        double at_zero = lift[0] * no_jump->slope[0][output], at_one = lift[1] * no_jump->slope[1][output];
         /* With next to no jumps, how many changes nothing given one, and only rounding would be left. */
         double rounding = 64 * KM_EPSILON * fabs(at_zero),
                tilt = fabs(at_zero - at_one) < rounding ? 0 : at_zero - at_one;
@@ -39,33 +40,34 @@ static void copy_rows(const km_model *model, const km_split_law *law, const km_b
         double parameter[KM_SPLIT_PARAMETERS];
         for (int p = 0; p < model->parameter_count; p++) parameter[p] = block->parameter[p][first];
         parameter[INTENSITY] = km_max(KM_LEAST_INTENSITY, parameter[INTENSITY]);
-        km_calm calm = law->calm(block->maturity[first], parameter);
+        km_no_jump no_jump = law->no_jump(model->diffusion->jump_law, block->maturity[first], parameter);
         /* Only a derivative needs the stand-in, which would show in the far wings. */
         if (!km_wants_greeks(&block->request) && law->likely_jumps(block, first) == 0)
-            calm.hazard[0] = calm.hazard[1] = 0;
+            no_jump.hazard[0] = no_jump.hazard[1] = 0;
         for (int row = first; row < block->first[e + 1]; row++) {
-            work->calm[row] = calm;
+            work->no_jump[row] = no_jump;
             part->maturity[row] = block->maturity[row];
             for (int p = 0; p < model->parameter_count; p++) part->parameter[p][row] = parameter[p];
         }
     }
 }
 
-static void place_part(const km_split_law *law, const km_block *block, km_split_scratch *work, int which)
+static void place_part(const km_model *model, const km_split_law *law, const km_block *block,
+                       km_split_scratch *work, int which)
 {
     km_block *part = &work->part;
     for (int e = 0; e < block->expiries; e++) {
         int first = block->first[e], end = block->first[e + 1];
-        const double *hazard = work->calm[first].hazard;
-        double probability = which == CALM ? km_exp(-hazard[0]) : -km_expm1(-hazard[0]);
-        double share = which == CALM ? km_exp(-hazard[1]) : -km_expm1(-hazard[1]);
-        double shift = which == CALM     ? hazard[0] - hazard[1]
+        const double *hazard = work->no_jump[first].hazard;
+        double probability = which == NO_JUMP ? km_exp(-hazard[0]) : -km_expm1(-hazard[0]);
+        double share = which == NO_JUMP ? km_exp(-hazard[1]) : -km_expm1(-hazard[1]);
+        double shift = which == NO_JUMP     ? hazard[0] - hazard[1]
                        : probability > 0 ? km_log(share / probability)
                                          : 0;
         double variance =
             block->parameter[SIGMA][first] * block->parameter[SIGMA][first] * block->maturity[first];
         if (which == JUMPED)
-            variance += law->mean_square_jump(block, first) *
+            variance += law->mean_square_jump(model->diffusion->jump_law, block, first) *
                         km_max(1, law->likely_jumps(part, first) / km_max(KM_LEAST_INTENSITY, probability));
         /* Large gains move the forward more than their squares say. This is about -8 ln M(1/2). */
         double gap = 2 * (sqrt(hazard[1]) - sqrt(hazard[0]));
@@ -103,15 +105,15 @@ static void add_part(km_block *block, km_split_scratch *work, int which)
     for (int row = 0; row < block->rows; row++)
         km_add_part(block, KM_VALUE, row, work->weight[row], part, KM_VALUE, row);
     for (int row = 0; km_wants_greeks(&block->request) && row < block->rows; row++) {
-        const km_calm *calm = &work->calm[row];
+        const km_no_jump *no_jump = &work->no_jump[row];
         double weight = work->weight[row], by_hazard[2];
         for (int n = 0; n < 2; n++)
-            by_hazard[n] = which == CALM ? -weight : weight * km_log_share_slope(calm->hazard[n]);
+            by_hazard[n] = which == NO_JUMP ? -weight : weight * km_log_share_slope(no_jump->hazard[n]);
         for (int output = KM_DELTA; output < KM_SPLIT_OUTPUTS; output++) {
             if (!km_wants(&part->request, output)) continue;
-            double by_probability = by_hazard[0] * calm->slope[0][output];
+            double by_probability = by_hazard[0] * no_jump->slope[0][output];
             km_add_part(block, output, row, by_probability, part, KM_VALUE, row);
-            km_add_part(block, output, row, by_hazard[1] * calm->slope[1][output] - by_probability, part,
+            km_add_part(block, output, row, by_hazard[1] * no_jump->slope[1][output] - by_probability, part,
                         KM_DELTA, row);
             if (which == JUMPED || output <= KM_PARAMETER + SIGMA)
                 km_add_part(block, output, row, weight, part, output, row);
@@ -130,11 +132,11 @@ void KM_ISA(km_split_engine)(const km_model *model, const km_route *route, const
     for (int output = 0; output < KM_SPLIT_OUTPUTS && block->request.wanted >> output; output++)
         for (int row = 0; row < block->rows; row++) block->value[output][row] = block->error[output][row] = 0;
     copy_rows(model, split->law, block, work);
-    place_part(split->law, block, work, CALM);
+    place_part(model, split->law, block, work, NO_JUMP);
     KM_ISA(km_lognormal_parts)(model, route, settings, part, 0);
     KM_ISA(km_set_atoms)(part);
-    add_part(block, work, CALM);
-    place_part(split->law, block, work, JUMPED);
-    inner->run(model, inner, settings, part, (char *)scratch + KM_WHOLE_LINES(sizeof(km_split_scratch)));
+    add_part(block, work, NO_JUMP);
+    place_part(model, split->law, block, work, JUMPED);
+    inner->run(model, inner, settings, part, (char *)scratch + KM_SPLIT_BYTES);
     add_part(block, work, JUMPED);
 }

@@ -15,12 +15,12 @@
  */
 typedef struct {
     double hazard[2], slope[2][KM_SPLIT_OUTPUTS];
-} km_calm;
+} km_no_jump;
 
 typedef struct {
-    km_calm (*calm)(double maturity, const double *parameter);
-    double (*likely_jumps)(const km_block *block, int row),
-        (*mean_square_jump)(const km_block *block, int row);
+    km_no_jump (*no_jump)(const km_jump_law *law, double maturity, const double *parameter);
+    double (*likely_jumps)(const km_block *block, int row);
+    double (*mean_square_jump)(const km_jump_law *law, const km_block *block, int row);
 } km_split_law;
 
 typedef struct {
@@ -30,19 +30,20 @@ typedef struct {
 
 typedef struct {
     km_block part;
-    km_calm calm[KM_BLOCK_ROWS];
+    km_no_jump no_jump[KM_BLOCK_ROWS];
     km_column weight;
 } km_split_scratch;
+
+#define KM_SPLIT_BYTES KM_WHOLE_LINES(sizeof(km_split_scratch))
 
 km_engine KM_ISA(km_split_engine);
 
 #define KM_SPLIT_FIELDS(route_code, split, jumped_scratch)                                                   \
     .code = route_code, .run = KM_ISA(km_split_engine),                                                      \
-    .scratch_bytes = KM_WHOLE_LINES(sizeof(km_split_scratch)) + sizeof(jumped_scratch),                      \
-    .mathematics = &split
+    .scratch_bytes = KM_SPLIT_BYTES + sizeof(jumped_scratch), .mathematics = &split
 
-/* The transform given a jump. Let M0 be the calm paths' share of M, and z = ln(M/M0) = phi h, where phi is
-   any factor that might underflow. The rest is M0 (e^z - 1). The diffusion is left out throughout. */
+/* The transform given a jump. Let M0 be the part of M from paths with no jump, and z = ln(M/M0) = phi h,
+   where phi is any factor that might underflow. The rest is M0 (e^z - 1). The diffusion is left out. */
 typedef struct {
     km_complex log_moment; /* less ln phi */
     km_complex response;   /* the derivative of that by z, times phi */
@@ -70,7 +71,8 @@ KM_INLINE km_jumped km_given_a_jump(km_complex a, km_complex log_whole, km_compl
 
 /* Sets a point's multipliers from each derivative of z, per unit of phi. The volatility's must be there
  * already. */
-void KM_ISA(km_differentiate_given_a_jump)(km_points *points, int i, int parameter_count, const km_calm *calm,
-                                           km_complex response, const km_complex *by);
+void KM_ISA(km_differentiate_given_a_jump)(km_points *points, int i, int parameter_count,
+                                           const km_no_jump *no_jump, km_complex response,
+                                           const km_complex *by);
 
 #endif

@@ -12,6 +12,7 @@
 #ifndef KM_XIU_COEFFICIENTS_H
 #define KM_XIU_COEFFICIENTS_H
 
+#include "jumps/law.h"
 #include "program/formulas.h"
 
 #define KM_XIU_TERMS (KM_XIU_ORDER + 3) /* the estimate takes two more */

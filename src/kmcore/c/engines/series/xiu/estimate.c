@@ -32,7 +32,7 @@ void KM_ISA(km_xiu_truncation)(const km_xiu_task *task, const km_xiu_terms *term
 typedef struct {
     int rows, last_term;
     km_column z, deviation, shift;  /* the last two are of ln S until maturity, without jumps */
-    km_column first, second, third; /* what one bound needs */
+    km_column added_variance, added_shift; /* by a second state */
 } outlook;
 
 KM_INLINE double bell(double x) { return km_exp(-0.5 * km_min(1600, x * x)); }
@@ -60,9 +60,9 @@ KM_INLINE double clearance(double z, double shift)
 }
 
 /* After i jumps the series expands sqrt(i std^2 + a^2 T) in T, and moves the mean likewise. */
-static void add_normal_jumps(const outlook *o, const double *count, double *chance)
+static void add_normal_jumps(const outlook *o, const double *count, const double *mean, const double *std,
+                             double *chance)
 {
-    const double *mean = o->first, *std = o->second;
     km_column poisson;
     KM_SIMD for (int row = 0; row < o->rows; row++) poisson[row] = 1;
     for (int i = 1; i <= o->last_term; i++) {
@@ -80,10 +80,10 @@ static void add_normal_jumps(const outlook *o, const double *count, double *chan
 }
 
 /* A jump raises the intensity by an exponential amount, and so moves the drift that makes up for the jumps.
-   `third` is the mean of that move by maturity. */
-static void add_excitement(const outlook *o, const double *count, double *chance)
+   `move` is the mean of that move by maturity. */
+static void add_excitement(const outlook *o, const double *count, const double *mean, const double *std,
+                           const double *move, double *chance)
 {
-    const double *mean = o->first, *std = o->second, *move = o->third;
     km_column poisson;
     KM_SIMD for (int row = 0; row < o->rows; row++) poisson[row] = 1;
     for (int i = 1; i <= o->last_term; i++) {
@@ -115,46 +115,69 @@ static void add_exponential_jumps(const outlook *o, const double *count, const d
     }
 }
 
-static void add_jumps(const km_xiu_task *task, const km_xiu_coefficients *from, double least_intensity,
-                      outlook *o, km_xiu_unseen *to)
+KM_INLINE const km_jumps *jumps_of(const km_xiu_task *task, const km_xiu_coefficients *from, int row)
 {
-    km_jump_law law = task->model->diffusion->jump_law;
+    return &from->today[task->contracts->of_row[row]].jumps;
+}
+
+static void add_gaussian_form(const km_xiu_task *task, const km_xiu_coefficients *from, const outlook *o,
+                              const double *count, double *chance)
+{
+    const km_jump_law *law = task->model->diffusion->jump_law;
+    km_column mean, std, move;
+    for (int row = 0; row < o->rows; row++) {
+        const km_jumps *j = jumps_of(task, from, row);
+        double maturity = task->block->maturity[row];
+        mean[row] = j->parameter[law->gaussian->mean], std[row] = j->parameter[law->gaussian->std];
+        move[row] = j->excitation > 0 ? -law->mean_return(j->parameter) * j->excitation * maturity : 0;
+    }
+    add_normal_jumps(o, count, mean, std, chance);
+    if (task->model->diffusion->is_self_exciting) add_excitement(o, count, mean, std, move, chance);
+}
+
+static void add_exponential_form(const km_xiu_task *task, const km_xiu_coefficients *from, const outlook *o,
+                                 const double *count, double *chance)
+{
+    km_exponential_form form = *task->model->diffusion->jump_law->exponential;
+    km_column rises, falls, eta_up, eta_down;
+    for (int row = 0; row < o->rows; row++) {
+        const double *parameter = jumps_of(task, from, row)->parameter;
+        rises[row] = parameter[form.p_up] * count[row], falls[row] = count[row] - rises[row];
+        eta_up[row] = parameter[form.eta_up], eta_down[row] = parameter[form.eta_down];
+    }
+    add_exponential_jumps(o, rises, eta_up, chance);
+    add_exponential_jumps(o, falls, eta_down, chance);
+}
+
+static void add_jumps(const km_xiu_task *task, const km_xiu_coefficients *from, double least_intensity,
+                      const outlook *o, km_xiu_unseen *to)
+{
+    const km_jump_law *law = task->model->diffusion->jump_law;
     km_column count;
     for (int row = 0; row < o->rows; row++) {
-        const km_jumps *j = &from->today[task->contracts->of_row[row]].jumps;
+        const km_jumps *j = jumps_of(task, from, row);
         double maturity = task->block->maturity[row];
         count[row] = km_max(least_intensity * maturity, km_expected_jumps(j, maturity));
-        o->first[row] = law == KM_NORMAL_JUMPS ? j->mean : j->eta_up;
-        o->second[row] = law == KM_NORMAL_JUMPS ? j->std : j->eta_down;
-        o->third[row] = law == KM_NORMAL_JUMPS ? 0 : j->p_up;
-        if (j->excitation > 0) o->third[row] = -km_mean_jump_return(law, j) * j->excitation * maturity;
         /* No term has more jumps than its order. */
         double many = count[row], rise = j->excitation * maturity;
         for (int i = 1; i <= o->last_term; i++) many *= (count[row] + i * rise) * (1.0 / (i + 1));
         to->chance[row] += km_min(1, many);
         if (count[row] > 0)
             to->width[row] = sqrt(o->deviation[row] * o->deviation[row] +
-                                  km_max(1, count[row]) * km_mean_square_jump(law, j));
+                                  km_max(1, count[row]) * law->mean_square(j->parameter));
     }
-    if (law == KM_NORMAL_JUMPS) {
-        add_normal_jumps(o, count, to->chance);
-        if (task->model->diffusion->is_self_exciting) add_excitement(o, count, to->chance);
-        return;
-    }
-    KM_SIMD for (int row = 0; row < o->rows; row++) o->third[row] *= count[row], count[row] -= o->third[row];
-    add_exponential_jumps(o, o->third, o->first, to->chance);
-    add_exponential_jumps(o, count, o->second, to->chance);
+    if (law->gaussian) add_gaussian_form(task, from, o, count, to->chance);
+    if (law->exponential) add_exponential_form(task, from, o, count, to->chance);
 }
 
-/* The second state adds the variance `first` and the drift `second`, which the series meets at these orders.
- */
+/* The series misses what the second state adds from order m on. */
 static void add_second_state(const outlook *o, int m, km_xiu_unseen *to)
 {
     KM_SIMD for (int row = 0; row < o->rows; row++) {
-        double deviation = o->deviation[row], w = fabs(o->z[row]) / deviation, shift = o->second[row];
-        double whole = sqrt(deviation * deviation + o->first[row]);
-        double x =
-            0.5 * o->first[row] / (deviation * deviation) * (w * w + 1) + fabs(shift) / deviation * (w + 1);
+        double deviation = o->deviation[row], w = fabs(o->z[row]) / deviation, shift = o->added_shift[row];
+        double whole = sqrt(deviation * deviation + o->added_variance[row]);
+        double x = 0.5 * o->added_variance[row] / (deviation * deviation) * (w * w + 1) +
+                   fabs(shift) / deviation * (w + 1);
         double gap = km_min(clearance(o->z[row], o->shift[row]), clearance(o->z[row], o->shift[row] + shift));
         to->chance[row] += 0.5 * share_beyond(x, m) * bell(gap / whole);
         to->width[row] = sqrt(whole * whole + shift * shift);
@@ -167,11 +190,11 @@ static void add_factor(const km_xiu_task *task, const km_xiu_coefficients *from,
     for (int row = 0; row < o->rows; row++) {
         const km_xiu_today *today = &from->today[task->contracts->of_row[row]];
         double maturity = task->block->maturity[row], noise = today->drift_noise * maturity;
-        o->first[row] = maturity * noise * noise / 3;
-        o->second[row] = 0.5 * today->drift_trend * maturity * maturity;
+        o->added_variance[row] = maturity * noise * noise / 3;
+        o->added_shift[row] = 0.5 * today->drift_trend * maturity * maturity;
     }
     add_second_state(o, o->last_term / 2 + 1, to);
-    KM_SIMD for (int row = 0; row < o->rows; row++) o->shift[row] += o->second[row];
+    KM_SIMD for (int row = 0; row < o->rows; row++) o->shift[row] += o->added_shift[row];
 }
 
 /* Today's derivatives may say little of later times, so the formulas are sampled, by Simpson's rule. */
@@ -192,7 +215,7 @@ static void add_time(const km_xiu_task *task, outlook *o, km_xiu_unseen *to)
             shift += weight * (drift[n] - drift[0]);
         }
         for (int row = block->first[e]; row < block->first[e + 1]; row++)
-            o->first[row] = km_max(0, variance), o->second[row] = shift;
+            o->added_variance[row] = km_max(0, variance), o->added_shift[row] = shift;
     }
     add_second_state(o, o->last_term + 1, to);
 }

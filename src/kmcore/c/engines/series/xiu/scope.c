@@ -36,7 +36,9 @@ int KM_ISA(km_xiu_applies)(const km_model *model, const km_route *route, const k
     unsigned uses = km_xiu_uses(d), on_factor = 1u << 1;
     if (d->states == 2 && (d->diffusion_uses[0] & on_factor || uses & KM_ON_TIME || d->jump_law)) return 0;
     if (d->jump_law && (uses & KM_ON_TIME || (uses && !d->is_smooth))) return 0;
-    if (d->is_self_exciting && (uses || d->jump_law != KM_NORMAL_JUMPS)) return 0;
+    /* The averages over several jumps are taken in closed form. */
+    if (d->jump_law && !d->jump_law->gaussian && !d->jump_law->exponential) return 0;
+    if (d->is_self_exciting && (uses || !d->jump_law->gaussian)) return 0;
     return fits_arena(d);
 }
 

@@ -1,10 +1,8 @@
 #include "engines/solvers/collocation/jumps.h"
 
-#include "jumps/law.h"
-
 #define MOST_PIECES 50000
 #define TURN 4.0   /* the most radians that the integrand may turn through in a piece, besides its phase */
-#define DEAD -36.0 /* the logarithm of what no longer counts */
+#define NEGLIGIBLE -36.0 /* the logarithm of what no longer counts */
 
 km_mixing KM_ISA(km_start_mixing)(const km_diffusion *diffusion, const km_scenario *scenario)
 {
@@ -12,40 +10,37 @@ km_mixing KM_ISA(km_start_mixing)(const km_diffusion *diffusion, const km_scenar
     diffusion->start(diffusion, scenario, &start);
     double expected = start.jumps.intensity * scenario->maturity;
     return (km_mixing){diffusion->jump_law, start.jumps, expected,
-                       expected > 0 ? km_mean_jump_return(diffusion->jump_law, &start.jumps) : 0};
+                       expected > 0 ? diffusion->jump_law->mean_return(start.jumps.parameter) : 0};
 }
 
-/* The jumps' transform, with the drift that makes up for them. */
-KM_INLINE km_complex factor_at(const km_mixing *m, double u)
+/* The jumps' transform at up to KM_NODES points, with the drift that makes up for them. */
+KM_INLINE void set_factors(const km_mixing *m, int count, const double *u, km_complex *factor)
 {
-    km_complex a = km_cx(0.5, u), excess = km_caxpy(-m->growth, a, km_jump_moment(m->law, &m->jumps, a));
-    return km_cexp(km_cscale(m->expected, km_cx(excess.re - 1, excess.im)));
-}
-
-/* A bound on how fast the factor changes from u on, with the drift's turn taken out. 0 once it has died. */
-static double bandwidth(const km_mixing *m, double u, int *is_dead)
-{
-    const km_jumps *j = &m->jumps;
-    km_complex moment = km_jump_moment(m->law, j, km_cx(0.5, u));
-    double size = m->law == KM_NORMAL_JUMPS ? sqrt(km_cnorm(moment)) : moment.re, count = m->expected * size;
-    *is_dead = count - m->expected * (1 + 0.5 * m->growth) < DEAD;
-    if (*is_dead || !(km_log(count) > DEAD)) return 0;
-    if (m->law == KM_NORMAL_JUMPS) {
-        double most = count + 3 * sqrt(count) + 2;
-        return most * (fabs(j->mean) + j->std * j->std * (0.5 + u)) + 2 * sqrt(most) * j->std;
+    km_complex a[KM_NODES];
+    for (int i = 0; i < count; i++) a[i] = km_cx(0.5, u[i]);
+    m->law->moment(m->jumps.parameter, count, a, factor);
+    for (int i = 0; i < count; i++) {
+        km_complex excess = km_caxpy(-m->growth, a[i], factor[i]);
+        factor[i] = km_cexp(km_cscale(m->expected, km_cx(excess.re - 1, excess.im)));
     }
-    return 1.5 * m->expected *
-           (j->p_up * j->eta_up / km_cnorm(km_cx(j->eta_up - 0.5, u)) +
-            (1 - j->p_up) * j->eta_down / km_cnorm(km_cx(j->eta_down + 0.5, u)));
+}
+
+/* A bound on how fast the factor changes from u on, with the drift's turn taken out; 0 after it decays. */
+static double bandwidth(const km_mixing *m, double u, int *has_decayed)
+{
+    double ceiling, speed = m->law->bandwidth(m->jumps.parameter, m->expected, u, &ceiling);
+    double count = m->expected * ceiling;
+    *has_decayed = count - m->expected * (1 + 0.5 * m->growth) < NEGLIGIBLE;
+    return *has_decayed || !(km_log(count) > NEGLIGIBLE) ? 0 : speed;
 }
 
 /* The widths grow geometrically at most, which keeps clear of the poles beside the line. */
 static km_panel next_piece(const km_mixing *m, const km_panel *panel, const km_integrand *integrand,
                            double low)
 {
-    int is_dead;
-    double speed = bandwidth(m, low, &is_dead), drift = is_dead ? 0 : m->expected * m->growth;
-    if (-0.5 * integrand->variance * low * low > DEAD)
+    int has_decayed;
+    double speed = bandwidth(m, low, &has_decayed), drift = has_decayed ? 0 : m->expected * m->growth;
+    if (-0.5 * integrand->variance * low * low > NEGLIGIBLE)
         speed += 2 * sqrt(integrand->variance) + fabs(panel->phase + integrand->log_bond) + fabs(drift);
     double width = km_min(0.5 * (1 + low), TURN / speed);
     return (km_panel){.low = low, .high = km_min(panel->high, low + width), .phase = panel->phase - drift};
@@ -72,9 +67,11 @@ static void carry_over(const km_mixing *m, const km_panel *panel, const km_panel
             before[i] = legendre[i], legendre[i] = next;
         }
     }
+    km_complex factors[KM_NODES];
+    set_factors(m, KM_NODES, z.imaginary, factors);
     for (int i = 0; i < KM_NODES; i++) {
         double u = z.imaginary[i];
-        km_complex factor = factor_at(m, u), turned = km_cmul(factor, km_cturn(panel->phase * (u - middle)));
+        km_complex factor = factors[i], turned = km_cmul(factor, km_cturn(panel->phase * (u - middle)));
         for (int part = 0; part < KM_TAIL; part++)
             km_set_node(&value[part], i, km_cmul(turned, km_node(&value[part], i)));
         /* The expansion is of the transform less the control, whose own jumps are put back here. */
@@ -103,7 +100,11 @@ int KM_ISA(km_integrate_mixed)(km_mixing *mixing, const km_panel *panel, const k
             km_set_node(left_out, n, km_cadd(km_node(left_out, n), km_node(&mixed.coefficient[KM_BEST], n)));
             mixing->error += width * km_node_size(&mixed.coefficient[KM_BEST], n);
         }
-        if ((low = piece.high) == panel->high) mixed.tail = km_cmul(expansion->tail, factor_at(mixing, low));
+        if ((low = piece.high) == panel->high) {
+            km_complex factor;
+            set_factors(mixing, 1, &low, &factor);
+            mixed.tail = km_cmul(expansion->tail, factor);
+        }
         KM_ISA(km_integrate_expansion)(&piece, &mixed, strikes, moneyness, integrals);
     }
     return 1;

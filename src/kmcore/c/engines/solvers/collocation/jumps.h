@@ -6,9 +6,10 @@
 #define KM_COLLOCATION_JUMPS_H
 
 #include "engines/solvers/collocation/panel.h"
+#include "jumps/law.h"
 
 typedef struct {
-    km_jump_law law;
+    const km_jump_law *law;
     km_jumps jumps;
     double expected, growth; /* the mean number of jumps, and E e^J - 1 */
     int pieces;              /* so far */

@@ -27,6 +27,7 @@ typedef struct {
 
 static int applies(const km_diffusion *diffusion)
 {
+    if (diffusion->jump_law && !diffusion->jump_law->bandwidth) return 0;
     return diffusion->states == 2 && !diffusion->has_own_drift && !diffusion->is_self_exciting;
 }
 

@@ -6,7 +6,6 @@
 #include "engines/solvers/finite_difference/jumps.h"
 #include "jumps/law.h"
 #include "math/lagrange.h"
-#include "math/normal.h"
 #include "math/quadrature.h"
 
 #define POINTS KM_GAUSS_NODES
@@ -18,14 +17,14 @@ typedef struct {
 
 typedef struct {
     const km_fd_axis *axis;
-    km_jump_law law;
-    km_jumps jumps;   /* as the row sees them */
-    double std, blur; /* a normal jump's own, and the share of the row's variance that is added to it */
+    const km_jump_law *law;
+    const double *parameter;
     int level, last;
     double growth; /* E e^J - 1 */
     double *place; /* ln S at each node */
     piece *cell;
     double *row; /* with POINTS entries to spare on either side */
+    km_jump_kernel kernel; /* for that row */
 } builder;
 
 static double index_of(const builder *b, double place)
@@ -51,42 +50,18 @@ static void make_piece(const builder *b, int cell, double low, double high, piec
     }
 }
 
-/* Jumps narrower than a cell would carry a smooth law onto a comb. They are widened to one cell, and
-   Hermite's polynomials give them back their first seven moments. */
-static void widen(builder *b, int from)
-{
-    int below = from - (from > 0), above = from + (from < b->last);
-    b->jumps.std = km_max(b->std, (b->place[above] - b->place[below]) / (above - below));
-    b->blur = 1 - b->std * b->std / (b->jumps.std * b->jumps.std);
-}
-
-KM_INLINE double widened_density(double z, double blur)
-{
-    double square = z * z, fourth = (square - 6) * square + 3,
-           sixth = ((square - 15) * square + 45) * square - 15;
-    return km_normal_density(z) * (1 - blur * ((square - 1) / 2 - blur * (fourth / 8 - blur * sixth / 48)));
-}
-
 static void add_piece(const builder *b, int from, int cell, const piece *p)
 {
-    const km_jumps *j = &b->jumps;
-    double density[POINTS], origin = b->place[from], *row = b->row + cell - (POINTS / 2 - 1);
-    if (b->law == KM_NORMAL_JUMPS) {
-        KM_SIMD for (int q = 0; q < POINTS; q++) density[q] =
-            widened_density((p->place[q] - origin - j->mean) / j->std, b->blur) / j->std;
-    } else {
-        double rate = cell >= from ? j->eta_up : j->eta_down, chance = cell >= from ? j->p_up : 1 - j->p_up;
-        KM_SIMD for (int q = 0; q < POINTS; q++) density[q] =
-            chance * rate * km_exp(-rate * fabs(p->place[q] - origin));
-    }
+    double jump[POINTS], density[POINTS], origin = b->place[from], *row = b->row + cell - (POINTS / 2 - 1);
+    KM_SIMD for (int q = 0; q < POINTS; q++) jump[q] = p->place[q] - origin;
+    b->law->density(&b->kernel, cell >= from, POINTS, jump, density);
     for (int q = 0; q < POINTS; q++)
         KM_SIMD for (int n = 0; n < POINTS; n++) row[n] += density[q] * p->share[q][n];
 }
 
 static void add_cell(const builder *b, int from, int cell, const double *range)
 {
-    const km_jumps *j = &b->jumps;
-    double longest = b->law == KM_NORMAL_JUMPS ? 2 * j->std : 4 / (cell >= from ? j->eta_up : j->eta_down);
+    double longest = b->kernel.panel[cell >= from];
     double low = b->place[cell], high = b->place[cell + 1];
     if (high - low <= longest) {
         add_piece(b, from, cell, &b->cell[cell]);
@@ -101,14 +76,6 @@ static void add_cell(const builder *b, int from, int cell, const double *range)
     }
 }
 
-/* The chance of a jump longer than `distance`, which is not negative, towards one side. */
-static double beyond(const builder *b, double distance, int side)
-{
-    const km_jumps *j = &b->jumps;
-    if (b->law == KM_NORMAL_JUMPS) return km_normal_cdf(((side ? j->mean : -j->mean) - distance) / j->std);
-    return side ? j->p_up * km_exp(-j->eta_up * distance) : (1 - j->p_up) * km_exp(-j->eta_down * distance);
-}
-
 static int cell_at(const builder *b, double place)
 {
     return (int)km_clamp(index_of(b, km_clamp(place, b->place[0], b->place[b->last])), 0, b->last - 1);
@@ -116,14 +83,14 @@ static int cell_at(const builder *b, double place)
 
 static void add_jump(builder *b, int from)
 {
-    double range[2], origin = b->place[from], lowest = b->place[0], highest = b->place[b->last];
-    if (b->law == KM_NORMAL_JUMPS) widen(b, from);
-    km_fd_jump_range(b->law, &b->jumps, range);
-    range[0] += origin, range[1] += origin;
+    int below = from - (from > 0), above = from + (from < b->last);
+    double origin = b->place[from], lowest = b->place[0], highest = b->place[b->last];
+    b->kernel = b->law->kernel(b->parameter, (b->place[above] - b->place[below]) / (above - below));
+    double range[] = {b->kernel.range[0] + origin, b->kernel.range[1] + origin};
     for (int cell = cell_at(b, range[0]), end = cell_at(b, range[1]); cell <= end; cell++)
         add_cell(b, from, cell, range);
-    if (range[0] < lowest) b->row[0] += beyond(b, origin - lowest, 0);
-    if (range[1] > highest) b->row[b->last] += beyond(b, highest - origin, 1);
+    if (range[0] < lowest) b->row[0] += b->law->tail(b->kernel.parameter, lowest - origin, -1).chance;
+    if (range[1] > highest) b->row[b->last] += b->law->tail(b->kernel.parameter, highest - origin, 1).chance;
 }
 
 /* Subtracts growth times the derivative by ln S, and returns a bound on that term's eigenvalues. */
@@ -180,8 +147,8 @@ int KM_ISA(km_fd_open_jumps)(km_fd_jump_matrix *matrix, const km_fd_generator *g
     size_t nodes = (size_t)g->spots;
     *matrix = (km_fd_jump_matrix){.intensity = jumps->intensity};
     if (!(jumps->intensity > 0)) return 1;
-    builder b = {g->plan->axis, g->diffusion->jump_law, *jumps, jumps->std, 0, g->level, g->spots - 1};
-    b.growth = km_mean_jump_return(b.law, jumps);
+    builder b = {g->plan->axis, g->diffusion->jump_law, jumps->parameter, g->level, g->spots - 1};
+    b.growth = b.law->mean_return(b.parameter);
     b.place = calloc(2 * (nodes + POINTS), sizeof(double));
     b.cell = malloc(nodes * sizeof(piece));
     matrix->first = malloc(nodes * sizeof(int));

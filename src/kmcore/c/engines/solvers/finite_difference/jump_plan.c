@@ -6,7 +6,7 @@
    many of its own widths. */
 #define MOST_UNCENTRED 20
 #define FEWEST_SURVEYED 1e-3 /* so that a nearby scenario's first jumps have room too */
-#define SELDOM 1e-4
+#define LEAST_CHANCE 1e-4 /* of a number of jumps whose peak needs nodes */
 #define MOST_FINENESS 64
 #define MOST_EXPECTED 1e5
 
@@ -29,7 +29,7 @@ const km_diffusion *KM_ISA(km_fd_without_jumps)(km_fd_remainder *remainder, cons
     whole->start(whole, scenario, &start);
     double rate = start.jumps.intensity * (is_centred - !whole->has_own_drift);
     *remainder = (km_fd_remainder){*whole, whole,
-                                   rate ? rate * km_mean_jump_return(whole->jump_law, &start.jumps) : 0};
+                                   rate ? rate * whole->jump_law->mean_return(start.jumps.parameter) : 0};
     remainder->diffusion.evaluate = evaluate_remainder;
     return &remainder->diffusion;
 }
@@ -48,12 +48,13 @@ static double reach(const km_fd_jump_plan *plan, const km_fd_line *line, int sid
     km_jumps j = plan->jumps;
     double count = km_max(FEWEST_SURVEYED, plan->expected), least = INFINITY;
     double weight = side && line->diffusion->has_own_drift;
-    double pole = plan->law == KM_NORMAL_JUMPS ? 1e9 : side ? j.eta_up : j.eta_down;
-    j.p_up = km_clamp(j.p_up, FEWEST_SURVEYED, 1 - FEWEST_SURVEYED);
-    double growth = plan->is_centred ? km_mean_jump_return(plan->law, &j) : 0;
+    double pole = plan->law->shape(j.parameter).strip[side];
+    if (plan->law->fill_sides) plan->law->fill_sides(j.parameter, FEWEST_SURVEYED);
+    double growth = plan->is_centred ? plan->law->mean_return(j.parameter) : 0;
     for (double order = 0.98 * (km_min(1e9, pole) - weight); order > 1e-3; order *= 0.9) {
-        double a = side ? order + weight : -order, moment = km_jump_moment(plan->law, &j, km_cx(a, 0)).re;
-        double bound = (count * (moment - 1 - a * growth) - km_log(line->rarity)) / order;
+        km_complex a = km_cx(side ? order + weight : -order, 0), moment;
+        plan->law->moment(j.parameter, 1, &a, &moment);
+        double bound = (count * (moment.re - 1 - a.re * growth) - km_log(line->rarity)) / order;
         least = bound < least ? bound : least;
     }
     return km_max(0, least);
@@ -73,11 +74,10 @@ static double farthest_strike(const km_problem *problem, const km_fd_line *line)
    its own, or a wider hump if those merge. Prices are smooth in where a jump lands beyond the strikes. */
 static double fineness(const km_fd_jump_plan *plan, double width, double farthest)
 {
-    const km_jumps *j = &plan->jumps;
-    double square = km_mean_square_jump(plan->law, j), count = plan->expected, most = 1;
-    double mean = plan->law == KM_NORMAL_JUMPS ? j->mean : j->p_up / j->eta_up - (1 - j->p_up) / j->eta_down;
+    double square = plan->law->mean_square(plan->jumps.parameter), count = plan->expected, most = 1;
+    double mean = plan->law->shape(plan->jumps.parameter).mean;
     double scatter = km_max(0, square - mean * mean), chance = km_exp(-count);
-    for (int n = 1; plan->is_centred ? n == 1 : n <= count || chance > SELDOM; n++) {
+    for (int n = 1; plan->is_centred ? n == 1 : n <= count || chance > LEAST_CHANCE; n++) {
         double jumps = plan->is_centred ? count : n, peak = sqrt(width * width + jumps * scatter);
         double hump = sqrt(width * width + jumps * square);
         double distance = km_min(farthest + 3 * width, plan->is_centred ? 3 * hump : n * fabs(mean));
@@ -96,7 +96,7 @@ int KM_ISA(km_fd_survey_jumps)(km_fd_jump_plan *plan, const km_problem *problem,
     km_fd_survey wide;
     blurred.variance = km_jump_variance(plan->law, &plan->jumps, 1);
     if (!plan->is_centred && plan->expected > 0)
-        blurred.drift += plan->jumps.intensity * km_mean_jump_return(plan->law, &plan->jumps);
+        blurred.drift += plan->jumps.intensity * plan->law->mean_return(plan->jumps.parameter);
     blurred_line.diffusion = &blurred.diffusion;
     if (!KM_ISA(km_fd_explore)(&blurred_line, &wide)) return 0;
     plan->fineness =
@@ -112,12 +112,13 @@ double KM_ISA(km_fd_jump_work)(const km_fd_plan *plan, int states, int level)
 {
     enum { ROWS = 8, STENCIL = 24 };
     const km_fd_axis *axis = plan->axis;
-    double range[2], band = STENCIL, moves = plan->jumps.expected / (plan->steps * level);
+    const km_jump_law *law = plan->jumps.law;
+    const double *parameter = plan->jumps.jumps.parameter;
+    double band = STENCIL, moves = plan->jumps.expected / (plan->steps * level);
     if (plan->jumps.is_centred)
-        moves *= 1 + 2 * fabs(km_mean_jump_return(plan->jumps.law, &plan->jumps.jumps)) * level /
-                         (axis->width * axis->spacing);
-    km_fd_jump_range(plan->jumps.law, &plan->jumps.jumps, range);
-    range[0] = km_min(0, range[0]), range[1] = km_max(0, range[1]);
+        moves *= 1 + 2 * fabs(law->mean_return(parameter)) * level / (axis->width * axis->spacing);
+    km_jump_kernel kernel = law->kernel(parameter, 0);
+    double range[] = {km_min(0, kernel.range[0]), km_max(0, kernel.range[1])};
     for (int row = 0; row < ROWS; row++) {
         double state = KM_ISA(km_fd_state)(axis, (row + 0.5) / ROWS * axis->cells);
         for (int side = 0; side < 2; side++) {

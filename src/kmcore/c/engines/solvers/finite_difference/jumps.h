@@ -39,12 +39,4 @@ void KM_ISA(km_fd_close_jumps)(km_fd_jump_matrix *matrix);
 void KM_ISA(km_fd_jump)(const km_fd_jump_matrix *matrix, const km_fd_generator *generator, double time,
                         double *mass, double *term, double *next);
 
-/* The interval of ln S outside which a jump has a chance below 1e-14. */
-KM_INLINE void km_fd_jump_range(km_jump_law law, const km_jumps *j, double *range)
-{
-    int is_normal = law == KM_NORMAL_JUMPS;
-    range[0] = is_normal ? j->mean - 9 * j->std : j->p_up < 1 ? -33 / j->eta_down : 0;
-    range[1] = is_normal ? j->mean + (9 + j->std) * j->std : j->p_up > 0 ? 33 / (j->eta_up - 1) : 0;
-}
-
 #endif

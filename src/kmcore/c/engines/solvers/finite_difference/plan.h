@@ -20,7 +20,7 @@ typedef enum { KM_FD_STAYS, KM_FD_DRIFTS_BACK, KM_FD_REFLECTS } km_fd_end_rule;
 enum { KM_FD_LOW_SPOT, KM_FD_HIGH_SPOT, KM_FD_FACTOR, KM_FD_STRAYS };
 
 typedef struct {
-    km_jump_law law;
+    const km_jump_law *law;
     km_jumps jumps; /* of the prepared scenario */
     double expected;
     int is_centred;  /* the jumps' steps take out their mean, and leave it to the diffusion's */

@@ -5,7 +5,7 @@
 #include "engines/solvers/finite_difference/generator.h"
 #include "engines/solvers/finite_difference/law.h"
 #include "engines/solvers/ladder.h"
-#include "routes/jumps.h"
+#include "jumps/law.h"
 
 #define RUNGS 20
 #define FIRST_RUNGS 5
@@ -29,6 +29,7 @@ static int first_rung(const ladder *l) { return l->rungs > REPLICATES ? l->rungs
 
 static int applies(const km_diffusion *diffusion)
 {
+    if (diffusion->jump_law && !diffusion->jump_law->density) return 0;
     return diffusion->states <= 2 && !diffusion->is_self_exciting;
 }
 

@@ -9,15 +9,6 @@
 #define MOST_WEIGHTED_EXCITED 500
 #define MOST_TABULATED 400
 
-static int set_streams(km_jump_law law, const km_jumps *jumps, double rate[2], double size[2])
-{
-    rate[0] = jumps->intensity, size[0] = jumps->mean;
-    if (law == KM_NORMAL_JUMPS) return 1;
-    rate[0] = jumps->intensity * jumps->p_up, size[0] = 1 / jumps->eta_up;
-    rate[1] = jumps->intensity * (1 - jumps->p_up), size[1] = -1 / jumps->eta_down;
-    return 2;
-}
-
 /* A steady inflow is added where the intensity may be low, but not so much that it breeds hundreds. */
 static km_jumps propose_excited(km_jumps own)
 {
@@ -36,18 +27,14 @@ km_jump_proposal KM_ISA(km_propose_jumps)(const km_dynamics *dynamics)
     km_jump_proposal proposal = {0};
     if (!diffusion->jump_law) return proposal;
     km_jumps jumps = km_per_maturity(dynamics->jumps, dynamics->scenario->maturity);
-    double count[2], size[2];
-    int streams = set_streams(diffusion->jump_law, &jumps, count, size);
-    if (diffusion->is_self_exciting) {
-        proposal.excited = propose_excited(jumps);
-        count[0] = km_expected_jumps(&jumps, 1);
-    }
-    for (int s = 0; s < streams; s++) {
-        double typical = streams == 1 ? fabs(jumps.mean) + jumps.std : 2 * fabs(size[s]);
-        double cluster = sqrt(km_max(1, count[s])) * (1 + jumps.excitation);
-        proposal.tail_reach += km_min(1, typical * cluster) * km_min(1, count[s] / FEWEST_DRAWN);
-        if (count[s] <= MOST_WEIGHTED && !diffusion->is_self_exciting)
-            proposal.count[s] = km_max(FEWEST_DRAWN, count[s]);
+    km_jump_shape shape = diffusion->jump_law->shape(jumps.parameter);
+    if (diffusion->is_self_exciting) proposal.excited = propose_excited(jumps);
+    for (int s = 0; s < diffusion->jump_law->stream_count; s++) {
+        double count = km_expected_jumps(&jumps, 1) * shape.stream[s].share;
+        double cluster = sqrt(km_max(1, count)) * (1 + jumps.excitation);
+        proposal.tail_reach += km_min(1, shape.stream[s].length * cluster) * km_min(1, count / FEWEST_DRAWN);
+        if (count <= MOST_WEIGHTED && !diffusion->is_self_exciting)
+            proposal.count[s] = km_max(FEWEST_DRAWN, count);
     }
     /* What the lattice draws needs no control. */
     if (!km_jump_coordinates(dynamics) || diffusion->is_self_exciting)
@@ -58,34 +45,52 @@ km_jump_proposal KM_ISA(km_propose_jumps)(const km_dynamics *dynamics)
 double KM_ISA(km_tail_sensitivity)(const km_diffusion *diffusion, const km_scenario *base,
                                    const km_scenario *moved)
 {
-    double step = fabs(moved->maturity - base->maturity), count[2], square[2], up[2];
+    double step = fabs(moved->maturity - base->maturity), count[2], square[2], share[2];
     for (int p = 0; p < KM_MAX_PARAMETERS; p++) step += fabs(moved->parameter[p] - base->parameter[p]);
     if (!diffusion->jump_law || step == 0) return 0;
     for (int n = 0; n < 2; n++) {
         km_start start;
         diffusion->start(diffusion, n ? moved : base, &start);
         count[n] = km_expected_jumps(&start.jumps, (n ? moved : base)->maturity);
-        square[n] = km_mean_square_jump(diffusion->jump_law, &start.jumps), up[n] = start.jumps.p_up;
+        square[n] = diffusion->jump_law->mean_square(start.jumps.parameter);
+        share[n] = diffusion->jump_law->shape(start.jumps.parameter).stream[0].share;
     }
-    double of_sizes = fabs(square[1] - square[0]) / (square[0] + square[1] + 1e-300) + fabs(up[1] - up[0]);
+    double of_sizes =
+        fabs(square[1] - square[0]) / (square[0] + square[1] + 1e-300) + fabs(share[1] - share[0]);
     return (fabs(count[1] - count[0]) + 2 * count[0] * of_sizes) / km_max(FEWEST_DRAWN, count[0]) / step;
+}
+
+double KM_ISA(km_tail_growth)(const km_dynamics *dynamics)
+{
+    const km_jump_law *law = dynamics->diffusion->jump_law;
+    const km_jumps *jumps = &dynamics->jumps;
+    if (!law || !(law->tail(jumps->parameter, 0, 1).chance * jumps->intensity > 0)) return 1;
+    return km_max(1, 1 / (law->shape(jumps->parameter).strip[1] - 1));
 }
 
 int KM_ISA(km_set_jumper)(km_jumper *jumper, const km_dynamics *dynamics, const km_jump_proposal *proposal)
 {
-    km_jump_law law = dynamics->diffusion->jump_law;
+    const km_jump_law *law = dynamics->diffusion->jump_law;
     const km_jumps *jumps = &dynamics->jumps;
-    double rate[2], size[2];
     if (!law) return 1;
     jumper->dynamics = dynamics, jumper->jumps = *jumps, jumper->span = -1;
     jumper->proposal = proposal ? *proposal : (km_jump_proposal){0};
-    jumper->streams = set_streams(law, jumps, rate, size);
-    jumper->hides_sizes = law == KM_NORMAL_JUMPS && dynamics->scheme.hides_spot_noise;
+    jumper->streams = law->stream_count;
     jumper->compensation =
-        dynamics->diffusion->has_own_drift ? 0 : km_min(1e100, km_mean_jump_return(law, jumps));
-    if (jumper->hides_sizes) size[0] += 0.5 * jumps->std * jumps->std;
-    for (int s = 0; s < jumper->streams; s++)
-        jumper->stream[s].rate = rate[s], jumper->stream[s].size = size[s];
+        dynamics->diffusion->has_own_drift ? 0 : km_min(1e100, law->mean_return(jumps->parameter));
+    km_jump_shape shape = law->shape(jumps->parameter);
+    for (int s = 0; s < jumper->streams; s++) {
+        jumper->stream[s].rate = jumps->intensity * shape.stream[s].share;
+        jumper->stream[s].size = shape.stream[s].mean;
+    }
+    jumper->hides_sizes = law->gaussian && dynamics->scheme.hides_spot_noise;
+    if (jumper->hides_sizes) {
+        double std = jumps->parameter[law->gaussian->std];
+        jumper->hidden_variance = std * std;
+        jumper->stream[0].size += 0.5 * std * std;
+    }
+    /* A self-exciting intensity drives one stream. */
+    if (dynamics->diffusion->is_self_exciting && jumper->streams > 1) return 0;
     /* A proposal's own scenario has passed this test, and its neighbours must not fail it. */
     return km_jumps_are_valid(law, jumps) && (proposal || km_single_jumps(dynamics) <= KM_MOST_EXCITED_JUMPS);
 }
@@ -103,7 +108,7 @@ void KM_ISA(km_start_jumps)(km_jumper *jumper, uint64_t seed, int64_t bundle)
     }
 }
 
-static void tabulate(km_jump_stream *stream)
+static void tabulate(km_arrivals *stream)
 {
     double mean = stream->drawn, *tail = stream->tail, chance = km_exp(-mean), sum = 0;
     int size = 0;
@@ -117,7 +122,7 @@ static void set_span(km_jumper *jumper, double span)
 {
     jumper->span = span;
     for (int s = 0; s < jumper->streams; s++) {
-        km_jump_stream *stream = &jumper->stream[s];
+        km_arrivals *stream = &jumper->stream[s];
         double proposed = jumper->proposal.count[s] * (span / jumper->dynamics->scenario->maturity);
         stream->expected = stream->rate * span;
         stream->drawn = proposed > 0 ? proposed : stream->expected;
@@ -126,7 +131,7 @@ static void set_span(km_jumper *jumper, double span)
 }
 
 /* Poisson's quantile: from the table, or by its expansion around the normal one. */
-static void draw_counts(const km_jump_stream *stream, const double *z, double *count)
+static void draw_counts(const km_arrivals *stream, const double *z, double *count)
 {
     double mean = stream->drawn, root = sqrt(mean);
     if (!(mean <= MOST_TABULATED)) {
@@ -147,31 +152,16 @@ static void draw_counts(const km_jump_stream *stream, const double *z, double *c
     }
 }
 
-/* A sum of `count` standard exponentials (Marsaglia and Tsang, 2000). The first try takes the normal z. */
-static double draw_gamma(double count, double z, uint64_t key)
-{
-    double centre = count - 1.0 / 3, scale = 1 / sqrt(9 * centre);
-    for (uint64_t n = 0;; n += 3) {
-        double root = 1 + scale * z, cube = root * root * root, u = km_uniform(key, n);
-        if (root > 0 && (u < 1 - 0.0331 * (z * z) * (z * z) ||
-                         !(km_log(u) > 0.5 * z * z + centre * (1 - cube + km_log(cube)))))
-            return centre * cube;
-        z = sqrt(-2 * km_log(km_uniform(key, n + 1))) * km_sincos(2 * KM_PI * km_uniform(key, n + 2)).cos;
-    }
-}
-
 static void add_stream(km_jumper *jumper, int s, uint64_t key)
 {
     const double *count = jumper->count, *z = jumper->normal[jumper->streams + s];
-    double size = jumper->stream[s].size, std = jumper->jumps.std;
+    double size = jumper->stream[s].size;
     km_per_path sum;
-    if (jumper->streams == 2) {
-        for (int p = 0; p < KM_BUNDLE; p++)
-            sum[p] = count[p] > 0 ? size * draw_gamma(count[p], z[p], km_random_bits(key, 2 * p + s)) : 0;
-    } else if (jumper->hides_sizes) {
-        KM_EACH_PATH(p) sum[p] = size * count[p], jumper->variance[p] = std * std * count[p];
+    if (jumper->hides_sizes) {
+        KM_EACH_PATH(p) sum[p] = size * count[p], jumper->variance[p] = jumper->hidden_variance * count[p];
     } else {
-        KM_EACH_PATH(p) sum[p] = size * count[p] + std * sqrt(count[p]) * z[p];
+        const km_jump_law *law = jumper->dynamics->diffusion->jump_law;
+        law->sample(jumper->jumps.parameter, s, KM_BUNDLE, count, z, key, sum);
     }
     KM_EACH_PATH(p)
     {
@@ -195,7 +185,7 @@ int KM_ISA(km_draw_jumps)(km_jumper *jumper, double span)
     }
     if (span != jumper->span) set_span(jumper, span);
     for (int s = 0; s < jumper->streams; s++) {
-        const km_jump_stream *stream = &jumper->stream[s];
+        const km_arrivals *stream = &jumper->stream[s];
         double expected = stream->expected, drawn = stream->drawn;
         double log_ratio = drawn > 0 ? km_log(km_max(1e-300, expected / drawn)) : 0;
         draw_counts(stream, jumper->normal[s], jumper->count);

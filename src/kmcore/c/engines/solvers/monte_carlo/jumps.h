@@ -14,36 +14,37 @@
 
 /* Rates are per maturity. All zeros draws from the scenario's own law. */
 typedef struct {
-    double count[2];   /* of each stream; 0 for the scenario's own */
+    double count[KM_MAX_JUMP_STREAMS]; /* of each stream; 0 for the scenario's own */
     km_jumps excited;  /* for a self-exciting intensity; none if its intensity is 0 */
     double tail_reach; /* about how far ln S goes on a path whose jumps are rare for this proposal */
     double control_scale;
 } km_jump_proposal;
 
-/* A Poisson process of jumps: the normal ones, or the double-exponential ones of one sign. */
+/* The Poisson process of one of the law's streams. */
 typedef struct {
     double rate, size;      /* the size is a jump's mean */
     double expected, drawn; /* in the span: by the scenario, and by the proposal */
     int table_size;
     double tail[KM_COUNT_TABLE]; /* the chance that more than n are drawn */
-} km_jump_stream;
+} km_arrivals;
 
 typedef struct {
     const km_dynamics *dynamics;
     km_jump_proposal proposal;
     km_jumps jumps;
     int streams;
-    int hides_sizes;     /* normal sizes are integrated exactly, and give a variance */
+    int hides_sizes;     /* Gaussian sizes are integrated exactly */
+    double hidden_variance; /* of each such jump */
     double compensation; /* what the spot's drift loses for each expected jump */
     double span;
-    km_jump_stream stream[2];
+    km_arrivals stream[KM_MAX_JUMP_STREAMS];
 
     uint64_t seed;
     int64_t bundle, draws;
     km_per_path intensity, drawn_intensity; /* per maturity, if they move */
     km_per_path log_weight, control;        /* so far; the control has a mean of 0 */
     km_per_path shift, variance; /* what the last span adds to ln E S, and to the hidden variance */
-    km_per_path count, expected, normal[4];
+    km_per_path count, expected, normal[2 * KM_MAX_JUMP_STREAMS];
 } km_jumper;
 
 km_jump_proposal KM_ISA(km_propose_jumps)(const km_dynamics *dynamics);
@@ -51,6 +52,8 @@ km_jump_proposal KM_ISA(km_propose_jumps)(const km_dynamics *dynamics);
    parameter or the maturity in which a nearby scenario differs. */
 double KM_ISA(km_tail_sensitivity)(const km_diffusion *diffusion, const km_scenario *base,
                                    const km_scenario *moved);
+/* How much more than its start the spot's far upper tail is worth. */
+double KM_ISA(km_tail_growth)(const km_dynamics *dynamics);
 /* The proposal may be null. Returns 0 if the jumps are out of range, or too many. */
 int KM_ISA(km_set_jumper)(km_jumper *jumper, const km_dynamics *dynamics, const km_jump_proposal *proposal);
 void KM_ISA(km_start_jumps)(km_jumper *jumper, uint64_t seed, int64_t bundle);
@@ -65,8 +68,10 @@ int KM_ISA(km_draw_excited)(km_jumper *jumper, double share, uint64_t key);
 /* Where no formula reads the spot, pricing draws all jumps at once, on the lattice's first coordinates. */
 KM_INLINE int km_jump_coordinates(const km_dynamics *dynamics)
 {
-    km_jump_law law = dynamics->diffusion->jump_law;
-    return !dynamics->scheme.hides_spot_noise ? 0 : law == KM_DOUBLE_EXPONENTIAL_JUMPS ? 4 : law != 0;
+    const km_jump_law *law = dynamics->diffusion->jump_law;
+    if (!law || !dynamics->scheme.hides_spot_noise) return 0;
+    /* Each stream takes one for its count, and one for its sizes unless those are integrated. */
+    return law->stream_count * (law->gaussian ? 1 : 2);
 }
 
 KM_INLINE km_jumps km_per_maturity(km_jumps jumps, double maturity)

@@ -4,6 +4,7 @@
 #define KM_MONTE_CARLO_NOISE_H
 
 #include "core/diffusion.h"
+#include "math/random.h"
 
 /* Path p belongs to replicate p % KM_SAMPLES, and the replicates are independent. */
 #define KM_SAMPLES 32
@@ -12,24 +13,6 @@
 typedef double km_per_path[KM_BUNDLE];
 
 #define KM_EACH_PATH(p) KM_SIMD for (int p = 0; p < KM_BUNDLE; p++)
-
-/* Output `counter` of the SplitMix64 stream that starts at `key` (Steele, Lea and Flood, 2014). */
-KM_INLINE uint64_t km_random_bits(uint64_t key, uint64_t counter)
-{
-    uint64_t x = key + (counter + 1) * 0x9e3779b97f4a7c15u;
-    x = (x ^ x >> 30) * 0xbf58476d1ce4e5b9u;
-    x = (x ^ x >> 27) * 0x94d049bb133111ebu;
-    return x ^ x >> 31;
-}
-
-/* The upper 52 bits as a number in [0, 1). */
-KM_INLINE double km_unit_interval(uint64_t bits) { return km_from_bits(bits >> 12 | km_bits(1.0)) - 1; }
-
-/* In (0, 1). */
-KM_INLINE double km_uniform(uint64_t key, uint64_t counter)
-{
-    return km_unit_interval(km_random_bits(key, counter)) + 0x1p-53;
-}
 
 /* The stream for one of a bundle's draws of jumps, and independent standard normals from a stream. */
 uint64_t KM_ISA(km_jump_key)(uint64_t seed, int64_t bundle, int64_t draw);

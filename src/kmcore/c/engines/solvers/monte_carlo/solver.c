@@ -180,13 +180,9 @@ static int plan_first_effort(plan *self, const km_problem *problem, const km_sce
     if (!is_sound) return 0;
     int steps =
         settings->paths > 0 && settings->steps > 0 ? settings->steps : KM_ISA(km_sound_steps)(&self->survey);
-    km_jump_law law = problem->diffusion->jump_law;
-    if (law && km_is_constant(problem->diffusion)) steps = FEWEST_STEPS;
+    if (problem->diffusion->jump_law && km_is_constant(problem->diffusion)) steps = FEWEST_STEPS;
     self->jump_work = km_single_jumps(&dynamics);
-    self->jump_growth =
-        law == KM_DOUBLE_EXPONENTIAL_JUMPS && dynamics.jumps.p_up * dynamics.jumps.intensity > 0
-            ? km_max(1, 1 / (dynamics.jumps.eta_up - 1))
-            : 1;
+    self->jump_growth = KM_ISA(km_tail_growth)(&dynamics);
     self->sampling = (km_sampling){
         .bundles = settings->paths > 0 ? (settings->paths - 1) / KM_BUNDLE + 1 : FIRST_BUNDLES,
         .steps = 4 * (((int)km_clamp(steps, FEWEST_STEPS, 1e9) + 3) / 4),

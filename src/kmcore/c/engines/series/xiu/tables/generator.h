@@ -16,7 +16,10 @@
 #define IDLE_RATE 4
 
 typedef struct {
-    number intensity, mean, std, p_up, eta_up, eta_down, decay, base_intensity, excitation;
+    number intensity, decay, base_intensity, excitation, parameter[KM_MAX_JUMP_PARAMETERS];
+    int is_gaussian, is_exponential; /* the form that the law has, if there are jumps */
+    number mean, std;                /* of the first form */
+    number p_up, eta_up, eta_down;   /* of the second */
 } jump_numbers;
 
 typedef struct {
@@ -47,7 +50,7 @@ KM_INLINE int rows_of_term(const tile *t, int k)
 /* How fast the tables of exponential jumps grow in z. */
 KM_INLINE double jump_growth(const tile *t, int i)
 {
-    if (t->diffusion->jump_law != KM_DOUBLE_EXPONENTIAL_JUMPS) return 0;
+    if (!t->jumps.is_exponential) return 0;
     return km_max(t->jumps.eta_up.value[i], t->jumps.eta_down.value[i]);
 }
 
@@ -61,29 +64,41 @@ static int load_cells(arena *memory, const tile *t, number time, table *cell)
     return KM_PARAMETER_CELL + count;
 }
 
-static number mean_return(km_jump_law law, const jump_numbers *j)
+static void load_gaussian_jumps(tile *t, km_gaussian_form form)
 {
-    if (law == KM_NORMAL_JUMPS) return exponential_less_one(times_plus(scaled(j->std, 0.5), j->std, j->mean));
-    return times_plus(shifted(j->p_up, -1), inverse(shifted(j->eta_down, 1)),
-                      times(j->p_up, inverse(shifted(j->eta_up, -1))));
+    jump_numbers *j = &t->jumps;
+    number *std = &j->parameter[form.std];
+    j->is_gaussian = 1;
+    j->mean = j->parameter[form.mean];
+    /* Jumps of no size are no jumps, though their series would not say so. */
+    double is_void[WIDTH];
+    KM_EACH_LANE(i, WIDTH) is_void[i] = j->mean.value[i] == 0 && std->value[i] == 0 ? 1 : 0;
+    j->intensity = where(is_void, constant(0), j->intensity);
+    j->base_intensity = where(is_void, constant(0), j->base_intensity);
+    KM_EACH_LANE(i, WIDTH) std->value[i] = km_max(LEAST_JUMP_STD, std->value[i]);
+    j->std = *std;
+    t->mean_return = exponential_less_one(times_plus(scaled(j->std, 0.5), j->std, j->mean));
+}
+
+static void load_exponential_jumps(tile *t, km_exponential_form form)
+{
+    jump_numbers *j = &t->jumps;
+    j->is_exponential = 1;
+    j->p_up = j->parameter[form.p_up];
+    j->eta_up = j->parameter[form.eta_up], j->eta_down = j->parameter[form.eta_down];
+    t->mean_return = times_plus(shifted(j->p_up, -1), inverse(shifted(j->eta_down, 1)),
+                                times(j->p_up, inverse(shifted(j->eta_up, -1))));
 }
 
 static void load_jumps(tile *t, const table *output)
 {
+    const km_jump_law *law = t->diffusion->jump_law;
     jump_numbers *j = &t->jumps;
-    number *const fields[] = {&j->intensity, &j->mean,           &j->std,
-                              &j->p_up,      &j->eta_up,         &j->eta_down,
-                              &j->decay,     &j->base_intensity, &j->excitation};
-    for (size_t n = 0; n < sizeof fields / sizeof *fields; n++) *fields[n] = entry_of(&output[n], 0, 0);
-    if (t->diffusion->jump_law == KM_NORMAL_JUMPS) {
-        /* Jumps of no size are no jumps, though their series would not say so. */
-        double is_void[WIDTH];
-        KM_EACH_LANE(i, WIDTH) is_void[i] = j->mean.value[i] == 0 && j->std.value[i] == 0 ? 1 : 0;
-        j->intensity = where(is_void, constant(0), j->intensity);
-        j->base_intensity = where(is_void, constant(0), j->base_intensity);
-        KM_EACH_LANE(i, WIDTH) j->std.value[i] = km_max(LEAST_JUMP_STD, j->std.value[i]);
-    }
-    t->mean_return = mean_return(t->diffusion->jump_law, j);
+    number *const fields[] = {&j->intensity, &j->decay, &j->base_intensity, &j->excitation};
+    for (size_t n = 0; n < sizeof fields / sizeof *fields; n++) *fields[n] = entry_of(output++, 0, 0);
+    for (int p = 0; p < law->parameter_count; p++) j->parameter[p] = entry_of(&output[p], 0, 0);
+    if (law->gaussian) load_gaussian_jumps(t, *law->gaussian);
+    if (law->exponential) load_exponential_jumps(t, *law->exponential);
 }
 
 /* Without jumps their rates do not matter, and a large one would only shorten the steps. */
@@ -100,7 +115,7 @@ static void load_start(arena memory, tile *t)
 {
     const km_formulas *formulas = t->diffusion->formulas;
     table cell[KM_FORMULA_CELLS];
-    t->is_correlated = 0;
+    t->is_correlated = t->jumps.is_gaussian = t->jumps.is_exponential = 0;
     if (t->state == KM_XIU_FACTOR || t->diffusion->jump_law) {
         int inputs = load_cells(&memory, t, from_lanes(t->maturity), cell);
         const table *output = &cell[inputs + KM_FIRST_START];

@@ -161,10 +161,8 @@ static void expand_jumps(arena memory, const tile *t, const generator *g, series
     int last = t->task->last_term, rows = t->state == KM_XIU_INTENSITY ? last + 1 : 1;
     averaged_payoffs averaged;
     table symbol = symbol_of(&memory, g), polynomial[2][KM_XIU_TERMS];
-    if (t->diffusion->jump_law == KM_NORMAL_JUMPS)
-        average_over_normal_jumps(t, averaged);
-    else
-        average_over_exponential_jumps(t, averaged);
+    if (t->jumps.is_gaussian) average_over_normal_jumps(t, averaged);
+    if (t->jumps.is_exponential) average_over_exponential_jumps(t, averaged);
     for (int n = 0; n < 2; n++)
         for (int count = 0; count <= last; count++)
             polynomial[n][count] = new_table(&memory, rows, 2 * (last - count) + 1);

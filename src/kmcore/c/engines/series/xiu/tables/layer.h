@@ -125,7 +125,7 @@ static void set_terms(arena *memory, const tile *t, number z, const carried *fro
 {
     const generator *g = &s->g;
     const jump_numbers *jumps = &t->jumps;
-    int rows = rows_of_term(t, 0), ways = t->diffusion->jump_law == KM_DOUBLE_EXPONENTIAL_JUMPS ? 2 : 0;
+    int rows = rows_of_term(t, 0), ways = t->jumps.is_exponential ? 2 : 0;
     transport left = {product(memory, &s->distance, &s->pull, rows, room),
                       product(memory, &s->distance, &g->volatility, rows, room),
                       product(memory, &s->distance, &g->shared_noise, rows, room)};
@@ -169,7 +169,7 @@ static void carry_over(const tile *t, const station *s, number step, carried *to
     for (int m = 0; m < s->distance.rows; m++) to->distance[m] = row_at(&s->distance, m, step);
     for (int k = 0; k <= t->task->last_term; k++) {
         for (int m = 0; m < s->layer[k].rows; m++) to->layer[k][m] = row_at(&s->layer[k], m, step);
-        for (int way = UP; t->diffusion->jump_law == KM_DOUBLE_EXPONENTIAL_JUMPS && way <= DOWN; way++)
+        for (int way = UP; t->jumps.is_exponential && way <= DOWN; way++)
             to->averaged_step[way][k] = row_at(&s->averaged_step[way][k], 0, step);
     }
 }

@@ -12,21 +12,21 @@
 typedef struct {
     field f;
     panels normal;
-    cells exponential;
+    cells ends; /* one of these nodes is at the spot */
     generator at_strike;
 } quadrature;
 
 static void lay_quadrature(arena *memory, tile *t, number origin, number spot, quadrature *q)
 {
-    int is_normal = t->diffusion->jump_law == KM_NORMAL_JUMPS;
-    int room = 2 * t->task->last_term + (is_normal ? t->task->parts : CELL_ENTRIES);
+    int room = 2 * t->task->last_term + (t->jumps.is_exponential ? CELL_ENTRIES : t->task->parts);
     field *f = &q->f;
     *f = (field){.origin = origin, .spot = spot, .room = room};
     f->nodes = (node *)take(memory, MOST_NODES * (int)(sizeof(node) / sizeof(number) + 1));
-    if (is_normal)
+    if (t->jumps.is_gaussian) {
         q->normal = lay_panels(memory, t, f);
-    else
-        q->exponential = lay_cells(t, f);
+        q->ends = (cells){f->count - 1, f->count - 1};
+    }
+    if (t->jumps.is_exponential) q->ends = lay_cells(t, f);
     for (int n = 0; n < f->count; n++) furnish_node(memory, t, f, &f->nodes[n]);
     f->now = (singularity){new_table(memory, 1, room), new_table(memory, 1, MOST_DERIVATIVES)};
     f->next = (singularity){new_table(memory, 1, room), new_table(memory, 1, MOST_DERIVATIVES)};
@@ -39,12 +39,11 @@ static void advance(arena memory, const tile *t, int k, quadrature *q)
     field *f = &q->f;
     for (int n = 0; n < f->count; n++) generate_at_node(memory, &f->nodes[n], f->room - 2 * k);
     generate_at_strike(memory, f, &q->at_strike);
-    if (t->diffusion->jump_law == KM_NORMAL_JUMPS) {
-        add_normal_jump(memory, t, &q->normal, k == t->task->last_term, f);
-    } else {
+    if (j->is_gaussian) add_normal_jump(memory, t, &q->normal, k == t->task->last_term, f);
+    if (j->is_exponential) {
         number upwards = times(j->intensity, j->p_up);
-        add_exponential_jump(memory, &q->exponential, -1, j->eta_up, upwards, f);
-        add_exponential_jump(memory, &q->exponential, 1, scaled(j->eta_down, -1),
+        add_exponential_jump(memory, &q->ends, -1, j->eta_up, upwards, f);
+        add_exponential_jump(memory, &q->ends, 1, scaled(j->eta_down, -1),
                              minus(j->intensity, upwards), f);
     }
     number share = constant(1.0 / k);
@@ -62,11 +61,10 @@ static void advance(arena memory, const tile *t, int k, quadrature *q)
 static void set_terms_at_spot(arena memory, const tile *t, quadrature *q, jet *to)
 {
     const field *f = &q->f;
-    int is_normal = t->diffusion->jump_law == KM_NORMAL_JUMPS;
     for (int k = 0; k <= t->task->last_term; k++) {
         if (k) advance(memory, t, k, q);
-        jet lower = jet_at_centre(&f->nodes[is_normal ? f->count - 1 : q->exponential.lower].now);
-        jet upper = is_normal ? lower : jet_at_centre(&f->nodes[q->exponential.upper].now);
+        jet lower = jet_at_centre(&f->nodes[q->ends.lower].now);
+        jet upper = jet_at_centre(&f->nodes[q->ends.upper].now);
         for (int p = 0; p < KM_JET_PARTS; p++)
             to[k].part[p] = if_below(constant(0), f->spot, upper.part[p], lower.part[p]);
     }
@@ -76,9 +74,8 @@ static void set_terms_at_spot(arena memory, const tile *t, quadrature *q, jet *t
 static void expand_rest(arena memory, tile *t, jet *to)
 {
     const jump_numbers *j = &t->jumps;
-    int is_normal = t->diffusion->jump_law == KM_NORMAL_JUMPS;
     double is_far[WIDTH] = {0};
-    for (int i = 0; !is_normal && i < WIDTH; i++)
+    for (int i = 0; j->is_exponential && i < WIDTH; i++)
         is_far[i] = km_max(t->z.value[i] * j->eta_down.value[i], -t->z.value[i] * (j->eta_up.value[i] - 1)) >
                     FARTHEST_CROSSING;
     quadrature q;

@@ -102,9 +102,10 @@ static void describe_today(const tile *t, const generator *g, int lanes, km_xiu_
                                .drift_noise = fabs(by_state.value[i]) * sqrt(2 * half_variance.value[i]),
                                .drift_trend = by_state.value[i] * trend.value[i]};
         if (!t->diffusion->jump_law) continue;
-        to[i].jumps = (km_jumps){j->intensity.value[i], j->mean.value[i],           j->std.value[i],
-                                 j->p_up.value[i],      j->eta_up.value[i],         j->eta_down.value[i],
-                                 j->decay.value[i],     j->base_intensity.value[i], j->excitation.value[i]};
+        to[i].jumps = (km_jumps){j->intensity.value[i], j->decay.value[i], j->base_intensity.value[i],
+                                 j->excitation.value[i]};
+        for (int p = 0; p < t->diffusion->jump_law->parameter_count; p++)
+            to[i].jumps.parameter[p] = j->parameter[p].value[i];
     }
 }
 
@@ -128,7 +129,7 @@ static void expand_contracts(const km_xiu_task *task, km_xiu_coefficients *to)
         load_tile(memory, task, first, &t);
         generator at_spot = generator_at(&memory, &t, t.spot, rows_of_term(&t, 0), room);
         describe_today(&t, &at_spot, lesser(WIDTH, task->contracts->count - first), to->today + first);
-        if (t.diffusion->jump_law) ease_idle_jumps(&t);
+        if (t.jumps.is_exponential) ease_idle_jumps(&t);
         expand_away_from_strike(memory, &t, &at_spot, room, &found);
         work += walk(memory, &t, &at_spot, &level, &found) * rows_of_term(&t, 0);
         work += km_xiu_has_local_jumps(t.diffusion) * QUADRATURE_WORK;

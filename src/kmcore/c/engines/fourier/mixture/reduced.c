@@ -1,30 +1,25 @@
+/* The engine of reduction.h. */
 #include <stdlib.h>
 #include <string.h>
 
 #include "core/alignment.h"
+#include "engines/fourier/mixture/jump_diffusion.h"
 #include "engines/fourier/mixture/parts.h"
+#include "engines/fourier/mixture/reduction.h"
+#include "jumps/law.h"
 #include "program/formulas.h"
-#include "routes/jumps.h"
-#include "routes/reduction.h"
 
 /* The exact routes gain digits cheaply, and implied volatilities in the wings need them. */
 #define TIGHTENING 1e-3
 #define FARTHEST_STRIKE 690.0
 
-extern const km_model KM_ISA(km_merton), KM_ISA(km_kou);
-
-static const km_model *reduced_model(const km_model *model)
-{
-    return model->diffusion->jump_law == KM_NORMAL_JUMPS ? &KM_ISA(km_merton) : &KM_ISA(km_kou);
-}
-
-int KM_ISA(km_lognormal_mixture_applies)(const km_model *model, const km_route *route,
-                                         const km_settings *settings, const km_request *request)
+int KM_ISA(km_reduced_applies)(const km_model *model, const km_route *route, const km_settings *settings,
+                               const km_request *request)
 {
     (void)settings, (void)request;
     const km_diffusion *diffusion = model->diffusion;
     for (int stage = 0; stage <= route->order; stage++)
-        if (!reduced_model(model)->exact[stage].code) return 0;
+        if (!KM_ISA(km_jump_diffusion_routes)(diffusion->jump_law)[stage].code) return 0;
     return diffusion->states == 1 && !diffusion->is_self_exciting &&
            !((diffusion->drift_uses[0] | diffusion->diffusion_uses[0] | diffusion->rate_uses) & 1);
 }
@@ -39,10 +34,14 @@ static double unit_of(const km_reduction *reduced, km_kind kind)
 static void pose_expiry(const km_model *model, const km_block *block, int e, km_reduction *reduced,
                         km_block *inner)
 {
-    static const km_reduction harmless = {{0.2, 0, 0, 2, 2}, INFINITY};
     km_scenario scenario = KM_ISA(km_scenario_of)(model, block, block->first[e]);
     *reduced = KM_ISA(km_reduce)(model->diffusion, &scenario);
-    if (!(reduced->error < 1 && fabs(reduced->number[KM_LOG_GROWTH]) < 100)) *reduced = harmless;
+    if (!(reduced->error < 1 && fabs(reduced->number[KM_LOG_GROWTH]) < 100)) {
+        /* The expiry is declined, and runs with harmless numbers: Black-Scholes, with no jumps. */
+        double *number = reduced->number;
+        number[0] = 0.2, number[1] = number[KM_LOG_GROWTH] = number[KM_LOG_DISCOUNT] = 0;
+        reduced->error = INFINITY;
+    }
     double growth = reduced->number[KM_LOG_GROWTH],
            share = TIGHTENING / unit_of(reduced, block->request.kind);
     for (int row = block->first[e]; row < block->first[e + 1]; row++) {
@@ -103,21 +102,23 @@ static void take_expiry(const km_model *model, km_block *block, int e, const km_
     }
 }
 
-void KM_ISA(km_lognormal_mixture)(const km_model *model, const km_route *route, const km_settings *settings,
-                                  km_block *block, void *scratch)
+void KM_ISA(km_reduced_engine)(const km_model *model, const km_route *route, const km_settings *settings,
+                               km_block *block, void *scratch)
 {
-    const km_model *exact = reduced_model(model);
-    const km_route *stage = &exact->exact[route->order];
+    const km_jump_law *law = model->diffusion->jump_law;
+    const km_route *stage = &KM_ISA(km_jump_diffusion_routes)(law)[route->order];
+    const km_diffusion jumps = {.states = 1, .jump_law = law};
+    const km_model exact = {.parameter_count = KM_REDUCED_LAW + law->parameter_count, .diffusion = &jumps};
     km_block *inner = scratch;
     km_reduction reduced[KM_BLOCK_ROWS];
     inner->request = block->request;
     inner->request.greek_tolerance *= 0.1; /* several derivatives may add up to one */
     if (block->request.wanted >> KM_TIME)
-        inner->request.wanted = KM_BIT(KM_PARAMETER + exact->parameter_count) - 1 - KM_BIT(KM_CARRY);
+        inner->request.wanted = KM_BIT(KM_PARAMETER + exact.parameter_count) - 1 - KM_BIT(KM_CARRY);
     inner->rows = block->rows, inner->expiries = block->expiries;
     memcpy(inner->first, block->first, (block->expiries + 1) * sizeof(int));
     for (int e = 0; e < block->expiries; e++) pose_expiry(model, block, e, &reduced[e], inner);
-    exact->variance(exact, inner);
+    KM_ISA(km_jump_diffusion_variance)(&exact, inner);
     for (int row = 0; row < inner->rows; row++)
         inner->variance[row] = km_max(KM_LEAST_VARIANCE, inner->variance[row]);
 
@@ -126,7 +127,7 @@ void KM_ISA(km_lognormal_mixture)(const km_model *model, const km_route *route, 
         km_decline_block(block);
         return;
     }
-    stage->run(exact, stage, settings, inner, km_cache_aligned(memory));
+    stage->run(&exact, stage, settings, inner, km_cache_aligned(memory));
     free(memory);
     if (km_has_own_forward(model)) KM_ISA(km_add_parity)(inner);
     for (int e = 0; e < block->expiries; e++) take_expiry(model, block, e, &reduced[e], inner);

@@ -1,4 +1,4 @@
-#include "routes/reduction.h"
+#include "engines/fourier/mixture/reduction.h"
 
 #include "jumps/law.h"
 
@@ -83,13 +83,12 @@ km_reduction KM_ISA(km_reduce)(const km_diffusion *diffusion, const km_scenario 
     diffusion->start(diffusion, scenario, &start);
     average(&a);
     const km_jumps *j = &start.jumps;
-    int is_normal = diffusion->jump_law == KM_NORMAL_JUMPS;
     double growth = diffusion->has_own_drift || diffusion->has_short_rate ? a.mean.of[DRIFT] : 0, sum = 0;
-    if (diffusion->has_own_drift) growth += j->intensity * km_mean_jump_return(diffusion->jump_law, j);
-    km_reduction reduced = {{sqrt(a.mean.of[VARIANCE]), j->intensity, is_normal ? j->mean : j->p_up,
-                             is_normal ? j->std : j->eta_up, j->eta_down, growth * scenario->maturity,
-                             a.mean.of[RATE] * scenario->maturity},
-                            a.error};
+    if (diffusion->has_own_drift) growth += j->intensity * diffusion->jump_law->mean_return(j->parameter);
+    km_reduction reduced = {{sqrt(a.mean.of[VARIANCE]), j->intensity}, a.error};
+    for (int p = 0; p < KM_MAX_JUMP_PARAMETERS; p++) reduced.number[KM_REDUCED_LAW + p] = j->parameter[p];
+    reduced.number[KM_LOG_GROWTH] = growth * scenario->maturity;
+    reduced.number[KM_LOG_DISCOUNT] = a.mean.of[RATE] * scenario->maturity;
     for (int n = 0; n < KM_REDUCED; n++) sum += reduced.number[n];
     if (!(fabs(sum) + a.error < INFINITY)) reduced.error = INFINITY;
     return reduced;
