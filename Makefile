@@ -51,8 +51,9 @@ lint: $(VENV)/extra-lint
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 
-bench: $(VENV)/built $(VENV)/extra-bench
-	$(BIN)/python benchmarks/run.py
+# With BASE=<git ref or built checkout>, the library is timed against that build in place of its peers.
+bench: $(VENV)/built $(VENV)/extra-$(if $(BASE),test,bench)
+	$(BIN)/python benchmarks/$(if $(BASE),against.py "$(BASE)",run.py)
 
 audit: $(VENV)/built $(VENV)/extra-test
 	$(BIN)/python -m audits.sweep

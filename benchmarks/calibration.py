@@ -6,6 +6,7 @@ The last two read real chains from the folder named in KMCORE_MARKET_FILES, and 
 import os
 from pathlib import Path
 
+import library
 import numpy as np
 import pandas as pd
 import peers
@@ -46,12 +47,16 @@ def quantlib_fit(work, vols):
     return fit
 
 
-def surface():
-    work = workloads.surface("spx", expiries=20, strikes=20)
+def exact_prices(expiries=20, strikes=20):
+    work = workloads.surface("spx", expiries, strikes)
     contracts = {"spot": SPOT, "strike": work.strike, "maturity": work.maturity}
     contracts |= {"rate": work.rate, "dividend": work.dividend}
     prices = km.price(km.Heston(**work.params), **contracts, method=km.Exact())
-    table = pd.DataFrame(contracts | {"payoff": "call", "price": prices})
+    return work, pd.DataFrame(contracts | {"payoff": "call", "price": prices})
+
+
+def surface():
+    work, table = exact_prices()
     chain = km.read_chain(table)
 
     def ours(source):
@@ -63,7 +68,7 @@ def surface():
 
     fits = {"kmcore, from a Chain": ours(chain), "kmcore, from a DataFrame": ours(table)}
     try:
-        fits["QuantLib"] = quantlib_fit(work, km.implied_vol(prices, **contracts))
+        fits["QuantLib"] = quantlib_fit(work, km.implied_vol(**table))
     except ImportError:
         print("QuantLib is not installed.")
     truth = np.array(list(work.params.values()))
@@ -73,12 +78,6 @@ def surface():
     tables.print_table("W6: Heston from 20 × 20 exact prices", ("fit", "time", "parameter error"), rows)
     ratio = times[-1] / times[0] if "QuantLib" in fits else None
     tables.record("W6 against QuantLib", ratio, at_least=60, is_accurate=errors[0] < PARAMETER_ERROR)
-
-
-def garch():
-    variance = km.Factor(start="v0", drift="kappa*(theta - v)", diffusion="omega*v")
-    start = {"v0": 0.04, "kappa": 2.0, "theta": 0.05, "omega": 1.5, "rho": -0.7}
-    return km.Diffusion("sqrt(v)", {"v": variance}, {("S", "v"): "rho"}, start)
 
 
 def from_file(label, make_model, name, most_seconds):
@@ -97,7 +96,7 @@ def from_file(label, make_model, name, most_seconds):
 def report():
     surface()
     rows = from_file("Heston on SPX 2026-01-30", lambda: km.Heston, "yfinance_spx_2026-01-30.csv", 1)
-    rows += from_file("Typed-in GARCH on SPX 2011-01-24", garch, "cboe_old_spx_2011-01-24.csv", 60)
+    rows += from_file("Typed-in GARCH on SPX 2011-01-24", library.garch, "cboe_old_spx_2011-01-24.csv", 60)
     if rows:
         header = "fit", "quotes", "time", "evaluations", "RMSE, points"
         tables.print_table("From a file to a fit, with imports done and the model compiled", header, rows)

@@ -30,22 +30,26 @@ def cev():
     contest.judge("W3 CEV", entries, 200, lambda pricer: pricer.package == "pyfeng")
 
 
-def black_scholes():
+def quoted():
     work = workloads.scattered_black_scholes(size(1_000_000, 2000))
+    return replace(work, quote=baselines.black_scholes(work))
+
+
+def black_scholes():
+    work = quoted()
     entries = _contest(
         "W4 Black–Scholes", work, km.BlackScholes, baselines.black_scholes, peers.BLACK_SCHOLES
     )
     contest.judge("W4 price, fastest package", entries, 6)
 
 
-def _invert(work):
+def invert(work):
     inputs = (work.quote, workloads.SPOT, work.strike, work.maturity)
     return lambda: km.implied_vol(*inputs, rate=work.rate, dividend=work.dividend)
 
 
 def implied_vol():
-    work = workloads.scattered_black_scholes(size(1_000_000, 2000))
-    work = replace(work, quote=baselines.black_scholes(work))
-    pricers = [Pricer("kmcore", _invert), *peers.IMPLIED_VOL]
+    work = quoted()
+    pricers = [Pricer("kmcore", invert), *peers.IMPLIED_VOL]
     entries = contest.run("W4 implied volatility", work, work.params["sigma"], pricers, VOL_ACCURACY)
     contest.judge("W4 implied volatility, fastest package", entries, 8)

@@ -26,11 +26,11 @@ COS = [
 ]
 
 
-def _surface(name):
+def surface(name):
     return workloads.surface(name, size(20, 2), size(100, 10))
 
 
-def _scattered():
+def scattered_rows():
     return workloads.scattered_heston(size(2000, 20))
 
 
@@ -41,14 +41,14 @@ def _contest(title, work, pricers):
 def surfaces():
     for name in workloads.HESTON_SETS:
         pricers = [library.pricer(km.Heston), *COS, *peers.heston()]
-        entries = _contest(f"W1 Heston surface, {name}", _surface(name), pricers)
+        entries = _contest(f"W1 Heston surface, {name}", surface(name), pricers)
         contest.judge(f"W1 {name}, fastest package", entries, 120)
         contest.judge(f"W1 {name}, baseline", entries, 10, COS.__contains__)
 
 
 def scattered():
     pricers = [library.pricer(km.Heston), *COS, *peers.heston(slow_rows=200)]
-    contest.judge("W2, fastest package", _contest("W2 scattered Heston", _scattered(), pricers), 80)
+    contest.judge("W2, fastest package", _contest("W2 scattered Heston", scattered_rows(), pricers), 80)
 
 
 def series():
@@ -73,7 +73,7 @@ def series():
     tables.record("W2 KristensenMele(4): NumPy Black–Scholes", times[2] / times[0], at_least=3)
 
 
-def _one_price(work):
+def one_price(work):
     (((v0, kappa, theta, omega, rho), maturity, strikes),) = work.expiries
     spot, strike, rate, dividend = workloads.SPOT, strikes.item(), work.rate, work.dividend
     return lambda: km.price(
@@ -82,7 +82,7 @@ def _one_price(work):
 
 
 def single():
-    pricers = [Pricer("kmcore Auto()", _one_price), *COS, *peers.heston()]
+    pricers = [Pricer("kmcore Auto()", one_price), *COS, *peers.heston()]
     entries = _contest(
         "W5 one Heston price (QuantLib's model is built beforehand)", workloads.single_heston(), pricers
     )
@@ -90,7 +90,7 @@ def single():
 
 
 def greeks():
-    books = {f"W1 {name}": _surface(name) for name in workloads.HESTON_SETS} | {"W2": _scattered()}
+    books = {f"W1 {name}": surface(name) for name in workloads.HESTON_SETS} | {"W2": scattered_rows()}
     rows = []
     for name, work in books.items():
         run = partial(library.call, km.Heston, work)

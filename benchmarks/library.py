@@ -15,3 +15,9 @@ def call(model, work, function=km.price, **keywords):
 
 def pricer(model):
     return Pricer("kmcore Auto()", lambda work: partial(call, model, work))
+
+
+def garch():
+    variance = km.Factor(start="v0", drift="kappa*(theta - v)", diffusion="omega*v")
+    start = {"v0": 0.04, "kappa": 2.0, "theta": 0.05, "omega": 1.5, "rho": -0.7}
+    return km.Diffusion("sqrt(v)", {"v": variance}, {("S", "v"): "rho"}, start)

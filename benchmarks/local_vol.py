@@ -29,6 +29,11 @@ def surface_model():
     return km.LocalVol(SURFACE)
 
 
+def tabulated(times, spots):
+    """SURFACE, with a row for each spot."""
+    return 0.25 - 0.1 * np.outer(np.tanh(np.log(spots / SPOT)), np.exp(-times)) + 0.02 * times
+
+
 def scattered():
     work, method = workloads.scattered_cev(size(100_000, 1000)), km.PagliaraniPascucci(4)
     ours = Pricer(
@@ -42,9 +47,10 @@ def scattered():
 def _quantlib_surface(ql, curve):
     """The formula on a table fine enough to cost no accuracy: QuantLib would call Python at every node."""
     times, spots = np.linspace(0, 2.01, 202), SPOT * np.exp(np.linspace(-4, 4, 801))
-    table = 0.25 - 0.1 * np.outer(np.tanh(np.log(spots / SPOT)), np.exp(-times)) + 0.02 * times
     today, days = curve.referenceDate(), ql.Actual365Fixed()
-    return ql.FixedLocalVolSurface(today, times.tolist(), spots.tolist(), table.tolist(), days)
+    return ql.FixedLocalVolSurface(
+        today, times.tolist(), spots.tolist(), tabulated(times, spots).tolist(), days
+    )
 
 
 def _quantlib(work, steps, points):
@@ -69,14 +75,18 @@ def _quantlib(work, steps, points):
     return run
 
 
-def surface():
-    """QuantLib solves once for each option, so it is timed on a sample that spans the surface."""
+def surface_rows():
     expiries, strikes = size(20, 4), size(100, 10)
     maturity = (np.rint(np.geomspace(7, 730, expiries)) / 365).repeat(strikes)
     deviations = np.tile(np.linspace(-3, 3, strikes), expiries)
     strike = SPOT * np.exp(0.02 * maturity + 0.25 * np.sqrt(maturity) * deviations)
-    sample = np.linspace(0, strike.size - 1, size(104, 6)).astype(int)
-    work = workloads.Workload({}, strike, maturity, 0.03, 0.01)
+    return workloads.Workload({}, strike, maturity, 0.03, 0.01)
+
+
+def surface():
+    """QuantLib solves once for each option, so it is timed on a sample that spans the surface."""
+    work = surface_rows()
+    sample = np.linspace(0, len(work) - 1, size(104, 6)).astype(int)
     work = work.take(np.r_[sample, np.delete(np.arange(len(work)), sample)])
     truth = library.call(surface_model, work, method=km.FiniteDifference(SURFACE_TOLERANCE / 100))
     auto = km.Auto(SURFACE_TOLERANCE)

@@ -1,7 +1,7 @@
 """The four models with a drift of their own: the time per option by Xiu's series and exactly."""
 
 import warnings
-from functools import partial
+from functools import cache, partial
 
 import numpy as np
 from tables import duration, print_table
@@ -18,22 +18,25 @@ MODELS = (
 )
 
 
-def _price(kind, parameters, spot, strikes, maturities, method):
-    return km.price(kind(*parameters), spot, strikes, maturities, rate=0.05, method=method)
+@cache
+def _surface(spot):
+    return spot * np.linspace(0.7, 1.4, size(100, 10)), np.geomspace(1 / 52, 2, size(20, 3))[:, None]
+
+
+def price(kind, parameters, spot, method):
+    return km.price(kind(*parameters), spot, *_surface(spot), rate=0.05, method=method)
 
 
 def report():
     methods = {"Xiu(4)": km.Xiu(4), "Auto()": km.Auto(), "Exact()": km.Exact()}
-    maturities = np.geomspace(1 / 52, 2, size(20, 3))[:, None]
     rows = []
     for kind, parameters, spot in MODELS:
-        strikes = spot * np.linspace(0.7, 1.4, size(100, 10))
-        runs = [partial(_price, kind, parameters, spot, strikes, maturities, m) for m in methods.values()]
+        runs = [partial(price, kind, parameters, spot, m) for m in methods.values()]
         with warnings.catch_warnings():
             warnings.simplefilter("ignore", km.AccuracyWarning)  # the series diverges at the later expiries
             series, _, exact = (run() for run in runs)
             seconds = best_seconds(*runs)
         close = np.mean(np.abs(series - exact) <= 1e-6 * spot)
         rows.append((kind.__name__, *(duration(time / exact.size) for time in seconds), f"{close:.0%}"))
-    title = f"Own drifts: time per call on a {len(maturities)} × {len(strikes)} surface, a week to two years"
+    title = f"Own drifts: time per call on a {len(exact)} × {exact.shape[1]} surface, a week to two years"
     print_table(title, ("model", *methods, "Xiu(4) within 1e-6 × spot"), rows)

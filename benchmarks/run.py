@@ -4,7 +4,7 @@
 
 Everything runs on one thread unless a table says otherwise. A time is the best of several, from the Python
 call to the numbers, with the model built inside it. Each peer runs at the cheapest setting found that is
-accurate enough, chosen knowing the answer. Run nothing else meanwhile.
+accurate enough, chosen knowing the answer. Run nothing else meanwhile. against.py compares two builds.
 """
 
 import argparse
@@ -12,6 +12,9 @@ import importlib
 import os
 import platform
 import sys
+
+import tables
+import timing
 
 # Name: the module whose report() prints the section, or "module:function".
 SECTIONS = {
@@ -39,8 +42,6 @@ SECTIONS = {
     "parquet": "parquet_book",
     "import": "programs:import_time",
 }
-THREAD_POOLS = ("KMCORE_THREADS", "RAYON_NUM_THREADS", "NUMBA_NUM_THREADS", "OMP_NUM_THREADS")
-THREAD_POOLS += ("OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS")
 
 
 def main():
@@ -51,11 +52,7 @@ def main():
     parser.add_argument("--quick", action="store_true", help="small sizes, only to check that it runs")
     arguments = parser.parse_args()
 
-    # The pools read these as they load, so nothing numerical is imported before here.
-    os.environ.update(dict.fromkeys(THREAD_POOLS, "1"))
-    import tables
-    import timing
-
+    timing.use_one_thread()
     import kmcore
 
     timing.is_quick = arguments.quick

@@ -1,5 +1,6 @@
 """A SABR expiry of 100 strikes to 1e-5 × spot, beside QuantLib's FdSabrVanillaEngine."""
 
+from functools import partial
 from itertools import product
 
 import numpy as np
@@ -67,13 +68,20 @@ def _cheapest_grid(parameters, days, strikes, truth, tolerance):
     return None
 
 
+def _strikes(parameters, days):
+    return FORWARD * np.exp(np.linspace(-2.5, 2, STRIKES) * parameters[0] * np.sqrt(days / 365))
+
+
+def price(parameters, days, method):
+    return km.price(km.SABR(*parameters), FORWARD, _strikes(parameters, days), days / 365, method=method)
+
+
 def _compare(name, parameters, days):
-    maturity, tolerance = days / 365, size(TOLERANCE, 1e-3)
-    strikes = FORWARD * np.exp(np.linspace(-2.5, 2, STRIKES) * parameters[0] * np.sqrt(maturity))
-
-    def ours(method):
-        return km.price(km.SABR(*parameters), FORWARD, strikes, maturity, method=method)
-
+    tolerance, strikes, ours = (
+        size(TOLERANCE, 1e-3),
+        _strikes(parameters, days),
+        partial(price, parameters, days),
+    )
     method, truth = km.Auto(tol=tolerance), ours(km.FiniteDifference(tol=1e-7))
     error = np.abs(ours(method) - truth).max()
     sample = slice(None, None, 11)

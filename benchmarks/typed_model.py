@@ -4,10 +4,10 @@ import os
 import subprocess
 import sys
 import tempfile
-import time
 from functools import partial
 from unittest import mock
 
+import library
 import numpy as np
 import tables
 import timing
@@ -16,7 +16,6 @@ import workloads
 import pyfront as km
 
 ROWS = 200_000
-REPEATS = 7
 
 # The clock starts before the import, so it covers all that a script waits for but Python's own start.
 FIRST_PRICE = """
@@ -40,51 +39,36 @@ def first_price_seconds() -> float:
     )
 
 
-def row_nanoseconds() -> tuple[float, float]:
-    """Heston typed in and built in, on one thread, with no two rows alike."""
+def series_runs():
+    """Heston typed in and built in, with no two rows alike."""
     uniform = np.random.default_rng(0).uniform
     ranges = {"v0": (0.03, 0.1), "kappa": (0.5, 2), "theta": (0.03, 0.1), "vol_of_vol": (0.1, 0.3)}
     params = {name: uniform(*ends, ROWS) for name, ends in (ranges | {"rho": (-0.8, 0)}).items()}
     variance = km.Factor("v0", "kappa*(theta - v)", "vol_of_vol*sqrt(v)")
     models = km.Diffusion("sqrt(v)", {"v": variance}, {("S", "v"): "rho"}, params), km.Heston(**params)
     strike, maturity = uniform(98, 102, ROWS), uniform(0.02, 0.06, ROWS)
-    best = [np.inf, np.inf]
-    threads = km.get_threads()
-    km.set_threads(1)
-    try:
-        for _ in range(REPEATS):
-            for n, model in enumerate(models):
-                began = time.perf_counter()
-                km.price(model, 100, strike, maturity, rate=0.03, method=km.KristensenMele(4))
-                best[n] = min(best[n], (time.perf_counter() - began) / ROWS * 1e9)
-    finally:
-        km.set_threads(threads)
-    return best[0], best[1]
+    return [
+        partial(km.price, model, 100, strike, maturity, rate=0.03, method=km.KristensenMele(4))
+        for model in models
+    ]
 
 
 def report() -> None:
     with tempfile.TemporaryDirectory() as cache, mock.patch.dict(os.environ, KMCORE_CACHE=cache):
         new = first_price_seconds()
         cached = min(first_price_seconds() for _ in range(3))
-        typed, built_in = row_nanoseconds()
-    print("A two-factor model typed in, with KristensenMele(4)")
-    for what, value, unit, target in (
-        ("formula to first price", new, "s", 10),
-        ("the same in a new process, cached", cached, "s", 0.5),
-        (f"Heston, {typed:.1f} ns a row against {built_in:.1f} built in", typed / built_in, "×", 1.5),
-    ):
-        verdict = "met" if value <= target else "MISSED"
-        print(f"  {what:<48}{value:6.2f} {unit}   target {target:g} {unit}: {verdict}")
+        typed, built_in = (1e9 * seconds / ROWS for seconds in timing.best_seconds(*series_runs()))
+    tables.record("a typed-in two-factor model, formula to first price", new, at_most=10, unit=" s")
+    tables.record("the same in a new process, cached", cached, at_most=0.5, unit=" s")
+    name = f"Heston typed in, {typed:.1f} ns a row against {built_in:.1f} built in"
+    tables.record(name, typed / built_in, at_most=1.5)
 
 
 def garch_surface() -> None:
     """W1's equity surface under the README's GARCH diffusion, a calmer one and a wilder."""
-    variance = km.Factor("v0", "kappa*(theta - v)", "omega*v")
-    params = {"v0": 0.04, "kappa": 2.0, "theta": 0.05, "omega": 1.5, "rho": -0.7}
-    garch = km.Diffusion("sqrt(v)", {"v": variance}, {("S", "v"): "rho"}, params)
     work, lines = workloads.surface("equity", timing.size(20, 2)), []
     for omega in (0.5, 1.5, 3.0):
-        option = garch.replace(omega=omega), workloads.SPOT, work.strike, work.maturity
+        option = library.garch().replace(omega=omega), workloads.SPOT, work.strike, work.maturity
         run = partial(km.price, *option, rate=work.rate, dividend=work.dividend, full_output=True)
         result, truth = run(method=km.Auto(1e-5)), run(method=km.FiniteDifference(2e-6))
         error = np.abs(result.value - truth.value).max() / workloads.SPOT

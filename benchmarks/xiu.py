@@ -20,23 +20,27 @@ MODELS = (
 )
 
 
-def _price(kind, parameters, spot, moneyness, maturities, order):
+def price(kind, parameters, spot, moneyness, maturities, order):
     return km.price(kind(*parameters), spot, spot * moneyness, maturities, rate=0.04, method=km.Xiu(order))
 
 
-def report():
+def shapes():
     strikes, expiries = size(100, 10), size(20, 2)
-    shapes = {
+    return {
         "surface": (np.linspace(0.8, 1.25, strikes), np.linspace(0.01, 0.25, expiries)[:, None]),
         "one expiry": (np.linspace(0.8, 1.25, strikes * expiries), 0.1),
     }
+
+
+def report():
+    count = len(shapes()["one expiry"][0])
     columns = {
-        f"{name}, order {order}": (*shape, order) for name, shape in shapes.items() for order in (2, 4)
+        f"{name}, order {order}": (*shape, order) for name, shape in shapes().items() for order in (2, 4)
     }
     rows = []
     for model in MODELS:
         with warnings.catch_warnings():
             warnings.simplefilter("ignore", km.AccuracyWarning)
-            seconds = best_seconds(*(partial(_price, *model, *column) for column in columns.values()))
-        rows.append((model[0].__name__, *(duration(time / (strikes * expiries)) for time in seconds)))
-    print_table(f"Xiu's series: time per call, on {strikes * expiries:,} rows", ("model", *columns), rows)
+            seconds = best_seconds(*(partial(price, *model, *column) for column in columns.values()))
+        rows.append((model[0].__name__, *(duration(time / count) for time in seconds)))
+    print_table(f"Xiu's series: time per call, on {count:,} rows", ("model", *columns), rows)
