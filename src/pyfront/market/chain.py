@@ -5,35 +5,26 @@ from dataclasses import dataclass
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
+from pyfront.market.facts import ChainFacts
 from pyfront.market.filters import QuoteFilter
+from pyfront.market.quote_arrays import QuoteArrays
 from pyfront.market.selection import Selection
 from pyfront.markets import Market
 
 if TYPE_CHECKING:
     import pandas as pd
 
-    from pyfront.market.quote_arrays import QuoteArrays
-
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Chain:
+class Chain(ChainFacts):
     """Every quote of a source, one a row. Made by `read_chain`."""
 
-    _read: "QuoteArrays"
-    spot: float
-    date: "pd.Timestamp | None"
-    kind: str  # what is quoted: "bid_ask", "price" or "implied_vol"
-    inverse: bool = False  # premiums are in units of the underlying, as on Deribit
-    has_payoffs: bool = True  # False if the source does not say which quotes are calls
-    notes: tuple[str, ...] = ()
+    _read: QuoteArrays
 
     @cached_property
     def quotes(self) -> "pd.DataFrame":
         """Changes made to this table in place are seen by `select`."""
         return self._read.to_frame()
-
-    def _arrays(self) -> "QuoteArrays":
-        return self._read.from_frame(self.quotes) if "quotes" in vars(self) else self._read
 
     @property
     def default_filter(self) -> QuoteFilter:
@@ -44,13 +35,14 @@ class Chain:
 
         What `market` does not give comes from the chain's own columns, and then from put-call parity.
         """
-        from pyfront.market.selecting import select
+        from pyfront.market.selecting import select  # imports pandas
 
         if not isinstance(filter, QuoteFilter | None):
             raise TypeError(f"filter must be a QuoteFilter, not {type(filter).__name__}")
         if not isinstance(market, Market | None):
             raise TypeError(f"market must be a Market, not {type(market).__name__}")
-        return select(self, filter or self.default_filter, market)
+        arrays = self._read.from_frame(self.quotes) if "quotes" in vars(self) else self._read
+        return select(self, arrays, filter or self.default_filter, market)
 
     def __repr__(self) -> str:
         day = "" if self.date is None else f" on {self.date}".removesuffix(" 00:00:00")
@@ -78,8 +70,9 @@ def read_chain(
     `decimal` is "point" or "comma", and `date_order` "dmy", "mdy" or "ymd". `inverse` says whether premiums
     are in units of the underlying. Raises `ChainError`.
     """
-    from pyfront.market.reading import read
+    from pyfront.market.reading import read  # imports pandas
     from pyfront.market.sheets import Spelling
 
     spelling = Spelling(decimal, date_order, encoding, delimiter)
-    return read(source, spot, date, expiry, columns or {}, spelling, inverse)
+    facts, arrays = read(source, spot, date, expiry, columns or {}, spelling, inverse)
+    return Chain(**vars(facts), _read=arrays)

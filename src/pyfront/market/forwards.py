@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from pyfront.market.chain import Chain
+from pyfront.market.facts import ChainFacts
 from pyfront.market.filters import QuoteFilter
 from pyfront.market.parity import from_parity
 from pyfront.market.quote_arrays import Indices, Mask, QuoteArrays, fill, group_medians
@@ -78,7 +78,7 @@ class Forwards:
 
 
 def find_forwards(
-    chain: Chain, quotes: QuoteArrays, usable: Mask, rules: QuoteFilter, market: Market | None
+    chain: ChainFacts, quotes: QuoteArrays, usable: Mask, rules: QuoteFilter, market: Market | None
 ) -> Forwards:
     with np.errstate(all="ignore"):
         found, prepaid = _stated(chain, quotes, market)
@@ -105,7 +105,7 @@ def find_forwards(
     return found
 
 
-def _stated(chain: Chain, quotes: QuoteArrays, market: Market | None) -> tuple[Forwards, Floats]:
+def _stated(chain: ChainFacts, quotes: QuoteArrays, market: Market | None) -> tuple[Forwards, Floats]:
     """What is known without parity, and the forward times the discount factor where a dividend gives it."""
     maturity, forward = quotes["maturity"], quotes["forward"]
     discount = fill(quotes["discount"], np.exp(-quotes["rate"] * maturity))

@@ -1,13 +1,15 @@
 """A table of quotes as NumPy arrays, since pandas would take longer to filter it than a fit takes."""
 
 from functools import cached_property
-from typing import Any, Self
+from typing import TYPE_CHECKING, Any, Self
 
 import numpy as np
-import pandas as pd
 from numpy.typing import NDArray
 
 from pyfront.markets import Floats
+
+if TYPE_CHECKING:
+    import pandas as pd
 
 Mask = NDArray[np.bool_]
 Indices = NDArray[np.intp]
@@ -21,10 +23,12 @@ class QuoteArrays:
         self._index = index
 
     @classmethod
-    def from_frame(cls, frame: pd.DataFrame) -> Self:
+    def from_frame(cls, frame: "pd.DataFrame") -> Self:
         return cls({str(name): np.array(column.values) for name, column in frame.items()}, frame.index)
 
-    def to_frame(self, rows: Indices | slice = slice(None), changed: Columns | None = None) -> pd.DataFrame:
+    def to_frame(self, rows: Indices | slice = slice(None), changed: Columns | None = None) -> "pd.DataFrame":
+        import pandas as pd
+
         index = pd.RangeIndex(self.size) if self._index is None else self._index
         columns = self.columns | (changed or {})
         return pd.DataFrame({name: values[rows] for name, values in columns.items()}, index[rows])
@@ -46,6 +50,8 @@ class QuoteArrays:
     @cached_property
     def roots(self) -> tuple[Indices, list[str]]:
         """Each quote's root as a number, and the roots' names."""
+        import pandas as pd
+
         roots = self.columns["root"]
         if (roots == roots[0]).all():
             return np.zeros(self.size, np.intp), [roots[0]]

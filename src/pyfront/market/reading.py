@@ -5,8 +5,8 @@ from typing import Any
 
 import numpy as np
 
-from pyfront.market.chain import Chain
 from pyfront.market.errors import ChainError
+from pyfront.market.facts import ChainFacts
 from pyfront.market.file_sheets import FileSheet
 from pyfront.market.joins import check_one_table
 from pyfront.market.layout import Layout
@@ -30,7 +30,7 @@ def read(
     columns: Mapping[str, Any],
     spelling: Spelling,
     inverse: bool | None,
-) -> Chain:
+) -> tuple[ChainFacts, QuoteArrays]:
     try:
         named = [str(name) for pair in columns.items() for name in pair if name]
         sheet, stated = open_sheet(source, spelling, named)
@@ -52,7 +52,7 @@ def read(
     level = find_spot(quotes, spot, stated, spelling, inverse)
     others = [name for name in table if name not in (*_LEADING, *_TRAILING, "in_the_money", "date")]
     arrays = QuoteArrays({name: table[name] for name in (*_LEADING, *others, *_TRAILING) if name in table})
-    return Chain(arrays, level, day, quotes.kind, inverse, quotes.has_payoffs, tuple(quotes.notes))
+    return ChainFacts(level, day, quotes.kind, inverse, quotes.has_payoffs, tuple(quotes.notes)), arrays
 
 
 def _premiums_are_coins(table: Columns) -> bool:

@@ -8,8 +8,8 @@ import numpy as np
 
 from pyfront.codes import Status
 from pyfront.market.black import black_price, black_vol, call_delta
-from pyfront.market.chain import Chain
 from pyfront.market.errors import ChainError
+from pyfront.market.facts import ChainFacts
 from pyfront.market.filters import QuoteFilter
 from pyfront.market.forwards import Expiries, Forwards, find_forwards
 from pyfront.market.quote_arrays import QuoteArrays, fill
@@ -30,8 +30,7 @@ _PARITY_HINT = (
 
 
 @np.errstate(all="ignore")  # the verdicts refuse what is not finite
-def select(chain: Chain, rules: QuoteFilter, market: Market | None) -> Selection:
-    quotes = chain._arrays()
+def select(chain: ChainFacts, quotes: QuoteArrays, rules: QuoteFilter, market: Market | None) -> Selection:
     verdicts = Verdicts(quotes, chain.kind)
     _check_contracts(quotes, rules, verdicts)
     _check_activity(chain, quotes, rules, verdicts)
@@ -49,7 +48,7 @@ def select(chain: Chain, rules: QuoteFilter, market: Market | None) -> Selection
     )
     expiries = found.expiries(verdicts.kept)
     date = None if chain.date is None else start_of(quotes.columns, chain.date)
-    doubts = list(_doubt_market(market, chain))
+    warnings = list(_notes_on_market(market, chain))
     market = _completed(market, expiries, chain.spot, date)
 
     columns = _prices_and_volatilities(chain, found, rules, verdicts)
@@ -61,10 +60,8 @@ def select(chain: Chain, rules: QuoteFilter, market: Market | None) -> Selection
             columns["ask_vol"] - columns["bid_vol"] <= widest, f"volatility spread over {widest:g}"
         )
     verdicts.check_some_left()
-    doubts += (
-        _doubt_spot(expiries, market) + _doubt_strikes(found, verdicts) + _doubt_repeats(quotes, verdicts)
-    )
-    notes = (*chain.notes, *found.notes, *doubts)
+    warnings += _notes_on_spot(expiries, market) + _notes_on_strikes(found, verdicts)
+    notes = (*chain.notes, *found.notes, *warnings, *_notes_on_repeats(quotes, verdicts))
     return Selection(quotes, columns, verdicts, expiries, market, rules, notes)
 
 
@@ -80,7 +77,7 @@ def _completed(given: Market | None, expiries: Expiries, spot: float, date: Any)
     return Market(implied.spot, times, given.discount(times), implied.forward(times), date)
 
 
-def _doubt_market(given: Market | None, chain: Chain) -> Iterator[str]:
+def _notes_on_market(given: Market | None, chain: ChainFacts) -> Iterator[str]:
     if given is None:
         return
     if given.date and chain.date and given.date.date() != chain.date.date():
@@ -89,7 +86,7 @@ def _doubt_market(given: Market | None, chain: Chain) -> Iterator[str]:
         yield f"The curves' spot, {given.spot:.6g}, is used, and is far from the chain's, {chain.spot:.6g}."
 
 
-def _doubt_strikes(found: Forwards, verdicts: Verdicts) -> list[str]:
+def _notes_on_strikes(found: Forwards, verdicts: Verdicts) -> list[str]:
     ratio = (found.quotes["strike"] / found.forward)[verdicts.kept]
     if ratio.min() > _STRIKE_GAP or ratio.max() < 1 / _STRIKE_GAP:
         return [
@@ -98,14 +95,14 @@ def _doubt_strikes(found: Forwards, verdicts: Verdicts) -> list[str]:
     return []
 
 
-def _doubt_spot(expiries: Expiries, market: Market) -> list[str]:
+def _notes_on_spot(expiries: Expiries, market: Market) -> list[str]:
     forward, spot = expiries.forward[0], market.spot or math.nan
     if abs(math.log(forward / spot)) > _SPOT_GAP + _SPOT_CARRY * expiries.maturity[0]:
         return [f"The spot, {spot:.6g}, is far from the first forward, {forward:.6g}."]
     return []
 
 
-def _doubt_repeats(quotes: QuoteArrays, verdicts: Verdicts) -> list[str]:
+def _notes_on_repeats(quotes: QuoteArrays, verdicts: Verdicts) -> list[str]:
     """Several snapshots in one table would be fitted as one."""
     contracts = np.array([quotes.is_call, quotes["strike"], quotes.group])[:, verdicts.kept]
     ordered = contracts[:, np.lexsort(contracts)]
@@ -128,7 +125,7 @@ def _check_contracts(quotes: QuoteArrays, rules: QuoteFilter, verdicts: Verdicts
         verdicts.require(days <= rules.max_days + _DAY_ROUNDING, f"over {rules.max_days:g} days to expiry")
 
 
-def _check_activity(chain: Chain, quotes: QuoteArrays, rules: QuoteFilter, verdicts: Verdicts) -> None:
+def _check_activity(chain: ChainFacts, quotes: QuoteArrays, rules: QuoteFilter, verdicts: Verdicts) -> None:
     for name, least in (("volume", rules.min_volume), ("open_interest", rules.min_open_interest)):
         if least is not None:
             _need(quotes, name, f"min_{name}")
@@ -146,7 +143,7 @@ def _need(quotes: QuoteArrays, name: str, rule: str) -> None:
 
 
 def _prices_and_volatilities(
-    chain: Chain, found: Forwards, rules: QuoteFilter, verdicts: Verdicts
+    chain: ChainFacts, found: Forwards, rules: QuoteFilter, verdicts: Verdicts
 ) -> dict[str, Any]:
     """The columns that a selection adds to the chain's, or changes. They cover all of its quotes."""
     quotes, forward, discount = found.quotes, found.forward, found.discount

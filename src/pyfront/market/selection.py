@@ -7,14 +7,13 @@ import numpy as np
 from numpy.typing import NDArray
 
 from pyfront.market.filters import QuoteFilter
+from pyfront.market.forwards import Expiries
+from pyfront.market.quote_arrays import QuoteArrays
+from pyfront.market.verdicts import Verdicts
 from pyfront.markets import Market
 
 if TYPE_CHECKING:
     import pandas as pd
-
-    from pyfront.market.forwards import Expiries
-    from pyfront.market.quote_arrays import QuoteArrays
-    from pyfront.market.verdicts import Verdicts
 
 _CONTRACT = ("expiry", "maturity", "root")
 
@@ -28,10 +27,10 @@ class Selection:
 
     def __init__(
         self,
-        source: "QuoteArrays",
+        source: QuoteArrays,
         computed: dict[str, NDArray[Any]],
-        verdicts: "Verdicts",
-        expiries: "Expiries",
+        verdicts: Verdicts,
+        expiries: Expiries,
         market: Market,
         filter: QuoteFilter,
         notes: tuple[str, ...],
