@@ -186,15 +186,6 @@ def test_a_damaged_file_gets_one_line_and_leaves_the_old_output(kmprice, tmp_pat
     assert sorted(path.name for path in tmp_path.iterdir()) == ["book.parquet", "out.parquet"]
 
 
-@pytest.mark.parametrize("line", ["book.parquet", "book.csv -o out.parquet"])
-def test_a_missing_pyarrow_is_named_with_its_extra(kmprice, monkeypatch, line):
-    pq.write_table(pa.table(PLAIN), "book.parquet")
-    pd.DataFrame(PLAIN).to_csv("book.csv")
-    monkeypatch.setitem(sys.modules, "pyarrow.parquet", None)
-    message = "kmprice: error: Parquet needs the package pyarrow: pip install 'kmcore[parquet]'\n"
-    assert kmprice(f"{line} {BS}") == (2, "", message)
-
-
 def test_memory_does_not_grow_with_a_row_group(kmprice, monkeypatch):
     monkeypatch.setattr("pyfront.tables.parquet.BATCH_ROWS", 10_000)
     write, held = ParquetWriter.write, []

@@ -1,6 +1,7 @@
 """`kmprice price` as a process: pipes, signals, terminals and memory."""
 
 import os
+import re
 import signal
 import subprocess
 import sys
@@ -8,9 +9,11 @@ import time
 import tracemalloc
 from subprocess import PIPE
 
+import pyarrow as pa
 import pytest
 
 from pyfront.cli import main
+from pyfront.cli.report import Report
 from pyfront.tables import records
 
 pytestmark = pytest.mark.skipif(os.name != "posix", reason="uses POSIX signals and terminals")
@@ -67,25 +70,48 @@ def test_progress_shows_on_a_terminal(tmp_path):
     (tmp_path / "book.csv").write_bytes(HEADER + ROW * 3)
     screen, terminal = os.openpty()
     with open(screen, "rb", buffering=0) as shown, open(terminal, "wb") as errors:
-        subprocess.run([*COMMAND, tmp_path / "book.csv"], stdout=PIPE, stderr=errors, check=True)
+        at_once = "from pyfront import cli; from pyfront._call import progress; progress.QUIET_SECONDS = 0"
+        command = [sys.executable, "-c", f"{at_once}; cli.main()", "price", *OPTIONS, tmp_path / "book.csv"]
+        subprocess.run(command, stdout=PIPE, stderr=errors, check=True)
         text = b""
         while not text.endswith(b"\n"):
             text += shown.read(1000)
-    assert b"100%, 3 rows" in text
+    assert re.search(rb"kmprice: 100%.*, 3 row", text)
     assert b"priced 3 rows" in text
+
+
+def test_a_csv_book_is_priced_without_pandas(tmp_path):
+    """Many calls of pyarrow import it, which would double the time of a small job."""
+    rows = [
+        "spot;strike;expiry;rate;note",
+        "100;99,5;2027-03-19;5%;=A1",
+        "",
+        '$1;2;19 March 2027;;"a;b"',
+        "1;2",
+    ]
+    (tmp_path / "book.csv").write_text("\n".join(rows))
+    script = "import sys; from pyfront import cli; print(cli.main(), 'pandas' in sys.modules)"
+    arguments = ["price", "book.csv", "-o", "out.csv", "--date", "2026-03-13", "--greeks", *OPTIONS]
+    done = subprocess.run([sys.executable, "-c", script, *arguments], cwd=tmp_path, capture_output=True)
+    assert done.stdout == b"1 False\n"
 
 
 def test_memory_does_not_grow_with_the_book(tmp_path, monkeypatch):
     monkeypatch.setattr(records, "BLOCK_CHARACTERS", 1 << 14)
-    monkeypatch.setattr("pyfront.tables.source._CHUNK_BYTES", 1 << 14)
+    monkeypatch.setattr("pyfront.tables.text.CHUNK_BYTES", 1 << 14)
+
+    held = []  # by Arrow, which tracemalloc does not see
+    monkeypatch.setattr(Report, "progress", lambda *_: held.append(pa.total_allocated_bytes() - held_before))
+    held_before = pa.total_allocated_bytes()
 
     def peak(rows):
+        held.clear()
         book = tmp_path / "book.csv"
         book.write_bytes(HEADER + ROW * rows)
         tracemalloc.start()
         try:
             assert main(["price", str(book), "-o", str(tmp_path / "out.csv"), *OPTIONS]) == 0
-            return tracemalloc.get_traced_memory()[1]
+            return tracemalloc.get_traced_memory()[1] + max(held)
         finally:
             tracemalloc.stop()
 

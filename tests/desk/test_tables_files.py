@@ -4,27 +4,21 @@ import csv
 import gzip
 import io
 import itertools
+import json
 import os
 import random
 
 import numpy as np
+import pandas as pd
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from pyfront.tables import (
-    TableError,
-    TableWriter,
-    ValueReader,
-    fold,
-    format_bounds,
-    format_numbers,
-    open_table,
-    records,
-    replace_atomically,
-)
+import pyfront as km
+from pyfront.tables import TableError, ValueReader, fold, open_table, records, replace_atomically
 from pyfront.tables.formulas import escape_formula
-from pyfront.tables.numbers import RATIO
+from pyfront.tables.numbers import RATIO, parse_number
+from pyfront.tables.writer import format_bounds, format_numbers, format_rows
 
 TEXT = "a,b,c\n1,Zürich €,x\n2,y,z\n"
 ROWS = [["1", "Zürich €", "x"], ["2", "y", "z"]]
@@ -71,10 +65,66 @@ def test_encodings(table_of, encoding):
         assert (table.headings, rows_of(table)) == (["a", "b", "c"], ROWS)
 
 
-def test_a_windows_byte_late_in_a_utf8_file(table_of):
-    with table_of(TEXT.encode() + (b"3,y," + b"z" * 1000 + b"\n") * 5000 + b"4,caf\xe9,z\n") as table:
-        rows = rows_of(table)
-        assert (rows[0][1], rows[-1][1], table.text.has_windows_1252) == ("Zürich €", "café", True)
+@pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16", "utf-16-le", "utf-16-be", "cp1252"])
+@pytest.mark.parametrize("cell", ["x", "é", "€", "£5", "µ", "1\xa0000", "™", "Côté"])
+def test_a_tiny_file_with_one_odd_character(table_of, encoding, cell):
+    for separator, end in itertools.product(",;\t", ["", "\n", "\r\n"]):
+        with table_of(f"a,b,c\n100,0.5,{cell}{end}".replace(",", separator).encode(encoding)) as table:
+            assert rows_of(table) == [["100", "0.5", cell]]
+
+
+@pytest.mark.parametrize("encoding", ["utf-8", "utf-16-le", "utf-16-be", "utf-32"])
+@pytest.mark.parametrize("cell", ["ÅÄÖ", "x" * 300 + "東"], ids=["capitals", "one letter repeated"])
+def test_an_odd_file_is_read_rightly_or_asks_for_its_encoding(table_of, encoding, cell):
+    """Without a mark, either byte order may look the likelier."""
+    content = f"a,b,c\n100,0.5,{cell}".encode(encoding)
+    try:
+        with table_of(content) as table:
+            assert rows_of(table) == [["100", "0.5", cell]]
+    except TableError as error:
+        assert encoding.startswith("utf-16") and "--encoding" in str(error)
+    with table_of(content, encoding=encoding) as table:
+        assert rows_of(table) == [["100", "0.5", cell]]
+
+
+def test_bytes_of_an_unlisted_encoding_ask_for_it(table_of):
+    content = "a,b\n1,東京、大阪\n2,33\n".encode("shift_jis")
+    for either_parity in (content, content + b"\n"):
+        with pytest.raises(TableError, match="--encoding"), table_of(either_parity):
+            pass
+
+
+@pytest.mark.parametrize("encoding", ["utf-8", "utf-16", "utf-32"])
+def test_the_sample_splits_no_character(table_of, encoding):
+    for shift in range(8):
+        cell = "x" * (60 + shift) + "é東😀" * 200
+        with table_of(f"a,b\n1,{cell}\n".encode(encoding)) as table:
+            assert rows_of(table) == [["1", cell]]
+
+
+LONG = "a,b,c\n" + ("3,y," + "z" * 1000 + "\r\n") * 5000
+
+
+@pytest.mark.parametrize("encoding", ["utf-8", "cp1252"])
+def test_the_first_accent_may_come_late(table_of, encoding):
+    with table_of(f"{LONG}4,café,z\n".encode(encoding)) as table:
+        assert rows_of(table)[-1] == ["4", "café", "z"]
+
+
+@pytest.mark.parametrize(
+    ("content", "encoding", "line"),
+    [
+        (f"{TEXT}{LONG}".encode() + b"4,caf\xe9,z\n", None, 5005),
+        (b"a,b\r1,2\r3,x\x81\r", None, 3),
+        (TEXT.encode("cp1252"), "utf-8", 2),
+        (LONG.encode("utf-16")[:-5], None, 5001),
+        (TEXT.encode(), "utf-16", 1),
+    ],
+    ids=["Windows after UTF-8", "in no encoding", "named", "cut short", "no mark"],
+)
+def test_a_byte_that_does_not_decode_is_named_by_its_line(table_of, content, encoding, line):
+    with pytest.raises(TableError, match=f"^line {line} .*--encoding"), table_of(content, encoding=encoding):
+        pass
 
 
 def test_a_named_encoding(table_of):
@@ -202,20 +252,83 @@ def test_any_cells_survive_reading_and_writing(table_of, small_blocks):
         with table_of(text.getvalue()) as table:
             assert rows_of(table) == rows
             for batch in table.batches():
-                TableWriter(written).write_columns(batch.cells)
+                written.write(format_rows([cells.text for cells in batch.cells]))
         read_back = list(csv.reader(io.StringIO(written.getvalue().decode(), newline="")))
         assert read_back == [list(map(escape_formula, row)) for row in rows]
 
     check()
 
 
+@pytest.mark.parametrize("delimiter", [",", "\t", "§"])
+def test_ragged_blank_and_long_rows_keep_their_places(table_of, small_blocks, delimiter):
+    cell = st.text('x ,"\n\r\0\ufeff', max_size=3) | st.just("1")
+
+    @settings(max_examples=100, derandomize=True, deadline=None, database=None)
+    @given(st.lists(st.lists(cell, max_size=5) | st.lists(cell, min_size=3, max_size=3), max_size=25))
+    def check(rows):
+        text = io.StringIO(newline="")
+        writer, expected = csv.writer(text, delimiter=delimiter), []
+        writer.writerow("abc")
+        for row in rows:
+            line = len(text.getvalue().encode().splitlines()) + 1
+            writer.writerow(row)
+            if "".join(row).strip():
+                expected.append((line, len(row), row + [""] * (3 - len(row))))
+        with table_of(text.getvalue(), delimiter=delimiter, encoding="utf-8") as table:
+            shapes = [
+                pair for batch in table.batches() for pair in zip(batch.lines, batch.widths, strict=True)
+            ]
+            assert [(*shape, row) for shape, row in zip(shapes, rows_of(table), strict=True)] == expected
+
+    check()
+
+
+@pytest.mark.parametrize("decimal", [".", ","])
+def test_a_column_reads_as_each_of_its_cells_does(table_of, decimal):
+    def alone(cell):
+        try:
+            return parse_number(cell, RATIO, decimal)
+        except ValueError:
+            return np.nan
+
+    @settings(max_examples=150, derandomize=True, deadline=None, database=None)
+    @given(st.lists(st.text("0123456789.,-+e% ", max_size=7) | st.floats().map(repr), min_size=1, max_size=3))
+    def check(cells):
+        with table_of("a;b\n" + "".join(f"{cell};x\n" for cell in cells)) as table:
+            parsed = ValueReader(table, decimal=decimal).numbers(table.sample.column(0), RATIO)
+        expected = np.array(list(map(alone, cells)))
+        is_read = ~(parsed.blank | parsed.unreadable)
+        assert is_read.tolist() == np.isfinite(expected).tolist()
+        assert parsed.values[is_read].tolist() == expected[is_read].tolist()
+
+    check()
+
+
+def test_any_double_reads_back_exactly():
+    values = np.random.default_rng(5).integers(0, 2**64, 20_000, np.uint64).view(np.float64)
+    values = np.append(values[np.isfinite(values)], [0.0, -0.0, 100.0, 1e10, 5e-324, 1e22, 1e23, np.inf])
+    assert np.array(list(map(float, format_numbers(values).to_pylist()))).tobytes() == values.tobytes()
+
+
 def test_numbers_are_written_in_full():
-    assert format_numbers(np.array([0.1 + 0.2, np.nan, -1e-300])) == ["0.30000000000000004", "", "-1e-300"]
+    assert format_numbers(np.array([0.1 + 0.2, np.nan, -1e-300])).to_pylist() == [
+        "0.30000000000000004",
+        "",
+        "-1e-300",
+    ]
 
 
 def test_bounds_are_rounded_up():
     bounds = np.array([1.231e-7, 1e-6, 9.999e-3, 250.0, 0.0, np.nan, np.inf])
-    assert format_bounds(bounds) == ["1.24e-07", "1.00e-06", "1.00e-02", "2.50e+02", "0.0", "", "inf"]
+    assert format_bounds(bounds).to_pylist() == [
+        "1.24e-07",
+        "1.00e-06",
+        "1.00e-02",
+        "2.50e+02",
+        "0.0",
+        "",
+        "inf",
+    ]
 
 
 @pytest.mark.parametrize("cells", [["3.7%", "-1%"], ["3,7%", "-1 %"], ["3.7%", "-0.01"], ["0.037", "-1%"]])
@@ -266,3 +379,19 @@ def test_replacing_keeps_links_and_permissions(tmp_path):
     with replace_atomically(link) as file:
         file.write(b"new")
     assert (link.is_symlink(), path.read_text(), path.stat().st_mode & 0o777) == (True, "new", 0o640)
+
+
+def test_a_chain_reads_alike_from_every_kind_of_source():
+    frame = pd.DataFrame({"strike": [90.0, 100.5], "expiry": "2026-09-18", "price": ["12,5", "n/a"]})
+    frame["root"] = "CÔTÉ"
+    records = frame.to_json(orient="records", force_ascii=False)
+    texts = [frame.to_csv(sep=";", decimal=",", index=False), records]
+    files = [frame.to_parquet(), *(text.encode(name) for text in texts for name in ("utf-16", "cp1252"))]
+    for source in [frame, json.loads(records), *map(io.BytesIO, files)]:
+        quotes = km.read_chain(source, 100, "2026-03-13").quotes
+        assert (quotes.strike.tolist(), set(quotes.root)) == ([90, 100.5], {"CÔTÉ"})
+        assert quotes.maturity.tolist() == [189 / 365] * 2
+        np.testing.assert_array_equal(quotes.price, [12.5, np.nan])
+    assert "Windows-1252" in str(km.read_chain(io.BytesIO(files[2]), 100, "2026-03-13").notes)
+    with pytest.raises(km.ChainError, match=r"line 1 .*encoding="):
+        km.read_chain(io.BytesIO(files[4]), encoding="utf-8")

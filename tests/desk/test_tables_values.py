@@ -6,6 +6,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
+from pyfront.tables.arrow import text_array
 from pyfront.tables.dates import date_orders_shown, parse_date
 from pyfront.tables.errors import AmbiguousValue
 from pyfront.tables.formulas import escape_formula, escape_formulas
@@ -137,15 +138,15 @@ def test_any_date_reads_back(day, spelling):
 
 @pytest.mark.parametrize("cell", ["=1+1", "+A1", "-2+3", "@SUM(A1)", " =1", "\tx", "-1\n2", "-1-"])
 def test_formulas_are_escaped(cell):
-    assert list(escape_formulas(["a", cell, "-1"])) == ["a", "'" + cell, "-1"]
+    assert escape_formulas(text_array(["a", cell, "-1"])).to_pylist() == ["a", "'" + cell, "-1"]
 
 
 def test_signed_numbers_are_not_formulas():
     cells = ["-5", "+5", "-1e-05", "-0,7", "-1,234.50", "-3%", "-$5", " -.5", "-", "a-b", "a@b.c"]
-    assert list(escape_formulas(cells)) == cells
+    assert escape_formulas(text_array(cells)).to_pylist() == cells
 
 
 @quick
 @given(st.lists(st.text("-+=@1.e, \t\r\nA", max_size=5), max_size=4))
 def test_escaping_a_column_equals_escaping_each_cell(cells):
-    assert list(escape_formulas(cells)) == [escape_formula(cell) for cell in cells]
+    assert escape_formulas(text_array(cells)).to_pylist() == [escape_formula(cell) for cell in cells]

@@ -28,7 +28,7 @@ def loaded_by(code):
     ("code", "barred"),
     [
         (EVERYDAY_USE, HEAVY),
-        ("import pyfront.cli", HEAVY),
+        ("import pyfront.cli", HEAVY - {"pyarrow"}),
         ("import kmcore, kmcore.special", HEAVY | {"pyfront"}),
         ("import kmgen.catalogue", {"pyfront", "kmcore"}),
     ],

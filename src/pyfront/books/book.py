@@ -18,7 +18,7 @@ from pyfront.books.notes import fit_warnings
 from pyfront.books.options import Options
 from pyfront.books.row_shapes import RowShapes
 from pyfront.models import Model
-from pyfront.tables import Batch, Column, TableError, fold, quoted, vocabulary
+from pyfront.tables import Batch, Column, TableError, ValueReader, fold, quoted, vocabulary
 from pyfront.tables.batch import Indices
 from pyfront.tables.dates import is_date
 from pyfront.tables.header import is_header
@@ -60,10 +60,12 @@ class Book:
         self.fit_warnings = dict(fit_warnings(layout))
         sources = layout.sources.values()
         dated = (fields.MATURITY, vocabulary.EXPIRY, fields.VALUATION_DATE)
-        self.values = table.value_reader(
+        self.values = ValueReader(
+            table,
             [source.index for source in sources if source.field.units],
             [source.index for source in sources if source.field in dated],
-            options,
+            decimal=options.decimal,
+            date_order=options.date_order,
         )
         self.own_headings = table.own.headings
         stored = [source for source in sources if source.index < len(self.own_headings)]

@@ -7,13 +7,12 @@ from contextlib import suppress
 from pathlib import Path, PurePath
 from urllib.parse import unquote
 
-from pyfront.books.book_files import FORMATS, BookFile, format_by_suffix, open_book
+from pyfront.books.book_files import FORMATS, BookFile, format_by_suffix, open_book, starts_as_parquet
 from pyfront.books.errors import UsageError
 from pyfront.books.options import Options
 from pyfront.books.outputs import kept_headings
 from pyfront.books.pricing import RESULT_COLUMNS
 from pyfront.books.runner import FILE_ERRORS, Job
-from pyfront.tables.source import PARQUET_START
 
 _NULL_KEY = "__HIVE_DEFAULT_PARTITION__"
 
@@ -30,10 +29,7 @@ def hive_keys(folders: Sequence[str]) -> dict[str, str]:
 
 def file_format(path: Path) -> str | None:
     """Parquet by its content or else any format by its suffix; None for a file that is no table."""
-    with suppress(OSError), path.open("rb") as file:
-        if file.read(len(PARQUET_START)) == PARQUET_START:
-            return "parquet"
-    return format_by_suffix(path)
+    return "parquet" if starts_as_parquet(path) else format_by_suffix(path)
 
 
 def _is_hidden(name: str) -> bool:

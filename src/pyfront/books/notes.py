@@ -39,7 +39,7 @@ def fit_warnings(layout: Layout) -> Iterator[tuple[str, str]]:
 
 
 def _on_the_file(table: Table) -> Iterator[str]:
-    if table.text.has_windows_1252:
+    if table.encoding == "cp1252":
         yield "the book is not UTF-8 and is read as Windows-1252; pass --encoding if that is wrong"
     if titles := [title for title in table.header.titles if any(map(str.isalnum, title))]:
         more = f" and {len(titles) - 1} more" if len(titles) > 1 else ""

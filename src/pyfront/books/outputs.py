@@ -1,15 +1,18 @@
 """The columns of an output, and how priced batches become its content."""
 
-import io
 from collections import Counter
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import AbstractContextManager, contextmanager
 from dataclasses import dataclass
 from typing import IO, Any
 
+import pyarrow as pa
+
 from pyfront.books.pricing import Priced
-from pyfront.tables import Batch, TableWriter, format_bounds, format_numbers
-from pyfront.tables.writer import write_all
+from pyfront.tables import Batch
+from pyfront.tables.arrow import text_array, text_scalar
+from pyfront.tables.batch import Cells
+from pyfront.tables.writer import format_bounds, format_numbers, format_rows, write_all
 
 Write = Callable[[Any], None]
 # A heading, and how many columns before it have the same.
@@ -66,7 +69,7 @@ class Output:
     def open(self, file: IO[bytes]) -> AbstractContextManager[Write]:
         raise NotImplementedError
 
-    def _arranged(self, headings: Sequence[str], batch: Batch) -> list[Sequence[str] | None]:
+    def _arranged(self, headings: Sequence[str], batch: Batch) -> list[Cells | None]:
         cells = dict(zip(column_keys(headings), batch.cells, strict=False))
         return [cells.get(key) for key in self.keys]
 
@@ -81,14 +84,15 @@ class TextOutput(Output):
             name: (format_bounds if name.startswith("error") else format_numbers)(values)
             for name, values in priced.numbers.items()
         }
-        added |= {name: texts.tolist() for name, texts in priced.names.items()}
-        columns = [*self._arranged(headings, batch), *map(added.get, self.added)]
-        return self._text([[""] * len(batch) if cells is None else cells for cells in columns])
+        added |= {name: texts.to_arrow() for name, texts in priced.names.items()}
+        blank = pa.repeat(text_scalar(""), len(batch))
+        kept = [blank if cells is None else cells.text for cells in self._arranged(headings, batch)]
+        return format_rows([*kept, *(added.get(name, blank) for name in self.added)], self._delimiter)
 
     @contextmanager
     def open(self, file: IO[bytes]) -> Iterator[Write]:
         # Held back until a batch is priced, so that a book refused at its first rows writes nothing.
-        header = [self._text([[heading] for heading in [*self.kept, *self.added]])]
+        header = [format_rows([text_array([name]) for name in [*self.kept, *self.added]], self._delimiter)]
 
         def write(text: bytes) -> None:
             if header:
@@ -97,16 +101,3 @@ class TextOutput(Output):
 
         yield write
         write(b"")
-
-    def _text(self, columns: Sequence[Sequence[str]]) -> bytes:
-        text = io.BytesIO()
-        TableWriter(text, self._delimiter).write_columns(columns)
-        return text.getvalue()
-
-
-def make_output(output_format: str, shapes: Sequence[Shape]) -> Output:
-    if output_format != "parquet":
-        return TextOutput(shapes, "\t" if output_format == "tsv" else ",")
-    from pyfront.books.parquet_output import ParquetOutput
-
-    return ParquetOutput(shapes)

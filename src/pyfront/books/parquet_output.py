@@ -10,7 +10,8 @@ import pyarrow as pa
 from pyfront.books.outputs import Output, Shape, Write, column_keys
 from pyfront.books.pricing import NAMED_COLUMNS, Priced
 from pyfront.tables import Batch, TableError
-from pyfront.tables.column_types import as_type, common_type
+from pyfront.tables.arrow import from_numpy
+from pyfront.tables.column_types import as_type, common_type, empty_as_null
 from pyfront.tables.parquet_writer import ParquetWriter
 
 # Spark would trust its own copy of the old schema, and show none of the new columns.
@@ -35,15 +36,16 @@ class ParquetOutput(Output):
 
     def encode(self, headings: Sequence[str], batch: Batch, priced: Priced) -> Any:
         kinds = self._schema.types
+        own = empty_as_null if batch.row_word == "line" else lambda array: array  # only text has no nulls
         try:
             arrays = [
-                None if cells is None else as_type(cells, kind)
+                None if cells is None else as_type(own(cells.array), kind)
                 for cells, kind in zip(self._arranged(headings, batch), kinds, strict=False)
             ]
         except pa.ArrowException as error:
             raise TableError(f"a column does not fit the type that it has in other files: {error}") from None
-        added = {name: pa.array(values, from_pandas=True) for name, values in priced.numbers.items()}
-        added |= {name: pa.array(texts.names).take(texts.codes) for name, texts in priced.names.items()}
+        added = {name: from_numpy(values) for name, values in priced.numbers.items()}
+        added |= {name: texts.to_arrow() for name, texts in priced.names.items()}
         arrays += map(added.get, self.added)
         filled = [
             pa.nulls(len(batch), kind) if array is None else array

@@ -2,6 +2,8 @@
 
 from typing import Any
 
+import pyarrow as pa
+
 from pyfront.books.book import Book
 from pyfront.books.book_files import BookTable
 from pyfront.books.layout import Layout
@@ -12,6 +14,7 @@ from pyfront.books.outputs import Output, Shape
 from pyfront.books.pricing import Pricer
 from pyfront.books.tally import Tally
 from pyfront.tables import Batch
+from pyfront.tables.column_types import survey_types
 
 # A batch's part of the output, ready to write, and what the report must know of it.
 Piece = tuple[Any, Tally]
@@ -31,10 +34,6 @@ class Plan:
     def shape(self, output_format: str) -> Shape:
         if output_format != "parquet":
             return Shape(self._headings, self.pricer.headings)
-        import pyarrow as pa
-
-        from pyfront.tables.column_types import survey_types
-
         if (schema := self._table.schema) is None:
             measures = [source.index for source in self.book.layout.sources.values() if source.field.units]
             types = survey_types(self._table.own, measures, self.book.options.decimal)

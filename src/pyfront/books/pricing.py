@@ -13,6 +13,7 @@ from pyfront.books.book import Contracts, Floats, ModelRows
 from pyfront.books.catalogue import ModelClass, parameter_names
 from pyfront.books.options import Options
 from pyfront.results import GREEKS
+from pyfront.tables.arrow import Array, from_numpy, text_array
 from pyfront.tables.terms import PAYOFFS
 
 NAMED_COLUMNS = ("method", "status")
@@ -29,8 +30,8 @@ class Names:
     names: list[str]
     codes: NDArray[np.intp]
 
-    def tolist(self) -> list[str]:
-        return list(np.array(self.names, object)[self.codes].tolist())
+    def to_arrow(self) -> Array:
+        return text_array(self.names).take(from_numpy(self.codes))
 
 
 @dataclass(frozen=True)
@@ -67,7 +68,7 @@ class Pricer:
         statuses[list(causes)] = len(_STATUS_NAMES) + np.arange(len(causes))
         texts = [*_STATUS_NAMES, *causes.values()]
         rows = np.flatnonzero(statuses)
-        flagged = dict(zip(rows.tolist(), Names(texts, statuses[rows]).tolist(), strict=True))
+        flagged = {row: texts[code] for row, code in zip(rows.tolist(), statuses[rows].tolist(), strict=True)}
         return Priced(
             numbers, {"method": Names(_ROUTE_NAMES, routes), "status": Names(texts, statuses)}, flagged
         )

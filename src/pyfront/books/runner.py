@@ -12,7 +12,8 @@ from typing import IO
 from pyfront.books.book_files import BookFile, BookTable, open_book
 from pyfront.books.errors import UsageError, describe
 from pyfront.books.options import Options
-from pyfront.books.outputs import Output, Write, make_output
+from pyfront.books.outputs import Output, Shape, TextOutput, Write
+from pyfront.books.parquet_output import ParquetOutput
 from pyfront.books.plan import Piece, Plan
 from pyfront.books.pricing import RESULT_COLUMNS
 from pyfront.books.tally import Tally
@@ -42,6 +43,12 @@ def open_target(path: str | None) -> Iterator[IO[bytes]]:
     else:
         with replace_atomically(path) as file:
             yield file
+
+
+def make_output(output_format: str, shapes: Sequence[Shape]) -> Output:
+    if output_format == "parquet":
+        return ParquetOutput(shapes)
+    return TextOutput(shapes, "\t" if output_format == "tsv" else ",")
 
 
 def no_progress(share: float, rows: int) -> None:

@@ -8,13 +8,13 @@ from contextlib import contextmanager
 from itertools import takewhile
 from pathlib import Path
 
+from pyfront._call.progress import progress_bar
 from pyfront.books import folders
-from pyfront.books.book_files import BookFile, format_by_suffix, open_book, require, require_pyarrow
+from pyfront.books.book_files import BookFile, format_by_suffix, open_book
 from pyfront.books.errors import UsageError, describe
 from pyfront.books.fields import is_book_heading
-from pyfront.books.outputs import make_output
 from pyfront.books.plan import Plan
-from pyfront.books.runner import FILE_ERRORS, Job, Runner, open_target
+from pyfront.books.runner import FILE_ERRORS, Job, Runner, make_output, open_target
 from pyfront.cli.price_options import Request, read_request
 from pyfront.cli.report import Report, listed
 from pyfront.tables import TableError
@@ -27,13 +27,10 @@ def run(arguments: argparse.Namespace) -> int:
     on_terminal = request.output is None and sys.stdout.isatty()
     if on_terminal and request.format == "parquet":
         raise UsageError("Parquet is not for a terminal; pass -o, or redirect standard output")
-    report = Report(quiet=arguments.quiet, output_on_terminal=on_terminal)
     is_folder = request.book != "-" and os.path.isdir(request.book)
-    try:
-        with _runner(request) as runner:
-            (_price_folder if is_folder else _price_file)(runner, request, report)
-    finally:
-        report.clear_progress()
+    with progress_bar("kmprice", 1.0) as show, _runner(request) as runner:
+        report = Report(show, quiet=arguments.quiet, output_on_terminal=on_terminal)
+        (_price_folder if is_folder else _price_file)(runner, request, report)
     _warn_of_outer_keys(request.book, is_folder, report)
     return report.finish()
 
@@ -43,19 +40,18 @@ def _runner(request: Request) -> Iterator[Runner]:
     if request.scheduler is None:
         yield Runner()
         return
-    require("distributed", "--scheduler", "dask")
-    from pyfront.books.cluster import Cluster
-    from pyfront.books.connection import connect
+    try:
+        from pyfront.books.cluster import Cluster
+        from pyfront.books.connection import connect
+    except ImportError:
+        raise UsageError("--scheduler needs the package distributed: pip install 'kmcore[dask]'") from None
 
     with connect(request.scheduler) as client:
         yield Cluster(client, request.scheduler)
 
 
 def _single_format(request: Request) -> str:
-    output_format = request.format or format_by_suffix(request.output or "") or "csv"
-    if output_format == "parquet":
-        require_pyarrow()
-    return output_format
+    return request.format or format_by_suffix(request.output or "") or "csv"
 
 
 def _price_file(runner: Runner, request: Request, report: Report) -> None:
@@ -73,8 +69,6 @@ def _price_folder(runner: Runner, request: Request, report: Report) -> None:
         skipped = [*folder.others, *folder.hidden, *folder.outputs, *folder.unreadable]
         only = f", only {listed(skipped)}" if skipped else ""
         raise UsageError(f"{request.book} holds no CSV or Parquet file to price{only}")
-    if request.format == "parquet" or all(format_by_suffix(book.path) == "parquet" for book in folder.books):
-        require_pyarrow()
     report.files = len(folder.books) + len(folder.unreadable)
     for name, reason in folder.unreadable.items():
         report.add(reason, name)
@@ -87,9 +81,8 @@ def _price_folder(runner: Runner, request: Request, report: Report) -> None:
     ):
         if names:
             report.warn(why, f"skipped as {why}: {listed(names)}")
-    (_into_folder if folders.is_folder_output(request.book, request.output) else _into_one)(
-        runner, folder, request, report
-    )
+    is_folder_output = folders.is_folder_output(request.book, request.output)
+    (_into_folder if is_folder_output else _into_one)(runner, folder, request, report)
 
 
 def _into_folder(runner: Runner, folder: folders.Folder, request: Request, report: Report) -> None:

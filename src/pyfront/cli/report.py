@@ -1,27 +1,21 @@
 """What a run tells its user on standard error: notes, progress and a count of flagged rows."""
 
 import sys
-import time
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from contextlib import suppress
 
 from pyfront.books.tally import Tally
 
-_SECONDS_BETWEEN_UPDATES = 0.2
 _NAMES_SHOWN = 5
 
 
 def say(message: str) -> None:
     """Write one line, even if the message quotes a file name or a cell that has several."""
     line = "".join(character if character.isprintable() else " " for character in message)
-    _write(f"kmprice: {line}\n")
-
-
-def _write(text: str) -> None:
     # Having nobody to tell is no reason to stop pricing.
     with suppress(OSError):
         if sys.stderr is not None:
-            sys.stderr.write(text)
+            sys.stderr.write(f"kmprice: {line}\n")
             sys.stderr.flush()
 
 
@@ -33,11 +27,12 @@ def listed(names: Sequence[str]) -> str:
 class Report:
     """All but progress is shown at the end, so that a failure stays one line."""
 
-    def __init__(self, *, quiet: bool, output_on_terminal: bool) -> None:
+    def __init__(
+        self, show_progress: Callable[[float, str], None], *, quiet: bool, output_on_terminal: bool
+    ) -> None:
         self._quiet = quiet
         self._live = not quiet and not output_on_terminal and sys.stderr is not None and sys.stderr.isatty()
-        self._progress_width = 0
-        self._next_update = 0.0
+        self._show_progress = show_progress
         self._total = Tally()
         self._failures: list[str] = []
         self._repeats: list[str] = []
@@ -62,18 +57,8 @@ class Report:
 
     def progress(self, share: float, rows: int) -> None:
         """Of the file in hand."""
-        if self._live and (now := time.monotonic()) >= self._next_update:
-            self._next_update = now + _SECONDS_BETWEEN_UPDATES
-            text = (
-                f"kmprice: {(self._files_done + share) / self.files:4.0%}, {self._total.rows + rows:,} rows"
-            )
-            self._progress_width = len(text)
-            _write("\r" + text)
-
-    def clear_progress(self) -> None:
-        if self._progress_width:
-            _write("\r" + " " * self._progress_width + "\r")
-            self._progress_width = 0
+        if self._live:
+            self._show_progress((self._files_done + share) / self.files, f"{self._total.rows + rows:,} rows")
 
     def finish(self) -> int:
         """Say it all, and return the exit status."""

@@ -39,6 +39,8 @@ def read(
         raise ChainError(str(error)) from None
     if isinstance(sheet, FileSheet):
         check_one_table(sheet, quotes, stated)
+        if sheet.encoding == "cp1252":
+            quotes.notes.append("The file is not UTF-8, and is read as Windows-1252.")
     table = quotes.table
     size = len(table["line"])
     table.setdefault("root", np.full(size, "", object))

@@ -1,25 +1,25 @@
-"""A table whose columns can be read as numbers, dates or text."""
+"""A chain's table, held whole, in which words such as `n/a` are blanks."""
 
 import re
-from abc import ABC, abstractmethod
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from itertools import islice
+from itertools import chain, islice
 from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
 from pyfront.market.errors import ChainError
 from pyfront.market.limits import MAX_CELLS, MAX_ROWS
 from pyfront.tables import Column, Parsed, Table, ValueReader, fold
+from pyfront.tables.arrow import is_numeric
+from pyfront.tables.batch import join_batches
 from pyfront.tables.dates import DATE_ORDERS, is_date
 from pyfront.tables.numbers import PLAIN, Units, is_number
 
 _MARKS = {None: None, "point": ".", ".": ".", "comma": ",", ",": ","}
 _NOTHING = frozenset({"", "-", "--", "---", "–", "—", "n/a", "na", "#n/a", "nan", "nat", "null", "none"})
 _TOTALS = ("total", "totals", "grandtotal", "sum", "average")
-_SAMPLE = 60
+_SAMPLE, _PAGE = 60, 256
 _NO_DATE = np.datetime64("NaT", "s")
 _MILLISECONDS_FROM = 1e11
 _is_unix_time = re.compile(r"[12]\d{9}(\d{3})?(\.\d+)?").fullmatch
@@ -46,49 +46,54 @@ class Spelling:
     def mark(self) -> str | None:
         return _MARKS[self.decimal]
 
-    def reader(self, table: Table) -> ValueReader:
-        return ValueReader(table, decimal=self.mark, date_order=self.date_order)
 
+class Sheet:
+    def __init__(self, table: Table, spelling: Spelling) -> None:
+        batches, rows = [], 0
+        for batch in table.batches():
+            batches.append(batch)
+            rows += len(batch)
+            check_size(rows, len(table.headings))
+        if not rows:
+            raise ChainError("the file has a header and no quotes")
+        self._batch = join_batches(batches)
+        self._values = ValueReader(table, decimal=spelling.mark, date_order=spelling.date_order)
+        self.headings = [heading.strip() for heading in table.headings]
+        self.lines, self.row_name = self._batch.lines, table.row_word
+        self.misshapen = np.zeros(rows, bool)  # rows whose cells may not be under their own headings
 
-class Sheet(ABC):
-    headings: list[str]
-    lines: NDArray[np.intp]  # each row's line in the file, or its position in the DataFrame
-    misshapen: NDArray[np.bool_]  # rows whose cells may not be under their own headings
-    row_name = "line"
-
-    @abstractmethod
-    def texts(self, index: int) -> Sequence[str]: ...
-
-    @abstractmethod
-    def _reader(self, index: int) -> ValueReader: ...
+    def texts(self, index: int) -> list[str]:
+        return list(self._batch.cells[index])
 
     def sample(self, index: int) -> list[str]:
         """The first cells that hold something."""
-        return list(islice(filter(holds_something, self.texts(index)), _SAMPLE))
+        cells = self._batch.cells[index]
+        pages = (cells[start : start + _PAGE] for start in range(0, len(cells), _PAGE))
+        return list(islice(filter(holds_something, chain.from_iterable(pages)), _SAMPLE))
 
     def holds_numbers(self, index: int) -> bool:
-        return mostly(self.sample(index), is_number)
+        return is_numeric(self._batch.cells[index].array.type) or mostly(self.sample(index), is_number)
 
     def holds_dates(self, index: int) -> bool:
         return mostly(self.sample(index), lambda cell: is_date(cell) or _is_unix_time(cell))
 
     def is_blank(self, index: int) -> bool:
-        return not any(map(holds_something, self.texts(index)))
+        return not self.sample(index)
 
     def row(self, position: int) -> list[str]:
-        return [self.texts(index)[position] for index in range(len(self.headings))]
+        return [cells[position] for cells in self._batch.cells]
 
     def ends_with_total(self) -> bool:
-        return fold(self.texts(0)[-1]) in _TOTALS
+        return fold(self._batch.cells[0][-1]) in _TOTALS
 
     def has_units(self, index: int) -> bool:
         """Whether cells say what they count, as `3M` and `25%` do."""
-        return any(cell.strip()[-1] not in "0123456789.," for cell in self.sample(index))
+        is_text = not is_numeric(self._batch.cells[index].array.type)
+        return is_text and any(cell.strip()[-1] not in "0123456789.," for cell in self.sample(index))
 
     def numbers(self, index: int, units: Units) -> Parsed:
-        return self._read(
-            index, self.texts(index), lambda reader, column: reader.numbers(column, units), np.nan
-        )
+        column = self._batch.column(index)
+        return _with_words_as_blanks(column, self._values.numbers(column, units), np.nan)
 
     def dates(self, index: int) -> Parsed:
         if (sample := self.sample(index)) and all(map(_is_unix_time, sample)):
@@ -97,31 +102,14 @@ class Sheet(ABC):
             known = (seconds > 0) & (seconds < _MILLISECONDS_FROM)
             moments = np.where(known, seconds, 0).astype(np.int64).astype("datetime64[s]")
             return Parsed(np.where(known, moments, _NO_DATE), parsed.blank, ~known & ~parsed.blank)
-        cells = self.texts(index)
-        if (
-            sample
-            and sample[0].endswith("+00:00")
-            and (text := "\n".join(cells) + "\n").count("\n") == len(cells)
-        ):
-            cells = text.replace("+00:00\n", "\n").split("\n")[:-1]  # plain ISO times are read all at once
-        return self._read(index, cells, ValueReader.dates, _NO_DATE)
+        column = self._batch.column(index)
+        return _with_words_as_blanks(column, self._values.dates(column), _NO_DATE)
 
-    def _read(
-        self, index: int, cells: Sequence[str], read: Callable[[ValueReader, Column], Parsed], missing: Any
-    ) -> Parsed:
-        """Blanks are set aside first, since one of them would take the whole column off the fast path."""
-        filled = np.ones(len(cells), bool)
-        if not all(cells):
-            filled = np.fromiter(map(bool, cells), bool, len(cells))
-            cells = list(filter(None, cells))
-        column = Column(index, self.headings[index], cells, self.lines[filled])
-        values, unreadable = np.full(len(filled), missing), np.zeros(len(filled), bool)
-        if column.cells:
-            parsed = read(self._reader(index), column)
-            values[filled] = np.where(parsed.unreadable, missing, parsed.values)
-            if parsed.unreadable.any():
-                unreadable[filled] = parsed.unreadable & column.map(holds_something, bool)
-        return Parsed(values, np.isnan(values) & ~unreadable, unreadable)
+
+def _with_words_as_blanks(column: Column, parsed: Parsed, missing: Any) -> Parsed:
+    values, unreadable = np.where(parsed.unreadable, missing, parsed.values), parsed.unreadable.copy()
+    unreadable[unreadable] = column.take(np.flatnonzero(unreadable)).map(holds_something, bool)
+    return Parsed(values, np.isnan(values) & ~unreadable, unreadable)
 
 
 def check_size(rows: int, columns: int) -> None:

@@ -10,42 +10,54 @@ from contextlib import suppress
 from typing import Any
 
 import pandas as pd
+import pyarrow as pa
 
 from pyfront._call.arrays import is_instance_of, is_lazy
 from pyfront.market.errors import ChainError
 from pyfront.market.file_sheets import FileSheet
-from pyfront.market.frame_sheets import FrameSheet, with_index_as_columns
 from pyfront.market.limits import MAX_BYTES, MAX_JSON_DEPTH
 from pyfront.market.records import is_records, read_records
 from pyfront.market.sheets import Sheet, Spelling, check_size
 from pyfront.market.titles import Stated, read_titles
 from pyfront.tables.file_kinds import refuse_unless_text
+from pyfront.tables.frames import FrameTable, with_index_as_columns
 from pyfront.tables.json_depth import bracket_depths
+from pyfront.tables.parquet import ParquetTable
+from pyfront.tables.text import find_encoding, read_text
 
-_JSON_START = re.compile(r'\s*(\{\s*("|\}|$)|\[\s*([\[{\]"\d]|$))')
+_JSON_START = re.compile(rb'\s*(\{\s*("|\}|$)|\[\s*([\[{\]"\d]|$))')
+_MARKS_AND_PADDING = b"\xef\xbb\xbf\xfe\xff\0"  # without these, ASCII is the same bytes in every encoding
 _HEAD_BYTES = 1 << 12
 
 
 def open_sheet(source: Any, spelling: Spelling, users_headings: Iterable[str]) -> tuple[Sheet, Stated]:
     if isinstance(source, Mapping) or is_records(source):
         frame, stated = read_records(source)
-        return FrameSheet(frame, spelling), stated
+        return _frame_sheet(frame, spelling), stated
     # Such as yfinance's calls, puts and a dictionary about the underlying.
     parts = list(map(_as_pandas, source if isinstance(source, tuple | list) else [source]))
     if frames := [part for part in parts if isinstance(part, pd.DataFrame)]:
         frame = frames[0] if len(frames) == 1 else pd.concat(map(with_index_as_columns, frames))
-        return FrameSheet(frame, spelling), Stated()
+        return _frame_sheet(frame, spelling), Stated()
     data = _read_bytes(source)
     head = data[:_HEAD_BYTES]
-    encoding = json.detect_encoding(head)
-    if _JSON_START.match(head.decode(encoding, "ignore")):
-        frame, stated = read_records(_parse_json(data.decode(encoding, "replace")))
-        return FrameSheet(frame, spelling), stated
     if head.startswith(b"PAR1"):
-        return FrameSheet(_parse_parquet(data), spelling), Stated()
+        return _frame_sheet(_read_parquet(data), spelling), Stated()
+    if _JSON_START.match(head.translate(None, _MARKS_AND_PADDING)):
+        file = io.BytesIO(data)
+        text = "".join(read_text(file, spelling.encoding or find_encoding(file)))
+        frame, stated = read_records(_parse_json(text.removeprefix("\ufeff")))
+        return _frame_sheet(frame, spelling), stated
     refuse_unless_text(head)
     sheet = FileSheet(data, spelling, users_headings)
     return sheet, read_titles(sheet.titles, sheet.delimiter)
+
+
+def _frame_sheet(frame: pd.DataFrame, spelling: Spelling) -> Sheet:
+    if with_index_as_columns(frame.head(1)).empty:
+        raise ChainError("the table has no quotes")
+    check_size(*frame.shape)
+    return Sheet(FrameTable(frame), spelling)
 
 
 def _as_pandas(table: Any) -> Any:
@@ -76,17 +88,18 @@ def _check_length(size: int) -> None:
         raise ChainError(f"the file is over the limit of {MAX_BYTES >> 20} MiB for a chain")
 
 
-def _parse_parquet(data: bytes) -> pd.DataFrame:
+def _read_parquet(data: bytes) -> pd.DataFrame:
+    """As a DataFrame, since an index and headings of several levels are stored in pandas's own terms."""
+    table = ParquetTable(io.BytesIO(data))
+    check_size(table.row_count, len(table.headings))
+    parts = [[cells.array for cells in batch.cells] for batch in table.batches()]
+    records = [pa.RecordBatch.from_arrays(arrays, schema=table.schema) for arrays in parts]
     try:
-        from pyarrow import ArrowException, parquet
-    except ImportError:
-        raise ChainError("this is a Parquet file, which needs pyarrow; install it, or save as CSV") from None
-    try:
-        file = parquet.ParquetFile(io.BytesIO(data))
-        check_size(file.metadata.num_rows, file.metadata.num_columns)
-        frame: pd.DataFrame = file.read().to_pandas()
-    except (ArrowException, OSError):
-        raise ChainError("the Parquet file is cut short or damaged") from None
+        frame: pd.DataFrame = pa.Table.from_batches(records, table.schema).to_pandas()
+    except (pa.ArrowException, KeyError, TypeError, ValueError) as error:
+        raise ChainError(
+            f"the Parquet file is damaged: pandas cannot read it ({type(error).__name__})"
+        ) from None
     return frame
 
 

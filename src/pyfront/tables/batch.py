@@ -1,70 +1,85 @@
-"""Consecutive rows of a table, held as columns of text."""
+"""Consecutive rows of a table, held as Arrow arrays."""
 
 from collections.abc import Callable, Iterator, Mapping, Sequence
-from dataclasses import dataclass, replace
-from typing import Any, ClassVar, Self
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+from typing import Any, Self
 
 import numpy as np
+import pyarrow as pa
 from numpy.typing import DTypeLike, NDArray
+
+from pyfront.tables.arrow import Array, as_cells, from_numpy, text_scalar, to_numpy
 
 Row = list[str]
 Indices = NDArray[np.intp]
 
 
+class Cells(Sequence[str]):
+    """An array of any type, which reads as the texts that a CSV file would hold."""
+
+    def __init__(self, array: Array) -> None:
+        self.array = array
+
+    @cached_property
+    def text(self) -> Array:
+        return as_cells(self.array)
+
+    def __len__(self) -> int:
+        return len(self.array)
+
+    def __getitem__(self, place: Any) -> Any:
+        return (
+            as_cells(self.array[place]).to_pylist() if isinstance(place, slice) else self.text[place].as_py()
+        )
+
+    def __iter__(self) -> Iterator[str]:
+        yield from self.text.to_pylist()
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, Cells) and self.text.equals(other.text)
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        # A copy, since a slice would pickle with all of its array.
+        return Cells, (pa.concat_arrays([self.array]),)
+
+
 @dataclass(frozen=True)
 class Column:
-    row_word: ClassVar[str] = "line"  # what `lines` counts, for messages
     index: int
     heading: str
-    cells: Sequence[str]
+    cells: Cells
     lines: Indices
 
-    def take(self, rows: Indices) -> "Column":
+    def take(self, rows: Indices) -> Self:
         """The cells of these rows, which are distinct and in order."""
         if len(rows) == len(self.cells):
             return self
-        cells = list(map(self.cells.__getitem__, rows.tolist()))
-        return Column(self.index, self.heading, cells, self.lines[rows])
+        return replace(self, cells=Cells(self.cells.array.take(from_numpy(rows))), lines=self.lines[rows])
 
     def map(self, convert: Callable[[str], Any], dtype: DTypeLike) -> NDArray[Any]:
         """Convert every cell, calling `convert` once for each distinct text."""
-        converted = {text: convert(text) for text in dict.fromkeys(self.cells)}
-        return np.fromiter(map(converted.__getitem__, self.cells), dtype, len(self.cells))
+        encoded = self.cells.text.dictionary_encode()
+        distinct = encoded.dictionary.to_pylist()
+        return np.fromiter(map(convert, distinct), dtype, len(distinct)).take(
+            to_numpy(encoded.indices, np.intp)
+        )
 
 
 @dataclass(frozen=True)
 class Batch:
-    row_word: ClassVar[str] = "line"
     headings: Sequence[str]
-    cells: Sequence[Sequence[str]]  # one sequence for each heading; short rows are padded with ""
+    cells: Sequence[Cells]  # for each heading; short rows are padded with ""
     lines: Indices  # where each row starts in the file
     widths: Indices  # how many cells each row had
-    surplus: dict[int, Row]  # by row, the cells beyond the last heading
+    surplus: dict[int, Row] = field(default_factory=dict)  # by row, the cells beyond the last heading
+    row_word: str = "line"  # what `lines` counts, for messages
 
     @classmethod
-    def from_columns(cls, headings: Sequence[str], columns: list[list[str]], first_line: int) -> Self:
-        size = len(columns[0])
-        return cls(
-            headings, columns, np.arange(first_line, first_line + size), np.full(size, len(columns)), {}
-        )
-
-    @classmethod
-    def from_rows(cls, headings: Sequence[str], rows: list[Row], lines: Sequence[int]) -> Self:
-        """Turn rows into columns, leaving out the rows that are blank."""
-        numbers = np.array(lines, dtype=np.intp)
-        if not all(map(str.strip, map("".join, rows))):
-            kept = [i for i, row in enumerate(rows) if "".join(row).strip()]
-            rows, numbers = [rows[i] for i in kept], numbers[kept]
-        width = len(headings)
-        widths = np.fromiter(map(len, rows), np.intp, len(rows))
-        surplus = {}
-        for i in np.flatnonzero(widths != width).tolist():
-            row = rows[i]
-            if len(row) > width:
-                surplus[i] = row[width:]
-            rows[i] = row[:width] + [""] * (width - len(row))
-        cells = list(zip(*rows, strict=True)) if rows else [()] * width
-        return cls(headings, cells, numbers, widths, surplus)
+    def from_arrays(cls, headings: Sequence[str], arrays: Sequence[Array], first: int, row_word: str) -> Self:
+        """Whole rows, numbered from `first`."""
+        lines = first + np.arange(len(arrays[0]))
+        return cls(headings, list(map(Cells, arrays)), lines, np.full(len(lines), len(arrays)), {}, row_word)
 
     def __len__(self) -> int:
         return len(self.lines)
@@ -72,32 +87,43 @@ class Batch:
     def column(self, index: int) -> Column:
         return Column(index, self.headings[index].strip(), self.cells[index], self.lines)
 
-    def with_constants(self, constants: Mapping[str, str]) -> Self:
-        """With a further column for each heading here, whose cells all hold its text."""
-        added = [[text] * len(self) for text in constants.values()]
-        return replace(self, headings=[*self.headings, *constants], cells=[*self.cells, *added])
-
-    def cut(self, size: int) -> Iterator[Self]:
-        """In batches of this many rows."""
-        for start in range(0, len(self), size):
-            part = slice(start, start + size)
-            surplus = {row - start: cells for row, cells in self.surplus.items() if 0 <= row - start < size}
-            columns = [cells[part] for cells in self.cells]
-            yield type(self)(self.headings, columns, self.lines[part], self.widths[part], surplus)
-
-    def __reduce__(self) -> tuple[Any, ...]:
-        # One text for a column pickles many times faster than its cells do.
-        columns = [
-            text if (text := "\0".join(cells)).count("\0") == len(cells) - 1 else cells
-            for cells in self.cells
-        ]
-        return _unpack, (self.headings, columns, self.lines, self.widths, self.surplus)
-
     def row(self, row: int) -> Row:
         return [column[row] for column in self.cells] + self.surplus.get(row, [])
 
+    def with_constants(self, constants: Mapping[str, str]) -> Self:
+        """With a further column for each heading here, whose cells all hold its text."""
+        added = [Cells(pa.repeat(text_scalar(text), len(self))) for text in constants.values()]
+        return replace(self, headings=[*self.headings, *constants], cells=[*self.cells, *added])
 
-def _unpack(headings: Sequence[str], columns: list[Sequence[str]], *shape: Any) -> Batch:
-    return Batch(
-        headings, [cells.split("\0") if isinstance(cells, str) else cells for cells in columns], *shape
+    def take(self, rows: Indices) -> Self:
+        """These rows, in this order."""
+        positions = from_numpy(rows)
+        long = np.flatnonzero(np.isin(rows, list(self.surplus)))
+        return replace(
+            self,
+            cells=[Cells(cells.array.take(positions)) for cells in self.cells],
+            lines=self.lines[rows],
+            widths=self.widths[rows],
+            surplus={new: self.surplus[rows[new]] for new in long.tolist()},
+        )
+
+    def cut(self, size: int) -> Iterator[Self]:
+        """In batches of this many rows."""
+        return (self.take(rows) for rows in np.split(np.arange(len(self)), range(size, len(self), size)))
+
+
+def join_batches(batches: Sequence[Batch]) -> Batch:
+    """One batch with the rows of all these, which are from one table."""
+    surplus: dict[int, Row] = {}
+    start = 0
+    for batch in batches:
+        surplus |= {start + row: cells for row, cells in batch.surplus.items()}
+        start += len(batch)
+    columns = zip(*(batch.cells for batch in batches), strict=True)
+    return replace(
+        batches[0],
+        cells=[Cells(pa.concat_arrays([part.array for part in parts])) for parts in columns],
+        lines=np.concatenate([batch.lines for batch in batches]),
+        widths=np.concatenate([batch.widths for batch in batches]),
+        surplus=surplus,
     )

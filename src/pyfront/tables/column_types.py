@@ -6,24 +6,17 @@ from typing import Any
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from pyfront.tables.arrow_columns import ArrowCells, as_text, is_text, plain_type
+from pyfront.tables.arrow import Array, as_text, is_text, matches, plain_type, text_scalar
 from pyfront.tables.table import Table
 
 # A leading zero or a sixteenth digit marks an identifier, and so does an exponent with no sign or point.
 _WHOLE = r"-?(0|[1-9]\d{0,14})"
-_INTEGER = rf"^{_WHOLE}$"
-_DECIMAL = rf"^{_WHOLE}(\.\d+([eE][-+]?\d\d?|[eE]-\d{{3}})?|[eE]([-+]\d\d?|-\d{{3}}))?$"
-_MAYBE_THOUSANDS = r"^-?([1-9]\d{0,2}\.\d{3}|\d+)$"
+_DECIMAL = rf"{_WHOLE}(\.\d+([eE][-+]?\d\d?|[eE]-\d{{3}})?|[eE]([-+]\d\d?|-\d{{3}}))?"
+_MAYBE_THOUSANDS = r"-?([1-9]\d{0,2}\.\d{3}|\d+)"
 
 
-def _text_array(cells: Sequence[str]) -> Any:
-    """Empty cells are null."""
-    array = pa.array(cells, pa.string())
-    return pc.if_else(pc.equal(array, ""), None, array)
-
-
-def _all_match(array: Any, pattern: str) -> bool:
-    return bool(pc.all(pc.match_substring_regex(array, pattern), min_count=0).as_py())
+def empty_as_null(texts: Array) -> Array:
+    return pc.if_else(pc.equal(texts, text_scalar("")), pa.nulls(1, pa.string())[0], texts)
 
 
 def survey_types(table: Table, measures: Collection[int], decimal: str | None) -> list[Any]:
@@ -32,18 +25,17 @@ def survey_types(table: Table, measures: Collection[int], decimal: str | None) -
     empty, whole, numeric, doubtful = (set(columns) for _ in range(4))
     for batch in table.batches():
         for index in list(numeric):
-            array = _text_array(batch.cells[index]).drop_null()
+            array = empty_as_null(batch.cells[index].array).drop_null()
             if len(array):
                 empty.discard(index)
-            if index in whole and _all_match(array, _INTEGER):
+            if index in whole and matches(array, _WHOLE).all():
                 continue
             whole.discard(index)
-            if decimal == "," or not _all_match(array, _DECIMAL):
+            if decimal == "," or not matches(array, _DECIMAL).all():
                 numeric.discard(index)
-            elif index in doubtful and not _all_match(array, _MAYBE_THOUSANDS):
+            elif index in doubtful and not matches(array, _MAYBE_THOUSANDS).all():
                 doubtful.discard(index)
-    has_points = table.header.dialect.delimiter == "," and not table.text.has_quoted_comma_number
-    if decimal is None and not has_points:
+    if decimal is None and not table.has_decimal_points:
         numeric -= doubtful - whole
 
     def choose(index: int) -> Any:
@@ -67,8 +59,7 @@ def common_type(kinds: Sequence[Any]) -> Any:
         return pa.string()
 
 
-def as_type(cells: Sequence[str], kind: Any) -> Any:
-    array = cells.array if isinstance(cells, ArrowCells) else _text_array(cells)
+def as_type(array: Array, kind: Any) -> Array:
     if array.type == kind:
         return array
     if array.null_count == len(array):

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Collection, Sequence
 
+from pyfront.tables.arrow import is_text
 from pyfront.tables.table import Table
 
 
@@ -36,5 +37,7 @@ class Evidence:
             return
         for batch in self._table.batches():
             for column, shown in found.items():
-                shown |= self._shown_by(batch.cells[column])
+                # A typed column has nothing to say on how text is written.
+                if is_text(batch.cells[column].array.type):
+                    shown |= self._shown_by(batch.cells[column].text.unique().to_pylist())
         self._shown |= found

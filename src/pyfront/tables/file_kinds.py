@@ -11,7 +11,6 @@ _SIGNATURES = (
     (rb"PK\x03\x04", "an Excel or OpenDocument workbook, or a zip archive", _SAVE_AS_CSV),
     (rb"\xd0\xcf\x11\xe0", "an Excel workbook", _SAVE_AS_CSV),
     (rb"\x1f\x8b|BZh\d1AY|\xfd7zXZ|\x28\xb5\x2f\xfd", "a compressed file", _UNPACK),
-    (PARQUET_START, "a Parquet file", _SAVE_AS_CSV),
     (rb"%PDF-", "a PDF document", "export the table as CSV"),
     (rb"(?i)(\xef\xbb\xbf)?\s*<(\?xml|!doctype|html|table)", "HTML or XML", _SAVE_AS_CSV),
     (rb'(\xef\xbb\xbf)?\s*(\[\s*)?\{\s*"', "JSON", _SAVE_AS_CSV),

@@ -1,14 +1,16 @@
 """Keep a spreadsheet from running text as a formula."""
 
 import re
-from collections.abc import Sequence
 
+import pyarrow.compute as pc
+
+from pyfront.tables.arrow import Array, from_numpy, matches, select, text_array, to_mask
 from pyfront.tables.numbers import is_number
 
-FORMULA_STARTS = "-+=@\t\r"
 _FORMULA_START = re.compile(r"[\t\r]|\s*[-+=@]")
-# In cells joined by line ends: the start of one that may be a formula. Plain signed numbers are passed over.
-_SUSPECT = re.compile(r"\n(?:[\t\r]|[^\S\n]*(?:[=@]|[-+](?!\d+(?:[.,]\d+)?(?:[eE][-+]?\d+)?\n)))")
+# These two, for Arrow, spare most cells the test in Python.
+_MAYBE_FORMULA = r"^([\t\r]|[\pZ\pC]*[-+=@])"
+_SIGNED_NUMBER = r"[-+]\d+([.,]\d+)?([eE][-+]?\d+)?"
 
 
 def escape_formula(cell: str) -> str:
@@ -18,9 +20,12 @@ def escape_formula(cell: str) -> str:
     return cell
 
 
-def escape_formulas(cells: Sequence[str]) -> Sequence[str]:
-    text = "\n".join(cells)
-    if text.count("\n") < len(cells) and not _SUSPECT.search(f"\n{text}\n"):
+def escape_formulas(cells: Array) -> Array:
+    is_suspect = to_mask(pc.match_substring_regex(cells, _MAYBE_FORMULA))
+    if is_suspect.any():
+        is_suspect &= ~matches(cells, _SIGNED_NUMBER)
+    if not is_suspect.any():
         return cells
-    escaped = {cell: escape_formula(cell) for cell in set(cells)}
-    return list(map(escaped.__getitem__, cells))
+    suspects = select(cells, is_suspect).dictionary_encode()
+    escaped = text_array(map(escape_formula, suspects.dictionary.to_pylist()))
+    return pc.replace_with_mask(cells, from_numpy(is_suspect), escaped.take(suspects.indices))

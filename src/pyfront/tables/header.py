@@ -1,7 +1,7 @@
 """Find the header among title rows, and with it the separator."""
 
 import re
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from itertools import islice
 
@@ -11,6 +11,7 @@ from pyfront.tables.limits import MAX_COLUMNS, MAX_TITLE_LINES
 from pyfront.tables.numbers import is_number
 from pyfront.tables.records import Dialect, split_row
 
+_COMMAS = Dialect(",")
 _DELIMITERS = ",;\t|"
 _EXCEL_HINT = re.compile(r'"?sep=(.)"?\s*', re.IGNORECASE)
 # A later row with still more known headings is a second table, and must not turn the first into titles.
@@ -21,9 +22,9 @@ _LONGEST_HEADING = 200
 @dataclass(frozen=True)
 class Header:
     headings: Row
-    dialect: Dialect
-    titles: list[str]  # every line above the header; Excel's `sep=` line is left blank
-    line_count: int  # up to and including the header
+    dialect: Dialect = _COMMAS
+    titles: Sequence[str] = ()  # every line above the header; Excel's `sep=` line is left blank
+    line_count: int = 0  # up to and including the header
 
 
 def find_header(lines: list[str], is_heading: Callable[[str], bool], delimiter: str | None) -> Header:

@@ -2,7 +2,6 @@
 
 import io
 import os
-import shutil
 import stat
 import sys
 import tempfile
@@ -11,13 +10,12 @@ from contextlib import ExitStack, contextmanager
 from typing import IO, Any
 
 from pyfront.tables.errors import TableError
-from pyfront.tables.file_kinds import PARQUET_START as PARQUET_START
-from pyfront.tables.file_kinds import refuse_unless_text
+from pyfront.tables.file_kinds import PARQUET_START, refuse_unless_text
 from pyfront.tables.limits import MAX_LINE_CHARACTERS
 
 _HEAD_BYTES = 1 << 12
 # No encoding takes more than four bytes a character, so a chunk this long must hold a line end.
-_CHUNK_BYTES = 4 * (MAX_LINE_CHARACTERS + 1)
+CHUNK_BYTES = 4 * (MAX_LINE_CHARACTERS + 1)
 
 
 class Cursor(io.RawIOBase):
@@ -38,31 +36,35 @@ class Cursor(io.RawIOBase):
         return len(data)
 
 
-def chunks(file: IO[bytes]) -> Iterator[bytes]:
-    """The rest of a file, refusing an endless line before it has all been read."""
-    while chunk := file.read(_CHUNK_BYTES):
-        if len(chunk) == _CHUNK_BYTES and b"\n" not in chunk and b"\r" not in chunk:
-            raise TableError(f"a line is longer than the limit of {MAX_LINE_CHARACTERS:,} characters")
-        yield chunk
+def is_endless(chunk: bytes | str) -> bool:
+    """Whether a chunk lies within one line, which is then over the limit."""
+    ends: Any = (b"\n", b"\r") if isinstance(chunk, bytes) else ("\n", "\r")
+    return len(chunk) == CHUNK_BYTES and not any(end in chunk for end in ends)
+
+
+def refuse_endless(chunk: bytes | str) -> None:
+    """Stops the reading of an endless line before all of it has been read."""
+    if is_endless(chunk):
+        raise TableError(f"a line is longer than the limit of {MAX_LINE_CHARACTERS:,} characters")
 
 
 @contextmanager
-def open_source(path: str | os.PathLike[str], *, or_parquet: bool = False) -> Iterator[IO[bytes]]:
+def open_source(path: str | os.PathLike[str]) -> Iterator[IO[bytes]]:
     """Open a path, or standard input for "-". Anything but a regular file is first copied to disk."""
     with ExitStack() as stack:
         from_stdin = path == "-"
         file = sys.stdin.buffer if from_stdin else stack.enter_context(open(path, "rb"))
         head = file.read(_HEAD_BYTES)
-        is_parquet = or_parquet and head.startswith(PARQUET_START)
+        is_parquet = head.startswith(PARQUET_START)
         if not is_parquet:
             refuse_unless_text(head)
         if from_stdin or not stat.S_ISREG(os.fstat(file.fileno()).st_mode):
             copy = stack.enter_context(tempfile.TemporaryFile())
             copy.write(head)
-            if is_parquet:
-                shutil.copyfileobj(file, copy)
-            else:
-                copy.writelines(chunks(file))
+            while chunk := file.read(CHUNK_BYTES):
+                if not is_parquet:
+                    refuse_endless(chunk)
+                copy.write(chunk)
             file = copy
         file.seek(0)
         yield file

@@ -1,30 +1,32 @@
-"""A delimited text file with a header, which can be streamed any number of times."""
+"""Rows under a header, which can be streamed any number of times."""
 
-import io
 import os
+import re
+from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
 from functools import cached_property
-from typing import IO
+from typing import IO, Any
 
+from pyfront.tables.arrow import text_array
 from pyfront.tables.batch import Batch
-from pyfront.tables.encoding import survey_text
-from pyfront.tables.header import find_header
+from pyfront.tables.errors import TableError
+from pyfront.tables.header import Header, find_header
 from pyfront.tables.records import read_batches, read_block, split_lines
-from pyfront.tables.source import Cursor, open_source
+from pyfront.tables.source import Cursor, refuse_endless
+from pyfront.tables.text import UNMARKED, find_encoding, open_text, read_text
+
+_QUOTED_COMMA_NUMBER = re.compile(r'"[^"\n,]{0,40}\d,\d')
+_OVERLAP = 64
 
 
-class Table:
-    """Made by `open_table`."""
+class Table(ABC):
+    """A text file, a Parquet file or a DataFrame."""
 
-    def __init__(
-        self, file: IO[bytes], is_heading: Callable[[str], bool], encoding: str | None, delimiter: str | None
-    ) -> None:
-        self._file = file
-        self._size = file.seek(0, os.SEEK_END)
-        self.text = survey_text(file, encoding)
-        with self._decoded(Cursor(file)) as stream:
-            self.header = find_header(split_lines(read_block(stream), 1), is_heading, delimiter)
+    header: Header
+    row_word = "row"  # what a batch's `lines` count, for messages
+    schema: Any = None  # Arrow's, where the columns have types of their own
+    encoding: str | None = None  # of a text file, unless its user named it
+    has_decimal_points = False  # whether it is known that no number has a decimal comma
 
     @property
     def headings(self) -> list[str]:
@@ -33,31 +35,55 @@ class Table:
     @cached_property
     def sample(self) -> Batch:
         """The first rows, for judging what the columns hold."""
-        return next(self.batches(), None) or Batch.from_rows(self.headings, [], [])
+        empty = [text_array([])] * len(self.headings)
+        return next(self._first_rows(), None) or Batch.from_arrays(self.headings, empty, 1, self.row_word)
+
+    def _first_rows(self) -> Iterator[Batch]:
+        return self.batches()
+
+    @abstractmethod
+    def batches(self, progress: Callable[[float], None] | None = None) -> Iterator[Batch]:
+        """Every row, in order. `progress` is told the share of the table that has been read."""
+
+
+class TextTable(Table):
+    """Delimited text. `is_heading` tells the header from the titles above it. Blank rows are left out."""
+
+    row_word = "line"
+
+    def __init__(
+        self, file: IO[bytes], is_heading: Callable[[str], bool], encoding: str | None, delimiter: str | None
+    ) -> None:
+        self._file = file
+        self._size = file.seek(0, os.SEEK_END)
+        self._encoding = encoding or find_encoding(file)
+        self.encoding = None if encoding else self._encoding
+        try:
+            has_comma_number = self._survey()
+            with open_text(Cursor(file), self._encoding) as stream:
+                lines = split_lines(read_block(stream).removeprefix("\ufeff"), 1)
+            self.header = find_header(lines, is_heading, delimiter)
+        except TableError as error:
+            if self.encoding not in UNMARKED or "--encoding" in str(error):
+                raise
+            raise TableError(f"read as {self.encoding}, {error}; pass --encoding if it is not that") from None
+        self.has_decimal_points = self.header.dialect.delimiter == "," and not has_comma_number
+
+    def _survey(self) -> bool:
+        """Check that the whole file decodes. Returns whether any quoted number has a comma in it."""
+        found, text = False, ""
+        for chunk in read_text(self._file, self._encoding):
+            refuse_endless(chunk)
+            text = text[-_OVERLAP:] + chunk
+            found = found or ('"' in text and _QUOTED_COMMA_NUMBER.search(text) is not None)
+        return found
 
     def batches(self, progress: Callable[[float], None] | None = None) -> Iterator[Batch]:
-        """Every row below the header that is not blank. `progress` is told the share of the file read."""
         cursor = Cursor(self._file)
-        with self._decoded(cursor) as stream:
+        with open_text(cursor, self._encoding) as stream:
             for _ in range(self.header.line_count):
                 stream.readline()
             for batch in read_batches(stream, self.header.dialect, self.headings, self.header.line_count + 1):
                 yield batch
                 if progress:
                     progress(cursor.position / self._size)
-
-    def _decoded(self, cursor: Cursor) -> IO[str]:
-        return io.TextIOWrapper(io.BufferedReader(cursor), self.text.encoding, self.text.errors, newline="")
-
-
-@contextmanager
-def open_table(
-    path: str | os.PathLike[str],
-    is_heading: Callable[[str], bool],
-    *,
-    encoding: str | None = None,
-    delimiter: str | None = None,
-) -> Iterator[Table]:
-    """Open a file, or standard input for "-". `is_heading` tells the header from the titles above it."""
-    with open_source(path) as file:
-        yield Table(file, is_heading, encoding, delimiter)

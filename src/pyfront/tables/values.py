@@ -1,6 +1,9 @@
-"""Turn columns of text into arrays of numbers and dates, never guessing at an ambiguous cell."""
+"""Turn columns into arrays of numbers and dates, never guessing at an ambiguous cell.
 
-import re
+Typed columns are converted as they are. In text, Arrow's kernels convert plain numbers and ISO dates, and
+each distinct cell of any other kind is read by itself.
+"""
+
 from collections.abc import Callable, Collection
 from contextlib import suppress
 from dataclasses import dataclass
@@ -8,8 +11,23 @@ from datetime import datetime
 from typing import Any
 
 import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
 from numpy.typing import NDArray
 
+from pyfront.tables.arrow import (
+    Array,
+    Mask,
+    decoded,
+    in_days,
+    is_blank,
+    is_numeric,
+    matches,
+    plain_type,
+    select,
+    to_mask,
+    to_numpy,
+)
 from pyfront.tables.batch import Column
 from pyfront.tables.dates import date_orders_shown, parse_date
 from pyfront.tables.errors import AmbiguousValue, TableError, quoted
@@ -17,17 +35,19 @@ from pyfront.tables.evidence import Evidence
 from pyfront.tables.numbers import PLAIN, Units, decimal_marks_shown, parse_number
 from pyfront.tables.table import Table
 
-_MAYBE_THOUSANDS = re.compile(r"\n\s*[-+]?[1-9]\d{0,2}[.,]\d{3}%?\s*\n")
-_DIGITS_TO_ZERO = str.maketrans("123456789", "000000000")
-_ISO_SHAPES = {"0000-00-00" + time for time in ("", "T00:00", " 00:00", "T00:00:00", " 00:00:00")}
-_EPOCH = datetime(1970, 1, 1)
+_ISO_DATE = r"\d{4}-\d\d-\d\d([T ]\d\d:\d\d(:\d\d)?(Z|\+00:00)?)?"
+_NO_DATE = np.datetime64("NaT", "s")
 
 
 @dataclass(frozen=True)
 class Parsed:
     values: NDArray[Any]  # not finite, or NaT, where a cell is blank or unreadable
-    blank: NDArray[np.bool_]
-    unreadable: NDArray[np.bool_]
+    blank: Mask
+    unreadable: Mask
+
+
+def _parsed(values: NDArray[Any], blank: Mask) -> Parsed:
+    return Parsed(values, blank, ~(np.isfinite(values) | blank))
 
 
 class ValueReader:
@@ -47,21 +67,50 @@ class ValueReader:
         date_order: str | None = None,
     ) -> None:
         self._comma_separated = table.header.dialect.delimiter == ","
-        if decimal is None and self._comma_separated and not table.text.has_quoted_comma_number:
-            decimal = "."
-        self._decimal = decimal
+        self._row_word = table.row_word
+        self._decimal = decimal or ("." if table.has_decimal_points else None)
         self._date_order = date_order
         self._decimal_marks = Evidence(table, decimal_marks_shown, number_columns)
         self._date_orders = Evidence(table, date_orders_shown, date_columns)
 
     def numbers(self, column: Column, units: Units = PLAIN) -> Parsed:
-        unit = "%" if column.cells and column.cells[0].endswith("%") else ""
-        if unit in units and (values := self._plain_numbers(column, unit)) is not None:
-            scale = 1 if unit else units[""]
-            return Parsed(values / scale, np.zeros(len(values), bool), ~np.isfinite(values))
-        if _all_iso_dates(column):
-            size = len(column.cells)
-            return Parsed(np.full(size, np.nan), np.zeros(size, bool), np.ones(size, bool))
+        array, kind = column.cells.array, plain_type(column.cells.array.type)
+        if is_numeric(kind):
+            values = to_numpy(decoded(array), np.float64)
+        elif pa.types.is_duration(kind) and "days" in units:
+            return _parsed(in_days(decoded(array)) / units["days"], to_mask(array.is_null()))
+        elif pa.types.is_temporal(kind):
+            values = np.full(len(array), np.nan)
+        else:
+            return self._numbers_from_text(column, units)
+        blank = to_mask(array.is_null())
+        values[blank] = np.nan
+        return _parsed(values / units.get("", np.nan), blank)
+
+    def dates(self, column: Column) -> Parsed:
+        """The cells as `datetime64[s]`."""
+        array, kind = column.cells.array, plain_type(column.cells.array.type)
+        if pa.types.is_date(kind) or pa.types.is_timestamp(kind):
+            moments = decoded(array).to_numpy(zero_copy_only=False).astype("datetime64[s]")
+            return _parsed(moments, to_mask(array.is_null()))
+
+        def read(text: str) -> datetime:
+            try:
+                return parse_date(text, self._date_order)
+            except AmbiguousValue:
+                return parse_date(text, self._settle_date_order(column, text))
+
+        moments, is_iso = np.full(len(array), _NO_DATE), matches(column.cells.text, _ISO_DATE)
+        with suppress(pa.ArrowInvalid):  # such as the 30th of February
+            texts = pc.replace_substring_regex(select(column.cells.text, is_iso), r"(Z|\+00:00)$", "")
+            moments[is_iso] = to_numpy(texts.cast(pa.timestamp("s")), np.int64).view(moments.dtype)
+        return _with_the_rest(column, moments, np.isnat(moments), read, _NO_DATE)
+
+    def _numbers_from_text(self, column: Column, units: Units) -> Parsed:
+        texts, scale = column.cells.text, units.get("", np.nan)
+        if self._decimal == ".":
+            with suppress(pa.ArrowInvalid):
+                return _parsed(to_numpy(texts, np.float64) / scale, np.zeros(len(texts), bool))
 
         def read(text: str) -> float:
             try:
@@ -69,46 +118,25 @@ class ValueReader:
             except AmbiguousValue:
                 return parse_number(text, units, self._settle_decimal(column, text))
 
-        return _cell_by_cell(column, read)
+        texts = pc.ascii_trim_whitespace(texts)
+        is_plain = self._are_plain(column, texts, "%" if "%" in units else "")
+        plain = pc.replace_substring(select(texts, is_plain), ",", ".")
+        values = np.full(len(texts), np.nan)
+        values[is_plain] = to_numpy(pc.replace_substring(plain, "%", "e-2"), np.float64)
+        values[~to_mask(pc.ends_with(texts, "%"))] /= scale
+        return _with_the_rest(column, values, ~(is_plain | matches(texts, _ISO_DATE)), read, np.nan)
 
-    def dates(self, column: Column) -> Parsed:
-        """The cells as `datetime64[s]`."""
-        if _all_iso_dates(column):
-            with suppress(ValueError):  # such as the 30th of February
-                moments = np.array(column.cells, "datetime64[s]")
-                return Parsed(moments, np.zeros(len(moments), bool), np.zeros(len(moments), bool))
-
-        def read(text: str) -> float:
-            try:
-                moment = parse_date(text, self._date_order)
-            except AmbiguousValue:
-                moment = parse_date(text, self._settle_date_order(column, text))
-            return (moment - _EPOCH).total_seconds()
-
-        seconds = _cell_by_cell(column, read)
-        moments = np.nan_to_num(seconds.values).astype(np.int64).astype("datetime64[s]")
-        moments[seconds.blank | seconds.unreadable] = np.datetime64("NaT", "s")
-        return Parsed(moments, seconds.blank, seconds.unreadable)
-
-    def _plain_numbers(self, column: Column, unit: str) -> NDArray[np.float64] | None:
-        """The whole column at C speed, if all of it is bare numbers, or all percentages, with one mark."""
-        cells, text = column.cells, "\n".join(column.cells) + "\n"
-        mark = "," if "," in text else "."
-        if not text.isascii() or "_" in text or (mark in text and self._decimal not in (None, mark)):
-            return None
-        if mark == "," and "." in text:  # one of the two may separate thousands
-            return None
-        if unit or mark == ",":
-            if text.count("\n") != len(cells) or text.count(unit + "\n") != len(cells):
-                return None
-            cells = text.replace(",", ".").replace("%\n", "e-2\n" if unit else "%\n").split("\n")[:-1]
-        try:
-            values = np.fromiter(map(float, cells), np.float64, len(cells))
-        except ValueError:
-            return None
-        if self._decimal is None and (doubtful := _MAYBE_THOUSANDS.search("\n" + text)):
-            return values if self._settle_decimal(column, doubtful[0].strip()) == mark else None
-        return values
+    def _are_plain(self, column: Column, texts: Array, percent: str) -> Mask:
+        """Which texts are digits with at most a decimal mark, and an exponent or a percent sign."""
+        marks = self._decimal or ".,"
+        is_plain = matches(texts, rf"-?\d+([{marks}]\d+)?([eE][-+]?\d+|{percent})?")
+        for mark in "" if self._decimal else marks:
+            maybe_thousands = is_plain & matches(texts, rf"-?[1-9]\d{{0,2}}[{mark}]\d{{3}}%?")
+            if maybe_thousands.any():
+                first = column.cells[int(maybe_thousands.argmax())]
+                if self._settle_decimal(column, first) != mark:
+                    is_plain &= ~maybe_thousands
+        return is_plain
 
     def _settle_decimal(self, column: Column, text: str) -> str:
         # Those who separate cells with commas write decimal points, unless their numbers show otherwise.
@@ -120,7 +148,7 @@ class ValueReader:
             return "."
         reason = "the file uses both decimal marks" if shown else "no other number shows which"
         raise TableError(
-            f"{_place(column, text)} may have a decimal mark or a thousands separator, and {reason}; "
+            f"{self._place(column, text)} may have a decimal mark or a thousands separator, and {reason}; "
             "pass --decimal point or --decimal comma"
         )
 
@@ -130,30 +158,29 @@ class ValueReader:
             return next(iter(shown))
         reason = "the file has dates in both orders" if shown else "no other date shows which"
         raise TableError(
-            f"{_place(column, text)} may have its day or its month first, and {reason}; "
+            f"{self._place(column, text)} may have its day or its month first, and {reason}; "
             "pass --date-order dmy or --date-order mdy"
         )
 
+    def _place(self, column: Column, text: str) -> str:
+        line = column.lines[list(column.cells).index(text)]
+        return f"{self._row_word} {line}: {quoted(text)} in column {quoted(column.heading)}"
 
-def _all_iso_dates(column: Column) -> bool:
-    shapes = "\n".join(column.cells).translate(_DIGITS_TO_ZERO).split("\n")
-    return len(shapes) == len(column.cells) and _ISO_SHAPES.issuperset(shapes)
 
+def _with_the_rest(
+    column: Column, values: NDArray[Any], is_unread: Mask, read: Callable[[str], Any], missing: Any
+) -> Parsed:
+    """Complete `values` with the cells that no kernel could read."""
 
-def _cell_by_cell(column: Column, read: Callable[[str], float]) -> Parsed:
-    def read_or_nan(text: str) -> float:
+    def read_or_miss(text: str) -> Any:
         try:
             return read(text)
         except TableError:
             raise
         except ValueError:
-            return np.nan
+            return missing
 
-    values = column.map(read_or_nan, np.float64)
-    blank = ~np.fromiter(map(bool, map(str.strip, column.cells)), bool, len(values))
-    return Parsed(values, blank, ~np.isfinite(values) & ~blank)
-
-
-def _place(column: Column, text: str) -> str:
-    row = next(row for row, cell in enumerate(column.cells) if cell.strip() == text.strip())
-    return f"{column.row_word} {column.lines[row]}: {quoted(text)} in column {quoted(column.heading)}"
+    blank = is_blank(column.cells.text)
+    rows = np.flatnonzero(is_unread & ~blank)
+    values[rows] = column.take(rows).map(read_or_miss, values.dtype)
+    return _parsed(values, blank)

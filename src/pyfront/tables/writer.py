@@ -1,42 +1,42 @@
 """Write columns of text as UTF-8 CSV."""
 
 from collections.abc import Sequence
+from contextlib import suppress
 from typing import IO
 
 import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
 from numpy.typing import NDArray
+from pyarrow import csv
 
-from pyfront.tables.formulas import FORMULA_STARTS, escape_formulas
+from pyfront.tables.arrow import Array, as_cells, from_numpy, text_array, text_scalar
+from pyfront.tables.formulas import escape_formulas
 
 
-class TableWriter:
-    """Joins whole columns at once, which is several times faster than `csv.writer`."""
+def format_rows(columns: Sequence[Array], delimiter: str = ",") -> bytes:
+    """A line for each row of these columns of text, with formulas escaped and quotes only where needed."""
+    columns = list(map(escape_formulas, columns))
+    with suppress(pa.ArrowInvalid):  # a cell needs quotes
+        content = pa.BufferOutputStream()
+        options = csv.WriteOptions(include_header=False, delimiter=delimiter, quoting_style="none")
+        csv.write_csv(pa.RecordBatch.from_arrays(columns, [""] * len(columns)), content, options)
+        return bytes(content.getvalue())
+    # Arrow's writer quotes all texts or none, and here the numbers are texts too.
+    quoted = [_quoted_where_needed(cells, delimiter) for cells in columns]
+    lines = pc.binary_join_element_wise(*quoted, text_scalar(delimiter))
+    return "\n".join([*lines.to_pylist(), ""]).encode()
 
-    def __init__(self, file: IO[bytes], delimiter: str = ",") -> None:
-        self._file = file
-        self._delimiter = delimiter
 
-    def write_row(self, cells: Sequence[str]) -> None:
-        self.write_columns([[cell] for cell in cells])
-
-    def write_columns(self, columns: Sequence[Sequence[str]]) -> None:
-        """Write one row for each cell of these equally long columns, with formulas escaped."""
-        safe = [self._protect(cells) for cells in columns]
-        lines = [*map(self._delimiter.join, zip(*safe, strict=True)), ""]
-        write_all(self._file, "\n".join(lines).encode("utf-8", "replace"))
-
-    def _protect(self, cells: Sequence[str]) -> Sequence[str]:
-        text, delimiter = "".join(cells), self._delimiter
-        if any(character in text for character in FORMULA_STARTS):
-            cells = escape_formulas(cells)
-        if '"' not in text and "\n" not in text and "\r" not in text and delimiter not in text:
-            return cells
-        return [
-            '"' + cell.replace('"', '""') + '"'
-            if delimiter in cell or '"' in cell or "\n" in cell or "\r" in cell
-            else cell
-            for cell in cells
-        ]
+def _quoted_where_needed(cells: Array, delimiter: str) -> Array:
+    is_special = pc.match_substring_regex(cells, f'["\r\n{delimiter}]')
+    if not is_special.true_count:
+        return cells
+    quote = text_scalar('"')
+    quoted = pc.binary_join_element_wise(
+        quote, pc.replace_substring(cells, '"', '""'), quote, text_scalar("")
+    )
+    return pc.if_else(is_special, quoted, cells)
 
 
 def write_all(file: IO[bytes], content: bytes) -> None:
@@ -45,23 +45,19 @@ def write_all(file: IO[bytes], content: bytes) -> None:
         unwritten = unwritten[file.write(unwritten) :]
 
 
-def format_numbers(values: NDArray[np.float64]) -> list[str]:
+def format_numbers(values: NDArray[np.float64]) -> Array:
     """The shortest text that reads back as the same double; NaN is an empty cell."""
-    cells = list(map(repr, values.tolist()))
-    for row in np.flatnonzero(np.isnan(values)).tolist():
-        cells[row] = ""
-    return cells
+    # A whole number keeps its point, so that a reader does not take a column of zeros for integers.
+    return pc.replace_substring_regex(as_cells(from_numpy(values)), r"^-?\d+$", r"\0.0")
 
 
-def format_bounds(values: NDArray[np.float64]) -> list[str]:
+def format_bounds(values: NDArray[np.float64]) -> Array:
     """Error bounds, rounded up to three digits: few enough distinct texts to format each only once."""
     ordinary = (values > 1e-300) & (values < 1e300)
     exponents = np.floor(np.log10(values[ordinary]))
     # The allowance keeps a bound of three digits from being raised by the rounding of this division.
     hundredths = np.ceil(values[ordinary] / 10.0 ** (exponents - 2) - 1e-9)
     codes, positions = np.unique((1001 * exponents + hundredths).astype(int), return_inverse=True)
-    texts = [f"{code % 1001 * 10.0 ** (code // 1001 - 2):.2e}" for code in codes.tolist()]
-    cells = np.empty(len(values), object)
-    cells[ordinary] = np.array(texts, object)[positions]
-    cells[~ordinary] = format_numbers(values[~ordinary])
-    return list(cells.tolist())
+    texts = text_array(f"{code % 1001 * 10.0 ** (code // 1001 - 2):.2e}" for code in codes.tolist())
+    others = format_numbers(np.where(ordinary, np.nan, values))
+    return pc.replace_with_mask(others, from_numpy(ordinary), texts.take(from_numpy(positions)))

@@ -1,0 +1,11 @@
+from .atomic import replace_atomically as replace_atomically
+from .batch import Batch as Batch
+from .batch import Column as Column
+from .errors import TableError as TableError
+from .errors import quoted as quoted
+from .files import open_table as open_table
+from .names import fold as fold
+from .names import words as words
+from .table import Table as Table
+from .values import Parsed as Parsed
+from .values import ValueReader as ValueReader

@@ -1,0 +1,56 @@
+"""A DataFrame as a `Table`. Its text is read as in a comma-separated file, and its rows count from 0."""
+
+from collections.abc import Callable, Iterator
+from contextlib import suppress
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import pyarrow as pa
+
+from pyfront.tables.arrow import Array, text_array
+from pyfront.tables.batch import Batch
+from pyfront.tables.header import Header
+from pyfront.tables.table import Table
+
+_LARGEST_WHOLE = 1e15
+
+
+def with_index_as_columns(frame: pd.DataFrame) -> pd.DataFrame:
+    if any(name is not None and name not in frame.columns for name in frame.index.names):
+        return frame.reset_index(allow_duplicates=True)
+    return frame.reset_index(drop=True)
+
+
+class FrameTable(Table):
+    def __init__(self, frame: pd.DataFrame) -> None:
+        names, columns = zip(*with_index_as_columns(frame).items(), strict=True)
+        headings = [" ".join(map(str, name)) if isinstance(name, tuple) else str(name) for name in names]
+        arrays = list(map(_as_array, columns))
+        self.header = Header(headings)
+        self.schema = pa.schema((str(index), array.type) for index, array in enumerate(arrays))
+        self._batch = Batch.from_arrays(headings, arrays, 0, self.row_word)
+
+    def batches(self, progress: Callable[[float], None] | None = None) -> Iterator[Batch]:
+        yield self._batch
+
+
+def _as_array(column: Any) -> Array:
+    """Numbers, instants, durations or text. Whatever pandas counts as missing is null or blank."""
+    if column.dtype == object:
+        with suppress(OverflowError):  # pandas 2, on a whole number beyond any float
+            column = column.infer_objects()
+    kind, missing = column.dtype.kind, column.isna().to_numpy()
+    if kind in "fiu":
+        values = column.to_numpy(float, na_value=np.nan)
+        known = values[~missing]
+        if (np.abs(known) < _LARGEST_WHOLE).all() and not (known % 1).any():
+            values = np.where(missing, 0, values).astype(np.int64)  # such as a date, 20260320, or a Unix time
+        return pa.array(values, mask=missing)
+    if kind == "M" and getattr(column.dtype, "tz", None) is not None:
+        # Local midnights are dates, which UTC would move.
+        are_dates = (column.dropna() == column.dropna().dt.normalize()).all()
+        column = column.dt.tz_localize(None) if are_dates else column.dt.tz_convert(None)
+    if kind in "Mm":
+        return pa.array(np.asarray(column.values, f"{kind}8[s]"))
+    return text_array(map(str, np.where(missing, "", np.asarray(column.values, object)).tolist()))
