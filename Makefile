@@ -49,6 +49,7 @@ fuzz: $(VENV)/built $(VENV)/extra-fuzz
 lint: $(VENV)/extra-lint
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
+	PYTHONPATH=src:codegen $(BIN)/lint-imports --no-cache
 	$(BIN)/mypy
 
 # With BASE=<git ref or built checkout>, the library is timed against that build in place of its peers.

@@ -5,14 +5,14 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from pyfront._call.arrays import Numbers
+from pyfront._base.arrays import Numbers
+from pyfront._base.model import Model, RateModel
 from pyfront.methods import Auto, Exact, FiniteDifference, KristensenMele, Method, MonteCarlo
-from pyfront.models import Model
 from pyfront.one_factor import closed_forms
 from pyfront.one_factor.routes import Contract, check_method, run
 from pyfront.one_factor.rows import Sheet
 from pyfront.pricing import AUTO
-from pyfront.rate_models import CIR, RateModel, Vasicek
+from pyfront.rate_models import CIR, Vasicek
 
 if TYPE_CHECKING:
     from pyfront.one_factor.problem import Problem

@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from pyfront._call import arrow_inputs
-from pyfront._call.arrays import check_broadcast, is_instance_of, prepare
+from pyfront._base import arrow_inputs
+from pyfront._base.arrays import check_broadcast, is_instance_of, prepare
 from pyfront._call.deferred import any_lazy, defer
 
 YEAR = np.timedelta64(365, "D")

@@ -4,9 +4,9 @@ from dataclasses import dataclass
 from typing import Literal
 
 from kmcore.codes import FORMS
+from pyfront._base.settings import check_choice, whole_number
 from pyfront.codes import Route
 from pyfront.methods import Method
-from pyfront.settings import check_choice, whole_number
 
 
 @dataclass(frozen=True, eq=False)

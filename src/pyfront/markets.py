@@ -9,7 +9,7 @@ from typing import Any, Self
 import numpy as np
 from numpy.typing import NDArray
 
-from pyfront._call.arrays import Numbers, as_numbers, prepare
+from pyfront._base.arrays import Numbers, as_numbers, prepare
 from pyfront.dates import _as_instants
 
 Floats = NDArray[np.float64]

@@ -8,11 +8,12 @@ from typing import Any, ClassVar, Literal
 import numpy as np
 
 from kmcore import _core, codes
-from pyfront._call.arrays import Numbers, known_numbers
+from kmcore.special import gauss_hermite
+from pyfront._base.arrays import Numbers, known_numbers
+from pyfront._base.model import Model
+from pyfront._base.settings import check_choice, positive_number, whole_number
+from pyfront._base.values import Value
 from pyfront.codes import Route
-from pyfront.models import Model
-from pyfront.settings import check_choice, positive_number, whole_number
-from pyfront.values import Value
 
 METHODS: dict[str, type["Method"]] = {}
 MOST_PATHS = 10**12
@@ -24,8 +25,6 @@ FARTHEST_NODE = 25.0
 @functools.lru_cache(maxsize=16)
 def _rule(count: int) -> bytes:
     """Gauss-Hermite nodes for the normal density, and then their weights divided by that density."""
-    from kmcore.special import gauss_hermite
-
     nodes, weights = gauss_hermite(count)
     is_kept = np.abs(nodes) <= FARTHEST_NODE / math.sqrt(2)
     nodes, weights = nodes[is_kept], weights[is_kept]

@@ -1,14 +1,16 @@
-"""Payoff names, and the core's codes for them."""
+"""Payoff names, the core's codes for them, and the base of the payoffs that are objects."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import Any, NamedTuple, NoReturn
 
 import numpy as np
 from numpy.typing import NDArray
 
 from kmcore import codes as core
-from pyfront._call import arrow_inputs
-from pyfront._call.arrays import is_instance_of
+from pyfront._base import arrow_inputs
+from pyfront._base.arrays import is_instance_of
+from pyfront._base.model import Model
+from pyfront.methods import Method
 
 DENSITY = core.PAYOFFS["terminal_density"]
 PAYOFFS = {name: code for name, code in core.PAYOFFS.items() if code != DENSITY}
@@ -22,9 +24,16 @@ class Codes(NamedTuple):
     array: NDArray[np.int8]
 
 
-def is_rich(payoff: object) -> bool:
-    """Whether it is an object such as a `CappedCall`. Their package loads only when one is made."""
-    return is_instance_of(payoff, "pyfront.replication.payoffs", "RichPayoff")
+class RichPayoff:
+    """A payoff that is an object, such as a `CappedCall`. Pass one as the `payoff` of `price` or `greeks`."""
+
+    _has_implied_vol = True
+
+    def _replicate(
+        self, model: Model, method: Method, inputs: dict[str, Any], results: Sequence[int]
+    ) -> tuple[Any, Any]:
+        """The call that holds the inputs' labels, and the values of the core's `results`, the price first."""
+        raise TypeError(f"payoff must be a name, a CappedCall, a CappedPut or a Payoff, not {self!r}")
 
 
 def _refuse(payoff: object, known: Mapping[str, int]) -> NoReturn:

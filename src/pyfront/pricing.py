@@ -12,11 +12,11 @@ import numpy as np
 
 from kmcore.codes import RESULTS
 from pyfront import payoffs
-from pyfront._call.arrays import Numbers, check_broadcast, prepare
+from pyfront._base.arrays import Numbers, check_broadcast, prepare
+from pyfront._base.model import Model
 from pyfront._call.call import Call, check_pair
 from pyfront._call.deferred import any_lazy, defer
 from pyfront.methods import Auto, Exact, Method, Series
-from pyfront.models import Model
 from pyfront.payoffs import PAYOFFS
 from pyfront.results import Result, SeriesTerms
 
@@ -79,12 +79,10 @@ def price(
     inputs = contract(spot, strike, maturity, rate, dividend, payoff)
     if any_lazy(model, method, *inputs.values()):
         return defer(price, inputs | {"model": model, "method": method}, full_output=full_output)
-    if not payoffs.is_rich(payoff):
+    if not isinstance(payoff, payoffs.RichPayoff):
         return option_call(model, method, inputs).single("price", full_output)
-    from pyfront.replication import value_of
-
     check_pair(model, method)
-    call, rich = value_of(payoff, model, method, inputs, [RESULTS["price"]])
+    call, rich = payoff._replicate(model, method, inputs, [RESULTS["price"]])
     value, error = call.labels.wrap(rich.value[0, ...]), call.labels.wrap(rich.error[0, ...])
     return Result(value, error, *call.wrap_codes(rich.route, rich.status)) if full_output else value
 

@@ -4,16 +4,15 @@ import dataclasses
 import math
 from collections.abc import Mapping
 from dataclasses import dataclass, field
-from typing import Any, ClassVar, Self
+from typing import Any, Self
 
 import numpy as np
 
-from pyfront._call.arrays import Numbers
+from pyfront._base.arrays import Numbers
+from pyfront._base.model import Parameter, RateModel
+from pyfront._base.spelling import parameter_meant
 from pyfront.diffusions.mappings import FrozenDict, frozen
 from pyfront.formulas import Formula, Tree, evaluate, parse
-from pyfront.models import Parameter
-from pyfront.spelling import parameter_meant
-from pyfront.values import Value
 
 _RESERVED = {"r": "the short rate", "t": "the time", "r0": "today's short rate"}
 
@@ -25,21 +24,6 @@ def _ranges(**lows: float) -> tuple[Parameter, ...]:
 def _read(drift: Formula, diffusion: Formula, parameters: tuple[Parameter, ...]) -> tuple[Tree, Tree]:
     names = ["r", "t", *(parameter.name for parameter in parameters)]
     return parse(drift, names, label="drift"), parse(diffusion, names, label="diffusion")
-
-
-@dataclass(frozen=True, eq=False)
-class RateModel(Value):
-    """Each parameter may be a scalar or an array; they broadcast with the maturity. The first is r0."""
-
-    parameters: ClassVar[tuple[Parameter, ...]]
-    _trees: ClassVar[tuple[Tree, Tree]]  # the drift and the diffusion, in r, t and the parameters
-
-    def __post_init__(self) -> None:
-        for parameter, value in zip(self.parameters, self._values().values(), strict=True):
-            parameter.check(value)
-
-    def _values(self) -> dict[str, Any]:
-        return {parameter.name: getattr(self, parameter.name) for parameter in self.parameters}
 
 
 @dataclass(frozen=True, eq=False)

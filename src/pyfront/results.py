@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Any, Self, cast
 
 import numpy as np
 
-from pyfront._call.arrays import is_instance_of, is_lazy
+from pyfront._base.arrays import is_instance_of, is_lazy
 from pyfront.codes import Route, Status
 
 if TYPE_CHECKING:
@@ -17,7 +17,7 @@ GREEKS = ("delta", "gamma", "theta", "rho", "dividend_rho", "vega", "black_vega"
 PARAMETER_PREFIX = "dparam_"
 
 
-class _Rows:
+class _Entries:
     """Each entry is a scalar, an array, a Series or a DataArray, as the inputs were."""
 
     method: Any
@@ -42,7 +42,7 @@ class _Rows:
 
         columns = {**columns, "method": self.method, "status": self.status}
         if is_lazy(self.status):
-            from pyfront._call.lazy.frames import lazy_frame
+            from pyfront._base.dask_frames import lazy_frame
 
             return cast("pd.DataFrame", lazy_frame(columns, _tabulate))
         index = None
@@ -66,7 +66,7 @@ def _tabulate(columns: Mapping[str, Any], index: Any) -> "pd.DataFrame":
 
 def map_entries(result: Any, change: Callable[[Any], Any]) -> Any:
     """A result, or a bare value, with each of its arrays changed, always in the same order."""
-    if isinstance(result, _Rows):
+    if isinstance(result, _Entries):
         return type(result)(**map_entries(vars(result), change))
     if isinstance(result, dict):
         return type(result)({name: map_entries(entry, change) for name, entry in result.items()})
@@ -82,7 +82,7 @@ def list_entries(result: Any) -> list[Any]:
 
 
 @dataclass(frozen=True, eq=False)
-class Result(_Rows):
+class Result(_Entries):
     """A value and its absolute error, with the `Route` and `Status` codes, one entry a row."""
 
     value: Any
@@ -104,7 +104,7 @@ class Errors(dict[str, Any]):
 
 
 @dataclass(frozen=True, eq=False)
-class Greeks(_Rows):
+class Greeks(_Entries):
     """A price and its derivatives. Those that were not asked for are None."""
 
     price: Any
@@ -127,7 +127,7 @@ class Greeks(_Rows):
 
 
 @dataclass(frozen=True, eq=False)
-class SeriesTerms(_Rows):
+class SeriesTerms(_Entries):
     """`price` is `base`, the Black-Scholes price at `sigma0`, plus every `terms[n]`."""
 
     price: Any

@@ -5,12 +5,12 @@ from functools import lru_cache
 from typing import Any
 
 from kmcore.codes import RESULTS
-from pyfront._call.arrays import Numbers
+from pyfront._base.arrays import Numbers
+from pyfront._base.model import Model, Parameter
 from pyfront._call.call import check_pair
 from pyfront._call.deferred import any_lazy, defer
 from pyfront.methods import Method
-from pyfront.models import Model, Parameter
-from pyfront.payoffs import is_rich
+from pyfront.payoffs import RichPayoff
 from pyfront.pricing import AUTO, contract, option_call
 from pyfront.results import GREEKS, PARAMETER_PREFIX, Errors, Greeks
 
@@ -23,7 +23,7 @@ def _chosen_results(model: Model, only: str | Iterable[str] | None) -> dict[str,
     return _results_named(names, model.parameters, descriptor.has_vega, has_black_vega).copy()
 
 
-@lru_cache  # it takes longer than a lone option's Greeks
+@lru_cache  # working this out would take longer than computing a lone option's Greeks
 def _results_named(
     only: tuple[str, ...] | None, parameters: tuple[Parameter, ...], has_vega: bool, has_black_vega: bool
 ) -> dict[str, int]:
@@ -66,12 +66,10 @@ def greeks(
     if any_lazy(model, method, *inputs.values()):
         lazy: Greeks = defer(greeks, inputs | {"model": model, "method": method}, only=tuple(chosen))
         return lazy
-    if is_rich(payoff):
-        from pyfront.replication import Payoff, value_of
-
-        if isinstance(payoff, Payoff):
-            chosen.pop("black_vega", None)  # it has no implied volatility
-        call, rich = value_of(payoff, model, method, inputs, list(chosen.values()))
+    if isinstance(payoff, RichPayoff):
+        if not payoff._has_implied_vol:
+            chosen.pop("black_vega", None)
+        call, rich = payoff._replicate(model, method, inputs, list(chosen.values()))
         arrays: dict[str, Any] = {
             name: (rich.value[n, ...], rich.error[n, ...]) for n, name in enumerate(chosen)
         }

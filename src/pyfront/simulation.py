@@ -10,12 +10,13 @@ from numpy.typing import NDArray
 
 from kmcore import _core
 from kmcore.codes import BUNDLE
-from pyfront._call.arrays import Numbers, as_numbers, is_instance_of
+from pyfront._base.arrays import Numbers, as_numbers
+from pyfront._base.model import Model, RateModel
+from pyfront._base.settings import whole_number
 from pyfront._call.progress import progress_bar
 from pyfront._call.threads import SharedWork
 from pyfront.methods import MOST_STEPS
-from pyfront.models import Model, QuadraticVol
-from pyfront.settings import whole_number
+from pyfront.models.own_drift import QuadraticVol
 from pyfront.surfaces.base import Surface
 
 Table = NDArray[np.float64]
@@ -130,7 +131,7 @@ def simulate(
     A seed always gives the same paths, and asking for more of them leaves the first as they were.
     A `HermiteSurface` or an `SVI` is simulated through its `local_vol_grid`.
     """
-    if is_instance_of(model, "pyfront.rate_models", "RateModel"):
+    if isinstance(model, RateModel):
         raise TypeError(f"{type(model).__name__} has no spot; simulate its rate as a Factor of a Diffusion")
     if not isinstance(model, Model):
         raise TypeError(f"model must be a model such as Heston(...), not {model!r}")

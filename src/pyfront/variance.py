@@ -5,22 +5,12 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from pyfront._call.arrays import Numbers
+from pyfront._base.arrays import Numbers
+from pyfront._base.model import Model
 from pyfront._call.call import check_model
 from pyfront.methods import Auto, Exact, FiniteDifference, KristensenMele, Method
-from pyfront.models import (
-    CEV,
-    SABR,
-    Bates,
-    BlackScholes,
-    Hawkes,
-    Heston,
-    Kou,
-    Merton,
-    Model,
-    StochasticVariance,
-    ThreeHalves,
-)
+from pyfront.models.continuous import CEV, SABR, BlackScholes, Heston, StochasticVariance, ThreeHalves
+from pyfront.models.jumps import Bates, Hawkes, Kou, Merton
 from pyfront.one_factor.closed_forms import linear_mean, mean_decay, three_halves_variance
 from pyfront.one_factor.jump_variance import jump_share
 from pyfront.one_factor.routes import Contract, check_method, run

@@ -169,20 +169,17 @@ def test_each_instruction_set_has_its_own_library(folder, instruction_set):
 
 
 @pytest.mark.parametrize(
-    ("platform", "environment", "expected"),
+    ("environment", "expected"),
     [
-        ("linux", {}, "/home/me/.cache/kmcore"),
-        ("linux", {"XDG_CACHE_HOME": "/fast"}, "/fast/kmcore"),
-        ("linux", {"XDG_CACHE_HOME": "relative"}, "/home/me/.cache/kmcore"),
-        ("linux", {"XDG_CACHE_HOME": "/fast", "KMCORE_CACHE": "~/mine"}, "/home/me/mine"),
-        ("darwin", {}, "/home/me/Library/Caches/kmcore"),
-        ("win32", {"LOCALAPPDATA": "/local"}, "/local/kmcore"),
+        ({}, "/home/me/.cache/kmcore"),
+        ({"XDG_CACHE_HOME": "/fast"}, "/fast/kmcore"),
+        ({"XDG_CACHE_HOME": "relative"}, "/home/me/.cache/kmcore"),
+        ({"XDG_CACHE_HOME": "/fast", "KMCORE_CACHE": "~/mine"}, "/home/me/mine"),
     ],
 )
-def test_folder(monkeypatch, platform, environment, expected):
+def test_folder(monkeypatch, environment, expected):
     with monkeypatch.context() as patch:
         patch.setattr(os, "environ", {"HOME": "/home/me"} | environment)
-        patch.setattr(sys, "platform", platform)
         assert cache.folder() == Path(expected)
 
 

@@ -14,9 +14,10 @@ from hypothesis import strategies as st
 
 import pyfront as km
 from audits.calibration import bid_ask_chain, exact_quotes
-from pyfront.calibration.saved import fit_from_json, fit_to_json, json_text
+from pyfront._base.values import Value
+from pyfront.calibration.fit import fit_from_json
+from pyfront.calibration.saved import fit_to_json, json_text
 from pyfront.calibration.saved.values import read_value, write_value
-from pyfront.values import Value
 
 DATA = Path(__file__).parents[1] / "data"
 SAMPLE = (DATA / "fit_version_1.json").read_bytes()

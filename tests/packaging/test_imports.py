@@ -1,18 +1,37 @@
-"""Importing and pricing load nothing heavy, and imports run one way."""
+"""Importing and pricing load nothing heavy. The layers are held by import-linter, in pyproject.toml."""
 
+import ast
+import functools
+import graphlib
+import re
 import subprocess
 import sys
+from pathlib import Path
 
 import pytest
 
-HEAVY = {"sympy", "scipy", "pandas", "matplotlib", "xarray", "mpmath", "kmgen", "Cython", "setuptools"}
-HEAVY |= {"dask", "distributed", "pyarrow", "polars"}
+import pyfront as km
+
+DEFERRED = {
+    "pandas",
+    "scipy",
+    "sympy",
+    "kmgen",
+    "dask",
+    "distributed",
+    "xarray",
+    "matplotlib",
+    "pyarrow",
+    "tqdm",
+}
+HEAVY = DEFERRED | {"mpmath", "polars", "Cython", "setuptools"}
 EVERYDAY_USE = """
 import pickle, pyfront as km
 model = pickle.loads(pickle.dumps(km.Heston(0.05, 2, 0.04, 0.1, -0.5)))
 km.price(model, 100, [90, 110], 1, payoff=["call", "binary_put"], full_output=True)
 km.price(km.CEV.from_vol(0.2, 0.5, 100), 100, 100, 0.1, method=km.KristensenMele(12, "optimal"))
 km.greeks(model, 100, 100, 1), km.density(model, 100, 100, 1), km.model_vol(model, 100, 100, 1)
+km.price(km.SABR(0.2, 1, 0.3, 0), 100, 100, 0.1, method=km.FiniteDifference(1e-3))
 km.implied_vol(5, 100, 100, 1), km.series_terms(model, 100, 100, 1, method=km.Lewis(4))
 """
 
@@ -25,17 +44,18 @@ def loaded_by(code):
 
 
 @pytest.mark.parametrize(
-    ("code", "barred"),
+    ("code", "needed"),
     [
-        (EVERYDAY_USE, HEAVY),
-        ("import pyfront.cli", HEAVY - {"pyarrow"}),
-        ("import kmcore, kmcore.special", HEAVY | {"pyfront"}),
-        ("import kmgen.catalogue", {"pyfront", "kmcore"}),
+        (EVERYDAY_USE, set()),
+        ("from pyfront import CIR, SVI, LocalVol, Market, Payoff, bond_price, pricer, simulate", set()),
+        ("from pyfront import *", {"pyarrow"}),
+        ("import pyfront.cli", {"pyarrow"}),
+        ("import kmcore, kmcore.special", set()),
     ],
-    ids=["pyfront", "cli", "kmcore", "kmgen"],
+    ids=["everyday", "pricing layer", "every name", "cli", "kmcore"],
 )
-def test_what_is_not_needed_is_not_loaded(code, barred):
-    assert not loaded_by(code) & barred
+def test_nothing_heavy_is_loaded_before_it_is_needed(code, needed):
+    assert loaded_by(code) & HEAVY <= needed
 
 
 def test_replication_waits_for_the_first_rich_payoff():
@@ -51,11 +71,14 @@ assert 0 < km.price(model, 100, 100, 1, payoff=km.CappedCall(110)) < 10
     "first_use",
     [
         "assert km.Kou.__name__ == 'Kou'",
-        "from pyfront.models import QuadraticVol",
+        "from pyfront import QuadraticVol",
+        "assert km.plots.smiles and 'plots' in dir(km)",
+        "models = plots = 1; from pyfront import *; assert models == plots == 1",
+        "assert vars(km)['price'] is km.price",
         "from pyfront import *; assert SVI and Bates and HermiteSurface",
         "assert {'SVI', 'Hawkes', 'DoubleMeanReversion', 'price'} <= set(dir(km))",
         "assert {'SVI', 'Merton', 'Heston'} <= km.models.MODELS.keys()",
-        "assert not hasattr(km, 'Merten') and not hasattr(km.models, 'Merten')",
+        "assert not hasattr(km, 'Merten')",
     ],
 )
 def test_rarer_models_wait_for_their_first_use(first_use):
@@ -70,3 +93,66 @@ assert not {{"pyfront.models.jumps", "pyfront.models.own_drift", "pyfront.surfac
 def test_what_is_needed_loads_on_first_use():
     code = "import pyfront as km; km.price(km.BlackScholes(0.2), 100, 100, 1, full_output=True).to_frame()"
     assert "pandas" in loaded_by(code)
+
+
+def test_the_list_of_methods_is_whole_before_any_is_used():
+    loaded_by("from pyfront.methods import METHODS; assert {'Auto', 'Gatheral'} <= METHODS.keys()")
+
+
+PACKAGE = Path(km.__file__).parent
+TREES = {
+    ".".join(path.relative_to(PACKAGE.parent).with_suffix("").parts).removesuffix(".__init__"): ast.parse(
+        path.read_bytes()
+    )
+    for path in PACKAGE.rglob("*.py")
+}
+
+
+def imports(node, when="at once"):
+    """Each module that is imported under this node, and when: "at once", "in a function" or "never"."""
+    if isinstance(node, ast.Import):
+        yield from ((alias.name, when) for alias in node.names)
+    elif isinstance(node, ast.ImportFrom):
+        for alias in node.names:
+            yield name if (name := f"{node.module}.{alias.name}") in TREES else node.module, when
+    elif isinstance(node, ast.FunctionDef):
+        when = "in a function"
+    elif isinstance(node, ast.If) and ast.unparse(node.test) == "TYPE_CHECKING":
+        when = "never"
+    for child in ast.iter_child_nodes(node):
+        yield from imports(child, when)
+
+
+@functools.cache
+def loads_a_deferred_library(module):
+    if module not in TREES:
+        return module.partition(".")[0] in DEFERRED
+    return any(loads_a_deferred_library(name) for name, when in imports(TREES[module]) if when == "at once")
+
+
+def test_no_modules_import_each_other():
+    """import-linter compares siblings only, so it misses a circle through a package's `__init__.py`."""
+    graph = {module: {name for name, _ in imports(tree)} for module, tree in TREES.items()}
+    assert "pyfront.pricing" in list(graphlib.TopologicalSorter(graph).static_order())
+
+
+def test_an_import_inside_a_function_defers_a_heavy_library():
+    late = {
+        (module, name)
+        for module, tree in TREES.items()
+        for name, when in imports(tree)
+        if when == "in a function"
+    }
+    assert ("pyfront._call.progress", "tqdm.auto") in late
+    assert {(module, name) for module, name in late if not loads_a_deferred_library(name)} == set()
+
+
+def test_no_string_names_a_module_or_a_class_of_pyfront():
+    """Such a string is an import that neither import-linter nor mypy can follow."""
+    named = {
+        (module, node.value)
+        for module, tree in TREES.items()
+        for node in ast.walk(tree)
+        if isinstance(node, ast.Constant) and re.fullmatch(r"pyfront([.:]\w+)+", str(node.value))
+    }
+    assert named == set()

@@ -1,1 +1,1 @@
-"""What every call into the core shares: arrays, labels, threads, warnings and Dask."""
+"""What every call into the core shares: its checks, threads, progress, warnings and Dask."""

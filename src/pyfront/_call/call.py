@@ -7,12 +7,12 @@ import numpy as np
 
 from kmcore import _core
 from kmcore.codes import INPUTS, RESULTS
+from pyfront._base.arrays import Converter, check_broadcast, prepare
+from pyfront._base.model import Model, RateModel
 from pyfront._call import threads
-from pyfront._call.arrays import Converter, check_broadcast, is_instance_of, prepare
 from pyfront._call.summary import warn_about
 from pyfront.codes import CAUSES, Route, Status
 from pyfront.methods import METHODS, Method
-from pyfront.models import Model
 from pyfront.payoffs import NULL, Codes
 from pyfront.results import Result
 
@@ -20,7 +20,7 @@ _SPOT, _PAYOFF = INPUTS["spot"], INPUTS["payoff"]
 
 
 def check_model(model: object) -> None:
-    if is_instance_of(model, "pyfront.rate_models", "RateModel"):
+    if isinstance(model, RateModel):
         raise ValueError(f"{type(model).__name__} is a model of the short rate, with no spot; use bond_price")
     if not isinstance(model, Model):
         raise TypeError(f"model must be a model such as Heston(...), not {model!r}")

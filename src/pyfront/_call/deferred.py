@@ -4,8 +4,8 @@ import sys
 from collections.abc import Callable, Mapping
 from typing import Any
 
-from pyfront._call.arrays import Converter, as_numbers, is_lazy
-from pyfront.values import Value
+from pyfront._base.arrays import Converter, as_numbers, is_lazy
+from pyfront._base.values import Value
 
 
 def any_lazy(*arguments: Any) -> bool:

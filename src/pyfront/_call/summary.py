@@ -52,10 +52,10 @@ def warn_about(
     invalid = {
         code: n for code, n in counted.items() if code <= Status.OVERFLOW or code == Status.INVALID_PAYOFF
     }
-    doubtful = {code: n for code, n in counted.items() if code not in invalid}
+    unreliable = {code: n for code, n in counted.items() if code not in invalid}
     for counts, verdict, kind in (
         (invalid, "NaN", InvalidInputWarning),
-        (doubtful, "unreliable", AccuracyWarning),
+        (unreliable, "unreliable", AccuracyWarning),
     ):
         if counts:
             listed = "; ".join(f"{n} with {causes[status]} ({status.name})" for status, n in counts.items())

@@ -164,7 +164,7 @@ def _run_slow(job: Job) -> None:
     crew = SharedBlocks(job, threads) if has_few_windows else SharedWork(job.run, job.rows, WINDOW_ROWS)
     with progress_bar("pricing", job.rows) as show:
 
-        def report(row: int) -> bool:
+        def report(row: float) -> bool:
             show(row)
             return crew.should_stop()
 

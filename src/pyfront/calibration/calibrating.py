@@ -5,17 +5,18 @@ from collections.abc import Mapping
 from numbers import Real
 from typing import Any
 
+from pyfront._base.model import Model
+from pyfront._base.settings import whole_number
 from pyfront._call.call import check_model
 from pyfront.calibration.fit import Fit
 from pyfront.calibration.problem import Request, is_hermite, read_ends
 from pyfront.calibration.quotes import read_quotes
 from pyfront.calibration.scoring import score
 from pyfront.diffusions.mappings import FrozenDict, frozen
-from pyfront.market import Market, QuoteFilter
+from pyfront.market import QuoteFilter
+from pyfront.markets import Market
 from pyfront.methods import Method
-from pyfront.models import Model
 from pyfront.pricing import AUTO
-from pyfront.settings import whole_number
 
 
 def calibrate(

@@ -1,154 +1,33 @@
-"""A calibrated model, with its curves and its errors."""
+"""`Fit`, which prices on its own curves, is scored on other quotes, and is saved and loaded."""
 
 import os
-from collections.abc import Iterable, Mapping
-from dataclasses import dataclass, field, replace
+from collections.abc import Iterable
+from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import TYPE_CHECKING, Any, Protocol
+from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
 from pyfront import pricing, risk
-from pyfront._call.arrays import Numbers, as_numbers
-from pyfront._call.summary import count_flagged, warn_caller
-from pyfront.calibration.problem import Floats, Target, is_hermite
+from pyfront._base.arrays import Numbers, as_numbers
+from pyfront._call.summary import warn_caller
+from pyfront.calibration.problem import is_hermite
 from pyfront.calibration.quotes import read_quotes
-from pyfront.calibration.scoring import Score, model_prices, rates_for, score
+from pyfront.calibration.report import FitReport
+from pyfront.calibration.saved import FitFileError, fit_to_json, read_bytes, report_from_json
+from pyfront.calibration.scoring import rates_for, score
 from pyfront.calibration.summary import summarise
 from pyfront.codes import CAUSES, AccuracyWarning, Status
-from pyfront.market import Market, QuoteFilter
-from pyfront.methods import Exact, Hagan, Method
-from pyfront.models import Model
+from pyfront.market import QuoteFilter
+from pyfront.markets import Market
+from pyfront.methods import Hagan, Method
 from pyfront.results import Greeks
-from pyfront.surfaces.base import Surface
-
-if TYPE_CHECKING:
-    import pandas as pd
-
-
-class Tables(Protocol):
-    """A `Selection`, or what a saved fit holds of one."""
-
-    @property
-    def columns(self) -> Mapping[str, NDArray[Any]]: ...
-    @property
-    def quotes(self) -> "pd.DataFrame": ...
-    @property
-    def excluded(self) -> "pd.DataFrame": ...
-    @property
-    def notes(self) -> tuple[str, ...]: ...
+from pyfront.tables import replace_atomically
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Fit:
+class Fit(FitReport):
     """What `calibrate` returns. Errors are the model's implied volatility less the quote's, as decimals."""
-
-    model: Model
-    method: Method  # of the reported errors, and of every price from the fit
-    market: Market
-    filter: QuoteFilter
-    converged: bool
-    evaluations: int  # of the model, by the search
-    at_bound: Mapping[str, float]  # the parameters that ended on a bound, with their values
-    fixed: Mapping[str, float]
-    bounds: Mapping[str, tuple[float | None, float | None]]
-    _tables: Tables
-    _target: Target
-    _score: Score
-    is_evaluation: bool = field(default=False)  # the model was fitted to other quotes than these
-
-    @cached_property
-    def _errors(self) -> Floats:
-        return self._score.vol - self._target.vol
-
-    @property
-    def rmse(self) -> float:
-        """Unweighted, over the quotes at which the model has an implied volatility."""
-        return _root_mean_square(self._errors, np.ones(len(self._errors)))
-
-    @property
-    def weighted_rmse(self) -> float:
-        return _root_mean_square(self._errors, self._target.weight)
-
-    @cached_property
-    def exact_rmse(self) -> float:
-        """The RMSE of the model's true prices, where `method` is an approximation."""
-        errors = score(self.model, Exact(), self._target).vol - self._target.vol
-        return _root_mean_square(errors, np.ones(len(errors)))
-
-    @property
-    def max_error(self) -> float:
-        return float(np.fmax.reduce(np.abs(self._errors)))
-
-    @property
-    def inside_spread(self) -> float | None:
-        """The share of two-sided quotes whose model price is from bid to ask; None if there are none."""
-        bid, ask = (self._tables.columns[name] for name in ("bid_vol", "ask_vol"))
-        if not (is_quoted := ~(np.isnan(bid) & np.isnan(ask))).any():
-            return None
-        # A side with no implied volatility is beyond the no-arbitrage bounds, so any model is inside it.
-        vol = self._score.vol
-        return float(np.mean((np.isfinite(vol) & ~(vol < bid) & ~(vol > ask))[is_quoted]))
-
-    @cached_property
-    def _model_price(self) -> Floats:
-        is_call = np.asarray(self._tables.columns["payoff"] == "call")
-        return model_prices(self._target, self._score.vol, is_call)
-
-    def _quote_table(self) -> "pd.DataFrame":
-        import pandas as pd
-
-        names = pd.Index([status.name for status in Status])
-        return self._tables.quotes.assign(
-            weight=self._target.weight,
-            model_price=self._model_price,
-            model_vol=self._score.vol,
-            error=self._errors,
-            status=pd.Categorical.from_codes(self._score.status.astype(int), names),
-        )
-
-    @cached_property
-    def quotes(self) -> "pd.DataFrame":
-        """The quotes used, with `weight`, `model_price`, `model_vol`, `error` and the model's `status`."""
-        return self._quote_table()
-
-    @property
-    def notes(self) -> tuple[str, ...]:
-        """What was inferred or assumed in reading the chain."""
-        return self._tables.notes
-
-    @property
-    def _own_filter(self) -> QuoteFilter | None:
-        """None for the default, since a chain of another kind has another."""
-        default = QuoteFilter() if self.inside_spread is not None else QuoteFilter.everything()
-        return None if self.filter == default else self.filter
-
-    @property
-    def excluded(self) -> "pd.DataFrame":
-        """The chain's other quotes, each with its `reason`."""
-        return self._tables.excluded
-
-    @property
-    def flagged(self) -> "pd.DataFrame":
-        """The quotes at which the model's price should not be trusted."""
-        return self.quotes.iloc[np.flatnonzero(self._score.status)]
-
-    def _worst_rows(self, count: int) -> NDArray[np.intp]:
-        return np.argsort(-np.nan_to_num(np.abs(self._errors), nan=np.inf), kind="stable")[:count]
-
-    def worst(self, count: int = 10) -> "pd.DataFrame":
-        """The quotes with the largest errors, after any that have none."""
-        return self.quotes.iloc[self._worst_rows(count)]
-
-    @cached_property
-    def arbitrage(self) -> Any:
-        """The arbitrage checks of a `HermiteSurface` or `SVI` at the quotes' expiries, or else None."""
-        if not isinstance(self.model, Surface):
-            return None
-        from pyfront.calibration import hermite
-
-        return hermite.arbitrage(self.model, self._target)
 
     def summary(self) -> str:
         return summarise(self)
@@ -211,6 +90,12 @@ class Fit:
         arguments = self._arguments(maturity, method, full_output=full_output)
         return pricing.density(self.model, self._target.spot, terminal, maturity, **arguments)
 
+    @property
+    def _own_filter(self) -> QuoteFilter | None:
+        """None if it is the default, so that a chain with or without bids and asks gets its own default."""
+        default = QuoteFilter() if self.inside_spread is not None else QuoteFilter.everything()
+        return None if self.filter == default else self.filter
+
     def evaluate(
         self,
         chain: Any,
@@ -235,12 +120,9 @@ class Fit:
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Writes JSON that `load_fit` reads. An existing file is replaced whole, or not at all."""
-        from pyfront.calibration.saved import save_fit
-
-        save_fit(self, path)
-
-    def _flag_counts(self) -> dict[Status, int]:
-        return {Status(code): count for code, count in count_flagged(self._score.status).items()}
+        data = fit_to_json(self)
+        with replace_atomically(path) as file:
+            file.write(data)
 
     def _faults(self) -> list[str]:
         counts, faults = self._flag_counts(), []
@@ -259,12 +141,17 @@ class Fit:
         return faults
 
     def _warn(self) -> None:
-        """Points at the caller's caller."""
         if faults := self._faults():
             warn_caller("; ".join(faults), AccuracyWarning)
 
 
-def _root_mean_square(errors: Floats, weight: Floats) -> float:
-    is_known = np.isfinite(errors)
-    total = weight[is_known].sum()
-    return float(np.sqrt(weight[is_known] @ errors[is_known] ** 2 / total)) if total else float("nan")
+def fit_from_json(data: bytes) -> Fit:
+    return Fit(**vars(report_from_json(data)))
+
+
+def load_fit(path: str | os.PathLike[str]) -> Fit:
+    """The fit that `Fit.save` wrote. Nothing in the file is run. Raises `FitFileError`."""
+    try:
+        return fit_from_json(read_bytes(path))
+    except FitFileError as error:
+        raise FitFileError(f"{os.fspath(path)}: {error}") from None

@@ -13,17 +13,14 @@ import numpy as np
 from scipy.optimize import least_squares
 
 from kmcore.codes import MOST_SURFACE_DEGREE
-from pyfront.calibration.hermite_residuals import SurfaceErrors, contracts_of
+from pyfront._base.settings import whole_number
+from pyfront.calibration.hermite_residuals import SurfaceErrors
 from pyfront.calibration.problem import Floats, Request, Solution, Target
 from pyfront.calibration.recipes import Recipe
 from pyfront.calibration.stages import thinned
 from pyfront.calibration.unknowns import Unknowns, check_names
 from pyfront.methods import Auto, Exact
-from pyfront.settings import whole_number
-from pyfront.surfaces import HermiteSurface
-from pyfront.surfaces.arbitrage import MOST_EXPIRIES, Arbitrage
-from pyfront.surfaces.base import Surface
-from pyfront.surfaces.rows import run, scalars
+from pyfront.surfaces.hermite import HermiteSurface
 
 ORDER = 4, 2
 _USUAL = {"sigma": (0.01, 3.0), "gamma": (-2.0, 30.0)}
@@ -170,22 +167,3 @@ def solve(target: Target, request: Request) -> Solution:
         if low < high and abs(value - end) <= _AT_BOUND * max(1.0, abs(value))
     }
     return Solution(search.model(best.values), best.converged, search.evaluations, at_bound)
-
-
-def arbitrage(model: Any, target: Target) -> Arbitrage:
-    """A surface's checks at the quotes' expiries, or at a thousand spread over them."""
-    assert isinstance(model, Surface)
-    times = np.unique(target.maturity)
-    times = times[np.unique(np.linspace(len(times) - 1, 0, MOST_EXPIRIES).round().astype(int))]
-    expiry, ratio = np.searchsorted(times, target.maturity), target.strike / target.forward
-    (price,) = run(model, [*contracts_of(target), *scalars(model)], ["price"]).values
-    lowest, highest = np.full(len(times), np.inf), np.zeros(len(times))
-    np.minimum.at(lowest, expiry, ratio)
-    np.maximum.at(highest, expiry, ratio)
-    return replace(
-        model.arbitrage(times),
-        quotes=np.bincount(expiry),
-        not_positive=np.bincount(expiry[~(price > 0)], minlength=len(times)),
-        lowest_strike=lowest,
-        highest_strike=highest,
-    )

@@ -1,7 +1,6 @@
 """What a `HermiteSurface`'s fit minimises: the quotes' errors, and penalties that keep the density tame."""
 
 import math
-from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -26,11 +25,6 @@ _LEAST_MOMENT = 1e-6
 _MOST_EXPIRIES = 64  # that are penalised
 _FLOOR = 0.05  # of a quote's price, below which the model's is measured along a straight line
 _FAR_DEVIATIONS = 4.0
-
-
-def contracts_of(target: Target) -> list[Any]:
-    """The core's inputs, before the parameters."""
-    return [target.spot, target.strike, target.maturity, target.rate, target.dividend, target.payoff]
 
 
 class SurfaceErrors:
@@ -63,7 +57,7 @@ class SurfaceErrors:
         if self._trial[0] != x.tobytes():
             self._trial = x.tobytes(), self._model(x)._new_descriptor(is_checked=False)
         surface, values = self._trial[1], self._values.tolist()
-        job = _core.Job(surface, _PLAN, [*contracts_of(self._target), *values])
+        job = _core.Job(surface, _PLAN, [*self._target.contracts, *values])
         first = RESULTS["parameter"]
         results = [RESULTS["price"], *(first + n for n in range(derivatives * len(values)))]
         prices = [job.want(result, False)[0] for result in results]

@@ -11,12 +11,13 @@ from numpy.typing import NDArray
 
 from kmcore._core import Job
 from kmcore.codes import RESULTS
+from pyfront._base.model import Model
 from pyfront._call import threads
 from pyfront.diffusions.checks import read_bounds
 from pyfront.methods import Exact, Method
-from pyfront.models import BlackScholes, Model
+from pyfront.models.continuous import BlackScholes
 from pyfront.payoffs import VANILLAS
-from pyfront.surfaces import HermiteSurface
+from pyfront.surfaces.hermite import HermiteSurface
 
 Floats = NDArray[np.float64]
 
@@ -85,11 +86,15 @@ class Target:
         """The core's codes."""
         return np.where(self.is_call, VANILLAS["call"], VANILLAS["put"]).astype(np.int8)
 
+    @property
+    def contracts(self) -> list[Any]:
+        """The core's inputs, up to the model's parameters."""
+        return [self.spot, self.strike, self.maturity, self.rate, self.dividend, self.payoff]
+
     @cached_property
     def price(self) -> Floats:
         """Discounted."""
-        inputs = [self.spot, self.strike, self.maturity, self.rate, self.dividend, self.payoff, self.vol]
-        job = Job(BlackScholes._descriptor, Exact()._plan, inputs)
+        job = Job(BlackScholes._descriptor, Exact()._plan, [*self.contracts, self.vol])
         value = job.want(RESULTS["price"], False)[0]
         threads.run(job)
         return value

@@ -5,7 +5,8 @@ from typing import Any
 
 from pyfront.calibration.problem import Target
 from pyfront.calibration.weights import read_weights
-from pyfront.market import Chain, ChainError, Market, QuoteFilter, Selection, read_chain
+from pyfront.market import Chain, ChainError, QuoteFilter, Selection, read_chain
+from pyfront.markets import Market
 
 
 def read_quotes(

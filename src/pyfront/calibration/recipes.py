@@ -4,9 +4,10 @@ import math
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 
+from pyfront._base.model import Model
 from pyfront.calibration.smile import Smile, Smiles
 from pyfront.methods import Auto, Hagan, Method
-from pyfront.models import MODELS, Model
+from pyfront.models import MODELS
 
 Guess = dict[str, float]
 Ranges = Mapping[str, tuple[float, float]]

@@ -6,13 +6,13 @@ import numpy as np
 
 from kmcore import _core
 from kmcore.codes import RESULTS
+from pyfront._base.arrays import as_numbers
+from pyfront._base.model import Model
 from pyfront._call import threads
-from pyfront._call.arrays import as_numbers
 from pyfront.calibration.problem import Floats, Target
 from pyfront.calibration.scoring import rates_for
 from pyfront.calibration.unknowns import Unknowns
 from pyfront.methods import Exact, Method
-from pyfront.models import Model
 
 _PLAN_OF_INVERSION = Exact()._plan
 _HIGHEST_SHARE = 0.999  # of an option's upper bound, beyond which a price says little of its volatility

@@ -7,12 +7,15 @@ import numpy as np
 from numpy.typing import NDArray
 
 from kmcore.codes import RESULTS
+from pyfront._base.model import Model
 from pyfront._call import threads
 from pyfront._call.call import Call
 from pyfront.calibration.problem import Floats, Target
 from pyfront.methods import Auto, Exact, Method
-from pyfront.models import Model
 from pyfront.pricing import AUTO, contract
+from pyfront.surfaces.arbitrage import MOST_EXPIRIES, Arbitrage
+from pyfront.surfaces.base import Surface
+from pyfront.surfaces.rows import run, scalars
 
 
 class Score(NamedTuple):
@@ -58,3 +61,21 @@ def _run(
     value, status = job.want(RESULTS[result], False)[0], job.want_codes()[1]
     threads.run(job)
     return value, status
+
+
+def surface_arbitrage(model: Surface, target: Target) -> Arbitrage:
+    """A surface's checks at the quotes' expiries, or at a thousand spread over them."""
+    times = np.unique(target.maturity)
+    times = times[np.unique(np.linspace(len(times) - 1, 0, MOST_EXPIRIES).round().astype(int))]
+    expiry, ratio = np.searchsorted(times, target.maturity), target.strike / target.forward
+    (price,) = run(model, [*target.contracts, *scalars(model)], ["price"]).values
+    lowest, highest = np.full(len(times), np.inf), np.zeros(len(times))
+    np.minimum.at(lowest, expiry, ratio)
+    np.maximum.at(highest, expiry, ratio)
+    return replace(
+        model.arbitrage(times),
+        quotes=np.bincount(expiry),
+        not_positive=np.bincount(expiry[~(price > 0)], minlength=len(times)),
+        lowest_strike=lowest,
+        highest_strike=highest,
+    )

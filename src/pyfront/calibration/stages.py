@@ -14,7 +14,7 @@ from pyfront.calibration.search import Goal, Outcome, minimise
 from pyfront.calibration.smile import read_smiles
 from pyfront.calibration.unknowns import Unknowns, check_names, given_values
 from pyfront.methods import Auto, Exact, FiniteDifference, Hagan, Method
-from pyfront.models import Heston
+from pyfront.models.continuous import Heston
 from pyfront.pricing import AUTO
 
 MOST_EVALUATIONS = 1000

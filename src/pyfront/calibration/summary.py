@@ -1,21 +1,18 @@
 """A fit in a dozen lines of text."""
 
 from collections.abc import Iterator
-from typing import TYPE_CHECKING
 
 import numpy as np
 
 from pyfront.calibration.problem import is_hermite
+from pyfront.calibration.report import FitReport
 from pyfront.codes import CAUSES, Status
 from pyfront.methods import Auto, Exact, FiniteDifference, Hagan
-
-if TYPE_CHECKING:
-    from pyfront.calibration.fit import Fit
 
 _WORST_SHOWN = 5
 
 
-def summarise(fit: "Fit") -> str:
+def summarise(fit: FitReport) -> str:
     parts = [_heading(fit), _parameters(fit), _errors(fit), _cautions(fit), _worst(fit)]
     if fit.arbitrage is not None:
         parts.append(iter([str(fit.arbitrage)]))
@@ -26,7 +23,7 @@ def _count(number: int, one: str, many: str = "") -> str:
     return f"{number:,} {one if number == 1 else many or one + 's'}"
 
 
-def _heading(fit: "Fit") -> Iterator[str]:
+def _heading(fit: FitReport) -> Iterator[str]:
     maturity, market = fit._target.maturity, fit.market
     quotes, expiries = _count(len(maturity), "quote"), _count(len(np.unique(maturity)), "expiry", "expiries")
     verb = "scored on" if fit.is_evaluation else "fitted to"
@@ -39,7 +36,7 @@ def _heading(fit: "Fit") -> Iterator[str]:
         yield "left out: " + "; ".join(f"{count:,} {reason}" for reason, count in reasons.items() if count)
 
 
-def _parameters(fit: "Fit") -> Iterator[str]:
+def _parameters(fit: FitReport) -> Iterator[str]:
     values = fit.model._values()
     if is_hermite(type(fit.model)):
         values["terms"] = vars(fit.model)["terms"]
@@ -49,7 +46,7 @@ def _parameters(fit: "Fit") -> Iterator[str]:
         yield f"  {name:{width}}  {value:12.6g}  {note}".rstrip()
 
 
-def _errors(fit: "Fit") -> Iterator[str]:
+def _errors(fit: FitReport) -> Iterator[str]:
     line = f"RMSE {100 * fit.rmse:.4f} volatility points"
     if (fit._target.weight != 1).any():
         line += f" ({100 * fit.weighted_rmse:.4f} weighted)"
@@ -60,7 +57,7 @@ def _errors(fit: "Fit") -> Iterator[str]:
         yield f"{verdict} in {_count(fit.evaluations, 'evaluation')}"
 
 
-def _cautions(fit: "Fit") -> Iterator[str]:
+def _cautions(fit: FitReport) -> Iterator[str]:
     for status, count in fit._flag_counts().items():
         cause = CAUSES[status]
         if isinstance(fit.method, Hagan) and status == Status.LARGE_ERROR:
@@ -72,7 +69,7 @@ def _cautions(fit: "Fit") -> Iterator[str]:
         yield f"these errors are those of {type(fit.method).__name__}; the model's true prices differ"
 
 
-def _worst(fit: "Fit") -> Iterator[str]:
+def _worst(fit: FitReport) -> Iterator[str]:
     target = fit._target
     yield f"  {'worst':6}{'strike':>11}{'days':>8}{'market':>9}{'model':>9}{'error':>8}"
     for row in fit._worst_rows(_WORST_SHOWN).tolist():

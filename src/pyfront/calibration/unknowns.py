@@ -5,12 +5,12 @@ from collections.abc import Iterable, Mapping
 
 import numpy as np
 
-from pyfront._call.arrays import as_numbers
+from pyfront._base.arrays import as_numbers
+from pyfront._base.model import Model, Parameter
+from pyfront._base.spelling import suggestion
 from pyfront.calibration.box import Box
 from pyfront.calibration.problem import Floats, Request
 from pyfront.calibration.recipes import Recipe
-from pyfront.models import Model, Parameter
-from pyfront.spelling import suggestion
 
 _INSIDE = 0.02  # how far a start on a bound is moved in, as a share of the range or of the bound
 

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from pyfront._call.arrays import as_numbers, is_instance_of
+from pyfront._base.arrays import as_numbers, is_instance_of
 from pyfront.calibration.problem import Floats, Target
 from pyfront.market import ChainError, Selection
 from pyfront.market.fields import field_of

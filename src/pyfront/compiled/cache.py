@@ -8,9 +8,10 @@ import hashlib
 import os
 import re
 import stat
-import sys
 import time
 from pathlib import Path
+
+import platformdirs
 
 MAX_BYTES = 256 << 20  # past this the entries unused for longest go
 _ABANDONED_SECONDS = 3600
@@ -22,14 +23,11 @@ def folder() -> Path | None:
     """None if the user has no home."""
     if chosen := os.environ.get("KMCORE_CACHE"):
         return Path(os.path.expanduser(chosen))
-    variable, default = {
-        "win32": ("LOCALAPPDATA", "~/AppData/Local"),
-        "darwin": ("XDG_CACHE_HOME", "~/Library/Caches"),
-    }.get(sys.platform, ("XDG_CACHE_HOME", "~/.cache"))
-    for base in (os.environ.get(variable, ""), os.path.expanduser(default)):
-        if os.path.isabs(base):
-            return Path(base, "kmcore")
-    return None
+    try:
+        usual = platformdirs.user_cache_path("kmcore", appauthor=False, opinion=False)
+    except RuntimeError:
+        return None
+    return usual if usual.is_absolute() else None
 
 
 def _checksum(key: str, content: bytes) -> bytes:

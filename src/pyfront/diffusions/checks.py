@@ -8,12 +8,12 @@ from typing import Any
 
 import numpy as np
 
-from pyfront._call.arrays import known_numbers
+from pyfront._base.arrays import known_numbers
+from pyfront._base.model import Parameter
+from pyfront._base.spelling import suggestion
 from pyfront.diffusions.jumps import RANGES, check_jump_field, jump_label
 from pyfront.diffusions.structure import Structure, correlation_label, factor_label
 from pyfront.formulas import Tree, evaluate, names_used
-from pyfront.models import Parameter
-from pyfront.spelling import suggestion
 
 _ROUNDING = 1e-14  # a singular correlation matrix may have an eigenvalue this far below zero
 

@@ -4,11 +4,12 @@ from collections.abc import Sequence
 from typing import TYPE_CHECKING, Any
 
 from kmcore import _core
+from pyfront._base.model import Parameter
 from pyfront._call.summary import warn_caller
+from pyfront.compiled import compile_once
 from pyfront.diffusions.jumps import jump_label
 from pyfront.diffusions.structure import Structure
 from pyfront.formulas import Tree
-from pyfront.models import Parameter
 
 if TYPE_CHECKING:
     from kmgen.sde import Sde
@@ -53,7 +54,6 @@ def to_sde(structure: Structure, names: Sequence[str]) -> "Sde":
 
 def build_descriptor(name: str, structure: Structure, parameters: Sequence[Parameter]) -> _core.Descriptor:
     """For the instruction set in use."""
-    from pyfront.compiled import compile_once
 
     def generate() -> tuple[bytes, str]:
         from kmgen import runtime

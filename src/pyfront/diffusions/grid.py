@@ -9,9 +9,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from kmcore import _core
-from pyfront._call.arrays import Numbers, as_numbers, is_instance_of
-from pyfront.models import Model, Parameter
-from pyfront.settings import check_choice
+from pyfront._base.arrays import Numbers, as_numbers, is_instance_of
+from pyfront._base.model import Model, Parameter
+from pyfront._base.settings import check_choice
 
 if TYPE_CHECKING:
     from kmgen.sde import Sde

@@ -7,8 +7,8 @@ from dataclasses import dataclass
 from numbers import Real
 from typing import Any, ClassVar, NamedTuple
 
+from pyfront._base.values import Value
 from pyfront.formulas import Formula
-from pyfront.values import Value
 
 
 class Range(NamedTuple):

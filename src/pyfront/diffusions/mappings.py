@@ -3,7 +3,7 @@
 from collections.abc import Callable
 from typing import Any, NoReturn
 
-from pyfront._call.arrays import is_instance_of
+from pyfront._base.arrays import is_instance_of
 from pyfront.formulas import is_name
 
 

@@ -9,7 +9,10 @@ from typing import TYPE_CHECKING, Any, ClassVar, Self
 import numpy as np
 
 from kmcore import _core
-from pyfront._call.arrays import Numbers, as_numbers, is_instance_of
+from pyfront._base.arrays import Numbers, as_numbers, is_instance_of
+from pyfront._base.model import Model
+from pyfront._base.spelling import parameter_meant
+from pyfront._base.values import are_same
 from pyfront.diffusions.checks import check_values, ranges, read_bounds
 from pyfront.diffusions.descriptors import build_descriptor, to_sde
 from pyfront.diffusions.grid import LocalVolGrid, TimeInterpolation
@@ -17,9 +20,6 @@ from pyfront.diffusions.jumps import Jumps, as_jumps
 from pyfront.diffusions.mappings import FrozenDict, as_pair, frozen
 from pyfront.diffusions.structure import Factor, Structure, read_structure
 from pyfront.formulas import Formula
-from pyfront.models import Model
-from pyfront.spelling import parameter_meant
-from pyfront.values import are_same
 
 if TYPE_CHECKING:
     from kmgen.sde import Sde

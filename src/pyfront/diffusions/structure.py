@@ -5,10 +5,10 @@ from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 from kmcore.codes import MAX_PARAMETERS, MAX_STATES
+from pyfront._base.spelling import suggestion
+from pyfront._base.values import Value
 from pyfront.diffusions.jumps import Jumps, jump_label
 from pyfront.formulas import Formula, Tree, names_used, parse
-from pyfront.spelling import suggestion
-from pyfront.values import Value
 
 MAX_FACTORS = MAX_STATES - 1
 _RESERVED = {"S": "the spot", "t": "the time"}

@@ -4,7 +4,7 @@ import numbers
 from collections.abc import Sequence
 from typing import Any, TypeAlias
 
-from pyfront._call.arrays import is_instance_of
+from pyfront._base.arrays import is_instance_of
 from pyfront.formulas.builder import FormulaError, literal
 from pyfront.formulas.expressions import read_expression
 from pyfront.formulas.text import is_name, read_text

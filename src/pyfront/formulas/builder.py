@@ -9,8 +9,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from pyfront._base.spelling import suggestion
 from pyfront.formulas.trees import OPERATIONS, Tree
-from pyfront.spelling import suggestion
 
 MAX_LENGTH = 2000  # characters
 MAX_NESTING = 24

@@ -10,7 +10,7 @@ from pyfront._call import threads
 from pyfront._call.call import Call
 from pyfront.markets import Floats
 from pyfront.methods import Exact
-from pyfront.models import BlackScholes
+from pyfront.models.continuous import BlackScholes
 from pyfront.payoffs import PAYOFFS
 from pyfront.pricing import contract
 

@@ -12,7 +12,7 @@ from typing import Any
 import pandas as pd
 import pyarrow as pa
 
-from pyfront._call.arrays import is_instance_of, is_lazy
+from pyfront._base.arrays import is_instance_of, is_lazy
 from pyfront.market.errors import ChainError
 from pyfront.market.file_sheets import FileSheet
 from pyfront.market.limits import MAX_BYTES, MAX_JSON_DEPTH

@@ -6,9 +6,9 @@ from typing import Any, Self
 
 import numpy as np
 
-from pyfront._call.arrays import Numbers, check_broadcast, prepare
+from pyfront._base.arrays import Numbers, check_broadcast, prepare
+from pyfront._base.model import Model, Parameter
 from pyfront._call.deferred import any_lazy, defer
-from pyfront.models.base import Model, Parameter
 
 
 @dataclass(frozen=True, eq=False)
@@ -38,7 +38,7 @@ class CEV(Model, built_in=True):
             return cls(defer(_cev_sigma, inputs), beta)
         sigma = _cev_sigma(**inputs)
         if np.ndim(sigma) == 0 and not np.isfinite(sigma):
-            given = f"vol = {vol}, beta = {beta}, spot = {spot}"
+            given = ", ".join(f"{name} = {value!s}" for name, value in inputs.items())
             raise ValueError(f"vol × spot^(1 − beta) is beyond the range of a float at {given}")
         return cls(sigma, beta)
 

@@ -2,8 +2,8 @@
 
 from dataclasses import dataclass
 
-from pyfront._call.arrays import Numbers
-from pyfront.models.base import Model
+from pyfront._base.arrays import Numbers
+from pyfront._base.model import Model
 
 
 @dataclass(frozen=True, eq=False)

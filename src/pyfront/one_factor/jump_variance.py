@@ -4,10 +4,11 @@ from typing import Any
 
 import numpy as np
 
+from pyfront._base.model import Model
 from pyfront.diffusions.jumps import LAWS, MERTON_NAMES, RANGES
 from pyfront.diffusions.models import Diffusion
 from pyfront.formulas import evaluate
-from pyfront.models import Bates, Hawkes, Kou, Merton, Model
+from pyfront.models.jumps import Bates, Hawkes, Kou, Merton
 from pyfront.one_factor.closed_forms import linear_mean
 from pyfront.one_factor.rows import ROUNDING, Estimate, Rows
 

@@ -17,10 +17,10 @@ _FARTHEST = 1e7  # in units of the state's size; the axis ends soon after
 _SHORTEST_SHARE = 1e-6  # of the horizon; a shorter maturity gets a solve of its own
 
 
-def _grid_error(extrapolated: list[Array], is_plain: bool) -> Array:
+def _grid_error(extrapolated: list[Array], is_analytic: bool) -> Array:
     """Allows for a kink or a wall that lowers the order, and for two levels that agree by chance."""
     before, last = np.diff(extrapolated[-3:], axis=0)
-    is_fourth_order = is_plain & (np.abs(before / last - 16) < 4)
+    is_fourth_order = is_analytic & (np.abs(before / last - 16) < 4)
     ratio = np.fmin(np.abs(last / before), 0.8)
     cautious = 2 * np.abs(last) * np.maximum(1, ratio / (1 - ratio)) + np.abs(before) / 3
     return np.asarray(np.where(is_fourth_order, np.abs(last), cautious))
@@ -71,7 +71,7 @@ def _refine(model: Bound, horizon: Array, maturity: Array, owner: Array, toleran
             tail_error = 2 * np.abs(solved(level, is_check=True) - fine)
         if level < _FIRST_ESTIMATE:
             continue
-        grid_error = _grid_error(extrapolated, model.problem.is_plain)
+        grid_error = _grid_error(extrapolated, model.problem.is_analytic)
         if model.problem.has_kink:  # the share of the second-order error that averaging leaves irregular
             grid_error += np.abs(fine - coarse) / CELL_SAMPLES**2
         error = grid_error + tail_error + _ROUNDING * np.abs(fine) * 2 ** (level - _FIRST_ESTIMATE)

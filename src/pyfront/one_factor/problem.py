@@ -38,14 +38,14 @@ def _is_affine(expression: sp.Expr) -> bool:
     return (expression.is_Add or (expression.is_Mul and len(moving) == 1)) and all(map(_is_affine, moving))
 
 
-def _is_plain(expression: sp.Expr) -> bool:
+def _is_analytic(expression: sp.Expr) -> bool:
     if not varies(expression) or expression.is_Symbol:
         return True
     is_whole_power = expression.is_Pow and expression.exp.is_Integer and expression.exp > 0
     if expression.is_Add or expression.is_Mul or is_whole_power:
-        return all(map(_is_plain, expression.args))
-    is_analytic = isinstance(expression, sp.Pow | sp.exp | sp.log | sp.sin | sp.cos)
-    return is_analytic and sum(map(varies, expression.args)) == 1 and all(map(_is_affine, expression.args))
+        return all(map(_is_analytic, expression.args))
+    is_elementary = isinstance(expression, sp.Pow | sp.exp | sp.log | sp.sin | sp.cos)
+    return is_elementary and sum(map(varies, expression.args)) == 1 and all(map(_is_affine, expression.args))
 
 
 @dataclass(frozen=True)
@@ -84,9 +84,9 @@ class Problem:
         return any(kink.has(STATE) for kink in sp.Tuple(*self.formulas).atoms(sp.Abs, sp.Min, sp.Max))
 
     @cached_property
-    def is_plain(self) -> bool:
+    def is_analytic(self) -> bool:
         """Whether no kink, step or bump can hide from the Taylor series at today's state."""
-        return all(map(_is_plain, self.coefficients))
+        return all(map(_is_analytic, self.coefficients))
 
     @cached_property
     def is_linear(self) -> bool:

@@ -69,7 +69,7 @@ def _closed_form(sheet: Sheet, contract: Contract) -> None:
 def _trusted_series(sheet: Sheet, contract: Contract, tolerance: float) -> None:
     from pyfront.one_factor import series
 
-    if contract.problem().is_plain:
+    if contract.problem().is_analytic:
         estimate = contract.clipped(series.trusted(contract.problem(), sheet.rows(), tolerance))
         sheet.settle(estimate.error <= tolerance, estimate, Route.KRISTENSEN_MELE)
 
@@ -86,9 +86,9 @@ def _finite_differences(sheet: Sheet, contract: Contract, aim: float, owed: floa
 
 def _settle_named(sheet: Sheet, contract: Contract, estimate: Estimate, route: Route) -> None:
     is_outside = (estimate.value < 0) | (estimate.value > contract.highest + 1e-14)
-    doubts = [~(estimate.error <= _LARGE_ERROR), is_outside]
+    faults = [~(estimate.error <= _LARGE_ERROR), is_outside]
     sheet.settle(
-        True, estimate, route, np.select(doubts, [Status.LARGE_ERROR, Status.OUTSIDE_BOUNDS], Status.OK)
+        True, estimate, route, np.select(faults, [Status.LARGE_ERROR, Status.OUTSIDE_BOUNDS], Status.OK)
     )
 
 
@@ -98,11 +98,11 @@ def _named_series(sheet: Sheet, contract: Contract, order: int) -> None:
 
     problem, rows = contract.problem(), sheet.rows()
     truth = contract.exact(rows)
-    if not problem.is_plain:
+    if not problem.is_analytic:
         from pyfront.one_factor import pde
 
         truth = pde.solve(problem, rows, EXACT_TOLERANCE)
-    is_known = ~np.isnan(truth.value) | (not problem.is_plain)
+    is_known = ~np.isnan(truth.value) | (not problem.is_analytic)
     value, error = series.truncated(problem, rows, order, contract.is_vasicek, not is_known.all())
     measured = np.nan_to_num(np.abs(value - truth.value) + truth.error, nan=np.inf, posinf=np.inf)
     _settle_named(

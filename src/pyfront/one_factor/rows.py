@@ -7,10 +7,10 @@ from typing import Any, NamedTuple, TypeAlias
 import numpy as np
 from numpy.typing import NDArray
 
-from pyfront._call.arrays import as_numbers, check_broadcast, prepare
+from pyfront._base.arrays import as_numbers, check_broadcast, prepare
+from pyfront._base.model import Parameter
 from pyfront._call.summary import count_flagged, warn_about
 from pyfront.codes import CAUSES, Route, Status
-from pyfront.models import Parameter
 from pyfront.results import Result
 
 Array: TypeAlias = NDArray[Any]

@@ -8,6 +8,8 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from numpy.typing import NDArray
 
+from pyfront.tables import replace_atomically
+
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
     from matplotlib.figure import Figure, FigureBase
@@ -55,8 +57,6 @@ def check_path(path: str | os.PathLike[str]) -> str:
 
 def save(figure: "Figure", path: str | os.PathLike[str]) -> None:
     """Writes the format that the name's ending gives. An existing file is replaced whole, or not at all."""
-    from pyfront.tables import replace_atomically
-
     ending = check_path(path)
     with replace_atomically(path) as file:
         figure.savefig(file, format=ending)

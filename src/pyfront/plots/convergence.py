@@ -5,11 +5,11 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from pyfront._call.arrays import Numbers, as_numbers
+from pyfront._base.arrays import Numbers, as_numbers
+from pyfront._base.model import Model
 from pyfront._call.summary import unwarned
 from pyfront.markets import Floats
 from pyfront.methods import Exact, KristensenMele, Method
-from pyfront.models import Model
 from pyfront.plots.canvas import FAINT, mark_days, new_figure, ordered_colours, span, tidy
 from pyfront.plots.subject import checked_maturities
 from pyfront.pricing import price

@@ -4,11 +4,10 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from pyfront._call.arrays import Numbers
+from pyfront._base.arrays import Numbers
+from pyfront._base.model import Model
 from pyfront.calibration import Fit
-from pyfront.market import Market
-from pyfront.markets import Floats
-from pyfront.models import Model
+from pyfront.markets import Floats, Market
 from pyfront.plots.canvas import MARKET, colour_bar, mark_days, new_figure, ordered_colours, tidy
 from pyfront.plots.subject import Subject, checked_maturities
 

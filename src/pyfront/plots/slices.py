@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from pyfront._call.arrays import Numbers
+from pyfront._base.arrays import Numbers
 from pyfront.calibration import Fit
 from pyfront.market import Chain, Selection
 from pyfront.markets import Floats

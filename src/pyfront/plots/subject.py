@@ -7,13 +7,13 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from pyfront import pricing
-from pyfront._call.arrays import Numbers, as_numbers
+from pyfront._base.arrays import Numbers, as_numbers
+from pyfront._base.model import Model
 from pyfront._call.summary import unwarned
 from pyfront.calibration import Fit
 from pyfront.calibration.scoring import rates_for
-from pyfront.market import Chain, Market, Selection
-from pyfront.markets import Floats
-from pyfront.models import Model
+from pyfront.market import Chain, Selection
+from pyfront.markets import Floats, Market
 from pyfront.plots.canvas import span
 
 if TYPE_CHECKING:

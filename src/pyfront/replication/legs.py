@@ -2,25 +2,35 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from typing import Any, Self, TypeAlias
+from typing import Any, Protocol, Self, TypeAlias
 
 import numpy as np
 from numpy.typing import NDArray
 
 from kmcore import _core
+from pyfront._base.model import Model
 from pyfront._call import threads
 from pyfront._call.call import Call
 from pyfront.codes import Status
 from pyfront.methods import Method
-from pyfront.models import Model
 from pyfront.payoffs import PAYOFFS
 
 Floats: TypeAlias = NDArray[np.float64]
-Rows: TypeAlias = NDArray[np.intp]
+Indices: TypeAlias = NDArray[np.intp]
 
 CALL, PUT, BINARY_CALL, BINARY_PUT = PAYOFFS.values()
 # Places among a call's inputs. A rich payoff's own number travels in place of the payoff's code.
 SPOT, STRIKE, MATURITY, RATE, DIVIDEND, EXTRA = range(6)
+
+
+class PayoffFunction(Protocol):
+    """What replication needs of a `Payoff`."""
+
+    @property
+    def kinks(self) -> tuple[float, ...]: ...
+    @property
+    def takes_strike(self) -> bool: ...
+    def __call__(self, terminal: Floats, strike: Floats | float) -> Floats: ...
 
 
 @dataclass
@@ -59,7 +69,7 @@ class Legs:
     def column(self, place: int) -> Floats:
         return np.broadcast_to(np.asarray(self._inputs[place], float), self.rows)
 
-    def price(self, rows: Rows, strikes: Floats, payoffs: Any, results: Sequence[int] = ()) -> Values:
+    def price(self, rows: Indices, strikes: Floats, payoffs: Any, results: Sequence[int] = ()) -> Values:
         """`strikes` has a line for each of `rows`, and the payoffs' codes broadcast against it."""
         inputs = [a[rows, None] if np.ndim(a) else a for a in self._inputs]
         inputs[STRIKE], inputs[EXTRA] = strikes, np.asarray(payoffs, np.int8)

@@ -11,7 +11,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.polynomial import chebyshev, legendre
 
-from pyfront.replication.legs import Floats, Rows
+from pyfront.replication.legs import Floats, Indices
 
 DEGREE = 16
 CELLS, CELL_DEGREE, CUTS = 128, 8, 8
@@ -47,11 +47,11 @@ _FIRST_RULE = _slope_rule(_FIRST_POINTS, 1 / CELLS).reshape(-1, DEGREE + 1)
 class Holdings:
     weights: Floats  # by panel and node
     variation: Floats  # of f across each panel
-    doubt: Floats  # the cells that stayed rough, as an error in f averaged over the panel
+    error: Floats  # in f, averaged over the panel, from the cells that stayed rough
 
 
-def holdings(function: Callable[[Rows, Floats], Floats], allowed: Floats) -> Holdings:
-    """`function(panels, points)` gives f, and `allowed` is each panel's limit on one cell's doubt."""
+def holdings(function: Callable[[Indices, Floats], Floats], allowed: Floats) -> Holdings:
+    """`function(panels, points)` gives f, and `allowed` is each panel's limit on one cell's error."""
     panels = np.arange(len(allowed))
     amounts = function(panels, np.broadcast_to(_FIRST_POINTS.ravel(), (len(panels), _FIRST_POINTS.size)))
     variation, start = np.abs(np.diff(amounts)).sum(axis=1), amounts[:, :1].copy()
@@ -63,7 +63,7 @@ def holdings(function: Callable[[Rows, Floats], Floats], allowed: Floats) -> Hol
     allowed = np.maximum(allowed, ROUNDING * radius * np.abs(amounts).max(axis=1))
     roughness = radius * np.abs(cells @ _TO_TAIL).sum(axis=-1)
     is_open = roughness > allowed[:, None]
-    doubt = np.where(is_open, 0.0, roughness).sum(axis=1)
+    error = np.where(is_open, 0.0, roughness).sum(axis=1)
     cells[is_open] = 0
     weights -= cells.reshape(len(panels), -1) @ _FIRST_RULE
     owners, places = np.nonzero(is_open)
@@ -81,6 +81,6 @@ def holdings(function: Callable[[Rows, Floats], Floats], allowed: Floats) -> Hol
         done = ~is_open
         shares = np.einsum("cp,cpn->cn", cells[done], _slope_rule(points[done], radius))
         np.subtract.at(weights, owners[done], shares)
-        np.add.at(doubt, owners[done], roughness[done])
+        np.add.at(error, owners[done], roughness[done])
         owners, centres = owners[is_open], centres[is_open]
-    return Holdings(weights, variation, doubt)
+    return Holdings(weights, variation, error)

@@ -1,21 +1,23 @@
 """The payoffs that are objects, not names."""
 
 import functools
-from collections.abc import Callable
+import inspect
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
-from pyfront._call.arrays import Numbers, as_numbers, known_numbers
-from pyfront.replication.legs import Floats
-from pyfront.values import Value
+from pyfront._base.arrays import Numbers, as_numbers, known_numbers
+from pyfront._base.model import Model
+from pyfront._base.values import Value
+from pyfront._call.call import Call
+from pyfront.methods import Method
+from pyfront.payoffs import RichPayoff
+from pyfront.replication.legs import Floats, Values
+from pyfront.replication.valuation import value_capped, value_function
 
 MOST_KINKS = 1000
-
-
-class RichPayoff:
-    """Pass one as the `payoff` of `price` or `greeks`."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -28,6 +30,11 @@ class Capped(Value, RichPayoff):
 
     def _by_row(self) -> dict[str, Any]:
         return {"cap": self.cap}
+
+    def _replicate(
+        self, model: Model, method: Method, inputs: dict[str, Any], results: Sequence[int]
+    ) -> tuple[Call, Values]:
+        return value_capped(self.cap, isinstance(self, CappedCall), model, method, inputs, results)
 
 
 @dataclass(frozen=True, eq=False)
@@ -50,6 +57,7 @@ class Payoff(RichPayoff):
 
     function: Callable[..., Any]
     kinks: tuple[float, ...] = ()
+    _has_implied_vol = False
 
     def __post_init__(self) -> None:
         if not callable(self.function):
@@ -59,10 +67,13 @@ class Payoff(RichPayoff):
             raise ValueError(f"kinks must be at most {MOST_KINKS} finite prices, none of them negative")
         vars(self)["kinks"] = tuple(kinks.tolist())
 
+    def _replicate(
+        self, model: Model, method: Method, inputs: dict[str, Any], results: Sequence[int]
+    ) -> tuple[Call, Values]:
+        return value_function(self, model, method, inputs, results)
+
     @functools.cached_property
     def takes_strike(self) -> bool:
-        import inspect
-
         if isinstance(self.function, np.ufunc):
             return self.function.nin == 2
         try:

@@ -21,12 +21,12 @@ from pyfront.replication.legs import (
     SPOT,
     STRIKE,
     Floats,
+    Indices,
     Legs,
-    Rows,
+    PayoffFunction,
     Values,
     weighted,
 )
-from pyfront.replication.payoffs import Payoff
 
 FIRST_EDGES = np.array([0.0, 1, 2, 4, 6, 8])  # in standard deviations
 WIDEST, FARTHEST = 4.0, 160.0  # a panel, and a strike from the forward, in logarithms
@@ -42,7 +42,7 @@ FOR_GREEKS = 1e-9  # how well the binaries must be resolved wherever f moves
 class _Panels:
     """From `near` to `far`, in distances of the log-strike from the forward; `side` is 1 above it, or −1."""
 
-    row: Rows
+    row: Indices
     side: Floats
     near: Floats
     far: Floats
@@ -67,7 +67,7 @@ class _Panels:
 class Replication:
     """Of some rows at once. `aim` is the error to work to, as a share of how much the payoff varies."""
 
-    def __init__(self, legs: Legs, payoff: Payoff, rows: Rows, aim: float) -> None:
+    def __init__(self, legs: Legs, payoff: PayoffFunction, rows: Indices, aim: float) -> None:
         self.legs, self.payoff, self.rows, self.aim = legs, payoff, rows, aim
         self.strike, self.all = legs.column(STRIKE)[rows], np.arange(len(rows))
         self.total = np.zeros((len(legs.results), len(rows)))
@@ -101,7 +101,7 @@ class Replication:
         status = np.where(is_void, today.status[:, 0], Status.OK)
         return Values(self.total, self.error, route.astype(np.uint8), status.astype(np.uint8))
 
-    def _curved_part(self, rows: Rows, terminal: Floats) -> Floats:
+    def _curved_part(self, rows: Indices, terminal: Floats) -> Floats:
         gain = terminal - self.forward[rows, None]
         slope = np.where(gain > 0, self.slopes[0, rows, None], self.slopes[1, rows, None])
         return self.payoff(terminal, self.strike[rows, None]) - slope * gain
@@ -111,7 +111,7 @@ class Replication:
         slopes = np.diff(self.payoff(terminal, self.strike[:, None])) / np.diff(terminal)
         return np.where(np.abs(slopes[:, 0] - slopes[:, 1]) < 1e-9 * np.abs(slopes[:, 1]), slopes[:, 1], 0.0)
 
-    def _hold(self, rows: Rows, weights: Floats, options: Values) -> None:
+    def _hold(self, rows: Indices, weights: Floats, options: Values) -> None:
         np.add.at(self.total.T, rows, weighted(weights, options.value).sum(axis=-1).T)
         np.add.at(self.error.T, rows, weighted(np.abs(weights), options.error).sum(axis=-1).T)
 
@@ -166,7 +166,7 @@ class Replication:
         is_split = is_coarse & (some.far - some.near > NARROWEST) & ~is_crowded & (not is_final)
 
         done = ~is_split & (size != 0)
-        errors = misfit * held.variation + 4 * fall * held.doubt
+        errors = misfit * held.variation + 4 * fall * held.error
         errors[1:, is_unresolved] = np.inf
         np.add.at(self.error.T, some.row[done], errors[:, done].T)
         self._hold(some.row[done], held.weights[done], binaries[done, :])

@@ -3,11 +3,20 @@
 import numpy as np
 
 from kmcore import _core
+from pyfront._base.model import Model
 from pyfront.codes import Route
 from pyfront.methods import GaussHermite, Method, MonteCarlo
-from pyfront.models import Model
-from pyfront.replication.legs import DIVIDEND, EXTRA, MATURITY, RATE, SPOT, STRIKE, Legs, Values
-from pyfront.replication.payoffs import Payoff
+from pyfront.replication.legs import (
+    DIVIDEND,
+    EXTRA,
+    MATURITY,
+    RATE,
+    SPOT,
+    STRIKE,
+    Legs,
+    PayoffFunction,
+    Values,
+)
 
 MOST_DRAWS = 10**7
 
@@ -24,7 +33,7 @@ def check_sample(method: Method, results: int) -> None:
         raise ValueError(f"a Payoff on a surface takes at most {MOST_DRAWS:,} paths, not {method.paths:,}")
 
 
-def replace_by_sums(exact: Values, legs: Legs, payoff: Payoff, method: Method) -> None:
+def replace_by_sums(exact: Values, legs: Legs, payoff: PayoffFunction, method: Method) -> None:
     """Like any benchmark's, each sum's error is its distance from the exact value."""
     descriptor = legs.model._descriptor
     surface = descriptor if isinstance(descriptor, _core.Surface) else None

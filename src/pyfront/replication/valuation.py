@@ -1,51 +1,66 @@
 """Runs a rich payoff's replication, judges each row, and warns once."""
 
 import copy
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
 
+from pyfront._base.arrays import Numbers
+from pyfront._base.model import Model
 from pyfront._call.call import Call
 from pyfront._call.summary import count_flagged
 from pyfront.codes import CAUSES, Route, Status
 from pyfront.methods import Auto, Exact, FiniteDifference, Method
-from pyfront.models import Model
 from pyfront.replication import sampled
-from pyfront.replication.legs import EXTRA, MATURITY, RATE, SPOT, STRIKE, Floats, Legs, Rows, Values
-from pyfront.replication.payoffs import Capped, CappedCall, Payoff, RichPayoff
+from pyfront.replication.legs import (
+    EXTRA,
+    MATURITY,
+    RATE,
+    SPOT,
+    STRIKE,
+    Floats,
+    Indices,
+    Legs,
+    PayoffFunction,
+    Values,
+)
+from pyfront.replication.quadrature import Replication
 from pyfront.replication.spreads import spread
 
 ROWS_AT_ONCE = 32  # keeps the samples of a function within a few megabytes
 EXACT_BY_FORMULA, EXACT_BY_SOLVER, LARGE_ERROR = 1e-10, 1e-6, 1e-3
 AIM_PER_TOLERANCE = 1e-3
 MOST_EXCESS = 100  # of an error over its tolerance, for which finer options are worth trying
-CAP_WORDING = {Status.INVALID_STRIKE: "a bad strike, or a cap on the wrong side of it"}
+CAP_WORDING = CAUSES | {Status.INVALID_STRIKE: "a bad strike, or a cap on the wrong side of it"}
 
 
-def value_of(
-    payoff: RichPayoff, model: Model, method: Method, inputs: dict[str, Any], results: Sequence[int]
+def value_capped(
+    cap: Numbers, is_call: bool, model: Model, method: Method, inputs: dict[str, Any], results: Sequence[int]
 ) -> tuple[Call, Values]:
-    """`inputs` are those of a plain option, and `results` the core's, with the price first."""
     del inputs["payoff"]
-    if isinstance(payoff, Capped):
-        call = Call(model, method, inputs | {"cap": payoff.cap}, {})
-        legs = Legs(model, call, _for_a_leg(method), results)
-        values = _capped(legs, isinstance(payoff, CappedCall))
-    elif isinstance(payoff, Payoff):
-        if inputs["strike"] is None and not payoff.takes_strike:
-            inputs["strike"] = 0.0
-        call = Call(model, method, inputs | {"payoff": 0}, {})
-        by_formula = isinstance(method, Auto) and not model._descriptor.is_numerical
-        if by_sample := sampled.is_sampled(model, method):
-            sampled.check_sample(method, len(results))
-        legs = Legs(model, call, Exact() if by_formula or by_sample else method, results)
-        values = _any_function(legs, payoff, method)
-    else:
-        raise TypeError(f"payoff must be a name, a CappedCall, a CappedPut or a Payoff, not {payoff!r}")
-    wording = CAUSES | CAP_WORDING if isinstance(payoff, Capped) else CAUSES
+    call = Call(model, method, inputs | {"cap": cap}, {})
+    legs = Legs(model, call, _for_a_leg(method), results)
+    return call, _finish(call, legs, _capped(legs, is_call), CAP_WORDING)
+
+
+def value_function(
+    payoff: PayoffFunction, model: Model, method: Method, inputs: dict[str, Any], results: Sequence[int]
+) -> tuple[Call, Values]:
+    if inputs["strike"] is None and not payoff.takes_strike:
+        inputs["strike"] = 0.0
+    call = Call(model, method, inputs | {"payoff": 0}, {})
+    by_formula = isinstance(method, Auto) and not model._descriptor.is_numerical
+    if by_sample := sampled.is_sampled(model, method):
+        sampled.check_sample(method, len(results))
+    legs = Legs(model, call, Exact() if by_formula or by_sample else method, results)
+    return call, _finish(call, legs, _any_function(legs, payoff, method), CAUSES)
+
+
+def _finish(call: Call, legs: Legs, values: Values, wording: Mapping[Status, str]) -> Values:
+    """Warns about the flagged rows, and gives the values the shape of the inputs."""
     call.warn(count_flagged(values.status), legs.invalid_parameters, wording)
-    return call, values.map(lambda array: array.reshape((*array.shape[:-1], *legs.shape)))
+    return values.map(lambda array: array.reshape((*array.shape[:-1], *legs.shape)))
 
 
 def _for_a_leg(method: Method) -> Method:
@@ -76,10 +91,8 @@ def _excess(values: Values, spot: Floats, tolerance: float) -> Floats:
     return excess
 
 
-def _replicate(legs: Legs, payoff: Payoff, rows: Rows, tolerance: float) -> Values:
+def _replicate(legs: Legs, payoff: PayoffFunction, rows: Indices, tolerance: float) -> Values:
     """A solver's options may each meet the tolerance while their sum does not. Finer ones are then tried."""
-    from pyfront.replication.quadrature import Replication  # its tables take a moment to make
-
     aim, spot = AIM_PER_TOLERANCE * min(tolerance, EXACT_BY_SOLVER), legs.column(SPOT)[rows]
     values = Replication(legs, payoff, rows, aim).run()
     for _ in range(2):
@@ -99,7 +112,7 @@ def _replicate(legs: Legs, payoff: Payoff, rows: Rows, tolerance: float) -> Valu
     return values
 
 
-def _any_function(legs: Legs, payoff: Payoff, method: Method) -> Values:
+def _any_function(legs: Legs, payoff: PayoffFunction, method: Method) -> Values:
     tolerance, missed = LARGE_ERROR, Status.LARGE_ERROR
     if isinstance(method, Auto | FiniteDifference):
         tolerance, missed = method.tol, Status.TOLERANCE_NOT_MET

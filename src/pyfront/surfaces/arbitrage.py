@@ -1,18 +1,18 @@
 """Measures how far a surface is from being free of arbitrage."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, fields
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from numpy.typing import NDArray
 
+from pyfront._base.model import Model
 from pyfront.codes import Status
 from pyfront.surfaces.rows import Floats, expiries, per_forward
 
 if TYPE_CHECKING:
     import pandas as pd
-
-    from pyfront.surfaces.base import Surface
 
 MOST_EXPIRIES = 1000
 STRIKES = 2001
@@ -67,11 +67,12 @@ def _excess(first: Floats, second: Floats, error: Floats) -> Floats:
         return np.where(first - second > error, first - second, 0.0)
 
 
-def check(surface: "Surface", maturities: Any) -> Arbitrage:
+def check(surface: Model, maturities: Any, span: Callable[[Floats, Floats], Floats]) -> Arbitrage:
+    """`span(maturities, places)` gives the values of ln(K/F) to try, for places from −1 to 1."""
     times = expiries(maturities)
     if len(times) > MOST_EXPIRIES:
         raise ValueError(f"at most {MOST_EXPIRIES:,} maturities are checked at once, not {len(times):,}")
-    moneyness = np.clip(surface._span(times, np.linspace(-1, 1, STRIKES)), -FARTHEST, FARTHEST)
+    moneyness = np.clip(span(times, np.linspace(-1, 1, STRIKES)), -FARTHEST, FARTHEST)
     column = times[:, None]
     (above,), (error,), status, _ = per_forward(surface, moneyness, column, "binary_call", "price")
     negative_mass = _excess(above[:, 1:], above[:, :-1], error[:, 1:] + error[:, :-1]).sum(axis=1)

@@ -4,25 +4,26 @@ import math
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
-from pyfront._call.arrays import Numbers
-from pyfront.models import Model
+import numpy as np
+
+from pyfront._base.arrays import Numbers
+from pyfront._base.model import Model
+from pyfront.diffusions.grid import LocalVolGrid
+from pyfront.surfaces import dupire
+from pyfront.surfaces.arbitrage import Arbitrage, check
 from pyfront.surfaces.rows import Floats, one_number
 
 if TYPE_CHECKING:
     from kmgen.sde import Sde
-    from pyfront.diffusions.grid import LocalVolGrid
-    from pyfront.surfaces.arbitrage import Arbitrage
 
 
 @dataclass(frozen=True, eq=False)
 class Surface(Model):
     """A function of the maturity and of strike over forward. Nothing keeps it free of arbitrage."""
 
-    def arbitrage(self, maturities: Numbers) -> "Arbitrage":
+    def arbitrage(self, maturities: Numbers) -> Arbitrage:
         """The negative mass at each maturity, and the calendar gap since the one before."""
-        from pyfront.surfaces.arbitrage import check
-
-        return check(self, maturities)
+        return check(self, maturities, self._span)
 
     def local_vol(
         self,
@@ -38,30 +39,29 @@ class Surface(Model):
 
         It is NaN, with a status, where the density or the calendar spread is not positive.
         """
-        from pyfront.surfaces import dupire
-
         self._check_martingale()
         inputs = {"spot": spot, "strike": strike, "maturity": maturity, "rate": rate, "dividend": dividend}
         return dupire.values(self, inputs, full_output)
 
     def local_vol_grid(
         self, spot: float, maturity: float, *, rate: float = 0.0, dividend: float = 0.0
-    ) -> "LocalVolGrid":
+    ) -> LocalVolGrid:
         """The diffusion that has this surface's prices up to `maturity`, from this spot and at these rates.
 
         Nodes with no valid volatility are filled in, with a warning if the spot is likely to meet them.
         """
-        from pyfront.surfaces import dupire
-
         self._check_martingale()
         spot, maturity = one_number("spot", spot, math.ulp(0)), one_number("maturity", maturity, math.ulp(0))
-        return dupire.grid(self, spot, maturity, one_number("rate", rate) - one_number("dividend", dividend))
+        carry = one_number("rate", rate) - one_number("dividend", dividend)
+        with np.errstate(all="ignore"):
+            (deviation,) = self._deviations(np.array([maturity]))
+        return dupire.grid(self, spot, maturity, carry, float(deviation))
 
     def _check_martingale(self) -> None:
         """Raises if no diffusion could have these prices."""
 
     def _deviations(self, maturities: Floats) -> Floats:
-        """Roughly, that of ln S at each maturity."""
+        """Roughly the standard deviation of ln S at each maturity."""
         raise NotImplementedError
 
     def _span(self, maturities: Floats, places: Floats) -> Floats:

@@ -1,10 +1,11 @@
 """A surface's local volatility, by Dupire's (1994) formula."""
 
 import math
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
+from pyfront._base.model import Model
 from pyfront._call.call import Call
 from pyfront._call.summary import count_flagged, warn_caller
 from pyfront.codes import CAUSES, AccuracyWarning, Route, Status
@@ -12,10 +13,7 @@ from pyfront.diffusions.grid import LEAST_SPOT_GAP, MOST_VOL, LocalVolGrid
 from pyfront.methods import Exact
 from pyfront.payoffs import PAYOFFS
 from pyfront.results import Result
-from pyfront.surfaces.rows import Floats, Rows, per_forward, run
-
-if TYPE_CHECKING:
-    from pyfront.surfaces.base import Surface
+from pyfront.surfaces.rows import Floats, Outputs, per_forward, run
 
 WORDING = CAUSES | {Status.OUTSIDE_BOUNDS: "a density, calendar spread or price that is not positive"}
 TIMES, SPOTS = 96, 401
@@ -24,7 +22,7 @@ LEAST_TAIL = 1e-5  # further out, a surface's ripples would decide the volatilit
 WARNED_CHANCE = 1e-3
 
 
-def _dupire(rows: Rows) -> tuple[Floats, Floats, Any]:
+def _dupire(rows: Outputs) -> tuple[Floats, Floats, Any]:
     """From theta and gamma × F² at no rates: the volatility, its error and the status."""
     (theta, curvature), (theta_error, curvature_error) = rows.values[:2], rows.errors[:2]
     with np.errstate(all="ignore"):
@@ -39,7 +37,7 @@ def _dupire(rows: Rows) -> tuple[Floats, Floats, Any]:
         return np.where(is_known, vol, np.nan), np.where(is_known, vol * share, np.nan), status
 
 
-def values(surface: "Surface", inputs: dict[str, Any], full_output: bool) -> Any:
+def values(surface: Model, inputs: dict[str, Any], full_output: bool) -> Any:
     call = Call(surface, Exact(), inputs | {"payoff": PAYOFFS["call"]}, {})
     spot, strike, maturity, rate, dividend = (np.asarray(array, float) for array in call.arrays[:5])
     # With the forward as the spot and no rates, theta is at a fixed K/F. Bad inputs stay bad.
@@ -66,9 +64,10 @@ def _log_spots(deviation: float, drift: float) -> Floats:
 
 
 @np.errstate(all="ignore")  # a node that overflows is not valid, and the grid refuses such a spot
-def grid(surface: "Surface", spot: float, maturity: float, carry: float) -> LocalVolGrid:
+def grid(surface: Model, spot: float, maturity: float, carry: float, deviation: float) -> LocalVolGrid:
+    """`deviation` is roughly the standard deviation of ln S at the maturity."""
     times = maturity * (np.arange(1, TIMES + 1) / TIMES) ** 2
-    log_spots = _log_spots(float(surface._deviations(times[-1:])[0]), carry * maturity)
+    log_spots = _log_spots(deviation, carry * maturity)
     moneyness, column = log_spots - carry * times[:, None], times[:, None]
     rows = per_forward(surface, moneyness, column, "call", "theta", "gamma")
     vols, _, status = _dupire(rows)

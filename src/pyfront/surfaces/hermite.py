@@ -9,10 +9,10 @@ import numpy as np
 
 from kmcore import _core
 from kmcore.codes import MOST_SURFACE_DEGREE, MOST_SURFACE_TERMS
-from pyfront._call.arrays import Numbers, as_numbers
+from pyfront._base.arrays import Numbers, as_numbers
+from pyfront._base.model import Parameter
+from pyfront._base.settings import whole_number
 from pyfront.methods import GaussHermite, MonteCarlo
-from pyfront.models import Parameter
-from pyfront.settings import whole_number
 from pyfront.surfaces.base import Surface
 from pyfront.surfaces.rows import Floats, one_number, scalars
 

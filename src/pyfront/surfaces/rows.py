@@ -9,29 +9,29 @@ from numpy.typing import NDArray
 
 from kmcore import _core
 from kmcore.codes import RESULTS
+from pyfront._base.arrays import as_numbers
+from pyfront._base.model import Model
 from pyfront._call import threads
-from pyfront._call.arrays import as_numbers
 from pyfront.methods import Exact
-from pyfront.models import Model
 from pyfront.payoffs import PAYOFFS
 
 Floats = NDArray[np.float64]
 
 
-class Rows(NamedTuple):
+class Outputs(NamedTuple):
     values: list[Floats]
     errors: list[Floats]
     status: NDArray[np.uint8]
     job: _core.Job
 
 
-def run(model: Model, inputs: list[Any], results: Sequence[str]) -> Rows:
+def run(model: Model, inputs: list[Any], results: Sequence[str]) -> Outputs:
     """`inputs` are the core's, with the parameters."""
     job = _core.Job(model._descriptor, Exact()._plan, inputs)
     values, errors = zip(*(job.want(RESULTS[name], True) for name in results), strict=True)
     status = job.want_codes()[1]
     threads.run(job)
-    return Rows(list(values), list(errors), status, job)
+    return Outputs(list(values), list(errors), status, job)
 
 
 def one_number(name: str, value: Any, low: float = -math.inf) -> float:
@@ -47,7 +47,7 @@ def scalars(model: Model) -> list[float]:
     return [one_number(name, value) for name, value in model._values().items()]
 
 
-def per_forward(model: Model, moneyness: Floats, maturity: Floats, payoff: str, *results: str) -> Rows:
+def per_forward(model: Model, moneyness: Floats, maturity: Floats, payoff: str, *results: str) -> Outputs:
     """At a forward of 1, with no discounting. The moneyness is ln(K/F)."""
     with np.errstate(over="ignore"):  # the core flags the row
         strike = np.exp(moneyness)

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from pyfront._call.arrays import Numbers
+from pyfront._base.arrays import Numbers
 from pyfront.surfaces.base import Surface
 from pyfront.surfaces.rows import Floats, per_forward
 

@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 from typing import TYPE_CHECKING, Any
 
-from pyfront.settings import whole_number
+from pyfront._base.settings import whole_number
 
 if TYPE_CHECKING:
     from pyfront.symbolic.formula import PriceFormula

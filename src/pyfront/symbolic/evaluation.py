@@ -10,12 +10,12 @@ from numpy.typing import NDArray
 
 from kmgen.graph import Operand
 from kmgen.standalone import Listing, c_source
-from pyfront._call.arrays import Labels, Numbers, check_broadcast, prepare
+from pyfront._base.arrays import Labels, Numbers, check_broadcast, prepare
+from pyfront._base.spelling import suggestion
 from pyfront._call.summary import warn_caller
 from pyfront.compiled import compile_once
-from pyfront.diffusions import CompilerWarning
+from pyfront.diffusions.descriptors import CompilerWarning
 from pyfront.formulas.trees import OPERATIONS
-from pyfront.spelling import suggestion
 
 MOST_COMPILED_STEPS = 10_000  # the compiler's time grows faster than the count
 _ROWS_AT_ONCE = 4096

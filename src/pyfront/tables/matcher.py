@@ -5,7 +5,7 @@ from abc import ABC, abstractmethod
 from collections.abc import Collection, Iterable, Sequence
 from dataclasses import dataclass
 
-from pyfront.spelling import suggestion
+from pyfront._base.spelling import suggestion
 from pyfront.tables.errors import TableError, quoted
 from pyfront.tables.headings import read_heading
 from pyfront.tables.names import fold

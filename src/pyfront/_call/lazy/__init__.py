@@ -3,9 +3,9 @@
 from collections.abc import Callable, Mapping
 from typing import Any
 
-from pyfront._call.arrays import Converter, is_instance_of, is_lazy
+from pyfront._base.arrays import Converter, is_dask_column, is_instance_of, is_lazy
 from pyfront._call.lazy import arrays
-from pyfront._call.lazy.blocks import BlockCall, is_dask_column
+from pyfront._call.lazy.blocks import BlockCall
 from pyfront.results import map_entries
 
 

@@ -8,12 +8,12 @@ from typing import Any
 import dask.array as da
 import numpy as np
 
-from pyfront._call.arrays import Labels, is_instance_of, is_lazy, refuse_shapes
-from pyfront._call.lazy.blocks import BlockCall, Rows
+from pyfront._base.arrays import Labels, is_instance_of, is_lazy, refuse_shapes
+from pyfront._call.lazy.blocks import BlockCall, RowInputs
 from pyfront.results import list_entries
 
 
-def entries(block_call: BlockCall, rows: Rows) -> list[Any]:
+def entries(block_call: BlockCall, rows: RowInputs) -> list[Any]:
     """One lazy array for each entry of the result. They share the tasks that price."""
     labels = Labels()
     arrays = _unlabelled(rows, labels)
@@ -33,7 +33,7 @@ def entries(block_call: BlockCall, rows: Rows) -> list[Any]:
     return [_labelled(part if depth else part[0], labels) for part in parts]
 
 
-def _unlabelled(rows: Rows, labels: Labels) -> dict[str, Any]:
+def _unlabelled(rows: RowInputs, labels: Labels) -> dict[str, Any]:
     arrays: dict[str, Any] = {name: rows.arrays.get(name, value) for name, value in rows.given.items()}
     named = {
         name: value for name, value in rows.given.items() if is_instance_of(value, "xarray", "DataArray")

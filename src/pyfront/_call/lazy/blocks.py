@@ -8,22 +8,18 @@ import numpy as np
 from numpy.typing import NDArray
 
 from pyfront import payoffs
-from pyfront._call.arrays import Converter, Labels, as_numbers, is_instance_of, is_lazy
+from pyfront._base.arrays import Converter, Labels, as_numbers, is_dask_column, is_instance_of, is_lazy
+from pyfront._base.values import Value
 from pyfront.results import list_entries
-from pyfront.values import Value
 
 # An argument's name, and the name of a number inside it if it is a model, a method or a payoff.
 Slot = tuple[str, str | None]
 _PAYOFF: Slot = ("payoff", None)
 
 
-def is_dask_column(value: object) -> bool:
-    return is_instance_of(value, "dask.dataframe", "Series")
-
-
 @dataclass(frozen=True)
-class Rows:
-    """The inputs that are not plain scalars, in the order that the block call takes them."""
+class RowInputs:
+    """The inputs that may differ from row to row, in the order that the block call takes them."""
 
     given: dict[str, Any]  # by the name that messages use
     arrays: dict[str, NDArray[Any]]  # those in memory, converted
@@ -62,7 +58,7 @@ class BlockCall:
         inputs: Mapping[str, Any],
         convert: Converter,
         settings: Mapping[str, Any],
-    ) -> tuple["BlockCall", Rows]:
+    ) -> tuple["BlockCall", RowInputs]:
         """Calls the function on no rows, which raises whatever can be known without computing."""
         found = _by_row(inputs)
         names = {slot: slot[0] if slot[1] is None else f"{slot[0]}.{slot[1]}" for slot in found}
@@ -88,7 +84,7 @@ class BlockCall:
         empty_result = function(**_filled(arguments, trial))
         bare = _filled(arguments, {slot: np.empty(0, array.dtype) for slot, array in trial.items()})
         given = {names[slot]: value for slot, value in found.items()}
-        return cls(function, bare, tuple(found)), Rows(given, arrays, labels, empty_result)
+        return cls(function, bare, tuple(found)), RowInputs(given, arrays, labels, empty_result)
 
 
 def _by_row(inputs: Mapping[str, Any]) -> dict[Slot, Any]:

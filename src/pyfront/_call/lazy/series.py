@@ -10,8 +10,8 @@ import dask.dataframe as dd
 import numpy as np
 import pandas as pd
 
-from pyfront._call.arrays import is_lazy, refuse_shapes
-from pyfront._call.lazy.blocks import BlockCall, Rows, is_dask_column
+from pyfront._base.arrays import is_dask_column, is_lazy, refuse_shapes
+from pyfront._call.lazy.blocks import BlockCall, RowInputs
 from pyfront.results import list_entries
 
 
@@ -21,7 +21,7 @@ def numbered(index: Any, parts: int) -> Any:
     return dd.from_pandas(positions, npartitions=parts, sort=index.is_monotonic_increasing)
 
 
-def entries(block_call: BlockCall, rows: Rows, positions: Any = None) -> list[Any]:
+def entries(block_call: BlockCall, rows: RowInputs, positions: Any = None) -> list[Any]:
     """One lazy Series for each entry of the result. Without `positions`, some input is a Dask Series."""
     columns = {name: value for name, value in rows.given.items() if is_dask_column(value)}
     owner, anchor = next(iter(columns.items()), ("", positions))
@@ -54,7 +54,7 @@ def entries(block_call: BlockCall, rows: Rows, positions: Any = None) -> list[An
     return [frame[name].rename(None) for name in meta]
 
 
-def _is_long(rows: Rows, name: str) -> bool:
+def _is_long(rows: RowInputs, name: str) -> bool:
     value = rows.given[name]
     shape = getattr(rows.arrays.get(name, value), "shape", ())
     return isinstance(value, pd.Series) or shape not in ((), (1,))

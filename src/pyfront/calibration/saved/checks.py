@@ -9,6 +9,10 @@ _WORDS = {dict: "an object", list: "a list", str: "text", bool: "true or false",
 _INFINITIES = {"inf": math.inf, "-inf": -math.inf}
 
 
+class FitFileError(ValueError):
+    """A file is not a fit that this release can read. The message is one line."""
+
+
 def shown(value: Any) -> str:
     text = repr(value[:60] if isinstance(value, str | list) else value)
     return text if len(text) <= 60 else text[:57] + "..."

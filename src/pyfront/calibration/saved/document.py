@@ -2,18 +2,18 @@
 
 import dataclasses
 import json
-import os
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from typing import Any
 
 import numpy as np
 
+from pyfront._base.model import Model
 from pyfront._call.call import check_pair
-from pyfront.calibration.fit import Fit
-from pyfront.calibration.loading import FitFileError
 from pyfront.calibration.problem import Target, read_ends
+from pyfront.calibration.report import FitReport
 from pyfront.calibration.saved.checks import (
+    FitFileError,
     entry,
     expect,
     number,
@@ -28,10 +28,9 @@ from pyfront.calibration.scoring import Score
 from pyfront.codes import Status
 from pyfront.diffusions.mappings import FrozenDict
 from pyfront.diffusions.models import FormulaModel
-from pyfront.market import Market, QuoteFilter
+from pyfront.market import QuoteFilter
+from pyfront.markets import Market
 from pyfront.methods import Method
-from pyfront.models import Model
-from pyfront.tables import replace_atomically
 
 FORMAT, VERSION = "kmcore-fit", 1
 _POSITIVE = ("strike", "maturity", "forward", "discount", "implied_vol")
@@ -40,7 +39,7 @@ _QUOTE_TYPES |= {"payoff": "text", "status": "text"}
 _ADDED_BY_FIT = ("weight", "model_price", "model_vol", "error", "status")
 
 
-def fit_to_json(fit: Fit) -> bytes:
+def fit_to_json(fit: FitReport) -> bytes:
     """It is read back first, so that nothing is written that would not load."""
     search = {
         "converged": fit.converged,
@@ -67,7 +66,7 @@ def fit_to_json(fit: Fit) -> bytes:
     if len(data) > MAX_BYTES:
         raise ValueError(f"the fit cannot be saved: it is over the limit of {MAX_BYTES >> 20} MiB")
     try:
-        fit_from_json(data)
+        report_from_json(data)
     except FitFileError as error:
         raise ValueError(f"the fit cannot be saved, since it would not load: {error}") from None
     return data
@@ -77,12 +76,6 @@ def _plain_rule(rule: Any) -> Any:
     if isinstance(rule, tuple):
         return list(map(_plain_rule, rule))
     return spell_infinity(rule.item() if isinstance(rule, np.generic) else rule)
-
-
-def save_fit(fit: Fit, path: str | os.PathLike[str]) -> None:
-    data = fit_to_json(fit)
-    with replace_atomically(path) as file:
-        file.write(data)
 
 
 @contextmanager
@@ -95,7 +88,7 @@ def _part(document: Mapping[str, Any], name: str, kind: type[Any] = dict) -> Ite
         raise FitFileError(f"the saved fit is damaged in its {name}: {problem}") from None
 
 
-def fit_from_json(data: bytes) -> Fit:
+def report_from_json(data: bytes) -> FitReport:
     document = parse(data)
     if type(document) is not dict or document.get("format") != FORMAT:
         raise FitFileError(f'this is JSON, but not a saved fit: it lacks "format": "{FORMAT}"')
@@ -128,7 +121,7 @@ def fit_from_json(data: bytes) -> Fit:
     with _part(document, "excluded") as saved:
         tables = SavedSelection(used, read_table(saved, {"reason": "text"}), notes)
     with _part(document, "search") as saved:
-        return Fit(
+        return FitReport(
             model,
             method,
             market,

@@ -4,8 +4,7 @@ import json
 import os
 from typing import Any, NoReturn
 
-from pyfront.calibration.loading import FitFileError
-from pyfront.calibration.saved.checks import shown
+from pyfront.calibration.saved.checks import FitFileError, shown
 from pyfront.tables.json_depth import bracket_depths
 
 MAX_BYTES = 256 << 20

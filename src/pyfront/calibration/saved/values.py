@@ -7,26 +7,26 @@ from typing import Any, TypeVar
 
 import numpy as np
 
-import pyfront
-from pyfront._call.arrays import is_instance_of
+from pyfront._base.arrays import is_instance_of
+from pyfront._base.values import Value
 from pyfront.calibration.saved.checks import entry, expect, number, shown
-from pyfront.diffusions import Factor
-from pyfront.diffusions.jumps import Jumps
-from pyfront.diffusions.models import FormulaModel
-from pyfront.values import Value
+from pyfront.diffusions.grid import LocalVolGrid
+from pyfront.diffusions.jumps import LAWS, Jumps
+from pyfront.diffusions.models import Diffusion, FormulaModel, LocalVol
+from pyfront.diffusions.structure import Factor
+from pyfront.methods import METHODS
+from pyfront.models import MODELS
+from pyfront.surfaces.hermite import HermiteSurface
 
 _Value = TypeVar("_Value", bound=Value)
-
-
-def _exported(name: str, base: type[_Value]) -> type[_Value] | None:
-    """Only the library's own public classes are ever built from a file."""
-    found = getattr(pyfront, name) if name in dir(pyfront) else None
-    return found if isinstance(found, type) and issubclass(found, base) and found is not base else None
+_OTHERS = Diffusion, LocalVol, LocalVolGrid, HermiteSurface, *LAWS.values()
+# No other class is ever built from a file.
+_CLASSES: dict[str, type[Value]] = {**MODELS, **METHODS, **{kind.__name__: kind for kind in _OTHERS}}
 
 
 def write_value(value: Value) -> dict[str, Any]:
     name = type(value).__name__
-    if _exported(name, Value) is not type(value):
+    if _CLASSES.get(name) is not type(value):
         raise ValueError(f"a fit with a {name} cannot be saved: the class is not one of the library's")
     fields = _write_fields(value)
     if isinstance(value, FormulaModel) and "correlations" in fields:
@@ -64,7 +64,7 @@ def _plain(value: Any) -> Any:
 def read_value(saved: Mapping[str, Any], base: type[_Value], what: str) -> _Value:
     """The constructor checks the values, and sends formulas through the parser."""
     name, fields = entry(saved, "name", str), dict(entry(saved, "fields", dict))
-    if (kind := _exported(name, base)) is None:
+    if (kind := _CLASSES.get(name)) is None or not issubclass(kind, base):
         raise ValueError(f"this release has no {what} called {shown(name)}")
     known = [field.name for field in dataclasses.fields(kind) if field.init]
     # A default must not stand in for a lost field. One that a later version adds needs a rule here.

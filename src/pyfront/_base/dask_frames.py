@@ -8,8 +8,7 @@ import dask.array as da
 import dask.dataframe as dd
 import numpy as np
 
-from pyfront._call.arrays import is_instance_of
-from pyfront._call.lazy.blocks import is_dask_column
+from pyfront._base.arrays import is_dask_column, is_instance_of
 
 Tabulate = Callable[[Mapping[str, Any], Any], Any]
 

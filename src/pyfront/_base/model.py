@@ -1,17 +1,15 @@
-"""What all models share, and the list of the built-in ones."""
+"""What all models share."""
 
 import math
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any, ClassVar, NamedTuple
 
 from kmcore import _core
-from pyfront._call.arrays import Numbers, known_numbers
-from pyfront.values import Value
+from pyfront._base.arrays import Numbers, known_numbers
+from pyfront._base.values import Value
 
 if TYPE_CHECKING:
     from kmgen.sde import Sde
-
-MODELS: dict[str, type["Model"]] = {}
 
 
 class Parameter(NamedTuple):
@@ -35,14 +33,14 @@ class Parameter(NamedTuple):
 
 
 def _quick_init(cls: type["Model"], names: list[str]) -> Any:
-    """A frozen dataclass's own, with the calls that check it, would take a third of a lone price's time."""
+    """A fast `__init__`. The one that a frozen dataclass writes would take a third of a lone price's time."""
     listed = ", ".join(names)
     lines = [f"def __init__(self, {listed}):", "fields = self.__dict__"]
     lines += [f"fields[{name!r}] = {name}" for name in names]
-    lines += [f"if type(self) is not plain or not are_valid({listed}): self.__post_init__()"]
+    lines += [f"if type(self) is not built_in or not are_valid({listed}): self.__post_init__()"]
     made: dict[str, Any] = {
         "__name__": cls.__module__,
-        "plain": cls if cls.__post_init__ is Model.__post_init__ else None,
+        "built_in": cls if cls.__post_init__ is Model.__post_init__ else None,
         "are_valid": cls._descriptor.are_valid_scalars,
     }
     exec("\n    ".join(lines), made)  # the names are those of a built-in class's fields
@@ -57,13 +55,14 @@ class Model(Value):
 
     parameters: ClassVar[tuple[Parameter, ...]]
     _descriptor: ClassVar[_core.Descriptor]
+    _built_in_name: ClassVar[str]  # what the core and kmgen call it; a user's subclass inherits it
 
     def __init_subclass__(cls, built_in: bool = False) -> None:
         if built_in:
+            cls._built_in_name = cls.__name__
             cls._descriptor = _core.Descriptor(cls.__name__)
             cls.parameters = tuple(Parameter(*entry) for entry in cls._descriptor.parameters)
             cls.__init__ = _quick_init(cls, [parameter.name for parameter in cls.parameters])  # type: ignore[method-assign]
-            MODELS[cls.__name__] = cls
 
     def __post_init__(self) -> None:
         values = [getattr(self, parameter.name) for parameter in self.parameters]
@@ -81,7 +80,21 @@ class Model(Value):
     def _sde(self) -> "Sde":
         from kmgen.models import SDES
 
-        return next(SDES[name] for name, cls in MODELS.items() if isinstance(self, cls))
+        return SDES[self._built_in_name]
 
     def _check_rates(self, rate: Any, dividend: Any) -> None:
         """Raises for a rate or a dividend that the model would ignore."""
+
+
+class RateModel(Value):
+    """A model of the short rate, which prices bonds and no options. Its first parameter is r0."""
+
+    parameters: ClassVar[tuple[Parameter, ...]]
+    _trees: ClassVar[tuple[Any, Any]]  # the drift and the diffusion, in r, t and the parameters
+
+    def __post_init__(self) -> None:
+        for parameter, value in zip(self.parameters, self._values().values(), strict=True):
+            parameter.check(value)
+
+    def _values(self) -> dict[str, Any]:
+        return {parameter.name: getattr(self, parameter.name) for parameter in self.parameters}

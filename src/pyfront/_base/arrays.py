@@ -7,7 +7,7 @@ from typing import Any, NoReturn, TypeAlias
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from pyfront._call import arrow_inputs
+from pyfront._base import arrow_inputs
 
 # A scalar, list or array, or a column or array of pandas, xarray, Polars, Arrow or Dask.
 Numbers: TypeAlias = ArrayLike
@@ -30,6 +30,10 @@ def is_lazy(value: Any) -> bool:
     if type(value) is float or not hasattr(type(value), "__dask_graph__"):
         return False
     return not is_instance_of(value, "xarray", "DataArray") or value.chunks is not None
+
+
+def is_dask_column(value: object) -> bool:
+    return is_instance_of(value, "dask.dataframe", "Series")
 
 
 def known_numbers(name: str, value: Any) -> NDArray[Any]:

@@ -1,0 +1,1 @@
+"""What models, methods and payoffs are built on: users' numbers, their checks, and the base classes."""

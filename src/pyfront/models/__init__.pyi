@@ -1,0 +1,2 @@
+from .catalogue import MODELS as MODELS
+from .catalogue import Model as Model
