@@ -1,17 +1,20 @@
 """Records every model under every method, so that two builds can be compared bit for bit.
 
-    .venv/bin/python -m audits.snapshot record before.npz
-    .venv/bin/python -m audits.snapshot compare before.npz [--only PATTERN]
+    .venv/bin/python -m audits.snapshot record before.npz.xz
+    .venv/bin/python -m audits.snapshot compare before.npz.xz [--only PATTERN]
 
 Bits agree only on one machine and instruction set. The tests hold a released recording to its errors instead.
 """
 
 import argparse
+import io
+import lzma
 import re
 import sys
 import warnings
 from collections.abc import Callable, Iterator
 from functools import partial
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -162,6 +165,18 @@ def record(name: str) -> Recording:
     return recording
 
 
+def save(recording: Recording, path: Path) -> None:
+    """Compressed as a whole, since thousands of small arrays would each keep their header."""
+    archive = io.BytesIO()
+    np.savez(archive, **recording)
+    path.write_bytes(lzma.compress(archive.getvalue()))
+
+
+def load(path: Path) -> Recording:
+    with np.load(io.BytesIO(lzma.decompress(path.read_bytes()))) as stored:
+        return dict(stored)
+
+
 def differences(before: Recording, after: Recording) -> Iterator[str]:
     for key in sorted(before.keys() ^ after.keys()):
         yield f"{key}: in only one recording"
@@ -182,18 +197,17 @@ def differences(before: Recording, after: Recording) -> Iterator[str]:
 def main() -> int:
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
     parser.add_argument("action", choices=["record", "compare"])
-    parser.add_argument("file")
+    parser.add_argument("file", type=Path)
     parser.add_argument("--only", default="", help="a pattern that the models' names must hold")
     options = parser.parse_args()
     names = [name for name in (*MODELS, *RATE_MODELS) if re.search(options.only, name)]
     now = {key: array for name in names for key, array in record(name).items()}
     numbers = sum(array.size for array in now.values())
     if options.action == "record":
-        np.savez_compressed(options.file, **now)
+        save(now, options.file)
         print(f"recorded {numbers:,} numbers")
         return 0
-    with np.load(options.file) as stored:
-        before = {key: stored[key] for key in stored if key.split("/")[0] in names}
+    before = {key: array for key, array in load(options.file).items() if key.split("/")[0] in names}
     found = list(differences(before, now))
     print(*found, f"{numbers:,} numbers in {len(now):,} arrays, of which {len(found)} differ", sep="\n")
     return bool(found)

@@ -26,8 +26,8 @@ KM_INLINE double km_gauss_weight(int n)
 /* The fine Gauss rule and the Lobatto rules are on [-1, 1]. */
 typedef struct {
     double point[KM_FINE_NODES], weight[KM_FINE_NODES];
-    double projection[KM_FINE_NODES]
-                     [KM_FINE_NODES]; /* [i][n]: from the value at point i to Legendre coefficient n */
+    /* [i][n]: from the value at point i to Legendre coefficient n. */
+    double projection[KM_FINE_NODES][KM_FINE_NODES];
 } km_gauss_rule;
 
 typedef struct {
