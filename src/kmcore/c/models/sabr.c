@@ -5,7 +5,7 @@
 #include "math/black.h"
 
 enum { ALPHA, BETA, NU, RHO };
-#define GREEK_MARGIN 1.5 /* fitted, like the weights below */
+#define GREEK_MARGIN 1.5 /* a margin of safety; the tests hold the Greeks' estimates to their true errors */
 #define STRIKE_STEP 2e-3 /* in standard deviations, for binaries and densities */
 
 /* z/x(z), where x is the integral of 1/sqrt(1 - 2 rho z + z^2). This form holds at rho = +-1, and is zero
@@ -35,8 +35,8 @@ KM_INLINE double absorbed(double log_forward, double tau, double alpha, double s
 /* The price is NaN if the volatility is negative.
 
    The error adds up what the formula leaves out: terms of second order in time, the change of the first-order
-   term away from the money, and absorption. The weights are fitted to a high quantile of the true error;
-   docs/evidence/where-series-hold.md has the coverage. */
+   term away from the money, and absorption. The weights lie a little above the 99% quantile of the true
+   error, which audits/fitted_constants.py fits. */
 KM_INLINE quote hagan(double log_forward, double k, double tau, double alpha, double beta, double nu,
                       double rho)
 {

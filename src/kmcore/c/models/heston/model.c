@@ -14,7 +14,7 @@
 
 /* Lewis's series costs half as much as a Fourier table, so it pays on a block whose rows share few expiries
    and mostly pass. A rough model of its error estimate predicts that from a sample; the estimate itself then
-   decides. */
+   decides. audits/fitted_constants.py fits the model's constants. */
 static int suits_lewis(const km_block *block)
 {
     const int samples = 16;
