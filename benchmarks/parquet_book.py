@@ -1,16 +1,14 @@
 """A Parquet book far larger than the memory that pricing it may take."""
 
 import shutil
-import subprocess
-import sys
 import tempfile
-from importlib.util import find_spec
 from pathlib import Path
-from time import perf_counter
 
+import pyarrow as pa
+import pyarrow.parquet as pq
 import tables
 import workloads
-from programs import heston_frame
+from programs import heston_frame, seconds_and_peak
 from timing import size
 
 GROUP_ROWS = 1_000_000
@@ -26,18 +24,9 @@ with replace_atomically(sys.argv[2]) as file, ParquetWriter(file, book.schema_ar
     for batch in book.iter_batches(BATCH_ROWS, use_threads=False):
         writer.write(pa.Table.from_batches([batch]))
 """
-# A child's peak counts from its parent's size, so the parent must be small.
-PEAK = """
-import resource, subprocess, sys
-subprocess.run([sys.executable, *sys.argv[1:]], check=True)
-print(resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss * (1 if sys.platform == "darwin" else 1024))
-"""
 
 
 def write_book(path, rows):
-    import pyarrow as pa
-    import pyarrow.parquet as pq
-
     work = workloads.scattered_heston(min(rows, GROUP_ROWS))
     group = pa.Table.from_pandas(heston_frame(work))
     with pq.ParquetWriter(path, group.schema) as writer:
@@ -45,21 +34,13 @@ def write_book(path, rows):
             writer.write_table(group)
 
 
-def seconds_and_peak(*arguments):
-    began = perf_counter()
-    peak = int(subprocess.check_output([sys.executable, "-c", PEAK, *arguments]))
-    return perf_counter() - began, peak
-
-
 def report():
     rows = size(50_000_000, 200_000)
     title = f"A Parquet book of {rows:,} Heston rows"
-    is_roomy = shutil.disk_usage(tempfile.gettempdir()).free > DISK_BYTES_A_ROW * rows
-    if not (is_roomy and find_spec("pyarrow")):
-        lack = "pyarrow" if is_roomy else f"{DISK_BYTES_A_ROW * rows / 1e9:g} GB free in TMPDIR"
+    if shutil.disk_usage(tempfile.gettempdir()).free < DISK_BYTES_A_ROW * rows:
+        lack = f"{DISK_BYTES_A_ROW * rows / 1e9:g} GB free in TMPDIR"
         tables.record(f"{title}: peak memory", None, at_most=1, unit=" GB", doubt=f"needs {lack}")
         return
-    import pyarrow.parquet as pq
 
     with tempfile.TemporaryDirectory() as folder:
         book, output = Path(folder, "book.parquet"), Path(folder, "priced.parquet")

@@ -7,35 +7,40 @@ import tempfile
 from functools import partial
 from importlib.util import find_spec
 from pathlib import Path
+from time import perf_counter
 
 import pandas as pd
+import pyarrow as pa
 import tables
 import workloads
+from pyarrow import csv
 from timing import best_seconds, size
 
 import kmcore
 import pyfront
 
-PANDAS_COPY = "import sys, pandas; pandas.read_csv(sys.argv[1]).to_csv(sys.argv[2], index=False)"
 IMPORT_AFTER_NUMPY = """
 import numpy, time
 start = time.perf_counter()
 import pyfront
 print(time.perf_counter() - start)
 """
-PANDAS_PRICE = """
-import sys, pandas, pyfront as km
-book = pandas.read_csv(sys.argv[1])
-model = km.Heston(book.v0, book.kappa, book.theta, book.vol_of_vol, book.rho)
-priced = km.price(
-    model, book.spot, book.strike, book.maturity, rate=book.rate, dividend=book.dividend, full_output=True
-)
-book.join(priced.to_frame()).to_csv(sys.argv[2], index=False)
+# A child's peak counts from its parent's size, so the parent must be small.
+PEAK = """
+import resource, subprocess, sys
+subprocess.run([sys.executable, *sys.argv[1:]], check=True)
+print(resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss * (1 if sys.platform == "darwin" else 1024))
 """
 
 
 def _python(*arguments):
     return partial(subprocess.run, [sys.executable, *arguments], check=True, capture_output=True)
+
+
+def seconds_and_peak(*arguments):
+    began = perf_counter()
+    peak = int(subprocess.check_output([sys.executable, "-c", PEAK, *arguments]))
+    return perf_counter() - began, peak
 
 
 def _write_bytecode():
@@ -49,23 +54,36 @@ def heston_frame(work):
     return pd.DataFrame(columns | {"rate": work.rate, "dividend": work.dividend, **work.params})
 
 
+def _copy_with_arrow(book, results, output):
+    table = csv.read_csv(book, csv.ReadOptions(use_threads=False))
+    names = table.column_names + results.column_names
+    csv.write_csv(pa.table(table.columns + results.columns, names), output)
+
+
 def command_line():
+    """The whole command, start-up included, against a pyarrow that is already loaded and warm."""
     _write_bytecode()
     work = workloads.scattered_heston(size(1_000_000, 2000))
     with tempfile.TemporaryDirectory() as folder:
         book, output = Path(folder, "book.csv"), Path(folder, "priced.csv")
-        heston_frame(work).round(6).to_csv(book, index=False)
-        runs = {
-            "kmprice price": _python("-m", "pyfront.cli", "price", book, "-o", output),
-            "pandas read and write, no pricing": _python("-c", PANDAS_COPY, book, output),
-            "pandas read, km.price, pandas write": _python("-c", PANDAS_PRICE, book, output),
-        }
-        times = best_seconds(*runs.values(), rounds=2)
-    lines = [(name, tables.duration(t), f"{t / times[0]:.2f}") for name, t in zip(runs, times, strict=True)]
-    tables.print_table(
-        f"A CSV book of {len(work):,} Heston rows", ("program", "time", "× kmprice's time"), lines
+        frame = heston_frame(work).round(6)
+        frame.to_csv(book, index=False)
+        command = ("-m", "pyfront.cli", "price", book, "-o", output)
+        # The exit status of 0 says that no row was flagged.
+        _, peak = seconds_and_peak(*command)
+        results = csv.read_csv(output).drop_columns(list(frame)).combine_chunks()
+        copy = partial(_copy_with_arrow, book, results, Path(folder, "copy.csv"))
+        pricing, copying = best_seconds(_python(*command), copy, rounds=3)
+    lines = [
+        ("kmprice price", tables.duration(pricing), f"{peak / 1e6:.0f} MB"),
+        ("pyarrow's read and write, no pricing", tables.duration(copying), ""),
+    ]
+    tables.print_table(f"A CSV book of {len(work):,} Heston rows", ("program", "time", "peak memory"), lines)
+    is_whole = results.num_rows == len(work)
+    tables.record(
+        "A CSV book: time over pyarrow's read and write", pricing / copying, at_most=2.5, is_accurate=is_whole
     )
-    tables.record("A CSV book: time over pandas's read and write", times[0] / times[1], at_most=1.5)
+    tables.record("A CSV book: peak memory", peak / 1e6, at_most=250, unit=" MB")
 
 
 def import_time():

@@ -97,6 +97,7 @@ def test_a_csv_book_is_priced_without_pandas(tmp_path):
 
 
 def test_memory_does_not_grow_with_the_book(tmp_path, monkeypatch):
+    monkeypatch.setenv("KMCORE_THREADS", "1")  # or the peak would depend on how two batches overlap
     monkeypatch.setattr(records, "BLOCK_CHARACTERS", 1 << 14)
     monkeypatch.setattr("pyfront.tables.text.CHUNK_BYTES", 1 << 14)
 

@@ -11,7 +11,7 @@ from pyfront.books.layout_checks import check_layout
 from pyfront.books.notes import reading_notes
 from pyfront.books.options import Options
 from pyfront.books.outputs import Output, Shape
-from pyfront.books.pricing import Pricer
+from pyfront.books.pricing import Priced, Pricer
 from pyfront.books.tally import Tally
 from pyfront.tables import Batch
 from pyfront.tables.column_types import survey_types
@@ -43,9 +43,12 @@ class Plan:
         fields += [pa.field(key, pa.string()) for key in self._headings[len(fields) :]]
         return Shape(self._headings, self.pricer.headings, pa.schema(fields, schema and schema.metadata))
 
-    def price(self, batch: Batch, output: Output) -> Piece:
+    def price(self, batch: Batch) -> tuple[Priced, Tally]:
         contracts = self.book.read(batch)
         priced = self.pricer.price(contracts)
         tally = Tally(warnings=contracts.warnings)
         tally.count(batch, priced.flagged)
+        return priced, tally
+
+    def piece(self, output: Output, batch: Batch, priced: Priced, tally: Tally) -> Piece:
         return output.encode(self._headings, batch, priced), tally

@@ -3,12 +3,15 @@
 import pickle
 import sys
 import tempfile
+from collections import deque
 from collections.abc import Callable, Iterable, Iterator, Sequence
+from concurrent.futures import Future, ThreadPoolExecutor
 from contextlib import contextmanager
 from dataclasses import dataclass
 from pathlib import Path
 from typing import IO
 
+from pyfront._call.threads import get_threads
 from pyfront.books.book_files import BookFile, BookTable, open_book
 from pyfront.books.errors import UsageError, describe
 from pyfront.books.options import Options
@@ -57,8 +60,17 @@ def no_progress(share: float, rows: int) -> None:
 
 class Runner:
     def pieces(self, plan: Plan, output: Output, batches: Iterable[Batch]) -> Iterator[Piece]:
-        """Each batch priced, in order."""
-        return (plan.price(batch, output) for batch in batches)
+        """Each batch priced, in order. With threads to spare, it is encoded while the next is priced."""
+        if get_threads() == 1:
+            yield from (plan.piece(output, batch, *plan.price(batch)) for batch in batches)
+            return
+        with ThreadPoolExecutor(1, "kmcore") as encoder:
+            encoding: deque[Future[Piece]] = deque()
+            for batch in batches:
+                encoding.append(encoder.submit(plan.piece, output, batch, *plan.price(batch)))
+                if len(encoding) > 1:
+                    yield encoding.popleft().result()
+            yield from (future.result() for future in encoding)
 
     def outcomes(self, jobs: Sequence[Job], home: str, progress: Progress) -> Iterator[Tally | str]:
         """For each job in order, its tally or why it failed. Their targets are in the folder `home`."""
@@ -111,9 +123,9 @@ class Runner:
         self, table: BookTable, plan: Plan, output: Output, write: Write, progress: Progress
     ) -> Tally:
         total = Tally(notes=list(plan.notes), is_repeat=set(RESULT_COLUMNS) <= set(table.headings))
-        for part, tally in self.pieces(
-            plan, output, table.batches(lambda share: progress(share, total.rows))
-        ):
+        shares = deque([0.0], maxlen=1)  # of the file that has been read
+        for part, tally in self.pieces(plan, output, table.batches(shares.append)):
             write(part)
             total.add(tally)
+            progress(shares[0], total.rows)
         return total

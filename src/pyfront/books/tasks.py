@@ -21,7 +21,8 @@ class TaskFailed(TableError):
 def price_batch(context: bytes, rows: bytes) -> Piece | Exception:
     plan, output = pickle.loads(context)
     try:
-        piece: Piece = plan.price(pickle.loads(rows), output)
+        batch = pickle.loads(rows)
+        piece: Piece = plan.piece(output, batch, *plan.price(batch))
     except (FileOutOfReach, *FILE_ERRORS) as error:
         return error.with_traceback(None)
     return piece

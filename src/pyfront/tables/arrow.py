@@ -57,6 +57,14 @@ def matches(texts: Array, pattern: str) -> Mask:
     return to_mask(pc.match_substring_regex(texts, f"(?s)^(?:{pattern})$"))
 
 
+def first_bytes(texts: Array) -> NDArray[np.uint8]:
+    """The first byte of each text, and 0 for an empty one."""
+    _, offsets, data = texts.buffers()
+    bounds = np.frombuffer(offsets, np.int32, len(texts) + 1, 4 * texts.offset)
+    firsts = np.frombuffer(data or b"\0", np.uint8).take(bounds[:-1], mode="clip")
+    return np.asarray(firsts * (bounds[1:] > bounds[:-1]))
+
+
 def is_blank(texts: Array) -> Mask:
     return np.asarray(to_numpy(pc.binary_length(pc.utf8_trim_whitespace(texts)), np.int32) == 0)
 

@@ -2,14 +2,15 @@
 
 import re
 
+import numpy as np
 import pyarrow.compute as pc
 
-from pyfront.tables.arrow import Array, from_numpy, matches, select, text_array, to_mask
+from pyfront.tables.arrow import Array, first_bytes, from_numpy, matches, select, text_array
 from pyfront.tables.numbers import is_number
 
 _FORMULA_START = re.compile(r"[\t\r]|\s*[-+=@]")
-# These two, for Arrow, spare most cells the test in Python.
-_MAYBE_FORMULA = r"^([\t\r]|[\pZ\pC]*[-+=@])"
+# These two spare most cells the test in Python. A byte over 127 may start a wide space.
+_MAY_START_ONE = np.array([byte > 127 or chr(byte) in "-+=@" or chr(byte).isspace() for byte in range(256)])
 _SIGNED_NUMBER = r"[-+]\d+([.,]\d+)?([eE][-+]?\d+)?"
 
 
@@ -21,7 +22,7 @@ def escape_formula(cell: str) -> str:
 
 
 def escape_formulas(cells: Array) -> Array:
-    is_suspect = to_mask(pc.match_substring_regex(cells, _MAYBE_FORMULA))
+    is_suspect = _MAY_START_ONE.take(first_bytes(cells))
     if is_suspect.any():
         is_suspect &= ~matches(cells, _SIGNED_NUMBER)
     if not is_suspect.any():

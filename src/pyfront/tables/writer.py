@@ -47,8 +47,11 @@ def write_all(file: IO[bytes], content: bytes) -> None:
 
 def format_numbers(values: NDArray[np.float64]) -> Array:
     """The shortest text that reads back as the same double; NaN is an empty cell."""
+    texts = as_cells(from_numpy(values))
     # A whole number keeps its point, so that a reader does not take a column of zeros for integers.
-    return pc.replace_substring_regex(as_cells(from_numpy(values)), r"^-?\d+$", r"\0.0")
+    return (
+        pc.replace_substring_regex(texts, r"^-?\d+$", r"\0.0") if (values == values.round()).any() else texts
+    )
 
 
 def format_bounds(values: NDArray[np.float64]) -> Array:
