@@ -10,9 +10,10 @@ typedef struct {
 
 KM_INLINE law law_of(const double *p) { return (law){p[P_UP], p[ETA_UP], p[ETA_DOWN]}; }
 
-KM_INLINE law law_at(const km_jump_points *points, int i)
+KM_INLINE law law_at(const km_points *points, int first, int i)
 {
-    return (law){points->parameter[P_UP][i], points->parameter[ETA_UP][i], points->parameter[ETA_DOWN][i]};
+    const km_point_column *p = points->parameter + first;
+    return (law){p[P_UP][i], p[ETA_UP][i], p[ETA_DOWN][i]};
 }
 
 KM_INLINE double share_of(const double *p, int side) { return side ? p[P_UP] : 1 - p[P_UP]; }
@@ -86,49 +87,46 @@ static void moment(const double *p, int count, const km_complex *a, km_complex *
 }
 
 /* The exponent is a (a - 1) (p/((eta_up - 1)(eta_up - a)) + (1 - p)/((eta_down + 1)(eta_down + a))). */
-KM_INLINE void set_exponent(const km_jump_points *points, int i, km_complex_column *value,
-                            km_complex_column *slope, int has_slopes)
+KM_INLINE void add_at(km_points *points, int first, int i, int has_slopes)
 {
-    law j = law_at(points, i);
+    law j = law_at(points, first, i);
     double gain = 1 / (j.eta_up - 1), loss = 1 / (j.eta_down + 1);
-    km_complex a = km_get(points->a, i), convexity = km_convexity(a);
+    km_complex a = km_get(&points->a, i), convexity = km_convexity(a);
     km_complex up_pole = km_cinverse(km_caffine(-1, a, j.eta_up)),
                down_pole = km_cinverse(km_caffine(1, a, j.eta_down));
     km_complex up = km_cscale(gain, km_cmul(convexity, up_pole)),
                down = km_cscale(loss, km_cmul(convexity, down_pole));
-    km_put(value, i, km_caxpy(j.p_up, up, km_cscale(1 - j.p_up, down)));
+    km_add_exponent(points, first, i, km_caxpy(j.p_up, up, km_cscale(1 - j.p_up, down)), has_slopes);
     if (!has_slopes) return;
-    double count = points->intensity[i] * points->maturity[i];
+    km_complex_column *slope = &points->output[KM_PARAMETER + first];
+    double count = km_jump_count(points, first, i);
     km_put(&slope[P_UP], i, km_cscale(count, km_csub(up, down)));
     km_put(&slope[ETA_UP], i, km_cscale(-count * j.p_up, km_cmul(up, km_caffine(1, up_pole, gain))));
     km_put(&slope[ETA_DOWN], i,
            km_cscale(count * (j.p_up - 1), km_cmul(down, km_caffine(1, down_pole, loss))));
 }
 
-static void exponent(km_jump_points points, km_complex_column *value, km_complex_column *slope)
+static void add_exponent(km_points *points, int first, km_output_set wanted)
 {
-    if (slope) {
-        KM_SIMD for (int i = 0; i < points.count; i++) set_exponent(&points, i, value, slope, 1);
+    int count = points->count;
+    if (wanted >> KM_TIME) {
+        KM_SIMD for (int i = 0; i < count; i++) add_at(points, first, i, 1);
     } else {
-        KM_SIMD for (int i = 0; i < points.count; i++) set_exponent(&points, i, value, slope, 0);
+        KM_SIMD for (int i = 0; i < count; i++) add_at(points, first, i, 0);
     }
 }
 
-/* Re E e^(aJ) is its own bound. */
-static void envelope(km_jump_points points, int stride, double *gap)
-{
-    for (int g = 0; g < points.count / stride; g++) gap[g] = 0;
-}
-
 /* A side with no jumps has no pole, but the derivatives that would give it some do. */
-static void margin(km_jump_points points, unsigned moved, double *margin)
+static void margin(const km_points *points, int first, double *margin)
 {
-    double always = (moved & (1u | 2u << P_UP)) != 0;
-    const double *real = points.a->re, *p_up = points.parameter[P_UP];
-    KM_SIMD for (int i = 0; i < points.count; i++) {
-        double a = real[i], eta_up = points.parameter[ETA_UP][i], eta_down = points.parameter[ETA_DOWN][i];
+    int count = points->count, output = KM_PARAMETER + first;
+    double always = (points->wanted & (KM_BIT(output - 1) | KM_BIT(output + P_UP))) != 0;
+    const km_point_column *p = points->parameter + first;
+    const double *intensity = points->parameter[first - 1];
+    KM_SIMD for (int i = 0; i < count; i++) {
+        double a = points->a.re[i], p_up = p[P_UP][i], eta_up = p[ETA_UP][i], eta_down = p[ETA_DOWN][i];
         double room = a > 0 ? eta_up - a : eta_down + a;
-        margin[i] = km_fma(points.intensity[i], a > 0 ? p_up[i] : 1 - p_up[i], always) > 0 ? room : 1;
+        margin[i] = km_fma(intensity[i], a > 0 ? p_up : 1 - p_up, always) > 0 ? room : 1;
     }
 }
 
@@ -145,19 +143,19 @@ KM_INLINE double factor_of(law j)
     return j.p_up * (j.eta_up / (j.eta_up - 1)) + (1 - j.p_up) * (j.eta_down / (j.eta_down + 1));
 }
 
-KM_INLINE void set_moment(const km_jump_points *points, int i, km_complex_column *value, double *factor,
+KM_INLINE void set_moment(const km_points *points, int first, int i, km_complex_column *value, double *factor,
                           km_complex_column *slope, int has_slopes)
 {
-    law j = law_at(points, i);
+    law j = law_at(points, first, i);
     /* Shorter jumps change no price, and the inverse would overflow. */
     double eta_up = km_min(1e150, j.eta_up), eta_down = km_min(1e150, j.eta_down);
-    km_complex a = km_get(points->a, i);
+    km_complex a = km_get(&points->a, i);
     km_complex up = km_cscale(eta_up, km_cinverse(km_caffine(-1, a, eta_up)));
     km_complex down = km_cscale(eta_down, km_cinverse(km_caffine(1, a, eta_down)));
     km_put(value, i, km_caxpy(j.p_up, up, km_cscale(1 - j.p_up, down)));
     factor[i] = factor_of(j);
     if (!has_slopes) return;
-    double count = points->intensity[i] * points->maturity[i];
+    double count = km_jump_count(points, first, i);
     km_complex up_pole = km_cscale(1 / j.eta_up, up), down_pole = km_cscale(1 / j.eta_down, down);
     km_complex scale = km_cscale(count, a);
     km_put(&slope[P_UP], i, km_cscale(count, km_csub(up, down)));
@@ -165,13 +163,14 @@ KM_INLINE void set_moment(const km_jump_points *points, int i, km_complex_column
     km_put(&slope[ETA_DOWN], i, km_cscale(1 - j.p_up, km_cmul(scale, km_cmul(down_pole, down_pole))));
 }
 
-static void decaying_moment(km_jump_points points, km_complex_column *value, double *factor,
+static void decaying_moment(const km_points *points, int first, km_complex_column *value, double *factor,
                             km_complex_column *slope)
 {
+    int count = points->count;
     if (slope) {
-        KM_SIMD for (int i = 0; i < points.count; i++) set_moment(&points, i, value, factor, slope, 1);
+        KM_SIMD for (int i = 0; i < count; i++) set_moment(points, first, i, value, factor, slope, 1);
     } else {
-        KM_SIMD for (int i = 0; i < points.count; i++) set_moment(&points, i, value, factor, slope, 0);
+        KM_SIMD for (int i = 0; i < count; i++) set_moment(points, first, i, value, factor, slope, 0);
     }
 }
 
@@ -226,8 +225,8 @@ const km_jump_law KM_ISA(km_double_exponential_jumps) = {
     .tail = tail,
     .sample = sample,
     .moment = moment,
-    .exponent = exponent,
-    .envelope = envelope,
+    .add_exponent = add_exponent,
+    .is_own_envelope = 1,
     .margin = margin,
     .felt_square = felt_square,
     .decaying_moment = decaying_moment,

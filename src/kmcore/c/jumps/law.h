@@ -3,18 +3,9 @@
 #define KM_JUMP_LAW_H
 
 #include "core/diffusion.h"
-#include "math/columns.h"
+#include "core/points.h"
 
 #define KM_MAX_JUMP_STREAMS 2
-
-/* Arguments a of E e^(aJ), each with jumps of its own. A `slope` beside them is null, or has a column for
-   each parameter, which gets the derivative times the intensity and the maturity. */
-typedef struct {
-    int count;
-    const double *maturity, *intensity;
-    const km_point_column *parameter;
-    const km_complex_column *a;
-} km_jump_points;
 
 /* A simulation splits the jumps into independent Poisson streams, and draws each stream's sum at once. */
 typedef struct {
@@ -68,22 +59,25 @@ struct km_jump_law {
                    uint64_t key, double *sum);
     void (*moment)(const double *parameter, int count, const km_complex *a, km_complex *value); /* E e^(aJ) */
 
-    /* For Fourier inversion. E e^(aJ) - 1 - a (E e^J - 1), which should not cancel for short jumps. */
-    void (*exponent)(km_jump_points points, km_complex_column *value, km_complex_column *slope);
-    /* For the last of every `stride` points: the intensity times the maturity times the gap between
-       Re E e^(aJ) and a bound on it that never rises further from the real axis. */
-    void (*envelope)(km_jump_points points, int stride, double *gap);
-    /* For real a: positive where the exponent times the intensity is finite, with the derivatives that
-       `moved` asks for: bit 0 is the intensity, and the parameters follow. Null if that is everywhere. */
-    void (*margin)(km_jump_points points, unsigned moved, double *margin);
+    /* For Fourier inversion. The law's parameters start at place `first` among those of the points, and the
+       intensity is just before them. This calls km_add_exponent for each point. If anything from KM_TIME on
+       is wanted, it also sets the derivatives of ln M by the law's parameters. */
+    void (*add_exponent)(km_points *points, int first, km_output_set wanted);
+    /* For the last of every `stride` points: the expected number of jumps times the gap between Re E e^(aJ)
+       and a bound on it that never rises further from the real axis. */
+    void (*envelope)(const km_points *points, int first, int stride, double *gap);
+    int is_own_envelope; /* the gap is zero, so that function is not needed */
+    /* For real a: positive where the jumps leave M and its wanted derivatives finite. Null if everywhere. */
+    void (*margin)(const km_points *points, int first, double *margin);
     /* E J^2 for some rows of a block, or less if a price cannot feel all of it. It sets the scale. */
     void (*felt_square)(const km_column *parameter, int first, int count, double *square);
 
     /* The rest is optional, and an engine that needs what a law lacks declines. */
 
     /* For bent contours, if E e^(aJ) is singular only on the real axis and falls to zero away from it. The
-       first also gives E e^J by point. The second gives that alone, and `count` times its derivatives. */
-    void (*decaying_moment)(km_jump_points points, km_complex_column *value, double *mean_factor,
+       first gives it and E e^J by point. Unless `slope` is null, that gets a column for each parameter: the
+       derivative times the expected number of jumps. The second does the same for E e^J alone. */
+    void (*decaying_moment)(const km_points *points, int first, km_complex_column *value, double *mean_factor,
                             km_complex_column *slope);
     double (*mean_factor)(const double *parameter, double count, double *slope);
 
@@ -103,6 +97,23 @@ struct km_jump_law {
 
 /* The laws that a model can name. It ends with a null. */
 extern const km_jump_law *const KM_ISA(km_jump_laws)[];
+
+KM_INLINE double km_jump_count(const km_points *points, int first, int i)
+{
+    return points->parameter[first - 1][i] * points->maturity[i];
+}
+
+/* Adds compound Poisson jumps to ln M at a point, given E e^(aJ) - 1 - a (E e^J - 1). With no jumps that may
+   be infinite, at moments that only the diffusion bounds. */
+KM_INLINE void km_add_exponent(km_points *points, int first, int i, km_complex exponent, int has_slopes)
+{
+    double intensity = points->parameter[first - 1][i], tau = points->maturity[i];
+    km_complex rate = km_cselect(intensity > 0, km_cscale(intensity, exponent), km_cx(0, 0));
+    km_put(&points->log_moment, i, km_caxpy(tau, rate, km_get(&points->log_moment, i)));
+    if (!has_slopes) return;
+    km_put(&points->output[KM_TIME], i, km_cadd(rate, km_get(&points->output[KM_TIME], i)));
+    km_put(&points->output[KM_PARAMETER + first - 1], i, km_cscale(tau, exponent));
+}
 
 KM_INLINE int km_jumps_are_valid(const km_jump_law *law, const km_jumps *j)
 {

@@ -33,43 +33,44 @@ static void moment(const double *p, int count, const km_complex *a, km_complex *
     KM_IVDEP for (int i = 0; i < count; i++) value[i] = km_cexp(km_normal_log_moment(a[i], mean, std));
 }
 
-KM_INLINE void set_exponent(const km_jump_points *points, int i, km_complex_column *value,
-                            km_complex_column *slope, int has_slopes)
+KM_INLINE void add_at(km_points *points, int first, int i, int has_slopes)
 {
-    double std = points->parameter[STD][i];
-    km_complex a = km_get(points->a, i);
-    km_normal_jump jump = km_normal_jump_at(a, points->parameter[MEAN][i], std);
-    km_put(value, i, jump.excess);
+    double std = points->parameter[first + STD][i];
+    km_complex a = km_get(&points->a, i);
+    km_normal_jump jump = km_normal_jump_at(a, points->parameter[first + MEAN][i], std);
+    km_add_exponent(points, first, i, jump.excess, has_slopes);
     if (!has_slopes) return;
-    km_complex count = km_cscale(points->intensity[i] * points->maturity[i], a);
+    km_complex_column *slope = &points->output[KM_PARAMETER + first];
+    km_complex count = km_cscale(km_jump_count(points, first, i), a);
     km_put(&slope[MEAN], i, km_cmul(count, km_caffine(1, jump.moment, -1 - jump.growth)));
     km_put(&slope[STD], i,
            km_cmul(count, km_caffine(std, km_cmul(a, jump.moment), -std * (1 + jump.growth))));
 }
 
-static void exponent(km_jump_points points, km_complex_column *value, km_complex_column *slope)
+static void add_exponent(km_points *points, int first, km_output_set wanted)
 {
-    if (slope) {
-        KM_SIMD for (int i = 0; i < points.count; i++) set_exponent(&points, i, value, slope, 1);
+    int count = points->count;
+    if (wanted >> KM_TIME) {
+        KM_SIMD for (int i = 0; i < count; i++) add_at(points, first, i, 1);
     } else {
-        KM_SIMD for (int i = 0; i < points.count; i++) set_exponent(&points, i, value, slope, 0);
+        KM_SIMD for (int i = 0; i < count; i++) add_at(points, first, i, 0);
     }
 }
 
 /* The bound is |E e^(aJ)|, which is a Gaussian in Im a. */
-KM_INLINE double gap_at(const km_jump_points *points, int i)
+KM_INLINE double gap_at(const km_points *points, int first, int i)
 {
-    double count = points->intensity[i] * points->maturity[i];
-    km_complex power =
-        km_normal_log_moment(km_get(points->a, i), points->parameter[MEAN][i], points->parameter[STD][i]);
+    double count = km_jump_count(points, first, i);
+    km_complex power = km_normal_log_moment(km_get(&points->a, i), points->parameter[first + MEAN][i],
+                                            points->parameter[first + STD][i]);
     double sine = km_sincos(0.5 * power.im).sin;
     return 2 * count * km_exp(km_min(700, power.re)) * sine * sine;
 }
 
-static void envelope(km_jump_points points, int stride, double *gap)
+static void envelope(const km_points *points, int first, int stride, double *gap)
 {
-    int groups = points.count / stride;
-    KM_SIMD for (int g = 0; g < groups; g++) gap[g] = gap_at(&points, stride * g + stride - 1);
+    int groups = points->count / stride;
+    KM_SIMD for (int g = 0; g < groups; g++) gap[g] = gap_at(points, first, stride * g + stride - 1);
 }
 
 static void felt_square(const km_column *parameter, int first, int count, double *square)
@@ -121,7 +122,7 @@ const km_jump_law KM_ISA(km_normal_jumps) = {
     .tail = tail,
     .sample = sample,
     .moment = moment,
-    .exponent = exponent,
+    .add_exponent = add_exponent,
     .envelope = envelope,
     .felt_square = felt_square,
     .bandwidth = bandwidth,

@@ -10,12 +10,12 @@
 
 #include "generated/bates.h"
 
-enum { JUMPS = KM_RHO + 1, ADDED_VARIANCE = JUMPS };
+enum { JUMPS = KM_RHO + 1, LAW, ADDED_VARIANCE = JUMPS };
 
 static void log_moment(km_points *points, km_output_set wanted)
 {
     KM_ISA(km_heston_transform).log_moment(points, wanted);
-    KM_ISA(km_add_jumps)(bates_diffusion.jump_law, points, JUMPS, wanted);
+    bates_diffusion.jump_law->add_exponent(points, LAW, wanted);
 }
 
 /* A variance that stays at zero bounds no moment, but the derivatives that would raise it do. */
@@ -31,7 +31,7 @@ static void margin(const km_points *points, double *margin)
 
 static void envelope(const km_points *points, int stride, double *rise)
 {
-    bates_diffusion.jump_law->envelope(km_jump_points_of(points, JUMPS), stride, rise);
+    bates_diffusion.jump_law->envelope(points, LAW, stride, rise);
 }
 
 static double diffusion_variance(const km_block *block, int row) { return km_mean_variance(block, row); }
@@ -39,7 +39,7 @@ static double diffusion_variance(const km_block *block, int row) { return km_mea
 static void total_variance(const km_model *model, km_block *block)
 {
     KM_ISA(km_heston_variance)(model, block);
-    KM_ISA(km_add_poisson_variance)(bates_diffusion.jump_law, block, JUMPS);
+    KM_ISA(km_add_poisson_variance)(bates_diffusion.jump_law, block, LAW);
 }
 
 static void part_log_moment(km_points *points, km_output_set wanted)

@@ -16,17 +16,14 @@ static void load_scenario(km_jet *cell, const km_formulas *formulas, const km_sc
         km_lanes_fill(cell[KM_PARAMETER_CELL + p].part[0], scenario->parameter[p], lanes);
 }
 
-/* From the outputs of the whole start program. */
-static km_jumps read_jumps(const km_diffusion *diffusion, const km_jet *output, int lane)
+/* The numbers of a km_jumps before the law's parameters. */
+enum { INTENSITY, DECAY, BASE_INTENSITY, EXCITATION, LAW };
+
+KM_INLINE km_jumps read_jumps(const km_jump_law *law, const km_jet *number, int lane)
 {
-    int states = diffusion->states;
-    km_jumps jumps = {0};
-    if (!diffusion->jump_law) return jumps;
-    output += KM_FIRST_START + states - 1 + states * (states - 1) / 2;
-    double *const fields[] = {&jumps.intensity, &jumps.decay, &jumps.base_intensity, &jumps.excitation};
-    for (size_t n = 0; n < sizeof fields / sizeof *fields; n++) *fields[n] = output++->part[0][lane];
-    for (int p = 0; p < diffusion->jump_law->parameter_count; p++)
-        jumps.parameter[p] = output[p].part[0][lane];
+    km_jumps jumps = {number[INTENSITY].part[0][lane], number[DECAY].part[0][lane],
+                      number[BASE_INTENSITY].part[0][lane], number[EXCITATION].part[0][lane]};
+    for (int p = 0; p < law->parameter_count; p++) jumps.parameter[p] = number[LAW + p].part[0][lane];
     return jumps;
 }
 
@@ -44,7 +41,7 @@ void KM_ISA(km_formula_start)(const km_diffusion *diffusion, const km_scenario *
         for (int j = i + 1; j < diffusion->states; j++)
             start->correlation[i][j] = start->correlation[j][i] = output++->part[0][0];
     }
-    start->jumps = read_jumps(diffusion, &cell[KM_PARAMETER_CELL + formulas->parameter_count], 0);
+    if (diffusion->jump_law) start->jumps = read_jumps(diffusion->jump_law, output, 0);
 }
 
 KM_INLINE void copy_out(double *to, int first, const km_jet *from, double offset, int lanes)
@@ -136,22 +133,43 @@ static double waking_variance(const km_model *model, const km_block *block, int 
     return may_wake ? km_max(QUIET_VARIANCE, later) : later;
 }
 
+/* Marks the lanes whose jumps differ from those of the lane before. */
+static void mark_changes(const km_jump_law *law, const km_jet *number, int lanes, double *has_changed)
+{
+    for (int i = 0; i < lanes; i++) has_changed[i] = i == 0;
+    for (int n = 0; n < LAW + law->parameter_count; n++) {
+        const double *value = number[n].part[0];
+        KM_SIMD for (int i = 1; i < lanes; i++)
+            has_changed[i] = value[i] != value[i - 1] ? 1 : has_changed[i];
+    }
+}
+
 static void add_jump_variance(const km_model *model, km_block *block, km_jet *cell)
 {
     const km_formulas *formulas = model->diffusion->formulas;
     const km_jump_law *law = model->diffusion->jump_law;
+    int states = model->diffusion->states, place = KM_FIRST_START + states - 1 + states * (states - 1) / 2;
     for (int first = 0; first < block->rows; first += KM_LANES) {
-        const km_jet *output = run_start(model, block, first, formulas->start.length, cell);
-        for (int row = first; row < block->rows && row < first + KM_LANES; row++) {
-            km_jumps jumps = read_jumps(model->diffusion, output, row - first);
-            if (!km_jumps_are_valid(law, &jumps)) block->variance[row] = -1;
+        const km_jet *number = run_start(model, block, first, formulas->start.length, cell) + place;
+        int lanes = block->rows - first < KM_LANES ? block->rows - first : KM_LANES, is_valid = 0;
+        double has_changed[KM_LANES], square = 0;
+        km_jumps jumps = {0};
+        mark_changes(law, number, lanes, has_changed);
+        for (int row = first; row < first + lanes; row++) {
+            /* Most rows share their jumps, and the law's functions are dear beside the rest. */
+            if (has_changed[row - first]) {
+                jumps = read_jumps(law, number, row - first);
+                is_valid = km_jumps_are_valid(law, &jumps);
+                square = is_valid ? law->mean_square(jumps.parameter) : 0;
+            }
+            if (!is_valid) block->variance[row] = -1;
             if (!(block->variance[row] >= 0)) continue;
-            block->variance[row] += km_jump_variance(law, &jumps, block->maturity[row]);
+            double count = km_expected_jumps(&jumps, block->maturity[row]);
+            block->variance[row] += count > 0 ? count * square : 0;
             /* The first jumps would reach every strike, so a derivative by their intensity is no limit. */
             if (block->variance[row] == 0 && block->request.wanted >> KM_PARAMETER &&
                 block->moneyness[row] != 0)
-                block->variance[row] =
-                    QUIET_VARIANCE * block->maturity[row] * law->mean_square(jumps.parameter);
+                block->variance[row] = QUIET_VARIANCE * block->maturity[row] * square;
         }
     }
 }

@@ -1,9 +1,7 @@
-/* The parts from which a jump model's ln M(a) is put together: a diffusion, to which jumps are added.
-   `first` is the place of the intensity among the parameters, and the law's own follow it. */
+/* The parts from which a jump model's transform and variance are put together, besides its law's. */
 #ifndef KM_FOURIER_JUMPS_H
 #define KM_FOURIER_JUMPS_H
 
-#include "engines/fourier/transform.h"
 #include "jumps/law.h"
 
 /* A constant volatility, which is the first parameter. */
@@ -11,15 +9,8 @@ void KM_ISA(km_set_lognormal)(km_points *points, km_output_set wanted);
 double KM_ISA(km_lognormal_variance)(const km_block *block, int row);
 void KM_ISA(km_set_lognormal_variance)(km_block *block);
 
-/* Compound Poisson jumps. */
-void KM_ISA(km_add_jumps)(const km_jump_law *law, km_points *points, int first, km_output_set wanted);
+/* Of compound Poisson jumps. The law's parameters start at place `first`, just after the intensity. */
 void KM_ISA(km_add_poisson_variance)(const km_jump_law *law, km_block *block, int first);
-
-KM_INLINE km_jump_points km_jump_points_of(const km_points *points, int first)
-{
-    return (km_jump_points){points->count, points->maturity, points->parameter[first],
-                            points->parameter + first + 1, &points->a};
-}
 
 /* Adds the variance of `count` jumps with this mean square. With no variance at all, a few more jumps would
    still reach every strike, so the derivatives by the parameters are not zero and need a route. */

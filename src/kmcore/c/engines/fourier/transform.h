@@ -7,25 +7,11 @@
 
 #include "core/alignment.h"
 #include "core/model.h"
-#include "math/columns.h"
+#include "core/points.h"
 
 /* A Greek's size counts the nodes within this many reciprocal deviations. Later ones describe a spike, which
    most strikes miss. */
 #define KM_BULK 6
-
-/* Arguments of the transform, each with its own maturity and parameters. */
-typedef struct {
-    km_point_column maturity, parameter[KM_MAX_PARAMETERS], moneyness;
-    km_complex_column a;
-    km_complex_column log_moment;
-    km_complex_column output[KM_BASE_VARIANCE]; /* by output of block.h: a multiplier, then a term */
-    int count;
-    km_output_set wanted; /* by the request. A derivative may have fewer finite moments than the value */
-    const void *context;  /* the transform's */
-    void *scratch;        /* likewise */
-    /* Set by a transform that has an error: a bound on the relative error of M and of its derivatives. */
-    km_point_column error;
-} km_points;
 
 /* What jumps add to a transform. Its tails are then far from Gaussian, and |M| need not fall steadily up a
    vertical line: jumps of nearly one size make it rise again, and the paths with no jump leave a plateau. */

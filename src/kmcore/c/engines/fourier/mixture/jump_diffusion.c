@@ -14,26 +14,26 @@ _Static_assert(LAW + KM_MAX_JUMP_PARAMETERS <= KM_SPLIT_PARAMETERS, "a split mus
 void KM_ISA(km_jump_diffusion_variance)(const km_model *model, km_block *block)
 {
     KM_ISA(km_set_lognormal_variance)(block);
-    KM_ISA(km_add_poisson_variance)(model->diffusion->jump_law, block, INTENSITY);
+    KM_ISA(km_add_poisson_variance)(model->diffusion->jump_law, block, LAW);
 }
 
 static void log_moment(km_points *points, km_output_set wanted)
 {
+    const km_jump_law *law = points->context;
     KM_ISA(km_set_lognormal)(points, wanted);
-    KM_ISA(km_add_jumps)(points->context, points, INTENSITY, wanted);
+    law->add_exponent(points, LAW, wanted);
 }
 
 static void margin(const km_points *points, double *margin)
 {
     const km_jump_law *law = points->context;
-    unsigned moved = (unsigned)(points->wanted >> (KM_PARAMETER + INTENSITY));
-    law->margin(km_jump_points_of(points, INTENSITY), moved, margin);
+    law->margin(points, LAW, margin);
 }
 
 static void envelope(const km_points *points, int stride, double *rise)
 {
     const km_jump_law *law = points->context;
-    law->envelope(km_jump_points_of(points, INTENSITY), stride, rise);
+    law->envelope(points, LAW, stride, rise);
 }
 
 static km_no_jump no_jump(const km_jump_law *law, double maturity, const double *parameter)
@@ -68,7 +68,7 @@ typedef struct {
 /* Turns the jumps' exponent, in c->log_moment, into that given a jump. */
 KM_INLINE void condition(const km_points *points, int i, conditioned *c)
 {
-    double count = points->parameter[INTENSITY][i] * points->maturity[i];
+    double count = km_jump_count(points, LAW, i);
     km_complex z = km_cscale(count, km_get(&c->moment, i));
     km_jumped jumped = km_given_a_jump(km_get(&points->a, i), km_get(&c->log_moment, i), z, z, count,
                                        count * c->mean_factor[i]);
@@ -99,9 +99,9 @@ static void log_moment_given_a_jump(km_points *points, km_output_set wanted)
     int count = points->count;
     conditioned c;
     for (int i = 0; i < count; i++) km_put(&points->log_moment, i, km_cx(0, 0));
-    KM_ISA(km_add_jumps)(law, points, INTENSITY, 0);
+    law->add_exponent(points, LAW, 0);
     for (int i = 0; i < count; i++) km_put(&c.log_moment, i, km_get(&points->log_moment, i));
-    law->decaying_moment(km_jump_points_of(points, INTENSITY), &c.moment, c.mean_factor,
+    law->decaying_moment(points, LAW, &c.moment, c.mean_factor,
                          wanted >> KM_TIME ? &points->output[KM_PARAMETER + LAW] : 0);
     KM_SIMD for (int i = 0; i < count; i++) condition(points, i, &c);
     KM_ISA(km_set_lognormal)(points, wanted);
@@ -116,7 +116,7 @@ static void bend(const km_points *points, double *bend)
     const km_jump_law *law = points->context;
     km_complex_column moment;
     km_point_column mean_factor;
-    law->decaying_moment(km_jump_points_of(points, INTENSITY), &moment, mean_factor, 0);
+    law->decaying_moment(points, LAW, &moment, mean_factor, 0);
     for (int i = 0; i < points->count; i++) {
         double tau = points->maturity[i], sigma = points->parameter[SIGMA][i];
         double hazard = points->parameter[INTENSITY][i] * tau, forward_hazard = hazard * mean_factor[i];
@@ -132,56 +132,44 @@ static void bend_back(const km_points *points, double *side)
     for (int i = 0; i < points->count; i++) side[i] = -side[i];
 }
 
-/* These lack only their law. A Poisson sum is cheaper than contours, so a line gives way to it sooner. */
-static const km_jump_traits before_sum = {envelope, KM_ISA(km_lognormal_variance), .fallback_cost = 0.5};
-static const km_jump_traits before_contours = {envelope, KM_ISA(km_lognormal_variance), .fallback_cost = 2};
-static const km_transform whole_before_sum = {log_moment, margin, 0, &before_sum};
-static const km_transform whole = {log_moment, margin, 0, &before_contours};
-static const km_transform given_a_jump = {log_moment_given_a_jump, margin, bend, &before_contours};
-static const km_transform bent_back = {log_moment_given_a_jump, margin, bend_back, &before_contours};
-
-static km_transform with_law(const km_transform *pattern, const km_jump_law *law)
-{
-    km_transform transform = *pattern;
-    transform.context = law;
-    if (!law->margin) transform.margin = 0;
-    return transform;
-}
-
 /* If every moment is finite, there is no density at zero. */
 void KM_ISA(km_jump_diffusion_at_zero_strike)(const km_jump_law *law, km_block *block, int row)
 {
-    km_transform transform = with_law(&whole, law);
+    km_transform transform = {log_moment, margin, .context = law};
     if (law->margin) KM_ISA(km_transform_at_zero_strike)(&transform, LAW + law->parameter_count, block, row);
 }
 
-/* A route's mathematics: a Fourier engine, and the transform that it inverts. */
+/* A route's mathematics. A contour that bends takes the transform given a jump, as one part of a split. */
 typedef struct {
     km_engine *run;
-    const km_transform *pattern;
+    void (*bend)(const km_points *points, double *bend);
 } inversion;
 
 static void invert(const km_model *model, const km_route *route, const km_settings *settings, km_block *block,
                    void *scratch)
 {
     static const km_split_law split_law = {no_jump, likely_jumps, mean_square_jump};
+    const km_jump_law *law = model->diffusion->jump_law;
     const inversion *how = route->mathematics;
-    km_transform transform = with_law(how->pattern, model->diffusion->jump_law);
+    /* A Poisson sum is cheaper than contours, so a line gives way to it sooner. */
+    km_jump_traits traits = {law->is_own_envelope ? 0 : envelope, KM_ISA(km_lognormal_variance),
+                             .fallback_cost = law->gaussian ? 0.5 : 2};
+    km_transform transform = {how->bend ? log_moment_given_a_jump : log_moment, law->margin ? margin : 0,
+                              how->bend, &traits, .context = law};
     km_split split = {&split_law, {.run = how->run, .mathematics = &transform, .order = route->order}};
-    if (transform.log_moment == log_moment_given_a_jump)
+    if (how->bend)
         KM_ISA(km_split_engine)(model, &(km_route){.mathematics = &split}, settings, block, scratch);
     else
         how->run(model, &split.jumped, settings, block, scratch);
 }
 
-static const inversion line_before_sum = {KM_ISA(km_line_engine), &whole_before_sum};
-static const inversion line = {KM_ISA(km_line_engine), &whole}, fft = {KM_ISA(km_carr_madan_engine), &whole};
-static const inversion contour = {KM_ISA(km_saddle_engine), &given_a_jump};
-static const inversion outer_contour = {KM_ISA(km_outer_saddle_engine), &given_a_jump};
-static const inversion contour_bent_back = {KM_ISA(km_outer_saddle_engine), &bent_back};
+static const inversion line = {KM_ISA(km_line_engine)}, fft = {KM_ISA(km_carr_madan_engine)};
+static const inversion contour = {KM_ISA(km_saddle_engine), bend};
+static const inversion outer_contour = {KM_ISA(km_outer_saddle_engine), bend};
+static const inversion contour_bent_back = {KM_ISA(km_outer_saddle_engine), bend_back};
 
 #define INVERSION(name, how, bytes) .code = name, .run = invert, .scratch_bytes = bytes, .mathematics = &how
-#define LINE(how) INVERSION(KM_ROUTE_FOURIER_LINE, how, sizeof(km_line_scratch)), .shares_expiries = km_always
+#define LINE INVERSION(KM_ROUTE_FOURIER_LINE, line, sizeof(km_line_scratch)), .shares_expiries = km_always
 #define SADDLE_LINE INVERSION(KM_ROUTE_FOURIER_SADDLE, line, sizeof(km_line_scratch)), .order = 3
 #define CONTOUR(how) INVERSION(KM_ROUTE_FOURIER_SADDLE, how, KM_SPLIT_BYTES + sizeof(km_saddle_scratch))
 
@@ -195,13 +183,13 @@ static int suits_line(const km_block *block)
 }
 
 const km_route KM_ISA(km_poisson_sum_routes)[] = {
-    {LINE(line_before_sum), .suits = suits_line},
+    {LINE, .suits = suits_line},
     KM_POISSON_ROUTE(KM_ROUTE_POISSON_SUM, KM_ISA(km_lognormal_terms), 0),
     {0},
 };
 
 const km_route KM_ISA(km_bent_contour_routes)[] = {
-    {LINE(line)},
+    {LINE},
     {CONTOUR(contour)},
     {CONTOUR(outer_contour)},
     {SADDLE_LINE},
@@ -211,7 +199,7 @@ const km_route KM_ISA(km_bent_contour_routes)[] = {
 
 const km_route *KM_ISA(km_jump_diffusion_routes)(const km_jump_law *law)
 {
-    static const km_route lines[] = {{LINE(line)}, {SADDLE_LINE}, {0}};
+    static const km_route lines[] = {{LINE}, {SADDLE_LINE}, {0}};
     if (law->gaussian) return KM_ISA(km_poisson_sum_routes);
     return law->decaying_moment ? KM_ISA(km_bent_contour_routes) : lines;
 }
