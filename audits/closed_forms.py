@@ -18,7 +18,6 @@ from audits.finding import (
     TOLERANCES,
     Finding,
     call_text,
-    greek_columns,
     label,
     report,
     run,
@@ -34,20 +33,20 @@ FLUSHED = 1e-200  # the references may return zero for less
 WINDOW = 60  # of ln(terminal / forward), over which densities are integrated
 
 
-def _doubt(book, found, key):
+def _uncertainty(book, found, key):
     """The reference's error: the gap between its two runs, and the rounding that they share."""
     payoff, name = key
-    doubt = 2 * found.uncertainty[key] + EPSILON * np.abs(found.value[key]) + FLUSHED
+    uncertainty = 2 * found.uncertainty[key] + EPSILON * np.abs(found.value[key]) + FLUSHED
     tail = np.minimum(found.value["binary_call", "price"], found.value["binary_put", "price"])
     if name != "price":
         # Inverting Black–Scholes and differencing by beta each cost the reference two more digits.
         rounding = 1e-11 if name in ("black_vega", "dparam_beta") else 1e-13
-        return doubt + rounding * greek_size(book, payoff, name, found.value[key])
+        return uncertainty + rounding * greek_size(book, payoff, name, found.value[key])
     if payoff == "density":
-        return doubt + 1e-13 * found.value[key]
+        return uncertainty + 1e-13 * found.value[key]
     if "binary" in payoff:
-        return doubt + 1e-13 * tail
-    return doubt + 1e-13 * out_of_the_money(book, found.value)
+        return uncertainty + 1e-13 * tail
+    return uncertainty + 1e-13 * out_of_the_money(book, found.value)
 
 
 def _samples(model, rows, cache):
@@ -59,18 +58,8 @@ def _samples(model, rows, cache):
 
 
 def _add_prices(finding, book, found, payoff, method, allowed):
-    result = run(km.price, book, payoff=payoff, method=method, full_output=True)
-    finding.add(
-        payoff,
-        np.where(result.value < 0, np.nan, result.value),  # a negative price is a miss however small
-        found.value[payoff, "price"],
-        allowed,
-        partial(call_text, "price", book, payoff=payoff, method=method, full_output=True),
-        status=result.status,
-        route=result.method,
-        error=result.error,
-        doubt=_doubt(book, found, (payoff, "price")),
-    )
+    expected, uncertainty = found.value[payoff, "price"], _uncertainty(book, found, (payoff, "price"))
+    finding.add_call(km.price, book, expected, allowed, uncertainty, payoff=payoff, method=method)
 
 
 def _payoff_check(title, payoffs, model, rows, cache):
@@ -109,21 +98,15 @@ def wings(model, rows, cache=None):
 def densities(model, rows, cache=None):
     """terminal × density is within tol, or within what two ulps of the terminal price move it."""
     for sample, book, found in _samples(model, rows, cache):
-        expected = found.value["density", "price"]
+        expected, uncertainty = (
+            found.value["density", "price"],
+            _uncertainty(book, found, ("density", "price")),
+        )
         rounding = np.maximum(OWED * expected, 2 * EPSILON * np.abs(found.value["density", "slope"]))
         for method, tolerance in TOLERANCES.items():
-            result = run(km.density, book, method=method, full_output=True)
             finding = Finding(f"{model} densities, {sample}, {label(method)}")
-            finding.add(
-                "terminal × density",
-                result.value * book.strike,
-                expected,
-                np.maximum(tolerance, rounding),
-                partial(call_text, "density", book, method=method, full_output=True),
-                status=result.status,
-                route=result.method,
-                error=result.error * book.strike,
-                doubt=_doubt(book, found, ("density", "price")),
+            finding.add_call(
+                km.density, book, expected, np.maximum(tolerance, rounding), uncertainty, method=method
             )
             yield finding
 
@@ -192,27 +175,15 @@ def greeks(model, rows, cache=None):
         "one a call": (np.arange(len(book) // 100)[:, None], {}),
     }
     for arrangement, (calls, only) in arrangements.items():
-        order, names = np.concatenate(calls), only.get("only", every)
-        for method, tolerance in GREEK_TOLERANCES.items():
+        for method in GREEK_TOLERANCES:
             for title, payoffs in (("Greeks", PAYOFFS[:2]), ("binary Greeks", PAYOFFS[2:])):
                 finding = Finding(f"{model} {title}, {arrangement}, {label(method)}")
                 for payoff in payoffs:
-                    keywords = {"payoff": payoff, "method": method} | only
-                    values, errors, status, route = greek_columns(book, calls, names, **keywords)
-                    for name in names:
-                        expected, first = found.value[payoff, name], name == names[0]
-                        size = greek_size(book, payoff, name, expected)
-                        finding.add(
-                            f"{payoff} {name}",
-                            values[name],
-                            expected[order],
-                            tolerance * size[order],
-                            partial(call_text, "greeks", book.take(order), **keywords),
-                            status=status * first,  # a row's flag counts once, not once for each Greek
-                            route=route,
-                            error=errors[name],
-                            doubt=_doubt(book, found, (payoff, name))[order],
-                        )
+                    expected = {name: found.value[payoff, name] for name in only.get("only", every)}
+                    uncertainties = {name: _uncertainty(book, found, (payoff, name)) for name in expected}
+                    finding.add_greeks(
+                        book, calls, expected, uncertainties, payoff=payoff, method=method, **only
+                    )
                 yield finding
 
 
@@ -223,26 +194,23 @@ def model_vols(model, rows, cache=None):
         ("wings", samples.wings(model, rows)),
     ):
         found = remembered(cache, truth, book, False)
-        price, doubt = out_of_the_money(book, found.value), out_of_the_money(book, found.uncertainty)
+        price, uncertainty = out_of_the_money(book, found.value), out_of_the_money(book, found.uncertainty)
         in_range = price >= SMALLEST_WING * book.spot
-        book, price, doubt = book.take(in_range), price[in_range], doubt[in_range] + 1e-13 * price[in_range]
+        book, price, uncertainty = (
+            book.take(in_range),
+            price[in_range],
+            uncertainty[in_range] + 1e-13 * price[in_range],
+        )
         with np.errstate(all="ignore"):
             expected = black_scholes.implied_vol(book, price)
-            doubt = np.abs(expected - black_scholes.implied_vol(book, price - doubt)) + 1e-11 * expected
+            uncertainty = (
+                np.abs(expected - black_scholes.implied_vol(book, price - uncertainty)) + 1e-11 * expected
+            )
         for method in TOLERANCES:
             allowed = method.tol if isinstance(method, km.Auto) else 1e-6 * expected
-            result = run(km.model_vol, book, method=method, full_output=True)
             finding = Finding(f"{model} model_vol, {sample}, {label(method)}")
-            finding.add(
-                "volatility",
-                result.value,
-                expected,
-                np.maximum(allowed, doubt),
-                partial(call_text, "model_vol", book, method=method, full_output=True),
-                status=result.status,
-                route=result.method,
-                error=result.error,
-                doubt=doubt,
+            finding.add_call(
+                km.model_vol, book, expected, np.maximum(allowed, uncertainty), uncertainty, method=method
             )
             yield finding
 

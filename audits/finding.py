@@ -9,6 +9,7 @@ import numpy as np
 
 import pyfront as km
 from audits.harness import print_table, quiet
+from audits.reference.truth import greek_size
 
 OWED = 1e-14  # no method owes more than this share of a value
 TOLERANCES = {km.Auto(tol=1e-4): 1e-4, km.Auto(tol=1e-6): 1e-6, km.Auto(tol=1e-8): 1e-8, km.Exact(): 1e-10}
@@ -28,23 +29,11 @@ def label(method):
     return f"Auto({method.tol:g})" if isinstance(method, km.Auto) else "Exact"
 
 
-def greek_columns(book, calls, names, **keywords):
-    """Values, errors, statuses and routes, in the order of `calls`."""
-    results = [run(km.greeks, book.take(rows), **keywords) for rows in calls]
-
-    def joined(read):
-        return np.concatenate([read(result) for result in results])
-
-    def greek(name, result):
-        return (
-            result.params[name.removeprefix("dparam_")]
-            if name.startswith("dparam_")
-            else getattr(result, name)
-        )
-
-    values = {name: joined(partial(greek, name)) for name in names}
-    errors = {name: joined(lambda result, name=name: result.error[name]) for name in names}
-    return values, errors, joined(lambda result: result.status), joined(lambda result: result.method)
+def greek(greeks, name):
+    """By its name in `Greeks.error`."""
+    return (
+        greeks.params[name.removeprefix("dparam_")] if name.startswith("dparam_") else getattr(greeks, name)
+    )
 
 
 def call_text(function, book, index, **keywords):
@@ -70,8 +59,10 @@ class Finding:
     failing: Counter = field(default_factory=Counter)  # failures by kind and quantity
     examples: dict[str, list] = field(default_factory=dict)
 
-    def add(self, what, got, expected, allowed, reproduce, *, status=0, route=None, error=None, doubt=0.0):
-        """Judge a column. `doubt` is the reference's own error, which is not held against `error`."""
+    def add(
+        self, what, got, expected, allowed, reproduce, *, status=0, route=None, error=None, uncertainty=0.0
+    ):
+        """Judge a column. `uncertainty` is the reference's own error, which is not held against `error`."""
         wrong_by = np.nan_to_num(np.abs(got - expected), nan=np.inf, posinf=np.inf)
         allowed, status = np.broadcast_to(allowed, got.shape), np.broadcast_to(status, got.shape)
         with np.errstate(all="ignore"):
@@ -98,10 +89,47 @@ class Finding:
         self.flags += note("flag", status != 0, ratio)
         if error is not None:
             self.estimated += got.size
-            self.understated += note("understated", ~(wrong_by <= error + doubt), ratio)
+            self.understated += note("understated", ~(wrong_by <= error + uncertainty), ratio)
         if route is not None:
             for code, count in zip(*np.unique(route, return_counts=True), strict=True):
                 self.routes[km.Route(code).name] += int(count)
+
+    def add_call(self, function, book, expected, allowed, uncertainty, **keywords):
+        """Calls the library and judges its values. A density is judged as terminal × density."""
+        keywords["full_output"] = True
+        result, scale = run(function, book, **keywords), book.strike if function is km.density else 1
+        is_negative = (function is km.price) & (result.value < 0)  # a miss however small
+        self.add(
+            keywords.get("payoff", function.__name__),
+            np.where(is_negative, np.nan, result.value * scale),
+            expected,
+            allowed,
+            partial(call_text, function.__name__, book, **keywords),
+            status=result.status,
+            route=result.method,
+            error=result.error * scale,
+            uncertainty=uncertainty,
+        )
+
+    def add_greeks(self, book, calls, expected, uncertainties, **keywords):
+        """Judges the Greeks named in `expected`. Each of `calls` holds the rows to ask for together."""
+        found = [run(km.greeks, book.take(rows), **keywords) for rows in calls]
+        order, payoff = np.concatenate(calls), keywords["payoff"]
+        status, route = (
+            np.concatenate([getattr(each, name) for each in found]) for name in ("status", "method")
+        )
+        for n, (name, values) in enumerate(expected.items()):
+            self.add(
+                f"{payoff} {name}",
+                np.concatenate([greek(each, name) for each in found]),
+                values[order],
+                GREEK_TOLERANCES[keywords["method"]] * greek_size(book, payoff, name, values)[order],
+                partial(call_text, "greeks", book.take(order), **keywords),
+                status=status * (n == 0),  # a row's flag counts once, not once for each Greek
+                route=route,
+                error=np.concatenate([each.error[name] for each in found]),
+                uncertainty=uncertainties[name][order],
+            )
 
     @property
     def coverage(self):
@@ -109,7 +137,7 @@ class Finding:
 
     @property
     def passed(self):
-        return not self.misses and not self.flags and self.coverage >= LEAST_COVERAGE
+        return self.rows > 0 and not self.misses and not self.flags and self.coverage >= LEAST_COVERAGE
 
     def cells(self):
         covered = f"{self.coverage:.3%}" if self.estimated else "-"

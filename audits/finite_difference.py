@@ -34,7 +34,7 @@ class Expiry:
     rate: float
     dividend: float
     calls: np.ndarray
-    doubt: float = 0.0  # the reference's own error
+    uncertainty: float = 0.0  # the reference's own error
 
     def run(self, function, **options):
         market = {"rate": self.rate, "dividend": self.dividend}
@@ -224,9 +224,9 @@ def audit(family, expiries, method):
             len(error),
             np.sum(result.method == km.Route.FINITE_DIFFERENCE),
             np.sum(~result.ok),
-            np.sum(result.ok & ~(error <= allowed + drawn.doubt)),
-            len(error) * (drawn.doubt > allowed / 5),
-            np.sum(error <= result.error + drawn.doubt + 1e-10 * drawn.spot),
+            np.sum(result.ok & ~(error <= allowed + drawn.uncertainty)),
+            len(error) * (drawn.uncertainty > allowed / 5),
+            np.sum(error <= result.error + drawn.uncertainty + 1e-10 * drawn.spot),
         ]
         worst = max(worst, np.max(error[result.ok] / allowed, initial=0))
     rows, _, flags, misses, _, covered = counts

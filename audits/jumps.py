@@ -6,7 +6,6 @@ their estimates. Most references are kept under build/audit, so the first run is
 """
 
 from dataclasses import replace
-from functools import partial
 
 import numpy as np
 
@@ -16,11 +15,8 @@ from audits.finding import (
     OWED,
     TOLERANCES,
     Finding,
-    call_text,
-    greek_columns,
     label,
     report,
-    run,
 )
 from audits.harness import CACHE, parser, remembered, verdict
 from audits.reference import black_scholes, jumps, law
@@ -116,23 +112,11 @@ def prices(book, found):
                 function, keywords = (
                     (km.density, {}) if payoff == "density" else (km.price, {"payoff": payoff})
                 )
-                result = run(function, part, method=method, full_output=True, **keywords)
-                scale, unit = (
-                    (part.strike, 1) if payoff == "density" else (1, 1 if "binary" in payoff else 100)
-                )
-                # A narrow density is owed a share of itself. The doubt is the reference's own error.
+                unit = 100 if payoff in ("call", "put") else 1
+                # A narrow density is owed a share of itself.
                 allowed = np.maximum(tolerance * unit, (1e-9 if payoff == "density" else OWED) * expected)
-                finding.add(
-                    payoff,
-                    result.value * scale,
-                    expected,
-                    allowed,
-                    partial(call_text, function.__name__, part, method=method, full_output=True, **keywords),
-                    status=result.status,
-                    route=result.method,
-                    error=result.error * scale,
-                    doubt=1e-11 * (unit + expected),
-                )
+                uncertainty = 1e-11 * (unit + expected)
+                finding.add_call(function, part, expected, allowed, uncertainty, **keywords, method=method)
             yield finding
 
 
@@ -140,25 +124,14 @@ def greeks(book, found):
     """Each Greek is within 1e-4 (Auto) or 1e-7 (Exact) of `truth.greek_size`."""
     names = [name for payoff, name in found if payoff == "call" and name != "price"]
     for arrangement, calls in _arrangements(book).items():
-        order = np.concatenate(calls)
-        for method, tolerance in GREEK_TOLERANCES.items():
+        for method in GREEK_TOLERANCES:
             finding = Finding(f"{book.model} Greeks, {arrangement}, {label(method)}")
             for payoff in PAYOFFS:
-                keywords = {"payoff": payoff, "method": method}
-                values, errors, status, route = greek_columns(book, calls, names, **keywords)
-                for name in names:
-                    size = greek_size(book, payoff, name, found[payoff, name])[order]
-                    finding.add(
-                        f"{payoff} {name}",
-                        values[name],
-                        found[payoff, name][order],
-                        tolerance * size,
-                        partial(call_text, "greeks", book.take(order), **keywords),
-                        status=status * (name == names[0]),
-                        route=route,
-                        error=errors[name],
-                        doubt=1e-8 * size,
-                    )
+                expected = {name: found[payoff, name] for name in names}
+                uncertainties = {
+                    name: 1e-8 * greek_size(book, payoff, name, expected[name]) for name in names
+                }
+                finding.add_greeks(book, calls, expected, uncertainties, payoff=payoff, method=method)
             yield finding
 
 
@@ -178,19 +151,9 @@ def wings(model, count, seed):
     with np.errstate(all="ignore"):
         expected = black_scholes.implied_vol(book, value * book.spot * np.exp(-book.dividend * book.maturity))
     for method in TOLERANCES:
-        result = run(km.model_vol, book, method=method, full_output=True)
         finding = Finding(f"{model} model_vol, wings, {label(method)}")
-        finding.add(
-            "volatility",
-            result.value,
-            expected,
-            method.tol if isinstance(method, km.Auto) else 1e-6 * expected,
-            partial(call_text, "model_vol", book, method=method, full_output=True),
-            status=result.status,
-            route=result.method,
-            error=result.error,
-            doubt=1e-9 * expected,
-        )
+        allowed = method.tol if isinstance(method, km.Auto) else 1e-6 * expected
+        finding.add_call(km.model_vol, book, expected, allowed, 1e-9 * expected, method=method)
         yield finding
 
 

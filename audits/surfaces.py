@@ -7,6 +7,7 @@ import warnings
 import numpy as np
 
 import pyfront as km
+from audits.finding import greek
 from audits.harness import parser, print_table, verdict
 from audits.reference.cases import DATA
 from audits.reference.surfaces import truth
@@ -70,8 +71,7 @@ def compare(model, payoff, market, with_greeks):
     else:
         got = km.greeks(model, **market, payoff=payoff, method=km.Exact(), only=None if with_greeks else [])
         errors = got.error
-        values = {name: getattr(got, name) for name in errors if not name.startswith("dparam_")}
-        values |= {f"dparam_{name}": value for name, value in got.params.items()}
+        values = {name: greek(got, name) for name in errors}
     if got.status == km.Status.NO_DISTRIBUTION:
         return got.status, {}
     wanted = truth(model, payoff, with_greeks=with_greeks and payoff != "density", **market)

@@ -83,7 +83,7 @@ def surface():
 def from_file(label, make_model, name, most_seconds):
     """A row of the table, if the file is there."""
     if not (MARKET / name).is_file():
-        tables.record(label, None, at_most=most_seconds, unit=" s", doubt=f"needs {name}")
+        tables.record(label, None, at_most=most_seconds, unit=" s", caveat=f"needs {name}")
         return []
     fits = []
     (seconds,) = timing.best_seconds(lambda: fits.append(km.calibrate(make_model(), MARKET / name)), rounds=3)

@@ -102,6 +102,6 @@ def judge(name, entries, at_least, is_rival=lambda pricer: pricer.package is not
         f"{name}: {fastest.pricer.name}" if fastest else name,
         fastest and fastest.seconds / ours.seconds,
         at_least=at_least,
-        doubt=f"without {', '.join(absent)}" if absent else "",
+        caveat=f"without {', '.join(absent)}" if absent else "",
         is_accurate=ours.is_accurate,
     )

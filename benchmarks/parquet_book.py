@@ -39,7 +39,7 @@ def report():
     title = f"A Parquet book of {rows:,} Heston rows"
     if shutil.disk_usage(tempfile.gettempdir()).free < DISK_BYTES_A_ROW * rows:
         lack = f"{DISK_BYTES_A_ROW * rows / 1e9:g} GB free in TMPDIR"
-        tables.record(f"{title}: peak memory", None, at_most=1, unit=" GB", doubt=f"needs {lack}")
+        tables.record(f"{title}: peak memory", None, at_most=1, unit=" GB", caveat=f"needs {lack}")
         return
 
     with tempfile.TemporaryDirectory() as folder:

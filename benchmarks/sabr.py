@@ -88,11 +88,11 @@ def _compare(name, parameters, days):
     target = f"SABR, {name}, against QuantLib"
     try:
         found = _cheapest_grid(parameters, days, strikes[sample], truth[sample], tolerance)
-        doubt = "no grid of QuantLib's was accurate enough"
+        caveat = "no grid of QuantLib's was accurate enough"
     except ImportError:
-        found, doubt = None, "QuantLib is not installed"
+        found, caveat = None, "QuantLib is not installed"
     if found is None:
-        tables.record(target, None, at_least=50, doubt=doubt)
+        tables.record(target, None, at_least=50, caveat=caveat)
         return name, tables.duration(*best_seconds(lambda: ours(method))), f"{error:.1e}", "", "", "", ""
     grid, peer_error = found
     call = _quantlib(parameters, days, grid)

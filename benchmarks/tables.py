@@ -16,8 +16,8 @@ def print_table(title, header, rows):
     print(f"\n{title}\n\n{tabulate(rows, header, 'github', disable_numparse=True)}", flush=True)
 
 
-def record(name, value, *, at_least=None, at_most=None, unit="×", doubt="", is_accurate=True):
-    """Notes a target. `value` is None if it could not be measured, and `doubt` says what is lacking."""
+def record(name, value, *, at_least=None, at_most=None, unit="×", caveat="", is_accurate=True):
+    """Notes a target. `value` is None if it could not be measured, and `caveat` says what is lacking."""
     target = f"≥ {at_least:g}{unit}" if at_most is None else f"≤ {at_most:g}{unit}"
     if value is None:
         verdict = "NOT MEASURED"
@@ -26,7 +26,7 @@ def record(name, value, *, at_least=None, at_most=None, unit="×", doubt="", is_
     else:
         verdict = "met" if (value >= at_least if at_most is None else value <= at_most) else "MISSED"
     shown = "" if value is None else f"{value:.{1 if value >= 10 else 2}f}{unit}"
-    _targets.append((name, shown, target, f"{verdict} ({doubt})" if doubt else verdict))
+    _targets.append((name, shown, target, f"{verdict} ({caveat})" if caveat else verdict))
 
 
 def print_targets():

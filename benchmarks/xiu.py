@@ -39,8 +39,7 @@ def report():
     }
     rows = []
     for model in MODELS:
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore", km.AccuracyWarning)
+        with warnings.catch_warnings(action="ignore", category=km.AccuracyWarning):
             seconds = best_seconds(*(partial(price, *model, *column) for column in columns.values()))
         rows.append((model[0].__name__, *(duration(time / count) for time in seconds)))
     print_table(f"Xiu's series: time per call, on {count:,} rows", ("model", *columns), rows)

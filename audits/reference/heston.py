@@ -132,8 +132,8 @@ def contour(book, variant=0):
         room = np.where(better, np.minimum(p, edge - p), room)
 
     # Far out the exponent is linear in a, and this is the side on which it decays.
-    lean = np.where(k * omega + rho * (v0 + kappa * theta * maturity) < 0, -1, 1) * (0.45, 0.33)[variant]
-    return start, np.sin(lean) + 1j * np.cos(lean), np.minimum(room, 2 / np.sqrt(mean_total_variance(book)))
+    angle = np.where(k * omega + rho * (v0 + kappa * theta * maturity) < 0, -1, 1) * (0.45, 0.33)[variant]
+    return start, np.sin(angle) + 1j * np.cos(angle), np.minimum(room, 2 / np.sqrt(mean_total_variance(book)))
 
 
 def law(book, variant=0, slopes=False):

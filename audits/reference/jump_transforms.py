@@ -85,7 +85,7 @@ def real_log_moment(model, a, p):
     return np.nan_to_num(log_transform(model, np.array([a + 0j]), p)[0].real, nan=np.inf)
 
 
-def calm_hazard(p):
+def first_jump_hazard(p):
     """Minus the logarithm of the probability of no jump."""
     if "decay" not in p:
         return p["intensity"] * p["maturity"]

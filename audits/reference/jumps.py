@@ -8,7 +8,7 @@ import numpy as np
 from scipy.special import exprel, ndtr
 
 from .dual import Dual, apply, value_of
-from .jump_transforms import calm_hazard, exp, expm1, log_growth, log_transform, real_log_moment
+from .jump_transforms import exp, expm1, first_jump_hazard, log_growth, log_transform, real_log_moment
 from .law import Law
 from .quadrature import _LAST_COEFFICIENTS, _NODES, _WEIGHTS
 
@@ -19,8 +19,8 @@ def deviation(model, p):
     """A rough width of the log-price's distribution."""
     count = p["maturity"] * p["intensity"]
     if model == "Hawkes":
-        calm = float(np.ravel(calm_hazard(p))[0])
-        count = calm / max(0.1, 1 - p["excitation"] * min(p["maturity"], 1 / max(p["decay"], 1e-9)))
+        hazard = float(np.ravel(first_jump_hazard(p))[0])
+        count = hazard / max(0.1, 1 - p["excitation"] * min(p["maturity"], 1 / max(p["decay"], 1e-9)))
     if model == "Kou":
         square = 2 * (p["p_up"] / p["eta_up"] ** 2 + (1 - p["p_up"]) / p["eta_down"] ** 2)
     else:
@@ -41,17 +41,17 @@ def _transform(model, a, p, shift):
     if model not in WITH_CALM_PART:
         return whole
     diffusion = p["sigma"] * p["sigma"] * p["maturity"] * (a * (a - 1) / 2)
-    calm = exp(diffusion - calm_hazard(p) * (1 + a * expm1(log_growth(p))) + shift)
-    if model == "Merton" and value_of(calm_hazard(p)) < 0.1:  # the difference would cancel
-        return calm * expm1(
-            calm_hazard(p) * exp(a * p["jump_mean"] + a * a * p["jump_std"] * p["jump_std"] / 2)
+    jumpless = exp(diffusion - first_jump_hazard(p) * (1 + a * expm1(log_growth(p))) + shift)
+    if model == "Merton" and value_of(first_jump_hazard(p)) < 0.1:  # the difference would cancel
+        return jumpless * expm1(
+            first_jump_hazard(p) * exp(a * p["jump_mean"] + a * a * p["jump_std"] * p["jump_std"] / 2)
         )
-    return whole - calm
+    return whole - jumpless
 
 
-def _calm_integrals(k, p, sign, is_middle):
+def _jumpless_integrals(k, p, sign, is_middle):
     """What the paths with no jump would add to the four integrals."""
-    hazard, variance = calm_hazard(p), p["sigma"] * p["sigma"] * p["maturity"] + 1e-200
+    hazard, variance = first_jump_hazard(p), p["sigma"] * p["sigma"] * p["maturity"] + 1e-200
     width = apply(np.sqrt, lambda _, value: 0.5 / value, variance)
     log_share = -hazard * exp(log_growth(p))
     d2 = (log_share + hazard - k) / width - width / 2
@@ -126,8 +126,8 @@ def law(model, p, k, alpha=0.5, room=0.5, slopes=False):
     sums = [integral(terms) for terms in (transform / (a * (a - 1)), transform / a, plain, plain * (1 - a))]
     rounding = 1e-13 * np.abs(plain / (a * (a - 1))) @ np.abs(waves)
     if model in WITH_CALM_PART:
-        calm = _calm_integrals(k, inputs, 1 if alpha > 0 else -1, 0 < alpha < 1)
-        sums = [x + y for x, y in zip(sums, calm, strict=True)]
+        jumpless = _jumpless_integrals(k, inputs, 1 if alpha > 0 else -1, 0 < alpha < 1)
+        sums = [x + y for x, y in zip(sums, jumpless, strict=True)]
     value, cash, convexity, convexity_slope = sums
     side, ratio = np.where(k > 0, 1.0, -1.0), np.exp(k)
     pole_one, pole_zero = 1.0 * (k > 0) - (alpha > 1), 1.0 * (k > 0) - (alpha > 0)

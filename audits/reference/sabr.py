@@ -126,6 +126,6 @@ def refined_calls(parameters, forward, strikes, maturity, finenesses=(1.1, 1.5, 
     calls = pde_calls(*parameters, forward, strikes, maturity, 0.8)
     for fineness in finenesses:
         coarse, calls = calls, pde_calls(*parameters, forward, strikes, maturity, fineness)
-        if (doubt := np.abs(calls - coarse).max()) < 2e-6 * forward:
+        if (uncertainty := np.abs(calls - coarse).max()) < 2e-6 * forward:
             break
-    return calls, doubt
+    return calls, uncertainty

@@ -33,7 +33,7 @@ CALLS = ("call", "binary_call")
 STRIKES = 24
 
 
-def _with_doubt(case, values, share, payoffs=EVERY):
+def _with_uncertainty(case, values, share, payoffs=EVERY):
     """For a reference with no estimate of its own, which is good to `share` of a payoff's unit and value."""
     units = {"call": case.spot, "put": case.spot, "density": 1 / case.strikes}
     return {name: (values[name], share * (units.get(name, 1) + np.abs(values[name]))) for name in payoffs}
@@ -52,8 +52,8 @@ def _closed_form_reference(case):
     found = truth.truth(_book(case))
     values, gaps = (_by_payoff(columns, case.strikes) for columns in (found.value, found.uncertainty))
     return {
-        name: (value, doubt + 2 * gaps[name])
-        for name, (value, doubt) in _with_doubt(case, values, 1e-15).items()
+        name: (value, uncertainty + 2 * gaps[name])
+        for name, (value, uncertainty) in _with_uncertainty(case, values, 1e-15).items()
     }
 
 
@@ -73,7 +73,7 @@ def closed_form(name, is_calm, rng):
 def _jump_reference(case):
     book, p = _book(case), case.model._values() | {"maturity": case.maturity}
     found, _ = jumps.law(book.model, p, book.log_moneyness)
-    known = _with_doubt(case, _by_payoff(law.prices(book, found), case.strikes), 1e-11)
+    known = _with_uncertainty(case, _by_payoff(law.prices(book, found), case.strikes), 1e-11)
     root = np.sqrt(book.forward[0]) * np.exp(
         jump_transforms.real_log_moment(book.model, 0.5, p) - case.rate * case.maturity
     )
@@ -96,7 +96,7 @@ def reverting(kind, rng):
     def reference(case):
         values = replace(expiry, strikes=case.strikes).truth()
         if kind is not km.NonlinearMeanReversion:
-            return _with_doubt(case, values, 2e-11)
+            return _with_uncertainty(case, values, 2e-11)
         fine = reversion.nonlinear(case.spot, case.strikes, case.maturity, *expiry.parameters, fineness=1.4)
         fine |= {name: fine[name] * np.exp(-case.rate * case.maturity) for name in PAYOFFS}
         return {name: (fine[name], np.abs(fine[name] - values[name])) for name in EVERY}
@@ -120,8 +120,8 @@ def sabr(rng):
     parameters, forward, strikes, maturity = finite_difference.sabr_inputs(rng)
 
     def reference(case):
-        calls, doubt = refined_calls(parameters, forward, case.strikes, maturity, (1.1,))
-        return {"call": (calls, np.full_like(calls, doubt))}
+        calls, uncertainty = refined_calls(parameters, forward, case.strikes, maturity, (1.1,))
+        return {"call": (calls, np.full_like(calls, uncertainty))}
 
     return Case(km.SABR(*parameters), forward, strikes, maturity, reference)
 
@@ -130,7 +130,7 @@ def on_a_grid(rng):
     e = finite_difference.FAMILIES[
         rng.choice([name for name in finite_difference.FAMILIES if name != "sabr"])
     ](rng)
-    known = {"call": (e.calls, np.full_like(e.calls, e.doubt + 1e-10 * e.spot))}
+    known = {"call": (e.calls, np.full_like(e.calls, e.uncertainty + 1e-10 * e.spot))}
     return Case(e.model, e.spot, e.strikes, e.maturity, lambda _: known, e.rate, e.dividend)
 
 
@@ -149,7 +149,9 @@ def local_volatility(rng):
 
 
 def _known_at_one(model, maturity, strikes, values):
-    return Case(model, 1.0, strikes, maturity, lambda case: _with_doubt(case, values, 1e-10, own_jumps.KINDS))
+    return Case(
+        model, 1.0, strikes, maturity, lambda case: _with_uncertainty(case, values, 1e-10, own_jumps.KINDS)
+    )
 
 
 def typed_jumps(names, rng):
@@ -187,7 +189,7 @@ def surface(name, rng):
             )
             for payoff in CALLS
         }
-        return _with_doubt(case, values, 1e-15, CALLS)
+        return _with_uncertainty(case, values, 1e-15, CALLS)
 
     strikes = 100 * np.exp(0.2 * np.sqrt(maturity) * np.linspace(-3, 3, 8))
     return Case(model, 100.0, strikes, maturity, reference, 0.03, 0.01)
@@ -209,7 +211,7 @@ def affine_rate(kind, formula, most_noise, rng):
 
     def reference(case):
         values = np.array([float(formula(time, *parameters)) for time in case.strikes])
-        return _with_doubt(case, {"bond": values}, 1e-15, ["bond"])
+        return _with_uncertainty(case, {"bond": values}, 1e-15, ["bond"])
 
     return Case(kind(*parameters), 1.0, _bond_times(rng), 0.0, reference)
 

@@ -12,12 +12,14 @@ from audits.harness import remembered
 from .case import Family, allowed_error, price
 
 
-def error_shares(case, request, result, expected, doubt):
+def error_shares(case, request, result, expected, uncertainty):
     """Each row's error over what is allowed, and whether its reference is good enough to tell."""
     allowed = allowed_error(case, request, expected)
-    doubt = doubt + request.is_apart * 5e-14 * np.abs(expected)  # from moving the maturity's last digits
+    uncertainty = uncertainty + request.is_apart * 5e-14 * np.abs(
+        expected
+    )  # from moving the maturity's last digits
     share = np.nan_to_num(np.abs(result.value - expected) / allowed, nan=np.inf, posinf=np.inf)
-    return share, (doubt <= allowed / 5) & np.isfinite(expected)
+    return share, (uncertainty <= allowed / 5) & np.isfinite(expected)
 
 
 @dataclass

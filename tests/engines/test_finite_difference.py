@@ -16,11 +16,13 @@ MARKET = {"rate": 0.04, "dividend": 0.01}
 HESTON = km.Heston(0.04, 2, 0.05, 0.6, -0.7)
 
 
-def assert_honest(result, truth, allowed, doubt=1e-9):
+def assert_honest(result, truth, allowed, uncertainty=1e-9):
     """Every row is accepted, within what is allowed, and within its own estimate."""
     assert np.all(result.ok)
     assert np.all(result.method == km.Route.FINITE_DIFFERENCE)
-    np.testing.assert_array_less(np.abs(result.value - truth), np.minimum(allowed, result.error) + doubt)
+    np.testing.assert_array_less(
+        np.abs(result.value - truth), np.minimum(allowed, result.error) + uncertainty
+    )
 
 
 def solve(model, strikes, maturity, tol=1e-6, spot=100, **options):
@@ -202,7 +204,7 @@ def test_a_sample_of_the_audit(family):
     for number in range(3 if family == "sabr" else 8):
         expiry = audit.expiry(family, number)
         result = expiry.run(km.price, method=km.FiniteDifference(1e-5), full_output=True)
-        assert_honest(result, expiry.calls, 1e-5 * expiry.spot, expiry.doubt + 1e-10 * expiry.spot)
+        assert_honest(result, expiry.calls, 1e-5 * expiry.spot, expiry.uncertainty + 1e-10 * expiry.spot)
 
 
 @pytest.mark.parametrize(

@@ -36,7 +36,7 @@ def spoiled(change):
 def test_auto_meets_its_tolerance_beside_the_borders_between_routes(name):
     tally = drawn(FAMILIES[name], 8)
     assert tally.passed, tally.worst_examples()
-    assert tally.counts["near"] > 0
+    assert tally.counts["near"] > 0 and tally.counts["unchecked"] < tally.counts["rows"] / 4
 
 
 def test_a_small_fault_fails_the_draw_and_the_search():

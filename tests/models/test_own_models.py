@@ -176,7 +176,6 @@ def test_own_drift_and_short_rate(own, given):
 )
 def test_time_dependent_local_volatility(order, expected):
     model, strikes = km.LocalVol("0.2*(100/S)**0.4*(1+0.3*t)"), [81.873, 90.484, 100.0, 110.52, 122.14]
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore", km.AccuracyWarning)
+    with warnings.catch_warnings(action="ignore", category=km.AccuracyWarning):
         prices = km.price(model, 100, strikes, 0.25, rate=0.03, method=km.KristensenMele(order))
     np.testing.assert_allclose(prices, expected, rtol=0, atol=2e-8)
