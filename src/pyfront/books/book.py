@@ -18,7 +18,7 @@ from pyfront.books.notes import fit_warnings
 from pyfront.books.options import Options
 from pyfront.books.row_shapes import RowShapes
 from pyfront.models import Model
-from pyfront.tables import Batch, Column, TableError, ValueReader, fold, quoted, vocabulary
+from pyfront.tables import Batch, Column, TableError, ValueReader, fold, quoted
 from pyfront.tables.batch import Indices
 from pyfront.tables.dates import is_date
 from pyfront.tables.header import is_header
@@ -59,17 +59,17 @@ class Book:
         self.layout, self.options = layout, options
         self.fit_warnings = dict(fit_warnings(layout))
         sources = layout.sources.values()
-        dated = (fields.MATURITY, vocabulary.EXPIRY, fields.VALUATION_DATE)
+        dated = ("maturity", "expiry", "valuation_date")
         self.values = ValueReader(
             table,
             [source.index for source in sources if source.field.units],
-            [source.index for source in sources if source.field in dated],
+            [source.index for source in sources if source.field.name in dated],
             decimal=options.decimal,
             date_order=options.date_order,
         )
         self.own_headings = table.own.headings
         stored = [source for source in sources if source.index < len(self.own_headings)]
-        needed = [source.index for source in stored if source.field in fields.BOOK_FIELDS]
+        needed = [source.index for source in stored if source.field.name in fields.INPUTS]
         optional = {source.index for source in stored} - set(needed)
         # Only in text can cells shift, or a second table follow.
         self.shapes = RowShapes(table.own, needed, optional) if table.schema is None else None
@@ -91,11 +91,11 @@ class _BatchReader:
             self._book.shapes.check(self._batch, self._flags)
         self._check_exercise()
         numbers = {
-            "spot": self._contract_numbers(vocabulary.SPOT),
-            "strike": self._contract_numbers(vocabulary.STRIKE),
+            "spot": self._contract_numbers("spot"),
+            "strike": self._contract_numbers("strike"),
             "maturity": self._maturities(),
-            "rate": self._contract_numbers(vocabulary.RATE),
-            "dividend": self._contract_numbers(vocabulary.DIVIDEND),
+            "rate": self._contract_numbers("rate"),
+            "dividend": self._contract_numbers("dividend"),
         }
         for name in ("maturity", "rate", "dividend"):
             self._doubt(name, name, numbers[name], self._all)
@@ -145,8 +145,7 @@ class _BatchReader:
         parsed.values[parsed.blank] = self._fill(name, source, rows[parsed.blank], status, option)
         return parsed.values
 
-    def _contract_numbers(self, field: vocabulary.Field) -> Floats:
-        name = field.name
+    def _contract_numbers(self, name: str) -> Floats:
         if source := self._sources.get(name):
             return self._numbers(name, source, self._all, f"INVALID_{name.upper()}", f"--{name}")
         return np.full(len(self._all), self._options.fills.get(name, fields.DEFAULTS.get(name)), np.float64)
@@ -154,7 +153,7 @@ class _BatchReader:
     def _maturities(self) -> Floats:
         sources = [self._sources[name] for name in ("maturity", "expiry") if name in self._sources]
         if not sources:
-            return self._contract_numbers(fields.MATURITY)
+            return self._contract_numbers("maturity")
         years, rows = np.full(len(self._all), np.nan), self._all
         for source in sources:
             rows = self._read_times(source, rows, years)
@@ -189,7 +188,7 @@ class _BatchReader:
         return years
 
     def _valuation_dates(self, rows: Indices) -> NDArray[np.datetime64] | None:
-        if source := self._sources.get(fields.VALUATION_DATE.name):
+        if source := self._sources.get("valuation_date"):
             dates = self._book.values.dates(self._column(source, rows))
             self._flag_cells(
                 source, rows[dates.blank | dates.unreadable], "INVALID_MATURITY", "is not a date"

@@ -4,10 +4,16 @@ from collections.abc import Callable, Sequence
 from contextlib import suppress
 from dataclasses import replace
 
-from pyfront.books import fields
 from pyfront.books.catalogue import ModelClass, parameter_names
 from pyfront.books.errors import UsageError
-from pyfront.books.fields import ALL_FIELDS, BOOK_FIELDS, DEFAULTS, MATURITY, VALUATION_DATE, VOLATILITY
+from pyfront.books.fields import (
+    BOOK_FIELDS,
+    DEFAULTS,
+    INPUTS,
+    claim,
+    has_clue,
+    resembles,
+)
 from pyfront.books.options import Options
 from pyfront.models import MODELS
 from pyfront.tables import Table, words
@@ -17,7 +23,7 @@ from pyfront.tables.matcher import Matcher, Source
 from pyfront.tables.numbers import Units, is_number, parse_number
 from pyfront.tables.symbols import find_symbol
 from pyfront.tables.terms import are_signs, exercise_of, payoff_of, payoff_reader
-from pyfront.tables.vocabulary import EXERCISE, EXPIRY, MODEL, PAYOFF, SPOT, Field, Likeness
+from pyfront.tables.vocabulary import Likeness
 
 _SAMPLE_CELLS = 200
 # Words that rule a heading out as the rate or the dividend: "FX rate", "open interest".
@@ -29,20 +35,19 @@ class Layout(Matcher):
     """Headings rank by their likeness alone, so two synonyms of one field are a question for the user."""
 
     def __init__(self, table: Table, options: Options) -> None:
-        super().__init__(table.headings, ALL_FIELDS, options.columns)
+        super().__init__(table.headings, BOOK_FIELDS, options.columns)
         self.table, self.options = table, options
-        wanted = [field for field in BOOK_FIELDS if not (options.fit and field is MODEL)]
-        for name, source in self.sources.items():
-            if options.fit and source.field not in wanted:
-                raise UsageError(f"--fit gives the model and its parameters, so leave out --column {name}")
+        wanted = [name for name in INPUTS if not (options.fit and name == "model")]
+        if options.fit and (own := [name for name in self.sources if name not in wanted]):
+            raise UsageError(f"--fit gives the model and its parameters, so leave out --column {own[0]}")
         self.match(wanted)
         # The models that rows may use, whose parameters are therefore looked for.
         self.models: list[ModelClass] = [] if options.fit else list(MODELS.values())
         if options.model and "model" not in self.sources:
             self.models = [options.model]
-        self.match(fields.parameter_fields(parameter_names(self.models)))
+        self.match(parameter_names(self.models))
         if any(len(model.parameters) == 1 and self.lacking(model) for model in self.models):
-            self.match([VOLATILITY])
+            self.match(["volatility"])
         self._apply_units_row()
         for source in self.sources.values():
             self.check_unit(self.unambiguous(source))
@@ -50,35 +55,31 @@ class Layout(Matcher):
         if payoffs := self.sources.get("payoff"):
             self.read_payoff = payoff_reader(self.texts[payoffs.index], self.sample(payoffs.index))
 
-    def rank(self, index: int, field: Field) -> Likeness | None:
-        return fields.claim(self.headings[index], field)
+    def rank(self, index: int, name: str) -> Likeness | None:
+        return claim(self.headings[index], name)
 
     def are_copies(self, index: int, other: int) -> bool:
         """Columns under one heading are compared row by row as they are read."""
         first, second = self.headings[index], self.headings[other]
         return (first.key, first.unit) == (second.key, second.unit)
 
-    def accepted(self, field: Field, rank: int, indices: list[int]) -> list[int]:
-        found = [index for index in indices if self._is_needed(field, rank, index)]
+    def accepted(self, name: str, rank: int, indices: list[int]) -> list[int]:
+        found = [index for index in indices if self._is_needed(name, rank, index)]
         if rank < Likeness.HINT:
             return found
-        found = [index for index in found if self._fits(index, field)]
+        found = [index for index in found if self._fits(index, name)]
         # A vague heading is too weak to prefer to another candidate.
-        if found and field.units and field.name in DEFAULTS and self.suspects(field) != found:
+        if found and name in ("rate", "dividend") and self.suspects(name) != found:
             return []
         return [] if rank == Likeness.FALLBACK and len(found) > 1 else found
 
     def parameter_source(self, model: ModelClass, name: str) -> Source | None:
-        if name not in self.sources and len(model.parameters) == 1:
-            return self.sources.get(VOLATILITY.name)
-        return self.sources.get(name)
+        return self.sources.get(name if name in self.sources or len(model.parameters) > 1 else "volatility")
 
     def lacking(self, model: ModelClass) -> list[str]:
         """The model's parameters that neither a column nor an option supplies."""
-        names = parameter_names([model])
-        return [
-            name for name in names if not (self.parameter_source(model, name) or name in self.options.fills)
-        ]
+        unfilled = [name for name in parameter_names([model]) if name not in self.options.fills]
+        return [name for name in unfilled if not self.parameter_source(model, name)]
 
     def settled(self, name: str) -> bool:
         """Whether a column or an option gives this input, or the user said that no column does."""
@@ -87,56 +88,56 @@ class Layout(Matcher):
     def sample(self, index: int) -> list[str]:
         return [cell for cell in self.table.sample.cells[index][:_SAMPLE_CELLS] if cell.strip()]
 
-    def suspects(self, field: Field) -> list[int]:
+    def suspects(self, name: str) -> list[int]:
         """The unused columns that may have been meant for this field."""
-        return [index for index in self.unused if self._is_suspect(index, field)]
+        return [index for index in self.unused if self._is_suspect(index, name)]
 
     def unread_symbol(self, side: str) -> str | None:
         """A symbol of this side from the first batch of an unused column, if nothing gives the payoff."""
-        if self.settled("payoff") or self.suspects(PAYOFF):
+        if self.settled("payoff") or self.suspects("payoff"):
             return None
         found = (find_symbol(self.table.sample.cells[index], side) for index in self.unused)
         return next(filter(None, found), None)
 
-    def _is_needed(self, field: Field, rank: int, index: int) -> bool:
+    def _is_needed(self, name: str, rank: int, index: int) -> bool:
         options = self.options
         dated, is_fallback = options.date is not None, rank == Likeness.FALLBACK
-        if field is VALUATION_DATE:
+        if name == "valuation_date":
             return not dated or bool(options.fit and "date" in options.fit.supplies and not is_fallback)
-        if is_fallback and field in (EXPIRY, MATURITY):  # an "ex date" may be a dividend's
+        if is_fallback and name in ("expiry", "maturity"):  # an "ex date" may be a dividend's
             return not {"expiry", "maturity"} & {*self.sources, *options.fills}
-        if field is MATURITY and rank > Likeness.NAME and "expiry" in self.sources:
+        if name == "maturity" and rank > Likeness.NAME and "expiry" in self.sources:
             # A "tenor" beside an expiry is often the contract's original life, not what is left of it.
-            return rank == Likeness.SYNONYM and not (dated or VALUATION_DATE.name in self.sources)
+            return rank == Likeness.SYNONYM and not (dated or "valuation_date" in self.sources)
         # An "underlying" of digits may be a ticker, and a "flag" of P may mean pending.
-        is_doubtful = (field is SPOT and rank >= Likeness.HINT) or self.headings[index].key == "flag"
-        return not (is_doubtful and field.name in options.fills)
+        is_doubtful = (name == "spot" and rank >= Likeness.HINT) or self.headings[index].key == "flag"
+        return not (is_doubtful and name in options.fills)
 
-    def _fits(self, index: int, field: Field) -> bool:
+    def _fits(self, index: int, name: str) -> bool:
         """Whether the column's first cells are of the field's kind."""
         cells, heading = self.sample(index), self.headings[index]
-        if field is PAYOFF:
+        if name == "payoff":
             return mostly(cells, payoff_of) or (heading.key in ("cp", "pc") and are_signs(cells))
-        if field is EXERCISE:
-            return mostly(cells, exercise_of) if cells else bool(field.clues.intersection(heading.words))
-        if field.units is None:
+        if name == "exercise":
+            return mostly(cells, exercise_of) if cells else has_clue(heading, name)
+        if BOOK_FIELDS[name].units is None:
             return mostly(cells, is_date)
-        if field.name in DEFAULTS:  # a column "q" of tens and hundreds is a quantity
-            return are_fractions(cells, self.source(field, index).units)
+        if name in DEFAULTS:  # a column "q" of tens and hundreds is a quantity
+            return are_fractions(cells, self.source(name, index).units)
         return not cells or mostly(cells, is_number)
 
-    def _is_suspect(self, index: int, field: Field) -> bool:
+    def _is_suspect(self, index: int, name: str) -> bool:
         heading, cells = self.headings[index], self.sample(index)
-        resembles = fields.resembles(heading, field)
-        if field is PAYOFF:
-            return resembles or self._fits(index, field) or any("put" in words(cell) for cell in cells)
-        if field is EXERCISE:
-            said = [*heading.words, *(words(" ".join(cells)) if resembles else [])]
+        is_like = resembles(heading, name)
+        if name == "payoff":
+            return is_like or self._fits(index, name) or any("put" in words(cell) for cell in cells)
+        if name == "exercise":
+            said = [*heading.words, *(words(" ".join(cells)) if is_like else [])]
             return bool(_EARLY_EXERCISE.intersection(said))
-        if not resembles or _OTHER_RATES.intersection(heading.words):
+        if not is_like or _OTHER_RATES.intersection(heading.words):
             return False
         numeric = any(is_number(cell) and not is_date(cell) for cell in cells)
-        return field.name not in DEFAULTS or numeric or (not cells and "date" not in heading.words)
+        return name not in DEFAULTS or numeric or (not cells and "date" not in heading.words)
 
     def _apply_units_row(self) -> None:
         numeric = [source for source in self.sources.values() if source.field.units]

@@ -2,12 +2,15 @@
 
 from collections.abc import Iterator
 
-from pyfront.books import fields
-from pyfront.books.fields import ALL_FIELDS, is_book_heading
+from pyfront.books.fields import (
+    BOOK_FIELDS,
+    is_book_heading,
+    likeness,
+)
 from pyfront.books.layout import Layout, are_fractions
 from pyfront.tables import Table, quoted
 from pyfront.tables.numbers import RATIO
-from pyfront.tables.vocabulary import DIVIDEND, FORWARD, MODEL, RATE, SPOT, Likeness
+from pyfront.tables.vocabulary import FIELDS, Likeness
 
 
 def reading_notes(layout: Layout) -> Iterator[str]:
@@ -22,18 +25,13 @@ def fit_warnings(layout: Layout) -> Iterator[tuple[str, str]]:
     """By topic, where the book and a fit both offer an input."""
     if (fit := layout.options.fit) is None:
         return
-    for field in (SPOT, RATE, DIVIDEND, fields.VALUATION_DATE):
-        name = "date" if field is fields.VALUATION_DATE else field.name
-        if name not in fit.supplies:
-            continue
-        if source := layout.sources.get(field.name):
+    for name in filter(fit.supplies.__contains__, ("spot", "rate", "dividend", "date")):
+        if source := layout.sources.get("valuation_date" if name == "date" else name):
             yield f"own {name}", f"the {name} comes from column {layout.shown(source.index)}, not the fit"
-        elif name != "date" and (suspects := layout.suspects(field)):
-            yield (
-                f"own {name}",
-                f"the {name} comes from the fit; column {layout.shown(suspects[0])} is not used",
-            )
-    own = [MODEL, fields.VOLATILITY, *fields.parameter_fields(fit.model._values())]
+        elif name != "date" and (suspects := layout.suspects(name)):
+            shown = layout.shown(suspects[0])
+            yield f"own {name}", f"the {name} comes from the fit; column {shown} is not used"
+    own = {"model", "volatility", *fit.model._values()} & BOOK_FIELDS.keys()
     if unused := [index for index in layout.unused if any(layout.rank(index, each) for each in own)]:
         yield "own model", f"the model and its parameters come from the fit, not from {layout.listed(unused)}"
 
@@ -51,7 +49,7 @@ def _on_used_columns(layout: Layout, given: set[str]) -> Iterator[str]:
         shown = layout.shown(source.index)
         if source.unit not in ("", "money", "years"):
             yield f"reading column {shown} as {name}, in {source.unit}"
-        elif fields.likeness(layout.headings[source.index], source.field) is not Likeness.NAME:
+        elif likeness(layout.headings[source.index], name) is not Likeness.NAME:
             yield f"reading column {shown} as {name}"
         if name in given:
             yield f"{name} comes from column {shown}; the option fills only blanks"
@@ -60,15 +58,15 @@ def _on_used_columns(layout: Layout, given: set[str]) -> Iterator[str]:
 
 
 def _on_unused_columns(layout: Layout, given: set[str]) -> Iterator[str]:
-    volatilities = [index for index in layout.unused if layout.rank(index, fields.VOLATILITY)]
+    volatilities = [index for index in layout.unused if layout.rank(index, "volatility")]
     lone_parameters = {model.parameters[0].name for model in layout.models if len(model.parameters) == 1}
-    for field in ALL_FIELDS:
-        if field.name in given and field.name not in layout.sources:
-            suspects = layout.suspects(field) + (volatilities if field.name in lone_parameters else [])
+    for name in BOOK_FIELDS:
+        if name in given and name not in layout.sources:
+            suspects = layout.suspects(name) + (volatilities if name in lone_parameters else [])
             if suspects:
-                yield f"{field.name} comes from the option; column {layout.shown(suspects[0])} is not used"
+                yield f"{name} comes from the option; column {layout.shown(suspects[0])} is not used"
     for index in layout.unused:
-        if layout.headings[index].key in FORWARD.spellings:
+        if layout.headings[index].key in FIELDS["forward"].spellings:
             yield f"column {layout.shown(index)} is not used; the spot, rate and dividend set the forward"
     if symbol := layout.unread_symbol("call"):
         yield f"symbols such as {quoted(symbol)} are not read; with no payoff column, every row is a call"

@@ -10,10 +10,10 @@ from pyfront.books.catalogue import unknown
 from pyfront.books.errors import UsageError
 from pyfront.calibration.recipes import NAMES
 from pyfront.calibration.weights import SCHEMES
-from pyfront.cli.price_options import _DECIMAL_MARKS, _date, _delimiter, _number, _pairs
+from pyfront.cli.price_options import _DECIMAL_MARKS, _delimiter, _number, _pairs
 from pyfront.market import Market, QuoteFilter
 from pyfront.tables import fold, quoted
-from pyfront.tables.dates import DATE_ORDERS
+from pyfront.tables.dates import DATE_ORDERS, read_date
 from pyfront.tables.numbers import MONEY, RATIO
 
 _RULES = [field.name for field in dataclasses.fields(QuoteFilter)]
@@ -87,7 +87,7 @@ def reading_arguments(arguments: argparse.Namespace) -> dict[str, Any]:
     decimal = _DECIMAL_MARKS.get(arguments.decimal)
     return {
         "spot": None if arguments.spot is None else _number("spot", arguments.spot, MONEY, decimal),
-        "date": None if arguments.date is None else _date(arguments.date, arguments.date_order),
+        "date": None if arguments.date is None else read_date(arguments.date, "--date", arguments.date_order),
         "expiry": arguments.expiry,
         "columns": dict(_pairs("--column", arguments.column)),
         "decimal": decimal and {".": "point", ",": "comma"}[decimal],

@@ -4,7 +4,6 @@ import argparse
 import math
 from contextlib import suppress
 from dataclasses import dataclass, replace
-from datetime import date, datetime, time
 from pathlib import PurePath
 
 from pyfront.books import fields
@@ -17,23 +16,12 @@ from pyfront.methods import METHODS
 from pyfront.models import MODELS
 from pyfront.pricing import AUTO
 from pyfront.tables import fold, quoted
-from pyfront.tables.dates import DATE_ORDERS, parse_date
+from pyfront.tables.dates import DATE_ORDERS, read_date
 from pyfront.tables.errors import AmbiguousValue
-from pyfront.tables.numbers import RATIO, Units, parse_number
+from pyfront.tables.numbers import Units, parse_number
 from pyfront.tables.terms import PAYOFFS, payoff_of
-from pyfront.tables.vocabulary import DIVIDEND, PAYOFF, RATE, SPOT, STRIKE
 
-_FILLABLE = {
-    field.name: field
-    for field in (
-        SPOT,
-        STRIKE,
-        fields.MATURITY,
-        RATE,
-        DIVIDEND,
-        PAYOFF,
-    )
-}
+_FILLABLE = ("spot", "strike", "maturity", "rate", "dividend", "payoff")
 _DECIMAL_MARKS = {"point": ".", "comma": ",", "dot": ".", ".": ".", ",": ","}
 _DELIMITERS = {"comma": ",", "semicolon": ";", "tab": "\t", "\\t": "\t", "pipe": "|", "space": " "}
 _NOT_WRITTEN = {".xlsx", ".xlsm", ".xls", ".ods", ".json", ".gz", ".zip", ".feather", ".arrow", ".orc"}
@@ -128,7 +116,7 @@ def read_options(arguments: argparse.Namespace) -> Options:
         method=build_method(arguments.method, settings) if arguments.fit is None else AUTO,
         fills=_fills(arguments, decimal),
         columns=_pairs("--column", arguments.column),
-        date=None if arguments.date is None else _date(arguments.date, arguments.date_order),
+        date=None if arguments.date is None else read_date(arguments.date, "--date", arguments.date_order),
         greeks=arguments.greeks or arguments.greek_errors,
         greek_errors=arguments.greek_errors,
         decimal=decimal,
@@ -141,7 +129,7 @@ def read_options(arguments: argparse.Namespace) -> Options:
 
 def _with_fit(options: Options, arguments: argparse.Namespace, settings: dict[str, object]) -> Options:
     """The fit fills in what the other options lack, as they do for the table."""
-    if options.model or options.fills.keys() - _FILLABLE.keys():
+    if options.model or options.fills.keys() - {*_FILLABLE}:
         raise UsageError("--fit gives the model and its parameters, so leave out --model and --param")
     if arguments.output not in (None, "-") and is_same_file(arguments.output, arguments.fit):
         raise UsageError(f"-o {arguments.output} would overwrite the fit; give it another name")
@@ -172,7 +160,7 @@ def _fills(arguments: argparse.Namespace, decimal: str | None) -> dict[str, floa
     for spelling, text in given + _pairs("--param", arguments.param):
         if (name := names.get(fold(spelling))) is None:
             raise UsageError(unknown("parameter", spelling, parameters))
-        units = _FILLABLE[name].units if name in _FILLABLE else RATIO
+        units = fields.BOOK_FIELDS[name].units
         value = _number(name, text, units, decimal) if units else _payoff(text)
         if fills.setdefault(name, value) != value:
             raise UsageError(f"{name} is given twice, as {fills[name]} and {value}")
@@ -203,18 +191,6 @@ def _setting(text: str) -> object:
         with suppress(ValueError):
             return convert(text)
     return text
-
-
-def _date(text: str, order: str | None) -> datetime:
-    if fold(text) == "today":
-        return datetime.combine(date.today(), time())
-    try:
-        return parse_date(text, order)
-    except AmbiguousValue:
-        problem = "may have its day or its month first"
-    except ValueError:
-        problem = "is not a date"
-    raise UsageError(f"--date {quoted(text)} {problem}; write it as YYYY-MM-DD")
 
 
 def _delimiter(text: str) -> str:

@@ -5,11 +5,13 @@ from dataclasses import dataclass
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
+from pyfront.market.errors import ChainError
 from pyfront.market.facts import ChainFacts
 from pyfront.market.filters import QuoteFilter
 from pyfront.market.quote_arrays import QuoteArrays
 from pyfront.market.selection import Selection
 from pyfront.markets import Market
+from pyfront.tables.errors import TableError
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -74,5 +76,8 @@ def read_chain(
     from pyfront.market.sheets import Spelling
 
     spelling = Spelling(decimal, date_order, encoding, delimiter)
-    facts, arrays = read(source, spot, date, expiry, columns or {}, spelling, inverse)
+    try:
+        facts, arrays = read(source, spot, date, expiry, columns or {}, spelling, inverse)
+    except TableError as error:
+        raise ChainError(str(error)) from None
     return Chain(**vars(facts), _read=arrays)

@@ -1,9 +1,9 @@
 """The fields of a chain, and which of them a heading names."""
 
 from pyfront.tables.headings import read_heading
-from pyfront.tables.vocabulary import FIELD_BY_SPELLING, FIELDS, MODEL
+from pyfront.tables.vocabulary import FIELD_BY_SPELLING, FIELDS
 
-CHAIN_FIELDS = {field.name: field for field in FIELDS if field is not MODEL}
+CHAIN_FIELDS = {name: field for name, field in FIELDS.items() if name != "model"}
 QUOTED = ("bid", "ask", "price", "last", "implied_vol", "bid_vol", "ask_vol")
 PER_SIDE = (*QUOTED, "volume", "open_interest", "last_trade", "in_the_money", "symbol")
 # In a chain these may as well be a ticker, the open interest or a price, so their cells must bear them out.

@@ -11,11 +11,11 @@ from pyfront.market.errors import ChainError
 from pyfront.market.fields import CHAIN_FIELDS, DOUBTFUL, LARGEST_USUAL_RATE, PER_SIDE, QUOTED, field_of
 from pyfront.market.sheets import Sheet, holds_something, mostly
 from pyfront.tables.headings import PER_YEAR
-from pyfront.tables.matcher import Matcher, Source, source_name
+from pyfront.tables.matcher import Matcher, Source, sided_name
 from pyfront.tables.numbers import MONEY, PLAIN, RATIO
 from pyfront.tables.symbols import find_scheme
 from pyfront.tables.terms import are_signs, exercise_of, side_of
-from pyfront.tables.vocabulary import EXERCISE, EXPIRY, FIELD_BY_SPELLING, Field
+from pyfront.tables.vocabulary import FIELD_BY_SPELLING, FIELDS, Field
 
 Sources = dict[str, Source]
 _TIMES = ("expiry", "maturity", "days")
@@ -25,12 +25,12 @@ class Layout(Matcher):
     """Vendors give several spellings of one field side by side, so the vocabulary's order decides."""
 
     def __init__(self, sheet: Sheet, columns: Mapping[str, Any]) -> None:
-        super().__init__(sheet.headings, list(CHAIN_FIELDS.values()), columns.items(), PER_SIDE)
+        super().__init__(sheet.headings, CHAIN_FIELDS, columns.items(), PER_SIDE)
         self.sheet = sheet
         if self.sources.keys() & set(_TIMES):
             self.waived.update(_TIMES)
         self._contents = {index: self._content(index) for index in self.unused}
-        self.match(list(CHAIN_FIELDS.values()))
+        self.match(list(CHAIN_FIELDS))
         quoted = [source for source in self.sources.values() if source.field.name in QUOTED]
         # Whether only the order of repeated headings tells the sides apart.
         self.repeats = "payoff" not in self.sources and any(len(s.copies) == 1 and not s.side for s in quoted)
@@ -40,40 +40,39 @@ class Layout(Matcher):
         else:
             self.sides = {"": {each.field.name: self.unambiguous(each) for each in self.sources.values()}}
 
-    def rank(self, index: int, field: Field) -> int | None:
-        if self._contents[index] != field.name:
+    def rank(self, index: int, name: str) -> int | None:
+        if self._contents[index] != name:
             return None
         heading = self.headings[index]
-        order = [*field.spellings, heading.key]  # a heading of another field comes last
+        order = [*FIELDS[name].spellings, heading.key]  # a heading of another field comes last
         return 2 * order.index(heading.key) + bool(heading.remarks)
 
     def are_copies(self, index: int, other: int) -> bool:
-        return self.sheet.texts(index) == self.sheet.texts(other)
+        return self.sheet.column(index).cells == self.sheet.column(other).cells
 
-    def accepted(self, field: Field, rank: int, indices: list[int]) -> list[int]:
-        """A doubtful expiry gives way to any other column that tells the time."""
+    def accepted(self, name: str, rank: int, indices: list[int]) -> list[int]:
+        """An exercise date gives way to any other column that tells the time."""
         is_timed = any(each.field.name in (*_TIMES, "symbol") for each in self.sources.values())
-        return [] if field is EXPIRY and is_timed and self.headings[indices[0]].key in DOUBTFUL else indices
+        return [] if is_timed and self.headings[indices[0]].key == "exercisedate" else indices
 
     def filled_cells(self, index: int) -> list[str]:
         """The distinct cells that hold something."""
-        return list(filter(holds_something, set(self.sheet.texts(index))))
+        return list(filter(holds_something, self.sheet.column(index).cells.text.unique().to_pylist()))
 
     def _two_sides(self) -> dict[str, Sources]:
         sides: dict[str, Sources] = {"call": {}, "put": {}}
         # Repeated headings follow the order of those that name their side, as CBOE's "Calls" and "Puts" do.
         starts = {each.side: each.index for each in self.sources.values() if each.field.name == "symbol"}
-        left, right = (
-            ("put", "call") if starts.get("put", math.inf) < starts.get("call", 0) else ("call", "put")
-        )
+        puts_first = starts.get("put", math.inf) < starts.get("call", 0)
+        left, right = ("put", "call") if puts_first else ("call", "put")
         for source in sorted(self.sources.values(), key=lambda each: each.side):
             name = source.field.name
-            unlabelled = [side for side in sides if source_name(name, side) not in self.sources]
+            unlabelled = [side for side in sides if sided_name(name, side) not in self.sources]
             if source.side:
                 sides[source.side][name] = self.unambiguous(source)
             elif len(source.copies) == 1 and self.repeats:
                 sides[left][name] = replace(source, copies=())
-                sides[right][name] = self.source(source.field, source.copies[0])
+                sides[right][name] = self.source(name, source.copies[0])
             elif name in PER_SIDE and len(unlabelled) == 1:  # "Bid" beside "Put Bid"
                 sides[unlabelled[0]][name] = self.unambiguous(source)
             elif name not in PER_SIDE or (name == "implied_vol" and not source.copies):
@@ -92,29 +91,26 @@ class Layout(Matcher):
         name = field.name if field else "side" if heading.side else ""
         if not name or (field and not self._is_credible(index, field)):
             return ""
+        cells = sheet.sample(index)
         match name:
-            case _ if sheet.is_blank(index):
+            case _ if not cells:
                 return name if name in ("strike", "bid", "ask") else ""
-            case "side" | "symbol" if find_scheme(sheet.sample(index)):
+            case "side" | "symbol" if find_scheme(cells):
                 return "symbol"
             case "side":
                 return "price" if sheet.holds_numbers(index) else ""
             case "symbol":
-                cells = sheet.sample(index)
                 return "root" if len(set(cells)) <= max(len(cells) // 4, 1) else ""
             case "spot" if key != "spot" and not sheet.holds_numbers(index):
                 return "root"
-            # Styles must be spelled out here, since a type of "AM" is an hour of settlement.
-            case "payoff" if key in EXERCISE.spellings and mostly(
-                sheet.sample(index), lambda cell: len(cell.strip()) > 3 and exercise_of(cell)
-            ):
+            case "payoff" if key in FIELDS["exercise"].spellings and mostly(cells, _is_style_in_full):
                 return "exercise"
             case "payoff" if key not in ("payoff", "optiontype", "iscall"):
                 # Under a vaguer heading, 1 and -1 may be long and short.
                 is_signed = key.startswith(("c", "p")) and are_signs(self.filled_cells(index))
-                return name if is_signed or mostly(sheet.sample(index), side_of) else ""
+                return name if is_signed or mostly(cells, side_of) else ""
             case "implied_vol" if key == "vol" and not heading.unit:
-                is_count = all(cell.strip().replace(",", "").isdecimal() for cell in sheet.sample(index))
+                is_count = all(cell.strip().replace(",", "").isdecimal() for cell in cells)
                 return "volume" if is_count and "bid" in map(field_of, self.texts) else name
             case "maturity" if sheet.holds_dates(index):
                 return "expiry"
@@ -138,6 +134,11 @@ class Layout(Matcher):
         if field.units is None:
             return False
         # Whole numbers are codes or counts, unless they have a unit. Rates and yields are small.
-        sizes = np.abs(sheet.numbers(index, self.source(field, index).units).values)
+        sizes = np.abs(sheet.numbers(index, self.source(field.name, index).units).values)
         is_large = is_ratio and (sizes > LARGEST_USUAL_RATE).any()
         return bool(heading.unit or (sizes % 1 > 0).any()) and not is_large
+
+
+def _is_style_in_full(cell: str) -> bool:
+    """Under a vague heading, "AM" is an hour of settlement."""
+    return len(cell.strip()) > 3 and bool(exercise_of(cell))

@@ -14,7 +14,7 @@ from pyfront.market.scales import settle_scales
 from pyfront.market.sides import check_all_calls, interleave, tell_sides_apart
 from pyfront.tables import Parsed, quoted
 from pyfront.tables.matcher import Source
-from pyfront.tables.symbols import DERIBIT, find_scheme, map_distinct
+from pyfront.tables.symbols import DERIBIT, find_scheme
 from pyfront.tables.terms import SIDES, exercise_of, payoff_reader, truth_of
 
 # A quote is left out if one of these is unreadable.
@@ -153,17 +153,17 @@ class _Side:
             self.columns[name] = self._checked(name, index, sheet.dates(index), "dates")
         elif name == "payoff":
             read = payoff_reader(sheet.headings[index], self._layout.filled_cells(index))
-            sides = map_distinct(sheet.texts(index), lambda text: SIDES.get(read(text), ""), object)
+            sides = sheet.column(index).map(lambda text: SIDES.get(read(text), ""), object)
             self.columns.setdefault(name, sides)
         elif name == "in_the_money":
-            self.columns[name] = map_distinct(sheet.texts(index), truth_of, float)
+            self.columns[name] = sheet.column(index).map(truth_of, float)
         elif name == "exercise":
-            styles = map_distinct(sheet.texts(index), exercise_of, object)
+            styles = sheet.column(index).map(exercise_of, object)
             self._flag((styles != "") & (styles != "european"), "not European")
         elif name == "problem":
             np.copyto(self._problem, np.array(sheet.texts(index), object), where=self._problem == "")
         elif name == "root":
-            self.columns[name] = map_distinct(sheet.texts(index), str.strip, object)
+            self.columns[name] = sheet.column(index).map(str.strip, object)
 
     def _checked(self, name: str, index: int, parsed: Parsed, wanted: str) -> NDArray[Any]:
         if name in self._needed and parsed.unreadable.any():
@@ -179,14 +179,13 @@ class _Side:
         return parsed.values
 
     def _read_symbols(self, index: int) -> None:
-        cells = self._sheet.texts(index)
         scheme = find_scheme(self._sheet.sample(index))
         if scheme is None:
             heading = quoted(self._sheet.headings[index])
             raise ChainError(f"column {heading} does not hold OCC, CBOE or Deribit option symbols")
         self.is_deribit = scheme is DERIBIT
-        spelled = scheme.read(cells)
-        self.columns["symbol"] = np.array(cells, object)
+        spelled = scheme.read(self._sheet.column(index))
+        self.columns["symbol"] = np.array(self._sheet.texts(index), object)
         if "strike" in self.columns:
             ratio = self.columns["strike"] / np.where(spelled["strike"] > 0, spelled["strike"], np.nan)
             if np.mean(np.abs(ratio - 1000) < 1e-6) > 0.5:  # OptionMetrics lists strikes in thousandths

@@ -5,7 +5,6 @@ from typing import Any
 
 import numpy as np
 
-from pyfront.market.errors import ChainError
 from pyfront.market.facts import ChainFacts
 from pyfront.market.file_sheets import FileSheet
 from pyfront.market.joins import check_one_table
@@ -16,7 +15,6 @@ from pyfront.market.sheets import Spelling
 from pyfront.market.sources import open_sheet
 from pyfront.market.spots import find_spot
 from pyfront.market.timing import set_expiry, set_maturities
-from pyfront.tables import TableError
 
 _LEADING = ("strike", "expiry", "maturity", "payoff", "bid", "ask", "price", "implied_vol", "root")
 _TRAILING = ("line", "problem")
@@ -31,12 +29,9 @@ def read(
     spelling: Spelling,
     inverse: bool | None,
 ) -> tuple[ChainFacts, QuoteArrays]:
-    try:
-        named = [str(name) for pair in columns.items() for name in pair if name]
-        sheet, stated = open_sheet(source, spelling, named)
-        quotes = read_quotes(Layout(sheet, columns))
-    except TableError as error:
-        raise ChainError(str(error)) from None
+    named = [str(name) for pair in columns.items() for name in pair if name]
+    sheet, stated = open_sheet(source, spelling, named)
+    quotes = read_quotes(Layout(sheet, columns))
     if isinstance(sheet, FileSheet):
         check_one_table(sheet, quotes, stated)
         if sheet.encoding == "cp1252":

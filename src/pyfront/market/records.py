@@ -30,7 +30,7 @@ def read_records(document: Any) -> tuple[pd.DataFrame, Stated]:
         if isinstance(value, str | int | float):
             stated.take(field_of(str(key)), str(value), f"the JSON's {key}")
     frame = _table(document, outer)
-    if _NAME in frame and any(match[0] for match in DERIBIT.matches(frame[_NAME].map(str).tolist())):
+    if _NAME in frame and any(map(DERIBIT.matches, map(str, frame[_NAME]))):
         _take_deribit_facts(frame, outer, stated)
     return frame, stated
 

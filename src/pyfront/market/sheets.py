@@ -62,6 +62,9 @@ class Sheet:
         self.lines, self.row_name = self._batch.lines, table.row_word
         self.misshapen = np.zeros(rows, bool)  # rows whose cells may not be under their own headings
 
+    def column(self, index: int) -> Column:
+        return self._batch.column(index)
+
     def texts(self, index: int) -> list[str]:
         return list(self._batch.cells[index])
 
@@ -92,7 +95,7 @@ class Sheet:
         return is_text and any(cell.strip()[-1] not in "0123456789.," for cell in self.sample(index))
 
     def numbers(self, index: int, units: Units) -> Parsed:
-        column = self._batch.column(index)
+        column = self.column(index)
         return _with_words_as_blanks(column, self._values.numbers(column, units), np.nan)
 
     def dates(self, index: int) -> Parsed:
@@ -102,7 +105,7 @@ class Sheet:
             known = (seconds > 0) & (seconds < _MILLISECONDS_FROM)
             moments = np.where(known, seconds, 0).astype(np.int64).astype("datetime64[s]")
             return Parsed(np.where(known, moments, _NO_DATE), parsed.blank, ~known & ~parsed.blank)
-        column = self._batch.column(index)
+        column = self.column(index)
         return _with_words_as_blanks(column, self._values.dates(column), _NO_DATE)
 
 

@@ -12,9 +12,8 @@ from pyfront.market.errors import ChainError
 from pyfront.market.quote_arrays import Columns
 from pyfront.market.sheets import Spelling
 from pyfront.market.titles import Stated
-from pyfront.tables import quoted
-from pyfront.tables.dates import parse_date
-from pyfront.tables.errors import AmbiguousValue
+from pyfront.tables import TableError
+from pyfront.tables.dates import read_date
 
 _PASS_DATE = "pass --date YYYY-MM-DD"
 _FRIDAY = 4
@@ -23,15 +22,7 @@ _FURTHEST_SECOND = 1e10
 
 
 def _parse(text: str, place: str, spelling: Spelling) -> pd.Timestamp:
-    try:
-        return pd.Timestamp(parse_date(text, spelling.date_order))
-    except AmbiguousValue:
-        raise ChainError(
-            f"{place}, {quoted(text)}, may have its day or its month first; "
-            "pass --date-order dmy or --date-order mdy"
-        ) from None
-    except ValueError:
-        raise ChainError(f"{place}, {quoted(text)}, is not a date such as 2026-03-13") from None
+    return pd.Timestamp(read_date(text, place, spelling.date_order))
 
 
 def set_expiry(table: Columns, given: Any, stated: Stated, spelling: Spelling) -> None:
@@ -82,9 +73,7 @@ def _has_times(table: Columns) -> bool:
 
 def _given_date(given: Any, name: str, spelling: Spelling) -> pd.Timestamp:
     if isinstance(given, str):
-        return (
-            pd.Timestamp(datetime.date.today()) if given.strip() == "today" else _parse(given, name, spelling)
-        )
+        return _parse(given, name, spelling)
     if not isinstance(given, datetime.date | np.datetime64) or pd.isna(given):
         raise ChainError(f"{name} must be a date, a timestamp or text, not {given!r}")
     moment = pd.Timestamp(given)
@@ -115,7 +104,7 @@ def _stated_date(
     stated: Stated, given: pd.Timestamp | None, spelling: Spelling, notes: list[str]
 ) -> pd.Timestamp:
     if given is not None:
-        with suppress(ChainError):
+        with suppress(TableError):
             own = _parse(*stated.texts["date"], spelling)
             return own if own.normalize() == given else given  # the source knows that day's time too
         return given

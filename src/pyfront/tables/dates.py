@@ -6,7 +6,7 @@ from collections.abc import Iterable
 from contextlib import suppress
 from datetime import UTC, datetime, timedelta
 
-from pyfront.tables.errors import AmbiguousValue
+from pyfront.tables.errors import AmbiguousValue, TableError, quoted
 
 DATE_ORDERS = ("dmy", "mdy", "ymd")
 
@@ -64,6 +64,20 @@ def parse_date(text: str, order: str | None = None) -> datetime:
     if len(moments) > 1:
         raise AmbiguousValue(text)
     return moments.pop()
+
+
+def read_date(text: str, place: str, order: str | None) -> datetime:
+    """A date that stands alone, as in an option or a title, with no column to show its order."""
+    if text.strip().lower() == "today":
+        return datetime.combine(datetime.today(), datetime.min.time())
+    try:
+        return parse_date(text, order)
+    except AmbiguousValue:
+        problem = "is not YYYY-MM-DD, and may have its day or its month first; "
+        problem += "pass --date-order dmy or --date-order mdy"
+    except ValueError:
+        problem = "is not a date such as 2026-03-13"
+    raise TableError(f"{place}, {quoted(text)}, {problem}")
 
 
 def is_date(text: str) -> bool:

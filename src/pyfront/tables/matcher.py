@@ -2,8 +2,9 @@
 
 import shlex
 from abc import ABC, abstractmethod
-from collections.abc import Collection, Iterable, Sequence
-from dataclasses import dataclass
+from collections.abc import Collection, Iterable, Mapping, Sequence
+from dataclasses import dataclass, replace
+from itertools import product
 
 from pyfront._base.spelling import suggestion
 from pyfront.tables.errors import TableError, quoted
@@ -12,6 +13,8 @@ from pyfront.tables.names import fold
 from pyfront.tables.numbers import Units
 from pyfront.tables.vocabulary import Field
 
+# Each pairs a field with a heading, with a column's number, or with nothing to do without the field.
+Named = Iterable[tuple[object, object]]
 _MEASURES = {"money": "an amount of money", "years": "a length of time", "%": "a decimal or a percentage"}
 
 
@@ -42,70 +45,61 @@ class Matcher(ABC):
     """The columns that the user names come first. Then each field takes the free column that ranks best."""
 
     def __init__(
-        self,
-        texts: Sequence[str],
-        fields: Sequence[Field],
-        named: Iterable[tuple[object, object]],
-        sided: Collection[str] = (),
+        self, texts: Sequence[str], fields: Mapping[str, Field], named: Named, sided: Collection[str] = ()
     ) -> None:
-        """`named` pairs a field with a heading, a column's number, or nothing to do without the field.
-
-        The fields named in `sided` may have one column for calls and another for puts.
-        """
-        self.texts = list(texts)
+        """The fields in `sided` may have one column for calls and another for puts."""
+        self.texts, self.fields = [text.strip() for text in texts], fields
         self.headings = [read_heading(text, bool(sided)) for text in texts]
         self.unused = list(range(len(texts)))
         self.sources: dict[str, Source] = {}  # by the name that a user gives, such as "rate" or "call_bid"
         self.waived: set[str] = set()
-        known = {fold(field.name): (field, "") for field in fields}
-        known |= {fold(s + f.name): (f, s) for f in fields if f.name in sided for s in ("call", "put")}
-        for name, text in named:
-            if fold(str(name)) not in known and fold(str(text)) in known:
-                name, text = text, name  # written as for DataFrame.rename
-            if fold(str(name)) not in known:
-                names = [source_name(field.name, side) for field, side in known.values()]
-                advice = suggestion(str(name), names) or f"; choose from {', '.join(names[: len(fields)])}"
-                raise TableError(f"there is no field {quoted(str(name))}{advice}")
-            field, side = known[fold(str(name))]
+        known = {fold(name): (name, "") for name in fields}
+        known |= {fold(side + name): (name, side) for name in sided for side in ("call", "put")}
+        for given, text in named:
+            if fold(str(given)) not in known and fold(str(text)) in known:
+                given, text = text, given  # written as for DataFrame.rename
+            if fold(str(given)) not in known:
+                advice = suggestion(str(given), [sided_name(*each) for each in known.values()])
+                advice = advice or f"; choose from {', '.join(fields)}"
+                raise TableError(f"there is no field {quoted(str(given))}{advice}")
+            name, side = known[fold(str(given))]
             if text is None or text == "":
-                self.waived.add(source_name(field.name, side))
+                self.waived.add(sided_name(name, side))
             else:
-                self._take(field, side, [self._index_of(str(text))], named=True)
+                self._take(replace(self.source(name, self._index_of(str(text))), side=side, named=True))
 
     @abstractmethod
-    def rank(self, index: int, field: Field) -> int | None:
+    def rank(self, index: int, name: str) -> int | None:
         """Lower for a better claim of this column to this field; None for no claim."""
+
+    @abstractmethod
+    def accepted(self, name: str, rank: int, indices: list[int]) -> list[int]:
+        """Those of these claims that stand, given what has been matched before them."""
 
     @abstractmethod
     def are_copies(self, index: int, other: int) -> bool:
         """Whether two columns with an equal claim leave nothing to choose between."""
 
-    def accepted(self, field: Field, rank: int, indices: list[int]) -> list[int]:
-        """Those of these claims that stand, given what has been matched before them."""
-        return indices
-
-    def match(self, fields: Sequence[Field]) -> None:
+    def match(self, names: Sequence[str]) -> None:
         """Of two fields that rank a column alike, the earlier takes it."""
-        claims: dict[tuple[int, int, str], list[int]] = {}
-        for index in self.unused:
-            for position, field in enumerate(fields):
-                if (rank := self.rank(index, field)) is not None:
-                    claims.setdefault((rank, position, self.headings[index].side), []).append(index)
+        claims: dict[tuple[int, int, str], set[int]] = {}
+        for index, (position, name) in product(self.unused, enumerate(names)):
+            if (rank := self.rank(index, name)) is not None:
+                claims.setdefault((rank, position, self.headings[index].side), set()).add(index)
         for (rank, position, side), indices in sorted(claims.items()):
-            field = fields[position]
-            name = source_name(field.name, side)
-            if name in self.sources or self.waived & {name, field.name}:
-                continue
-            if found := self.accepted(field, rank, sorted(set(indices).intersection(self.unused))):
-                self._take(field, side, found)
+            name, free = names[position], sorted(indices.intersection(self.unused))
+            is_open = name not in self.waived and sided_name(name, side) not in {*self.sources, *self.waived}
+            if free and is_open and (found := self.accepted(name, rank, free)):
+                self._take(replace(self.source(name, found[0]), side=side, copies=tuple(found[1:])))
 
-    def source(self, field: Field, index: int) -> Source:
+    def source(self, name: str, index: int) -> Source:
+        field = self.fields[name]
         return Source(field, index, self.headings[index].unit if field.units else "")
 
     def unambiguous(self, source: Source) -> Source:
         for other in source.copies:
             if not self.are_copies(source.index, other):
-                name = source_name(source.field.name, source.side)
+                name = sided_name(source.field.name, source.side)
                 raise TableError(
                     f"columns {source.index + 1} and {other + 1}, {self.shown(source.index)} and "
                     f"{self.shown(other)}, could both be the {name}; "
@@ -130,18 +124,16 @@ class Matcher(ABC):
 
     def option(self, name: str, index: int) -> str:
         """The option that would take this field from this column."""
-        text = self.texts[index].strip()
-        unique = text.isprintable() and text and [each.strip() for each in self.texts].count(text) == 1
+        text = self.texts[index]
+        unique = text.isprintable() and text and self.texts.count(text) == 1
         return f"--column {name}={shlex.quote(text) if unique else index + 1}"
 
-    def _take(self, field: Field, side: str, indices: list[int], named: bool = False) -> None:
-        unit = self.source(field, indices[0]).unit
-        source = Source(field, indices[0], unit, side, tuple(indices[1:]), named)
-        self.sources[source_name(field.name, side)] = source
-        self.unused = sorted(set(self.unused).difference(indices))
+    def _take(self, source: Source) -> None:
+        self.sources[sided_name(source.field.name, source.side)] = source
+        self.unused = sorted({*self.unused} - {source.index, *source.copies})
 
     def _index_of(self, text: str) -> int:
-        found = [index for index, each in enumerate(self.texts) if each.strip() == text.strip()]
+        found = [index for index, each in enumerate(self.texts) if each == text.strip()]
         found = found or [index for index, each in enumerate(self.texts) if fold(each) == fold(text) != ""]
         if len(found) > 1:
             numbers = " or ".join(str(index + 1) for index in found[:5])
@@ -154,5 +146,5 @@ class Matcher(ABC):
         raise TableError(f"no column is headed {quoted(text)}{advice}")
 
 
-def source_name(field: str, side: str) -> str:
+def sided_name(field: str, side: str) -> str:
     return f"{side}_{field}" if side else field
