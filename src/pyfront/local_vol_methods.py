@@ -11,6 +11,8 @@ from pyfront.methods import Method
 
 @dataclass(frozen=True, eq=False)
 class _TwoForms(Method):
+    """A formula that was published both as an implied volatility and as a density."""
+
     form: Literal["implied_vol", "density"] = "implied_vol"
 
     def __post_init__(self) -> None:

@@ -18,7 +18,7 @@ from pyfront.codes import Route
 METHODS: dict[str, type["Method"]] = {}
 MOST_PATHS = 10**12
 MOST_STEPS = 10**6
-# Beyond this, a weight over the normal density is 0/0.
+# Farther nodes are dropped: their weight and the normal density, by which it is divided, both underflow.
 FARTHEST_NODE = 25.0
 
 
@@ -31,7 +31,6 @@ def _rule(count: int) -> bytes:
     return (math.sqrt(2) * np.concatenate([nodes, weights * np.exp(nodes * nodes)])).tobytes()
 
 
-@dataclass(frozen=True, eq=False)
 class Method(Value):
     """How to price. `_plan` is what the core is told."""
 
@@ -78,7 +77,6 @@ class Exact(Method, code=codes.METHODS["exact"]):
     """
 
 
-@dataclass(frozen=True, eq=False)
 class Series(Method):
     """A truncated expansion. It returns what its formula gives, however far off that is."""
 

@@ -24,7 +24,7 @@ Table = NDArray[np.float64]
 MOST_NUMBERS = 2**29  # 4 GiB
 # By default each time is at least this many steps from today, so that an early one has its skew too.
 FEWEST_STEPS = 32
-# Past this, growth at the rates overflows.
+# The most that rate × time may be, so that its exponential does not overflow.
 MOST_GROWTH = 100.0
 
 
@@ -68,7 +68,7 @@ def _steps_between(times: Table, steps: int, fewest: int) -> NDArray[np.int64]:
 
 
 def _above_lower_bound(spot: float, sigma: float, lower: float, upper: float) -> tuple[float, list[float]]:
-    """The core's paths are positive, so they follow the distance from `lower`: a QuadraticVol too."""
+    """The core's paths are positive, so it simulates the distance from `lower`, itself a QuadraticVol."""
     if not lower <= spot <= upper:
         raise ValueError(f"spot = {spot} must lie between lower = {lower} and upper = {upper}")
     if spot == lower:

@@ -1,4 +1,4 @@
-"""Polars Series and Arrow arrays as NumPy arrays. Neither library is needed to read the other's."""
+"""Polars Series and Arrow arrays as NumPy arrays. A Series is read without importing pyarrow."""
 
 import sys
 from typing import Any

@@ -33,7 +33,7 @@ def _coordinates(array: Any) -> dict[str, Any]:
 
 
 def _as_one_frame(columns: Mapping[str, Any]) -> Any:
-    """By way of one array of records: a Series made from each array would price all the rows again."""
+    """Goes through one array of records, since a Series made from each array would price every row again."""
     record = np.dtype([(name, array.dtype) for name, array in columns.items()])
     meta = np.empty((0,) * columns["status"].ndim, record)
     records = da.map_blocks(

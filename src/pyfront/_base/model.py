@@ -1,7 +1,6 @@
 """What all models share."""
 
 import math
-from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any, ClassVar, NamedTuple
 
 from kmcore import _core
@@ -49,7 +48,6 @@ def _quick_init(cls: type["Model"], names: list[str]) -> Any:
     return made["__init__"]
 
 
-@dataclass(frozen=True, eq=False)
 class Model(Value):
     """Each parameter may be a scalar or an array; they broadcast with the other inputs."""
 

@@ -1,4 +1,4 @@
-"""Tells a call with Dask inputs from others. Light, so that the others pay next to nothing for it."""
+"""Finds whether a call has Dask inputs. Dask is imported only for a call that has."""
 
 import sys
 from collections.abc import Callable, Mapping

@@ -26,7 +26,7 @@ def unwarned() -> Iterator[None]:
 
 
 def warn_caller(message: str, kind: type[Warning]) -> None:
-    """Points at the user's own line. NumPy's frames are those of its decorators."""
+    """Warns at the user's own line. NumPy's frames are skipped too: `np.errstate` wraps some functions."""
     level, frame = 1, inspect.currentframe()
     while frame is not None and frame.f_globals.get("__name__", "").startswith(("pyfront.", "numpy.")):
         level, frame = level + 1, frame.f_back

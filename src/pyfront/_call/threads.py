@@ -16,7 +16,7 @@ from pyfront._call.progress import progress_bar
 MOST_THREADS = 1024
 # Parts grow until they take this long: short enough for Ctrl-C, long enough to seldom need the GIL.
 PART_SECONDS = 0.02
-# Several times what it takes to start a thread.
+# A solver runs alone for this long before it gets help: several times what it takes to start a thread.
 SOLO_SECONDS = 0.0005
 
 _threads: int | None = None
@@ -135,7 +135,7 @@ class SharedWork(Crew):
 class SharedBlocks(Crew):
     """For a job with fewer windows than threads. Each thread groups every window, and they share its blocks.
 
-    The threads that no window would pay for start only once a solver has run for a while.
+    One thread starts for each whole window. The rest start only if the job outlasts SOLO_SECONDS.
     """
 
     def __init__(self, job: Job, threads: int) -> None:

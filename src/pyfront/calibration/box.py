@@ -32,7 +32,7 @@ class Box:
         return np.where(x - self.low < self.high - x, self.low, self.high)
 
     def room(self, x: Floats) -> Floats:
-        """The distance to the nearer bound, in sizes."""
+        """The distance to the nearer bound, relative to `size`."""
         room: Floats = np.minimum(x - self.low, self.high - x) / self.size(x)
         return room
 

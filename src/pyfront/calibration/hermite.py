@@ -26,7 +26,7 @@ ORDER = 4, 2
 _USUAL = {"sigma": (0.01, 3.0), "gamma": (-2.0, 30.0)}
 _RACE_EVALUATIONS, _RACE_GAIN = 40, 1e-3
 _ROUND_EVALUATIONS, _GAIN = 40, 1e-5
-_CREEP = 0.01  # a round that gains less than this share of the cost has converged
+_LEAST_ROUND_GAIN = 0.01  # a round that gains less than this share of the cost has converged
 _MOST_EVALUATIONS = 1000
 _PENALTY_SHARE = 0.25  # of the penalties, in choosing between minima
 _AT_BOUND = 1e-5
@@ -138,7 +138,7 @@ class _Search:
             )
             if point.merit == math.inf or self.evaluations >= self.budget or point.converged:
                 return point
-            if point.cost > (1 - _CREEP) * last.cost:
+            if point.cost > (1 - _LEAST_ROUND_GAIN) * last.cost:
                 return point._replace(converged=True)
 
 

@@ -1,4 +1,4 @@
-"""What a `HermiteSurface`'s fit minimises: the quotes' errors, and penalties that keep the density tame."""
+"""What a `HermiteSurface`'s fit minimises: the quotes' errors, and penalties on an ill-behaved density."""
 
 import math
 
@@ -18,7 +18,7 @@ Mask = NDArray[np.bool_]
 
 _PLAN = Exact()._plan
 _Z = np.linspace(-10, 10, 201)  # where a negative density is penalised
-_LAST_MODES = 6  # the cut should not matter
+_LAST_MODES = 6  # that are penalised, so that the fit does not depend on where the series is cut
 _DRIFT_WEIGHT = 0.003  # of the raw mass and mean, which normalising would otherwise leave free
 _RIDGE = 1e-4
 _LEAST_MOMENT = 1e-6

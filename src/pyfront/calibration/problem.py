@@ -23,13 +23,13 @@ Floats = NDArray[np.float64]
 
 
 def read_ends(name: str, bounds: Any) -> tuple[float | None, float | None]:
-    """None for an open end."""
+    """A parameter's bounds, with None for an open end."""
     low, high = (end if math.isfinite(end) else None for end in read_bounds(name, bounds))
     return low, high
 
 
 def is_hermite(kind: type[Model]) -> bool:
-    """That surface has a problem of its own, in hermite.py."""
+    """A `HermiteSurface` is fitted by a search of its own, in hermite.py."""
     return issubclass(kind, HermiteSurface)
 
 
@@ -93,7 +93,7 @@ class Target:
 
     @cached_property
     def price(self) -> Floats:
-        """Discounted."""
+        """The discounted Black price at each quote's volatility."""
         job = Job(BlackScholes._descriptor, Exact()._plan, [*self.contracts, self.vol])
         value = job.want(RESULTS["price"], False)[0]
         threads.run(job)

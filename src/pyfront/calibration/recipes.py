@@ -21,11 +21,12 @@ class Recipe:
     ranges: Ranges = field(default_factory=dict)
     # Whether minima are many. If not, later guesses are tried only if a search fails or ends on a bound.
     has_local_minima: bool = False
-    # One more guess, from the best minimum that those found.
-    twin: Callable[[Guess], Guess] | None = None
+    # Makes one more guess from the best minimum that `guesses` led to.
+    next_guess: Callable[[Guess], Guess] | None = None
     # In place of `guesses`, a guess from Heston's fitted parameters: for models that are slow to price.
     from_heston: Callable[[Guess, Mapping[str, float]], Guess] | None = None
-    # The volatility is scale × S^(power − 1). Guesses and ranges then give it at the spot, for the scale.
+    # The parameters of a volatility scale × S^(power − 1). The scale's guesses and range are then those of
+    # the volatility at the spot.
     scale: str = ""
     power: str = "beta"
     method: Method = field(default_factory=Auto)
@@ -89,7 +90,7 @@ def _normal_jumps(intensity: float, size: float) -> Guess:
 def _merton(smiles: Smiles, given: Mapping[str, float]) -> list[Guess]:
     smile = smiles.middle
     guesses = [{"sigma": 0.75 * smile.vol, **_normal_jumps(*jumps)} for jumps in _jump_sizes(smile, 0.5)]
-    # Or frequent jumps of one size make nearly all the variance. From elsewhere the search drops the jumps.
+    # In the last guess frequent jumps of one size make nearly all the variance. No other start finds that.
     size = math.copysign(math.sqrt(0.9 * smile.variance / 20), smile.skew)
     return [
         *guesses,
@@ -126,7 +127,7 @@ def _hawkes(smiles: Smiles, given: Mapping[str, float]) -> list[Guess]:
 def _bates(smiles: Smiles, given: Mapping[str, float]) -> list[Guess]:
     usual, quick, _ = _heston(smiles, given)
     pairs = [(usual, 0.8, jumps) for jumps in _jump_sizes(smiles.middle, 0.25)]
-    # Or rare jumps, of either sign, make most of the smile, and the variance soon settles.
+    # In two more guesses rare jumps, of either sign, make most of the smile, and the variance soon settles.
     rate, size = _jump_sizes(smiles.middle, 0.5)[1]
     pairs += [(quick, 0.5, (rate, sign * size)) for sign in (1, -1)]
     return [

@@ -19,7 +19,7 @@ _HIGHEST_SHARE = 0.999  # of an option's upper bound, beyond which a price says 
 _UNPRICED_ERROR = 10.0  # for a quote with no model price: worse than any that has one
 
 
-class Pricer:
+class QuotePricer:
     """Prices the target's options, and differentiates them by the parameters at these positions."""
 
     def __init__(self, target: Target, model: Model, method: Method, positions: Sequence[int]) -> None:
@@ -47,31 +47,30 @@ class VolScale:
     """Turns a model's prices into weighted errors in implied volatility. Call it with NumPy's errors ignored.
 
     Below `floor`, where a price may be noise or negative, and next to its upper bound, the volatility goes on
-    as a straight line in the price. Every trial thus has a finite error that leads back.
+    as a straight line in the price. Every trial thus has a finite error, whose slope points to the quote.
     """
 
     def __init__(self, target: Target, floor: Floats | float) -> None:
         self._target = target
         self._ceiling = _HIGHEST_SHARE * target.discount * np.minimum(target.forward, target.strike)
         self._floor = np.minimum(floor, self._ceiling / 2)
-        self._held = np.empty(len(target))
-        contracts = [target.spot, target.strike, target.maturity, target.rate, target.dividend, target.payoff]
-        self._inversion = _core.Job(None, _PLAN_OF_INVERSION, [*contracts, self._held])
+        self._clipped_price = np.empty(len(target))
+        self._inversion = _core.Job(None, _PLAN_OF_INVERSION, [*target.contracts, self._clipped_price])
         self._vol = self._inversion.want(RESULTS["vol"], False)[0]
         self._root_weight = np.sqrt(target.weight)
-        self._aim = target.vol
+        self._quoted_vol = target.vol
         # A quote beyond the floor or the ceiling is measured along the same line.
         if (is_beyond := (target.price < self._floor) | (target.price > self._ceiling)).any():
-            self._aim = np.where(is_beyond, self._extended_vol(target.price), target.vol)
+            self._quoted_vol = np.where(is_beyond, self._extended_vol(target.price), target.vol)
 
     def _extended_vol(self, price: Floats) -> Floats:
-        np.minimum(np.maximum(price, self._floor), self._ceiling, out=self._held)
+        np.minimum(np.maximum(price, self._floor), self._ceiling, out=self._clipped_price)
         threads.run(self._inversion)
         self._vega = self._target.vega_at(self._vol)
-        return self._vol + (price - self._held) / self._vega
+        return self._vol + (price - self._clipped_price) / self._vega
 
     def errors(self, price: Floats) -> Floats:
-        errors = self._extended_vol(price) - self._aim
+        errors = self._extended_vol(price) - self._quoted_vol
         if not errors @ errors < 1e200:
             errors[~(np.abs(errors) < 1e90)] = _UNPRICED_ERROR
         return errors * self._root_weight
@@ -97,9 +96,9 @@ class VolErrors:
     ) -> None:
         self._unknowns = unknowns
         model, positions = unknowns.template, unknowns.positions
-        self._with_greeks = self._pricer = Pricer(target, model, greeks_method or method, positions)
+        self._with_greeks = self._pricer = QuotePricer(target, model, greeks_method or method, positions)
         if greeks_method is not None:
-            self._pricer = Pricer(target, model, method, [])
+            self._pricer = QuotePricer(target, model, method, [])
         self._scale = VolScale(target, floor)
 
     def values(self, x: Floats) -> Floats:
@@ -118,5 +117,5 @@ class VolErrors:
             return jacobian
 
     def prices_nothing(self) -> bool:
-        """Of the last trial."""
+        """Whether the last trial gave no quote a price."""
         return bool(np.isnan(self._pricer.price).all())

@@ -17,13 +17,13 @@ from scipy.optimize import least_squares, leastsq, lsq_linear
 from pyfront.calibration.box import Box, Unbounded
 from pyfront.calibration.problem import Floats
 
-# Lengths are in the unknowns' own sizes.
+# Distances and steps are relative to each unknown's `Box.size`.
 _NEAR_BOUND = 1e-2
 _AT_BOUND = 1e-6
 _NEGLIGIBLE_STEP = 1e-8
 _TRUSTED_STEP = 0.1
 _MOST_RESTARTS = 10
-_USUAL_NOISE = 0.01  # as a share of the largest
+_USUAL_NOISE = 0.01  # the typical error of a residual, as a share of `Goal.noise`
 _RIDGE = 1e-13  # keeps an unknown that moves no quote where it is
 # A solver that stalls has converged if no trusted step promises this share of the cost.
 _STALLED_GAIN = 1e-3
@@ -116,7 +116,7 @@ class _Search:
             r = self.values(x)
             self._derived = key, self.residuals.jacobian(x)
             if r is self.r:
-                self._judge(self._derived[1])
+                self._check_convergence(self._derived[1])
         return self._derived[1]
 
     def run_minpack(self, origin: Floats) -> None:
@@ -177,13 +177,13 @@ class _Search:
         step: Floats = lsq_linear(lower.T, aim, limits, method="bvls", tol=1e-14).x
         return step
 
-    def _is_worthless(self, gain: float, share: float, of_noise: float = 1.0) -> bool:
+    def _is_negligible(self, gain: float, share: float, of_noise: float = 1.0) -> bool:
         return gain <= share * self.cost + (of_noise * self.goal.noise) ** 2 * len(self.r)
 
-    def _judge(self, jacobian: Floats) -> None:
+    def _check_convergence(self, jacobian: Floats) -> None:
         """Ends the search if the Gauss-Newton step from the best point allows it."""
-        if not jacobian.any():  # nothing moves any quote, so nothing shows the way
-            self.converged = self._is_worthless(self.cost, 0)
+        if not jacobian.any():  # no unknown moves any quote, so there is no direction to take
+            self.converged = self._is_negligible(self.cost, 0)
             raise _Finished
         self._costs.append(self.cost)
         if len(self._costs) > _STALL_STEPS:
@@ -202,8 +202,8 @@ class _Search:
             step = self._bounded_step(matrix, gradient, size, np.inf)
         length, gain = float(np.abs(step).max()), _gain(matrix, gradient, step)
         # With no residual left the steps shrink quadratically; otherwise only the gain tells.
-        is_exact = length <= self.goal.step and (gain >= 0.99 * self.cost or self._is_worthless(gain, 0))
-        if is_exact or length <= _NEGLIGIBLE_STEP or self._is_worthless(gain, self.goal.gain, _USUAL_NOISE):
+        is_exact = length <= self.goal.step and (gain >= 0.99 * self.cost or self._is_negligible(gain, 0))
+        if is_exact or length <= _NEGLIGIBLE_STEP or self._is_negligible(gain, self.goal.gain, _USUAL_NOISE):
             self.converged = True
             if length <= max(self.goal.step, _NEAR_BOUND):
                 self.step = step * size
@@ -231,7 +231,7 @@ class _Search:
         if not jacobian.any() or not np.isfinite(matrix).all():
             return
         step = self._bounded_step(matrix, gradient, size, _TRUSTED_STEP)
-        if self._is_worthless(_gain(matrix, gradient, step), max(_STALLED_GAIN, self.goal.gain)):
+        if self._is_negligible(_gain(matrix, gradient, step), max(_STALLED_GAIN, self.goal.gain)):
             self.converged = True
             raise _Finished
 

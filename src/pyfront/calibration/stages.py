@@ -8,7 +8,7 @@ import numpy as np
 from pyfront._call.call import check_pair
 from pyfront.calibration.problem import Floats, Request, Solution, Target
 from pyfront.calibration.recipes import Recipe, recipe_for
-from pyfront.calibration.residuals import Pricer, VolErrors
+from pyfront.calibration.residuals import QuotePricer, VolErrors
 from pyfront.calibration.scoring import Score, score
 from pyfront.calibration.search import Goal, Outcome, minimise
 from pyfront.calibration.smile import read_smiles
@@ -75,7 +75,7 @@ class _Stages:
         self.guesses = self._guesses()
         self.unknowns = Unknowns(request, recipe, target.spot, self.guesses[0])
         check_pair(self.unknowns.template, self.method)
-        self.is_slow = Pricer(self.sample, self.unknowns.template, self.method, []).job.may_be_slow
+        self.is_slow = QuotePricer(self.sample, self.unknowns.template, self.method, []).job.may_be_slow
         self.is_slow &= not isinstance(self.method, Hagan)
 
     def _guesses(self) -> list[Mapping[str, float]]:
@@ -108,13 +108,17 @@ class _Stages:
             rough = [_best(self._fine(errors, each.x, _RACE_EVALUATIONS) for each in rough)]
         best = _best(self._fine(errors, each.x) for each in rough)
         solution, accurate = self._conclude(best)
-        if not self.is_slow and isinstance(self.method, Auto | Exact) and self._is_misled(best, accurate):
+        if (
+            not self.is_slow
+            and isinstance(self.method, Auto | Exact)
+            and self._saw_wrong_errors(best, accurate)
+        ):
             errors = VolErrors(self.target, self.unknowns, Exact(), _LEAST_PRICE * self.target.spot)
             solution, accurate = self._conclude(self._fine(errors, best.x))
         return solution, accurate
 
     def _fine_tolerance(self, rms: float) -> float:
-        """It keeps every quote's noise well below the errors that the fit will have."""
+        """A tolerance of prices that keeps every quote's noise well below the fit's errors."""
         least_vega = float(self.target.vega[self.target.weight > 0].min()) / self.target.spot
         if self.is_slow:
             return min(max(5e-2 * rms * least_vega, AUTO.tol), _ROUGH_SOLVER_TOLERANCE)
@@ -125,7 +129,7 @@ class _Stages:
         floor: Floats | float = _FLOOR_PER_TOLERANCE * tolerance * target.spot
         if isinstance(method, Auto | Exact | FiniteDifference):
             kind = FiniteDifference if isinstance(method, FiniteDifference) else Auto
-            # A solver is as accurate as the user asked; where accuracy is cheap the search has what it needs.
+            # A slow solver is never run finer than the user asked. Quick routes get the search's tolerance.
             tolerance = max(tolerance, getattr(method, "tol", 0.0)) if self.is_slow else tolerance
             method = kind(tolerance)
             greeks_method = kind(max(tolerance, _SOLVER_GREEKS_TOLERANCE)) if self.is_slow else None
@@ -141,22 +145,22 @@ class _Stages:
         return outcome
 
     def _starts(self, outcomes: list[Outcome]) -> Iterator[Floats]:
-        """As many as the outcomes so far call for. If the user's start fails, the default ones follow."""
+        """Yields starts until one settles the search. If the user's fails, the default ones follow."""
 
         def is_settled() -> bool:
-            # Where every price is nothing, or its maximum, the errors are flat without being least.
+            # Where every price is 0 or at its upper bound, the errors are flat, but that is no minimum.
             most = _PLATEAU * self.sample.vol.mean()
             return any(each.converged and not any(each.is_at_bound) and each.rms < most for each in outcomes)
 
         for guess in self.guesses:
             if self.recipe.has_local_minima or not is_settled():
                 yield self.unknowns.start(guess)
-        if self.recipe.twin and outcomes and self.request.instance is None:
+        if self.recipe.next_guess and outcomes and self.request.instance is None:
             best = self.unknowns.model(_best(outcomes).x)
-            yield self.unknowns.start(self.recipe.twin(best._values()), is_afresh=True)
+            yield self.unknowns.start(self.recipe.next_guess(best._values()), ignores_starts=True)
         if self.recipe.guesses and (self.request.instance or self.request.start) and not is_settled():
             for guess in self.recipe.guesses(read_smiles(self.sample), self.request.fixed):
-                yield self.unknowns.start(guess, is_afresh=True)
+                yield self.unknowns.start(guess, ignores_starts=True)
 
     def _rough(self) -> list[Outcome]:
         """The best minimum, and then any rivals."""
@@ -202,7 +206,7 @@ class _Stages:
         solution = Solution(model, outcome.converged, self.evaluations, at_bound)
         return solution, score(model, self.method, self.target)
 
-    def _is_misled(self, outcome: Outcome, accurate: Score) -> bool:
+    def _saw_wrong_errors(self, outcome: Outcome, accurate: Score) -> bool:
         """Whether the errors that the search saw are not the true ones, as when a far wing is unresolved."""
         if self.evaluations >= (self.request.most_evaluations or MOST_EVALUATIONS):
             return False

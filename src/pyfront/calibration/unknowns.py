@@ -51,7 +51,7 @@ class Unknowns:
         self._given |= self._fixed
         self.names = [name for name in self._names if name not in self._fixed]
         self.positions = [self._names.index(name) for name in self.names]
-        self._is_levelled = bool(recipe.scale and recipe.scale in self.names) and (
+        self._searches_spot_vol = bool(recipe.scale and recipe.scale in self.names) and (
             recipe.scale not in request.bounds
         )
         self._values = np.array([self._fixed.get(name, 0.0) for name in self._names])
@@ -79,7 +79,7 @@ class Unknowns:
     def _searched(self, name: str, start: float) -> tuple[float, float]:
         """The recipe's range closes the ends that the user left open, unless that would shut out theirs."""
         low, high = self._ranges[name]
-        if name not in self._recipe.ranges or (name == self._recipe.scale and not self._is_levelled):
+        if name not in self._recipe.ranges or (name == self._recipe.scale and not self._searches_spot_vol):
             return low, high
         own_low, own_high = self._request.bounds.get(name, (None, None))
         usual_low, usual_high = self._recipe.ranges[name]
@@ -109,17 +109,17 @@ class Unknowns:
         return math.exp(min(max((1 - power) * self._log_spot, -600), 600))
 
     def _unknowns_of(self, values: Mapping[str, float]) -> list[float]:
-        if self._is_levelled:
+        if self._searches_spot_vol:
             scale = self._recipe.scale
             values = {**values, scale: values[scale] / self._factor(values[self._recipe.power])}
         return [values[name] for name in self.names]
 
-    def start(self, guess: Mapping[str, float], *, is_afresh: bool = False) -> Floats:
-        """Strictly inside the box, since a parameter on its bound often silences the others.
+    def start(self, guess: Mapping[str, float], *, ignores_starts: bool = False) -> Floats:
+        """Strictly inside the box, since on its bound a parameter often leaves others with no effect.
 
-        The user's starts overrule the guess, unless it is to be taken afresh.
+        The user's starts overrule the guess, unless `ignores_starts`.
         """
-        x = self._unknowns_of(self._completed(guess, self._fixed if is_afresh else self._given))
+        x = self._unknowns_of(self._completed(guess, self._fixed if ignores_starts else self._given))
         for n, (low, high) in enumerate(zip(self.box.low.tolist(), self.box.high.tolist(), strict=True)):
             if not low < x[n] < high:
                 end, inwards = (low, 1) if x[n] <= low else (high, -1)
@@ -130,14 +130,14 @@ class Unknowns:
         """All of them, in the model's order."""
         values = self._values.copy()
         values[self.positions] = x
-        if self._is_levelled:
+        if self._searches_spot_vol:
             power = values[self._names.index(self._recipe.power)]
             values[self._names.index(self._recipe.scale)] *= self._factor(power)
         return values
 
     def chain(self, x: Floats, by_parameter: Floats) -> Floats:
         """Turns derivatives by the free parameters into derivatives by the unknowns, in place."""
-        if self._is_levelled:
+        if self._searches_spot_vol:
             scale, power = self.names.index(self._recipe.scale), self._recipe.power
             by_parameter[scale] *= self._factor(self.parameters(x)[self._names.index(power)])
             if power in self.names:

@@ -72,7 +72,7 @@ def _run(command: list[str], scratch: Path) -> None:
         except subprocess.TimeoutExpired:
             raise CompilerError(f"{command[0]} did not finish in {TIMEOUT_SECONDS} s") from None
         finally:
-            if process.poll() is None:  # on Ctrl-C too. The work is done by the compiler's own children.
+            if process.poll() is None:  # after a timeout or Ctrl-C; the compiler's children must stop too
                 if hasattr(os, "killpg"):
                     os.killpg(process.pid, signal.SIGKILL)
                 process.kill()

@@ -20,7 +20,7 @@ def _digest_of_files() -> str:
             for path in sorted(path for path in root.rglob("*") if path.suffix in _SUFFIXES):
                 try:
                     content = path.read_bytes()
-                except OSError:  # an editor's lock, for one
+                except OSError:  # such as an editor's lock file, which is a dangling link
                     continue
                 digest.update(ascii((package, path.relative_to(root).parts, len(content))).encode())
                 digest.update(content)

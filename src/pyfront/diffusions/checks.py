@@ -113,7 +113,7 @@ def _check_correlations(structure: Structure, known: Mapping[int, float]) -> Non
             label, where = correlation_label(states[i], states[j]), _where(structure, tree, known)
             raise ValueError(f"{label} is {value}{where}, outside its allowed range [-1, 1]")
         matrix[i, j] = matrix[j, i] = math.nan if value is None else value
-    # The smallest set of states that is at fault says most.
+    # The message names the smallest set of states that is at fault, which is the easiest to mend.
     for count in range(3, len(states) + 1):
         for chosen in itertools.combinations(range(len(states)), count):
             part = matrix[np.ix_(chosen, chosen)]

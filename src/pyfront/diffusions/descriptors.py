@@ -53,12 +53,12 @@ def to_sde(structure: Structure, names: Sequence[str]) -> "Sde":
 
 
 def build_descriptor(name: str, structure: Structure, parameters: Sequence[Parameter]) -> _core.Descriptor:
-    """For the instruction set in use."""
+    """Compiles the model for the instruction set in use, or finds it in the cache."""
 
     def generate() -> tuple[bytes, str]:
         from kmgen import runtime
 
-        # The user's names stay out, as they do from the key.
+        # The cache's key ignores the user's names, so the generated code must not hold them.
         count = len(structure.factor_names) + len(structure.parameter_names)
         return runtime.generate(to_sde(structure, [f"x{n:02}" for n in range(count)]))
 

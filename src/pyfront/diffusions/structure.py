@@ -131,7 +131,7 @@ def _check_names(factors: Sequence[str], parameters: Sequence[str]) -> None:
 def _state_pairs(
     pairs: Sequence[tuple[str, str]], states: Sequence[str]
 ) -> list[tuple[tuple[int, int], tuple[str, str]]]:
-    """Each pair of names after its states' numbers, in order."""
+    """The numbers of each correlated pair of states, with the pair's names, sorted by the numbers."""
     numbered: dict[tuple[int, int], tuple[str, str]] = {}
     for pair in pairs:
         for name in pair:

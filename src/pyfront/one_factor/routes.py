@@ -134,7 +134,6 @@ def _routes(method: Method) -> list[Callable[[Sheet, Contract], None]]:
 
 
 def run(sheet: Sheet, contract: Contract, method: Method, full_output: bool) -> Any:
-    """Warnings point at the caller of the public function."""
     with np.errstate(all="ignore"):  # what overflows is flagged row by row
         for route in _routes(method):
             if len(sheet.pending):

@@ -54,7 +54,7 @@ def surface_grid(subject: Subject, ends: Floats) -> tuple[Floats, Floats, Floats
     high = min(distance.max(initial=_NARROWEST * 0.75), _WIDEST)
     lowest, highest = np.log(subject.market.forward(times)) + np.outer([low, high], deviation)
     if (quoted := np.log(subject.column("strike"))).size:
-        # Nor far past the quoted strikes, unless the forward itself is.
+        # The grid stays near the quoted strikes, unless the forward is outside them.
         centre, margin = np.log(subject.market.forward(times)), deviation[-1] / 2
         lowest = np.maximum(lowest, np.minimum(quoted.min(), centre) - margin)
         highest = np.minimum(highest, np.maximum(quoted.max(), centre) + margin)

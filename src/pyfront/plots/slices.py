@@ -70,7 +70,7 @@ def draw_smiles(
 
 
 def _heading(subject: Subject, maturity: float) -> str:
-    """Roots that share a date expire hours apart, and so may show as two smiles."""
+    """Names the roots if there are several: SPX and SPXW expire hours apart, and may show as two smiles."""
     assert subject.quotes is not None
     roots = sorted(set(map(str, subject.quotes["root"][subject.column("maturity") == maturity])))
     return subject.label(maturity) + (f" ({', '.join(roots)[:_LONGEST_ROOTS]})" if len(roots) > 1 else "")

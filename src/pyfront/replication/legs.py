@@ -43,7 +43,7 @@ class Values:
     status: NDArray[np.uint8]
 
     def __getitem__(self, index: Any) -> Self:
-        """Along the last axes."""
+        """Indexes the last axes, which all four arrays share."""
         return self.map(lambda array: array[..., *np.index_exp[index]])
 
     def map(self, change: Callable[[Any], Any]) -> Self:
@@ -55,7 +55,7 @@ class Values:
 
 
 def weighted(weight: Floats, amounts: Floats) -> Floats:
-    """What is not held counts for nothing, even if it has no value."""
+    """The product, but 0 wherever the weight is 0, even if the amount is NaN or infinite."""
     return np.where(weight == 0, 0.0, weight * amounts)
 
 

@@ -65,7 +65,7 @@ class _Panels:
 
 
 class Replication:
-    """Of some rows at once. `aim` is the error to work to, as a share of how much the payoff varies."""
+    """Replicates some rows at once. `aim` is the error to work to, as a share of the payoff's variation."""
 
     def __init__(self, legs: Legs, payoff: PayoffFunction, rows: Indices, aim: float) -> None:
         self.legs, self.payoff, self.rows, self.aim = legs, payoff, rows, aim
@@ -96,7 +96,7 @@ class Replication:
                 break
             open_panels = self._settle(open_panels, round_ == MOST_ROUNDS)
         route = np.where(is_void, Route.NONE, np.where(is_certain, Route.LIMIT, Route.QUADRATURE))
-        # With no variance the binaries' derivatives are all in one point, and say nothing of the payoff's.
+        # With no variance the binaries are steps, whose derivatives cannot give the payoff's Greeks.
         self.total[1:, is_certain] = np.nan
         status = np.where(is_void, today.status[:, 0], Status.OK)
         return Values(self.total, self.error, route.astype(np.uint8), status.astype(np.uint8))

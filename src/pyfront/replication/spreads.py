@@ -15,7 +15,7 @@ def spread(legs: Legs, is_call: bool) -> Values:
     long, short = both[0], both[1]
     status = np.where((long.status == Status.OK) | short.is_void, short.status, long.status)
     status = np.where(long.is_void, long.status, status)
-    # The row is named after the leg that had to go further.
+    # The row reports the route of the leg with the larger error.
     is_short_harder = (short.route != Route.LIMIT) & (short.error[0] > long.error[0])
     return Values(
         long.value - np.where(is_capped, short.value, 0.0),

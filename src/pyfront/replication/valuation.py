@@ -31,7 +31,7 @@ from pyfront.replication.spreads import spread
 ROWS_AT_ONCE = 32  # keeps the samples of a function within a few megabytes
 EXACT_BY_FORMULA, EXACT_BY_SOLVER, LARGE_ERROR = 1e-10, 1e-6, 1e-3
 AIM_PER_TOLERANCE = 1e-3
-MOST_EXCESS = 100  # of an error over its tolerance, for which finer options are worth trying
+MOST_EXCESS = 100  # an error of more than this many tolerances is not worth trying again with finer options
 CAP_WORDING = CAUSES | {Status.INVALID_STRIKE: "a bad strike, or a cap on the wrong side of it"}
 
 

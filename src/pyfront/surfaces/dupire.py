@@ -18,7 +18,7 @@ from pyfront.surfaces.rows import Floats, Outputs, per_forward, run
 WORDING = CAUSES | {Status.OUTSIDE_BOUNDS: "a density, calendar spread or price that is not positive"}
 TIMES, SPOTS = 96, 401
 DEVIATIONS = 8.0  # of the last time, either side of the forward
-LEAST_TAIL = 1e-5  # further out, a surface's ripples would decide the volatility
+LEAST_TAIL = 1e-5  # the least tail probability of a node that is kept; beyond it, ripples would decide
 WARNED_CHANCE = 1e-3
 
 
@@ -57,7 +57,7 @@ def values(surface: Model, inputs: dict[str, Any], full_output: bool) -> Any:
 
 
 def _log_spots(deviation: float, drift: float) -> Floats:
-    """They crowd around today's spot, where the short times need them."""
+    """The grid's nodes in ln(S/spot). They crowd around 0, where the short times need them."""
     core = max(4 * deviation / TIMES, LEAST_SPOT_GAP * SPOTS)
     reach = min(DEVIATIONS * deviation + abs(drift), 200.0) + core
     return np.multiply(core, np.sinh(np.linspace(-1, 1, SPOTS) * math.asinh(reach / core)))

@@ -1,4 +1,4 @@
-"""Runs a surface through the core without any warning, for those who judge the rows themselves."""
+"""Runs a surface through the core without any warning, for callers that read the statuses themselves."""
 
 import math
 from collections.abc import Sequence

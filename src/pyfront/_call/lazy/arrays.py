@@ -19,7 +19,7 @@ def entries(block_call: BlockCall, rows: RowInputs) -> list[Any]:
     arrays = _unlabelled(rows, labels)
     _check_shapes(arrays)
     depth = max(array.ndim for array in arrays.values())
-    # A block is never a scalar, which as a parameter would raise where a row is flagged.
+    # Blocks get at least one axis: a bad scalar parameter would raise, where a bad row is only flagged.
     axes = tuple(range(max(1, depth)))
     raised = [array[(None,) * (len(axes) - array.ndim)] for array in arrays.values()]
     chunked = [array if is_lazy(array) else _chunked_like(array, raised) for array in raised]

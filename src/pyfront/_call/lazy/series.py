@@ -79,7 +79,7 @@ def _aligned(column: Any, anchor: Any, names: str) -> Any:
 
 
 def _has_blocks_of(array: Any, anchor: Any) -> bool:
-    """As the `values` of a Series has."""
+    """Whether it is a Dask array with one block for each partition, as the `values` of a Series are."""
     is_array = isinstance(array, da.Array) and array.ndim == 1
     return is_array and math.isnan(array.shape[0]) and array.npartitions == anchor.npartitions
 

@@ -37,7 +37,7 @@ def number(value: Any, name: str) -> float:
 
 
 def spell_infinity(value: Any) -> Any:
-    """JSON has no number for it."""
+    """An infinity becomes text, since JSON has no number for it."""
     return repr(float(value)) if isinstance(value, float) and math.isinf(value) else value
 
 

@@ -55,7 +55,7 @@ def fit_to_json(fit: FitReport) -> bytes:
         "rmse": fit.rmse if np.isfinite(fit.rmse) else None,
         "search": search,
         "market": fit.market.to_dict(),
-        "filter": {name: _plain_rule(rule) for name, rule in dataclasses.asdict(fit.filter).items()},
+        "filter": {name: _write_rule(rule) for name, rule in dataclasses.asdict(fit.filter).items()},
         "notes": list(fit.notes),
         "quotes": write_table(fit._quote_table()),
         "excluded": write_table(fit.excluded),
@@ -72,9 +72,9 @@ def fit_to_json(fit: FitReport) -> bytes:
     return data
 
 
-def _plain_rule(rule: Any) -> Any:
+def _write_rule(rule: Any) -> Any:
     if isinstance(rule, tuple):
-        return list(map(_plain_rule, rule))
+        return list(map(_write_rule, rule))
     return spell_infinity(rule.item() if isinstance(rule, np.generic) else rule)
 
 

@@ -31,23 +31,23 @@ def write_value(value: Value) -> dict[str, Any]:
     fields = _write_fields(value)
     if isinstance(value, FormulaModel) and "correlations" in fields:
         pairs = vars(value)["correlations"]
-        fields["correlations"] = [[*pair, _plain(formula)] for pair, formula in pairs.items()]
+        fields["correlations"] = [[*pair, _as_json(formula)] for pair, formula in pairs.items()]
     return {"name": name, "fields": fields}
 
 
 def _write_fields(value: Value) -> dict[str, Any]:
     return {
-        field.name: _plain(getattr(value, field.name)) for field in dataclasses.fields(value) if field.init
+        field.name: _as_json(getattr(value, field.name)) for field in dataclasses.fields(value) if field.init
     }
 
 
-def _plain(value: Any) -> Any:
+def _as_json(value: Any) -> Any:
     if isinstance(value, Factor):
         return _write_fields(value)
     if isinstance(value, Jumps):
         return write_value(value)
     if isinstance(value, Mapping):
-        return {key: _plain(item) for key, item in value.items()}
+        return {key: _as_json(item) for key, item in value.items()}
     if is_instance_of(value, "sympy", "Basic"):
         from pyfront.calibration.saved.formula_text import formula_text
 
@@ -55,7 +55,7 @@ def _plain(value: Any) -> Any:
     if value is None or isinstance(value, str | bool | int):
         return value
     if np.ndim(value):
-        return [_plain(item) for item in value] if isinstance(value, tuple) else np.asarray(value).tolist()
+        return [_as_json(item) for item in value] if isinstance(value, tuple) else np.asarray(value).tolist()
     if isinstance(value, np.integer | np.bool_):
         return value.item()
     return None if math.isinf(value) else float(value)  # only a bound can be infinite
