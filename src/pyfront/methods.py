@@ -1,14 +1,10 @@
 """The pricing methods: immutable values that tell the core which routes to take."""
 
-import functools
-import math
 from dataclasses import dataclass
 from typing import Any, ClassVar, Literal
 
-import numpy as np
-
 from kmcore import _core, codes
-from kmcore.special import gauss_hermite
+from pyfront import _base
 from pyfront._base.arrays import Numbers, known_numbers
 from pyfront._base.model import Model
 from pyfront._base.settings import check_choice, positive_number, whole_number
@@ -18,17 +14,6 @@ from pyfront.codes import Route
 METHODS: dict[str, type["Method"]] = {}
 MOST_PATHS = 10**12
 MOST_STEPS = 10**6
-# Farther nodes are dropped: their weight and the normal density, by which it is divided, both underflow.
-FARTHEST_NODE = 25.0
-
-
-@functools.lru_cache(maxsize=16)
-def _rule(count: int) -> bytes:
-    """Gauss-Hermite nodes for the normal density, and then their weights divided by that density."""
-    nodes, weights = gauss_hermite(count)
-    is_kept = np.abs(nodes) <= FARTHEST_NODE / math.sqrt(2)
-    nodes, weights = nodes[is_kept], weights[is_kept]
-    return (math.sqrt(2) * np.concatenate([nodes, weights * np.exp(nodes * nodes)])).tobytes()
 
 
 class Method(Value):
@@ -215,7 +200,7 @@ class GaussHermite(Method, code=Route.GAUSS_HERMITE):
     nodes: int
 
     def __post_init__(self) -> None:
-        self._set_plan(rule=_rule(whole_number("nodes", self.nodes, 1, codes.MOST_HERMITE_NODES)))
+        self._set_plan(rule=_base.normal_rule(whole_number("nodes", self.nodes, 1, codes.MOST_HERMITE_NODES)))
 
 
 @dataclass(frozen=True, eq=False)
@@ -252,7 +237,7 @@ class MonteCarlo(Method, code=Route.MONTE_CARLO):
         rule = b""
         if self.sampling == "multinomial":
             nodes = codes.MOST_HERMITE_NODES if self.nodes is None else self.nodes
-            rule = _rule(whole_number("nodes", nodes, 1, codes.MOST_HERMITE_NODES))
+            rule = _base.normal_rule(whole_number("nodes", nodes, 1, codes.MOST_HERMITE_NODES))
         elif self.nodes is not None:
             raise ValueError("nodes is only for sampling='multinomial'")
         self._set_plan(paths=paths, steps=steps, seed=seed, rule=rule)

@@ -85,6 +85,7 @@ def test_rarer_models_wait_for_their_first_use(first_use):
     code = f"""{EVERYDAY_USE}
 import sys
 assert not {{"pyfront.models.jumps", "pyfront.models.own_drift", "pyfront.surfaces"}} & set(sys.modules)
+assert "kmcore.capi" not in sys.modules
 {first_use}
 """
     subprocess.run([sys.executable, "-W", "error", "-c", code], check=True)

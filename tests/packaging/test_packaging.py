@@ -26,7 +26,7 @@ for package in (kmcore, kmgen, pyfront):
     assert folder.is_relative_to(sys.prefix) and (folder / "py.typed").exists(), folder
 """
 SHIPPED = ["kmcore/capi.pxd", "kmcore/__init__.pxd", "kmcore/include/kmcore.h", "kmcore/capi.pyi"]
-SHIPPED += ["pyfront/__init__.pyi", "pyfront/models/__init__.pyi"]  # lazy-loader reads these at import
+SHIPPED += [f"pyfront/{part}__init__.pyi" for part in ("", "_base/", "models/")]  # read by lazy-loader
 # `make test` builds every instruction set, optimised. These tests are about which files go where.
 QUICK = {"KMCORE_BUILD_SETS": "baseline", "KMCORE_EXTRA_FLAGS": "-O0 -Dalways_inline="}
 

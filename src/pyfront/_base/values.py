@@ -1,7 +1,7 @@
 """The behaviour that models and methods share as immutable values."""
 
 import dataclasses
-from typing import Any, Self
+from typing import Any, ClassVar, Self
 
 import numpy as np
 
@@ -14,9 +14,10 @@ def are_same(a: Any, b: Any) -> bool:
     return np.array_equal(a, b, equal_nan=a.dtype.kind == b.dtype.kind == "f")
 
 
-@dataclasses.dataclass(frozen=True, eq=False)
 class Value:
-    """Compares and hashes by its fields, which may be arrays."""
+    """The base of frozen dataclasses that compare and hash by their fields, which may be arrays."""
+
+    __dataclass_fields__: ClassVar[dict[str, Any]]
 
     def replace(self, **changes: Any) -> Self:
         """A copy with some fields changed, checked as a new one is."""

@@ -158,18 +158,26 @@ class SharedBlocks(Crew):
         self.run_on(self.job.rows // WINDOW_ROWS)
 
 
-def _run_slow(job: Job) -> None:
+def _run_shared(job: Job, show: Callable[[float], None]) -> None:
     threads = get_threads()
     has_few_windows = job.rows < threads * WINDOW_ROWS
     crew = SharedBlocks(job, threads) if has_few_windows else SharedWork(job.run, job.rows, WINDOW_ROWS)
+
+    def report(row: float) -> bool:
+        show(row)
+        return crew.should_stop()
+
+    job.watch(report)
+    crew.run()
+
+
+def _run_slow(job: Job) -> None:
     with progress_bar("pricing", job.rows) as show:
-
-        def report(row: float) -> bool:
-            show(row)
-            return crew.should_stop()
-
-        job.watch(report)
-        crew.run()
+        if job.rows > UNGROUPED_ROWS:
+            _run_shared(job, show)
+        else:  # too few rows for a second thread
+            job.watch(show)
+            job.run(0, job.rows)
     job.release()  # not after a failure: a second Ctrl-C may have left a helper running
 
 

@@ -1,0 +1,1 @@
+from .hermite_rule import normal_rule as normal_rule
