@@ -3,7 +3,6 @@
 import ast
 import functools
 import graphlib
-import re
 import subprocess
 import sys
 from pathlib import Path
@@ -150,10 +149,11 @@ def test_an_import_inside_a_function_defers_a_heavy_library():
 
 def test_no_string_names_a_module_or_a_class_of_pyfront():
     """Such a string is an import that neither import-linter nor mypy can follow."""
+    targets = (TREES.keys() | {f"pyfront.{name}" for name in km.__all__}) - {"pyfront"}
     named = {
         (module, node.value)
         for module, tree in TREES.items()
         for node in ast.walk(tree)
-        if isinstance(node, ast.Constant) and re.fullmatch(r"pyfront([.:]\w+)+", str(node.value))
+        if isinstance(node, ast.Constant) and ".".join(str(node.value).split(".")[:2]) in targets
     }
     assert named == set()
