@@ -130,7 +130,7 @@ static void margin(const km_points *points, int first, double *margin)
     }
 }
 
-/* Longer falls only take the spot to zero more surely. */
+/* A fall of 1000 in ln S already takes the spot to zero, so longer ones count as that. */
 static void felt_square(const km_column *p, int first, int count, double *square)
 {
     KM_IVDEP for (int row = first; row < first + count; row++)

@@ -17,6 +17,9 @@ typedef struct {
     double growth;                 /* E e^J - 1 */
 } km_normal_jump;
 
+/* ln E e^J. */
+KM_INLINE double km_normal_log_mean(double mean, double std) { return km_fma(0.5 * std, std, mean); }
+
 KM_INLINE km_complex km_normal_log_moment(km_complex a, double mean, double std)
 {
     return km_cmul(a, km_caffine(0.5 * std * std, a, mean));
@@ -25,7 +28,7 @@ KM_INLINE km_complex km_normal_log_moment(km_complex a, double mean, double std)
 KM_INLINE km_normal_jump km_normal_jump_at(km_complex a, double mean, double std)
 {
     km_complex power = km_normal_log_moment(a, mean, std), less_one = km_cexpm1(power);
-    double growth = km_expm1(km_fma(0.5 * std, std, mean));
+    double growth = km_expm1(km_normal_log_mean(mean, std));
     return (km_normal_jump){power, km_cx(1 + less_one.re, less_one.im), km_caxpy(-growth, a, less_one),
                             growth};
 }

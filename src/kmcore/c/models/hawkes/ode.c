@@ -9,7 +9,7 @@
 #define ROUGH_ACCURACY 1e-7
 #define TANGENT_ACCURACY 1e-13
 #define LONGEST_STEP 4.0 /* in relaxation times: the truncated series still damps as it should */
-#define SETTLED 41.0     /* relaxation times */
+#define EQUILIBRIUM 41.0 /* is reached after this many relaxation times */
 #define LEAST_ROOM 0.05  /* of 1 - excitation B, whose zero is the explosion */
 #define MOST_STEPS 2000
 
@@ -26,10 +26,10 @@ KM_INLINE void put(lanes *z, int i, km_complex value) { z->re[i] = value.re, z->
 typedef struct {
     reals decay, excitation, is_split; /* is_split: the state is G */
     lanes phi, c, excess;
-    reals time, left, relaxed, step, rate;     /* rate: at which disturbances die out */
-    reals faded[ORDER + 1], fading[ORDER + 1]; /* the series of E, and of its derivative in time */
-    series b, w, w_square, push;               /* w = 1/(1 - excitation B) */
-    series state[1 + KM_HAWKES_TANGENTS];      /* X, then the tangents */
+    reals time, left, relaxed, step, rate;        /* rate: at which disturbances die out */
+    reals annuity[ORDER + 1], decayed[ORDER + 1]; /* the series of E, and of its derivative in time */
+    series b, w, w_square, forcing;               /* w = 1/(1 - excitation B) */
+    series state[1 + KM_HAWKES_TANGENTS];         /* X, then the tangents */
     lanes integral[1 + KM_HAWKES_TANGENTS];
     double accuracy, least_room;
 } solver;
@@ -50,14 +50,14 @@ KM_INLINE void convolve(const lanes *x, const lanes *y, int first, int n, lanes 
     EACH_LANE put(sum, i, km_cx(rr[i] - ii[i], ri[i] + ir[i]));
 }
 
-KM_INLINE km_complex b_of(const solver *s, int i, km_complex x, double faded)
+KM_INLINE km_complex b_of(const solver *s, int i, km_complex x, double annuity)
 {
-    return km_cselect(s->is_split[i] > 0, km_caxpy(-faded, get(&s->c, i), km_cmul(get(&s->phi, i), x)), x);
+    return km_cselect(s->is_split[i] > 0, km_caxpy(-annuity, get(&s->c, i), km_cmul(get(&s->phi, i), x)), x);
 }
 
-KM_INLINE km_complex g_of(const solver *s, int i, km_complex x, double faded)
+KM_INLINE km_complex g_of(const solver *s, int i, km_complex x, double annuity)
 {
-    km_complex from_b = km_cmul(km_caxpy(faded, get(&s->c, i), x), km_cinverse(get(&s->phi, i)));
+    km_complex from_b = km_cmul(km_caxpy(annuity, get(&s->c, i), x), km_cinverse(get(&s->phi, i)));
     return km_cselect(s->is_split[i] > 0, x, from_b);
 }
 
@@ -65,21 +65,21 @@ KM_INLINE km_complex g_of(const solver *s, int i, km_complex x, double faded)
 KM_INLINE void begin_step(solver *s, int i)
 {
     double decay = s->decay[i], excitation = s->excitation[i], age = decay * s->time[i];
-    double faded = km_faded(decay, s->time[i]), fading = age < SETTLED ? km_exp(-age) : 0;
-    km_complex x = get(&s->state[0][0], i), b = b_of(s, i, x, faded), phi = get(&s->phi, i);
+    double annuity = km_annuity(decay, s->time[i]), decayed = age < EQUILIBRIUM ? km_exp(-age) : 0;
+    km_complex x = get(&s->state[0][0], i), b = b_of(s, i, x, annuity), phi = get(&s->phi, i);
     km_complex room = km_caffine(-excitation, b, 1), w = km_cinverse(room);
     km_complex gain = km_cscale(excitation, km_cmul(phi, w)), feedback = km_cmul(gain, w);
     km_complex source = km_cselect(s->is_split[i] > 0, w, km_cfma(gain, b, get(&s->excess, i)));
     km_complex slope = km_caxpy(-decay, x, source);
-    double approach = excitation * km_csize(km_cmul(b_of(s, i, slope, fading), w));
-    double pace = km_max(km_csize(km_caffine(1, feedback, -decay)), age < SETTLED ? decay : 0);
-    pace = km_max(pace, LONGEST_STEP * km_max(approach, sqrt(approach * km_csize(feedback))));
-    double is_lost = room.re > s->least_room ? 0 : NAN;
-    s->left[i] += is_lost;
-    double step = s->step[i] = km_min(LONGEST_STEP / pace, s->left[i]);
+    double approach = excitation * km_csize(km_cmul(b_of(s, i, slope, decayed), w));
+    double speed = km_max(km_csize(km_caffine(1, feedback, -decay)), age < EQUILIBRIUM ? decay : 0);
+    speed = km_max(speed, LONGEST_STEP * km_max(approach, sqrt(approach * km_csize(feedback))));
+    double nan_if_exploded = room.re > s->least_room ? 0 : NAN;
+    s->left[i] += nan_if_exploded;
+    double step = s->step[i] = km_min(LONGEST_STEP / speed, s->left[i]);
     s->rate[i] = decay - km_max(0, feedback.re);
-    s->faded[0][i] = faded;
-    s->fading[0][i] = fading;
+    s->annuity[0][i] = annuity;
+    s->decayed[0][i] = decayed;
     put(&s->b[0], i, b);
     put(&s->w[0], i, w);
     put(&s->state[0][1], i, km_cscale(step, slope));
@@ -87,9 +87,9 @@ KM_INLINE void begin_step(solver *s, int i)
 
 KM_INLINE void extend_b(solver *s, int n, int i)
 {
-    s->faded[n][i] = s->step[i] * (1.0 / n) * s->fading[n - 1][i];
-    s->fading[n][i] = -s->decay[i] * s->faded[n][i];
-    put(&s->b[n], i, b_of(s, i, get(&s->state[0][n], i), s->faded[n][i]));
+    s->annuity[n][i] = s->step[i] * (1.0 / n) * s->decayed[n - 1][i];
+    s->decayed[n][i] = -s->decay[i] * s->annuity[n][i];
+    put(&s->b[n], i, b_of(s, i, get(&s->state[0][n], i), s->annuity[n][i]));
 }
 
 /* The term after the n-th of a state that obeys x' = source - decay x. */
@@ -115,24 +115,24 @@ static void expand_state(solver *s)
     }
 }
 
-/* A tangent Y obeys Y' = w^2 push + its own source - decay Y, where push is the change in excitation B. */
-KM_INLINE void set_push(solver *s, int by, int n, int i)
+/* A tangent Y obeys Y' = w^2 forcing + its own source - decay Y, with forcing = d(excitation B). */
+KM_INLINE void set_forcing(solver *s, int by, int n, int i)
 {
     km_complex change = km_cmul(get(&s->phi, i), get(&s->state[1 + by][n], i));
-    if (by == KM_BY_C) change.re -= s->faded[n][i];
+    if (by == KM_BY_C) change.re -= s->annuity[n][i];
     if (by == KM_BY_DECAY) {
-        double slope = n == 0 ? km_faded_slope(s->decay[i], s->time[i]) : -s->time[i] * s->faded[n][i];
-        if (n > 1) slope -= s->step[i] * ((n - 1.0) / n) * s->faded[n - 1][i];
+        double slope = n == 0 ? km_annuity_slope(s->decay[i], s->time[i]) : -s->time[i] * s->annuity[n][i];
+        if (n > 1) slope -= s->step[i] * ((n - 1.0) / n) * s->annuity[n - 1][i];
         change = km_caxpy(-slope, get(&s->c, i), change);
     }
-    km_complex push = km_cscale(s->excitation[i], change);
-    put(&s->push[n], i, by == KM_BY_EXCITATION ? km_cadd(push, get(&s->b[n], i)) : push);
+    km_complex forcing = km_cscale(s->excitation[i], change);
+    put(&s->forcing[n], i, by == KM_BY_EXCITATION ? km_cadd(forcing, get(&s->b[n], i)) : forcing);
 }
 
 KM_INLINE void extend_tangent(solver *s, int by, int n, int i, km_complex source)
 {
     if (by == KM_BY_LOG_PHI) source = km_cadd(source, get(&s->w[n], i));
-    if (by == KM_BY_DECAY) source = km_csub(source, g_of(s, i, get(&s->state[0][n], i), s->faded[n][i]));
+    if (by == KM_BY_DECAY) source = km_csub(source, g_of(s, i, get(&s->state[0][n], i), s->annuity[n][i]));
     extend(s, s->state[1 + by], n, i, source);
 }
 
@@ -143,8 +143,8 @@ static void expand_tangents(solver *s)
     for (int by = 0; by < KM_HAWKES_TANGENTS; by++) {
         for (int n = 0; n < ORDER; n++) {
             lanes source;
-            EACH_LANE set_push(s, by, n, i);
-            convolve(s->w_square, s->push, 0, n, &source);
+            EACH_LANE set_forcing(s, by, n, i);
+            convolve(s->w_square, s->forcing, 0, n, &source);
             EACH_LANE extend_tangent(s, by, n, i, get(&source, i));
         }
     }
@@ -171,7 +171,7 @@ static void advance(solver *s, int states)
         s->time[i] += s->step[i];
         s->relaxed[i] += s->step[i] * s->rate[i];
         s->left[i] -= s->step[i];
-        rest[i] = s->relaxed[i] > SETTLED ? s->left[i] : 0;
+        rest[i] = s->relaxed[i] > EQUILIBRIUM ? s->left[i] : 0;
         s->left[i] -= rest[i];
     }
     for (int m = 0; m < states; m++) {
@@ -222,13 +222,13 @@ void KM_ISA(km_solve_hawkes)(const km_hawkes_problem *problem, int count, km_haw
         advance(&s, states);
     }
     for (int i = 0; i < count; i++) {
-        double faded = km_faded(s.decay[i], problem[i].maturity),
-               sum = km_faded_integral(s.decay[i], problem[i].maturity);
+        double annuity = km_annuity(s.decay[i], problem[i].maturity),
+               sum = km_annuity_integral(s.decay[i], problem[i].maturity);
         km_complex x = get(&s.state[0][0], i), integral = get(&s.integral[0], i);
-        if (!(s.left[i] == 0 && 1 - s.excitation[i] * b_of(&s, i, x, faded).re > s.least_room))
+        if (!(s.left[i] == 0 && 1 - s.excitation[i] * b_of(&s, i, x, annuity).re > s.least_room))
             x = km_cx(NAN, NAN);
-        solution[i].b = (km_hawkes_path){b_of(&s, i, x, faded), b_of(&s, i, integral, sum)};
-        solution[i].g = (km_hawkes_path){g_of(&s, i, x, faded), g_of(&s, i, integral, sum)};
+        solution[i].b = (km_hawkes_path){b_of(&s, i, x, annuity), b_of(&s, i, integral, sum)};
+        solution[i].g = (km_hawkes_path){g_of(&s, i, x, annuity), g_of(&s, i, integral, sum)};
         for (int m = 1; m < states; m++)
             solution[i].tangent[m - 1] = (km_hawkes_path){get(&s.state[m][0], i), get(&s.integral[m], i)};
     }

@@ -1,7 +1,7 @@
 /* The equation behind Hawkes's transform. With phi = E e^(aJ) and c = 1 + a (E e^J - 1), from B(0) = 0,
 
-       B' = phi/(1 - excitation B) - c - decay B        ln M = L[B] = intensity B + decay base_intensity
-   (integral of B)
+       B' = phi/(1 - excitation B) - c - decay B
+       ln M = L[B] = intensity B + decay base_intensity (integral of B)
 
    The paths with no jump have phi = 0, and then B = -c E with E = (1 - e^(-decay t))/decay. What the others
    add is written phi G, so that it keeps its relative accuracy however small phi is. */
@@ -30,21 +30,21 @@ typedef struct {
     km_hawkes_path tangent[KM_HAWKES_TANGENTS]; /* of phi G, per unit of phi */
 } km_hawkes_solution;
 
-/* A rough solution only steers a search, and so keeps further from the explosion than those that follow it.
- */
+/* A rough solution only steers a search. It stops further from the explosion than the others do, so that
+   they can be found wherever it leads. */
 typedef enum { KM_ROUGH, KM_PRECISE, KM_WITH_TANGENTS } km_hawkes_aim;
 
 /* Solves up to KM_ODE_LANES problems. */
 void KM_ISA(km_solve_hawkes)(const km_hawkes_problem *problem, int count, km_hawkes_aim aim,
                              km_hawkes_solution *solution);
 
-/* E, its derivative by the decay, and its integral. */
-KM_INLINE double km_faded(double decay, double time) { return time * km_exprel(-decay * time); }
-KM_INLINE double km_faded_slope(double decay, double time)
+/* The annuity E, its derivative by the decay, and its integral. */
+KM_INLINE double km_annuity(double decay, double time) { return time * km_exprel(-decay * time); }
+KM_INLINE double km_annuity_slope(double decay, double time)
 {
-    return -time * km_faded(decay, time) * km_log_exprel_slope(-decay * time);
+    return -time * km_annuity(decay, time) * km_log_exprel_slope(-decay * time);
 }
-KM_INLINE double km_faded_integral(double decay, double time)
+KM_INLINE double km_annuity_integral(double decay, double time)
 {
     return time * time * dual_exp_remainder(dual_constant(-decay * time)).value;
 }

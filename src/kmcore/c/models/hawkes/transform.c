@@ -8,14 +8,14 @@
 km_no_jump KM_ISA(km_hawkes_no_jump)(double maturity, const double *parameter)
 {
     double start = parameter[KM_START], decay = parameter[KM_DECAY], base = parameter[KM_BASE_INTENSITY];
-    double faded = km_faded(decay, maturity), returned = decay * km_faded_integral(decay, maturity);
-    double std = parameter[KM_STD], factor = km_exp(km_fma(0.5 * std, std, parameter[KM_MEAN]));
-    double hazard = km_fma(start, faded, base * returned);
+    double annuity = km_annuity(decay, maturity), reverted = decay * km_annuity_integral(decay, maturity);
+    double std = parameter[KM_STD], factor = km_exp(km_normal_log_mean(parameter[KM_MEAN], std));
+    double hazard = km_fma(start, annuity, base * reverted);
     km_no_jump no_jump = {.hazard = {hazard, factor * hazard}};
-    no_jump.slope[0][KM_TIME] = km_fma(start, km_exp(-decay * maturity), base * decay * faded);
-    no_jump.slope[0][KM_PARAMETER + KM_START] = faded;
-    no_jump.slope[0][KM_PARAMETER + KM_DECAY] = (start - base) * km_faded_slope(decay, maturity);
-    no_jump.slope[0][KM_PARAMETER + KM_BASE_INTENSITY] = returned;
+    no_jump.slope[0][KM_TIME] = km_fma(start, km_exp(-decay * maturity), base * decay * annuity);
+    no_jump.slope[0][KM_PARAMETER + KM_START] = annuity;
+    no_jump.slope[0][KM_PARAMETER + KM_DECAY] = (start - base) * km_annuity_slope(decay, maturity);
+    no_jump.slope[0][KM_PARAMETER + KM_BASE_INTENSITY] = reverted;
     for (int output = 0; output < KM_SPLIT_OUTPUTS; output++)
         no_jump.slope[1][output] = factor * no_jump.slope[0][output];
     no_jump.slope[1][KM_PARAMETER + KM_MEAN] = no_jump.hazard[1];
@@ -57,7 +57,8 @@ static km_hawkes_problem pose(const km_points *points, int i, int is_envelope, k
         km_cexp(jump.log_moment), km_caffine(jump.growth, a, 1),  jump.excess};
 }
 
-KM_INLINE km_complex weigh(const expiry *e, km_hawkes_path path)
+/* The linear map L of ode.h. */
+KM_INLINE km_complex apply_l(const expiry *e, km_hawkes_path path)
 {
     double inflow = e->parameter[KM_DECAY] * e->parameter[KM_BASE_INTENSITY];
     return km_caxpy(e->parameter[KM_START], path.end, km_cscale(inflow, path.integral));
@@ -66,8 +67,8 @@ KM_INLINE km_complex weigh(const expiry *e, km_hawkes_path path)
 static km_jumped given_a_jump(const expiry *e, km_complex a, const km_hawkes_problem *problem,
                               km_complex log_phi, const km_hawkes_solution *solution)
 {
-    km_complex h = weigh(e, solution->g);
-    km_jumped jumped = km_given_a_jump(a, weigh(e, solution->b), km_cmul(problem->phi, h), h,
+    km_complex h = apply_l(e, solution->g);
+    km_jumped jumped = km_given_a_jump(a, apply_l(e, solution->b), km_cmul(problem->phi, h), h,
                                        e->no_jump.hazard[0], e->no_jump.hazard[1]);
     jumped.log_moment = km_cadd(jumped.log_moment, log_phi);
     return jumped;
@@ -80,16 +81,16 @@ static void differentiate(km_points *points, int i, const expiry *e, const km_ha
     double factor = e->no_jump.hazard[1] / e->no_jump.hazard[0];
     km_complex a = km_get(&points->a, i), by[KM_SPLIT_OUTPUTS] = {{0, 0}}; /* of z, per unit of phi */
     km_complex w = km_cinverse(km_caffine(-problem->excitation, solution->b.end, 1));
-    km_complex by_log_phi = weigh(e, solution->tangent[KM_BY_LOG_PHI]);
-    km_complex by_drift = km_cscale(factor, weigh(e, solution->tangent[KM_BY_C]));
-    by[KM_TIME] = weigh(e, (km_hawkes_path){km_caxpy(-decay, solution->g.end, w), solution->g.end});
+    km_complex by_log_phi = apply_l(e, solution->tangent[KM_BY_LOG_PHI]);
+    km_complex by_drift = km_cscale(factor, apply_l(e, solution->tangent[KM_BY_C]));
+    by[KM_TIME] = apply_l(e, (km_hawkes_path){km_caxpy(-decay, solution->g.end, w), solution->g.end});
     by[KM_PARAMETER + KM_START] = solution->g.end;
     by[KM_PARAMETER + KM_MEAN] = km_cmul(a, km_cadd(by_log_phi, by_drift));
     by[KM_PARAMETER + KM_STD] = km_cscale(std, km_cmul(a, km_cfma(a, by_log_phi, by_drift)));
     by[KM_PARAMETER + KM_DECAY] = km_caxpy(e->parameter[KM_BASE_INTENSITY], solution->g.integral,
-                                           weigh(e, solution->tangent[KM_BY_DECAY]));
+                                           apply_l(e, solution->tangent[KM_BY_DECAY]));
     by[KM_PARAMETER + KM_BASE_INTENSITY] = km_cscale(decay, solution->g.integral);
-    by[KM_PARAMETER + KM_EXCITATION] = weigh(e, solution->tangent[KM_BY_EXCITATION]);
+    by[KM_PARAMETER + KM_EXCITATION] = apply_l(e, solution->tangent[KM_BY_EXCITATION]);
     KM_ISA(km_differentiate_given_a_jump)(points, i, KM_HAWKES_PARAMETERS, &e->no_jump, response, by);
 }
 
@@ -138,7 +139,7 @@ static double far_envelope(const expiry *e, km_complex a, double phi, double b)
 {
     const double *p = e->parameter, *hazard = e->no_jump.hazard;
     double most = 1 / km_min(1, 1 - p[KM_EXCITATION] * b),
-           growth = km_expm1(km_fma(0.5 * p[KM_STD], p[KM_STD], p[KM_MEAN]));
+           growth = km_expm1(km_normal_log_mean(p[KM_MEAN], p[KM_STD]));
     double speed = p[KM_EXCITATION] * (fabs(a.im * growth) - phi * most), span = speed * most * e->maturity;
     if (!(span > 1)) return INFINITY;
     double z = phi * km_max(p[KM_START], p[KM_BASE_INTENSITY]) *

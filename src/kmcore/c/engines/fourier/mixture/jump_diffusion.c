@@ -125,7 +125,7 @@ static void bend(const km_points *points, double *bend)
     }
 }
 
-/* Very many small jumps act as a drift too, and then the integrand dies out before it is that far. */
+/* Very many small jumps offset that drift until the integrand has died out, so the other side is better. */
 static void bend_back(const km_points *points, double *side)
 {
     bend(points, side);

@@ -1,5 +1,4 @@
-/* Walks outwards from each row's likeliest number of jumps, queues the terms, and prices them by the block.
- */
+/* Walks outwards from each row's likeliest number of jumps, and prices the terms a block at a time. */
 #include "engines/fourier/mixture/poisson.h"
 
 #include "engines/fourier/jumps.h"

@@ -9,7 +9,7 @@
 #include "jumps/law.h"
 #include "program/formulas.h"
 
-/* The exact routes gain digits cheaply, and implied volatilities in the wings need them. */
+/* Scales the tolerance: the exact routes gain digits cheaply, and volatilities in the wings need them. */
 #define TIGHTENING 1e-3
 #define FARTHEST_STRIKE 690.0
 

@@ -16,7 +16,7 @@ void KM_ISA(km_differentiate_given_a_jump)(km_points *points, int i, int paramet
         if (output == KM_CARRY || output == KM_PARAMETER + SIGMA) continue;
         /* ln M0 and the shares are both linear in a, from a = 0 to a = 1. */
         double at_zero = lift[0] * no_jump->slope[0][output], at_one = lift[1] * no_jump->slope[1][output];
-        /* With next to no jumps, how many changes nothing given one, and only rounding would be left. */
+        /* At a tiny intensity the law given a jump does not depend on it, so the slope is all rounding. */
         double rounding = 64 * KM_EPSILON * fabs(at_zero),
                tilt = fabs(at_zero - at_one) < rounding ? 0 : at_zero - at_one;
         km_complex slope = km_cfma(response, by[output], km_caffine(tilt, a, -at_zero));
@@ -41,7 +41,7 @@ static void copy_rows(const km_model *model, const km_split_law *law, const km_b
         for (int p = 0; p < model->parameter_count; p++) parameter[p] = block->parameter[p][first];
         parameter[INTENSITY] = km_max(KM_LEAST_INTENSITY, parameter[INTENSITY]);
         km_no_jump no_jump = law->no_jump(model->diffusion->jump_law, block->maturity[first], parameter);
-        /* Only a derivative needs the stand-in, which would show in the far wings. */
+        /* Only a derivative needs KM_LEAST_INTENSITY, which would add to a value in the far wings. */
         if (!km_wants_greeks(&block->request) && law->likely_jumps(block, first) == 0)
             no_jump.hazard[0] = no_jump.hazard[1] = 0;
         for (int row = first; row < block->first[e + 1]; row++) {

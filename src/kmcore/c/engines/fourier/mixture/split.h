@@ -11,8 +11,7 @@
 #define KM_SPLIT_OUTPUTS (KM_PARAMETER + KM_SPLIT_PARAMETERS)
 #define KM_LEAST_INTENSITY 1e-30 /* stands for none, so that there is a law given a jump */
 
-/* There is no jump with probability e^-hazard[0], and those paths hold the share e^-hazard[1] of the forward.
- */
+/* The paths with no jump have the probability e^-hazard[0], and the share e^-hazard[1] of the forward. */
 typedef struct {
     double hazard[2], slope[2][KM_SPLIT_OUTPUTS];
 } km_no_jump;
@@ -49,8 +48,7 @@ typedef struct {
     km_complex response;   /* the derivative of that by z, times phi */
 } km_jumped;
 
-/* What the part with jumps holds of the probability or the forward: its logarithm, and the derivative of
- * that. */
+/* The logarithm of the share of the probability or the forward on paths with a jump, and its slope. */
 KM_INLINE double km_log_share(double hazard) { return km_log(-km_expm1(-hazard)); }
 KM_INLINE double km_log_share_slope(double hazard) { return 1 / km_expm1(hazard); }
 
@@ -69,8 +67,8 @@ KM_INLINE km_jumped km_given_a_jump(km_complex a, km_complex log_whole, km_compl
                        km_cmul(km_cselect(is_whole, km_cx(1, 0), km_cexp(s)), km_cinverse(q))};
 }
 
-/* Sets a point's multipliers from each derivative of z, per unit of phi. The volatility's must be there
- * already. */
+/* Sets a point's multipliers from each derivative of z, per unit of phi. The caller has already set those
+   of the diffusion. */
 void KM_ISA(km_differentiate_given_a_jump)(km_points *points, int i, int parameter_count,
                                            const km_no_jump *no_jump, km_complex response,
                                            const km_complex *by);

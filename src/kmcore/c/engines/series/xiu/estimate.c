@@ -81,7 +81,7 @@ static void add_normal_jumps(const outlook *o, const double *count, const double
 
 /* A jump raises the intensity by an exponential amount, and so moves the drift that makes up for the jumps.
    `move` is the mean of that move by maturity. */
-static void add_excitement(const outlook *o, const double *count, const double *mean, const double *std,
+static void add_excitation(const outlook *o, const double *count, const double *mean, const double *std,
                            const double *move, double *chance)
 {
     km_column poisson;
@@ -132,7 +132,7 @@ static void add_gaussian_form(const km_xiu_task *task, const km_xiu_coefficients
         move[row] = j->excitation > 0 ? -law->mean_return(j->parameter) * j->excitation * maturity : 0;
     }
     add_normal_jumps(o, count, mean, std, chance);
-    if (task->model->diffusion->is_self_exciting) add_excitement(o, count, mean, std, move, chance);
+    if (task->model->diffusion->is_self_exciting) add_excitation(o, count, mean, std, move, chance);
 }
 
 static void add_exponential_form(const km_xiu_task *task, const km_xiu_coefficients *from, const outlook *o,

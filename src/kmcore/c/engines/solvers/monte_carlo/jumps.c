@@ -9,7 +9,7 @@
 #define MOST_WEIGHTED_EXCITED 500
 #define MOST_TABULATED 400
 
-/* A steady inflow is added where the intensity may be low, but not so much that it breeds hundreds. */
+/* Raises an intensity that may be low, but not so far that self-excitation then adds hundreds of jumps. */
 static km_jumps propose_excited(km_jumps own)
 {
     km_jumps unit = own;
