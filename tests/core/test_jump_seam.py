@@ -15,6 +15,7 @@ from support.toys import compile_toy
 SPOT, STRIKE, MATURITY, RATE = 100.0, np.array([60.0, 85.0, 100.0, 120.0]), 0.75, 0.03
 JUMPS = {"lam": 0.9, "slow": 6.0, "fast": 15.0}
 KAPPA, THETA, RHO = 2.0, 0.05, -0.6
+REFERENCE_ROUNDING = 1e-12
 
 
 @dataclass(frozen=True, eq=False)
@@ -62,7 +63,7 @@ def heston(kind=TwoStageJumps):
     )
 
 
-def diffusion_exponent(model, z, a, maturity):
+def diffusion_exponent(model, z, maturity, a=0.2):
     if model is not heston:
         return a * a * maturity * z * (z - 1) / 2
     beta = KAPPA - RHO * 0.4 * z
@@ -72,19 +73,19 @@ def diffusion_exponent(model, z, a, maturity):
     return (drift + a * a * (beta - d) * (1 - decay) / (1 - g * decay)) / 0.4**2
 
 
-def reference(model, maturity=MATURITY, a=0.2, **changes):
+def reference(model, maturity=MATURITY, **changes):
     """Calls by Lewis's integral, on which the midpoint rule is exact to rounding."""
     lam, slow, fast = (JUMPS | changes).values()
     step = 0.05
     z = 0.5 + 1j * step * (np.arange(8000)[:, None] + 0.5)
     moment, factor = (slow * fast / ((slow + order) * (fast + order)) for order in (z, 1))
-    exponent = diffusion_exponent(model, z, a, maturity) + lam * maturity * (moment - 1 - z * (factor - 1))
+    exponent = diffusion_exponent(model, z, maturity) + lam * maturity * (moment - 1 - z * (factor - 1))
     k = np.log(STRIKE / SPOT) - RATE * maturity
     return SPOT * (1 + step / np.pi * (np.exp(exponent + (1 - z) * k) / (z * (z - 1))).real.sum(axis=0))
 
 
-def price(model, method):
-    return km.price(model, SPOT, STRIKE, MATURITY, rate=RATE, method=method, full_output=True)
+def price(model, method, maturity=MATURITY):
+    return km.price(model, SPOT, STRIKE, maturity, rate=RATE, method=method, full_output=True)
 
 
 @pytest.mark.parametrize(
@@ -103,6 +104,19 @@ def test_every_route_prices_the_new_law(model, method, route, most_error):
     found = price(model(), method)
     assert found.ok.all() and (found.method == route).all()
     assert (abs(found.value - reference(model)) <= found.error).all() and found.error.max() <= most_error
+
+
+@pytest.mark.parametrize("model", [constant, heston, local])
+def test_the_error_holds_over_random_laws(model):
+    generator = np.random.default_rng(5)
+    for _ in range(10):
+        lam, slow, ratio, maturity = np.exp(
+            generator.uniform(np.log([0.05, 2, 1.2, 0.1]), np.log([8, 30, 4, 2]))
+        )
+        changes = {"lam": lam, "slow": slow, "fast": ratio * slow}
+        found = price(model().replace(**changes), km.Auto(1e-5), maturity)
+        miss = abs(found.value - reference(model, maturity, **changes))
+        assert found.ok.all() and (miss <= found.error + REFERENCE_ROUNDING).all(), changes
 
 
 @pytest.mark.parametrize("model", [constant, heston, local])
