@@ -167,7 +167,7 @@ def test_scipy_is_not_imported():
 def test_gauss_hermite_against_mpmath(count):
     nodes, weights = gauss_hermite(count)
     with mp.workdps(40):
-        for index in range(0, count // 2, 1 + count // 40):
+        for index in range(0, (count + 1) // 2, 1 + count // 40):
             x = mp.mpf(nodes[index])
             x -= mp.hermite(count, x) / (2 * count * mp.hermite(count - 1, x))
             weight = 2 ** (count - 1) * mp.factorial(count) * mp.sqrt(mp.pi)
