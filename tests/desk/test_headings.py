@@ -251,3 +251,11 @@ def test_a_wrong_choice_of_column_gets_one_message(price, name, heading, message
     with pytest.raises(km.ChainError) as caught:
         read(table, columns={name: heading})
     assert str(caught.value) == message
+
+
+def test_a_vendors_strikes_in_thousandths_stop_a_book(price):
+    table = table_with("expiry", "exdate").assign(strike=1000 * TRUE.strike)
+    assert "may be in thousandths" in price(table)
+    assert "may be in thousandths" in price(table.drop(columns="spot"), f"--model bs --spot {SPOT}")
+    as_written = price(table, "--model bs --column strike=strike")
+    assert (np.array(as_written) > 900 * SPOT).tolist() == (TRUE.payoff == "put").tolist()

@@ -6,14 +6,7 @@ from dataclasses import replace
 
 from pyfront.books.catalogue import ModelClass, parameter_names
 from pyfront.books.errors import UsageError
-from pyfront.books.fields import (
-    BOOK_FIELDS,
-    DEFAULTS,
-    INPUTS,
-    claim,
-    has_clue,
-    resembles,
-)
+from pyfront.books.fields import BOOK_FIELDS, DEFAULTS, INPUTS, claim, has_clue, resembles
 from pyfront.books.options import Options
 from pyfront.models import MODELS
 from pyfront.tables import Table, words
@@ -87,6 +80,13 @@ class Layout(Matcher):
 
     def sample(self, index: int) -> list[str]:
         return [cell for cell in self.table.sample.cells[index][:_SAMPLE_CELLS] if cell.strip()]
+
+    def numbers(self, name: str) -> list[float]:
+        """Every reading of the first cells of this input's column, if it has one."""
+        source = self.sources.get(name)
+        return (
+            [x for cell in self.sample(source.index) for x in readings(cell, source.units)] if source else []
+        )
 
     def suspects(self, name: str) -> list[int]:
         """The unused columns that may have been meant for this field."""

@@ -6,19 +6,21 @@ from itertools import filterfalse
 
 from pyfront.books.catalogue import inapplicable, methods_for, parameter_names
 from pyfront.books.errors import UsageError
-from pyfront.books.fields import (
-    DEFAULTS,
-)
+from pyfront.books.fields import DEFAULTS
 from pyfront.books.layout import Layout, mostly, readings
 from pyfront.models import MODELS
 from pyfront.tables import quoted
 from pyfront.tables.dates import is_date
 from pyfront.tables.numbers import PLAIN
-from pyfront.tables.vocabulary import FIELDS
+from pyfront.tables.vocabulary import FIELDS, Likeness
+
+# No listed strike is this many times the spot, and a strike in thousandths is several times more.
+_FARTHEST_STRIKE = 100
 
 
 def check_layout(layout: Layout) -> None:
     _check_contract(layout)
+    _check_strikes(layout)
     _check_defaults(layout)
     _check_model(layout)
     _check_options(layout)
@@ -47,6 +49,20 @@ def _check_contract(layout: Layout) -> None:
         raise UsageError(
             f"column {layout.shown(source.index)} holds numbers such as {quoted(cells[0])}, not dates; "
             f"if they are years, pass {layout.option('maturity', source.index)}"
+        )
+
+
+def _check_strikes(layout: Layout) -> None:
+    """A table under a vendor's headings may also have the vendor's unit, such as thousandths."""
+    ranks = (layout.rank(source.index, name) for name, source in layout.sources.items())
+    strike = layout.sources.get("strike")
+    if Likeness.FALLBACK not in ranks or strike is None or strike.named:
+        return
+    spot = max(layout.numbers("spot") or [float(layout.options.fills.get("spot", math.inf))])
+    if (least := min(layout.numbers("strike"), default=0)) > _FARTHEST_STRIKE * spot > 0:
+        raise UsageError(
+            f"the strikes start at {least:.10g}, on a spot of {spot:.10g}, so they may be in thousandths; "
+            f"rescale them, or pass {layout.option('strike', strike.index)} to take them as written"
         )
 
 
