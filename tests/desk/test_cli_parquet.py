@@ -15,6 +15,9 @@ from hypothesis import HealthCheck, given, settings
 from hypothesis import strategies as st
 
 import pyfront as km
+from pyfront.books.book_files import BookFile, open_book
+from pyfront.books.options import Options
+from pyfront.books.plan import BookPlan
 from pyfront.tables.parquet_writer import ParquetWriter
 from support.books import ADDED, BS, CALL, PLAIN, PUT, repeated
 
@@ -198,3 +201,13 @@ def test_memory_does_not_grow_with_a_row_group(kmprice, monkeypatch):
     assert kmprice(f"book.parquet -o out.parquet --spot 100 --maturity 1 {BS}")[0] == 0
     assert len(held) == 100
     assert max(held) - before < strikes.nbytes / 2
+
+
+def test_a_book_is_priced_from_python_alone(tmp_path):
+    path = tmp_path / "book.parquet"
+    pq.write_table(pa.table(repeated(2, payoff=["call", "put"])), path)
+    options = Options(model=km.BlackScholes, fills={"sigma": 0.2})
+    with open_book(BookFile(str(path), "book"), options) as table:
+        [(priced, tally)] = map(BookPlan(table, options).price, table.batches())
+    assert priced.numbers["price"] == pytest.approx([CALL, PUT], rel=1e-13)
+    assert (tally.rows, tally.counts) == (2, {})

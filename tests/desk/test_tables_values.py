@@ -1,11 +1,15 @@
 """Single cells: numbers, dates and formulas."""
 
+import pickle
 from datetime import date, datetime
 
+import numpy as np
+import pyarrow as pa
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
+from pyfront.tables import Batch
 from pyfront.tables.arrow import text_array
 from pyfront.tables.dates import date_orders_shown, parse_date
 from pyfront.tables.errors import AmbiguousValue
@@ -150,3 +154,13 @@ def test_signed_numbers_are_not_formulas():
 @given(st.lists(st.text("-+=@1.e, \t\r\nA", max_size=5), max_size=4))
 def test_escaping_a_column_equals_escaping_each_cell(cells):
     assert escape_formulas(text_array(cells)).to_pylist() == [escape_formula(cell) for cell in cells]
+
+
+@pytest.mark.parametrize(
+    "kind", [pa.string(), pa.string_view(), pa.dictionary(pa.int8(), pa.string())], ids=str
+)
+def test_text_of_any_layout_can_be_cut_taken_and_sent(kind):
+    batch = Batch.from_arrays(["a"], [pa.array(["x", None, "z"], kind)], 1, "row")
+    parts = pickle.loads(pickle.dumps(list(batch.cut(2))))
+    assert [(list(part.cells[0]), list(part.lines)) for part in parts] == [(["x", ""], [1, 2]), (["z"], [3])]
+    assert list(batch.column(0).take(np.array([0, 2])).cells) == ["x", "z"]

@@ -98,7 +98,7 @@ class _BatchReader:
             "dividend": self._contract_numbers("dividend"),
         }
         for name in ("maturity", "rate", "dividend"):
-            self._doubt(name, name, numbers[name], self._all)
+            self._warn_if_implausible(name, name, numbers[name], self._all)
         payoffs = self._payoffs()
         if fit := self._options.fit:
             self._warnings |= self._book.fit_warnings | fit.complete(numbers, self._flags.clear)
@@ -260,10 +260,10 @@ class _BatchReader:
             lambda row: f"{name} {values[rows.searchsorted(row)]} is outside {limits.allowed()}",
         )
         if len(model.parameters) == 1:
-            self._doubt(name, "volatility", values, rows)
+            self._warn_if_implausible(name, "volatility", values, rows)
         return values
 
-    def _doubt(self, name: str, kind: str, values: Floats, rows: Indices) -> None:
+    def _warn_if_implausible(self, name: str, kind: str, values: Floats, rows: Indices) -> None:
         large = np.flatnonzero((np.abs(values) >= _PLAUSIBLE[kind]) & self._flags.clear[rows])
         if len(large):
             value, line = values[large[0]], self._batch.lines[rows[large[0]]]

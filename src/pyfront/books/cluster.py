@@ -27,7 +27,7 @@ from pyfront.books.connection import first_line
 from pyfront.books.errors import ClusterError, describe
 from pyfront.books.options import Options
 from pyfront.books.outputs import Output, Write
-from pyfront.books.plan import Piece, Plan
+from pyfront.books.plan import BookPlan, Piece
 from pyfront.books.runner import FILE_ERRORS, Job, Progress, Runner
 from pyfront.books.tally import Tally
 from pyfront.tables import Batch
@@ -48,7 +48,7 @@ class Cluster(Runner):
         self._threads, self._next_count = 0, 0.0
         self._last_worker_seen = time.monotonic()
 
-    def pieces(self, plan: Plan, output: Output, batches: Iterable[Batch]) -> Iterator[Piece]:
+    def pieces(self, plan: BookPlan, output: Output, batches: Iterable[Batch]) -> Iterator[Piece]:
         def submit(rows: bytes) -> Any:
             return self._submit(tasks.price_batch, pickle.dumps((plan, output)), rows)
 

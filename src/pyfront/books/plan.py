@@ -20,7 +20,7 @@ from pyfront.tables.column_types import survey_types
 Piece = tuple[Any, Tally]
 
 
-class Plan:
+class BookPlan:
     def __init__(self, table: BookTable, options: Options, *, writes_keys: bool = True) -> None:
         """Without `writes_keys`, the output's path holds the keys as the book's did."""
         layout = Layout(table, options)

@@ -17,7 +17,7 @@ from pyfront.books.errors import UsageError, describe
 from pyfront.books.options import Options
 from pyfront.books.outputs import Output, Shape, TextOutput, Write
 from pyfront.books.parquet_output import ParquetOutput
-from pyfront.books.plan import Piece, Plan
+from pyfront.books.plan import BookPlan, Piece
 from pyfront.books.pricing import RESULT_COLUMNS
 from pyfront.books.tally import Tally
 from pyfront.tables import Batch, TableError, replace_atomically
@@ -59,7 +59,7 @@ def no_progress(share: float, rows: int) -> None:
 
 
 class Runner:
-    def pieces(self, plan: Plan, output: Output, batches: Iterable[Batch]) -> Iterator[Piece]:
+    def pieces(self, plan: BookPlan, output: Output, batches: Iterable[Batch]) -> Iterator[Piece]:
         """Each batch priced, in order. With threads to spare, it is encoded while the next is priced."""
         if get_threads() == 1:
             yield from (plan.piece(output, batch, *plan.price(batch)) for batch in batches)
@@ -87,7 +87,7 @@ class Runner:
     def run(self, job: Job, progress: Progress) -> Tally:
         # The book closes first, since Windows cannot replace a file that is open.
         with open_target(job.target) as file, open_book(job.book, job.options) as table:
-            plan = Plan(table, job.options, writes_keys=False)
+            plan = BookPlan(table, job.options, writes_keys=False)
             output = make_output(job.format, [plan.shape(job.format)])
             with output.open(file) as write:
                 return self._stream(table, plan, output, write, progress)
@@ -115,12 +115,12 @@ class Runner:
     ) -> Tally | str:
         try:
             with open_book(book, options) as table:
-                return self._stream(table, Plan(table, options), output, keep, progress)
+                return self._stream(table, BookPlan(table, options), output, keep, progress)
         except FILE_ERRORS as error:
             return describe(error, book.path)
 
     def _stream(
-        self, table: BookTable, plan: Plan, output: Output, write: Write, progress: Progress
+        self, table: BookTable, plan: BookPlan, output: Output, write: Write, progress: Progress
     ) -> Tally:
         total = Tally(notes=list(plan.notes), is_repeat=set(RESULT_COLUMNS) <= set(table.headings))
         shares = deque([0.0], maxlen=1)  # of the file that has been read

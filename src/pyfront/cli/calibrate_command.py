@@ -16,7 +16,10 @@ from pyfront.calibration.problem import is_hermite
 from pyfront.calibration.recipes import recipe_for
 from pyfront.calibration.saved import fit_to_json
 from pyfront.cli import calibrate_options as options
-from pyfront.cli.price_options import _pairs, _setting
+from pyfront.cli.common_options import (
+    read_pairs,
+    read_setting,
+)
 from pyfront.cli.report import say
 from pyfront.market import ChainError, QuoteFilter, read_chain
 from pyfront.models import MODELS, Model
@@ -83,7 +86,7 @@ def _request(arguments: argparse.Namespace, previous: Fit | None) -> dict[str, A
         restated = {*start, *fixed, *bounds}
         bounds = {name: ends for name, ends in previous.bounds.items() if name not in fixed} | bounds
         fixed = {name: value for name, value in previous.fixed.items() if name not in restated} | fixed
-    settings = {name: _setting(text) for name, text in _pairs("--setting", arguments.setting)}
+    settings = {name: read_setting(text) for name, text in read_pairs("--setting", arguments.setting)}
     if arguments.tol is not None:
         settings["tol"] = arguments.tol
     own = {}
@@ -92,7 +95,7 @@ def _request(arguments: argparse.Namespace, previous: Fit | None) -> dict[str, A
     elif arguments.terms is not None:
         raise UsageError("--terms is for --model hermite")
     elif arguments.order is not None:
-        settings["order"] = _setting(arguments.order)
+        settings["order"] = read_setting(arguments.order)
     usual = previous.method if previous else recipe_for(kind).method
     return {
         "model": model,

@@ -10,10 +10,16 @@ from pyfront.books.catalogue import unknown
 from pyfront.books.errors import UsageError
 from pyfront.calibration.recipes import NAMES
 from pyfront.calibration.weights import SCHEMES
-from pyfront.cli.price_options import _DECIMAL_MARKS, _delimiter, _number, _pairs
+from pyfront.cli.common_options import (
+    DECIMAL_MARKS,
+    add_reading_options,
+    read_delimiter,
+    read_number,
+    read_pairs,
+)
 from pyfront.market import Market, QuoteFilter
 from pyfront.tables import fold, quoted
-from pyfront.tables.dates import DATE_ORDERS, read_date
+from pyfront.tables.dates import read_date
 from pyfront.tables.numbers import MONEY, RATIO
 
 _RULES = [field.name for field in dataclasses.fields(QuoteFilter)]
@@ -71,29 +77,23 @@ def add_parser(commands: "argparse._SubParsersAction[argparse.ArgumentParser]") 
     repeatable(group, "--setting", "NAME=VALUE", "any other field of the method")
     add("--max-evaluations", metavar="N", type=int, help="stop the search after pricing this often")
 
-    group = parser.add_argument_group("how to read the table (normally found from its content)")
-    add = group.add_argument
-    repeatable(group, "--column", "NAME=HEADING", "take an input from this column")
-    add("--decimal", metavar="point|comma", type=str.lower, choices=_DECIMAL_MARKS, help="the decimal mark")
-    add("--date-order", type=str.lower, choices=DATE_ORDERS, help="of day, month and year in 01/02/2027")
-    add("--delimiter", metavar="CHAR", help="the separator: a character, or tab, space, ...")
-    add("--encoding", metavar="NAME", help="such as cp1251 or shift_jis")
+    add = add_reading_options(parser).add_argument
     add("--inverse", metavar="yes|no", type=str.lower, choices=_TRUTHS, help="premiums are in the underlying")
     return parser
 
 
 def reading_arguments(arguments: argparse.Namespace) -> dict[str, Any]:
     """For `read_chain`."""
-    decimal = _DECIMAL_MARKS.get(arguments.decimal)
+    decimal = DECIMAL_MARKS.get(arguments.decimal)
     return {
-        "spot": None if arguments.spot is None else _number("spot", arguments.spot, MONEY, decimal),
+        "spot": None if arguments.spot is None else read_number("spot", arguments.spot, MONEY, decimal),
         "date": None if arguments.date is None else read_date(arguments.date, "--date", arguments.date_order),
         "expiry": arguments.expiry,
-        "columns": dict(_pairs("--column", arguments.column)),
+        "columns": dict(read_pairs("--column", arguments.column)),
         "decimal": decimal and {".": "point", ",": "comma"}[decimal],
         "date_order": arguments.date_order,
         "encoding": arguments.encoding,
-        "delimiter": None if arguments.delimiter is None else _delimiter(arguments.delimiter),
+        "delimiter": None if arguments.delimiter is None else read_delimiter(arguments.delimiter),
         "inverse": _TRUTHS.get(arguments.inverse),
     }
 
@@ -112,13 +112,13 @@ def read_market(arguments: argparse.Namespace, spot: float) -> Market | None:
 
 
 def _ratio(name: str, text: str) -> float:
-    return _number(name, text, RATIO, None)
+    return read_number(name, text, RATIO, None)
 
 
 def _named(option: str, texts: list[str], kind: str, names: Iterable[str]) -> dict[str, str]:
     """Names may be spelled in any case. Where none are known, they are passed on as typed."""
     known, named = list(names), {}
-    for spelling, text in _pairs(option, texts):
+    for spelling, text in read_pairs(option, texts):
         alike = [name for name in known if fold(name) == fold(spelling)]
         if known and spelling not in known and len(alike) != 1:
             raise UsageError(f"{option}: {unknown(kind, spelling, known)}")

@@ -13,7 +13,7 @@ from pyfront.books import folders
 from pyfront.books.book_files import BookFile, format_by_suffix, open_book
 from pyfront.books.errors import UsageError, describe
 from pyfront.books.fields import is_book_heading
-from pyfront.books.plan import Plan
+from pyfront.books.plan import BookPlan
 from pyfront.books.runner import FILE_ERRORS, Job, Runner, make_output, open_target
 from pyfront.cli.price_options import Request, read_request
 from pyfront.cli.report import Report, listed
@@ -105,7 +105,7 @@ def _into_one(runner: Runner, folder: folders.Folder, request: Request, report: 
     for book in folder.books:
         try:
             with open_book(book, request.options) as table:
-                shapes.append(Plan(table, request.options).shape(output_format))
+                shapes.append(BookPlan(table, request.options).shape(output_format))
             books.append(book)
         except FILE_ERRORS as error:
             report.add(describe(error, book.path), book.name)

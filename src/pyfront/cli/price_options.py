@@ -1,8 +1,6 @@
 """The options of `kmprice price`: what they are, and what their values mean."""
 
 import argparse
-import math
-from contextlib import suppress
 from dataclasses import dataclass, replace
 from pathlib import PurePath
 
@@ -12,18 +10,22 @@ from pyfront.books.catalogue import build_method, parameter_names, require_model
 from pyfront.books.errors import UsageError
 from pyfront.books.fitted import MARKET_INPUTS, Fitted, changed_method, is_same_file, read_fit
 from pyfront.books.options import Options
+from pyfront.cli.common_options import (
+    DECIMAL_MARKS,
+    add_reading_options,
+    read_delimiter,
+    read_number,
+    read_pairs,
+    read_setting,
+)
 from pyfront.methods import METHODS
 from pyfront.models import MODELS
 from pyfront.pricing import AUTO
-from pyfront.tables import fold, quoted
-from pyfront.tables.dates import DATE_ORDERS, read_date
-from pyfront.tables.errors import AmbiguousValue
-from pyfront.tables.numbers import Units, parse_number
+from pyfront.tables import fold
+from pyfront.tables.dates import read_date
 from pyfront.tables.terms import PAYOFFS, payoff_of
 
 _FILLABLE = ("spot", "strike", "maturity", "rate", "dividend", "payoff")
-_DECIMAL_MARKS = {"point": ".", "comma": ",", "dot": ".", ".": ".", ",": ","}
-_DELIMITERS = {"comma": ",", "semicolon": ";", "tab": "\t", "\\t": "\t", "pipe": "|", "space": " "}
 _NOT_WRITTEN = {".xlsx", ".xlsm", ".xls", ".ods", ".json", ".gz", ".zip", ".feather", ".arrow", ".orc"}
 
 _EPILOG = """\
@@ -90,14 +92,7 @@ def add_parser(commands: "argparse._SubParsersAction[argparse.ArgumentParser]") 
     add("--greeks", action="store_true", help="add the Greeks and the derivative by each parameter")
     add("--greek-errors", action="store_true", help="add the Greeks and an error estimate for each")
 
-    add = parser.add_argument_group("how to read the table (normally found from its content)").add_argument
-    add(
-        "--column", metavar="NAME=HEADING", action="append", default=[], help="take an input from this column"
-    )
-    add("--decimal", metavar="point|comma", type=str.lower, choices=_DECIMAL_MARKS, help="the decimal mark")
-    add("--date-order", type=str.lower, choices=DATE_ORDERS, help="of day, month and year in 01/02/2027")
-    add("--delimiter", metavar="CHAR", help="the separator: a character, or tab, space, ...")
-    add("--encoding", metavar="NAME", help="such as cp1251 or shift_jis")
+    add_reading_options(parser)
     return parser
 
 
@@ -108,20 +103,20 @@ def read_request(arguments: argparse.Namespace) -> Request:
 
 
 def read_options(arguments: argparse.Namespace) -> Options:
-    decimal = _DECIMAL_MARKS.get(arguments.decimal)
-    settings = {name: _setting(text) for name, text in _pairs("--setting", arguments.setting)}
+    decimal = DECIMAL_MARKS.get(arguments.decimal)
+    settings = {name: read_setting(text) for name, text in read_pairs("--setting", arguments.setting)}
     settings |= {name: value for name in ("order", "tol") if (value := getattr(arguments, name)) is not None}
     options = Options(
         model=None if arguments.model is None else require_model(arguments.model),
         method=build_method(arguments.method, settings) if arguments.fit is None else AUTO,
         fills=_fills(arguments, decimal),
-        columns=_pairs("--column", arguments.column),
+        columns=read_pairs("--column", arguments.column),
         date=None if arguments.date is None else read_date(arguments.date, "--date", arguments.date_order),
         greeks=arguments.greeks or arguments.greek_errors,
         greek_errors=arguments.greek_errors,
         decimal=decimal,
         date_order=arguments.date_order,
-        delimiter=None if arguments.delimiter is None else _delimiter(arguments.delimiter),
+        delimiter=None if arguments.delimiter is None else read_delimiter(arguments.delimiter),
         encoding=arguments.encoding,
     )
     return options if arguments.fit is None else _with_fit(options, arguments, settings)
@@ -142,62 +137,25 @@ def _with_fit(options: Options, arguments: argparse.Namespace, settings: dict[st
     return replace(options, fit=fitted, method=method, date=valuation, fills=fitted.fills | options.fills)
 
 
-def _pairs(option: str, texts: list[str]) -> list[tuple[str, str]]:
-    pairs = []
-    for text in texts:
-        name, equals, value = text.partition("=")
-        if not equals:
-            raise UsageError(f"{option} takes NAME=VALUE, not {quoted(text)}")
-        pairs.append((name.strip(), value.strip()))
-    return pairs
-
-
 def _fills(arguments: argparse.Namespace, decimal: str | None) -> dict[str, float | str]:
     parameters = parameter_names(MODELS.values())
     names = {fold(name): name for name in [*parameters, *_FILLABLE]}
     given = [(name, text) for name in _FILLABLE if (text := getattr(arguments, name)) is not None]
     fills: dict[str, float | str] = {}
-    for spelling, text in given + _pairs("--param", arguments.param):
+    for spelling, text in given + read_pairs("--param", arguments.param):
         if (name := names.get(fold(spelling))) is None:
             raise UsageError(unknown("parameter", spelling, parameters))
         units = fields.BOOK_FIELDS[name].units
-        value = _number(name, text, units, decimal) if units else _payoff(text)
+        value = read_number(name, text, units, decimal) if units else _payoff(text)
         if fills.setdefault(name, value) != value:
             raise UsageError(f"{name} is given twice, as {fills[name]} and {value}")
     return fills
-
-
-def _number(name: str, text: str, units: Units, decimal: str | None) -> float:
-    # On a command line 1.234 has a decimal point, whatever the file does.
-    for mark in ("." if "," not in text else decimal, None):
-        try:
-            if math.isfinite(value := parse_number(text, units, mark)):
-                return value
-        except AmbiguousValue:
-            raise UsageError(f"{name} {quoted(text)} is ambiguous; write it without the comma") from None
-        except ValueError:
-            continue
-    raise UsageError(f"{name} {quoted(text)} is not a number")
 
 
 def _payoff(text: str) -> str:
     if payoff := payoff_of(text):
         return payoff
     raise UsageError(unknown("payoff", text, PAYOFFS))
-
-
-def _setting(text: str) -> object:
-    for convert in (int, float):
-        with suppress(ValueError):
-            return convert(text)
-    return text
-
-
-def _delimiter(text: str) -> str:
-    delimiter = _DELIMITERS.get(text.lower(), text)
-    if len(delimiter) != 1 or delimiter in '"\r\n':
-        raise UsageError(f"--delimiter takes one character or a name such as tab, not {text!r}")
-    return delimiter
 
 
 def _output(path: str | None) -> str | None:

@@ -66,7 +66,7 @@ class Sheet:
         return self._batch.column(index)
 
     def texts(self, index: int) -> list[str]:
-        return list(self._batch.cells[index])
+        return list(self._batch.cells[index].text.to_pylist())
 
     def sample(self, index: int) -> list[str]:
         """The first cells that hold something."""

@@ -25,6 +25,13 @@ class Cells(Sequence[str]):
     def text(self) -> Array:
         return as_cells(self.array)
 
+    def take(self, rows: Indices) -> Self:
+        if len(rows) and (np.diff(rows) == 1).all():
+            return type(self)(self.array.slice(rows[0], len(rows)))
+        # Arrow cannot take from an array of views.
+        array = self.text if self.array.type == pa.string_view() else self.array
+        return type(self)(array.take(from_numpy(rows)))
+
     def __len__(self) -> int:
         return len(self.array)
 
@@ -55,7 +62,7 @@ class Column:
         """The cells of these rows, which are distinct and in order."""
         if len(rows) == len(self.cells):
             return self
-        return replace(self, cells=Cells(self.cells.array.take(from_numpy(rows))), lines=self.lines[rows])
+        return replace(self, cells=self.cells.take(rows), lines=self.lines[rows])
 
     def map(self, convert: Callable[[str], Any], dtype: DTypeLike) -> NDArray[Any]:
         """Convert every cell, calling `convert` once for each distinct text."""
@@ -97,11 +104,10 @@ class Batch:
 
     def take(self, rows: Indices) -> Self:
         """These rows, in this order."""
-        positions = from_numpy(rows)
         long = np.flatnonzero(np.isin(rows, list(self.surplus)))
         return replace(
             self,
-            cells=[Cells(cells.array.take(positions)) for cells in self.cells],
+            cells=[cells.take(rows) for cells in self.cells],
             lines=self.lines[rows],
             widths=self.widths[rows],
             surplus={new: self.surplus[rows[new]] for new in long.tolist()},

@@ -22,7 +22,7 @@ def empty_as_null(texts: Array) -> Array:
 def survey_types(table: Table, measures: Collection[int], decimal: str | None) -> list[Any]:
     """Each column's type, from all of its cells. The `measures` are never integers, nor without a type."""
     columns = range(len(table.headings))
-    empty, whole, numeric, doubtful = (set(columns) for _ in range(4))
+    empty, whole, numeric, ambiguous = (set(columns) for _ in range(4))
     for batch in table.batches():
         for index in list(numeric):
             array = empty_as_null(batch.cells[index].array).drop_null()
@@ -33,10 +33,10 @@ def survey_types(table: Table, measures: Collection[int], decimal: str | None) -
             whole.discard(index)
             if decimal == "," or not matches(array, _DECIMAL).all():
                 numeric.discard(index)
-            elif index in doubtful and not matches(array, _MAYBE_THOUSANDS).all():
-                doubtful.discard(index)
+            elif index in ambiguous and not matches(array, _MAYBE_THOUSANDS).all():
+                ambiguous.discard(index)
     if decimal is None and not table.has_decimal_points:
-        numeric -= doubtful - whole
+        numeric -= ambiguous - whole
 
     def choose(index: int) -> Any:
         if index not in numeric:

@@ -53,4 +53,6 @@ def _as_array(column: Any) -> Array:
         column = column.dt.tz_localize(None) if are_dates else column.dt.tz_convert(None)
     if kind in "Mm":
         return pa.array(np.asarray(column.values, f"{kind}8[s]"))
+    with suppress(pa.ArrowException, UnicodeError):  # not all of it is text
+        return pa.array(np.asarray(column.values, object), pa.string(), mask=missing)
     return text_array(map(str, np.where(missing, "", np.asarray(column.values, object)).tolist()))

@@ -136,6 +136,7 @@ def _read_lines(
 ) -> tuple[Batch, int]:
     """The rows that start in this span of lines, and the index of the first line after them."""
     texts = text_array(lines[span.start : span.stop])
+    is_empty = matches(texts, r"[\r\n]*")
     if dialect.space_after_delimiter:
         unspaced = pc.replace_substring_regex(texts, f"(^|{dialect.delimiter_pattern}) +", r"\1")
         is_regular = _are_regular(unspaced, dialect, len(headings)) & matches(texts, '[^"]*')
@@ -143,7 +144,7 @@ def _read_lines(
     else:
         is_regular = _are_regular(texts, dialect, len(headings))
     rows, starts, used = [], [], span.start
-    for start in (span.start + np.flatnonzero(~is_regular)).tolist():
+    for start in (span.start + np.flatnonzero(~is_regular & ~is_empty)).tolist():
         if start >= used:
             row, count = split_row(_lines_from(start, lines, stream), dialect)
             rows.append(row)
@@ -175,6 +176,8 @@ def _padded(headings: Row, rows: list[Row], lines: Indices) -> Batch:
 
 def _without_blank_rows(batch: Batch) -> list[Batch]:
     """What is left of the batch, if anything."""
+    if not batch:
+        return []
     blank = np.ones(len(batch), bool)
     blank[[row for row, cells in batch.surplus.items() if "".join(cells).strip()]] = False
     for cells in batch.cells:
