@@ -7,7 +7,6 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from pyfront import year_fraction
 from pyfront.books import fields
 from pyfront.books.book_files import BookTable
 from pyfront.books.catalogue import ModelClass, find_model, inapplicable, parameter_names
@@ -17,6 +16,7 @@ from pyfront.books.layout import Layout
 from pyfront.books.notes import fit_warnings
 from pyfront.books.options import Options
 from pyfront.books.row_shapes import RowShapes
+from pyfront.dates import year_fraction
 from pyfront.models import Model
 from pyfront.tables import Batch, Column, TableError, ValueReader, fold, quoted
 from pyfront.tables.batch import Indices

@@ -7,12 +7,15 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from pyfront import Route, Status, greeks, payoffs, price
+from pyfront import payoffs
 from pyfront._call.summary import unwarned
 from pyfront.books.book import Contracts, Floats, ModelRows
 from pyfront.books.catalogue import ModelClass, parameter_names
 from pyfront.books.options import Options
+from pyfront.codes import Route, Status
+from pyfront.pricing import price
 from pyfront.results import GREEKS
+from pyfront.risk import greeks
 from pyfront.tables.arrow import Array, from_numpy, text_array
 from pyfront.tables.terms import PAYOFFS
 

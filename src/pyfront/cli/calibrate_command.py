@@ -7,7 +7,7 @@ import sys
 import warnings
 from typing import Any
 
-import pyfront
+from pyfront import plots
 from pyfront.books.catalogue import find_model, unknown
 from pyfront.books.errors import UsageError
 from pyfront.books.fitted import changed_method, is_same_file, read_fit
@@ -23,6 +23,7 @@ from pyfront.cli.common_options import (
 from pyfront.cli.report import say
 from pyfront.market import ChainError, QuoteFilter, read_chain
 from pyfront.models import MODELS, Model
+from pyfront.surfaces.hermite import HermiteSurface
 from pyfront.tables import fold
 
 
@@ -66,7 +67,7 @@ def _check_paths(arguments: argparse.Namespace) -> None:
 
 def _kind(name: str) -> type[Model]:
     if fold(name) in ("hermite", "hermitesurface", "mazzoni"):
-        return pyfront.HermiteSurface
+        return HermiteSurface
     if fold(name) in ("diffusion", "localvol") or name.lower().endswith(".json"):
         raise UsageError("a typed-in model is refitted from a saved fit; pass --from FIT.json for --model")
     if model := find_model(name):
@@ -147,8 +148,6 @@ def _show(fit: Fit, arguments: argparse.Namespace) -> None:
 
 def _plot(fit: Fit, path: str, output: str | None) -> None:
     try:
-        from pyfront import plots
-
         plots.save(plots.fit_summary(fit), path)
     except Exception as error:  # Matplotlib can fail in many ways, and none may look like a lost fit
         problem = error.strerror if isinstance(error, OSError) and error.strerror else error
