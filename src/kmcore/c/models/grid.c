@@ -1,7 +1,6 @@
 #include "models/grid.h"
 
 #include "engines/solvers/engine.h"
-#include "engines/solvers/grid/mesh.h"
 
 static void start(const km_diffusion *diffusion, const km_scenario *scenario, km_start *start)
 {

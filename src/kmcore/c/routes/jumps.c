@@ -20,7 +20,7 @@ const km_route KM_ISA(km_jump_routes)[] = {
     REDUCED(2),
     REDUCED(3),
     {KM_SOLVER_ROUTE(KM_ROUTE_JUMP_MIXTURE, KM_ISA(km_collocation))},
-    {KM_SOLVER_ROUTE(KM_ROUTE_FINITE_DIFFERENCE, KM_ISA(km_integro_differential))},
+    {KM_SOLVER_ROUTE(KM_ROUTE_FINITE_DIFFERENCE, KM_ISA(km_finite_difference))},
     {KM_SOLVER_ROUTE(KM_ROUTE_MONTE_CARLO, KM_ISA(km_monte_carlo)), .is_last_resort = 1},
     {0},
 };

@@ -50,9 +50,8 @@ static int is_beyond_reach(const km_expiry *x)
 {
     const km_diffusion *diffusion = x->model->diffusion;
     double drift[KM_MAX_STATES], spread[KM_MAX_STATES], tau = x->scenario.maturity;
-    km_start start;
+    km_start start = km_start_of(diffusion, &x->scenario);
     km_coefficients today = {.count = 1};
-    diffusion->start(diffusion, &x->scenario, &start);
     for (int s = 0; s < diffusion->states; s++) {
         today.state[s] = &start.state[s];
         today.drift[s] = &drift[s];
@@ -125,6 +124,7 @@ void KM_ISA(km_solver_engine)(const km_model *model, const km_route *route, cons
     x.problem = (km_problem){
         .diffusion = model->diffusion,
         .settings = settings,
+        .route = route->code,
         .kind = block->request.kind,
         .strike = x.work->strike,
         .is_call = x.work->is_call,
@@ -147,5 +147,5 @@ int KM_ISA(km_solver_applies)(const km_model *model, const km_route *route, cons
 {
     (void)settings, (void)request;
     const km_solver *solver = route->mathematics;
-    return (solver->takes_jumps || !model->diffusion->jump_law) && solver->applies(model->diffusion);
+    return !solver->applies || solver->applies(model->diffusion);
 }

@@ -3,7 +3,6 @@
 #define KM_SMILE_H
 
 #include "engines/solvers/solver.h"
-#include "math/elementary.h"
 
 /* The out-of-the-money option's price, per unit of forward. */
 typedef double km_smile(const void *context, double moneyness);

@@ -6,20 +6,21 @@
 #ifndef KM_SOLVER_H
 #define KM_SOLVER_H
 
-#include "core/diffusion.h"
 #include "core/model.h"
+#include "engines/diffusion.h"
+#include "math/elementary.h"
 
 #define KM_MAX_REPLICATES 64
-/* But for a binary put, this share of the forward stands for a strike of zero. */
+/* A strike of zero is replaced by this share of the forward, except for a binary put. */
 #define KM_LEAST_STRIKE 1e-12
 
 typedef struct {
     const km_diffusion *diffusion;
     const km_settings *settings;
+    km_route_code route;
     km_kind kind;
     int strikes;
-    const double
-        *strike; /* in any order; positive, or zero for a binary put, which then pays on absorption */
+    const double *strike;    /* in any order; positive, or zero for a binary put that pays on absorption */
     const double *is_call;   /* 1 or 0 */
     const double *tolerance; /* absolute, in the units of the values */
     int wants_greeks;      /* nearby scenarios will follow: spot, maturity, dividend or one parameter moved */
@@ -36,7 +37,7 @@ typedef struct {
 
 typedef struct {
     size_t state_bytes;
-    int (*applies)(const km_diffusion *diffusion);
+    int (*applies)(const km_diffusion *diffusion); /* null if it takes every model that lists it */
     /* Fixes the discretisation for a scenario. Effort counts from 0, and `state` starts as zeros for each
        expiry, so a solver may keep earlier efforts' work. Returns 0 if the effort is past its budget. */
     int (*prepare)(void *state, const km_problem *problem, const km_scenario *scenario, int effort);
@@ -47,22 +48,33 @@ typedef struct {
        solves' replicates. The value is linear in them. `is_base` is 0 for a combination. */
     void (*combine)(const void *state, int strike, const double *replicates, int count, int is_base,
                     double *value, double *error);
-    void (*release)(void *state); /* frees what `state` points to, after each expiry */
+    void (*release)(void *state); /* frees what `state` points to, after each expiry; may be null */
     /* The Greeks' steps, as a share of each input's natural scale: large where a solve is not smooth. */
     double step;
     double spot_step;  /* if larger: gamma divides a solve's rounding by its square */
     int breaks_parity; /* its calls and puts need not agree, whatever the model */
-    int takes_jumps;   /* the others never get a model that has any */
 } km_solver;
 
 extern const km_solver KM_ISA(km_finite_difference), KM_ISA(km_collocation), KM_ISA(km_monte_carlo);
-/* Finite differences with the jumps' integral term. */
-extern const km_solver KM_ISA(km_integro_differential);
+/* For a volatility on a grid, and for a spot with a smooth drift of its own. */
+extern const km_solver KM_ISA(km_grid_solver), KM_ISA(km_spectral_elements);
 
 /* A solver calls this every few milliseconds, with the share of the solve that is done. */
 KM_INLINE int km_should_stop(const km_problem *problem, double share)
 {
     return problem->pulse && problem->pulse->beat(problem->pulse, share);
+}
+
+/* A density is not discounted. */
+KM_INLINE double km_discount(const km_problem *problem, const km_scenario *scenario)
+{
+    return problem->kind == KM_DENSITY ? 1 : km_exp(-scenario->rate * scenario->maturity);
+}
+
+/* A vanilla is measured in some level of the spot, a binary in 1, and a density per some span of strikes. */
+KM_INLINE double km_payoff_unit(km_kind kind, double level, double span)
+{
+    return kind == KM_VANILLA ? level : kind == KM_BINARY ? 1 : 1 / span;
 }
 
 #endif

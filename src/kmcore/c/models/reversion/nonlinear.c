@@ -1,6 +1,5 @@
 /* dV = (drift_inverse/V + drift_constant + drift_linear V + drift_quadratic V^2) dt + sigma V^beta dW. */
 #include "engines/fourier/level/units.h"
-#include "engines/solvers/elements/solver.h"
 #include "engines/solvers/engine.h"
 #include "models/reversion/path.h"
 #include "program/formulas.h"

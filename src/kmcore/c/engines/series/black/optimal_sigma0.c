@@ -1,5 +1,7 @@
 #include "engines/series/black/optimal_sigma0.h"
 
+#include "engines/series/black/base.h"
+
 /* Two roots closer together than one step may be passed over. */
 #define SCAN_STEPS 128
 #define SCAN_STEP (1.0 / SCAN_STEPS)
@@ -20,7 +22,7 @@ static void evaluate(const km_optimum *optimum, km_expansion *x, km_form_jet *su
     km_lanes slope, precision;
     KM_EACH_LANE(i, x->lanes) {
         precision[i] = 1 / x->variance.part[0][i];
-        slope[i] = km_fma(optimum->moneyness[i], precision[i], 0.5);
+        slope[i] = km_base_slope(optimum->moneyness[i], precision[i]);
     }
     const km_form *form = km_derive_sum(x, sum, optimum->kind, output);
     KM_ISA(km_hermite_sum)(form, 0, slope, precision, value, 0, x->lanes);

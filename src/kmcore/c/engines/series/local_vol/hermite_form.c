@@ -1,7 +1,7 @@
 /* Any payoff and Greek at any order: the recursion gives each row's terms, and the Hermite kernel sums them.
  */
+#include "engines/series/black/base.h"
 #include "engines/series/local_vol/pagliarani_pascucci.h"
-#include "math/black.h"
 
 /* Below this variance the high Hermite polynomials overflow, and the terms that they multiply are nothing. */
 #define NEGLIGIBLE_VARIANCE 1e-20
@@ -112,7 +112,7 @@ static void price_base(const km_pp_tile *t, km_pp_scratch *work)
         work->gauss[i] = unit * black.density / s;
         work->rounding[i] = unit * black.rounding;
         work->precision[i] = 1 / t->variance[i];
-        work->slope[i] = km_fma(k, work->precision[i], 0.5);
+        work->slope[i] = km_base_slope(k, work->precision[i]);
     }
 }
 
@@ -130,11 +130,10 @@ static const km_form *evaluate(const km_pp_tile *t, km_pp_scratch *work, const k
     KM_EACH_LANE(i, t->lanes) {
         double finite = t->variance[i] < NEGLIGIBLE_VARIANCE ? size[i] : 0;
         double gauss = finite < INFINITY ? work->gauss[i] : 0, leg = cash[i] * work->cash[i];
-        double far = fabs(work->slope[i]) + 1, depth = km_min(2000, far * far * t->variance[i]);
+        double sizes = fabs(leg) + (gauss > 0 ? gauss * size[i] : 0);
         value[i] = km_fma(price[i], work->price[i], leg + (gauss > 0 ? gauss * sum[i] : 0));
         rounding[i] +=
-            km_fma(KM_EPSILON * km_fma(2, depth, 16), fabs(leg) + (gauss > 0 ? gauss * size[i] : 0),
-                   fabs(price[i]) * work->rounding[i]);
+            km_form_rounding(work->slope[i], t->variance[i], sizes, fabs(price[i]) * work->rounding[i]);
     }
     return form;
 }

@@ -1,7 +1,5 @@
 #include "engines/series/short_time/curve.h"
 
-#include "math/elementary.h"
-
 #define CLOCK_PANELS 8
 #define PROBES 5
 #define PROBE_TOLERANCE 1e-9
@@ -21,7 +19,7 @@ static double spot_at(const km_scenario *scenario, double time)
 static int changes_in_time(const km_curve *curve)
 {
     unsigned uses = curve->diffusion->diffusion_uses[0];
-    return uses & KM_ON_TIME || (uses & 1 && curve->scenario->rate != curve->scenario->dividend);
+    return uses & KM_ON_TIME || (uses & KM_ON_SPOT && curve->scenario->rate != curve->scenario->dividend);
 }
 
 /* The integral runs over the root of time, in which the usual term structures are smooth. */
@@ -29,7 +27,7 @@ static double variance_at_forward(const km_curve *curve)
 {
     double maturity = curve->scenario->maturity, total = 0;
     for (int panel = 0; panel < CLOCK_PANELS; panel++) {
-        for (int n = 0; n < KM_CURVE_NODES; n++) {
+        for (int n = 0; n < KM_GAUSS_NODES; n++) {
             double root = (panel + km_gauss_node(n)) / CLOCK_PANELS, time = maturity * root * root;
             double spot = spot_at(curve->scenario, time), sigma;
             volatilities(curve, time, 1, &spot, &sigma);
@@ -56,7 +54,7 @@ int KM_ISA(km_curve_is_exact)(const km_curve *curve)
     if (!changes_in_time(curve)) return 1;
     for (int p = 0; p < PROBES; p++) x[p] = (p - PROBES / 2) * km_min(1, curve->deviation);
     KM_ISA(km_curve_vols)(curve, PROBES, x, vol);
-    for (int n = 0; n < KM_CURVE_NODES; n++) {
+    for (int n = 0; n < KM_GAUSS_NODES; n++) {
         double time = curve->scenario->maturity * km_gauss_node(n);
         for (int p = 0; p < PROBES; p++) spot[p] = spot_at(curve->scenario, time) * km_exp(x[p]);
         volatilities(curve, time, PROBES, spot, sigma);
@@ -105,9 +103,9 @@ void KM_ISA(km_curve_shapes)(const km_curve *curve, int count, const double *x, 
 
 double KM_ISA(km_curve_slowness)(const km_curve *curve, double from, double to)
 {
-    double x[KM_CURVE_NODES], vol[KM_CURVE_NODES], mean = 0;
-    for (int n = 0; n < KM_CURVE_NODES; n++) x[n] = from + (to - from) * km_gauss_node(n);
-    KM_ISA(km_curve_vols)(curve, KM_CURVE_NODES, x, vol);
-    for (int n = 0; n < KM_CURVE_NODES; n++) mean += km_gauss_weight(n) / vol[n];
+    double x[KM_GAUSS_NODES], vol[KM_GAUSS_NODES], mean = 0;
+    for (int n = 0; n < KM_GAUSS_NODES; n++) x[n] = from + (to - from) * km_gauss_node(n);
+    KM_ISA(km_curve_vols)(curve, KM_GAUSS_NODES, x, vol);
+    for (int n = 0; n < KM_GAUSS_NODES; n++) mean += km_gauss_weight(n) / vol[n];
     return mean;
 }

@@ -5,11 +5,11 @@
 #ifndef KM_CURVE_H
 #define KM_CURVE_H
 
-#include "core/diffusion.h"
+#include "engines/diffusion.h"
+#include "math/elementary.h"
 #include "math/quadrature.h"
 
-#define KM_CURVE_NODES KM_GAUSS_NODES
-#define KM_CURVE_MOST_POINTS (9 * KM_CURVE_NODES)
+#define KM_CURVE_MOST_POINTS (9 * KM_GAUSS_NODES)
 
 typedef struct {
     const km_diffusion *diffusion;
@@ -33,8 +33,17 @@ int KM_ISA(km_curve_is_exact)(const km_curve *curve);
 /* For up to KM_CURVE_MOST_POINTS points. */
 void KM_ISA(km_curve_vols)(const km_curve *curve, int count, const double *x, double *vol);
 
-/* For up to KM_CURVE_NODES points. */
+/* For up to KM_GAUSS_NODES points. */
 void KM_ISA(km_curve_shapes)(const km_curve *curve, int count, const double *x, km_shape *shape);
+
+/* At the price that lies half way between the forward and the point x. */
+KM_INLINE km_shape km_shape_half_way(const km_curve *curve, double x)
+{
+    double middle = km_log1p(km_expm1(x) / 2);
+    km_shape shape;
+    KM_ISA(km_curve_shapes)(curve, 1, &middle, &shape);
+    return shape;
+}
 
 /* The mean of 1/vol over one panel. */
 double KM_ISA(km_curve_slowness)(const km_curve *curve, double from, double to);

@@ -1,7 +1,6 @@
 /* The two densities that Pagliarani and Pascucci (2011) compare with. Payoffs are integrated over positive
    prices only, and the mass is not 1, so parity fails. */
 #include "engines/series/short_time/benchmarks.h"
-#include "engines/series/short_time/curve.h"
 #include "math/normal.h"
 
 #define MOST_PANELS 200
@@ -56,9 +55,8 @@ static double kernel_series(const km_shape *shape)
 /* Henry-Labordere's density of x, given the distance to a point `from` within the same panel. */
 static double heat_kernel(const km_curve *curve, double x, double from, double distance)
 {
-    double middle = km_log1p(km_expm1(x) / 2), vol;
-    km_shape shape;
-    KM_ISA(km_curve_shapes)(curve, 1, &middle, &shape);
+    km_shape shape = km_shape_half_way(curve, x);
+    double vol;
     KM_ISA(km_curve_vols)(curve, 1, &x, &vol);
     distance += (x - from) * KM_ISA(km_curve_slowness)(curve, from, x);
     double gauss = km_exp(-0.5 * km_fma(distance, distance, x)) / KM_ROOT_TWO_PI;
@@ -100,7 +98,7 @@ static double half_integral(const km_curve *curve, km_kind kind, double k, doubl
         double part = 0, size = 0;
         if (from == to && direction != side) return total;
         if (from == to) continue;
-        for (int n = 0; n < KM_CURVE_NODES; n++) {
+        for (int n = 0; n < KM_GAUSS_NODES; n++) {
             double x = from + (to - from) * km_gauss_node(n);
             double payoff = kind == KM_BINARY ? 1 : side * ratio * km_expm1(x - k);
             double term = km_gauss_weight(n) * payoff * heat_kernel(curve, x, w.from, w.distance);
@@ -121,21 +119,15 @@ static double henry_labordere(const km_curve *curve, km_kind kind, double ratio,
     return half_integral(curve, kind, k, side, 1) + half_integral(curve, kind, k, side, -1);
 }
 
-/* A formula works in units of the forward. */
-typedef double formula(const km_curve *curve, km_kind kind, double ratio, double side);
-
-static int solve(formula *value, const km_problem *problem, const km_scenario *scenario,
-                 km_replicates *replicates)
+/* The formulas work in units of the forward. */
+void KM_ISA(km_by_density)(const km_problem *problem, const km_curve *curve, double *value)
 {
-    km_curve curve = KM_ISA(km_open_curve)(problem->diffusion, scenario);
     km_kind kind = problem->kind;
-    double unit = kind == KM_VANILLA ? curve.forward : kind == KM_BINARY ? 1 : 1 / curve.forward;
-    replicates->count = 1;
-    for (int i = 0; i < problem->strikes; i++)
-        replicates->value[0][i] =
-            unit * value(&curve, kind, problem->strike[i] / curve.forward, problem->is_call[i] ? 1 : -1);
-    return 1;
+    double unit = km_payoff_unit(kind, curve->forward, curve->forward);
+    for (int i = 0; i < problem->strikes; i++) {
+        double ratio = problem->strike[i] / curve->forward, side = problem->is_call[i] ? 1 : -1;
+        value[i] = unit * (problem->route == KM_ROUTE_HAGAN_WOODWARD
+                               ? hagan_woodward(curve, kind, ratio, side)
+                               : henry_labordere(curve, kind, ratio, side));
+    }
 }
-
-KM_BENCHMARK_SOLVER(km_hagan_woodward_density, hagan_woodward, KM_FORM_DENSITY);
-KM_BENCHMARK_SOLVER(km_henry_labordere_density, henry_labordere, KM_FORM_DENSITY);

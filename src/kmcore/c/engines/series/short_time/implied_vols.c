@@ -1,7 +1,6 @@
 /* Black's formula at the implied volatilities of Hagan and Woodward (1999), Henry-Labordere (2005), and
    Gatheral, Hsu, Laurence, Ouyang and Wang (2012). Volatilities here are deviations over the whole expiry. */
 #include "engines/series/short_time/benchmarks.h"
-#include "engines/series/short_time/curve.h"
 #include "engines/solvers/smile.h"
 #include "math/black.h"
 #include "math/lagrange.h"
@@ -10,15 +9,12 @@
 #define MOST_PANELS 64
 #define BAND_NODES 10 /* even, so that none is at the money */
 
-typedef struct smile smile;
-typedef double formula(const smile *s, double k);
-
-struct smile {
+typedef struct {
     km_curve curve;
-    formula *deviation;
+    km_route_code route;
     int order;
     double band, node[BAND_NODES], correction[BAND_NODES]; /* Gatheral's, near the money */
-};
+} smile;
 
 static int count_panels(const km_curve *curve, double k)
 {
@@ -36,17 +32,9 @@ static double harmonic_mean(const km_curve *curve, double k)
     return panels / sum;
 }
 
-static km_shape shape_half_way(const km_curve *curve, double k)
-{
-    double middle = km_log1p(km_expm1(k) / 2);
-    km_shape shape;
-    KM_ISA(km_curve_shapes)(curve, 1, &middle, &shape);
-    return shape;
-}
-
 static double hagan_woodward(const smile *s, double k)
 {
-    km_shape shape = shape_half_way(&s->curve, k);
+    km_shape shape = km_shape_half_way(&s->curve, k);
     double gap = km_expm1(k) / (1 + km_expm1(k) / 2);
     double bend = shape.slope[2] - shape.slope[1] * (3 + shape.slope[1]);
     return shape.vol * (1 + bend * gap * gap / 24 + km_excess_potential(&shape) / 3);
@@ -54,7 +42,7 @@ static double hagan_woodward(const smile *s, double k)
 
 static double henry_labordere(const smile *s, double k)
 {
-    km_shape shape = shape_half_way(&s->curve, k);
+    km_shape shape = km_shape_half_way(&s->curve, k);
     return harmonic_mean(&s->curve, k) * (1 + km_excess_potential(&shape) / 3);
 }
 
@@ -62,12 +50,12 @@ static double henry_labordere(const smile *s, double k)
 static double mean_potential(const km_curve *curve, double k, double mean)
 {
     int panels = count_panels(curve, k);
-    double sum = 0, x[KM_CURVE_NODES];
-    km_shape shape[KM_CURVE_NODES];
+    double sum = 0, x[KM_GAUSS_NODES];
+    km_shape shape[KM_GAUSS_NODES];
     for (int p = 0; p < panels; p++) {
-        for (int n = 0; n < KM_CURVE_NODES; n++) x[n] = k * (p + km_gauss_node(n)) / panels;
-        KM_ISA(km_curve_shapes)(curve, KM_CURVE_NODES, x, shape);
-        for (int n = 0; n < KM_CURVE_NODES; n++) {
+        for (int n = 0; n < KM_GAUSS_NODES; n++) x[n] = k * (p + km_gauss_node(n)) / panels;
+        KM_ISA(km_curve_shapes)(curve, KM_GAUSS_NODES, x, shape);
+        for (int n = 0; n < KM_GAUSS_NODES; n++) {
             double vol = shape[n].vol;
             sum +=
                 km_gauss_weight(n) * (km_excess_potential(shape + n) + (mean - vol) * (mean + vol) / 8) / vol;
@@ -116,25 +104,18 @@ static double gatheral(const smile *s, double k)
 static double price(const void *context, double k)
 {
     const smile *s = context;
-    double deviation = s->deviation(s, k);
+    double deviation = s->route == KM_ROUTE_HAGAN_WOODWARD    ? hagan_woodward(s, k)
+                       : s->route == KM_ROUTE_HENRY_LABORDERE ? henry_labordere(s, k)
+                                                              : gatheral(s, k);
     km_black black = km_black_price(fabs(k), km_max(1e-200, deviation), KM_BLACK_FAST, 0);
     return deviation >= 0 ? km_exp(km_min(0, k)) * black.price : NAN;
 }
 
-static int solve(formula *deviation, const km_problem *problem, const km_scenario *scenario,
-                 km_replicates *replicates)
+void KM_ISA(km_by_implied_vol)(const km_problem *problem, const km_curve *curve, double *value)
 {
-    smile s = {.curve = KM_ISA(km_open_curve)(problem->diffusion, scenario),
-               .deviation = deviation,
-               .order = problem->settings->order};
-    if (deviation == gatheral && s.order > 0) fill_band(&s);
-    double step = STRIKE_STEP * km_min(0.5, s.curve.deviation);
-    replicates->count = 1;
+    smile s = {.curve = *curve, .route = problem->route, .order = problem->settings->order};
+    if (s.route == KM_ROUTE_GATHERAL && s.order > 0) fill_band(&s);
+    double step = STRIKE_STEP * km_min(0.5, curve->deviation);
     for (int i = 0; i < problem->strikes; i++)
-        replicates->value[0][i] = km_smile_value(price, &s, problem, i, s.curve.forward, step);
-    return 1;
+        value[i] = km_smile_value(price, &s, problem, i, curve->forward, step);
 }
-
-KM_BENCHMARK_SOLVER(km_hagan_woodward, hagan_woodward, KM_FORM_IMPLIED_VOL);
-KM_BENCHMARK_SOLVER(km_henry_labordere, henry_labordere, KM_FORM_IMPLIED_VOL);
-KM_BENCHMARK_SOLVER(km_gatheral, gatheral, KM_FORM_IMPLIED_VOL);

@@ -12,6 +12,7 @@
 #ifndef KM_XIU_COEFFICIENTS_H
 #define KM_XIU_COEFFICIENTS_H
 
+#include "engines/diffusion.h"
 #include "jumps/law.h"
 #include "program/formulas.h"
 
@@ -77,25 +78,17 @@ void KM_ISA(km_xiu_slopes)(const km_xiu_task *task, km_xiu_coefficients *to);
 /* Whether any contract has a factor that is correlated with the spot. */
 int KM_ISA(km_xiu_is_correlated)(const km_xiu_task *task);
 
-KM_INLINE unsigned km_xiu_uses(const km_diffusion *diffusion)
-{
-    unsigned uses = diffusion->rate_uses;
-    for (int s = 0; s < diffusion->states; s++)
-        uses |= diffusion->drift_uses[s] | diffusion->diffusion_uses[s];
-    return uses;
-}
-
 KM_INLINE km_xiu_state km_xiu_second_state(const km_diffusion *diffusion)
 {
     if (diffusion->states > 1) return KM_XIU_FACTOR;
     if (diffusion->is_self_exciting) return KM_XIU_INTENSITY;
-    return km_xiu_uses(diffusion) & KM_ON_TIME ? KM_XIU_TIME : KM_XIU_NO_STATE;
+    return km_uses(diffusion) & KM_ON_TIME ? KM_XIU_TIME : KM_XIU_NO_STATE;
 }
 
 /* The generator then does not commute with a jump, whose integrals need quadrature. */
 KM_INLINE int km_xiu_has_local_jumps(const km_diffusion *diffusion)
 {
-    return diffusion->jump_law && km_xiu_uses(diffusion);
+    return diffusion->jump_law && km_uses(diffusion);
 }
 
 #endif

@@ -267,7 +267,7 @@ void KM_ISA(km_xiu_find_unseen)(const km_xiu_task *task, const km_xiu_coefficien
         o.shift[row] = from->today[contract].drift * maturity;
         to->chance[row] = 0;
     }
-    if (diffusion->diffusion_uses[0] & 1) add_edge(task, from, to->chance);
+    if (diffusion->diffusion_uses[0] & KM_ON_SPOT) add_edge(task, from, to->chance);
     if (state == KM_XIU_FACTOR || state == KM_XIU_INTENSITY) add_factor(task, from, &o, to);
     if (diffusion->jump_law) add_jumps(task, from, least_intensity, &o, to);
     if (state == KM_XIU_TIME) add_time(task, &o, to);

@@ -33,8 +33,9 @@ int KM_ISA(km_xiu_applies)(const km_model *model, const km_route *route, const k
     (void)route, (void)settings, (void)request;
     const km_diffusion *d = model->diffusion;
     if (!d || d->evaluate != KM_ISA(km_formula_coefficients) || d->is_on_forward || d->states > 2) return 0;
-    unsigned uses = km_xiu_uses(d), on_factor = 1u << 1;
-    if (d->states == 2 && (d->diffusion_uses[0] & on_factor || uses & KM_ON_TIME || d->jump_law)) return 0;
+    unsigned uses = km_uses(d);
+    if (d->diffusion_uses[0] & KM_ON_FIRST_FACTOR) return 0;
+    if (d->states == 2 && (uses & KM_ON_TIME || d->jump_law)) return 0;
     if (d->jump_law && (uses & KM_ON_TIME || (uses && !d->is_smooth))) return 0;
     /* The averages over several jumps are taken in closed form. */
     if (d->jump_law && !d->jump_law->gaussian && !d->jump_law->exponential) return 0;

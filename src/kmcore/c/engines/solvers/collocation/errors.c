@@ -50,7 +50,7 @@ double KM_ISA(km_tail_error)(const km_panel_plan *plan)
 {
     const km_panel *last = &plan->panel[plan->last];
     double share = plan->survey.factor.diffusion->jump_law != 0; /* jumps bring any strike to the phase */
-    for (int s = 0; s < plan->goal.strikes; s++)
+    for (int s = 0; s < plan->workshop.problem->strikes; s++)
         share = km_max(share, km_tail_share(last, plan->goal.moneyness[s]) * plan->goal.integral /
                                   plan->goal.allowance[s]);
     return share * last->error[KM_TAIL];

@@ -2,7 +2,7 @@
 #ifndef KM_COLLOCATION_FACTOR_H
 #define KM_COLLOCATION_FACTOR_H
 
-#include "core/diffusion.h"
+#include "engines/diffusion.h"
 
 #define KM_MAX_RUNGS 336
 #define KM_MAX_KINKS 8

@@ -58,7 +58,7 @@ static int resolve(const km_panel_plan *plan, km_panel *panel, double size)
                                    NEGLECT * accuracy,
                                    size,
                                    1.5 * (resolution->degree - 2),
-                                   plan->wants_greeks ? 2 : 0};
+                                   plan->workshop.problem->wants_greeks ? 2 : 0};
         int fits = KM_ISA(km_build_mesh)(&resolution->mesh, &plan->survey, &request);
         if (resolution->degree == KM_MOST_DEGREE || resolution->mesh.elements < MANY_ELEMENTS)
             return fits && resolution->mesh.truncation < 0.1;
@@ -123,7 +123,7 @@ static int add_first_panel(km_panel_plan *plan)
     /* A Greek may err by 100 tolerances of its size, and gamma's size is that of a density. */
     double per_deviation =
         plan->integrand.kind == KM_VANILLA ? sqrt(plan->integrand.variance) : plan->integrand.variance;
-    plan->integrand.sharpness = plan->wants_greeks ? 0.1 * per_deviation : 0;
+    plan->integrand.sharpness = plan->workshop.problem->wants_greeks ? 0.1 * per_deviation : 0;
     reassess(plan);
     return 1;
 }
@@ -233,7 +233,7 @@ static void consider(const km_panel_plan *plan, km_panel *panel, largest_error *
 int KM_ISA(km_plan_panels)(km_panel_plan *plan)
 {
     plan->workshop.work = 0;
-    plan->integrand = (km_integrand){.kind = plan->integrand.kind};
+    plan->integrand = (km_integrand){.kind = plan->workshop.problem->kind};
     plan->has_bond = plan->survey.factor.diffusion->has_short_rate;
     if ((plan->has_bond && !add_bond(plan)) || !add_first_panel(plan)) return 0;
     for (;;) {

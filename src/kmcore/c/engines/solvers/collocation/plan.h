@@ -10,7 +10,6 @@
 /* What the strikes allow, as errors of the Fourier integral and of the bond. */
 typedef struct {
     double integral, bond;
-    int strikes;
     km_column moneyness, allowance;
 } km_goal;
 
@@ -19,7 +18,6 @@ typedef struct {
     km_workshop workshop;
     km_integrand integrand;
     km_goal goal;
-    int wants_greeks;
     int has_bond; /* a short rate discounts the payoff */
     km_panel bond;
     int panels, last; /* the panels are in no order, and `last` lies farthest out */
@@ -27,8 +25,8 @@ typedef struct {
     int is_met;
 } km_panel_plan;
 
-/* Refines until the goal is met or the budget spent. Needs the survey, the goal, wants_greeks and the
-   integrand's kind. Returns 0 if the model is beyond this solver, or the work was stopped. */
+/* Refines until the goal is met or the budget spent. Needs the survey, the goal and the workshop's problem.
+   Returns 0 if the model is beyond this solver, or the work was stopped. */
 int KM_ISA(km_plan_panels)(km_panel_plan *plan);
 /* Solves a panel, or the bond, for a factor near the plan's. */
 int KM_ISA(km_solve_moved)(km_panel_plan *plan, const km_panel *panel, const km_factor *factor,

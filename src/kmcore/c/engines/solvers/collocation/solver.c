@@ -38,13 +38,11 @@ typedef struct {
 
 static strike_terms read_strike(const km_problem *problem, const km_scenario *scenario, int s)
 {
-    double strike = problem->strike[s], discount = km_exp(-scenario->rate * scenario->maturity);
+    double strike = problem->strike[s], discount = km_discount(problem, scenario);
     if (!(strike > 0)) return (strike_terms){.unit = discount};
     double k = km_log(strike / scenario->spot) - (scenario->rate - scenario->dividend) * scenario->maturity;
     int is_put = !problem->is_call[s];
-    double unit = problem->kind == KM_DENSITY  ? 1 / strike
-                  : problem->kind == KM_BINARY ? discount
-                                               : discount * strike;
+    double unit = discount * km_payoff_unit(problem->kind, strike, strike);
     double sign = problem->kind == KM_VANILLA || (problem->kind == KM_BINARY && is_put) ? -1 : 1;
     return (strike_terms){k, sign * unit * km_exp(-0.5 * k) / KM_PI,
                           problem->kind != KM_DENSITY && is_put ? unit : 0, unit};
@@ -65,7 +63,6 @@ static double control_value(const km_integrand *integrand, double moneyness, int
 static void set_goal(km_goal *goal, const km_problem *problem, const km_scenario *scenario, int effort)
 {
     double share = GOAL_SHARE * km_exp(-3.0 * effort);
-    goal->strikes = problem->strikes;
     goal->integral = goal->bond = 1e30;
     for (int s = 0; s < problem->strikes; s++) {
         strike_terms terms = read_strike(problem, scenario, s);
@@ -102,8 +99,6 @@ static int prepare(void *memory, const km_problem *problem, const km_scenario *s
     km_panel_plan *plan = &state->space->plan;
     plan->is_met = 0;
     plan->workshop.problem = problem;
-    plan->wants_greeks = problem->wants_greeks;
-    plan->integrand.kind = problem->kind;
     set_goal(&plan->goal, problem, scenario, effort);
     return KM_ISA(km_survey_factor)(&plan->survey, &factor) && KM_ISA(km_plan_panels)(plan) &&
            !depends_on_spot(&factor, &plan->panel[0].resolution.mesh);
@@ -237,7 +232,6 @@ static void release(void *memory)
     solver_state *state = memory;
     if (state->space) free(state->space->plan.workshop.memory);
     free(state->space);
-    state->space = 0;
 }
 
 const km_solver KM_ISA(km_collocation) = {
@@ -248,5 +242,4 @@ const km_solver KM_ISA(km_collocation) = {
     .combine = combine,
     .release = release,
     .step = 3e-4,
-    .takes_jumps = 1,
 };

@@ -1,8 +1,6 @@
 /* Walks outwards from the spot, laying elements that fit the law's width, until the rest cannot matter. */
 #include "engines/solvers/elements/mesh.h"
 
-#include "math/elementary.h"
-
 #define NUDGE 1e-5
 #define FARTHEST 80.0
 #define PARTS 3 /* samples in an element */

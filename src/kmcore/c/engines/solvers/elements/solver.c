@@ -1,7 +1,8 @@
-/* A strike's replicates are its value, and that from a rough solve: two degrees less, longer time steps, and
-   an element less at a swift end. */
-#include "engines/solvers/elements/solver.h"
+/* Spectral elements for a spot with a drift of its own, no other state, and smooth coefficients that do not
+   depend on time. Zero holds the spot unless the drift there is positive.
 
+   A strike's replicates are its value, and that from a rough solve: two degrees less, longer time steps, and
+   an element less at a swift end. */
 #include <stdlib.h>
 #include <string.h>
 
@@ -17,7 +18,7 @@ enum { BEST, ROUGH };
 typedef struct {
     km_element_mesh mesh;
     km_element_law law[2];
-    km_element_sums *sums[2];
+    km_element_sums *sums[2]; /* the first is the start of one allocation, which `memory` shares */
     void *memory[2];
     double spot, laid[KM_MOST_ELEMENTS + 1]; /* the prepared scenario's, and its edges */
     double rarity, zero_strike;
@@ -25,21 +26,10 @@ typedef struct {
     double probed[KM_MOST_ELEMENTS][2]; /* by element, for puts and calls; negative until it is needed */
 } workspace;
 
-typedef struct {
-    workspace *space;
-    void *memory;
-} solver_state;
-
 static int applies(const km_diffusion *diffusion)
 {
-    unsigned uses = diffusion->drift_uses[0] | diffusion->diffusion_uses[0];
     return diffusion->states == 1 && diffusion->has_own_drift && diffusion->is_smooth &&
-           !(uses & KM_ON_TIME) && !diffusion->has_short_rate && !diffusion->jump_law;
-}
-
-static double unit_of(km_kind kind, double spot, double strike)
-{
-    return kind == KM_VANILLA ? spot : kind == KM_BINARY ? 1 : 1 / strike;
+           !(km_uses(diffusion) & KM_ON_TIME) && !diffusion->has_short_rate && !diffusion->jump_law;
 }
 
 static km_mesh_goal goal_for(const km_problem *problem, const km_scenario *scenario, int effort)
@@ -48,9 +38,8 @@ static km_mesh_goal goal_for(const km_problem *problem, const km_scenario *scena
     int has_calls = 0;
     for (int s = 0; s < problem->strikes; s++) {
         double strike = problem->strike[s];
-        double size = unit_of(problem->kind,
-                              problem->is_call[s] ? scenario->spot : km_max(scenario->spot, strike), strike);
-        tolerance = km_min(tolerance, problem->tolerance[s] / size);
+        double level = problem->is_call[s] ? scenario->spot : km_max(scenario->spot, strike);
+        tolerance = km_min(tolerance, problem->tolerance[s] / km_payoff_unit(problem->kind, level, strike));
         has_calls |= problem->is_call[s] != 0;
     }
     double digits = -km_log(km_max(1e-11, tolerance)) / 2.3;
@@ -61,30 +50,28 @@ static km_mesh_goal goal_for(const km_problem *problem, const km_scenario *scena
                           has_calls && problem->kind == KM_VANILLA};
 }
 
-static int allocate(solver_state *state)
+static int allocate(workspace *space)
 {
-    workspace *space = state->space;
     int elements = space->mesh.elements;
+    free(space->sums[BEST]);
     size_t sums = elements * sizeof(km_element_sums), march = KM_ISA(km_march_bytes)(elements);
-    free(state->memory);
-    char *memory = state->memory = malloc(2 * (sums + march));
-    for (int version = BEST; memory && version <= ROUGH; version++, memory += sums + march) {
-        space->sums[version] = (km_element_sums *)memory;
-        space->memory[version] = memory + sums;
-    }
-    return state->memory != 0;
+    char *memory = malloc(2 * (sums + march));
+    space->sums[BEST] = (km_element_sums *)memory;
+    if (!memory) return 0;
+    space->sums[ROUGH] = space->sums[BEST] + elements;
+    space->memory[BEST] = memory + 2 * sums;
+    space->memory[ROUGH] = memory + 2 * sums + march;
+    return 1;
 }
 
-static int prepare(void *memory, const km_problem *problem, const km_scenario *scenario, int effort)
+static int prepare(void *state, const km_problem *problem, const km_scenario *scenario, int effort)
 {
-    solver_state *state = memory;
+    workspace *space = state;
     if (effort > MOST_EFFORT) return 0;
-    if (!state->space) {
-        if (!(state->space = malloc(sizeof(workspace)))) return 0;
-        KM_ISA(km_set_element_degree)(&state->space->law[BEST], KM_MOST_DEGREE);
-        KM_ISA(km_set_element_degree)(&state->space->law[ROUGH], KM_MOST_DEGREE - 2);
+    if (effort == 0) {
+        KM_ISA(km_set_element_degree)(&space->law[BEST], KM_MOST_DEGREE);
+        KM_ISA(km_set_element_degree)(&space->law[ROUGH], KM_MOST_DEGREE - 2);
     }
-    workspace *space = state->space;
     km_element_mesh *mesh = &space->mesh;
     km_mesh_goal goal = goal_for(problem, scenario, effort);
     if (!KM_ISA(km_lay_elements)(problem->diffusion, scenario, goal, mesh)) return 0;
@@ -102,7 +89,7 @@ static int prepare(void *memory, const km_problem *problem, const km_scenario *s
         law->last = mesh->elements - (version == ROUGH && mesh->end[1].kind == KM_END_SWIFT &&
                                       mesh->elements > mesh->start + 1);
     }
-    return allocate(state);
+    return allocate(space);
 }
 
 /* Only the edges near the spot move with it. If all did, the error at a narrow law far away would change
@@ -162,10 +149,10 @@ static double error_of_ends(const workspace *space, km_kind kind, km_element_str
     return error;
 }
 
-static int solve(void *memory, const km_problem *problem, const km_scenario *scenario, int is_base,
+static int solve(void *state, const km_problem *problem, const km_scenario *scenario, int is_base,
                  km_replicates *replicates)
 {
-    workspace *space = ((solver_state *)memory)->space;
+    workspace *space = state;
     km_element_table table[2];
     km_kind kind = problem->kind;
     km_column y;
@@ -178,15 +165,14 @@ static int solve(void *memory, const km_problem *problem, const km_scenario *sce
         KM_ISA(km_tabulate_law)(&table[version]);
     }
     for (int e = 0; e < space->mesh.elements; e++) space->probed[e][0] = space->probed[e][1] = -1;
-    double discount = kind == KM_DENSITY ? 1 : km_exp(-scenario->rate * scenario->maturity),
-           spot = scenario->spot;
+    double discount = km_discount(problem, scenario), spot = scenario->spot;
     KM_SIMD for (int s = 0; s < problem->strikes; s++) y[s] = km_log(problem->strike[s] / spot);
     replicates->count = 2;
     for (int s = 0; s < problem->strikes; s++) {
         int is_zero = kind != KM_DENSITY && fabs(problem->strike[s] / space->zero_strike - 1) < 1e-12;
         km_element_strike strike = locate(space, is_zero ? 0 : problem->strike[s] / spot,
                                           is_zero ? -INFINITY : y[s], problem->is_call[s] != 0);
-        double unit = discount * unit_of(kind, spot, problem->strike[s]);
+        double unit = discount * km_payoff_unit(kind, spot, problem->strike[s]);
         if (is_unbounded(&space->mesh, kind, strike.is_call)) unit = NAN;
         for (int version = BEST; version <= ROUGH; version++)
             replicates->value[version][s] = unit * KM_ISA(km_element_value)(&table[version], kind, strike);
@@ -196,26 +182,20 @@ static int solve(void *memory, const km_problem *problem, const km_scenario *sce
     return 1;
 }
 
-static void combine(const void *memory, int strike, const double *replicates, int count, int is_base,
+static void combine(const void *state, int strike, const double *replicates, int count, int is_base,
                     double *value, double *error)
 {
     (void)count;
     *value = replicates[BEST];
     *error = SAFETY * fabs(replicates[BEST] - replicates[ROUGH]);
-    if (is_base) *error += ((const solver_state *)memory)->space->error[strike];
+    if (is_base) *error += ((const workspace *)state)->error[strike];
     if (!isfinite(*value + *error)) *error = INFINITY;
 }
 
-static void release(void *memory)
-{
-    solver_state *state = memory;
-    free(state->space);
-    free(state->memory);
-    memset(state, 0, sizeof *state);
-}
+static void release(void *state) { free(((workspace *)state)->sums[BEST]); }
 
 const km_solver KM_ISA(km_spectral_elements) = {
-    .state_bytes = sizeof(solver_state),
+    .state_bytes = sizeof(workspace),
     .applies = applies,
     .prepare = prepare,
     .solve = solve,

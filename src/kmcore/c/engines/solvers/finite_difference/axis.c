@@ -63,11 +63,6 @@ void KM_ISA(km_fd_span)(km_fd_axis *axis, double low, double high, double spacin
     axis->spacing = (last - first) / axis->cells;
 }
 
-void KM_ISA(km_fd_spot_nodes)(const km_fd_axis *axis, int level, double *node)
-{
-    for (int i = 0; i <= axis->cells * level; i++) node[i] = KM_ISA(km_fd_state)(axis, (double)i / level);
-}
-
 /* The node next to a wall is moved onto it. Its mirror image then coincides with it, and so the one-sided
    difference there has the same leading error as the central ones, which extrapolation needs. */
 void KM_ISA(km_fd_factor_nodes)(const km_fd_axis *axis, int level, double *node)

@@ -33,8 +33,7 @@ double KM_ISA(km_fd_index)(const km_fd_axis *axis, double state);
    start is on a node. */
 void KM_ISA(km_fd_span)(km_fd_axis *axis, double low, double high, double spacing, int aligns);
 
-/* The spot has cells x level + 1 nodes, and a factor has cells x level, at the middles of the cells. */
-void KM_ISA(km_fd_spot_nodes)(const km_fd_axis *axis, int level, double *node);
+/* A factor has cells x level nodes, at the middles of the cells. The spot's are at their edges. */
 void KM_ISA(km_fd_factor_nodes)(const km_fd_axis *axis, int level, double *node);
 
 /* Masses on the nodes that stand for a unit mass at `state`, to sixth order. `mass` has `count` entries. */

@@ -28,7 +28,7 @@ int KM_ISA(km_fd_steps_needed)(const km_fd_line *line)
 {
     const km_diffusion *diffusion = line->diffusion;
     int steps = FEWEST_PARTS;
-    if (!(km_fd_uses(diffusion) & KM_ON_TIME)) return steps;
+    if (!(km_uses(diffusion) & KM_ON_TIME)) return steps;
     double(*f)[SAMPLES] = calloc(4, sizeof *f);
     if (!f) return 0;
     /* A factor that starts at zero would hide whatever multiplies it. */
@@ -47,7 +47,7 @@ int KM_ISA(km_fd_steps_needed)(const km_fd_line *line)
 
 double KM_ISA(km_fd_parts_needed)(const km_fd_line *line, const km_fd_axis *axis)
 {
-    if (!(line->diffusion->diffusion_uses[0] & 1)) return 1;
+    if (!(line->diffusion->diffusion_uses[0] & KM_ON_SPOT)) return 1;
     double(*f)[SAMPLES] = malloc(3 * sizeof *f);
     if (!f) return 0;
     double first = km_max(0.5, (-BULK - axis->first) / axis->spacing);

@@ -29,7 +29,7 @@ static int find_peak(const km_fd_law *law, double *middle, double *length)
 int KM_ISA(km_fd_focus)(km_fd_plan *plan, const km_problem *problem, const km_scenario *scenario)
 {
     const km_diffusion *diffusion = problem->diffusion;
-    if (diffusion->states == 1 || !(diffusion->diffusion_uses[0] & 2) || (diffusion->drift_uses[0] & 1))
+    if (!(diffusion->diffusion_uses[0] & KM_ON_FIRST_FACTOR) || diffusion->drift_uses[0] & KM_ON_SPOT)
         return 1;
     for (int pass = 0; pass < PASSES; pass++) {
         km_fd_law law;

@@ -5,8 +5,6 @@
 
 #include "core/alignment.h"
 #include "engines/solvers/finite_difference/jumps.h"
-#include "engines/solvers/finite_difference/survey.h"
-#include "math/elementary.h"
 
 #define BATCH_POINTS 512
 
@@ -14,7 +12,7 @@
 static int count_samples(const km_fd_plan *plan, const km_diffusion *diffusion)
 {
     if (diffusion->is_smooth) return 1;
-    if (!km_fd_changes_in_time(diffusion, plan->growth) || !(km_fd_uses(diffusion) & 1)) return 32;
+    if (!km_fd_changes_in_time(diffusion, plan->growth) || !km_reads_spot(diffusion)) return 32;
     return diffusion->states == 1 ? 8 : 4;
 }
 
@@ -23,7 +21,7 @@ double KM_ISA(km_fd_work)(const km_fd_plan *plan, const km_diffusion *diffusion,
     double nodes = plan->axis[0].cells * level, cost = 6; /* one line cannot fill a vector */
     if (diffusion->states == 2) nodes *= plan->axis[1].cells * level, cost = 1;
     if (km_fd_changes_in_time(diffusion, plan->growth))
-        cost += km_fd_uses(diffusion) & 1 ? 0.5 + 2 * count_samples(plan, diffusion) : 0.5;
+        cost += km_reads_spot(diffusion) ? 0.5 + 2 * count_samples(plan, diffusion) : 0.5;
     if (plan->jumps.law) cost += KM_ISA(km_fd_jump_work)(plan, diffusion->states, level);
     return cost * nodes * plan->steps * level;
 }
@@ -102,12 +100,12 @@ int KM_ISA(km_fd_open_generator)(km_fd_generator *g, const km_fd_plan *plan, con
     g->stride = has_factor ? (g->factors + 7) / 8 * 8 : 1;
     g->discounts = diffusion->has_short_rate && problem->kind != KM_DENSITY;
     g->factor_stride =
-        has_factor && (diffusion->drift_uses[1] | diffusion->diffusion_uses[1]) & 1 ? g->stride : 0;
-    g->killing_stride = g->discounts && diffusion->rate_uses & 1 ? g->stride : 0;
+        has_factor && (diffusion->drift_uses[1] | diffusion->diffusion_uses[1]) & KM_ON_SPOT ? g->stride : 0;
+    g->killing_stride = g->discounts && diffusion->rate_uses & KM_ON_SPOT ? g->stride : 0;
     g->samples = count_samples(plan, diffusion);
-    g->batch = km_fd_uses(diffusion) & 1 ? BATCH_POINTS / g->factors + 1 : 1;
+    g->batch = km_reads_spot(diffusion) ? BATCH_POINTS / g->factors + 1 : 1;
     if (!allocate(g)) return 0;
-    KM_ISA(km_fd_spot_nodes)(plan->axis, level, g->spot);
+    for (int i = 0; i < g->spots; i++) g->spot[i] = KM_ISA(km_fd_state)(plan->axis, (double)i / level);
     for (int q = 0; q < g->samples; q++)
         for (int i = 0; i < g->spots; i++) {
             double offset = i > 0 && i < g->spots - 1 ? (q + 0.5) / g->samples - 0.5 : 0;
@@ -196,7 +194,7 @@ static void set_factor_row(km_fd_generator *g, int i, int point)
 
 void KM_ISA(km_fd_set_generator)(km_fd_generator *g, double time, double step)
 {
-    int varies = km_fd_uses(g->diffusion) & 1;
+    int varies = km_reads_spot(g->diffusion);
     for (int i = 0; i < g->spots; i++) {
         int row = i % g->batch, point = row * g->factors;
         if (i == 0 || (varies && row == 0)) average(g, i, (int)km_min(g->batch, g->spots - i), time, step);

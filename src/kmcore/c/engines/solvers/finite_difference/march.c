@@ -5,7 +5,6 @@
 #include "engines/solvers/finite_difference/jumps.h"
 #include "engines/solvers/finite_difference/law.h"
 #include "engines/solvers/finite_difference/step.h"
-#include "engines/solvers/finite_difference/survey.h"
 
 #define WATCHES 16 /* of the ends, during a solve */
 #define WORK_BETWEEN_REPORTS 1e6
@@ -123,8 +122,7 @@ static int run(km_fd_law *law, km_fd_generator *g, const km_fd_fields *fields, c
 int KM_ISA(km_fd_march)(km_fd_law *law, const km_fd_plan *plan, const km_problem *problem,
                         const km_scenario *scenario, int level, km_fd_progress *progress)
 {
-    km_start start = {0};
-    problem->diffusion->start(problem->diffusion, scenario, &start);
+    km_start start = km_start_of(problem->diffusion, scenario);
     km_fd_generator g;
     km_fd_jump_matrix jumps;
     km_fd_remainder remainder;

@@ -2,7 +2,6 @@
    function of the strike. Other strikes are interpolated at eighth order, so that they keep that error and
    can be extrapolated too. */
 #include "engines/solvers/finite_difference/law.h"
-#include "math/elementary.h"
 #include "math/lagrange.h"
 
 #define POINTS 8
@@ -52,32 +51,27 @@ static double density(const km_fd_law *law, double place)
     return sum;
 }
 
-static double discount(const km_problem *problem, const km_scenario *scenario)
-{
-    return problem->kind == KM_DENSITY ? 1 : km_exp(-scenario->rate * scenario->maturity);
-}
-
 double KM_ISA(km_fd_value)(const km_fd_law *law, const km_fd_plan *plan, const km_problem *problem,
                            const km_scenario *scenario, double strike, int is_call)
 {
-    double unit = km_fd_unit(plan, scenario->maturity), scaled = strike / unit,
-           factor = discount(problem, scenario);
+    double unit = km_fd_unit(plan, scenario->maturity), scaled = strike / unit;
+    double discount = km_discount(problem, scenario);
     double place =
         strike > 0 ? KM_ISA(km_fd_index)(plan->axis, km_clamp(scaled, 1e-300, 1e300)) * law->level : 0;
     if (place != place) return NAN;
     if (problem->kind == KM_DENSITY) return density(law, place) / unit;
     if (problem->kind == KM_BINARY) {
         double below = strike == 0 && plan->reaches_zero ? law->mass[0] : binary_put(law, place);
-        return factor * (is_call ? total_mass(law) - below : below);
+        return discount * (is_call ? total_mass(law) - below : below);
     }
     /* The put is bounded, so it hardly feels the high end, and parity gives a strict local martingale's call.
      */
-    double value = factor * unit * put(law, scaled, place);
+    double value = discount * unit * put(law, scaled, place);
     if (!is_call) return value;
     double asset = problem->diffusion->has_own_drift
-                       ? factor * unit * law->mean
+                       ? discount * unit * law->mean
                        : scenario->spot * km_exp(-scenario->dividend * scenario->maturity);
-    return value + (asset - factor * strike * total_mass(law));
+    return value + (asset - discount * strike * total_mass(law));
 }
 
 /* The low end holds mass that is tiny but not yet zero. There is less of that than just above the end. */
@@ -103,5 +97,5 @@ double KM_ISA(km_fd_truncation)(const km_fd_law *law, const km_fd_plan *plan, co
     if (problem->kind == KM_VANILLA && is_call && problem->diffusion->has_own_drift)
         bound += unit * (law->stray[KM_FD_HIGH_SPOT] * law->node[law->count - 1] +
                          (low + law->stray[KM_FD_FACTOR]) * fabs(law->mean));
-    return STRAY_MARGIN * discount(problem, scenario) * bound;
+    return STRAY_MARGIN * km_discount(problem, scenario) * bound;
 }

@@ -31,15 +31,15 @@ static void cover_ends(const km_fd_line *line, const double *other, km_fd_survey
 static double choose_growth(const km_fd_line *line)
 {
     const km_diffusion *diffusion = line->diffusion;
-    if (diffusion->has_own_drift && (diffusion->drift_uses[0] & 1)) return 0;
+    if (diffusion->has_own_drift && (diffusion->drift_uses[0] & KM_ON_SPOT)) return 0;
     double maturity = line->scenario->maturity, drift = 0, variance = 0;
     for (int n = 0; n < 4; n++) {
         km_fd_motion motion = KM_ISA(km_fd_motion_at)(line, maturity * (n + 0.5) / 4, 1);
         drift += motion.drift / 4;
         variance += motion.diffusion * motion.diffusion / 4;
     }
-    unsigned uses = km_fd_uses(diffusion);
-    int is_free = !(uses & 1) || (uses & KM_ON_TIME);
+    unsigned uses = km_uses(diffusion);
+    int is_free = !(uses & KM_ON_SPOT) || (uses & KM_ON_TIME);
     return is_free || drift * drift * maturity > variance ? drift : 0;
 }
 
@@ -68,7 +68,7 @@ static double choose_rarity(const km_problem *problem, int widening)
 static double spread_by_drift(const km_fd_line *line, const km_fd_survey *factor)
 {
     km_fd_survey low, high;
-    if (!line->diffusion->has_short_rate && !(line->diffusion->drift_uses[0] & 2)) return 0;
+    if (!line->diffusion->has_short_rate && !(line->diffusion->drift_uses[0] & KM_ON_FIRST_FACTOR)) return 0;
     if (!explore_beside(*line, factor->quartile[0], &low) ||
         !explore_beside(*line, factor->quartile[2], &high))
         return 0;
@@ -89,8 +89,7 @@ int KM_ISA(km_fd_make_plan)(km_fd_plan *plan, const km_problem *problem, const k
     const km_diffusion *diffusion =
         KM_ISA(km_fd_without_jumps)(&remainder, problem->diffusion, scenario, jumps.is_centred);
     int has_factor = diffusion->states == 2;
-    km_start start = {0};
-    diffusion->start(diffusion, scenario, &start);
+    km_start start = km_start_of(diffusion, scenario);
     km_fd_line spot_line = {.diffusion = diffusion, .scenario = scenario, .start = {1, start.state[1]}};
     spot_line.rarity = choose_rarity(problem, adjustment.widening);
     spot_line.steps = KM_ISA(km_fd_steps_needed)(&spot_line);
@@ -109,7 +108,7 @@ int KM_ISA(km_fd_make_plan)(km_fd_plan *plan, const km_problem *problem, const k
     double spread = 0;
     if (has_factor) {
         plan->most_stray[KM_FD_FACTOR] = km_fd_most_stray(&factor_line);
-        if ((diffusion->drift_uses[1] | diffusion->diffusion_uses[1]) & 1) {
+        if ((diffusion->drift_uses[1] | diffusion->diffusion_uses[1]) & KM_ON_SPOT) {
             plan->most_stray[KM_FD_FACTOR] = INFINITY;
             double far[2] = {km_max(1e-2, spot.end[0]), km_min(1e2, spot.end[1])};
             factor_line.growth = plan->growth;

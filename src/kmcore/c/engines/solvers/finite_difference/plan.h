@@ -5,7 +5,6 @@
 #include "engines/solvers/finite_difference/axis.h"
 #include "engines/solvers/finite_difference/survey.h"
 #include "engines/solvers/solver.h"
-#include "math/elementary.h"
 
 /* How a plan departs from the first one. */
 typedef struct {
@@ -76,7 +75,7 @@ KM_INLINE double km_fd_unit(const km_fd_plan *plan, double time)
 /* How far a payoff can move when a path is cut short, in the units of the values. */
 KM_INLINE double km_fd_payoff_size(km_kind kind, double strike, double width)
 {
-    return kind == KM_VANILLA ? strike : kind == KM_BINARY ? 1 : 1 / (strike * km_min(1, width));
+    return km_payoff_unit(kind, strike, strike * km_min(1, width));
 }
 
 #endif

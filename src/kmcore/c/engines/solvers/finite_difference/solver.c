@@ -182,9 +182,12 @@ static int solve(void *state, const km_problem *problem, const km_scenario *scen
     return ok;
 }
 
-#define LADDER                                                                                               \
-    .state_bytes = sizeof(ladder), .applies = applies, .prepare = prepare, .solve = solve,                   \
-    .combine = combine, .release = release, .step = 1e-3
-
-const km_solver KM_ISA(km_finite_difference) = {LADDER};
-const km_solver KM_ISA(km_integro_differential) = {LADDER, .takes_jumps = 1};
+const km_solver KM_ISA(km_finite_difference) = {
+    .state_bytes = sizeof(ladder),
+    .applies = applies,
+    .prepare = prepare,
+    .solve = solve,
+    .combine = combine,
+    .release = release,
+    .step = 1e-3,
+};

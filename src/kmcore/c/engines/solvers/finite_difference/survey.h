@@ -3,7 +3,7 @@
 #ifndef KM_FD_SURVEY_H
 #define KM_FD_SURVEY_H
 
-#include "core/diffusion.h"
+#include "engines/diffusion.h"
 
 /* The share of the maturity that has passed after a share of the steps. The first steps are short enough
    to resolve a point mass, and the later ones are nearly even. */
@@ -38,19 +38,10 @@ km_fd_motion KM_ISA(km_fd_motion_at)(const km_fd_line *line, double time, double
 /* A cautious bound on the chance of passing the ends that a survey found. */
 KM_INLINE double km_fd_most_stray(const km_fd_line *line) { return 5 * line->rarity; }
 
-/* What any of the formulas depends on. */
-KM_INLINE unsigned km_fd_uses(const km_diffusion *diffusion)
-{
-    unsigned uses = diffusion->has_short_rate ? diffusion->rate_uses : 0;
-    for (int i = 0; i < diffusion->states; i++)
-        uses |= diffusion->drift_uses[i] | diffusion->diffusion_uses[i];
-    return uses;
-}
-
 KM_INLINE int km_fd_changes_in_time(const km_diffusion *diffusion, double growth)
 {
-    unsigned uses = km_fd_uses(diffusion);
-    return (uses & KM_ON_TIME) || (growth != 0 && (uses & 1));
+    unsigned uses = km_uses(diffusion);
+    return (uses & KM_ON_TIME) || (growth != 0 && (uses & KM_ON_SPOT));
 }
 
 #endif

@@ -4,7 +4,6 @@
 #include <stdlib.h>
 
 #include "engines/solvers/grid/mesh.h"
-#include "math/elementary.h"
 #include "math/lagrange.h"
 #include "math/tridiagonal.h"
 
@@ -44,12 +43,6 @@ static double *open_chain(chain *c, const km_grid_mesh *mesh, int level, double 
     return memory;
 }
 
-/* A moved spot gets the weights of the parabola through three nodes, so values are smooth in it. */
-static void place_start(const chain *c, int centre, double spot)
-{
-    km_lagrange(c->node + centre - 1, 3, spot, c->mass + centre - 1);
-}
-
 static void load_rows(const chain *c, const km_grid_mesh *mesh, km_grid_place rows, double shift)
 {
     const km_grid *grid = mesh->grid;
@@ -73,17 +66,12 @@ static void set_rates(const chain *c, const km_grid *grid, km_grid_place rows, d
 }
 
 /* Differences of flows conserve the mass even across a tiny cell. */
-static void move_explicitly(const chain *c, const double *from, double *to)
+static void move_explicitly(const chain *c)
 {
     int nodes = c->nodes;
-    double *flow = c->scratch;
-    KM_SIMD for (int j = 0; j < nodes; j++) flow[j] = c->up[j] * from[j] - c->down[j + 1] * from[j + 1];
-    KM_SIMD for (int j = 0; j < nodes; j++) to[j] = from[j] + (flow[j - 1] - flow[j]);
-}
-
-static void move_implicitly(const chain *c, double *mass)
-{
-    km_sweep_chain(1, c->down, c->up, c->nodes, mass, c->scratch);
+    double *mass = c->mass, *flow = c->scratch;
+    KM_SIMD for (int j = 0; j < nodes; j++) flow[j] = c->up[j] * mass[j] - c->down[j + 1] * mass[j + 1];
+    KM_SIMD for (int j = 0; j < nodes; j++) mass[j] += flow[j - 1] - flow[j];
 }
 
 static void take_step(const chain *c, const km_grid *grid, km_grid_place rows, double time, double step)
@@ -93,10 +81,10 @@ static void take_step(const chain *c, const km_grid *grid, km_grid_place rows, d
     /* The first stage is the midpoint rule, as half an implicit step and an extrapolation. */
     set_rates(c, grid, rows, time + span, span);
     KM_SIMD for (int j = 0; j < nodes; j++) c->stage[j] = c->mass[j];
-    move_implicitly(c, c->stage);
+    km_sweep_chain(1, c->down, c->up, nodes, c->stage, c->scratch);
     KM_SIMD for (int j = 0; j < nodes; j++) c->mass[j] += 2 * weight * (c->stage[j] - c->mass[j]);
     set_rates(c, grid, rows, time + step, span);
-    move_implicitly(c, c->mass);
+    km_sweep_chain(1, c->down, c->up, nodes, c->mass, c->scratch);
 }
 
 static int run(const chain *c, const km_grid_mesh *mesh, const km_problem *problem,
@@ -122,7 +110,7 @@ static int run(const chain *c, const km_grid_mesh *mesh, const km_problem *probl
      */
     if (scenario->maturity == mesh->maturity) return 1;
     set_rates(c, grid, rows, mesh->maturity, scenario->maturity - mesh->maturity);
-    move_explicitly(c, c->mass, c->mass);
+    move_explicitly(c);
     return 1;
 }
 
@@ -146,7 +134,7 @@ static void integrate(const chain *c, km_kind kind, int direction, double *value
 static void read_values(const chain *c, const km_grid_mesh *mesh, const km_problem *problem, double *values)
 {
     km_kind kind = problem->kind;
-    double unit = kind == KM_VANILLA ? mesh->spot : kind == KM_BINARY ? 1 : 1 / mesh->spot;
+    double unit = km_payoff_unit(kind, mesh->spot, mesh->spot);
     integrate(c, kind, 1, c->down);
     integrate(c, kind, -1, c->up);
     for (int i = 0; i < problem->strikes; i++) {
@@ -162,7 +150,9 @@ int KM_ISA(km_grid_march)(const km_grid_mesh *mesh, const km_problem *problem, c
     chain c;
     double *memory = open_chain(&c, mesh, level, scenario->rate - scenario->dividend, problem->kind);
     if (!memory) return 0;
-    place_start(&c, mesh->spot_cut[mesh->start].cells * level, scenario->spot / mesh->spot);
+    /* A moved spot gets the weights of the parabola through three nodes, so values are smooth in it. */
+    int first = mesh->spot_cut[mesh->start].cells * level - 1;
+    km_lagrange(c.node + first, 3, scenario->spot / mesh->spot, c.mass + first);
     int is_done = run(&c, mesh, problem, scenario, level);
     if (is_done) read_values(&c, mesh, problem, values);
     free(memory);

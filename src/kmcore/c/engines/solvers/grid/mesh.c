@@ -2,8 +2,6 @@
 
 #include <stdlib.h>
 
-#include "math/elementary.h"
-
 /* At level 1, a cell spans at most this much y, and this much of the spot's logarithm. */
 #define SPACING 0.25
 #define WIDEST_CELL 0.7

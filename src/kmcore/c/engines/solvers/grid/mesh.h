@@ -41,6 +41,4 @@ void KM_ISA(km_grid_place_nodes)(const km_grid_mesh *mesh, int level, double *no
 int KM_ISA(km_grid_march)(const km_grid_mesh *mesh, const km_problem *problem, const km_scenario *scenario,
                           int level, double *values);
 
-extern const km_solver KM_ISA(km_grid_solver);
-
 #endif

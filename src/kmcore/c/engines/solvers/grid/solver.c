@@ -8,7 +8,6 @@
 #define REPLICATES 5
 #define BUDGET 6e7 /* for the finest level, in the units of km_grid_work; the first effort may pass it */
 #define ROUNDING 2e-13
-
 #define RUNGS 14
 
 typedef struct {
@@ -19,8 +18,6 @@ typedef struct {
 
 /* These meshes have a node on every kink, so they can start at level 1. */
 static int level_of(int rung) { return km_ladder_level(rung - 1); }
-
-static int applies(const km_diffusion *diffusion) { return diffusion->states == 1; }
 
 static void release(void *state) { free(((ladder *)state)->mesh.spot_cut); }
 
@@ -71,7 +68,6 @@ static int solve(void *state, const km_problem *problem, const km_scenario *scen
 }
 
 const km_solver KM_ISA(km_grid_solver) = {.state_bytes = sizeof(ladder),
-                                          .applies = applies,
                                           .prepare = prepare,
                                           .solve = solve,
                                           .combine = combine,

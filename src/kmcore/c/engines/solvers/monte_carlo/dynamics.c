@@ -7,14 +7,6 @@
 /* Probes are made this share of the way to maturity, since a formula may be singular at time 0. */
 #define EARLY 1e-6
 
-static int reads_spot(const km_diffusion *diffusion)
-{
-    unsigned uses = diffusion->rate_uses;
-    for (int i = 0; i < diffusion->states; i++)
-        uses |= diffusion->drift_uses[i] | diffusion->diffusion_uses[i];
-    return uses & 1;
-}
-
 /* Cholesky's factor with the spot last, so that the last noise is the spot's own. A noise that a singular
    matrix does not need gets no loading. */
 static int set_loadings(km_dynamics *dynamics, const km_start *start)
@@ -147,11 +139,10 @@ static void choose_scheme(km_dynamics *dynamics, km_step_scratch *scratch)
 int KM_ISA(km_set_dynamics)(km_dynamics *dynamics, const km_diffusion *diffusion, const km_scenario *scenario,
                             const km_scheme *scheme, int may_hide, km_step_scratch *scratch)
 {
-    km_start start = {0};
-    diffusion->start(diffusion, scenario, &start);
+    km_start start = km_start_of(diffusion, scenario);
     *dynamics = (km_dynamics){.diffusion = diffusion,
                               .scenario = scenario,
-                              .reads_spot = reads_spot(diffusion),
+                              .reads_spot = km_reads_spot(diffusion),
                               .jumps = start.jumps};
     for (int i = 0; i < diffusion->states; i++) {
         dynamics->start[i] = i ? start.state[i] : scenario->spot;

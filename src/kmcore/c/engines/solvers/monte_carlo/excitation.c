@@ -75,7 +75,7 @@ static void retire_lanes(lanes *l, km_jumper *jumper)
 
 int KM_ISA(km_draw_excited)(km_jumper *jumper, double share, uint64_t key)
 {
-    km_jumps own = km_per_maturity(jumper->jumps, jumper->dynamics->scenario->maturity);
+    km_jumps own = km_per_maturity(jumper->dynamics->jumps, jumper->dynamics->scenario->maturity);
     int is_weighted = jumper->proposal.excited.intensity > 0;
     lanes l = {.count = KM_BUNDLE};
     KM_EACH_PATH(p)

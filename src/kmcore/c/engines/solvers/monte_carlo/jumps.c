@@ -49,8 +49,7 @@ double KM_ISA(km_tail_sensitivity)(const km_diffusion *diffusion, const km_scena
     for (int p = 0; p < KM_MAX_PARAMETERS; p++) step += fabs(moved->parameter[p] - base->parameter[p]);
     if (!diffusion->jump_law || step == 0) return 0;
     for (int n = 0; n < 2; n++) {
-        km_start start;
-        diffusion->start(diffusion, n ? moved : base, &start);
+        km_start start = km_start_of(diffusion, n ? moved : base);
         count[n] = km_expected_jumps(&start.jumps, (n ? moved : base)->maturity);
         square[n] = diffusion->jump_law->mean_square(start.jumps.parameter);
         share[n] = diffusion->jump_law->shape(start.jumps.parameter).stream[0].share;
@@ -73,7 +72,7 @@ int KM_ISA(km_set_jumper)(km_jumper *jumper, const km_dynamics *dynamics, const 
     const km_jump_law *law = dynamics->diffusion->jump_law;
     const km_jumps *jumps = &dynamics->jumps;
     if (!law) return 1;
-    jumper->dynamics = dynamics, jumper->jumps = *jumps, jumper->span = -1;
+    jumper->dynamics = dynamics, jumper->span = -1;
     jumper->proposal = proposal ? *proposal : (km_jump_proposal){0};
     jumper->streams = law->stream_count;
     jumper->compensation =
@@ -98,7 +97,7 @@ int KM_ISA(km_set_jumper)(km_jumper *jumper, const km_dynamics *dynamics, const 
 void KM_ISA(km_start_jumps)(km_jumper *jumper, uint64_t seed, int64_t bundle)
 {
     if (!jumper->dynamics) return;
-    double own = jumper->jumps.intensity * jumper->dynamics->scenario->maturity;
+    double own = jumper->dynamics->jumps.intensity * jumper->dynamics->scenario->maturity;
     double drawn = jumper->proposal.excited.intensity;
     jumper->seed = seed, jumper->bundle = bundle, jumper->draws = 0;
     KM_EACH_PATH(p)
@@ -161,7 +160,7 @@ static void add_stream(km_jumper *jumper, int s, uint64_t key)
         KM_EACH_PATH(p) sum[p] = size * count[p], jumper->variance[p] = jumper->hidden_variance * count[p];
     } else {
         const km_jump_law *law = jumper->dynamics->diffusion->jump_law;
-        law->sample(jumper->jumps.parameter, s, KM_BUNDLE, count, z, key, sum);
+        law->sample(jumper->dynamics->jumps.parameter, s, KM_BUNDLE, count, z, key, sum);
     }
     KM_EACH_PATH(p)
     {

@@ -31,7 +31,6 @@ typedef struct {
 typedef struct {
     const km_dynamics *dynamics;
     km_jump_proposal proposal;
-    km_jumps jumps;
     int streams;
     int hides_sizes;     /* Gaussian sizes are integrated exactly */
     double hidden_variance; /* of each such jump */

@@ -85,8 +85,7 @@ int KM_ISA(km_sound_steps)(const km_survey *survey);
 /* A step of any length is then exact. */
 KM_INLINE int km_is_constant(const km_diffusion *diffusion)
 {
-    return diffusion->states == 1 &&
-           !(diffusion->drift_uses[0] | diffusion->diffusion_uses[0] | diffusion->rate_uses);
+    return diffusion->states == 1 && !km_uses(diffusion);
 }
 
 KM_INLINE int km_is_finite(double x) { return fabs(x) < INFINITY; }

@@ -3,7 +3,6 @@
 #include <stdlib.h>
 
 #include "engines/solvers/monte_carlo/tally.h"
-#include "math/elementary.h"
 
 /* A strike's replicates: KM_SAMPLES extrapolated values; then, pooled in pairs, the change in them since
    the next coarser extrapolation; then the change from level 1 to level 0. */
@@ -110,7 +109,7 @@ static double unseen_value(const plan *self, const km_problem *problem, const km
 {
     const km_survey *survey = &self->survey;
     double chance = UNSEEN_PATHS / path_count(self), strike = problem->strike[k];
-    double discount = km_exp(-scenario->rate * scenario->maturity);
+    double discount = km_discount(problem, scenario);
     double jump_reach = self->sampling.proposal.tail_reach;
     if (problem->kind == KM_BINARY) return chance * discount * (1 + km_min(0.5, jump_reach));
     if (problem->kind == KM_DENSITY) return chance / (strike * km_max(1e-100, survey->deviation)) * 4;
@@ -172,7 +171,7 @@ static int plan_first_effort(plan *self, const km_problem *problem, const km_sce
     const km_settings *settings = problem->settings;
     km_step_scratch *scratch = malloc(sizeof *scratch);
     km_dynamics dynamics;
-    if (!self->tallies) self->tallies = malloc(sizeof *self->tallies);
+    self->tallies = malloc(sizeof *self->tallies);
     int is_sound = scratch && self->tallies &&
                    KM_ISA(km_set_dynamics)(&dynamics, problem->diffusion, scenario, NULL, 1, scratch) &&
                    KM_ISA(km_take_survey)(&dynamics, &self->survey);
@@ -243,14 +242,13 @@ static int prepare(void *state, const km_problem *problem, const km_scenario *sc
     return 1;
 }
 
-static int applies(const km_diffusion *diffusion) { return diffusion->states <= KM_MAX_STATES; }
+static void release(void *state) { free(((plan *)state)->tallies); }
 
-static void release(void *state)
-{
-    plan *self = state;
-    free(self->tallies);
-    self->tallies = NULL;
-}
-
-const km_solver KM_ISA(km_monte_carlo) = {sizeof(plan), applies, prepare, solve,
-                                          combine,      release, 0.01,    .takes_jumps = 1};
+const km_solver KM_ISA(km_monte_carlo) = {
+    .state_bytes = sizeof(plan),
+    .prepare = prepare,
+    .solve = solve,
+    .combine = combine,
+    .release = release,
+    .step = 0.01,
+};

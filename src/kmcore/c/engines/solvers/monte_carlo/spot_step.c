@@ -8,7 +8,8 @@ static void set_plain_step(const km_dynamics *dynamics, double h, km_bundle *bun
     /* A volatility that grows with the spot would throw a path to zero in one step. Capping it only slows the
        path's return. On the way to absorption it is left to grow. */
     double loose = sqrt(1e4 / h);
-    double upper_cap = dynamics->diffusion->diffusion_uses[0] & 1 ? sqrt(KM_LARGEST_UPPER_STEP / h) : loose;
+    int is_local = dynamics->diffusion->diffusion_uses[0] & KM_ON_SPOT;
+    double upper_cap = is_local ? sqrt(KM_LARGEST_UPPER_STEP / h) : loose;
     double cap = dynamics->scheme.absorbs ? loose : upper_cap;
     KM_EACH_PATH(p)
     {
@@ -27,7 +28,7 @@ static void set_own_drift_step(const km_dynamics *dynamics, km_time_step step, k
 {
     km_coefficients points = km_points_at(step.time + 0.5 * step.length, scratch->point);
     double *reversion = scratch->spare, *nudged = scratch->mean[0], h = step.length;
-    double most = dynamics->diffusion->diffusion_uses[0] & 1 ? KM_LARGEST_UPPER_STEP : INFINITY;
+    double most = dynamics->diffusion->diffusion_uses[0] & KM_ON_SPOT ? KM_LARGEST_UPPER_STEP : INFINITY;
     KM_EACH_PATH(p) scratch->point[0][p] *= 1 + KM_NUDGE;
     points.drift[0] = reversion, points.diffusion[0] = nudged;
     km_evaluate_points(dynamics, &points);

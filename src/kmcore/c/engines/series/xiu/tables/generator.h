@@ -177,7 +177,7 @@ static generator generator_at(arena *memory, tile *t, number centre, int rows, i
     table cell[KM_FORMULA_CELLS];
     int inputs = load_cells(memory, t, constant(0), cell);
     cell[KM_SPOT_CELL] =
-        new_table(memory, 1, km_xiu_uses(t->diffusion) & 1 || t->diffusion->has_own_drift ? room : 1);
+        new_table(memory, 1, km_reads_spot(t->diffusion) || t->diffusion->has_own_drift ? room : 1);
     set_exponential(&cell[KM_SPOT_CELL], centre);
     if (t->state == KM_XIU_TIME) cell[KM_MATURITY_CELL] = moving_state(memory, constant(0));
     if (t->state == KM_XIU_FACTOR) cell[inputs++] = moving_state(memory, t->factor_start);

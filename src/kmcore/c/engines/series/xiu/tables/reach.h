@@ -45,7 +45,7 @@ static survey scout(arena start, tile *t)
 {
     survey found = {{0}, {0}, {0}};
     double covered[WIDTH] = {0}, distance[WIDTH] = {0}, pull[WIDTH] = {0}, is_going[WIDTH], way[WIDTH];
-    double longest = km_xiu_uses(t->diffusion) & 1 ? 2 : INFINITY;
+    double longest = km_reads_spot(t->diffusion) ? 2 : INFINITY;
     KM_EACH_LANE(i, WIDTH) is_going[i] = 1, way[i] = t->z.value[i] > 0 ? -1 : 1;
     for (int count = 0; count < SCOUT_STEPS && is_any(is_going); count++) {
         arena memory = start;

@@ -1,0 +1,28 @@
+/* What the engines ask of a diffusion. */
+#ifndef KM_ENGINES_DIFFUSION_H
+#define KM_ENGINES_DIFFUSION_H
+
+#include "core/diffusion.h"
+
+#define KM_ON_SPOT 1u
+#define KM_ON_FIRST_FACTOR 2u
+
+/* What any of its formulas depends on. */
+KM_INLINE unsigned km_uses(const km_diffusion *diffusion)
+{
+    unsigned uses = diffusion->rate_uses;
+    for (int s = 0; s < diffusion->states; s++)
+        uses |= diffusion->drift_uses[s] | diffusion->diffusion_uses[s];
+    return uses;
+}
+
+KM_INLINE int km_reads_spot(const km_diffusion *diffusion) { return km_uses(diffusion) & KM_ON_SPOT; }
+
+KM_INLINE km_start km_start_of(const km_diffusion *diffusion, const km_scenario *scenario)
+{
+    km_start start;
+    diffusion->start(diffusion, scenario, &start);
+    return start;
+}
+
+#endif
