@@ -258,4 +258,4 @@ def test_a_vendors_strikes_in_thousandths_stop_a_book(price):
     assert "may be in thousandths" in price(table)
     assert "may be in thousandths" in price(table.drop(columns="spot"), f"--model bs --spot {SPOT}")
     as_written = price(table, "--model bs --column strike=strike")
-    assert (np.array(as_written) > 900 * SPOT).tolist() == (TRUE.payoff == "put").tolist()
+    assert (np.array(as_written) > 500 * SPOT).tolist() == (TRUE.payoff == "put").tolist()
