@@ -10,7 +10,7 @@ from kmgen.codes import SIZE
 from kmgen.generator import CARRY, spot_drift, states_today
 from kmgen.graph import Graph
 from kmgen.program import Program, schedule
-from kmgen.sde import SPOT, TIME, Sde
+from kmgen.sde import SPOT, TIME, Sde, is_affine
 from kmgen.series import series_graph
 
 MOST_STATES, MOST_CELLS = SIZE["MAX_STATES"], SIZE["FORMULA_CELLS"]
@@ -38,15 +38,6 @@ def _is_positive(sde: Sde, formulas: list[sp.Expr], index: int) -> bool:
     return bool(factor.diffusion != 0 and factor.diffusion.subs(factor.symbol, 0) == 0)
 
 
-def _is_linear(formula: sp.Expr, states: list[sp.Symbol]) -> bool:
-    if formula.is_Add:
-        return all(_is_linear(term, states) for term in formula.args)
-    moving = formula.as_independent(*states, as_Add=False)[1]
-    if moving.is_Add:
-        return _is_linear(moving, states)
-    return bool(moving == 1 or moving in states or not formula.has(*states))
-
-
 def _is_low_order(formula: sp.Expr, states: list[sp.Symbol]) -> bool:
     """Whether the formula can hide nothing from its first derivatives: no step, bump or flat start."""
     if not formula.has(*states) or formula in states:
@@ -60,8 +51,8 @@ def _is_low_order(formula: sp.Expr, states: list[sp.Symbol]) -> bool:
             _is_low_order(part, states) for part in formula.args
         )
     if formula.func == sp.exp:
-        return _is_linear(formula.args[0], states)
-    if not formula.is_Pow or formula.exp.has(*states) or not _is_linear(formula.base, states):
+        return is_affine(formula.args[0], states)
+    if not formula.is_Pow or formula.exp.has(*states) or not is_affine(formula.base, states):
         return False
     return bool(not (formula.base.has(TIME) or formula.base.has(sp.Add)) or formula.exp in (2, sp.S.Half, -1))
 
@@ -106,9 +97,7 @@ def _start_program(sde: Sde, is_positive: list[bool]) -> tuple[Program, int]:
 
 
 def _coefficient_program(sde: Sde, outputs: list[sp.Expr]) -> Program:
-    graph = Graph()
-    for symbol in (SPOT, TIME, CARRY, *sde.parameters, *(factor.symbol for factor in sde.factors)):
-        graph.input(symbol)
+    graph = Graph((SPOT, TIME, CARRY, *sde.parameters, *(factor.symbol for factor in sde.factors)))
     first = len(graph.inputs)
     return schedule(graph.inputs, [(first, [graph.expression(e) for e in outputs])], first + len(outputs), 1)
 

@@ -13,6 +13,7 @@ import sympy as sp
 
 from kmgen.sde import SPOT, TIME, Sde
 
+Operator = Literal["1", "D", "L"]
 MATURITY, CARRY = sp.symbols("maturity carry", cls=sp.Dummy)
 VARIANCE = sp.Dummy("variance", positive=True)
 
@@ -20,7 +21,7 @@ VARIANCE = sp.Dummy("variance", positive=True)
 @dataclass(frozen=True)
 class Part:
     function: sp.Expr
-    operator: Literal["1", "D", "L"]
+    operator: Operator
     # The states by which P is differentiated. With none, the function counts from its value today.
     by: tuple[sp.Symbol, ...] = ()
 
@@ -48,30 +49,18 @@ def spot_drift(sde: Sde) -> sp.Expr:
     return sp.S.Zero if sde.is_on_forward else CARRY + (sde.short_rate or 0)
 
 
-def _drifts_and_covariances(
-    sde: Sde,
-) -> tuple[dict[sp.Symbol, sp.Expr], dict[tuple[sp.Symbol, ...], sp.Expr]]:
+def _motion(sde: Sde) -> list[Part]:
+    """The parts that differentiate P."""
     states = [SPOT, *(factor.symbol for factor in sde.factors)]
     diffusions = [sde.volatility, *(factor.diffusion for factor in sde.factors)]
     drifts = {SPOT: spot_drift(sde) - sde.volatility**2 / 2, TIME: sp.S.One}
     drifts |= {factor.symbol: factor.drift for factor in sde.factors}
-    covariances: dict[tuple[sp.Symbol, ...], sp.Expr] = {
-        (states[i], states[j]): (1 if i == j else sde.correlations.get((i, j), 0))
-        * diffusions[i]
-        * diffusions[j]
-        for i, j in combinations_with_replacement(range(len(states)), 2)
-    }
-    return drifts, covariances
-
-
-def _motion(sde: Sde) -> list[Part]:
-    """The parts that differentiate P."""
-    drifts, covariances = _drifts_and_covariances(sde)
     parts = [Part(drift, "1", (state,)) for state, drift in drifts.items()]
-    for (first, second), covariance in covariances.items():
-        parts.append(Part(covariance / 2 if first == second else covariance, "1", (first, second)))
-        if first == SPOT:
-            parts.append(Part(covariance, "D", (second,)))
+    for i, j in combinations_with_replacement(range(len(states)), 2):
+        covariance = (1 if i == j else sde.correlations.get((i, j), 0)) * diffusions[i] * diffusions[j]
+        parts.append(Part(covariance / 2 if i == j else covariance, "1", (states[i], states[j])))
+        if states[i] == SPOT:
+            parts.append(Part(covariance, "D", (states[j],)))
     return [part for part in parts if part.function != 0]
 
 
@@ -98,7 +87,7 @@ def through_variance(sde: Sde, substitution: dict[sp.Symbol, sp.Expr]) -> Genera
             function = function.diff(state) * (SPOT if state == SPOT else 1)
         return function
 
-    sums = dict.fromkeys([("1", 1), ("1", 2), ("D", 1)], sp.S.Zero)
+    sums: dict[tuple[Operator, int], sp.Expr] = dict.fromkeys([("1", 1), ("1", 2), ("D", 1)], sp.S.Zero)
     for part in whole.parts:
         if part.by:
             sums[part.operator, 1] += part.function * slope(whole.variance, part.by)
@@ -109,12 +98,6 @@ def through_variance(sde: Sde, substitution: dict[sp.Symbol, sp.Expr]) -> Genera
         function = sp.powsimp(sp.expand(function.subs(substitution).subs(SPOT, positive_spot)))
         if function.has(positive_spot, *whole.today):
             raise ValueError("the variance is not a diffusion by itself")
-        parts.append(
-            Part(
-                sp.collect(function, VARIANCE, sp.factor),
-                "D" if operator == "D" else "1",
-                (VARIANCE,) * count,
-            )
-        )
+        parts.append(Part(sp.collect(function, VARIANCE, sp.factor), operator, (VARIANCE,) * count))
     today = whole.variance.subs(whole.today, simultaneous=True)
     return Generator({VARIANCE: today}, VARIANCE, whole.carry, whole.rate, tuple(parts))

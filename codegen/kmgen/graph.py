@@ -1,8 +1,8 @@
 """Lowers expressions and polynomials to a graph of fused multiply-adds, sharing all that repeats."""
 
 from collections import defaultdict
-from collections.abc import Callable, Iterable
-from dataclasses import dataclass, field
+from collections.abc import Callable, Iterable, Sequence
+from dataclasses import dataclass
 from fractions import Fraction
 from functools import reduce
 
@@ -33,22 +33,17 @@ def _fraction(number: sp.Rational) -> Fraction:
     return Fraction(int(number.numerator), int(number.denominator))
 
 
-@dataclass
 class Graph:
-    known: dict[sp.Expr, Operand] = field(default_factory=dict)
-    nodes: dict[tuple[str, tuple[Operand, ...]], Node] = field(default_factory=dict)
-    inputs: list[Node] = field(default_factory=list)
-    most_nodes: float = float("inf")
+    def __init__(self, symbols: Sequence[sp.Symbol]) -> None:
+        self.nodes: dict[tuple[str, tuple[Operand, ...]], Node] = {}
+        self.most_nodes = float("inf")
+        self.inputs = [self.node("input", Fraction(n)) for n in range(len(symbols))]
+        self.known: dict[sp.Expr, Operand] = dict(zip(symbols, self.inputs, strict=True))
 
     def node(self, operation: str, *operands: Operand) -> Node:
         if len(self.nodes) > self.most_nodes:
             raise TooLargeError(f"the series needs more than {self.most_nodes:,} operations")
         return self.nodes.setdefault((operation, operands), Node(operation, operands, len(self.nodes)))
-
-    def input(self, symbol: sp.Symbol) -> Node:
-        self.known[symbol] = node = self.node("input", Fraction(len(self.nodes)))
-        self.inputs.append(node)
-        return node
 
     def fma(self, a: Operand, b: Operand, c: Operand = ZERO) -> Operand:
         if isinstance(a, Fraction) and isinstance(b, Fraction):

@@ -15,7 +15,7 @@ import sympy as sp
 from sympy.polys.rings import ring
 
 from kmgen.codes import SIZE
-from kmgen.generator import MATURITY, Generator, Part
+from kmgen.generator import MATURITY, Generator
 from kmgen.graph import ONE, ZERO, Graph, Operand, TooLargeError
 from kmgen.series import UNROLLED_ORDER, Series, series_graph
 from kmgen.taylor import UNBOUNDED, Expander, Powers, Taylor
@@ -107,15 +107,11 @@ def _recursion(generator: Generator, functions: list[Taylor]) -> list[list[Opera
     return rows
 
 
-def _scaled(expand: Expander, part: Part) -> Taylor:
-    return expand(sp.Mul(MATURITY, part.function))
-
-
 def kristensen_mele(generator: Generator, parameters: tuple[sp.Symbol, ...]) -> Series:
     """Around today's volatility; the C core moves the terms to any other sigma0."""
     graph = series_graph(parameters)
     expand = Expander(graph, generator.today)
-    functions = [_scaled(expand, part) for part in generator.parts]
+    functions = [expand(MATURITY * part.function) for part in generator.parts]
     base_variance = expand(generator.variance * MATURITY).value
     has_own_forward = generator.carry != 0 or generator.rate != 0
     shifts = [

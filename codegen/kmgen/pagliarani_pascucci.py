@@ -38,9 +38,7 @@ def applies_to(sde: Sde) -> bool:
 
 def variance_program(sde: Sde) -> Program:
     """From the centre, time, carry and parameters: a_0 to a_8, a stage each."""
-    graph = Graph()
-    for symbol in (SPOT, TIME, CARRY, *sde.parameters):
-        graph.input(symbol)
+    graph = Graph((SPOT, TIME, CARRY, *sde.parameters))
     variance, first = Expander(graph, {SPOT: SPOT})(sde.volatility**2), len(graph.inputs)
     stages = [(first + k, [variance[(k,)]]) for k in range(HIGHEST_ORDER + 1)]
     return schedule(graph.inputs, stages, first + len(stages), len(stages))
@@ -83,8 +81,8 @@ def _collapsed(operator: PolyElement, share: sp.Rational) -> Monomials:
 
 
 def _closed_form(name: str, operators: list[PolyElement], share: sp.Rational) -> str:
-    graph = Graph()
-    inputs: list[Operand] = [graph.input(symbol) for symbol in POLYNOMIALS.symbols[3:]]
+    graph = Graph(POLYNOMIALS.symbols[3:])
+    inputs: list[Operand] = list(graph.inputs)
     terms = [graph.horner(_collapsed(operator, share), inputs) for operator in operators]
     return unrolled(name, schedule(graph.inputs, [(len(inputs), terms)], len(inputs) + len(terms), 1))
 

@@ -60,12 +60,8 @@ def initialiser(fields: dict[str, Any], indent: str = "") -> str:
             return initialiser(value, indent + "    ")
         return "{" + ", ".join(map(text, value)) + "}" if isinstance(value, list) else str(value)
 
-    return (
-        "{\n"
-        + "".join(f"{indent}    .{name} = {text(value)},\n" for name, value in fields.items())
-        + indent
-        + "}"
-    )
+    lines = "".join(f"{indent}    .{name} = {text(value)},\n" for name, value in fields.items())
+    return f"{{\n{lines}{indent}}}"
 
 
 def program_text(name: str, program: Program) -> tuple[str, dict[str, Any]]:

@@ -1,11 +1,21 @@
 """A model as a stochastic differential equation: the one description that all generated code starts from."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 
 import sympy as sp
 
 # Not knowing that they are real, SymPy splits each nested tanh or max into real and imaginary parts.
 SPOT, TIME = sp.symbols("spot time", real=True)
+
+
+def is_affine(formula: sp.Expr, states: Sequence[sp.Symbol]) -> bool:
+    """As written: nothing is expanded or simplified."""
+    if not formula.has(*states) or formula.is_Symbol:
+        return True
+    moving = [part for part in formula.args if part.has(*states)]
+    is_linear_step = formula.is_Add or (formula.is_Mul and len(moving) == 1)
+    return is_linear_step and all(is_affine(part, states) for part in moving)
 
 
 @dataclass(frozen=True)

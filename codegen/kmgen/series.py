@@ -17,10 +17,7 @@ UNROLLED_ORDER = 4
 
 def series_graph(parameters: tuple[sp.Symbol, ...]) -> Graph:
     """A graph with the inputs that the C core gives to a series, in its order."""
-    graph = Graph()
-    for symbol in (SPOT, MATURITY, CARRY, *parameters):
-        graph.input(symbol)
-    return graph
+    return Graph((SPOT, MATURITY, CARRY, *parameters))
 
 
 @dataclass(frozen=True)

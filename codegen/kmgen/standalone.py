@@ -5,7 +5,7 @@ import re
 from collections import Counter
 from dataclasses import dataclass
 from fractions import Fraction
-from functools import reduce
+from functools import partial, reduce
 
 import sympy as sp
 
@@ -15,13 +15,8 @@ from kmgen.graph import ONE, ZERO, Graph, Node, Operand
 from kmgen.monomials import Algebra, Polynomial
 
 # By SymPy's name, or the graph's.
-_C_FUNCTIONS = {
-    **{
-        name: name
-        for name in ("sqrt", "pow", "exp", "log", "erf", "erfc", "sin", "cos", "tanh", "sinh", "cosh")
-    },
-    **{"Abs": "fabs", "Min": "fmin", "Max": "fmax"},
-}
+_SAME_IN_C = ("sqrt", "pow", "exp", "log", "erf", "erfc", "sin", "cos", "tanh", "sinh", "cosh")
+_C_FUNCTIONS = {name: name for name in _SAME_IN_C} | {"Abs": "fabs", "Min": "fmin", "Max": "fmax"}
 _C_KEYWORDS = """auto bool break case char const continue default do double else enum extern false float
     for goto if inline int long main register restrict return short signed sizeof static struct switch true
     typedef union unsigned void volatile while""".split()  # noqa: SIM905
@@ -43,11 +38,7 @@ class _LibmGraph(Graph):
             return self.node("pow", base, self.expression(expression.exp))
         if (name := type(expression).__name__) in _C_FUNCTIONS:
             first, *others = map(self.expression, expression.args)
-            return (
-                reduce(lambda a, b: self.node(name, a, b), others, first)
-                if others
-                else self.node(name, first)
-            )
+            return reduce(partial(self.node, name), others, first) if others else self.node(name, first)
         return super()._lower(expression)
 
     def sum_of(self, polynomial: Polynomial, algebra: Algebra) -> Operand:
@@ -82,8 +73,9 @@ def arguments(expansion: Expansion) -> list[sp.Symbol]:
 
 
 def lower(expansion: Expansion) -> Listing:
-    claim, graph = expansion.claim, _LibmGraph()
-    inputs = {graph.input(symbol): symbol.name for symbol in arguments(expansion)}
+    claim, symbols = expansion.claim, arguments(expansion)
+    graph = _LibmGraph(symbols)
+    inputs = {node: symbol.name for node, symbol in zip(graph.inputs, symbols, strict=True)}
     for symbol, value in claim.nuisance.items():
         graph.known[symbol] = graph.expression(value)
     derivatives = {key: graph.sum_of(p, expansion.algebra) for key, p in expansion.derivatives.items()}

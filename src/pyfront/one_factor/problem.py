@@ -8,11 +8,12 @@ from typing import Any
 import numpy as np
 import sympy as sp
 
-from kmgen.sde import TIME
+from kmgen.sde import TIME, is_affine
 from pyfront.formulas.trees import OPERATIONS
 from pyfront.one_factor.rows import Array, Rows
 
 STATE = sp.Dummy("state")
+_MOVING = (STATE, TIME)
 
 
 def operation(expression: sp.Expr) -> Callable[..., Any]:
@@ -28,14 +29,7 @@ def evaluate(expression: sp.Expr, values: Mapping[sp.Symbol, Any]) -> Any:
 
 
 def varies(expression: sp.Expr) -> bool:
-    return bool(expression.has(STATE, TIME))
-
-
-def _is_affine(expression: sp.Expr) -> bool:
-    if not varies(expression) or expression.is_Symbol:
-        return True
-    moving = [argument for argument in expression.args if varies(argument)]
-    return (expression.is_Add or (expression.is_Mul and len(moving) == 1)) and all(map(_is_affine, moving))
+    return bool(expression.has(*_MOVING))
 
 
 def _is_analytic(expression: sp.Expr) -> bool:
@@ -45,7 +39,8 @@ def _is_analytic(expression: sp.Expr) -> bool:
     if expression.is_Add or expression.is_Mul or is_whole_power:
         return all(map(_is_analytic, expression.args))
     is_elementary = isinstance(expression, sp.Pow | sp.exp | sp.log | sp.sin | sp.cos)
-    return is_elementary and sum(map(varies, expression.args)) == 1 and all(map(_is_affine, expression.args))
+    moving = list(filter(varies, expression.args))
+    return is_elementary and len(moving) == 1 and is_affine(moving[0], _MOVING)
 
 
 @dataclass(frozen=True)
@@ -94,8 +89,8 @@ class Problem:
         drift, _, coupon = self.coefficients
         return (
             not self.depends_on_time
-            and _is_affine(drift)
-            and _is_affine(coupon)
+            and is_affine(drift, _MOVING)
+            and is_affine(coupon, _MOVING)
             and self.elasticity is not None
         )
 
