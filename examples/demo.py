@@ -73,8 +73,7 @@ def price_in_memory(rows: pd.DataFrame, model_name: str, method: km.Method) -> t
     inputs = {name: rows[name].to_numpy() for name in ("spot", "strike", "maturity", "rate", "dividend")}
     payoff = pd.Categorical(rows["payoff"])
     times = []
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore", km.AccuracyWarning)  # the table below shows what it warns of
+    with warnings.catch_warnings(action="ignore", category=km.AccuracyWarning):  # the table below shows it
         for _ in range(3):
             start = time.perf_counter()
             result = km.price(model, **inputs, payoff=payoff, method=method, full_output=True)

@@ -33,8 +33,7 @@ def draw() -> Figure:
     figure = Figure((10, 3.93), dpi=140, layout="constrained")
     axes = figure.subplots()
     for order, colour in SERIES_COLOURS.items():
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore", km.AccuracyWarning)
+        with warnings.catch_warnings(action="ignore", category=km.AccuracyWarning):
             errors = worst_errors(km.KristensenMele(order))
         axes.loglog(DAYS, errors, color=colour, linewidth=2.5)
         last = np.flatnonzero(errors < TOP / 10)[-1]

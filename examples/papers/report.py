@@ -18,8 +18,7 @@ WIDTH = 110
 
 def quietly(function: Callable[..., Any], *arguments: Any, **options: Any) -> Any:
     """For approximations, whose errors are the subject. Exact prices are left free to warn."""
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore", km.AccuracyWarning)
+    with warnings.catch_warnings(action="ignore", category=km.AccuracyWarning):
         return function(*arguments, **options)
 
 

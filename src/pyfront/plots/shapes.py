@@ -52,10 +52,10 @@ def surface_grid(subject: Subject, ends: Floats) -> tuple[Floats, Floats, Floats
     distance /= np.interp(subject.column("maturity"), times, deviation)
     low = max(distance.min(initial=-_NARROWEST), -_WIDEST)
     high = min(distance.max(initial=_NARROWEST * 0.75), _WIDEST)
-    lowest, highest = np.log(subject.market.forward(times)) + np.outer([low, high], deviation)
+    centre, margin = np.log(subject.market.forward(times)), deviation[-1] / 2
+    lowest, highest = centre + np.outer([low, high], deviation)
     if (quoted := np.log(subject.column("strike"))).size:
         # The grid stays near the quoted strikes, unless the forward is outside them.
-        centre, margin = np.log(subject.market.forward(times)), deviation[-1] / 2
         lowest = np.maximum(lowest, np.minimum(quoted.min(), centre) - margin)
         highest = np.minimum(highest, np.maximum(quoted.max(), centre) + margin)
     strike = np.exp(np.linspace(lowest, highest, _STRIKES, axis=1))
@@ -83,12 +83,9 @@ def _draw_relief(axes: Any, subject: Subject, strike: Floats, days: Floats, vol:
     axes.tick_params(labelsize=8)
     axes.locator_params(nbins=5)
     mark_days(axes.yaxis, days[:, 0], np.log)
-    for label, text in (
-        (axes.set_xlabel, "strike"),
-        (axes.set_ylabel, "days to expiry"),
-        (axes.set_zlabel, _VOL),
-    ):
-        label(text, fontsize=9)
+    axes.set_xlabel("strike", fontsize=9)
+    axes.set_ylabel("days to expiry", fontsize=9)
+    axes.set_zlabel(_VOL, fontsize=9)
     axes.set_box_aspect(None, zoom=1.05)
 
 

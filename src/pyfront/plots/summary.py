@@ -2,8 +2,6 @@
 
 from typing import TYPE_CHECKING
 
-import numpy as np
-
 from pyfront.calibration import Fit
 from pyfront.plots.canvas import LITERAL, new_figure
 from pyfront.plots.misfits import draw_errors, draw_errors_by_expiry
@@ -43,8 +41,7 @@ def fit_summary(fit: Fit, *, title: str | None = None) -> "Figure":
 
 
 def _account(fit: Fit) -> str:
-    values = {name.strip(): np.ravel(value) for name, value in fit.model._values().items()}
-    parameters = [f"{name} {', '.join(f'{each:.4g}' for each in value)}" for name, value in values.items()]
+    parameters = [f"{name} {value:.4g}" for name, value in fit.model._values().items()]
     facts = [f"{len(fit.quotes):,} quotes", f"RMSE {100 * fit.rmse:.3g} volatility points"]
     facts.append(f"worst {100 * fit.max_error:.3g}")
     if fit.inside_spread is not None:
