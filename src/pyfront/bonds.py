@@ -65,7 +65,7 @@ def bond_price(
     is_vasicek, sigma0 = False, None
     if isinstance(method, KristensenMele):
         is_vasicek, sigma0 = _is_around_vasicek(model, method), method.sigma0
-    sheet = Sheet(maturity, dict(zip(model.parameters, model._values().values(), strict=True)), sigma0)
+    sheet = Sheet(model, maturity, sigma0)
     closed_form = next((form for kind, form in _CLOSED_FORMS.items() if isinstance(model, kind)), None)
     highest = 1.0 if isinstance(model, CIR) else np.inf
     return run(

@@ -50,15 +50,13 @@ class Market:
         def pillars(name: str, values: Numbers) -> tuple[float, ...]:
             return tuple(_positive(name, _one_each(name, values, times))[order].tolist())
 
-        fields = {
-            "spot": None if spot is None else _positive("spot", spot).item(),
-            "maturities": pillars("maturities", times),
-            "discounts": pillars("discounts", discounts),
-            "forwards": None if forwards is None else pillars("forwards", forwards),
-            "date": None if date is None else _as_instants("date", date).item(),
-        }
-        for name, value in fields.items():
-            object.__setattr__(self, name, value)
+        vars(self).update(
+            spot=None if spot is None else _positive("spot", spot).item(),
+            maturities=pillars("maturities", times),
+            discounts=pillars("discounts", discounts),
+            forwards=None if forwards is None else pillars("forwards", forwards),
+            date=None if date is None else _as_instants("date", date).item(),
+        )
         with np.errstate(all="ignore"):
             slopes = [self._rate(times), *([] if forwards is None else [self._carry(times)])]
         if not np.isfinite(slopes).all():

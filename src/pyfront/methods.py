@@ -33,13 +33,6 @@ class Method(Value):
     def _set_plan(self, **settings: Any) -> None:
         object.__setattr__(self, "_plan", _core.Plan(self._code, **settings))
 
-    def _inputs(self) -> dict[str, Any]:
-        """Arguments that may differ from row to row."""
-        return {}
-
-    def _by_row(self) -> dict[str, Any]:
-        return self._inputs()
-
     @classmethod
     def applies_to(cls, model: Model | type[Model]) -> bool:
         return model._descriptor.takes(cls._code)
@@ -66,10 +59,6 @@ class Series(Method):
     """A truncated expansion. It returns what its formula gives, however far off that is."""
 
     highest_order: ClassVar[int]
-
-    @property
-    def _order(self) -> int:
-        return self._plan.order
 
     def _set_order(self, order: int, **settings: int) -> None:
         self._set_plan(order=whole_number("order", order, 0, self.highest_order), **settings)
@@ -102,7 +91,7 @@ class KristensenMele(Series, code=Route.KRISTENSEN_MELE):
             rule = "given"
         self._set_order(self.order, sigma0_rule=codes.SIGMA0_RULES[rule])
 
-    def _inputs(self) -> dict[str, Any]:
+    def _by_row(self) -> dict[str, Any]:
         return {} if self.sigma0 is None or isinstance(self.sigma0, str) else {"sigma0": self.sigma0}
 
 

@@ -200,11 +200,8 @@ def series_terms(
     if not isinstance(method, Series):
         raise ValueError(f"{type(method).__name__} is not a series; pass one such as KristensenMele(4)")
     value, error = call.job.want(RESULTS["price"], True)
-    parts = [
-        RESULTS["sigma0"],
-        RESULTS["base"],
-        *(RESULTS["term"] + n for n in range(method._order + 1)),
-    ]
+    parts = [RESULTS["sigma0"], RESULTS["base"]]
+    parts += [RESULTS["term"] + n for n in range(method._plan.order + 1)]
     arrays = [call.job.want(part, False)[0] for part in parts]
     codes = call.job.want_codes()
     call.run()

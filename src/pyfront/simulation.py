@@ -1,9 +1,8 @@
 """Paths of a model, on the steps that Monte Carlo prices with."""
 
-import math
 from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import Any, Literal, overload
+from typing import Literal, overload
 
 import numpy as np
 from numpy.typing import NDArray
@@ -12,7 +11,8 @@ from kmcore import _core
 from kmcore.codes import BUNDLE
 from pyfront._base.arrays import Numbers, as_numbers
 from pyfront._base.model import Model, RateModel
-from pyfront._base.settings import whole_number
+from pyfront._base.settings import check_axis, one_number, whole_number
+from pyfront._call.call import check_model
 from pyfront._call.progress import progress_bar
 from pyfront._call.threads import SharedWork
 from pyfront.methods import MOST_STEPS
@@ -36,26 +36,6 @@ class Paths:
     spot: Table
     factors: Mapping[str, Table]
     discount: Table
-
-
-def _scalar(name: str, value: Any) -> float:
-    array = as_numbers(name, value)
-    if array.ndim:
-        raise ValueError(f"simulate takes one value for {name}, not an array of shape {array.shape}")
-    if not math.isfinite(array.item()):
-        raise ValueError(f"{name} must be finite, not {array.item()}")
-    return float(array.item())
-
-
-def _times(times: Numbers) -> Table:
-    array = np.array(as_numbers("times", times), float, ndmin=1)
-    if array.ndim > 1 or not 1 <= len(array) <= MOST_STEPS:
-        raise ValueError(f"times must be a list of 1 to {MOST_STEPS} numbers, not of shape {array.shape}")
-    if len(bad := np.flatnonzero(~np.isfinite(array) | (array < 0))):
-        raise ValueError(f"times must be finite and not negative, but times[{bad[0]}] is {array[bad[0]]}")
-    if len(bad := np.flatnonzero(np.diff(array) <= 0)):
-        raise ValueError(f"times must increase, but {array[bad[0] + 1]} follows {array[bad[0]]}")
-    return array
 
 
 def _steps_between(times: Table, steps: int, fewest: int) -> NDArray[np.int64]:
@@ -133,19 +113,19 @@ def simulate(
     """
     if isinstance(model, RateModel):
         raise TypeError(f"{type(model).__name__} has no spot; simulate its rate as a Factor of a Diffusion")
-    if not isinstance(model, Model):
-        raise TypeError(f"model must be a model such as Heston(...), not {model!r}")
-    spot, rate, dividend = _scalar("spot", spot), _scalar("rate", rate), _scalar("dividend", dividend)
+    check_model(model)
+    spot, rate, dividend = map(one_number, ("spot", "rate", "dividend"), (spot, rate, dividend))
     if spot <= 0:
         raise ValueError(f"spot must be positive, not {spot}")
     model._check_rates(rate, dividend)
-    grid = _times(times)
+    grid = np.array(as_numbers("times", times), float, ndmin=1)
+    check_axis("times", grid, MOST_STEPS)
     if (abs(rate) + abs(dividend)) * float(grid[-1]) > MOST_GROWTH:
         raise ValueError(f"(|rate| + |dividend|) × the last time may be at most {MOST_GROWTH:g}")
     paths, seed = whole_number("paths", paths, 1, MOST_NUMBERS), whole_number("seed", seed, 0, 2**64 - 1)
     if isinstance(model, Surface):
         model = model.local_vol_grid(spot, float(grid[-1]) or 1e-6, rate=rate, dividend=dividend)
-    parameters = [_scalar(name, value) for name, value in model._values().items()]
+    parameters = [one_number(name, value) for name, value in model._values().items()]
 
     start = spot
     if isinstance(model, QuadraticVol):
@@ -166,7 +146,7 @@ def simulate(
     _fill(simulation, paths)
     if isinstance(model, QuadraticVol):
         spots += spot - start
-        np.clip(spots, _scalar("lower", model.lower), _scalar("upper", model.upper), out=spots)
+        np.clip(spots, one_number("lower", model.lower), one_number("upper", model.upper), out=spots)
         spots[:, grid == 0] = spot
     if not full_output:
         return spots

@@ -42,10 +42,6 @@ def _mean_reverting(
     )
 
 
-def _three_halves(maturity: Array, *parameters: Array) -> Estimate:
-    return three_halves_variance(maturity, *parameters[:4])
-
-
 def _linear(problem: "Problem", maturity: Array, *parameters: Array) -> Estimate:
     """A typed-in model with a linear drift, if its state and its variance stay positive."""
     from pyfront.one_factor.problem import evaluate
@@ -64,7 +60,7 @@ _CLOSED_FORMS: dict[type, Any] = {
     SABR: _lognormal,
     Heston: _mean_reverting,
     StochasticVariance: _mean_reverting,
-    ThreeHalves: _three_halves,
+    ThreeHalves: lambda *inputs: three_halves_variance(*inputs[:5]),
     **dict.fromkeys((Merton, Kou, Hawkes), lambda maturity, sigma, *_: _lognormal(maturity, sigma)),
     Bates: lambda *inputs: _mean_reverting(*inputs[:6]),
 }
@@ -82,7 +78,7 @@ def variance_strike(
     check_method(method, "variance_strike", _METHODS)
     if isinstance(method, KristensenMele) and not (method.auxiliary is None and method.sigma0 is None):
         raise ValueError("variance_strike expands around today's variance, and takes no auxiliary or sigma0")
-    sheet = Sheet(maturity, dict(zip(model.parameters, model._values().values(), strict=True)))
+    sheet = Sheet(model, maturity)
     valid = sheet.rows()
     if isinstance(model, CEV | SABR) and len(valid) and np.any(valid.parameters[1] != 1):
         raise ValueError(

@@ -43,7 +43,7 @@ def registered(tmp_path_factory):
         for kind in TwoStageJumps, BareJumps:
             patch.setitem(jumps.LAWS, kind.law, kind)
         for field in "slow", "fast":
-            patch.setitem(jumps.RANGES, field, jumps.Range(0.0, np.inf, "[0, inf)"))
+            patch.setitem(jumps.RANGES, field, jumps.Parameter(field, 0.0, np.inf))
         yield
 
 

@@ -24,10 +24,13 @@ class Parameter(NamedTuple):
             return f"({excluded:g}, {self.high:g}{closing}"
         return f"{opening}{self.low:g}, {self.high:g}{closing}"
 
+    def holds(self, value: Any) -> Any:
+        return (value >= self.low) & (value <= self.high) & (abs(value) < math.inf)
+
     def check(self, value: Any) -> None:
         """Raises for a scalar out of range. Arrays are checked row by row when they are priced."""
         array = known_numbers(self.name, value)
-        if array.ndim == 0 and not (math.isfinite(array.item()) and self.low <= array.item() <= self.high):
+        if array.ndim == 0 and not self.holds(array.item()):
             raise ValueError(f"{self.name} = {array.item()} is outside its allowed range {self.allowed()}")
 
 

@@ -1,9 +1,10 @@
 """One call into the core: checks the arguments, runs the job, and warns once about flagged rows."""
 
 from collections.abc import Iterable, Mapping
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from kmcore import _core
 from kmcore.codes import INPUTS, RESULTS
@@ -54,6 +55,21 @@ def check_pair(model: Model, method: Method) -> None:
     )
 
 
+class Outputs(NamedTuple):
+    values: list[NDArray[np.float64]]
+    errors: list[Any]  # each None unless they were asked for
+    route: NDArray[np.uint8]
+    status: NDArray[np.uint8]
+
+
+def run_quietly(job: _core.Job, results: Iterable[int], with_errors: bool = False) -> Outputs:
+    """Issues no warning, for a caller that reads the statuses itself."""
+    values, errors = zip(*(job.want(result, with_errors) for result in results), strict=True)
+    codes = job.want_codes()
+    threads.run(job)
+    return Outputs(list(values), list(errors), *codes)
+
+
 class Call:
     """`inputs` are the core's, in its order: spot, strike, maturity, rate, dividend and payoff.
 
@@ -70,7 +86,7 @@ class Call:
             # A user's parameter may have the name of another input.
             for name, value in model._values().items():
                 inputs[f"{name} " if name in inputs or name == "sigma0" else name] = value
-            inputs.update(method._inputs())
+            inputs.update(method._by_row())
         self.names = list(inputs)
         arrays, self.labels = prepare(inputs, converters)
         self.arrays = arrays

@@ -5,7 +5,7 @@ quotes if there are many, and only the winner is taken to the end.
 """
 
 import math
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator
 from dataclasses import replace
 from typing import Any, NamedTuple
 
@@ -39,12 +39,10 @@ class _Point(NamedTuple):
     converged: bool = False
 
 
-def _order(given: Any) -> tuple[int, int]:
+def _order(given: Any) -> list[int]:
     if isinstance(given, str) or np.ndim(given) != 1 or len(given) != 2:
         raise ValueError(f"order must be the two degrees of a and b, such as (4, 2), not {given!r}")
-    return whole_number("order[0]", given[0], 0, MOST_SURFACE_DEGREE), whole_number(
-        "order[1]", given[1], 0, MOST_SURFACE_DEGREE
-    )
+    return [whole_number(f"order[{n}]", given[n], 0, MOST_SURFACE_DEGREE) for n in (0, 1)]
 
 
 def _template(target: Target, request: Request) -> HermiteSurface:
@@ -70,11 +68,10 @@ def _template(target: Target, request: Request) -> HermiteSurface:
 
 class _Search:
     def __init__(self, template: HermiteSurface, request: Request) -> None:
-        named: Mapping[str, Any] = {"fixed": request.fixed, "start": request.start, "bounds": request.bounds}
-        for label, names in named.items():
-            check_names(label, names, template)
+        request = replace(request, instance=template)
+        check_names(request)
         self.template, self.names = template, [parameter.name for parameter in template.parameters]
-        unknowns = Unknowns(replace(request, instance=template), Recipe(ranges=_USUAL), 1.0, {})
+        unknowns = Unknowns(request, Recipe(ranges=_USUAL), 1.0, {})
         self.start = unknowns.parameters(unknowns.start({}))
         self.low, self.high = unknowns.parameters(unknowns.box.low), unknowns.parameters(unknowns.box.high)
         self.free = self.low < self.high
@@ -130,12 +127,9 @@ class _Search:
             yield self.descend(target, values, top, in_vols=True, is_race=True)
 
     def finish(self, target: Target, values: Floats) -> _Point:
-        point = _Point(values)
+        point, whole = _Point(values), (MOST_SURFACE_DEGREE, MOST_SURFACE_DEGREE)
         while True:
-            last, point = (
-                point,
-                self.descend(target, point.values, (MOST_SURFACE_DEGREE, MOST_SURFACE_DEGREE), True, False),
-            )
+            last, point = point, self.descend(target, point.values, whole, in_vols=True, is_race=False)
             if point.merit == math.inf or self.evaluations >= self.budget or point.converged:
                 return point
             if point.cost > (1 - _LEAST_ROUND_GAIN) * last.cost:

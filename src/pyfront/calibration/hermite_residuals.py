@@ -45,24 +45,21 @@ class SurfaceErrors:
         self._functions = plain.sum(np.eye(template.terms), _Z)
         self._trial: tuple[bytes | None, _core.Surface] = None, plain
 
-    def _model(self, x: Floats) -> HermiteSurface:
-        self._values[self._free] = x
-        sigma, gamma, *rest = self._values.tolist()
-        count = len(self._template.a)
-        return self._template.replace(sigma=sigma, gamma=gamma, a=rest[:count], b=rest[count:])
-
     def _evaluate(self, x: Floats, derivatives: bool) -> tuple[Floats, Floats]:
         """The prices, and the rows of the core's `describe`. Derivatives follow the values in each."""
         self._values[self._free] = x
+        sigma, gamma, *rest = values = self._values.tolist()
         if self._trial[0] != x.tobytes():
-            self._trial = x.tobytes(), self._model(x)._new_descriptor(is_checked=False)
-        surface, values = self._trial[1], self._values.tolist()
+            count = len(self._template.a)
+            model = self._template.replace(sigma=sigma, gamma=gamma, a=rest[:count], b=rest[count:])
+            self._trial = x.tobytes(), model._new_descriptor(is_checked=False)
+        surface = self._trial[1]
         job = _core.Job(surface, _PLAN, [*self._target.contracts, *values])
         first = RESULTS["parameter"]
         results = [RESULTS["price"], *(first + n for n in range(derivatives * len(values)))]
         prices = [job.want(result, False)[0] for result in results]
         threads.run(job)
-        return np.array(prices), surface.describe(values[0], values[1], self._times, derivatives)
+        return np.array(prices), surface.describe(sigma, gamma, self._times, derivatives)
 
     def _quote_errors(self, price: Floats) -> tuple[Floats, Floats]:
         """With their derivatives by the prices."""

@@ -11,8 +11,8 @@ from numpy.typing import NDArray
 
 from kmcore._core import Job
 from kmcore.codes import RESULTS
-from pyfront._base.model import Model
-from pyfront._call import threads
+from pyfront._base.model import Model, Parameter
+from pyfront._call.call import run_quietly
 from pyfront.diffusions.checks import read_bounds
 from pyfront.methods import Exact, Method
 from pyfront.models.continuous import BlackScholes
@@ -95,9 +95,7 @@ class Target:
     def price(self) -> Floats:
         """The discounted Black price at each quote's volatility."""
         job = Job(BlackScholes._descriptor, Exact()._plan, [*self.contracts, self.vol])
-        value = job.want(RESULTS["price"], False)[0]
-        threads.run(job)
-        return value
+        return run_quietly(job, [RESULTS["price"]]).values[0]
 
     @cached_property
     def vega(self) -> Floats:
@@ -128,6 +126,10 @@ class Request:
     method: Method | None = None
     most_evaluations: int | None = None
     options: Mapping[str, Any] = field(default_factory=dict)  # the model's own, such as `order`
+
+    @property
+    def parameters(self) -> tuple[Parameter, ...]:
+        return (self.instance or self.kind).parameters
 
 
 @dataclass(frozen=True, eq=False)

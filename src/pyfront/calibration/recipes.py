@@ -185,9 +185,8 @@ _RECIPES = {
     "Hawkes": Recipe(_hawkes, {"sigma": _VOL, **_NORMAL_JUMPS, **_CLUSTERS}),
     "Bates": Recipe(_bates, {**_VARIANCE, **_NORMAL_JUMPS}, True, _rarer_jumps),
 }
-_NONE = Recipe()
 NAMES = (*_RECIPES, "Hermite")  # of the models that need no start
 
 
 def recipe_for(kind: type[Model]) -> Recipe:
-    return next((recipe for name, recipe in _RECIPES.items() if issubclass(kind, MODELS[name])), _NONE)
+    return next((recipe for name, recipe in _RECIPES.items() if issubclass(kind, MODELS[name])), Recipe())

@@ -1,7 +1,7 @@
 """The record of a fit: the model, its curves, and its errors at the quotes."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from functools import cached_property
 from typing import TYPE_CHECKING, Any, Protocol
 
@@ -51,7 +51,7 @@ class FitReport:
     _tables: Tables
     _target: Target
     _score: Score
-    is_evaluation: bool = field(default=False)  # the model was fitted to other quotes than these
+    is_evaluation: bool = False  # the model was fitted to other quotes than these
 
     @cached_property
     def _errors(self) -> Floats:
@@ -86,18 +86,14 @@ class FitReport:
         vol = self._score.vol
         return float(np.mean((np.isfinite(vol) & ~(vol < bid) & ~(vol > ask))[is_quoted]))
 
-    @cached_property
-    def _model_price(self) -> Floats:
-        is_call = np.asarray(self._tables.columns["payoff"] == "call")
-        return model_prices(self._target, self._score.vol, is_call)
-
     def _quote_table(self) -> "pd.DataFrame":
         import pandas as pd
 
+        is_call = np.asarray(self._tables.columns["payoff"] == "call")
         names = pd.Index([status.name for status in Status])
         return self._tables.quotes.assign(
             weight=self._target.weight,
-            model_price=self._model_price,
+            model_price=model_prices(self._target, self._score.vol, is_call),
             model_vol=self._score.vol,
             error=self._errors,
             status=pd.Categorical.from_codes(self._score.status.astype(int), names),

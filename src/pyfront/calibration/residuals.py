@@ -32,7 +32,7 @@ class QuotePricer:
             *rates_for(model, target.rate, target.dividend).values(),
             target.payoff,
             *(self._parameters[n : n + 1] for n in range(len(self._parameters))),
-            *(as_numbers(*entry) for entry in method._inputs().items()),
+            *(as_numbers(*entry) for entry in method._by_row().items()),
         ]
         self.job = _core.Job(model._descriptor, method._plan, inputs)
         self.price = self.job.want(RESULTS["price"], False)[0]

@@ -6,16 +6,16 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from kmcore._core import Job
 from kmcore.codes import RESULTS
 from pyfront._base.model import Model
-from pyfront._call import threads
-from pyfront._call.call import Call
+from pyfront._call.call import Call, run_quietly
 from pyfront.calibration.problem import Floats, Target
 from pyfront.methods import Auto, Exact, Method
 from pyfront.pricing import AUTO, contract
 from pyfront.surfaces.arbitrage import MOST_EXPIRIES, Arbitrage
 from pyfront.surfaces.base import Surface
-from pyfront.surfaces.rows import run, scalars
+from pyfront.surfaces.rows import scalars
 
 
 class Score(NamedTuple):
@@ -43,24 +43,16 @@ def score(model: Model, method: Method, target: Target) -> Score:
     if isinstance(method, Auto) and method.tol > AUTO.tol:
         method = AUTO
     market = target.spot, target.strike, target.maturity
-    rates = rates_for(model, target.rate, target.dividend)
-    inputs = contract(*market, rates["rate"], rates["dividend"], target.payoff)
-    if not (model._descriptor.has_short_rate or model._descriptor.has_own_drift):
-        return Score(*_run(model, method, inputs, "vol"))
-    # Such a model has its own forward, but a quote's volatility is defined by the market's.
-    price, status = _run(model, method, inputs, "price")
-    inputs = contract(*market, target.rate, target.dividend, target.payoff) | {"price": price}
-    vol, inverted = _run(None, Exact(), inputs, "vol")
-    return Score(vol, np.where(status > 0, status, inverted))
-
-
-def _run(
-    model: Model | None, method: Method, inputs: dict[str, Any], result: str
-) -> tuple[Floats, NDArray[np.uint8]]:
+    inputs = contract(*market, **rates_for(model, target.rate, target.dividend), payoff=target.payoff)
     job = Call(model, method, inputs, {}).job
-    value, status = job.want(RESULTS[result], False)[0], job.want_codes()[1]
-    threads.run(job)
-    return value, status
+    if not (model._descriptor.has_short_rate or model._descriptor.has_own_drift):
+        (vol,), _, _, status = run_quietly(job, [RESULTS["vol"]])
+        return Score(vol, status)
+    # Such a model has its own forward, but a quote's volatility is defined by the market's.
+    (price,), _, _, status = run_quietly(job, [RESULTS["price"]])
+    inversion = Job(None, Exact()._plan, [*target.contracts, price])
+    (vol,), _, _, inverted = run_quietly(inversion, [RESULTS["vol"]])
+    return Score(vol, np.where(status > 0, status, inverted))
 
 
 def surface_arbitrage(model: Surface, target: Target) -> Arbitrage:
@@ -68,7 +60,8 @@ def surface_arbitrage(model: Surface, target: Target) -> Arbitrage:
     times = np.unique(target.maturity)
     times = times[np.unique(np.linspace(len(times) - 1, 0, MOST_EXPIRIES).round().astype(int))]
     expiry, ratio = np.searchsorted(times, target.maturity), target.strike / target.forward
-    (price,) = run(model, [*target.contracts, *scalars(model)], ["price"]).values
+    job = Job(model._descriptor, Exact()._plan, [*target.contracts, *scalars(model)])
+    (price,) = run_quietly(job, [RESULTS["price"]], with_errors=True).values
     lowest, highest = np.full(len(times), np.inf), np.zeros(len(times))
     np.minimum.at(lowest, expiry, ratio)
     np.maximum.at(highest, expiry, ratio)

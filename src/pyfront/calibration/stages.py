@@ -33,9 +33,7 @@ _MANY_QUOTES, _RACE_EVALUATIONS = 2000, 5  # on more quotes than this, rivals ge
 
 def solve(target: Target, request: Request) -> tuple[Solution, Method, Score]:
     """With the solution come its method and its accurate volatilities, by which the search checks itself."""
-    owner = request.instance or request.kind
-    for label, given in (("start", request.start), ("fixed", request.fixed), ("bounds", request.bounds)):
-        check_names(label, given, owner)
+    check_names(request)
     if request.options:
         raise TypeError(
             f"calibrate takes no option {next(iter(request.options))!r} for {request.kind.__name__}"
@@ -70,8 +68,8 @@ class _Stages:
     def __init__(self, target: Target, request: Request, recipe: Recipe) -> None:
         self.target, self.request, self.recipe = target, request, recipe
         self.method = request.method or recipe.method
-        self.evaluations = 0
-        self.sample = thinned(target, len((request.instance or request.kind).parameters))
+        self.evaluations, self.budget = 0, request.most_evaluations or MOST_EVALUATIONS
+        self.sample = thinned(target, len(request.parameters))
         self.guesses = self._guesses()
         self.unknowns = Unknowns(request, recipe, target.spot, self.guesses[0])
         check_pair(self.unknowns.template, self.method)
@@ -81,7 +79,7 @@ class _Stages:
     def _guesses(self) -> list[Mapping[str, float]]:
         request, recipe = self.request, self.recipe
         given = given_values(request)
-        lacking = [p.name for p in (request.instance or request.kind).parameters if p.name not in given]
+        lacking = [p.name for p in request.parameters if p.name not in given]
         if not lacking:
             return [{}]
         if recipe.guesses:
@@ -108,11 +106,8 @@ class _Stages:
             rough = [_best(self._fine(errors, each.x, _RACE_EVALUATIONS) for each in rough)]
         best = _best(self._fine(errors, each.x) for each in rough)
         solution, accurate = self._conclude(best)
-        if (
-            not self.is_slow
-            and isinstance(self.method, Auto | Exact)
-            and self._saw_wrong_errors(best, accurate)
-        ):
+        can_use_exact = not self.is_slow and isinstance(self.method, Auto | Exact)
+        if can_use_exact and self._saw_wrong_errors(best, accurate):
             errors = VolErrors(self.target, self.unknowns, Exact(), _LEAST_PRICE * self.target.spot)
             solution, accurate = self._conclude(self._fine(errors, best.x))
         return solution, accurate
@@ -138,7 +133,7 @@ class _Stages:
         return VolErrors(target, self.unknowns, method, floor, greeks_method)
 
     def _search(self, errors: VolErrors, start: Floats, goal: Goal) -> Outcome:
-        left = (self.request.most_evaluations or MOST_EVALUATIONS) - self.evaluations
+        left = self.budget - self.evaluations
         goal = goal._replace(evaluations=max(1, min(goal.evaluations, left)))
         outcome = minimise(errors, start, self.unknowns.box, goal)
         self.evaluations += outcome.evaluations
@@ -165,7 +160,7 @@ class _Stages:
     def _rough(self) -> list[Outcome]:
         """The best minimum, and then any rivals."""
         errors = self._errors(self.sample, _ROUGH_SOLVER_TOLERANCE if self.is_slow else _ROUGH_TOLERANCE)
-        budget = (self.request.most_evaluations or MOST_EVALUATIONS) // 2
+        budget = self.budget // 2
         goal = Goal(step=3e-2, gain=1e-2 if self.is_slow else 1e-4, noise=_ROUGH_ACCURACY, evaluations=0)
         outcomes: list[Outcome] = []
         for start in self._starts(outcomes):
@@ -187,9 +182,8 @@ class _Stages:
 
     def _fine(self, errors: VolErrors, start: Floats, most: int | None = None) -> Outcome:
         if self.is_slow:
-            return self._search(
-                errors, start, Goal(step=1e-2, gain=1e-4, noise=_SOLVER_ACCURACY, evaluations=30)
-            )
+            goal = Goal(step=1e-2, gain=1e-4, noise=_SOLVER_ACCURACY, evaluations=30)
+            return self._search(errors, start, goal)
         most = most or self.request.most_evaluations or MOST_EVALUATIONS // 5
         return self._search(errors, start, Goal(step=1e-3, gain=1e-8, noise=_FINE_ACCURACY, evaluations=most))
 
@@ -208,7 +202,7 @@ class _Stages:
 
     def _saw_wrong_errors(self, outcome: Outcome, accurate: Score) -> bool:
         """Whether the errors that the search saw are not the true ones, as when a far wing is unresolved."""
-        if self.evaluations >= (self.request.most_evaluations or MOST_EVALUATIONS):
+        if self.evaluations >= self.budget:
             return False
         gap = (accurate.vol - self.target.vol) * np.sqrt(self.target.weight) - outcome.residuals
         gap = gap[np.isfinite(gap)]

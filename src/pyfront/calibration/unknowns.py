@@ -1,7 +1,7 @@
 """Which of a model's parameters are searched for, within what bounds, and in what form."""
 
 import math
-from collections.abc import Iterable, Mapping
+from collections.abc import Mapping
 
 import numpy as np
 
@@ -15,12 +15,13 @@ from pyfront.calibration.recipes import Recipe
 _INSIDE = 0.02  # how far a start on a bound is moved in, as a share of the range or of the bound
 
 
-def check_names(label: str, given: Iterable[str], model: Model | type[Model]) -> None:
-    names = [parameter.name for parameter in model.parameters]
-    for name in given:
-        if name not in names:
-            hint = suggestion(name, names) or f"; it has {', '.join(names) or 'none'}"
-            raise ValueError(f"{label}: the model has no parameter {name!r}{hint}")
+def check_names(request: Request) -> None:
+    names = [parameter.name for parameter in request.parameters]
+    for label, given in (("start", request.start), ("fixed", request.fixed), ("bounds", request.bounds)):
+        for name in given:
+            if name not in names:
+                hint = suggestion(name, names) or f"; it has {', '.join(names) or 'none'}"
+                raise ValueError(f"{label}: the model has no parameter {name!r}{hint}")
 
 
 def given_values(request: Request) -> dict[str, float]:
@@ -44,16 +45,13 @@ class Unknowns:
     ) -> None:
         self._request, self._recipe, self._log_spot = request, recipe, math.log(spot)
         self._given = given_values(request)
-        owner = request.instance or request.kind
-        self._names = [parameter.name for parameter in owner.parameters]
-        self._ranges = {parameter.name: self._allowed(parameter) for parameter in owner.parameters}
+        self._names = [parameter.name for parameter in request.parameters]
+        self._ranges = {parameter.name: self._allowed(parameter) for parameter in request.parameters}
         self._fixed = {name: low for name, (low, high) in self._ranges.items() if low == high}
         self._given |= self._fixed
         self.names = [name for name in self._names if name not in self._fixed]
         self.positions = [self._names.index(name) for name in self.names]
-        self._searches_spot_vol = bool(recipe.scale and recipe.scale in self.names) and (
-            recipe.scale not in request.bounds
-        )
+        self._searches_spot_vol = recipe.scale in self.names and recipe.scale not in request.bounds
         self._values = np.array([self._fixed.get(name, 0.0) for name in self._names])
         typical = self._unknowns_of(self._completed(first_guess, self._given))
         ends = [self._searched(name, value) for name, value in zip(self.names, typical, strict=True)]

@@ -48,8 +48,9 @@ def ranges(structure: Structure, bounds: Mapping[str, tuple[float, float]]) -> t
             low, high = max(low, -1.0), min(high, 1.0)
         for field, tree in structure.trees.jumps:
             if tree == ("name", position):
-                least, most, text = RANGES[field]
+                _, least, most = RANGES[field]
                 if low > most or high < least:
+                    text = RANGES[field].allowed()
                     raise ValueError(f"{name} is {jump_label(field)}, but its bounds lie outside {text}")
                 low, high = max(low, least), min(high, most)
         parameters.append(Parameter(name, low, high))
@@ -65,7 +66,7 @@ def check_values(structure: Structure, parameters: tuple[Parameter, ...], values
             if array.ndim:
                 continue
             value = float(array)
-        if not (math.isfinite(value) and parameter.low <= value <= parameter.high):
+        if not parameter.holds(value):
             _refuse(structure, parameter, position, value)
         known[position] = value
     _check_correlations(structure, known)
@@ -79,7 +80,7 @@ def _refuse(structure: Structure, parameter: Parameter, position: int, value: fl
     for field, tree in structure.trees.jumps:
         if tree == ("name", position) and not RANGES[field].holds(value):
             raise ValueError(
-                f"{parameter.name} = {value} is outside its allowed range {RANGES[field].text}; "
+                f"{parameter.name} = {value} is outside its allowed range {RANGES[field].allowed()}; "
                 f"it is {jump_label(field)}"
             )
     try:

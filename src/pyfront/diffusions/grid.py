@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 from kmcore import _core
 from pyfront._base.arrays import Numbers, as_numbers, is_instance_of
 from pyfront._base.model import Model, Parameter
-from pyfront._base.settings import check_choice
+from pyfront._base.settings import check_axis, check_choice
 
 if TYPE_CHECKING:
     from kmgen.sde import Sde
@@ -26,19 +26,6 @@ LEAST_SPOT_GAP = 1e-5  # relative; the solver's meshes would merge closer spots
 def _frozen(name: str, value: Any) -> NDArray[np.float64]:
     array = np.asarray(as_numbers(name, value), float) + 0.0  # turns -0 into 0, for the hash
     return np.frombuffer(array.tobytes()).reshape(array.shape)
-
-
-def _axis(name: str, value: Any) -> NDArray[np.float64]:
-    axis = _frozen(name, value)
-    if axis.ndim != 1 or not 1 <= len(axis) <= MOST_NODES:
-        raise ValueError(f"{name} must be a list of 1 to {MOST_NODES} numbers, not of shape {axis.shape}")
-    if len(bad := np.flatnonzero(~np.isfinite(axis) | (axis < 0))):
-        raise ValueError(f"{name} must be finite and not negative, but {name}[{bad[0]}] is {axis[bad[0]]}")
-    if len(bad := np.flatnonzero(np.diff(axis) <= 0)):
-        first, second = axis[bad[0] : bad[0] + 2]
-        fault = f"{first} is repeated" if first == second else f"{second} follows {first}"
-        raise ValueError(f"{name} must increase, but {fault}")
-    return axis
 
 
 def _check_gaps(spots: NDArray[np.float64]) -> None:
@@ -84,7 +71,9 @@ class LocalVolGrid(Model):
 
     def __post_init__(self) -> None:
         check_choice("time_interpolation", self.time_interpolation, ("linear", "constant"))
-        times, spots = _axis("times", self.times), _axis("spots", self.spots)
+        times, spots = _frozen("times", self.times), _frozen("spots", self.spots)
+        check_axis("times", times, MOST_NODES)
+        check_axis("spots", spots, MOST_NODES)
         _check_gaps(spots)
         vols = _table(self.vols, times, spots)
         shift = Parameter("shift", 0.0 - float(vols.min()), MOST_VOL)
@@ -96,10 +85,8 @@ class LocalVolGrid(Model):
         """From a DataFrame with times as its index and spots as its columns, as numbers or text."""
         if not is_instance_of(frame, "pandas", "DataFrame"):
             raise TypeError(f"give times, spots and vols, or one DataFrame, not one {type(frame).__name__}")
-        times, spots = (
-            as_numbers("the index (times)", frame.index),
-            as_numbers("the columns (spots)", frame.columns),
-        )
+        times = as_numbers("the index (times)", frame.index)
+        spots = as_numbers("the columns (spots)", frame.columns)
         return cls(times, spots, frame.to_numpy(), time_interpolation=time_interpolation)
 
     @property

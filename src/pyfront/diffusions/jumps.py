@@ -5,31 +5,20 @@ import math
 from collections.abc import Mapping
 from dataclasses import dataclass
 from numbers import Real
-from typing import Any, ClassVar, NamedTuple
+from typing import Any, ClassVar
 
+from pyfront._base.model import Parameter
 from pyfront._base.values import Value
 from pyfront.formulas import Formula
 
-
-class Range(NamedTuple):
-    """Closed, so an open end is the next number inside."""
-
-    low: float
-    high: float
-    text: str
-
-    def holds(self, value: Any) -> Any:
-        return (value >= self.low) & (value <= self.high) & (abs(value) < math.inf)
-
-
-# With eta_up at 1 or below, the spot would have no mean.
+# An open end is the next number inside. With eta_up at 1 or below, the spot would have no mean.
 RANGES = {
-    "intensity": Range(0.0, math.inf, "[0, inf)"),
-    "mean": Range(-math.inf, math.inf, "(-inf, inf)"),
-    "std": Range(0.0, math.inf, "[0, inf)"),
-    "p_up": Range(0.0, 1.0, "[0, 1]"),
-    "eta_up": Range(math.nextafter(1, 2), math.inf, "(1, inf)"),
-    "eta_down": Range(math.ulp(0), math.inf, "(0, inf)"),
+    "intensity": Parameter("intensity", 0.0, math.inf),
+    "mean": Parameter("mean", -math.inf, math.inf),
+    "std": Parameter("std", 0.0, math.inf),
+    "p_up": Parameter("p_up", 0.0, 1.0),
+    "eta_up": Parameter("eta_up", math.nextafter(1, 2), math.inf),
+    "eta_down": Parameter("eta_down", math.ulp(0), math.inf),
 }
 MERTON_NAMES = {"jump_mean": "mean", "jump_std": "std"}
 
@@ -41,7 +30,7 @@ def jump_label(field: str) -> str:
 def check_jump_field(field: str, value: float, where: str = "") -> None:
     if not RANGES[field].holds(value):
         raise ValueError(
-            f"{jump_label(field)} is {value}{where}, outside its allowed range {RANGES[field].text}"
+            f"{jump_label(field)} is {value}{where}, outside its allowed range {RANGES[field].allowed()}"
         )
 
 

@@ -10,7 +10,7 @@ import numpy as np
 from pyfront._call.call import check_is_method
 from pyfront.codes import Route, Status
 from pyfront.methods import Auto, Exact, FiniteDifference, KristensenMele, Method, MonteCarlo
-from pyfront.one_factor.rows import Estimate, Rows, Sheet, joined
+from pyfront.one_factor.rows import Estimate, Rows, Sheet
 
 if TYPE_CHECKING:
     from pyfront.one_factor.problem import Problem
@@ -40,9 +40,9 @@ class Contract:
     is_vasicek: bool = False  # the auxiliary model of a named series
 
     def exact(self, rows: Rows) -> Estimate:
-        if self.closed_form is None:
+        if (closed_form := self.closed_form) is None:
             return Estimate(np.full(len(rows), np.nan), np.full(len(rows), np.inf))
-        return joined([self.closed_form(p.maturity, *p.parameters) for p in rows.pieces(_ROWS_AT_ONCE)])
+        return rows.in_pieces(lambda part: closed_form(part.maturity, *part.parameters), _ROWS_AT_ONCE)
 
     def clipped(self, estimate: Estimate) -> Estimate:
         return Estimate(np.clip(estimate.value, 0, self.highest), estimate.error)

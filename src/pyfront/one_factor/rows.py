@@ -1,14 +1,14 @@
 """The rows of a call as flat arrays: checks them, collects their results, and warns once."""
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 from numpy.typing import NDArray
 
-from pyfront._base.arrays import as_numbers, check_broadcast, prepare
-from pyfront._base.model import Parameter
+from pyfront._base.arrays import check_broadcast, prepare
+from pyfront._base.model import Model, Parameter, RateModel
 from pyfront._call.summary import count_flagged, warn_about
 from pyfront.codes import CAUSES, Route, Status
 from pyfront.results import Result
@@ -44,29 +44,26 @@ class Rows:
         sigma0 = None if self.sigma0 is None else part(self.sigma0)
         return Rows(self.maturity[chosen], tuple(map(part, self.parameters)), sigma0)
 
-    def pieces(self, size: int) -> Iterator["Rows"]:
-        """At most `size` sets of parameters at a time."""
+    def in_pieces(self, compute: Callable[["Rows"], Estimate], size: int) -> Estimate:
+        """Computes at most `size` sets of parameters at a time."""
         if all(column is None or len(column) == 1 for column in (*self.parameters, self.sigma0)):
             size = max(size, 1 << 15)
-        return (self.take(slice(start, start + size)) for start in range(0, len(self), size))
-
-
-def joined(pieces: Sequence[Estimate]) -> Estimate:
-    return Estimate(*map(np.concatenate, zip(*pieces, strict=True)))
+        pieces = [compute(self.take(slice(start, start + size))) for start in range(0, len(self), size)]
+        return Estimate(*map(np.concatenate, zip(*pieces, strict=True)))
 
 
 class Sheet:
     """One call. `pending` numbers the valid rows that have no result yet."""
 
-    def __init__(self, maturity: Any, inputs: Mapping[Parameter, Any], sigma0: Any = None) -> None:
+    def __init__(self, model: Model | RateModel, maturity: Any, sigma0: Any = None) -> None:
+        inputs = dict(zip(model.parameters, model._values().values(), strict=True))
         if sigma0 is not None:
-            inputs = {**inputs, Parameter("the method's sigma0", 0, np.inf): sigma0}
+            inputs[Parameter("the method's sigma0", 0, np.inf)] = sigma0
         # A user's parameter may itself be called maturity.
         named = {f"{p.name} " if p.name == "maturity" else p.name: value for p, value in inputs.items()}
-        names = ["maturity", *named]
         arrays, self._labels = prepare({"maturity": maturity, **named}, {})
-        arrays = [np.asarray(as_numbers(*entry), float) for entry in zip(names, arrays, strict=True)]
-        check_broadcast(names, arrays)
+        arrays = [np.asarray(array, float) for array in arrays]
+        check_broadcast(["maturity", *named], arrays)
         self._shape = np.broadcast_shapes(*(array.shape for array in arrays))
         times = np.broadcast_to(arrays[0], self._shape).ravel()
         columns = [(a if a.size == 1 else np.broadcast_to(a, self._shape)).ravel() for a in arrays[1:]]

@@ -9,7 +9,7 @@ import numpy as np
 from pyfront.one_factor.closed_forms import gaussian_bond, mean_decay
 from pyfront.one_factor.jets import CONSTANT, Jet, add, scaled, taylor, value_at
 from pyfront.one_factor.problem import Bound, Problem
-from pyfront.one_factor.rows import ROUNDING, Array, Estimate, Rows, joined
+from pyfront.one_factor.rows import ROUNDING, Array, Estimate, Rows
 
 AUTO_ORDER = 9
 _OMITTED_TERMS = 3  # that make an error estimate; one or two can vanish together
@@ -132,7 +132,7 @@ def truncated(problem: Problem, rows: Rows, order: int, is_vasicek: bool, needs_
         value, error = _summed(terms, last + 1)
         return Estimate(value, error + _unseen_in_time(generator, part.maturity))
 
-    return joined([piece(part) for part in rows.pieces(_SETS_AT_ONCE)])
+    return rows.in_pieces(piece, _SETS_AT_ONCE)
 
 
 def _sees_the_model(generator: _Generator, maturity: Array, tolerance: float) -> Array:
@@ -160,4 +160,4 @@ def trusted(problem: Problem, rows: Rows, tolerance: float) -> Estimate:
         is_seen = _sees_the_model(generator, part.maturity, min(tolerance, 1e-6))
         return Estimate(np.sum(terms, axis=0), np.where(is_seen, error, np.inf))
 
-    return joined([piece(part) for part in rows.pieces(4 * _SETS_AT_ONCE)])
+    return rows.in_pieces(piece, 4 * _SETS_AT_ONCE)

@@ -8,9 +8,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from kmcore import _core
+from kmcore.codes import INPUTS
 from pyfront._base.model import Model
-from pyfront._call import threads
-from pyfront._call.call import Call
+from pyfront._call.call import Call, run_quietly
 from pyfront.codes import Status
 from pyfront.methods import Method
 from pyfront.payoffs import PAYOFFS
@@ -19,8 +19,6 @@ Floats: TypeAlias = NDArray[np.float64]
 Indices: TypeAlias = NDArray[np.intp]
 
 CALL, PUT, BINARY_CALL, BINARY_PUT = PAYOFFS.values()
-# Places among a call's inputs. A rich payoff's own number travels in place of the payoff's code.
-SPOT, STRIKE, MATURITY, RATE, DIVIDEND, EXTRA = range(6)
 
 
 class PayoffFunction(Protocol):
@@ -64,19 +62,17 @@ class Legs:
         self.model, self.method, self.results = model, method, results
         self.shape, self.rows = call.job.shape, call.job.rows
         self._inputs = [np.broadcast_to(a, self.shape).ravel() if np.ndim(a) else a for a in call.arrays]
+        self._names = call.names
         self.invalid_parameters: set[int] = set()
 
-    def column(self, place: int) -> Floats:
-        return np.broadcast_to(np.asarray(self._inputs[place], float), self.rows)
+    def column(self, name: str) -> Floats:
+        return np.broadcast_to(np.asarray(self._inputs[self._names.index(name)], float), self.rows)
 
     def price(self, rows: Indices, strikes: Floats, payoffs: Any, results: Sequence[int] = ()) -> Values:
         """`strikes` has a line for each of `rows`, and the payoffs' codes broadcast against it."""
         inputs = [a[rows, None] if np.ndim(a) else a for a in self._inputs]
-        inputs[STRIKE], inputs[EXTRA] = strikes, np.asarray(payoffs, np.int8)
+        inputs[INPUTS["strike"]], inputs[INPUTS["payoff"]] = strikes, np.asarray(payoffs, np.int8)
         job = _core.Job(self.model._descriptor, self.method._plan, inputs)
-        wanted = [job.want(result, True) for result in results or self.results]
-        codes = job.want_codes()
-        threads.run(job)
+        values, errors, route, status = run_quietly(job, results or self.results, with_errors=True)
         self.invalid_parameters.update(job.invalid_parameters())
-        values, errors = zip(*wanted, strict=True)
-        return Values(np.stack(values), np.stack(errors), *codes)
+        return Values(np.stack(values), np.stack(errors), route, status)

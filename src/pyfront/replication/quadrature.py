@@ -18,8 +18,6 @@ from pyfront.replication.legs import (
     BINARY_PUT,
     CALL,
     PUT,
-    SPOT,
-    STRIKE,
     Floats,
     Indices,
     Legs,
@@ -69,14 +67,14 @@ class Replication:
 
     def __init__(self, legs: Legs, payoff: PayoffFunction, rows: Indices, aim: float) -> None:
         self.legs, self.payoff, self.rows, self.aim = legs, payoff, rows, aim
-        self.strike, self.all = legs.column(STRIKE)[rows], np.arange(len(rows))
+        self.strike, self.all = legs.column("strike")[rows], np.arange(len(rows))
         self.total = np.zeros((len(legs.results), len(rows)))
         self.error = np.zeros_like(self.total)
         self.slopes = np.zeros((2, len(rows)))  # of the straight ends: above, then below
         self.allowed: Floats | None = None
 
     def run(self) -> Values:
-        spot = self.legs.column(SPOT)[self.rows]
+        spot = self.legs.column("spot")[self.rows]
         kinds = [CALL, PUT, BINARY_CALL, BINARY_PUT]
         today = self.legs.price(self.rows, spot[:, None], kinds, [RESULTS["price"]])
         call, put, above, below = today.value[0].T
@@ -152,7 +150,7 @@ class Replication:
             motion = np.ptp(self._curved_part(some.row, strikes), axis=1) * size
             scale = np.bincount(some.row, np.where(motion < np.inf, motion, 0), len(self.rows))
             scale += (np.abs(self.slopes) * self.forward).sum(axis=0) * 1e-3
-            self.allowed = self.aim * np.minimum(scale, self.legs.column(SPOT)[self.rows] + 1e-3 * scale)
+            self.allowed = self.aim * np.minimum(scale, self.legs.column("spot")[self.rows] + 1e-3 * scale)
         allowed = self.allowed[some.row]
         held = panels.holdings(
             lambda which, points: self._curved_part(some.row[which], self._terminal(some[which], points)),

@@ -6,17 +6,7 @@ from kmcore import _core
 from pyfront._base.model import Model
 from pyfront.codes import Route
 from pyfront.methods import GaussHermite, Method, MonteCarlo
-from pyfront.replication.legs import (
-    DIVIDEND,
-    EXTRA,
-    MATURITY,
-    RATE,
-    SPOT,
-    STRIKE,
-    Legs,
-    PayoffFunction,
-    Values,
-)
+from pyfront.replication.legs import Legs, PayoffFunction, Values
 
 MOST_DRAWS = 10**7
 
@@ -37,8 +27,8 @@ def replace_by_sums(exact: Values, legs: Legs, payoff: PayoffFunction, method: M
     """Like any benchmark's, each sum's error is its distance from the exact value."""
     descriptor = legs.model._descriptor
     surface = descriptor if isinstance(descriptor, _core.Surface) else None
-    spot, strike, tau, rate, dividend = map(legs.column, (SPOT, STRIKE, MATURITY, RATE, DIVIDEND))
-    sigma, gamma = legs.column(EXTRA + 1), legs.column(EXTRA + 2) if surface else np.zeros(legs.rows)
+    spot, strike, tau, rate, dividend = map(legs.column, ("spot", "strike", "maturity", "rate", "dividend"))
+    sigma, gamma = legs.column("sigma"), legs.column("gamma") if surface else np.zeros(legs.rows)
     forward, discount = spot * np.exp((rate - dividend) * tau), np.exp(-rate * tau)
     for row in np.flatnonzero(exact.route == Route.QUADRATURE):
         growth, weight = _core.sample_surface(surface, method._plan, sigma[row], gamma[row], tau[row])

@@ -13,20 +13,8 @@ from pyfront._call.summary import count_flagged
 from pyfront.codes import CAUSES, Route, Status
 from pyfront.methods import Auto, Exact, FiniteDifference, Method
 from pyfront.replication import sampled
-from pyfront.replication.legs import (
-    EXTRA,
-    MATURITY,
-    RATE,
-    SPOT,
-    STRIKE,
-    Floats,
-    Indices,
-    Legs,
-    PayoffFunction,
-    Values,
-)
+from pyfront.replication.legs import CALL, PUT, Floats, Indices, Legs, PayoffFunction, Values
 from pyfront.replication.quadrature import Replication
-from pyfront.replication.spreads import spread
 
 ROWS_AT_ONCE = 32  # keeps the samples of a function within a few megabytes
 EXACT_BY_FORMULA, EXACT_BY_SOLVER, LARGE_ERROR = 1e-10, 1e-6, 1e-3
@@ -38,9 +26,10 @@ CAP_WORDING = CAUSES | {Status.INVALID_STRIKE: "a bad strike, or a cap on the wr
 def value_capped(
     cap: Numbers, is_call: bool, model: Model, method: Method, inputs: dict[str, Any], results: Sequence[int]
 ) -> tuple[Call, Values]:
-    del inputs["payoff"]
+    del inputs["payoff"]  # the cap travels in its place
     call = Call(model, method, inputs | {"cap": cap}, {})
-    legs = Legs(model, call, _for_a_leg(method), results)
+    for_a_leg = method.replace(tol=method.tol / 2) if isinstance(method, Auto | FiniteDifference) else method
+    legs = Legs(model, call, for_a_leg, results)
     return call, _finish(call, legs, _capped(legs, is_call), CAP_WORDING)
 
 
@@ -63,19 +52,32 @@ def _finish(call: Call, legs: Legs, values: Values, wording: Mapping[Status, str
     return values.map(lambda array: array.reshape((*array.shape[:-1], *legs.shape)))
 
 
-def _for_a_leg(method: Method) -> Method:
-    return method.replace(tol=method.tol / 2) if isinstance(method, Auto | FiniteDifference) else method
+def _spread(legs: Legs, is_call: bool) -> Values:
+    """A capped option is one at the strike less one at the cap."""
+    strike, cap = legs.column("strike"), legs.column("cap")
+    is_capped, is_ordered = cap != np.inf, cap >= strike if is_call else cap <= strike
+    strikes = np.stack([strike, np.where(is_capped, cap, strike)], axis=-1)
+    strikes[~is_ordered] = np.nan
+    both = legs.price(np.arange(legs.rows), strikes, CALL if is_call else PUT)
+    long, short = both[0], both[1]
+    status = np.where((long.status == Status.OK) | short.is_void, short.status, long.status)
+    status = np.where(long.is_void, long.status, status)
+    # The row reports the route of the leg with the larger error.
+    is_short_harder = (short.route != Route.LIMIT) & (short.error[0] > long.error[0])
+    return Values(
+        long.value - np.where(is_capped, short.value, 0.0),
+        long.error + np.where(is_capped, short.error, 0.0),
+        np.where(is_short_harder, short.route, long.route),
+        status,
+    )
 
 
 def _capped(legs: Legs, is_call: bool) -> Values:
     with np.errstate(all="ignore"):
-        values = spread(legs, is_call)
-        most = np.abs(legs.column(EXTRA) - legs.column(STRIKE))
-        most *= (
-            np.inf
-            if legs.model._descriptor.has_short_rate
-            else np.exp(-legs.column(RATE) * legs.column(MATURITY))
-        )
+        values = _spread(legs, is_call)
+        most = np.abs(legs.column("cap") - legs.column("strike"))
+        discount = np.exp(-legs.column("rate") * legs.column("maturity"))
+        most *= np.inf if legs.model._descriptor.has_short_rate else discount
         price = values.value[0]
         inside = np.clip(price, 0, np.where(np.isnan(most), np.inf, most))
     # Within its error a price may be moved inside its bounds, but a named method's is its formula's.
@@ -93,7 +95,7 @@ def _excess(values: Values, spot: Floats, tolerance: float) -> Floats:
 
 def _replicate(legs: Legs, payoff: PayoffFunction, rows: Indices, tolerance: float) -> Values:
     """A solver's options may each meet the tolerance while their sum does not. Finer ones are then tried."""
-    aim, spot = AIM_PER_TOLERANCE * min(tolerance, EXACT_BY_SOLVER), legs.column(SPOT)[rows]
+    aim, spot = AIM_PER_TOLERANCE * min(tolerance, EXACT_BY_SOLVER), legs.column("spot")[rows]
     values = Replication(legs, payoff, rows, aim).run()
     for _ in range(2):
         excess = _excess(values, spot, tolerance)
@@ -130,11 +132,11 @@ def _any_function(legs: Legs, payoff: PayoffFunction, method: Method) -> Values:
         if sampled.is_sampled(legs.model, method):
             sampled.replace_by_sums(values, legs, payoff, method)
         if payoff.takes_strike:
-            is_bad = ~np.isfinite(legs.column(STRIKE)) & (values.status == Status.OK)
+            is_bad = ~np.isfinite(legs.column("strike")) & (values.status == Status.OK)
             values.route[is_bad], values.status[is_bad] = Route.NONE, Status.INVALID_STRIKE
         is_void = values.status != Status.OK
         values.error[~(values.error + np.abs(values.value) < np.inf)] = np.inf
-        is_met = _excess(values, legs.column(SPOT), tolerance) <= 1
+        is_met = _excess(values, legs.column("spot"), tolerance) <= 1
         verdict = np.where(is_met & (values.error < np.inf).all(axis=0), Status.OK, missed)
         verdict[~np.isfinite(values.value).all(axis=0)] = Status.SINGULAR
     values.status[~is_void] = verdict[~is_void]

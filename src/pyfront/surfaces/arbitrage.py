@@ -7,9 +7,10 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from numpy.typing import NDArray
 
+from pyfront._base.arrays import as_numbers
 from pyfront._base.model import Model
 from pyfront.codes import Status
-from pyfront.surfaces.rows import Floats, expiries, per_forward
+from pyfront.surfaces.rows import Floats, per_forward
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -69,12 +70,14 @@ def _excess(first: Floats, second: Floats, error: Floats) -> Floats:
 
 def check(surface: Model, maturities: Any, span: Callable[[Floats, Floats], Floats]) -> Arbitrage:
     """`span(maturities, places)` gives the values of ln(K/F) to try, for places from −1 to 1."""
-    times = expiries(maturities)
+    times = np.unique(np.asarray(as_numbers("maturities", maturities), float))
+    if not len(times) or not (times[0] > 0 and np.isfinite(times[-1])):
+        raise ValueError("maturities must be one or more finite positive numbers")
     if len(times) > MOST_EXPIRIES:
         raise ValueError(f"at most {MOST_EXPIRIES:,} maturities are checked at once, not {len(times):,}")
     moneyness = np.clip(span(times, np.linspace(-1, 1, STRIKES)), -FARTHEST, FARTHEST)
     column = times[:, None]
-    (above,), (error,), status, _ = per_forward(surface, moneyness, column, "binary_call", "price")
+    (above,), (error,), _, status = per_forward(surface, moneyness, column, "binary_call", "price")
     negative_mass = _excess(above[:, 1:], above[:, :-1], error[:, 1:] + error[:, :-1]).sum(axis=1)
     is_missing = (status == Status.NO_DISTRIBUTION) | np.isnan(above)
     is_void = is_missing.all(axis=1)

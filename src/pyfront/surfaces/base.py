@@ -8,10 +8,11 @@ import numpy as np
 
 from pyfront._base.arrays import Numbers
 from pyfront._base.model import Model
+from pyfront._base.settings import one_number
 from pyfront.diffusions.grid import LocalVolGrid
 from pyfront.surfaces import dupire
 from pyfront.surfaces.arbitrage import Arbitrage, check
-from pyfront.surfaces.rows import Floats, one_number
+from pyfront.surfaces.rows import Floats
 
 if TYPE_CHECKING:
     from kmgen.sde import Sde

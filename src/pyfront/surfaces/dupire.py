@@ -5,15 +5,17 @@ from typing import Any
 
 import numpy as np
 
+from kmcore._core import Job
+from kmcore.codes import RESULTS
 from pyfront._base.model import Model
-from pyfront._call.call import Call
+from pyfront._call.call import Call, Outputs, run_quietly
 from pyfront._call.summary import count_flagged, warn_caller
 from pyfront.codes import CAUSES, AccuracyWarning, Route, Status
 from pyfront.diffusions.grid import LEAST_SPOT_GAP, MOST_VOL, LocalVolGrid
 from pyfront.methods import Exact
 from pyfront.payoffs import PAYOFFS
 from pyfront.results import Result
-from pyfront.surfaces.rows import Floats, Outputs, per_forward, run
+from pyfront.surfaces.rows import Floats, per_forward
 
 WORDING = CAUSES | {Status.OUTSIDE_BOUNDS: "a density, calendar spread or price that is not positive"}
 TIMES, SPOTS = 96, 401
@@ -45,11 +47,12 @@ def values(surface: Model, inputs: dict[str, Any], full_output: bool) -> Any:
         drift = (rate - dividend) * maturity
         forward = spot * np.exp(np.where(np.isfinite(drift), drift, 0.0))
         contract = map(np.asarray, (forward, strike, maturity, 0.0 * rate, 0.0 * dividend))
-        rows = run(surface, [*contract, *call.arrays[5:]], ["theta", "gamma"])
+        job = Job(surface._descriptor, Exact()._plan, [*contract, *call.arrays[5:]])
+        rows = run_quietly(job, [RESULTS["theta"], RESULTS["gamma"]], with_errors=True)
         for arrays in rows.values, rows.errors:
             arrays[1] = arrays[1] * forward * forward
     vol, error, status = _dupire(rows)
-    call.warn(count_flagged(status), rows.job.invalid_parameters(), WORDING)
+    call.warn(count_flagged(status), job.invalid_parameters(), WORDING)
     if not full_output:
         return call.labels.wrap(vol)
     route = np.where(np.isnan(vol), Route.NONE, Route.CLOSED_FORM).astype(np.uint8)

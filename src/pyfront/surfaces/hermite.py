@@ -11,10 +11,10 @@ from kmcore import _core
 from kmcore.codes import MOST_SURFACE_DEGREE, MOST_SURFACE_TERMS
 from pyfront._base.arrays import Numbers, as_numbers
 from pyfront._base.model import Parameter
-from pyfront._base.settings import whole_number
+from pyfront._base.settings import one_number, whole_number
 from pyfront.methods import GaussHermite, MonteCarlo
 from pyfront.surfaces.base import Surface
-from pyfront.surfaces.rows import Floats, one_number, scalars
+from pyfront.surfaces.rows import Floats, scalars
 
 SIGMA, GAMMA = Parameter("sigma", 0.0, math.inf), Parameter("gamma", -math.inf, math.inf)
 MOST_DRAWS = 2**28  # 4 GiB

@@ -72,8 +72,7 @@ class BlockCall:
             if is_instance_of(value, "pandas", "Series", "DataFrame"):
                 labels.take_pandas(name, value)
             is_named = is_instance_of(value, "xarray", "DataArray")
-            arrays[names[slot]] = array = reader(name, value.values if is_named else value)
-            trial[slot] = array
+            arrays[names[slot]] = trial[slot] = reader(name, value.values if is_named else value)
         # Lazy inputs get a first axis of length 0, so the rest are checked whole and nothing is priced.
         named = [slot for slot, value in found.items() if is_instance_of(value, "xarray", "DataArray")]
         trial |= {slot: trial[slot].reshape(-1)[:0] for slot in named}

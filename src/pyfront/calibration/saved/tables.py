@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import cached_property
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -42,8 +42,7 @@ def _write_column(column: "pd.Series[Any]") -> dict[str, Any]:
     return {"type": kind or "text", "values": values.tolist()}
 
 
-@dataclass(frozen=True, eq=False)
-class SavedTable:
+class SavedTable(NamedTuple):
     rows: NDArray[np.int64]
     columns: Columns
 
