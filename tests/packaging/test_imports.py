@@ -22,6 +22,7 @@ DEFERRED = {
     "matplotlib",
     "pyarrow",
     "tqdm",
+    "platformdirs",
 }
 HEAVY = DEFERRED | {"mpmath", "polars", "Cython", "setuptools"}
 EVERYDAY_USE = """

@@ -6,7 +6,6 @@ from typing import TYPE_CHECKING, Any
 from kmcore import _core
 from pyfront._base.model import Parameter
 from pyfront._call.summary import warn_caller
-from pyfront.compiled import compile_once
 from pyfront.diffusions.jumps import jump_label
 from pyfront.diffusions.structure import Structure
 from pyfront.formulas import Tree
@@ -54,6 +53,7 @@ def to_sde(structure: Structure, names: Sequence[str]) -> "Sde":
 
 def build_descriptor(name: str, structure: Structure, parameters: Sequence[Parameter]) -> _core.Descriptor:
     """Compiles the model for the instruction set in use, or finds it in the cache."""
+    from pyfront.compiled import compile_once
 
     def generate() -> tuple[bytes, str]:
         from kmgen import runtime
