@@ -46,8 +46,9 @@ static void carry(km_expansion *x, const km_jet *shift, double scale)
         km_form_clear(&x->sum.part[p]);
     }
     for (int p = 0; p < x->depth; p++)
-        for (int a = 0; a <= p; a++) KM_ISA(km_form_add)
-    (&x->sum.part[p], km_leibniz(p, a), shift->part[a], KM_TIMES_ONE, &x->carried.part[p - a], x->lanes);
+        for (int a = 0; a <= p; a++)
+            KM_ISA(km_form_add)(&x->sum.part[p], km_leibniz(p, a), shift->part[a], KM_TIMES_ONE,
+                                &x->carried.part[p - a], x->lanes);
 }
 
 /* Moving sigma0 adds a constant times L = D^2 - D to the recursion's operator, and that commutes with the

@@ -3,7 +3,17 @@
 #define KM_EXPANSION_H
 
 #include "engines/series/black/hermite.h"
-#include "engines/series/black/recursion.h"
+#include "program/program.h"
+
+/* Powers of D times powers of the state that one step of the recursion holds at most. */
+#define KM_RECURSION_CELLS ((KM_MAX_ORDER + 1) * (KM_MAX_ORDER + 1))
+typedef struct {
+    km_jet table[2][KM_RECURSION_CELLS];
+} km_recursion;
+
+/* Fills the Kristensen-Mele terms that are too long to generate: program_order + 1 to `order`. */
+void KM_ISA(km_run_recursion)(const km_series_layout *series, int order, km_jet *cell, km_recursion *work,
+                              int depth, int lanes);
 
 /* The Black-Scholes price counts as this term. */
 #define KM_BASE_TERM (-1)

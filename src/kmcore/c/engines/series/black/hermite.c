@@ -12,14 +12,14 @@ KM_INLINE void add_place(km_form *to, int place, double scale, const double *fac
 }
 
 void KM_ISA(km_form_add)(km_form *to, double scale, const double *factor, km_operator operator,
-                         const km_form * from, int lanes)
+                         const km_form *from, int lanes)
 {
-    int rise = operator== KM_TIMES_GAMMA ? 2 : operator!= KM_TIMES_ONE;
+    int rise = operator == KM_TIMES_GAMMA ? 2 : operator != KM_TIMES_ONE;
     for (int k = from->first; k < from->end; k++) {
         add_place(to, k + rise, scale, factor, from->at[k], lanes);
         /* D shifts each place up by one, but D W = W + B. */
-        if (k == 0 && operator== KM_TIMES_D) add_place(to, 0, scale, factor, from->at[k], lanes);
-        if (k > 0 && operator>= KM_TIMES_D_LESS_ONE)
+        if (k == 0 && operator == KM_TIMES_D) add_place(to, 0, scale, factor, from->at[k], lanes);
+        if (k > 0 && operator >= KM_TIMES_D_LESS_ONE)
             add_place(to, k + rise - 1, -scale, factor, from->at[k], lanes);
     }
 }
@@ -44,8 +44,8 @@ static const km_form *differentiate(const km_form_jet *sum, km_base base, int ou
         KM_ISA(km_form_add)(tangent, 1, 0, KM_TIMES_ONE, &sum->part[1], lanes);
         add_motion(tangent, base, 1, &sum->part[0], lanes);
     }
-    if (output == KM_DELTA || output == KM_GAMMA) KM_ISA(km_form_add)
-    (result, 1, 0, output == KM_DELTA ? KM_TIMES_D : KM_TIMES_GAMMA, &sum->part[0], lanes);
+    if (output == KM_DELTA) KM_ISA(km_form_add)(result, 1, 0, KM_TIMES_D, &sum->part[0], lanes);
+    if (output == KM_GAMMA) KM_ISA(km_form_add)(result, 1, 0, KM_TIMES_GAMMA, &sum->part[0], lanes);
     if (output == KM_GAMMA && depth > 1) {
         KM_ISA(km_form_add)(result, 2, 0, KM_TIMES_D, tangent, lanes);
         KM_ISA(km_form_add)(result, 1, 0, KM_TIMES_ONE, &sum->part[2], lanes);
@@ -126,7 +126,7 @@ void KM_ISA(km_add_envelope)(const km_form *form, const double *inverse_deviatio
     for (int place = form->first; place < form->end && place < KM_FIRST_HERMITE; place++)
         KM_EACH_LANE(i, lanes) envelope[i] += fabs(form->at[place][i]);
     int first = form->first > KM_FIRST_HERMITE ? form->first : KM_FIRST_HERMITE;
-    if (first < form->end) KM_ISA(km_add_hermite_envelope)
-    (form->at[first], KM_LANES, first - KM_FIRST_HERMITE, form->end - KM_FIRST_HERMITE, inverse_deviation,
-     peak, envelope, lanes);
+    if (first >= form->end) return;
+    KM_ISA(km_add_hermite_envelope)(form->at[first], KM_LANES, first - KM_FIRST_HERMITE,
+                                    form->end - KM_FIRST_HERMITE, inverse_deviation, peak, envelope, lanes);
 }

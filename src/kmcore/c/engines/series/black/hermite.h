@@ -48,7 +48,7 @@ KM_INLINE const double *km_form_rows(double *spare, const km_form *form, int pla
 
 /* to += scale factor (operator applied to from). The factor may be null. KM_TIMES_GAMMA is D^2 - D. */
 void KM_ISA(km_form_add)(km_form *to, double scale, const double *factor, km_operator operator,
-                         const km_form * from, int lanes);
+                         const km_form *from, int lanes);
 
 /* What the Black price moves with. The last two are logarithms, and null where they are the block's own. */
 typedef struct {

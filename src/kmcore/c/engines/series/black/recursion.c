@@ -3,7 +3,7 @@
    With y the distance of the state from today's and time in units of the maturity, T_0 = potential and
        (n + 2) T_(n+1) = (potential (D^2 - D) + drift d/dy + half_variance d^2/dy^2 + covariance D d/dy) T_n.
    The terms are the T_n at y = 0. The generator supplies the four functions; the potential vanishes at 0. */
-#include "engines/series/black/recursion.h"
+#include "engines/series/black/expansion.h"
 
 /* The coefficients of D^k y^j for k < powers and j < degrees. */
 typedef struct {

@@ -1,7 +1,7 @@
 /* With xi = x - centre, term n is the sum over i of xi^i c[i](t, D) G. For i = n, ..., 0,
 
-       c[i] = the integral from t to 1 of  R[i] + (i + 1) (drift + a_0 D) c[i + 1] + (i + 1)(i + 2) a_0 c[i +
-   2]/2,
+       c[i] = the integral from t to 1 of
+              R[i] + (i + 1) (drift + a_0 D) c[i + 1] + (i + 1)(i + 2) a_0 c[i + 2]/2,
 
    where R is the sum over k of a_k xi^k (D^2 - D) term[n - k]/2, and that D differentiates xi too. */
 #include "engines/series/local_vol/operators.h"
@@ -25,8 +25,7 @@ KM_INLINE void add_product(double *to, double scale, const km_path *a, const km_
 KM_INLINE void integrate(double *restrict to, const double *restrict rate, int nodes)
 {
     const double *matrix = nodes == KM_PP_NODES ? integral_16 : integral_8;
-    EACH_NODE(j)
-    {
+    EACH_NODE(j) {
         double even = 0, odd = 0;
         KM_UNROLL
         for (int from = 0; from < nodes; from += 2) {
@@ -66,8 +65,7 @@ KM_INLINE void set_source(km_pp_operators *x, int n, int i, int p, int nodes)
     km_path *to = x->source[n][i];
     EACH_NODE(j) to[0].part[p][j] = to[1].part[p][j] = 0;
     for (int d = 0; d < length(n, i); d++) {
-        EACH_NODE(j)
-        {
+        EACH_NODE(j) {
             to[d + 1].part[p][j] -= x->term[i][d].part[p][j];
             to[d + 2].part[p][j] = x->term[i][d].part[p][j];
         }

@@ -7,7 +7,7 @@
 
 #define KM_PP_NODES 16
 /* Term n multiplies G, D G, ... up to this many places. */
-#define KM_PP_LENGTH(n) (3 * (n)-1)
+#define KM_PP_LENGTH(n) (3 * (n) - 1)
 
 /* A function of time, with its derivatives as in km_jet. */
 typedef struct {

@@ -23,8 +23,7 @@ static void price_tile(km_pp_tile *t, km_pp_scratch *work)
     const km_block *block = t->block;
     int first = t->first, lanes = t->lanes = block->rows - first < KM_LANES ? block->rows - first : KM_LANES;
     double share = t->share;
-    KM_EACH_LANE(i, lanes)
-    {
+    KM_EACH_LANE(i, lanes) {
         int row = first + i;
         t->distance[i] = -km_fma(block->carry[row], block->maturity[row], block->moneyness[row]);
         t->centre[i] = block->spot[row] * km_exp(-share * t->distance[i]);

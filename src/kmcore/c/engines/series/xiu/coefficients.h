@@ -63,7 +63,7 @@ typedef struct {
     km_column distance[KM_JET_PARTS]; /* y */
     km_column of[KM_XIU_KINDS][KM_XIU_TERMS][KM_JET_PARTS];
     /* Infinite, unless the walk failed: then the strike is out of reach up to this maturity, and nothing is
- known beyond it. */
+       known beyond it. */
     km_column longest;
     km_xiu_today today[KM_BLOCK_ROWS];
 } km_xiu_coefficients;

@@ -33,8 +33,7 @@ static void add_up(workspace *w, int part, total *to)
     int rows = w->task.block->rows;
     KM_ISA(km_xiu_set_terms)(&w->task, &w->coefficients, part, &w->terms);
     KM_ISA(km_xiu_truncation)(&w->task, &w->terms, to->error);
-    KM_SIMD for (int row = 0; row < rows; row++)
-    {
+    KM_SIMD for (int row = 0; row < rows; row++) {
         to->value[row] = w->unit[row] * (w->terms.sum[row] + w->terms.parity[row]);
         to->error[row] *= fabs(w->unit[row]);
     }
@@ -97,8 +96,7 @@ static void set_value(workspace *w, km_block *block)
     km_kind kind = block->request.kind;
     int rows = block->rows;
     KM_ISA(km_xiu_find_unseen)(&w->task, &w->coefficients, 0, &w->unseen);
-    KM_SIMD for (int row = 0; row < rows; row++)
-    {
+    KM_SIMD for (int row = 0; row < rows; row++) {
         double ratio = block->strike_ratio[row];
         double gap =
             w->unit[row] * w->terms.parity[row] - block->side[row] * km_parity(kind, KM_VALUE, ratio);
@@ -210,8 +208,9 @@ void KM_ISA(km_xiu_engine)(const km_model *model, const km_route *route, const k
                       .arena = (char *)scratch + WORKSPACE_BYTES};
     KM_ISA(km_xiu_find_contracts)(model, block, &w->contracts);
     double growth = w->task.holds_discount, sign = is_density ? -1 : 1;
-    KM_SIMD for (int row = 0; row < rows; row++) w->unit[row] =
-        sign * block->strike_ratio[row] * km_exp(growth * block->rate[row] * block->maturity[row]);
+    KM_SIMD for (int row = 0; row < rows; row++)
+        w->unit[row] =
+            sign * block->strike_ratio[row] * km_exp(growth * block->rate[row] * block->maturity[row]);
     set_price_and_its_cuts(w);
     set_value(w, block);
     if (km_wants(request, KM_BASE)) report_terms(w, block);

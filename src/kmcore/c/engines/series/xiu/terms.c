@@ -20,7 +20,6 @@ static void set_weights(const km_xiu_task *task, const km_xiu_coefficients *from
     KM_SIMD for (int row = 0; row < rows; row++) {
         double root = sqrt(block->maturity[row]), w = to->distance[0][row] / root;
         double is_above = block->spot[row] > block->strike[row] ? 1 : 0;
-
         double density = km_normal_density(km_clamp(w, -40, 40));
         to->forward[row] = is_above - (block->moneyness[row] > 0 ? 0 : 1);
         to->step[row] = (1 - 2 * is_above) * density * km_mills(fabs(w));

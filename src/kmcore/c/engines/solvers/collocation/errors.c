@@ -21,12 +21,12 @@ static double seam_error(const km_panel_plan *plan, const km_panel *panel)
 {
     if (panel->previous < 0) return 0;
     const km_panel *previous = &plan->panel[panel->previous];
-    double jump = sqrt(km_cnorm(km_csub(previous->end[1], panel->end[0])));
+    double jump = km_modulus(km_csub(previous->end[1], panel->end[0]));
     double error = km_max(0, jump - SAFETY * (previous->end_error[1] + panel->end_error[0]));
     if (fabs(previous->phase * previous->high) > OSCILLATING &&
         KM_ISA(km_is_coarser)(plan, panel, previous)) {
-        double end = km_max(0, sqrt(km_cnorm(previous->end[1])) - previous->end_error[1]);
-        error = km_max(error, end * end / (km_max(end, sqrt(km_cnorm(previous->end[0]))) + KM_EPSILON));
+        double end = km_max(0, km_modulus(previous->end[1]) - previous->end_error[1]);
+        error = km_max(error, end * end / (km_max(end, km_modulus(previous->end[0])) + KM_EPSILON));
     }
     return SAFETY * panel->weight * error;
 }

@@ -17,6 +17,7 @@ km_factor KM_ISA(km_read_factor)(const km_diffusion *diffusion, const km_scenari
         .start = start.state[1],
         .correlation = start.correlation[0][1],
         .bound = {diffusion->is_positive[1] && start.state[1] >= 0 ? 0 : -INFINITY, INFINITY},
+        .reads_spot = (uses & KM_ON_SPOT) != 0,
         .depends_on_time = (uses & KM_ON_TIME) != 0,
     };
 }
@@ -51,7 +52,7 @@ void KM_ISA(km_sample_factor)(const km_factor *factor, double time, int count, c
 static int moves_with_spot(const km_factor *factor, double time, double at)
 {
     double today[KM_SAMPLED], spot[BATCH], point[BATCH], moved[KM_SAMPLED][BATCH];
-    KM_ISA(km_sample_factor)(factor, time, 1, &at, (double *const[]){today, today + 1, today + 2, today + 3});
+    km_sample_point(factor, time, at, today);
     for (int first = 0; first < SPOT_PROBES; first += BATCH) {
         KM_SIMD for (int i = 0; i < BATCH; i++) {
             double growth = km_exp(0.0113 * (first + i - SPOT_PROBES / 2));
@@ -69,10 +70,7 @@ static int moves_with_spot(const km_factor *factor, double time, double at)
 
 int KM_ISA(km_depends_on_spot)(const km_factor *factor, double point)
 {
-    const km_diffusion *model = factor->diffusion;
-    if (!((model->drift_uses[1] | model->diffusion_uses[0] | model->diffusion_uses[1] | model->rate_uses) &
-          1))
-        return 0;
+    if (!factor->reads_spot) return 0;
     for (int j = 0; j < (factor->depends_on_time ? PROBE_TIMES : 1); j++)
         if (moves_with_spot(factor, factor->scenario.maturity * (j + 0.5) / PROBE_TIMES, point)) return 1;
     return 0;

@@ -12,7 +12,7 @@ typedef struct {
     km_scenario scenario;
     double start, correlation;
     double bound[2]; /* the ends of its range, below and above; may be infinite */
-    int depends_on_time;
+    int reads_spot, depends_on_time; /* as the formulas are written; the spot may still cancel */
 } km_factor;
 
 /* The factor's drift and diffusion, the spot's volatility, and the short rate without the scenario's. */
@@ -46,6 +46,13 @@ typedef struct {
 km_factor KM_ISA(km_read_factor)(const km_diffusion *diffusion, const km_scenario *scenario);
 void KM_ISA(km_sample_factor)(const km_factor *factor, double time, int count, const double *point,
                               double *const value[KM_SAMPLED]);
+
+KM_INLINE void km_sample_point(const km_factor *factor, double time, double point, double value[KM_SAMPLED])
+{
+    double *const each[] = {value, value + 1, value + 2, value + 3};
+    KM_ISA(km_sample_factor)(factor, time, 1, &point, each);
+}
+
 /* Whether the coefficients at this value of the factor move with the spot. */
 int KM_ISA(km_depends_on_spot)(const km_factor *factor, double point);
 

@@ -14,9 +14,8 @@ static double zoom(const km_factor *factor, double low, double high)
     int round = 0;
     for (; round < ROUNDS; round++) {
         for (int i = 0; i <= CELLS; i++) point[i] = low + (high - low) * i / CELLS;
-        KM_ISA(km_sample_factor)
-        (factor, 0.5 * factor->scenario.maturity, CELLS + 1, point,
-         (double *const[]){value[0], value[1], value[2], value[3]});
+        KM_ISA(km_sample_factor)(factor, 0.5 * factor->scenario.maturity, CELLS + 1, point,
+                                 (double *const[]){value[0], value[1], value[2], value[3]});
         double roughest = NOISE;
         int centre = 0;
         for (int c = 0; c < KM_SAMPLED; c++) {

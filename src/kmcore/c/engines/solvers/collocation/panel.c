@@ -11,7 +11,7 @@ static double node_point(const km_panel *panel, const km_gauss_rule *gauss, int 
 
 static double error_weight(const km_integrand *integrand, double u)
 {
-    return sqrt(km_cnorm(km_payoff_kernel(integrand->kind, u))) * (1 + integrand->sharpness * u * u);
+    return km_modulus(km_payoff_kernel(integrand->kind, u)) * (1 + integrand->sharpness * u * u);
 }
 
 km_argument KM_ISA(km_panel_argument)(const km_panel *panel, const km_gauss_rule *gauss)
@@ -88,10 +88,10 @@ static double fit_turn(const km_nodal *value, const km_gauss_rule *gauss, double
 
 static double node_error(const km_panel *panel, int i)
 {
+    km_complex best = km_node(&panel->transform[KM_BEST], i);
     double error = 16 * KM_EPSILON;
     for (int version = KM_ROUGH_SPACE; version < KM_VERSIONS; version++)
-        error += sqrt(km_cnorm(
-            km_csub(km_node(&panel->transform[KM_BEST], i), km_node(&panel->transform[version], i))));
+        error += km_modulus(km_csub(best, km_node(&panel->transform[version], i)));
     return error;
 }
 
@@ -119,7 +119,7 @@ static double bound_tail(const km_panel *panel, const km_gauss_rule *gauss, cons
     for (int i = 0; i < KM_NODES; i++) {
         double u = node_point(panel, gauss, i);
         double signal = km_max(0, km_node_size(&panel->transform[KM_BEST], i) - node_error(panel, i));
-        size[i] = (signal + sqrt(km_cnorm(km_control_transform(integrand, u)))) * error_weight(integrand, u);
+        size[i] = (signal + km_modulus(km_control_transform(integrand, u))) * error_weight(integrand, u);
         end = i >= KM_NODES - LAST_NODES ? km_max(end, size[i]) : 0;
         middle = i <= KM_NODES / 2 && i > KM_NODES / 2 - LAST_NODES ? km_max(middle, size[i]) : middle;
     }

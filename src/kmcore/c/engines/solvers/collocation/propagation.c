@@ -94,8 +94,7 @@ static void average_terms(pass *run, double from, double length)
         for (int half = 0; half <= moves; half++) {
             double weight = moves ? gauss->weight[j] * (half ? 0.5 - x : 0.5 + x) : 1,
                    **term = run->term[half];
-            KM_SIMD for (int i = 0; i < points; i++)
-            {
+            KM_SIMD for (int i = 0; i < points; i++) {
                 double diffusion = run->sample[KM_DIFFUSION][i], volatility = run->sample[KM_VOLATILITY][i];
                 term[KM_TERM_DIFFUSIVITY][i] += weight * 0.5 * diffusion * diffusion;
                 term[KM_TERM_DRIFT][i] += weight * run->sample[KM_DRIFT][i];
@@ -156,8 +155,7 @@ static int exponentiate(pass *run, double *const term[KM_TERMS], double length, 
         for (int i = 0; i < points; i++) {
             km_nodal *power = &run->power[i], *first = &run->sum[0][i], *second = &run->sum[1][i];
             const km_nodal *resolved = &run->resolved[i];
-            KM_SIMD for (int n = 0; n < KM_NODES; n++)
-            {
+            KM_SIMD for (int n = 0; n < KM_NODES; n++) {
                 km_complex last = km_node(power, n);
                 km_set_node(first, n, km_caxpy(best, last, km_node(first, n)));
                 km_set_node(second, n, km_caxpy(shorter, last, km_node(second, n)));

@@ -7,7 +7,7 @@
 #define KM_LEAST_REACH -45 /* nothing this unlikely is ever needed */
 
 /* Sets ln of a bound on the weight of the paths that get to each rung, if they die at `killing` times the
- * variance. */
+   variance. */
 void KM_ISA(km_bound_reach)(const km_survey *survey, int side, double killing, double *reach);
 /* Sets the radians by which the transform turns on the way to each rung from the one before, for Fourier
    nodes from low to high, wherever that matters by a share of `neglect` or more. */

@@ -6,7 +6,25 @@
 #ifndef KM_COLLOCATION_RESOLVENT_H
 #define KM_COLLOCATION_RESOLVENT_H
 
-#include "engines/solvers/collocation/nodes.h"
+#include "math/complex.h"
+#include "math/quadrature.h"
+
+#define KM_NODES KM_FINE_NODES
+#define KM_LEAST_DEGREE 4
+
+/* Complex values at the Fourier nodes of a panel, which are solved side by side. */
+typedef struct {
+    double re[KM_NODES], im[KM_NODES];
+} km_nodal;
+
+KM_INLINE double km_modulus(km_complex z) { return sqrt(km_cnorm(z)); }
+KM_INLINE km_complex km_node(const km_nodal *values, int i) { return km_cx(values->re[i], values->im[i]); }
+KM_INLINE double km_node_size(const km_nodal *values, int i) { return km_modulus(km_node(values, i)); }
+KM_INLINE void km_set_node(km_nodal *values, int i, km_complex value)
+{
+    values->re[i] = value.re;
+    values->im[i] = value.im;
+}
 
 /* D, a, c, v and r. L is linear in them. */
 enum { KM_TERM_DIFFUSIVITY, KM_TERM_DRIFT, KM_TERM_COVARIANCE, KM_TERM_VARIANCE, KM_TERM_RATE, KM_TERMS };

@@ -117,12 +117,10 @@ static int has_same_transform(const km_panel_plan *plan, const km_factor *factor
         if (km_bits(factor->scenario.parameter[p]) != km_bits(base->scenario.parameter[p])) return 0;
     for (int j = 0; j < (base->depends_on_time ? FINGERPRINT_TIMES : 1); j++)
         for (int e = 0; e <= mesh->elements; e++) {
-            double time = base->scenario.maturity * (j + 0.5) / FINGERPRINT_TIMES, was[KM_SAMPLED],
-                   is[KM_SAMPLED];
-            KM_ISA(km_sample_factor)
-            (base, time, 1, &mesh->edge[e], (double *const[]){was, was + 1, was + 2, was + 3});
-            KM_ISA(km_sample_factor)
-            (factor, time, 1, &mesh->edge[e], (double *const[]){is, is + 1, is + 2, is + 3});
+            double time = base->scenario.maturity * (j + 0.5) / FINGERPRINT_TIMES;
+            double was[KM_SAMPLED], is[KM_SAMPLED];
+            km_sample_point(base, time, mesh->edge[e], was);
+            km_sample_point(factor, time, mesh->edge[e], is);
             if (memcmp(was, is, sizeof was)) return 0;
         }
     return 1;
@@ -223,7 +221,7 @@ static void combine(const void *memory, int strike, const double *replicates, in
     *value = replicates[0];
     *error = is_base ? ((const solver_state *)memory)->space->error[strike] : 0;
     for (int i = 1; i + 1 < count && !is_base; i += 2)
-        *error += sqrt(km_cnorm(km_cx(replicates[i], replicates[i + 1])));
+        *error += km_modulus(km_cx(replicates[i], replicates[i + 1]));
     if (!isfinite(*value + *error)) *error = INFINITY;
 }
 

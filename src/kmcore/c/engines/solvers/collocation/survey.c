@@ -20,8 +20,8 @@ static int fill_batch(const km_factor *factor, int side, km_rung *rung, int coun
     }
     for (int j = 0; j < survey_times(factor) && count; j++) {
         double time = factor->scenario.maturity * (j + 0.5) / SURVEY_TIMES;
-        KM_ISA(km_sample_factor)
-        (factor, time, count, point, (double *const[]){value[0], value[1], value[2], value[3]});
+        KM_ISA(km_sample_factor)(factor, time, count, point,
+                                 (double *const[]){value[0], value[1], value[2], value[3]});
         for (int i = 0; i < count; i++) {
             double drift = value[KM_DRIFT][i], diffusion = value[KM_DIFFUSION][i];
             double volatility = value[KM_VOLATILITY][i], rate = value[KM_SHORT_RATE][i];

@@ -40,8 +40,7 @@ typedef struct {
 /* to -= a b */
 KM_INLINE void subtract_product(lanes *to, const lanes *a, const lanes *b)
 {
-    EACH_POLE(j)
-    {
+    EACH_POLE(j) {
         double re = km_fma(a->im[j], b->im[j], km_fma(-a->re[j], b->re[j], to->re[j]));
         double im = km_fma(-a->im[j], b->re[j], km_fma(-a->re[j], b->im[j], to->im[j]));
         to->re[j] = re, to->im[j] = im;
@@ -50,8 +49,7 @@ KM_INLINE void subtract_product(lanes *to, const lanes *a, const lanes *b)
 
 KM_INLINE void multiply(lanes *to, const lanes *by)
 {
-    EACH_POLE(j)
-    {
+    EACH_POLE(j) {
         double re = km_fma(to->re[j], by->re[j], -to->im[j] * by->im[j]);
         double im = km_fma(to->re[j], by->im[j], to->im[j] * by->re[j]);
         to->re[j] = re, to->im[j] = im;
@@ -60,8 +58,7 @@ KM_INLINE void multiply(lanes *to, const lanes *by)
 
 KM_INLINE void invert(lanes *z)
 {
-    EACH_POLE(j)
-    {
+    EACH_POLE(j) {
         double scale = 1 / km_fma(z->re[j], z->re[j], z->im[j] * z->im[j]);
         z->re[j] *= scale, z->im[j] *= -scale;
     }
@@ -156,8 +153,8 @@ static void factorise(const km_problem *problem, const km_scenario *scenario, co
             add_mass(&matrix->sum[i], law->tail[side].length);
             work->mass[e * degree + i] += law->tail[side].length;
         }
-        if (e) EACH_POLE(j)
-            {
+        if (e)
+            EACH_POLE(j) {
                 matrix->sum[0].re[j] += matrix[-1].sum[degree].re[j];
                 matrix->sum[0].im[j] += matrix[-1].sum[degree].im[j];
             }

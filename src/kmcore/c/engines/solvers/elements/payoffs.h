@@ -7,8 +7,8 @@
 /* Each pair is for the density, and for the density times e^y. */
 typedef struct {
     double below[2], above[2]; /* the integrals outside the element, whole and from its middle */
-    double polynomial[KM_ELEMENT_NODES]
-                     [2]; /* the integral from the middle to t, over t; lowest power first */
+    /* The integral from the middle to t, divided by t; lowest power first. */
+    double polynomial[KM_ELEMENT_NODES][2];
 } km_element_sums;
 
 typedef struct {

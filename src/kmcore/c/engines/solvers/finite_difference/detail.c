@@ -1,6 +1,8 @@
-#include "engines/solvers/finite_difference/detail.h"
-
+/* Narrow features of the coefficients, such as a day of high volatility. If every grid stepped over one,
+   all would agree on a wrong price, so the formulas are scanned finely and the grids made to see it. */
 #include <stdlib.h>
+
+#include "engines/solvers/finite_difference/plan.h"
 
 #define SAMPLES 2048
 #define FEWEST_PARTS 16

@@ -135,8 +135,7 @@ static void average(km_fd_generator *g, int first, int rows, double time, double
             for (int j = 0; j < g->factors; j++) point[j] = spot;
         }
         g->diffusion->evaluate(g->diffusion, g->scenario, &points);
-        KM_SIMD for (int p = 0; p < count; p++)
-        {
+        KM_SIMD for (int p = 0; p < count; p++) {
             mean[KM_FD_SPOT_DRIFT][p] += share * spot_drift[p];
             mean[KM_FD_SPOT_VARIANCE][p] += share * volatility[p] * volatility[p];
             mean[KM_FD_FACTOR_DRIFT][p] += share * factor_drift[p];
@@ -167,8 +166,7 @@ static void set_spot_row(km_fd_generator *g, int i, int point)
     double below = y[i] / (y[i] - y[i - 1]), above = y[i] / (y[i + 1] - y[i]),
            both = y[i] / (y[i + 1] - y[i - 1]);
     double coupling = g->correlation * both;
-    KM_SIMD for (int j = 0; j < factors; j++)
-    {
+    KM_SIMD for (int j = 0; j < factors; j++) {
         down[j] = (variance[j] * below - (drift[j] - growth)) * both;
         up[j] = (variance[j] * above + (drift[j] - growth)) * both;
         mixed[j] = coupling * covariance[j] * across[j];
@@ -183,8 +181,7 @@ static void set_factor_row(km_fd_generator *g, int i, int point)
                  *variance = g->mean[KM_FD_FACTOR_VARIANCE] + point;
     double *down = g->factor_down + i * g->stride, *up = g->factor_up + i * g->stride;
     int last = g->factors - 1;
-    KM_SIMD for (int j = 1; j < last; j++)
-    {
+    KM_SIMD for (int j = 1; j < last; j++) {
         down[j] = (variance[j] * below[j] - drift[j]) * across[j];
         up[j] = (variance[j] * above[j] + drift[j]) * across[j];
     }

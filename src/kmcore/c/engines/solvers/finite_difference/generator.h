@@ -48,4 +48,13 @@ void KM_ISA(km_fd_set_generator)(km_fd_generator *generator, double time, double
 /* The cost of a level, in nodes times steps of a generator that does not change. */
 double KM_ISA(km_fd_work)(const km_fd_plan *plan, const km_diffusion *diffusion, int level);
 
+/* Fields laid out like the generator's, and zero at first. Only `mass` carries over between steps. */
+typedef struct {
+    double *mass, *first, *second, *spot_pivot, *factor_pivot;
+    double *row; /* one row */
+} km_fd_fields;
+
+/* Moves the masses forwards by one step in time. */
+void KM_ISA(km_fd_step)(const km_fd_generator *generator, const km_fd_fields *fields, double step);
+
 #endif

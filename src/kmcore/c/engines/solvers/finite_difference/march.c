@@ -4,7 +4,6 @@
 #include "core/alignment.h"
 #include "engines/solvers/finite_difference/jumps.h"
 #include "engines/solvers/finite_difference/law.h"
-#include "engines/solvers/finite_difference/step.h"
 
 #define WATCHES 16 /* of the ends, during a solve */
 #define WORK_BETWEEN_REPORTS 1e6

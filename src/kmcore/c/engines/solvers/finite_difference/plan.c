@@ -1,7 +1,6 @@
 /* Surveys each state with the other held at its usual and its extreme values. */
 #include "engines/solvers/finite_difference/plan.h"
 
-#include "engines/solvers/finite_difference/detail.h"
 #include "engines/solvers/finite_difference/jumps.h"
 
 static void cover(km_fd_survey *survey, const km_fd_survey *other)

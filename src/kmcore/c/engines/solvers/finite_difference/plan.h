@@ -56,6 +56,16 @@ void KM_ISA(km_fd_plan_factor)(km_fd_plan *plan, const km_fd_line *line, km_fd_s
 int KM_ISA(km_fd_plan_spot)(km_fd_plan *plan, const km_problem *problem, const km_fd_line *line,
                             const km_fd_survey *survey, double spread);
 
+/* The level that is made fine enough, so that the three finest of the first ladder are. */
+#define KM_FD_DETAIL_LEVEL 4
+
+/* How many steps follow the coefficients at the line's start, from 16 to 2048. Both return 0 if memory ran
+   out. */
+int KM_ISA(km_fd_steps_needed)(const km_fd_line *line);
+
+/* How many parts of a cell follow the spot's volatility in the bulk. */
+double KM_ISA(km_fd_parts_needed)(const km_fd_line *line, const km_fd_axis *axis);
+
 /* Puts the spot's nodes closest together within `width` of `centre`, both as logarithms. */
 void KM_ISA(km_fd_centre_spot)(km_fd_plan *plan, double centre, double width);
 

@@ -1,5 +1,4 @@
 /* The spot's axis, from its survey, and what happens at its ends. */
-#include "engines/solvers/finite_difference/detail.h"
 #include "engines/solvers/finite_difference/plan.h"
 
 #define SPACING 0.55 /* at level 1, in the argument of the hyperbolic sine */

@@ -1,13 +1,16 @@
-/* With A the generator, A1, A2 and A0 its spot, factor and mixed parts, all transposed, and k the step:
+/* One step in time: the exact transpose of a backward step of the modified Craig-Sneyd scheme (in 't Hout
+   and Welfert, 2009). Masses move forwards, and every payoff gets the price that the backward scheme would
+   give it.
+
+   With A the generator, A1, A2 and A0 its spot, factor and mixed parts, all transposed, and k the step:
 
        W = (I - theta k A1)^-1 (I - theta k A2)^-1        B = theta k A0 + (1/2 - theta) k A
        mass += k A (W + W B W) mass
 
    The functions take the stride as an argument so that a model with one state gets loops of its own. */
-#include "engines/solvers/finite_difference/step.h"
-
 #include <string.h>
 
+#include "engines/solvers/finite_difference/generator.h"
 #include "math/tridiagonal.h"
 
 #define THETA (1.0 / 3)
@@ -44,16 +47,14 @@ KM_INLINE void sweep_lines(const double *down, const double *up, const double *p
 {
     double carried[LINES] = {0};
     for (int j = 0; j < count; j++) {
-        KM_UNROLL for (int line = 0; line < LINES; line++)
-        {
+        KM_UNROLL for (int line = 0; line < LINES; line++) {
             int p = line * weight_stride + j;
             carried[line] = km_sweep_up(k, up[p - 1], carried[line], from[line * stride + j], pivot[p]);
         }
         KM_UNROLL for (int line = 0; line < LINES; line++) to[line * stride + j] = carried[line];
     }
     for (int j = count - 2; j >= 0; j--) {
-        KM_UNROLL for (int line = 0; line < LINES; line++)
-        {
+        KM_UNROLL for (int line = 0; line < LINES; line++) {
             int p = line * weight_stride + j;
             carried[line] = km_sweep_down(k, down[p + 1], carried[line], to[line * stride + j], pivot[p]);
         }

@@ -8,8 +8,7 @@
 /* For a state that never reaches zero. */
 static inline void km_draw_lognormal(const double *psi, const double *z, double *draw)
 {
-    KM_EACH_PATH(p)
-    {
+    KM_EACH_PATH(p) {
         double variance = km_min(1, psi[p]);
         draw[p] = km_exp(sqrt(variance) * z[p] - 0.5 * variance);
     }
@@ -21,8 +20,7 @@ static inline void km_draw_reaching_zero(const double *psi, const double *z, dou
 {
     int count = 0, near_zero[KM_BUNDLE];
     km_per_path scale, shock;
-    KM_EACH_PATH(p)
-    {
+    KM_EACH_PATH(p) {
         double half = km_min(1, 0.5 * psi[p]), fixed = sqrt(1 - half);
         double root = sqrt(fixed) + sqrt(half < 1e-5 ? half * (0.5 + 0.125 * half) : 1 - fixed) * z[p];
         draw[p] = root * root;

@@ -78,8 +78,7 @@ int KM_ISA(km_draw_excited)(km_jumper *jumper, double share, uint64_t key)
     km_jumps own = km_per_maturity(jumper->dynamics->jumps, jumper->dynamics->scenario->maturity);
     int is_weighted = jumper->proposal.excited.intensity > 0;
     lanes l = {.count = KM_BUNDLE};
-    KM_EACH_PATH(p)
-    {
+    KM_EACH_PATH(p) {
         l.path[p] = (uint64_t)p;
         l.value[LEFT][p] = share, l.value[RATIO][p] = 1;
         l.value[OWN][p] = jumper->intensity[p], l.value[DRAWN][p] = jumper->drawn_intensity[p];

@@ -100,8 +100,7 @@ void KM_ISA(km_start_jumps)(km_jumper *jumper, uint64_t seed, int64_t bundle)
     double own = jumper->dynamics->jumps.intensity * jumper->dynamics->scenario->maturity;
     double drawn = jumper->proposal.excited.intensity;
     jumper->seed = seed, jumper->bundle = bundle, jumper->draws = 0;
-    KM_EACH_PATH(p)
-    {
+    KM_EACH_PATH(p) {
         jumper->intensity[p] = own, jumper->drawn_intensity[p] = drawn > 0 ? drawn : own;
         jumper->log_weight[p] = jumper->control[p] = 0;
     }
@@ -134,8 +133,7 @@ static void draw_counts(const km_arrivals *stream, const double *z, double *coun
 {
     double mean = stream->drawn, root = sqrt(mean);
     if (!(mean <= MOST_TABULATED)) {
-        KM_EACH_PATH(p)
-        {
+        KM_EACH_PATH(p) {
             double square = z[p] * z[p], second = -z[p] * (2 + square) / 72;
             double third = (3 * square * square + 7 * square - 16) / 810;
             count[p] = floor(mean + root * z[p] + (2 + square) / 6 + (second + third / root) / root);
@@ -162,8 +160,7 @@ static void add_stream(km_jumper *jumper, int s, uint64_t key)
         const km_jump_law *law = jumper->dynamics->diffusion->jump_law;
         law->sample(jumper->dynamics->jumps.parameter, s, KM_BUNDLE, count, z, key, sum);
     }
-    KM_EACH_PATH(p)
-    {
+    KM_EACH_PATH(p) {
         jumper->shift[p] += sum[p] - jumper->compensation * jumper->expected[p];
         jumper->control[p] += jumper->proposal.control_scale * (sum[p] - size * jumper->expected[p]);
     }
@@ -173,9 +170,11 @@ int KM_ISA(km_draw_jumps)(km_jumper *jumper, double span)
 {
     const km_dynamics *dynamics = jumper->dynamics;
     uint64_t key = KM_ISA(km_jump_key)(jumper->seed, jumper->bundle, jumper->draws++);
-    if (km_jump_coordinates(dynamics)) KM_ISA(km_lattice_normals)
-    (jumper->seed, jumper->bundle, km_jump_coordinates(dynamics), jumper->normal);
-    else KM_ISA(km_keyed_normals)(~key, 2 * jumper->streams, jumper->normal);
+    int coordinates = km_jump_coordinates(dynamics);
+    if (coordinates)
+        KM_ISA(km_lattice_normals)(jumper->seed, jumper->bundle, coordinates, jumper->normal);
+    else
+        KM_ISA(km_keyed_normals)(~key, 2 * jumper->streams, jumper->normal);
     KM_EACH_PATH(p) jumper->shift[p] = jumper->variance[p] = 0;
     if (dynamics->diffusion->is_self_exciting) {
         if (!KM_ISA(km_draw_excited)(jumper, span / dynamics->scenario->maturity, key)) return 0;
@@ -188,8 +187,7 @@ int KM_ISA(km_draw_jumps)(km_jumper *jumper, double span)
         double expected = stream->expected, drawn = stream->drawn;
         double log_ratio = drawn > 0 ? km_log(km_max(1e-300, expected / drawn)) : 0;
         draw_counts(stream, jumper->normal[s], jumper->count);
-        KM_EACH_PATH(p)
-        {
+        KM_EACH_PATH(p) {
             jumper->expected[p] = expected;
             jumper->log_weight[p] += jumper->count[p] * log_ratio + (drawn - expected);
         }
@@ -202,8 +200,7 @@ void KM_ISA(km_apply_jumps)(const km_dynamics *dynamics, const double *shift, km
 {
     double limit = dynamics->reads_spot ? KM_LOG_SPOT_LIMIT : 1e100, spot = dynamics->start[0];
     double absorbed_at = dynamics->scheme.absorbs ? -limit : -INFINITY;
-    KM_EACH_PATH(p)
-    {
+    KM_EACH_PATH(p) {
         double before = bundle->log_spot[p];
         bundle->log_spot[p] = before <= absorbed_at ? before : km_clamp(before + shift[p], -limit, limit);
     }

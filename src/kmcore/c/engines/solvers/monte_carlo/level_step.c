@@ -23,12 +23,11 @@ static void set_level_mean(const km_dynamics *dynamics, double time, double h, k
     const double *level = bundle->state[0];
     /* A drift like 1/S is linearised about where it takes the path. */
     KM_EACH_PATH(p)
-    point[p] = centre[p] = level[p] * sqrt(km_max(1, bundle->drift[0][p] * h));
+        point[p] = centre[p] = level[p] * sqrt(km_max(1, bundle->drift[0][p] * h));
     set_level_drift(dynamics, time, scratch, drift);
     KM_EACH_PATH(p) point[p] += KM_NUDGE * (centre[p] + LEAST_NUDGED * spot);
     set_level_drift(dynamics, time, scratch, nudged);
-    KM_EACH_PATH(p)
-    {
+    KM_EACH_PATH(p) {
         double reversion = bundle->reversion[0][p] = (drift[p] - nudged[p]) / (point[p] - centre[p]);
         double move = (drift[p] + reversion * (centre[p] - level[p])) * h;
         km_damping share = km_damp(reversion * h);
@@ -49,8 +48,7 @@ void KM_ISA(km_move_level)(const km_dynamics *dynamics, km_time_step step, const
     km_evaluate_points(dynamics, &points);
     double standardise = shown > 0 ? 1 / sqrt(shown) : 0;
     double exposure = dynamics->scheme.control_scale * sqrt(step.length / dynamics->scenario->maturity);
-    KM_EACH_PATH(p)
-    {
+    KM_EACH_PATH(p) {
         double volatility = scratch->diffusion[0][p] * scratch->point[0][p] / scratch->mean[0][p];
         double variance = km_min(WIDEST_DRAW, volatility * volatility * psi[p]);
         bundle->volatility[p] = volatility;
@@ -61,8 +59,7 @@ void KM_ISA(km_move_level)(const km_dynamics *dynamics, km_time_step step, const
         bundle->control[p] += exposure * shock[p];
     }
     km_draw_reaching_zero(psi, z, draw);
-    KM_EACH_PATH(p)
-    {
+    KM_EACH_PATH(p) {
         double log_spot = km_log(scratch->mean[0][p] * draw[p] / spot);
         bundle->log_spot[p] = km_clamp(log_spot, -KM_LOG_SPOT_LIMIT, KM_LOG_SPOT_LIMIT);
         bundle->state[0][p] = spot * km_exp(bundle->log_spot[p]);

@@ -85,15 +85,14 @@ static int jump(workspace *work, double span)
 static km_simulation_outcome run_bundle(const km_simulation *simulation, rows span, workspace *work)
 {
     const km_dynamics *dynamics = &work->dynamics;
-    int64_t taken = 0;
+    int64_t bundle = span.first / KM_BUNDLE, taken = 0;
     KM_ISA(km_start_bundle)(dynamics, &work->bundle);
-    KM_ISA(km_start_jumps)(&work->jumper, simulation->seed, span.first / KM_BUNDLE);
+    KM_ISA(km_start_jumps)(&work->jumper, simulation->seed, bundle);
     for (int64_t column = 0; column < simulation->times; column++) {
         double before = column ? simulation->time[column - 1] : 0;
         for (int64_t n = 0; n < simulation->steps[column]; n++) {
             double h = (simulation->time[column] - before) / (double)simulation->steps[column];
-            KM_ISA(km_independent_normals)
-            (simulation->seed, span.first / KM_BUNDLE, taken++, dynamics->noises, work->normal);
+            KM_ISA(km_independent_normals)(simulation->seed, bundle, taken++, dynamics->noises, work->normal);
             KM_ISA(km_correlate)(dynamics, work->normal, work->shock);
             km_time_step step = {before + (double)n * h, h, 0};
             if (!KM_ISA(km_advance)(dynamics, step, work->shock, &work->bundle, &work->scratch))

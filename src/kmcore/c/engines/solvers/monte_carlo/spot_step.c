@@ -11,8 +11,7 @@ static void set_plain_step(const km_dynamics *dynamics, double h, km_bundle *bun
     int is_local = dynamics->diffusion->diffusion_uses[0] & KM_ON_SPOT;
     double upper_cap = is_local ? sqrt(KM_LARGEST_UPPER_STEP / h) : loose;
     double cap = dynamics->scheme.absorbs ? loose : upper_cap;
-    KM_EACH_PATH(p)
-    {
+    KM_EACH_PATH(p) {
         double volatility = scratch->diffusion[0][p], most = bundle->log_spot[p] > 0 ? upper_cap : cap;
         bundle->volatility[p] = volatility == volatility ? km_clamp(volatility, -most, most) : 0;
         scratch->drift_time[p] = scratch->noise_time[0][p] = h;
@@ -32,8 +31,7 @@ static void set_own_drift_step(const km_dynamics *dynamics, km_time_step step, k
     KM_EACH_PATH(p) scratch->point[0][p] *= 1 + KM_NUDGE;
     points.drift[0] = reversion, points.diffusion[0] = nudged;
     km_evaluate_points(dynamics, &points);
-    KM_EACH_PATH(p)
-    {
+    KM_EACH_PATH(p) {
         double given = scratch->diffusion[0][p],
                volatility = given == given ? km_clamp(given, -1e100, 1e100) : 0;
         double variance = km_max(1e-300, volatility * volatility);
@@ -47,8 +45,7 @@ static void set_own_drift_step(const km_dynamics *dynamics, km_time_step step, k
         scratch->largest_rise[p] = depth > 0 ? km_max(4, depth) : INFINITY;
     }
     km_keep_finite(bundle->reversion[0], reversion);
-    KM_EACH_PATH(p)
-    {
+    KM_EACH_PATH(p) {
         km_damping share = km_damp(bundle->reversion[0][p] * scratch->drift_time[p]);
         scratch->noise_time[0][p] = scratch->drift_time[p] * share.variance;
         scratch->drift_time[p] *= share.drift;
@@ -71,8 +68,8 @@ static void draw_spot(const km_dynamics *dynamics, const double *deviation, cons
         double *psi = scratch->noise_time[0], *signed_z = scratch->drift[0];
         KM_EACH_PATH(p) psi[p] = deviation[p] * deviation[p], signed_z[p] = deviation[p] < 0 ? -z[p] : z[p];
         km_draw_reaching_zero(psi, signed_z, log_draw);
-        if (scale > 0) KM_EACH_PATH(p)
-            {
+        if (scale > 0)
+            KM_EACH_PATH(p) {
                 double exposure = control_share(control[p], scale) * control[p];
                 control[p] += km_min(exposure, 2 * scale / (fabs(deviation[p]) + 1e-100)) * (log_draw[p] - 1);
             }
@@ -80,8 +77,8 @@ static void draw_spot(const km_dynamics *dynamics, const double *deviation, cons
         return;
     }
     KM_EACH_PATH(p) log_draw[p] = deviation[p] * (z[p] - 0.5 * deviation[p]);
-    if (scale > 0) KM_EACH_PATH(p)
-        {
+    if (scale > 0)
+        KM_EACH_PATH(p) {
             double own = control_share(control[p], scale) * km_clamp(deviation[p], -scale, scale);
             control[p] *= km_exp(own * (z[p] - 0.5 * own));
         }
@@ -99,8 +96,7 @@ void KM_ISA(km_move_spot)(const km_dynamics *dynamics, km_time_step step, const 
     double limit = dynamics->reads_spot ? KM_LOG_SPOT_LIMIT : 1e100;
     double absorbed_at = dynamics->scheme.absorbs ? -limit : -INFINITY;
     double *deviation = scratch->spare, *z = scratch->mean[0], *growth = scratch->drift_time;
-    KM_EACH_PATH(p)
-    {
+    KM_EACH_PATH(p) {
         double volatility = bundle->log_spot[p] <= absorbed_at ? 0 : bundle->volatility[p];
         double variance = volatility * volatility * scratch->noise_time[0][p];
         growth[p] = (bundle->drift[0][p] - 0.5 * volatility * volatility) * growth[p] + 0.5 * variance;
@@ -111,8 +107,7 @@ void KM_ISA(km_move_spot)(const km_dynamics *dynamics, km_time_step step, const 
     }
     double *log_draw = scratch->rate;
     draw_spot(dynamics, deviation, z, log_draw, bundle->control, scratch);
-    KM_EACH_PATH(p)
-    {
+    KM_EACH_PATH(p) {
         double before = bundle->log_spot[p], move = km_min(scratch->largest_rise[p], growth[p] + log_draw[p]);
         double after = km_clamp(before + move, -limit, limit);
         bundle->log_spot[p] = before <= absorbed_at ? before : after;

@@ -18,8 +18,7 @@ static void set_reversions(const km_dynamics *dynamics, double time, km_bundle *
         if (!(diffusion->drift_uses[i] >> i & 1)) continue;
         const double *x = bundle->state[i];
         double high = dynamics->high[i];
-        KM_EACH_PATH(p)
-        {
+        KM_EACH_PATH(p) {
             double nudge = KM_NUDGE * fabs(x[p]) + 1e-10;
             scratch->point[i][p] = x[p] + (x[p] + nudge > high ? -nudge : nudge);
         }
@@ -34,7 +33,7 @@ static void set_reversions(const km_dynamics *dynamics, double time, km_bundle *
         if (!(diffusion->drift_uses[i] >> i & 1)) continue;
         double *slope = scratch->mean[i];
         KM_EACH_PATH(p)
-        slope[p] = (scratch->drift[i][p] - slope[p]) / (scratch->point[i][p] - bundle->state[i][p]);
+            slope[p] = (scratch->drift[i][p] - slope[p]) / (scratch->point[i][p] - bundle->state[i][p]);
         km_keep_finite(bundle->reversion[i], slope);
     }
 }
@@ -60,8 +59,7 @@ static void set_factor_mean(const km_dynamics *dynamics, int i, double h, const 
 {
     double low = km_max(-KM_LARGEST_FACTOR, dynamics->low[i]),
            high = km_min(KM_LARGEST_FACTOR, dynamics->high[i]);
-    KM_EACH_PATH(p)
-    {
+    KM_EACH_PATH(p) {
         km_damping share = km_damp(bundle->reversion[i][p] * h);
         double x = bundle->state[i][p], move = bundle->drift[i][p] * h;
         scratch->mean[i][p] = km_clamp(x + move * share.drift, low, high);
@@ -78,8 +76,7 @@ static void move_bounded_factor(const km_dynamics *dynamics, int i, const double
            high = km_min(KM_LARGEST_FACTOR, dynamics->high[i]);
     const double *mean = scratch->mean[i], *diffusion = scratch->diffusion[i];
     double *psi = scratch->noise_time[i], *z = scratch->spare, *gap = scratch->drift[i];
-    KM_EACH_PATH(p)
-    {
+    KM_EACH_PATH(p) {
         gap[p] = mean[p] - low <= high - mean[p] ? mean[p] - low : mean[p] - high;
         double relative = diffusion[p] / (gap[p] == 0 ? 1 : gap[p]);
         psi[p] = km_min(1e30, relative * relative * psi[p]);
@@ -98,8 +95,7 @@ static void move_factor(const km_dynamics *dynamics, int i, const double *shock,
         move_bounded_factor(dynamics, i, shock, x, scratch);
         return;
     }
-    KM_EACH_PATH(p)
-    {
+    KM_EACH_PATH(p) {
         double moved = scratch->mean[i][p] + diffusion[p] * sqrt(scratch->noise_time[i][p]) * shock[p];
         x[p] = km_clamp(moved, -KM_LARGEST_FACTOR, KM_LARGEST_FACTOR);
     }
@@ -126,8 +122,10 @@ int KM_ISA(km_advance)(const km_dynamics *dynamics, km_time_step step, km_per_pa
     is_defined &=
         km_keep_finite(bundle->drift[0], scratch->drift[0]) & km_keep_finite(bundle->rate, scratch->rate);
 
-    (dynamics->scheme.moves_in_level ? KM_ISA(km_move_level) : KM_ISA(km_move_spot))(dynamics, step, shock[0],
-                                                                                     bundle, scratch);
+    if (dynamics->scheme.moves_in_level)
+        KM_ISA(km_move_level)(dynamics, step, shock[0], bundle, scratch);
+    else
+        KM_ISA(km_move_spot)(dynamics, step, shock[0], bundle, scratch);
     for (int i = 1; i < states && step.hidden_share == 0; i++)
         move_factor(dynamics, i, shock[i], bundle->state[i], scratch);
     return is_defined || all_absorbed(dynamics, bundle);

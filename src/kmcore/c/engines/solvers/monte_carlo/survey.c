@@ -62,8 +62,7 @@ int KM_ISA(km_take_survey)(const km_dynamics *dynamics, km_survey *survey)
         double change = volatility_change(paths, maturity);
         survey->activity += stiffness(dynamics, &paths->bundle, h) + (n ? change : 0);
         fastest_change = km_max(fastest_change, n ? change : 0);
-        KM_EACH_PATH(p)
-        {
+        KM_EACH_PATH(p) {
             double variance = paths->bundle.volatility[p] * paths->bundle.volatility[p] * h;
             paths->variance[p] += variance;
             paths->is_extreme[p] = variance > 0.5 * KM_LARGEST_UPPER_STEP ? 1 : paths->is_extreme[p];

@@ -56,11 +56,10 @@ static int advance_levels(workspace *work, int n, int steps)
     const km_dynamics *dynamics = &work->dynamics;
     double h = dynamics->scenario->maturity / steps;
     int is_last = n + 1 == steps;
-    if (is_last) {
+    if (is_last)
         memset(work->normal, 0, sizeof work->normal);
-    } else {
+    else
         KM_ISA(km_bridge_normals)(&work->bridge, work->normal);
-    }
     KM_ISA(km_correlate)(dynamics, work->normal, work->shock[0]);
     for (int l = 0; l < KM_LEVELS; l++) {
         int span = 1 << l, is_second_half = n >> l & 1;
@@ -83,8 +82,7 @@ static int advance_levels(workspace *work, int n, int steps)
 static void set_law(const km_dynamics *dynamics, const km_bundle *bundle, terminal_law *law)
 {
     double spot = dynamics->start[0];
-    KM_EACH_PATH(p)
-    {
+    KM_EACH_PATH(p) {
         law->log_forward[p] = bundle->log_spot[p];
         law->forward[p] = spot * km_exp(km_min(KM_LOG_SPOT_LIMIT, bundle->log_spot[p]));
         law->deviation[p] = km_max(1e-100, sqrt(bundle->hidden_variance[p]));
@@ -108,14 +106,13 @@ static void set_payoffs(const km_problem *problem, int k, double spot, const ter
         KM_EACH_PATH(p) payoff[p] = law->discount[p] * fabs(is_call - law->is_absorbed[p]);
     } else if (problem->kind == KM_DENSITY) {
         KM_EACH_PATH(p)
-        payoff[p] = km_normal_density(black_d2(law, p, log_strike)) * law->inverse_deviation[p] / strike;
+            payoff[p] = km_normal_density(black_d2(law, p, log_strike)) * law->inverse_deviation[p] / strike;
     } else if (problem->kind == KM_BINARY) {
         KM_EACH_PATH(p)
-        payoff[p] = law->discount[p] * km_normal_cdf((2 * is_call - 1) * black_d2(law, p, log_strike));
+            payoff[p] = law->discount[p] * km_normal_cdf((2 * is_call - 1) * black_d2(law, p, log_strike));
     } else {
         double strikes = is_call ? 0 : strike, forwards = is_call && problem->diffusion->has_own_drift;
-        KM_EACH_PATH(p)
-        {
+        KM_EACH_PATH(p) {
             double d2 = black_d2(law, p, log_strike), density = strike * km_normal_density(d2);
             double lesser = km_weighted_cdf(d2, strike, density) +
                             km_weighted_cdf(-d2 - law->deviation[p], law->forward[p], density);
@@ -128,11 +125,11 @@ static void add(km_sums *sums, int level, const double *value, const workspace *
 {
     const double *control = work->law.control, *weight = work->weight;
     for (int first = 0; first < KM_BUNDLE; first += KM_SAMPLES) {
-        KM_SIMD for (int s = 0; s < KM_SAMPLES; s++) sums->sum[level][s] +=
-            weight[first + s] * value[first + s];
+        KM_SIMD for (int s = 0; s < KM_SAMPLES; s++)
+            sums->sum[level][s] += weight[first + s] * value[first + s];
         if (level) continue;
-        KM_SIMD for (int s = 0; s < KM_SAMPLES; s++) sums->with_control[s] +=
-            weight[first + s] * value[first + s] * control[first + s];
+        KM_SIMD for (int s = 0; s < KM_SAMPLES; s++)
+            sums->with_control[s] += weight[first + s] * value[first + s] * control[first + s];
     }
 }
 
@@ -159,9 +156,8 @@ static int run(const km_problem *problem, const km_sampling *sampling, workspace
 {
     int steps = sampling->steps, unpolled = 0;
     for (int64_t b = 0; b < sampling->bundles; b++) {
-        KM_ISA(km_start_bridge)
-        (&work->bridge, problem->settings->seed, b, work->dynamics.noises, steps - 1,
-         km_jump_coordinates(&work->dynamics));
+        KM_ISA(km_start_bridge)(&work->bridge, problem->settings->seed, b, work->dynamics.noises, steps - 1,
+                                km_jump_coordinates(&work->dynamics));
         KM_ISA(km_start_jumps)(&work->jumper, problem->settings->seed, b);
         for (int l = 0; l < KM_LEVELS; l++) KM_ISA(km_start_bundle)(&work->dynamics, &work->level[l]);
         for (int n = 0; n < steps; n++) {

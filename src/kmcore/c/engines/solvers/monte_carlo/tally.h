@@ -14,7 +14,7 @@ typedef struct {
 } km_sums;
 
 /* All sums are over paths, each times its weight. A traded spot's call is summed as -min(S, K), which is
- * bounded. */
+   bounded. */
 typedef struct {
     km_sums control, strike[KM_BLOCK_ROWS];
     double weight[KM_SAMPLES]; /* a path's is 1 unless its jumps come from a proposal */

@@ -75,7 +75,7 @@ FUNCTION(exponential_less_one, km_expm1(x), f + 1)
 FUNCTION(logarithm, km_max(-1e300, km_log(x)), 1 / x)
 FUNCTION(sine, km_sincos(x).sin, km_sincos(x).cos)
 FUNCTION(cosine, km_sincos(x).cos, -km_sincos(x).sin)
-FUNCTION(normal_density, km_normal_density(x), -x *f)
+FUNCTION(normal_density, km_normal_density(x), -x * f)
 FUNCTION(normal_cdf, km_normal_cdf(x), km_normal_density(x))
 
 KM_INLINE double magnitude(const number *x, int i) { return fabs(x->value[i]) + fabs(SLOPE(*x, i)); }
