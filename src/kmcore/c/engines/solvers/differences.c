@@ -3,10 +3,11 @@
 #include "jumps/law.h"
 #include "program/formulas.h"
 
-/* A solver's estimate of a derivative's error is itself cautious, so it may use all of the promised 100 times
-   the tolerance, of which km_request.greek_tolerance is half. */
-#define LENIENCE 2
-/* A parameter that barely moves the price is owed this share of one that moves it in proportion. */
+/* A derivative may err by 100 times the tolerance, and km_request.greek_tolerance allows half of that. A
+   solver's estimate is cautious already, so it may use the whole. */
+#define GREEK_ALLOWANCE 2
+/* The size against which a parameter's Greek is judged is at least this share of what it would be if the
+   price were proportional to that parameter. */
 #define LEAST_SENSITIVITY 0.05
 
 /* Two solves, `near` and `far` steps away along an output's direction, and how to difference them. */
@@ -107,9 +108,10 @@ static double store(km_expiry *x, int output, double natural_size)
     for (int i = 0, row = x->first; i < x->problem.strikes; i++, row++) {
         double unit = size * (is_vanilla ? 1 : block->strike_ratio[row]), step = step_share(x, output);
         double side = km_solved_side(x, row);
-        /* The differences' own error is of second order in the step. Jumps' parameters bend it more. */
-        double bend = x->model->diffusion->jump_law ? 4 : 1;
-        double error = km_fma(bend * step * step, unit, work->error[i]), share = error / (LENIENCE * unit);
+        /* The differences' own error is of second order in the step, and larger in a model with jumps. */
+        double safety = x->model->diffusion->jump_law ? 4 : 1;
+        double error = km_fma(safety * step * step, unit, work->error[i]);
+        double share = error / (GREEK_ALLOWANCE * unit);
         block->value[output][row] =
             work->value[i] - side * km_parity(block->request.kind, output, block->strike_ratio[row]);
         block->error[output][row] = error;

@@ -45,7 +45,8 @@ static void pose_problem(km_expiry *x)
     }
 }
 
-/* No grid or path resolves a state that starts out moving this fast, and their estimates do not show it. */
+/* No grid or path resolves a state that starts out moving this fast, and the solvers' error estimates would
+   not show the failure. */
 static int is_beyond_reach(const km_expiry *x)
 {
     const km_diffusion *diffusion = x->model->diffusion;

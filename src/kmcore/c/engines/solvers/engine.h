@@ -13,7 +13,7 @@ typedef struct {
 
 /* The work on one expiry. */
 typedef struct {
-    km_pulse pulse; /* places the solver's progress within the block's; first, so that it leads back here */
+    km_pulse pulse; /* scales the solver's progress to the block's; first, so `beat` can cast it */
     const km_model *model;
     const km_solver *solver;
     km_block *block;
@@ -31,7 +31,8 @@ KM_INLINE double km_solved_side(const km_expiry *x, int row)
     return km_has_own_forward(x->model) || x->solver->breaks_parity ? x->block->side[row] : 0;
 }
 
-/* Sets the wanted derivatives of an expiry that has just been solved, and greek_error. Returns its value. */
+/* Sets the wanted derivatives of an expiry that has just been solved, and each row's greek_error.
+   Returns the largest of those. */
 double KM_ISA(km_difference_solves)(km_expiry *x);
 
 km_engine KM_ISA(km_solver_engine);

@@ -44,11 +44,12 @@ KM_INLINE double km_hermite_step(int power, double slope, double precision, doub
     return km_fma(slope, newer, km_fma(-(power + 1.0) * precision, older, coefficient));
 }
 
-/* Of a form whose terms, besides the Black price, have these sizes. */
+/* A form's rounding error: that of its Black price, plus that of its other terms, whose sizes add up to
+   `sizes`. Those lose more digits as the exponent of the normal density grows. */
 KM_INLINE double km_form_rounding(double slope, double variance, double sizes, double of_price)
 {
-    double far = fabs(slope) + 1, depth = km_min(2000, far * far * variance);
-    return km_fma(KM_EPSILON * km_fma(2, depth, 16), sizes, of_price);
+    double far = fabs(slope) + 1, exponent = km_min(2000, far * far * variance);
+    return km_fma(KM_EPSILON * km_fma(2, exponent, 16), sizes, of_price);
 }
 
 #endif

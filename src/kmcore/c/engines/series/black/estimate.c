@@ -1,7 +1,7 @@
 /* A series' error estimate. */
 #include "engines/series/black/tile.h"
 
-/* A Greek's size over the strikes is about its own envelope. */
+/* The Greek's own envelope serves as its size over the strikes. */
 void KM_ISA(km_weigh_greek_error)(const km_tile *t, const km_form *form, const double *envelope)
 {
     int lanes = t->work->expansion.lanes;

@@ -38,7 +38,7 @@ static void add_own_terms(km_expansion *x, int low, int high)
 }
 
 /* sum = scale shift (D^2 - D) sum */
-static void carry(km_expansion *x, const km_jet *shift, double scale)
+static void apply_shift(km_expansion *x, const km_jet *shift, double scale)
 {
     for (int p = 0; p < x->depth; p++) {
         km_form_clear(&x->carried.part[p]);
@@ -66,7 +66,7 @@ void KM_ISA(km_sum_terms)(km_expansion *x, int low, int high)
     for (int p = 0; p < x->depth; p++)
         KM_EACH_LANE(i, x->lanes) shift.part[p][i] = 0.5 * (own->part[p][i] - x->variance.part[p][i]);
     for (int j = high - KM_BASE_TERM; j >= 0; j--) {
-        carry(x, &shift, 1.0 / (j + 1));
+        apply_shift(x, &shift, 1.0 / (j + 1));
         add_own_terms(x, low - j, high - j);
     }
 }

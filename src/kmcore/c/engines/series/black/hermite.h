@@ -34,8 +34,8 @@ KM_INLINE double *km_form_place(km_form *form, int place, int lanes)
     return form->at[place];
 }
 
-/* One place for each row: lane index[i] for row i, or lane i without an index. `spare` may hold the result.
- */
+/* One place's coefficient for each row: lane index[i] for row i, or lane i without an index. The result may
+   be held in `spare`. */
 KM_INLINE const double *km_form_rows(double *spare, const km_form *form, int place, const int *index,
                                      int lanes)
 {

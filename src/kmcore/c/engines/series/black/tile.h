@@ -39,7 +39,8 @@ void KM_ISA(km_price_base)(km_tile *t);
 void KM_ISA(km_evaluate_form)(const km_tile *t, const km_form *form, const double *envelope, int output,
                               int has_base);
 
-/* The envelope of the last two terms, and of any up to the series' estimate order. The value comes first. */
+/* The envelope of the last two terms, and of any up to the series' estimate order. It must be called for the
+   value before any Greek. */
 void KM_ISA(km_estimate_error)(km_tile *t, int output, double *envelope);
 
 /* The last step of that, for a series that may have gaps. */

@@ -1,5 +1,4 @@
-/* Any payoff and Greek at any order: the recursion gives each row's terms, and the Hermite kernel sums them.
- */
+/* Any payoff and Greek at any order: the recursion gives each row's terms as Hermite sums. */
 #include "engines/series/black/base.h"
 #include "engines/series/local_vol/pagliarani_pascucci.h"
 
@@ -22,23 +21,23 @@ static void load_row(const km_pp_tile *t, km_pp_operators *x, int lane, int outp
     const km_block *block = t->block;
     int row = t->first + lane, nodes = x->nodes, depth = x->depth;
     double tau = block->maturity[row], mu = block->carry[row], w = t->share, centre = t->centre[lane];
-    double ageing = output == KM_TIME, carrying = output == KM_CARRY;
-    double growth = output == KM_DELTA || output == KM_GAMMA ? 1 : -(ageing * mu + carrying * tau);
-    double bend = -w * growth * growth, drift[KM_JET_PARTS] = {mu * tau, ageing * mu + carrying * tau, 0};
+    double by_time = output == KM_TIME, by_carry = output == KM_CARRY;
+    double growth = output == KM_DELTA || output == KM_GAMMA ? 1 : -(by_time * mu + by_carry * tau);
+    double bend = -w * growth * growth, drift[KM_JET_PARTS] = {mu * tau, by_time * mu + by_carry * tau, 0};
     const double *node = KM_ISA(km_pp_nodes)(nodes);
     x->offset[0] = w * t->distance[lane], x->offset[1] = w * growth, x->offset[2] = bend;
     fill_jet(&t->cell[KM_SPOT_CELL],
              (scalar_jet){{centre, (1 - w) * growth * centre, (1 - w) * bend * centre}}, depth, nodes);
     for (int p = 0; p < depth; p++)
-        km_lanes_scale(t->cell[KM_MATURITY_CELL].part[p], p == 0 ? tau : p == 1 ? ageing : 0, node, nodes);
-    fill_jet(&t->cell[KM_CARRY_CELL], (scalar_jet){{mu, carrying}}, depth, nodes);
+        km_lanes_scale(t->cell[KM_MATURITY_CELL].part[p], p == 0 ? tau : p == 1 ? by_time : 0, node, nodes);
+    fill_jet(&t->cell[KM_CARRY_CELL], (scalar_jet){{mu, by_carry}}, depth, nodes);
     for (int n = 0; n < t->model->parameter_count; n++)
         fill_jet(&t->cell[KM_PARAMETER_CELL + n],
                  (scalar_jet){{block->parameter[n][row], output == KM_PARAMETER + n}}, depth, nodes);
     const km_jet *a = km_pp_run_taylor(t, depth, nodes);
     for (int k = 0; k <= t->last; k++) {
         for (int p = 0; p < depth; p++) km_lanes_scale(x->a[k].part[p], tau, a[k].part[p], nodes);
-        if (ageing) km_lanes_add(x->a[k].part[1], 1, a[k].part[0], nodes);
+        if (by_time) km_lanes_add(x->a[k].part[1], 1, a[k].part[0], nodes);
     }
     for (int p = 0; p < depth; p++)
         KM_EACH_LANE(j, nodes) x->drift.part[p][j] = km_fma(-0.5, x->a[0].part[p][j], drift[p]);
@@ -138,8 +137,7 @@ static const km_form *evaluate(const km_pp_tile *t, km_pp_scratch *work, const k
     return form;
 }
 
-/* `size` is the envelope of the Black-Scholes part and the first term: about the Greek's size at any strike.
- */
+/* `size`, the envelope of the Black-Scholes part and the first term, stands for the Greek's size. */
 static void weigh_greek_error(const km_pp_tile *t, const double *size, const double *error)
 {
     double *worst = t->block->greek_error + t->first;

@@ -14,7 +14,8 @@
 KM_INLINE int length(int n, int i) { return i > n ? 0 : KM_PP_LENGTH(n) - i; }
 KM_INLINE int has(int n, int i, int d) { return d >= 0 && d < length(n, i); }
 
-KM_INLINE void add_product(double *to, double scale, const km_path *a, const km_path *b, int p, int nodes)
+KM_INLINE void add_product(double *to, double scale, const km_time_jet *a, const km_time_jet *b, int p,
+                           int nodes)
 {
     for (int q = 0; q <= p; q++) {
         double weight = scale * km_leibniz(p, q);
@@ -54,7 +55,7 @@ KM_INLINE void solve_power(km_pp_operators *x, int n, int i, int p, int nodes)
     for (int d = 0; d < length(n, i); d++) integrate(x->term[i][d].part[p], rate[d], nodes);
 }
 
-KM_INLINE void add_places(km_path *to, double scale, const km_path *from, int count, int p, int nodes)
+KM_INLINE void add_places(km_time_jet *to, double scale, const km_time_jet *from, int count, int p, int nodes)
 {
     for (int d = 0; d < count; d++)
         EACH_NODE(j) to[d].part[p][j] = km_fma(scale, from[d].part[p][j], to[d].part[p][j]);
@@ -62,7 +63,7 @@ KM_INLINE void add_places(km_path *to, double scale, const km_path *from, int co
 
 KM_INLINE void set_source(km_pp_operators *x, int n, int i, int p, int nodes)
 {
-    km_path *to = x->source[n][i];
+    km_time_jet *to = x->source[n][i];
     EACH_NODE(j) to[0].part[p][j] = to[1].part[p][j] = 0;
     for (int d = 0; d < length(n, i); d++) {
         EACH_NODE(j) {
@@ -91,7 +92,7 @@ static void read_term(const km_pp_operators *x, int n, km_form_jet *term, int la
     for (int d = 0; d < length(n, 0); d++) {
         double sum[KM_JET_PARTS] = {0};
         for (int i = has(n, n, d) ? n : KM_PP_LENGTH(n) - 1 - d; i >= 0; i--) {
-            const km_path *c = &x->term[i][d];
+            const km_time_jet *c = &x->term[i][d];
             if (x->depth > 2) sum[2] = sum[2] * xi[0] + 2 * sum[1] * xi[1] + sum[0] * xi[2] + c->part[2][0];
             if (x->depth > 1) sum[1] = sum[1] * xi[0] + sum[0] * xi[1] + c->part[1][0];
             sum[0] = km_fma(sum[0], xi[0], c->part[0][0]);

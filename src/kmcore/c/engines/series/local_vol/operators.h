@@ -12,17 +12,17 @@
 /* A function of time, with its derivatives as in km_jet. */
 typedef struct {
     double part[KM_JET_PARTS][KM_PP_NODES];
-} km_path;
+} km_time_jet;
 
 typedef struct {
     /* Set by the caller. */
     int nodes, depth;
-    km_path a[KM_PP_ORDER + 1];  /* times the maturity */
-    km_path drift;               /* mu times the maturity, less a_0/2 */
-    double offset[KM_JET_PARTS]; /* x - centre */
+    km_time_jet a[KM_PP_ORDER + 1]; /* times the maturity */
+    km_time_jet drift;              /* mu times the maturity, less a_0/2 */
+    double offset[KM_JET_PARTS];    /* x - centre */
     /* By powers of x - centre and of D: the latest term, and (D^2 - D) of each before it. */
-    km_path term[KM_PP_ORDER + 1][KM_PP_LENGTH(KM_PP_ORDER)];
-    km_path source[KM_PP_ORDER][KM_PP_ORDER][KM_PP_LENGTH(KM_PP_ORDER)];
+    km_time_jet term[KM_PP_ORDER + 1][KM_PP_LENGTH(KM_PP_ORDER)];
+    km_time_jet source[KM_PP_ORDER][KM_PP_ORDER][KM_PP_LENGTH(KM_PP_ORDER)];
 } km_pp_operators;
 
 /* Without time dependence, this many nodes make the terms up to `last` exact. */

@@ -38,7 +38,7 @@ static int is_at_midpoint(const km_settings *settings, km_kind kind)
            (settings->center == KM_CENTER_BY_PAYOFF && kind != KM_DENSITY);
 }
 
-/* A kink may be near enough to matter, so there even the plain series is probed. */
+/* The named method probes only a formula with a kink, which may be near enough to matter. */
 void KM_ISA(km_pp_engine)(const km_model *model, const km_route *route, const km_settings *settings,
                           km_block *block, void *scratch)
 {

@@ -1,16 +1,15 @@
 /* The expansion of Pagliarani and Pascucci (2011) for a local volatility.
 
    With x = ln S and a(t, x) the variance rate, a_k(t) is the coefficient of (x - centre)^k. Term n is a
-   polynomial in x - centre and D, applied to the Black-Scholes price whose variance is the integral of a_0.
- */
+   polynomial in x - centre and D, applied to the Black-Scholes price whose variance is the
+   integral of a_0. */
 #ifndef KM_PAGLIARANI_PASCUCCI_H
 #define KM_PAGLIARANI_PASCUCCI_H
 
 #include "engines/series/local_vol/operators.h"
 #include "program/formulas.h"
 
-/* Term 0 is the Black-Scholes price's correction, which is nothing; this much of v G stands in for its size.
- */
+/* Term 0 is zero, so the error estimate takes this multiple of the variance times G as its size. */
 #define KM_PP_NOMINAL_TERM (1.0 / 24)
 
 /* Up to KM_LANES rows of a block. */
@@ -105,7 +104,7 @@ KM_INLINE double km_pp_decay(double variance, double slope, double curvature)
     return variance * km_fma(0.125 * slope, slope, 0.25 * fabs(curvature));
 }
 
-/* Terms that should grow leave nothing of the Black-Scholes value, even where they all underflow. */
+/* If the series diverges, the whole Black-Scholes value counts as error, even where all terms underflow. */
 KM_INLINE double km_pp_divergence(double decay, double base) { return decay < 1 ? 0 : fabs(base); }
 
 /* Takes term n into the error estimate: the last two terms, and each pair before them as far as it would

@@ -76,7 +76,7 @@ void KM_ISA(km_curve_vols)(const km_curve *curve, int count, const double *x, do
 
 /* Differences of the logarithm are exact for a power. Their step follows the deviation, so that rounding
    costs the same share of a price at every maturity. */
-void KM_ISA(km_curve_shapes)(const km_curve *curve, int count, const double *x, km_shape *shape)
+void KM_ISA(km_curve_shapes)(const km_curve *curve, int count, const double *x, km_vol_shape *shape)
 {
     static const double weights[4][REACH] = {{4.0 / 5, -1.0 / 5, 4.0 / 105, -1.0 / 280},
                                              {8.0 / 5, -1.0 / 5, 8.0 / 315, -1.0 / 560},
@@ -101,7 +101,7 @@ void KM_ISA(km_curve_shapes)(const km_curve *curve, int count, const double *x, 
     }
 }
 
-double KM_ISA(km_curve_slowness)(const km_curve *curve, double from, double to)
+double KM_ISA(km_curve_mean_inverse)(const km_curve *curve, double from, double to)
 {
     double x[KM_GAUSS_NODES], vol[KM_GAUSS_NODES], mean = 0;
     for (int n = 0; n < KM_GAUSS_NODES; n++) x[n] = from + (to - from) * km_gauss_node(n);

@@ -23,7 +23,7 @@ typedef struct {
 /* vol, and the first four derivatives of its logarithm from slope[1] on. */
 typedef struct {
     double vol, slope[5];
-} km_shape;
+} km_vol_shape;
 
 km_curve KM_ISA(km_open_curve)(const km_diffusion *diffusion, const km_scenario *scenario);
 
@@ -34,22 +34,22 @@ int KM_ISA(km_curve_is_exact)(const km_curve *curve);
 void KM_ISA(km_curve_vols)(const km_curve *curve, int count, const double *x, double *vol);
 
 /* For up to KM_GAUSS_NODES points. */
-void KM_ISA(km_curve_shapes)(const km_curve *curve, int count, const double *x, km_shape *shape);
+void KM_ISA(km_curve_shapes)(const km_curve *curve, int count, const double *x, km_vol_shape *shape);
 
 /* At the price that lies half way between the forward and the point x. */
-KM_INLINE km_shape km_shape_half_way(const km_curve *curve, double x)
+KM_INLINE km_vol_shape km_shape_half_way(const km_curve *curve, double x)
 {
     double middle = km_log1p(km_expm1(x) / 2);
-    km_shape shape;
+    km_vol_shape shape;
     KM_ISA(km_curve_shapes)(curve, 1, &middle, &shape);
     return shape;
 }
 
 /* The mean of 1/vol over one panel. */
-double KM_ISA(km_curve_slowness)(const km_curve *curve, double from, double to);
+double KM_ISA(km_curve_mean_inverse)(const km_curve *curve, double from, double to);
 
 /* (2 C C'' - C'^2 + vol^2)/8 for C = vol F: the heat kernel's potential, less that of Black's model. */
-KM_INLINE double km_excess_potential(const km_shape *shape)
+KM_INLINE double km_excess_potential(const km_vol_shape *shape)
 {
     return shape->vol * shape->vol * km_fma(shape->slope[1], shape->slope[1], 2 * shape->slope[2]) / 8;
 }

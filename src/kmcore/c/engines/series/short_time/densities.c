@@ -9,9 +9,9 @@
 #define NEGLIGIBLE 1e-16
 
 /* Hagan and Woodward's is phi(z) times a sum of Hermite polynomials, where z is the move in deviations of the
-   price itself. Integrals 0 is that density, 1 its mass above z, and 2 the integral of that mass. With a side
-   of -1 they run below z. */
-static double gaussian_integral(const km_shape *shape, double z, int integrals, double side)
+   price itself. With `integrals` = 0 this is that density, with 1 its mass above z, and with 2 the integral
+   of that mass. With a side of -1 the integrals run below z. */
+static double gaussian_integral(const km_vol_shape *shape, double z, int integrals, double side)
 {
     double vol = shape->vol, power = 1 + shape->slope[1];
     double skew = vol * power, square = skew * skew,
@@ -32,7 +32,7 @@ static double gaussian_integral(const km_shape *shape, double z, int integrals, 
 static double hagan_woodward(const km_curve *curve, km_kind kind, double ratio, double side)
 {
     double origin = 0, vol = curve->deviation, z = (ratio - 1) / vol;
-    km_shape shape;
+    km_vol_shape shape;
     KM_ISA(km_curve_shapes)(curve, 1, &origin, &shape);
     if (kind == KM_DENSITY) return gaussian_integral(&shape, z, 0, 1) / vol;
     double below_zero = side < 0 ? gaussian_integral(&shape, -1 / vol, 1, -1) : 0;
@@ -42,7 +42,7 @@ static double hagan_woodward(const km_curve *curve, km_kind kind, double ratio, 
 }
 
 /* 1 + Q + Q^2/2 + Q''/12, with Q the potential and its derivatives by distance. */
-static double kernel_series(const km_shape *shape)
+static double kernel_series(const km_vol_shape *shape)
 {
     const double *g = shape->slope, variance = shape->vol * shape->vol;
     double potential = km_excess_potential(shape) - variance / 8;
@@ -55,10 +55,10 @@ static double kernel_series(const km_shape *shape)
 /* Henry-Labordere's density of x, given the distance to a point `from` within the same panel. */
 static double heat_kernel(const km_curve *curve, double x, double from, double distance)
 {
-    km_shape shape = km_shape_half_way(curve, x);
+    km_vol_shape shape = km_shape_half_way(curve, x);
     double vol;
     KM_ISA(km_curve_vols)(curve, 1, &x, &vol);
-    distance += (x - from) * KM_ISA(km_curve_slowness)(curve, from, x);
+    distance += (x - from) * KM_ISA(km_curve_mean_inverse)(curve, from, x);
     double gauss = km_exp(-0.5 * km_fma(distance, distance, x)) / KM_ROOT_TWO_PI;
     return gauss * sqrt(curve->deviation / vol) / vol * kernel_series(&shape);
 }
@@ -73,7 +73,7 @@ typedef struct {
 static int advance(walk *w, const km_curve *curve, double direction)
 {
     double vol;
-    w->distance += (w->to - w->from) * KM_ISA(km_curve_slowness)(curve, w->from, w->to);
+    w->distance += (w->to - w->from) * KM_ISA(km_curve_mean_inverse)(curve, w->from, w->to);
     w->from = w->to;
     KM_ISA(km_curve_vols)(curve, 1, &w->from, &vol);
     w->to += direction * km_min(0.25 + 0.25 * fabs(w->from), vol);

@@ -28,13 +28,13 @@ static double harmonic_mean(const km_curve *curve, double k)
     int panels = count_panels(curve, k);
     double sum = 0;
     for (int p = 0; p < panels; p++)
-        sum += KM_ISA(km_curve_slowness)(curve, k * p / panels, k * (p + 1) / panels);
+        sum += KM_ISA(km_curve_mean_inverse)(curve, k * p / panels, k * (p + 1) / panels);
     return panels / sum;
 }
 
 static double hagan_woodward(const smile *s, double k)
 {
-    km_shape shape = km_shape_half_way(&s->curve, k);
+    km_vol_shape shape = km_shape_half_way(&s->curve, k);
     double gap = km_expm1(k) / (1 + km_expm1(k) / 2);
     double bend = shape.slope[2] - shape.slope[1] * (3 + shape.slope[1]);
     return shape.vol * (1 + bend * gap * gap / 24 + km_excess_potential(&shape) / 3);
@@ -42,7 +42,7 @@ static double hagan_woodward(const smile *s, double k)
 
 static double henry_labordere(const smile *s, double k)
 {
-    km_shape shape = km_shape_half_way(&s->curve, k);
+    km_vol_shape shape = km_shape_half_way(&s->curve, k);
     return harmonic_mean(&s->curve, k) * (1 + km_excess_potential(&shape) / 3);
 }
 
@@ -51,7 +51,7 @@ static double mean_potential(const km_curve *curve, double k, double mean)
 {
     int panels = count_panels(curve, k);
     double sum = 0, x[KM_GAUSS_NODES];
-    km_shape shape[KM_GAUSS_NODES];
+    km_vol_shape shape[KM_GAUSS_NODES];
     for (int p = 0; p < panels; p++) {
         for (int n = 0; n < KM_GAUSS_NODES; n++) x[n] = k * (p + km_gauss_node(n)) / panels;
         KM_ISA(km_curve_shapes)(curve, KM_GAUSS_NODES, x, shape);

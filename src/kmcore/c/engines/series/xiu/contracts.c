@@ -42,7 +42,7 @@ static void group(const km_model *model, const km_block *block, km_xiu_contracts
     }
 }
 
-/* A tile's tables are as long as its farthest strike needs, so like goes with like. */
+/* A tile's tables are as long as its farthest strike needs, so strikes at similar distances go together. */
 static void sort_by_distance(const km_block *block, km_xiu_contracts *contracts)
 {
     int start[BANDS + 1] = {0}, band[KM_BLOCK_ROWS], row[KM_BLOCK_ROWS];

@@ -4,7 +4,8 @@
 #include "engines/series/xiu/xiu.h"
 
 #define FEWEST_TERMS 3
-/* What no term shows is taken to change by its own size when a parameter does, or by this much. */
+/* An error that no term shows is assumed to double when a parameter does, or when a smaller one moves by this
+   much. */
 #define LEAST_PARAMETER 0.05
 #define QUADRATURE_FLOOR 1e-12
 
@@ -60,7 +61,7 @@ static void add_up_value(workspace *w, total *to)
 
 /* The jump integrals of a local model, and the powers of a correlated factor, are cut short. Their error is
    taken from a second value, with a coarser quadrature and fewer powers. */
-static void set_price_and_its_cuts(workspace *w)
+static void set_price_and_cutoff_error(workspace *w)
 {
     km_xiu_task task = w->task;
     int rows = task.block->rows, has_quadrature = km_xiu_has_local_jumps(task.model->diffusion),
@@ -90,7 +91,8 @@ KM_INLINE double unseen_error(const workspace *w, km_kind kind, int row)
     return chance == 0 ? 0 : chance * size * fabs(w->unit[row]);
 }
 
-/* The series is that of the option asked for. The driver adds exact parity, which the series only nears. */
+/* The series is that of the option asked for, and obeys parity only approximately. The driver will add exact
+   parity, so the value carries the gap between the two. */
 static void set_value(workspace *w, km_block *block)
 {
     km_kind kind = block->request.kind;
@@ -211,7 +213,7 @@ void KM_ISA(km_xiu_engine)(const km_model *model, const km_route *route, const k
     KM_SIMD for (int row = 0; row < rows; row++)
         w->unit[row] =
             sign * block->strike_ratio[row] * km_exp(growth * block->rate[row] * block->maturity[row]);
-    set_price_and_its_cuts(w);
+    set_price_and_cutoff_error(w);
     set_value(w, block);
     if (km_wants(request, KM_BASE)) report_terms(w, block);
     if (km_wants_greeks(request)) set_greeks(w, block);

@@ -33,9 +33,9 @@ typedef struct {
     int rows, last_term;
     km_column z, deviation, shift;  /* the last two are of ln S until maturity, without jumps */
     km_column added_variance, added_shift; /* by a second state */
-} outlook;
+} moments;
 
-KM_INLINE double bell(double x) { return km_exp(-0.5 * km_min(1600, x * x)); }
+KM_INLINE double gaussian(double x) { return km_exp(-0.5 * km_min(1600, x * x)); }
 
 /* For m below 16, with no loop in the way of vector code. */
 KM_INLINE double power_of(double x, int m)
@@ -60,7 +60,7 @@ KM_INLINE double clearance(double z, double shift)
 }
 
 /* After i jumps the series expands sqrt(i std^2 + a^2 T) in T, and moves the mean likewise. */
-static void add_normal_jumps(const outlook *o, const double *count, const double *mean, const double *std,
+static void add_normal_jumps(const moments *o, const double *count, const double *mean, const double *std,
                              double *chance)
 {
     km_column poisson;
@@ -74,14 +74,14 @@ static void add_normal_jumps(const outlook *o, const double *count, const double
             double x = 0.5 * q * (e * e + m) + fabs(o->shift[row]) * scale * (e + 1);
             poisson[row] = km_min(1, poisson[row] * count[row] / i);
             chance[row] += 0.5 * poisson[row] * share_beyond(x, m) *
-                           bell(clearance(z, o->shift[row]) * scale / sqrt(1 + q));
+                           gaussian(clearance(z, o->shift[row]) * scale / sqrt(1 + q));
         }
     }
 }
 
 /* A jump raises the intensity by an exponential amount, and so moves the drift that makes up for the jumps.
    `move` is the mean of that move by maturity. */
-static void add_excitation(const outlook *o, const double *count, const double *mean, const double *std,
+static void add_excitation(const moments *o, const double *count, const double *mean, const double *std,
                            const double *move, double *chance)
 {
     km_column poisson;
@@ -103,7 +103,7 @@ static void add_excitation(const outlook *o, const double *count, const double *
 }
 
 /* After a jump of rate e the series expands exp((e a)^2 T/2 + e b T). */
-static void add_exponential_jumps(const outlook *o, const double *count, const double *rate, double *chance)
+static void add_exponential_jumps(const moments *o, const double *count, const double *rate, double *chance)
 {
     KM_SIMD for (int row = 0; row < o->rows; row++) {
         double steep = rate[row] * o->deviation[row],
@@ -120,7 +120,7 @@ KM_INLINE const km_jumps *jumps_of(const km_xiu_task *task, const km_xiu_coeffic
     return &from->today[task->contracts->of_row[row]].jumps;
 }
 
-static void add_gaussian_form(const km_xiu_task *task, const km_xiu_coefficients *from, const outlook *o,
+static void add_gaussian_form(const km_xiu_task *task, const km_xiu_coefficients *from, const moments *o,
                               const double *count, double *chance)
 {
     const km_jump_law *law = task->model->diffusion->jump_law;
@@ -135,7 +135,7 @@ static void add_gaussian_form(const km_xiu_task *task, const km_xiu_coefficients
     if (task->model->diffusion->is_self_exciting) add_excitation(o, count, mean, std, move, chance);
 }
 
-static void add_exponential_form(const km_xiu_task *task, const km_xiu_coefficients *from, const outlook *o,
+static void add_exponential_form(const km_xiu_task *task, const km_xiu_coefficients *from, const moments *o,
                                  const double *count, double *chance)
 {
     km_exponential_form form = *task->model->diffusion->jump_law->exponential;
@@ -150,7 +150,7 @@ static void add_exponential_form(const km_xiu_task *task, const km_xiu_coefficie
 }
 
 static void add_jumps(const km_xiu_task *task, const km_xiu_coefficients *from, double least_intensity,
-                      const outlook *o, km_xiu_unseen *to)
+                      const moments *o, km_xiu_unseen *to)
 {
     const km_jump_law *law = task->model->diffusion->jump_law;
     km_column count;
@@ -171,7 +171,7 @@ static void add_jumps(const km_xiu_task *task, const km_xiu_coefficients *from, 
 }
 
 /* The series misses what the second state adds from order m on. */
-static void add_second_state(const outlook *o, int m, km_xiu_unseen *to)
+static void add_second_state(const moments *o, int m, km_xiu_unseen *to)
 {
     KM_SIMD for (int row = 0; row < o->rows; row++) {
         double deviation = o->deviation[row], w = fabs(o->z[row]) / deviation, shift = o->added_shift[row];
@@ -179,12 +179,12 @@ static void add_second_state(const outlook *o, int m, km_xiu_unseen *to)
         double x = 0.5 * o->added_variance[row] / (deviation * deviation) * (w * w + 1) +
                    fabs(shift) / deviation * (w + 1);
         double gap = km_min(clearance(o->z[row], o->shift[row]), clearance(o->z[row], o->shift[row] + shift));
-        to->chance[row] += 0.5 * share_beyond(x, m) * bell(gap / whole);
+        to->chance[row] += 0.5 * share_beyond(x, m) * gaussian(gap / whole);
         to->width[row] = sqrt(whole * whole + shift * shift);
     }
 }
 
-static void add_factor(const km_xiu_task *task, const km_xiu_coefficients *from, outlook *o,
+static void add_factor(const km_xiu_task *task, const km_xiu_coefficients *from, moments *o,
                        km_xiu_unseen *to)
 {
     for (int row = 0; row < o->rows; row++) {
@@ -198,7 +198,7 @@ static void add_factor(const km_xiu_task *task, const km_xiu_coefficients *from,
 }
 
 /* Today's derivatives may say little of later times, so the formulas are sampled, by Simpson's rule. */
-static void add_time(const km_xiu_task *task, outlook *o, km_xiu_unseen *to)
+static void add_time(const km_xiu_task *task, moments *o, km_xiu_unseen *to)
 {
     static const double simpson[] = {1, 4, 2, 4, 1};
     const km_block *block = task->block;
@@ -233,8 +233,8 @@ static void add_edge(const km_xiu_task *task, const km_xiu_coefficients *from, d
         double scale = 1 / sqrt(block->maturity[row]), image = scale * km_max(fabs(y), fabs(2 * edge + y));
         /* These errors of a vanilla are in units of the spot, even if the strike is far less. */
         double leverage = km_max(1, block->spot[row] / block->strike[row]);
-        chance[row] += (0.5 + is_vanilla * leverage / (1 + image * image)) * bell(image) +
-                       moves_forward * leverage * bell(scale * edge);
+        chance[row] += (0.5 + is_vanilla * leverage / (1 + image * image)) * gaussian(image) +
+                       moves_forward * leverage * gaussian(scale * edge);
     }
 }
 
@@ -257,7 +257,7 @@ void KM_ISA(km_xiu_find_unseen)(const km_xiu_task *task, const km_xiu_coefficien
     const km_block *block = task->block;
     const km_diffusion *diffusion = task->model->diffusion;
     km_xiu_state state = km_xiu_second_state(diffusion);
-    outlook o;
+    moments o;
     o.rows = block->rows, o.last_term = task->last_term;
     KM_SIMD for (int row = 0; row < o.rows; row++) {
         int contract = task->contracts->of_row[row];

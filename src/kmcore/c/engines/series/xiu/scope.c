@@ -43,7 +43,7 @@ int KM_ISA(km_xiu_applies)(const km_model *model, const km_route *route, const k
     return fits_arena(d);
 }
 
-/* The estimate then probes the formulas, once an expiry. */
+/* Sharing pays where the error estimate probes the formulas, which it does once an expiry. */
 int KM_ISA(km_xiu_shares_expiries)(const km_model *model, const km_route *route, const km_settings *settings,
                                    const km_request *request)
 {

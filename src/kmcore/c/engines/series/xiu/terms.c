@@ -56,7 +56,7 @@ KM_INLINE void set_term(const km_xiu_task *task, const km_xiu_coefficients *from
     int p = part == KM_XIU_BY_MATURITY ? 0 : part, rows = task->block->rows;
     const double *forward = from->of[KM_XIU_FORWARD][k][p], *rest = from->of[KM_XIU_REST][k][p];
     const double *side = task->block->side;
-    double counts = k <= task->order;
+    double is_summed = k <= task->order;
     KM_SIMD for (int row = 0; row < rows; row++) {
         int n = contract[row];
         double outer = weighted(w->forward[row], forward[n]), step = weighted(w->step[row], b[p][n]);
@@ -69,9 +69,9 @@ KM_INLINE void set_term(const km_xiu_task *task, const km_xiu_coefficients *from
         if (part) sum += weighted(w->density[row], through_weights(w, b, c, part, row, n, maturity[row]));
         double power = w->power[row];
         to->of[k][row] = power * (sum + parity);
-        to->sum[row] += weighted(counts, power * sum);
-        to->parity[row] += weighted(counts, power * parity);
-        to->size[row] += weighted(counts, power * (size + fabs(sum)));
+        to->sum[row] += weighted(is_summed, power * sum);
+        to->parity[row] += weighted(is_summed, power * parity);
+        to->size[row] += weighted(is_summed, power * (size + fabs(sum)));
         w->power[row] *= maturity[row];
     }
 }

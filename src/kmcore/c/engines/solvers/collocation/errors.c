@@ -14,9 +14,9 @@ int KM_ISA(km_is_coarser)(const km_panel_plan *plan, const km_panel *panel, cons
            0.6 * km_transform_work(&other->resolution, factor);
 }
 
-/* An oscillation that is far too fast for a panel is damped away in all its versions alike, so they agree on
-   nothing but zero. It shows as a jump from the panel before. Where that one oscillates, a coarser resolution
-   is not trusted at all. */
+/* If the transform oscillates far too fast for a panel's resolution, every version of it is damped to zero,
+   so comparing them shows no error. The fault shows instead as a jump from the end of the panel before. If
+   that panel oscillates and this one is coarser, all that is left of the transform counts as error. */
 static double seam_error(const km_panel_plan *plan, const km_panel *panel)
 {
     if (panel->previous < 0) return 0;
@@ -49,8 +49,9 @@ double KM_ISA(km_panel_error)(const km_panel_plan *plan, const km_panel *panel)
 double KM_ISA(km_tail_error)(const km_panel_plan *plan)
 {
     const km_panel *last = &plan->panel[plan->last];
-    double share = plan->survey.factor.diffusion->jump_law != 0; /* jumps bring any strike to the phase */
-    for (int s = 0; s < plan->workshop.problem->strikes; s++)
+    /* Jumps can cancel the tail's oscillation at any strike, so with them the whole tail counts. */
+    double share = plan->survey.factor.diffusion->jump_law != 0;
+    for (int s = 0; s < plan->propagator.problem->strikes; s++)
         share = km_max(share, km_tail_share(last, plan->goal.moneyness[s]) * plan->goal.integral /
                                   plan->goal.allowance[s]);
     return share * last->error[KM_TAIL];

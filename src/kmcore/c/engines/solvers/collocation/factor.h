@@ -4,7 +4,7 @@
 
 #include "engines/diffusion.h"
 
-#define KM_MAX_RUNGS 336
+#define KM_MAX_PROBES 336
 #define KM_MAX_KINKS 8
 
 typedef struct {
@@ -25,19 +25,19 @@ typedef struct {
     double push;        /* the drift away from the start */
     double tilted;      /* the drift on the transform's line, at one time */
     double least_variance, most_variance, volatility, short_rate;
-} km_rung;
+} km_probe;
 
 /* Points from the start outwards, spaced geometrically both from the start and towards a bound. */
 typedef struct {
-    int rungs;
+    int probes;
     int is_closed; /* it ends on a bound that the factor cannot cross */
-    km_rung rung[KM_MAX_RUNGS];
-} km_ladder;
+    km_probe probe[KM_MAX_PROBES];
+} km_scan;
 
 typedef struct {
     km_factor factor;
     double scale; /* roughly how far the factor moves by maturity */
-    km_ladder ladder[2];
+    km_scan scan[2];
     int kinks;
     double kink[KM_MAX_KINKS];
 } km_survey;

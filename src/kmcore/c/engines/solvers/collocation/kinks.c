@@ -40,10 +40,10 @@ static double zoom(const km_factor *factor, double low, double high)
 void KM_ISA(km_find_kinks)(km_survey *survey)
 {
     for (int side = 0; side < 2; side++) {
-        const km_ladder *ladder = &survey->ladder[side];
+        const km_scan *scan = &survey->scan[side];
         int most = survey->kinks + KM_MAX_KINKS / 2;
-        for (int j = 0; j + 2 < ladder->rungs && survey->kinks < most; j++) {
-            double near = ladder->rung[j].point, far = ladder->rung[j + 2].point;
+        for (int j = 0; j + 2 < scan->probes && survey->kinks < most; j++) {
+            double near = scan->probe[j].point, far = scan->probe[j + 2].point;
             double bound = survey->factor.bound[side];
             if (fabs(near - survey->factor.start) > 1e4 * survey->scale ||
                 fabs(bound - near) < 1e-4 * fabs(bound - survey->factor.start))

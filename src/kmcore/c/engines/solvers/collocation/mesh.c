@@ -2,7 +2,7 @@
 
 #include "math/elementary.h"
 
-#define MARGIN_RUNGS 12
+#define MARGIN_PROBES 12
 #define MARGIN_REACH 5
 
 static double clearance(const km_factor *factor, double point)
@@ -10,43 +10,43 @@ static double clearance(const km_factor *factor, double point)
     return km_min(point - factor->bound[0], factor->bound[1] - point);
 }
 
-/* Whether the drift takes over from the noise only much nearer to the bound than this rung. Down to there the
-   transform's slope grows like a logarithm, which a coarse element misses at every degree alike. */
-static int hides_layer(const km_survey *survey, int side, const km_rung *rung)
+/* Whether the drift takes over from the noise only much nearer to the bound than this probe. Down to there
+   the transform's slope grows like a logarithm, which a coarse element misses at every degree alike. */
+static int hides_layer(const km_survey *survey, int side, const km_probe *probe)
 {
-    const km_ladder *ladder = &survey->ladder[side];
-    const km_rung *last = &ladder->rung[ladder->rungs - 1];
+    const km_scan *scan = &survey->scan[side];
+    const km_probe *last = &scan->probe[scan->probes - 1];
     double bound = survey->factor.bound[side];
-    if (!ladder->is_closed || !(last->push < 0)) return 0;
-    double here = fabs(rung->push * (rung->point - bound)) / rung->diffusivity;
+    if (!scan->is_closed || !(last->push < 0)) return 0;
+    double here = fabs(probe->push * (probe->point - bound)) / probe->diffusivity;
     return here < 0.3 && fabs(last->push * (last->point - bound)) > 1e4 * here * last->diffusivity;
 }
 
-/* The last rung of an element that begins at `first`. Across it the rate at which the transform decays may
+/* The last probe of an element that begins at `first`. Across it the rate at which the transform decays may
    change threefold, or by as much as drift and diffusion smooth out. Near a bound, where the density is
    singular, the elements are graded too. */
 static int element_end(const km_survey *survey, int side, int first, int last, double killing, double reach)
 {
-    const km_rung *rung = survey->ladder[side].rung, *near = &rung[first];
+    const km_probe *probe = survey->scan[side].probe, *near = &probe[first];
     double least = INFINITY, most = 0;
     double widest = 8 * (fabs(near->point - survey->factor.start) + survey->scale);
     double farthest = 4.5 * (1 - 0.1 * reach) * clearance(&survey->factor, near->point) +
-                      (survey->ladder[!side].rungs == 1 ? 0.1 * survey->scale : 0);
+                      (survey->scan[!side].probes == 1 ? 0.1 * survey->scale : 0);
     double nearest = reach > -12 && hides_layer(survey, side, near)
                          ? fabs(near->point - survey->factor.bound[side]) / 8
                          : 0;
     for (int j = first; j <= last; j++) {
-        double decay = killing * rung[j].most_variance + fabs(rung[j].short_rate);
-        double width = fabs(rung[j].point - near->point);
-        least = rung[j].volatility * near->volatility < 0 ? 0 : km_min(least, decay);
+        double decay = killing * probe[j].most_variance + fabs(probe[j].short_rate);
+        double width = fabs(probe[j].point - near->point);
+        least = probe[j].volatility * near->volatility < 0 ? 0 : km_min(least, decay);
         most = km_max(most, decay);
         if (j < first + 2) continue;
         double smoothing = 1 / survey->factor.scenario.maturity +
-                           0.5 * (near->diffusivity + rung[j].diffusivity) / (width * width) +
-                           0.5 * (fabs(near->push) + fabs(rung[j].push)) / width;
+                           0.5 * (near->diffusivity + probe[j].diffusivity) / (width * width) +
+                           0.5 * (fabs(near->push) + fabs(probe[j].push)) / width;
         if (most > 3 * least + smoothing || width > widest ||
-            clearance(&survey->factor, rung[j].point) > farthest ||
-            fabs(rung[j].point - survey->factor.bound[side]) < nearest)
+            clearance(&survey->factor, probe[j].point) > farthest ||
+            fabs(probe[j].point - survey->factor.bound[side]) < nearest)
             return j - 1;
     }
     return last;
@@ -84,8 +84,8 @@ static int split(km_mesh *mesh, const km_factor *factor, int e)
            add_edge(mesh, split_point(factor, low, high), 0.5 * (mesh->reach[e] + mesh->reach[e + 1]));
 }
 
-/* Cuts the element between two rungs into pieces across which the transform turns equally. */
-static void follow_turning(km_mesh *mesh, const km_rung *rung, const double *reach, const double *turning,
+/* Cuts the element between two probes into pieces across which the transform turns equally. */
+static void follow_turning(km_mesh *mesh, const km_probe *probe, const double *reach, const double *turning,
                            int first, int last, double radians)
 {
     double total = 0, passed = 0;
@@ -94,7 +94,7 @@ static void follow_turning(km_mesh *mesh, const km_rung *rung, const double *rea
     for (int j = first + 1, piece = 1; j <= last; passed += turning[j++])
         for (; piece < pieces && total * piece / pieces <= passed + turning[j]; piece++) {
             double share = (total * piece / pieces - passed) / turning[j];
-            add_edge(mesh, rung[j - 1].point + share * (rung[j].point - rung[j - 1].point), reach[j - 1]);
+            add_edge(mesh, probe[j - 1].point + share * (probe[j].point - probe[j - 1].point), reach[j - 1]);
         }
 }
 
@@ -103,32 +103,32 @@ static void build_side(km_mesh *mesh, const km_survey *survey, int side, const k
     /* Given the factor's path, only the part of the spot's noise that is its own damps the transform. */
     double own_share = km_max(0, 1 - survey->factor.correlation * survey->factor.correlation);
     double low = request->low, high = request->high, killing = low < 0 ? 0 : 0.5 * (0.25 + high * high);
-    double reach[KM_MAX_RUNGS], turning[KM_MAX_RUNGS];
+    double reach[KM_MAX_PROBES], turning[KM_MAX_PROBES];
     KM_ISA(km_bound_reach)(survey, side, low < 0 ? 0 : 0.5 * (0.25 + own_share * low * low), reach);
     KM_ISA(km_count_turning)(survey, side, reach, low, high, 10 * request->neglect / request->size, turning);
-    const km_ladder *ladder = &survey->ladder[side];
-    const km_rung *rung = ladder->rung;
+    const km_scan *scan = &survey->scan[side];
+    const km_probe *probe = scan->probe;
     double start = survey->factor.start, least_reach = km_log(request->neglect);
-    int last = ladder->rungs - 1, cut = 0;
-    while (cut < last && (reach[cut] > least_reach || fabs(rung[cut].point - start) < 0.05 * fabs(start) ||
-                          cut < MARGIN_RUNGS))
+    int last = scan->probes - 1, cut = 0;
+    while (cut < last && (reach[cut] > least_reach || fabs(probe[cut].point - start) < 0.05 * fabs(start) ||
+                          cut < MARGIN_PROBES))
         cut++;
-    mesh->is_closed[side] = cut == last && ladder->is_closed;
+    mesh->is_closed[side] = cut == last && scan->is_closed;
     if (!mesh->is_closed[side]) mesh->truncation += km_exp(reach[cut]);
     for (int j = 0; j < cut;) {
         int first = j;
         j = element_end(survey, side, first, cut, killing, reach[first]);
-        follow_turning(mesh, rung, reach, turning, first, j, request->radians);
-        add_edge(mesh, rung[j].point, reach[j]);
+        follow_turning(mesh, probe, reach, turning, first, j, request->radians);
+        add_edge(mesh, probe[j].point, reach[j]);
     }
     for (int i = 0; i < request->gradings && mesh->is_closed[side] && cut > 0; i++)
         split(mesh, &survey->factor, side ? mesh->elements - 1 : 0);
-    mesh->core[side] = rung[cut].point;
+    mesh->core[side] = probe[cut].point;
     int end = cut;
-    while (end < last && end < cut + MARGIN_RUNGS &&
+    while (end < last && end < cut + MARGIN_PROBES &&
            (end < cut + 2 || reach[end] > km_max(KM_LEAST_REACH, reach[cut] - MARGIN_REACH)))
         end++;
-    add_edge(mesh, rung[end].point, reach[end]);
+    add_edge(mesh, probe[end].point, reach[end]);
 }
 
 int KM_ISA(km_build_mesh)(km_mesh *mesh, const km_survey *survey, const km_mesh_request *request)
@@ -168,7 +168,7 @@ static double moved_point(const km_survey *survey, const km_factor *moved, doubl
     double start = moved->start;
     /* A start on a bound stays with that bound, and the solution is interpolated instead. */
     for (int side = 0; side < 2; side++)
-        if (survey->ladder[side].rungs == 1) start = base->start + (moved->bound[side] - base->bound[side]);
+        if (survey->scan[side].probes == 1) start = base->start + (moved->bound[side] - base->bound[side]);
     int side = point > base->start;
     double bound = base->bound[side], new_bound = moved->bound[side];
     if (point == base->start) return start;

@@ -17,13 +17,11 @@ typedef struct {
 } km_mesh;
 
 typedef struct {
-    double low, high; /* the Fourier nodes; a negative `low` is for a bond, whose paths lose no weight to the
-                         variance */
+    double low, high; /* the range of u; `low` is negative for a bond, which the variance does not damp */
     double neglect;   /* the weight of the paths that may be left out */
     double size;      /* of the transform, at most */
     double radians;   /* of its oscillation in one element, at most */
-    int gradings; /* further elements at a bound, where a derivative can be singular though the transform is
-                     not */
+    int gradings;     /* extra elements at a bound, where a Greek may be singular though the value is not */
 } km_mesh_request;
 
 /* Returns 0 if it takes too many elements. */

@@ -11,7 +11,7 @@ static double node_point(const km_panel *panel, const km_gauss_rule *gauss, int 
 
 static double error_weight(const km_integrand *integrand, double u)
 {
-    return km_modulus(km_payoff_kernel(integrand->kind, u)) * (1 + integrand->sharpness * u * u);
+    return km_modulus(km_payoff_kernel(integrand->kind, u)) * (1 + integrand->gamma_weight * u * u);
 }
 
 km_argument KM_ISA(km_panel_argument)(const km_panel *panel, const km_gauss_rule *gauss)
@@ -139,17 +139,18 @@ void KM_ISA(km_assess_panel)(km_panel *panel, const km_gauss_rule *gauss, const 
         for (int i = 0; i < KM_NODES; i++) {
             double u = node_point(panel, gauss, i);
             panel->error[version] +=
-                half * gauss->weight[i] * km_node_size(&change, i) * (1 + integrand->sharpness * u * u);
+                half * gauss->weight[i] * km_node_size(&change, i) * (1 + integrand->gamma_weight * u * u);
         }
     }
     km_nodal value = sample(panel, panel->transform, KM_BEST, gauss, integrand);
     double turn = panel->phase * half, fitted = fit_turn(&value, gauss, turn);
     double left = unresolved(&value, gauss, turn), left_if_fitted = unresolved(&value, gauss, fitted);
     if (left_if_fitted < left) panel->phase = fitted / half;
-    /* A little mass very far out is a spike at u = 0, of which the first node sees only the foot. */
+    /* A small mass at a very distant log-price makes a narrow spike at u = 0. The first node sees only its
+       edge, so the first panel's error is scaled up. */
     double hidden = panel->low == 0 ? 1 + 2 * node_point(panel, gauss, 0) : 1;
     panel->error[KM_EXPANSION] =
-        2 * half * km_min(left, left_if_fitted) * hidden * (1 + integrand->sharpness * middle * middle);
+        2 * half * km_min(left, left_if_fitted) * hidden * (1 + integrand->gamma_weight * middle * middle);
     extrapolate_ends(panel, gauss);
     panel->error[KM_TAIL] = bound_tail(panel, gauss, integrand);
     panel->weight = KM_ISA(km_panel_weight)(panel, gauss, integrand);

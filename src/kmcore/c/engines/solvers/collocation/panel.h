@@ -11,7 +11,7 @@
 typedef struct {
     km_kind kind;
     double variance, log_bond; /* of the Black-Scholes model that is subtracted */
-    double sharpness;          /* errors are weighted by 1 + this u^2, to stand for gamma's too */
+    double gamma_weight;       /* errors are weighted by 1 + this u^2, to stand for gamma's too */
 } km_integrand;
 
 /* The sources of error: a jump from the panel before, the transform's two rough versions, the Legendre

@@ -11,7 +11,7 @@
 static km_argument argument(const km_panel_plan *plan, const km_panel *panel)
 {
     if (panel == &plan->bond) return (km_argument){0};
-    return KM_ISA(km_panel_argument)(panel, &plan->workshop.gauss);
+    return KM_ISA(km_panel_argument)(panel, &plan->propagator.gauss);
 }
 
 int KM_ISA(km_solve_moved)(km_panel_plan *plan, const km_panel *panel, const km_factor *factor,
@@ -20,13 +20,13 @@ int KM_ISA(km_solve_moved)(km_panel_plan *plan, const km_panel *panel, const km_
     km_resolution resolution = panel->resolution;
     km_argument z = argument(plan, panel);
     return KM_ISA(km_move_mesh)(&resolution.mesh, &plan->survey, factor) &&
-           KM_ISA(km_solve_transform)(&plan->workshop, factor, &resolution, &z, transform, 0);
+           KM_ISA(km_solve_transform)(&plan->propagator, factor, &resolution, &z, transform, 0);
 }
 
 static void assess(km_panel_plan *plan, km_panel *panel)
 {
     if (panel != &plan->bond) {
-        KM_ISA(km_assess_panel)(panel, &plan->workshop.gauss, &plan->integrand);
+        KM_ISA(km_assess_panel)(panel, &plan->propagator.gauss, &plan->integrand);
         return;
     }
     for (int version = KM_ROUGH_SPACE; version < KM_VERSIONS; version++)
@@ -37,7 +37,7 @@ static void assess(km_panel_plan *plan, km_panel *panel)
 static int solve(km_panel_plan *plan, km_panel *panel)
 {
     km_argument z = argument(plan, panel);
-    if (!KM_ISA(km_solve_transform)(&plan->workshop, &plan->survey.factor, &panel->resolution, &z,
+    if (!KM_ISA(km_solve_transform)(&plan->propagator, &plan->survey.factor, &panel->resolution, &z,
                                     panel->transform, panel->roughness))
         return 0;
     assess(plan, panel);
@@ -58,7 +58,7 @@ static int resolve(const km_panel_plan *plan, km_panel *panel, double size)
                                    NEGLECT * accuracy,
                                    size,
                                    1.5 * (resolution->degree - 2),
-                                   plan->workshop.problem->wants_greeks ? 2 : 0};
+                                   plan->propagator.problem->wants_greeks ? 2 : 0};
         int fits = KM_ISA(km_build_mesh)(&resolution->mesh, &plan->survey, &request);
         if (resolution->degree == KM_MOST_DEGREE || resolution->mesh.elements < MANY_ELEMENTS)
             return fits && resolution->mesh.truncation < 0.1;
@@ -72,7 +72,7 @@ static int propose_panel(km_panel_plan *plan, double high)
     const km_panel *last = plan->panels ? &plan->panel[plan->last] : 0;
     *panel = last ? (km_panel){.low = last->high, .high = high, .phase = last->phase, .previous = plan->last}
                   : (km_panel){.high = high, .previous = -1};
-    panel->weight = KM_ISA(km_panel_weight)(panel, &plan->workshop.gauss, &plan->integrand);
+    panel->weight = KM_ISA(km_panel_weight)(panel, &plan->propagator.gauss, &plan->integrand);
     return resolve(plan, panel, last ? km_min(1, km_csize(last->end[1]) + last->end_error[1]) : 1);
 }
 
@@ -88,7 +88,7 @@ static int add_bond(km_panel_plan *plan)
     return resolve(plan, &plan->bond, 1) && solve(plan, &plan->bond);
 }
 
-/* The control takes the bond's latest value, or it would not cancel the pole at z = 0. */
+/* The Black-Scholes control must use the latest bond price, or it would not cancel the pole at z = 0. */
 static void reassess(km_panel_plan *plan)
 {
     plan->integrand.log_bond =
@@ -123,7 +123,7 @@ static int add_first_panel(km_panel_plan *plan)
     /* A Greek may err by 100 tolerances of its size, and gamma's size is that of a density. */
     double per_deviation =
         plan->integrand.kind == KM_VANILLA ? sqrt(plan->integrand.variance) : plan->integrand.variance;
-    plan->integrand.sharpness = plan->workshop.problem->wants_greeks ? 0.1 * per_deviation : 0;
+    plan->integrand.gamma_weight = plan->propagator.problem->wants_greeks ? 0.1 * per_deviation : 0;
     reassess(plan);
     return 1;
 }
@@ -174,11 +174,11 @@ static int solve_again(km_panel_plan *plan, km_panel *panel)
 
 static int refine(km_panel_plan *plan, km_panel *panel, int source);
 
-/* A panel that may have lost an oscillation takes the resolution of the one before. Any other jump is blamed
-   on the largest error that either side sees in its transform. */
-static int mend_seam(km_panel_plan *plan, km_panel *panel)
+/* Reduces a jump between two panels. A panel that is coarser than the one before may have damped an
+   oscillation, so it takes that one's resolution. Otherwise the largest error on either side is refined. */
+static int refine_seam(km_panel_plan *plan, km_panel *panel)
 {
-    km_panel *sides[2] = {&plan->panel[panel->previous], panel}, *blamed = 0;
+    km_panel *sides[2] = {&plan->panel[panel->previous], panel}, *worst = 0;
     if (KM_ISA(km_is_coarser)(plan, panel, sides[0])) {
         panel->resolution = sides[0]->resolution;
         return solve(plan, panel);
@@ -189,19 +189,19 @@ static int mend_seam(km_panel_plan *plan, km_panel *panel)
         for (int source = KM_SPACE; source < KM_TAIL; source++)
             if (!sides[side]->is_exhausted[source] &&
                 sides[side]->error[source] > largest * sides[side]->weight) {
-                blamed = sides[side];
+                worst = sides[side];
                 cause = source;
-                largest = blamed->error[source] / blamed->weight;
+                largest = worst->error[source] / worst->weight;
             }
-    panel->is_exhausted[KM_SEAM] = !blamed;
-    return !blamed || refine(plan, blamed, cause);
+    panel->is_exhausted[KM_SEAM] = !worst;
+    return !worst || refine(plan, worst, cause);
 }
 
 /* Returns 0 only on failure. A source that cannot be refined is marked so. */
 static int refine(km_panel_plan *plan, km_panel *panel, int source)
 {
     int has_room = plan->panels < KM_MAX_PANELS;
-    if (source == KM_SEAM) return mend_seam(plan, panel);
+    if (source == KM_SEAM) return refine_seam(plan, panel);
     if (source == KM_TAIL && has_room && panel->high * sqrt(plan->integrand.variance) < FARTHEST_PANEL &&
         (propose_panel(plan, PANEL_RATIO * panel->high) ||
          propose_panel(plan, 0.5 * PANEL_RATIO * panel->high)))
@@ -232,8 +232,8 @@ static void consider(const km_panel_plan *plan, km_panel *panel, largest_error *
 
 int KM_ISA(km_plan_panels)(km_panel_plan *plan)
 {
-    plan->workshop.work = 0;
-    plan->integrand = (km_integrand){.kind = plan->workshop.problem->kind};
+    plan->propagator.work = 0;
+    plan->integrand = (km_integrand){.kind = plan->propagator.problem->kind};
     plan->has_bond = plan->survey.factor.diffusion->has_short_rate;
     if ((plan->has_bond && !add_bond(plan)) || !add_first_panel(plan)) return 0;
     for (;;) {
@@ -245,11 +245,11 @@ int KM_ISA(km_plan_panels)(km_panel_plan *plan)
         plan->is_met = largest.total <= plan->goal.integral;
         double next_work = 2 * km_transform_work(&largest.panel->resolution, &plan->survey.factor);
         if (plan->is_met || !(largest.error > 1e-3 * largest.total) ||
-            plan->workshop.work + next_work > KM_WORK_BUDGET)
+            plan->propagator.work + next_work > KM_WORK_BUDGET)
             break;
         if (!refine(plan, largest.panel, largest.source)) return 0;
     }
-    plan->integrand.sharpness = 0;
+    plan->integrand.gamma_weight = 0;
     reassess(plan);
     return 1;
 }

@@ -1,4 +1,4 @@
-/* The discretisation of one expiry: panels of Fourier nodes, each with a mesh and a propagator of its own. */
+/* The discretisation of one expiry: panels of Fourier nodes, each with a mesh and time steps of its own. */
 #ifndef KM_COLLOCATION_PLAN_H
 #define KM_COLLOCATION_PLAN_H
 
@@ -15,7 +15,7 @@ typedef struct {
 
 typedef struct {
     km_survey survey;
-    km_workshop workshop;
+    km_propagator propagator;
     km_integrand integrand;
     km_goal goal;
     int has_bond; /* a short rate discounts the payoff */
@@ -25,7 +25,7 @@ typedef struct {
     int is_met;
 } km_panel_plan;
 
-/* Refines until the goal is met or the budget spent. Needs the survey, the goal and the workshop's problem.
+/* Refines until the goal is met or the budget spent. Needs the survey, the goal and the propagator's problem.
    Returns 0 if the model is beyond this solver, or the work was stopped. */
 int KM_ISA(km_plan_panels)(km_panel_plan *plan);
 /* Solves a panel, or the bond, for a factor near the plan's. */

@@ -13,7 +13,7 @@
 
 /* One solution on one mesh. */
 typedef struct {
-    km_workshop *workshop;
+    km_propagator *propagator;
     const km_factor *factor;
     const km_argument *z;
     km_resolvent resolvent;
@@ -26,39 +26,39 @@ typedef struct {
    (Weeks, 1966). |w| <= 1 on the left half-plane, so one factorisation serves every power, stably. A smooth
    cut-off makes the error fall like e^(-solves/3) on the negative axis, and follows about 0.5 radians of
    oscillation a solve. */
-static void make_series(km_workshop *workshop, int solves)
+static void make_series(km_propagator *propagator, int solves)
 {
     static const double centre[2] = {0.64, 0.7 * SHORTER}, width[2] = {0.51, 0.42};
     double pole = POLE_PER_SOLVE * solves, previous = 0, laguerre = km_exp(-pole), total[2] = {0, 0};
     for (int n = 0; n <= solves; n++) {
         for (int s = 0; s < 2; s++) {
             double window = km_normal_cdf((centre[s] * solves - n) / (width[s] * sqrt(solves)));
-            total[s] += workshop->series[s][n] = laguerre * window;
+            total[s] += propagator->series[s][n] = laguerre * window;
         }
         double next = ((2 * pole - 2 * n) * laguerre - (n - 1) * previous) / (n + 1);
         previous = laguerre;
         laguerre = next;
     }
     for (int s = 0; s < 2; s++)
-        for (int n = 0; n <= solves; n++) workshop->series[s][n] /= total[s];
-    workshop->series_solves = solves;
+        for (int n = 0; n <= solves; n++) propagator->series[s][n] /= total[s];
+    propagator->series_solves = solves;
 }
 
 static int lay_out(pass *run)
 {
-    km_workshop *workshop = run->workshop;
+    km_propagator *propagator = run->propagator;
     km_resolvent *resolvent = &run->resolvent;
     size_t points = (size_t)km_point_count(resolvent), size = (size_t)resolvent->degree + 1;
     size_t entries = (size_t)resolvent->elements * size * size;
     size_t bytes = (entries + 5 * points + 1) * sizeof(km_nodal) +
                    (1 + KM_SAMPLED + 2 * KM_TERMS) * points * sizeof(double);
-    if (bytes > workshop->bytes) {
-        free(workshop->memory);
-        workshop->memory = malloc(bytes);
-        workshop->bytes = workshop->memory ? bytes : 0;
-        if (!workshop->memory) return 0;
+    if (bytes > propagator->bytes) {
+        free(propagator->memory);
+        propagator->memory = malloc(bytes);
+        propagator->bytes = propagator->memory ? bytes : 0;
+        if (!propagator->memory) return 0;
     }
-    resolvent->matrix = km_cache_aligned(workshop->memory);
+    resolvent->matrix = km_cache_aligned(propagator->memory);
     resolvent->inverse = resolvent->matrix + entries;
     run->power = resolvent->inverse + points;
     run->resolved = run->power + points;
@@ -68,7 +68,7 @@ static int lay_out(pass *run)
     for (int c = 0; c < KM_SAMPLED; c++) run->sample[c] = next += points;
     for (int c = 0; c < 2 * KM_TERMS; c++) run->term[c % 2][c / 2] = next += points;
 
-    km_lobatto_rule *rule = &workshop->lobatto[(resolvent->degree - KM_LEAST_DEGREE) / 2];
+    km_lobatto_rule *rule = &propagator->lobatto[(resolvent->degree - KM_LEAST_DEGREE) / 2];
     if (!rule->end_weight) KM_ISA(km_make_lobatto_rule)(rule, resolvent->degree);
     resolvent->rule = rule;
     const double *edge = resolvent->edge;
@@ -85,7 +85,7 @@ static int lay_out(pass *run)
    it. */
 static void average_terms(pass *run, double from, double length)
 {
-    const km_gauss_rule *gauss = &run->workshop->gauss;
+    const km_gauss_rule *gauss = &run->propagator->gauss;
     int points = km_point_count(&run->resolvent), moves = run->factor->depends_on_time;
     memset(run->term[0][0], 0, 2 * KM_TERMS * (size_t)points * sizeof(double));
     for (int j = 0; j < (moves ? KM_NODES : 1); j++) {
@@ -138,20 +138,20 @@ static void measure_roughness(const pass *run, const km_nodal *f, double scale)
 /* Replaces sum[0] by e^(length L) times it, and sum[1] by the shorter series' version of that. */
 static int exponentiate(pass *run, double *const term[KM_TERMS], double length, int solves)
 {
-    km_workshop *workshop = run->workshop;
-    if (workshop->series_solves != solves) make_series(workshop, solves);
+    km_propagator *propagator = run->propagator;
+    if (propagator->series_solves != solves) make_series(propagator, solves);
     int points = km_point_count(&run->resolvent);
     double shift = POLE_PER_SOLVE * solves / length;
     KM_ISA(km_factorise)(&run->resolvent, term, run->z, shift);
     memcpy(run->power, run->sum[0], (size_t)points * sizeof(km_nodal));
     memset(run->sum[0], 0, 2 * (size_t)points * sizeof(km_nodal));
     for (int k = 0; k < solves; k++) {
-        if (k % 32 == 0 && km_should_stop(workshop->problem, km_min(1, workshop->work / KM_WORK_BUDGET)))
+        if (k % 32 == 0 && km_should_stop(propagator->problem, km_min(1, propagator->work / KM_WORK_BUDGET)))
             return 0;
         KM_ISA(km_resolve)(&run->resolvent, run->power, run->resolved);
         if (run->roughness && (k == 0 || k == solves / 10 || k == solves / 3))
             measure_roughness(run, run->resolved, shift);
-        double best = workshop->series[0][k], shorter = workshop->series[1][k];
+        double best = propagator->series[0][k], shorter = propagator->series[1][k];
         for (int i = 0; i < points; i++) {
             km_nodal *power = &run->power[i], *first = &run->sum[0][i], *second = &run->sum[1][i];
             const km_nodal *resolved = &run->resolved[i];
@@ -165,7 +165,7 @@ static int exponentiate(pass *run, double *const term[KM_TERMS], double length, 
     }
     for (int s = 0; s < 2; s++)
         for (int i = 0; i < points; i++)
-            add_multiple(&run->sum[s][i], workshop->series[s][solves], &run->power[i]);
+            add_multiple(&run->sum[s][i], propagator->series[s][solves], &run->power[i]);
     return 1;
 }
 
@@ -213,17 +213,17 @@ static int grade_ends(const km_mesh *mesh, double *edge)
     return count;
 }
 
-int KM_ISA(km_solve_transform)(km_workshop *workshop, const km_factor *factor,
+int KM_ISA(km_solve_transform)(km_propagator *propagator, const km_factor *factor,
                                const km_resolution *resolution, const km_argument *z,
                                km_nodal value[KM_VERSIONS], double *roughness)
 {
     const km_mesh *mesh = &resolution->mesh;
     int solves = resolution->solves, steps = factor->depends_on_time ? resolution->steps : 1;
     double edge[KM_MAX_ELEMENTS + 3];
-    pass run = {.workshop = workshop, .factor = factor, .z = z};
+    pass run = {.propagator = propagator, .factor = factor, .z = z};
     run.resolvent =
         (km_resolvent){.elements = grade_ends(mesh, edge), .degree = resolution->degree, .edge = edge};
-    workshop->work += km_transform_work(resolution, factor);
+    propagator->work += km_transform_work(resolution, factor);
     if (!propagate(&run, solves, steps, &value[KM_BEST])) return 0;
     if (steps == 1)
         value[KM_ROUGH_TIME] = value_at_start(&run, run.sum[1]);

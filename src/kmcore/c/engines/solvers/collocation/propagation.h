@@ -29,7 +29,7 @@ typedef struct {
     void *memory;
     size_t bytes;
     double work;
-} km_workshop;
+} km_propagator;
 
 KM_INLINE double km_transform_work(const km_resolution *resolution, const km_factor *factor)
 {
@@ -40,7 +40,7 @@ KM_INLINE double km_transform_work(const km_resolution *resolution, const km_fac
 
 /* Returns 0 if it was stopped, ran out of memory or met a number that is not finite. `roughness` may be null;
    if not, it gets each element's largest unresolved part. */
-int KM_ISA(km_solve_transform)(km_workshop *workshop, const km_factor *factor,
+int KM_ISA(km_solve_transform)(km_propagator *propagator, const km_factor *factor,
                                const km_resolution *resolution, const km_argument *z,
                                km_nodal value[KM_VERSIONS], double *roughness);
 

@@ -5,20 +5,20 @@
 #define RATES 8
 #define HORIZON 1.5 /* in maturities: the propagator looks a little past the maturity */
 
-/* Chernoff's bound on reaching each rung, for paths that die at `killing` times the variance.
+/* Chernoff's bound on reaching each probe, for paths that die at `killing` times the variance.
 
    If psi solves D psi'' + a psi' = (lambda + V) psi from a flat start, the weight of the paths that reach y
-   by the time T is at most e^(lambda T) / psi(y). This marches psi with constant coefficients between rungs,
+   by the time T is at most e^(lambda T) / psi(y). This marches psi with constant coefficients between probes,
    for several lambda. */
 void KM_ISA(km_bound_reach)(const km_survey *survey, int side, double killing, double *reach)
 {
     static const double rate[RATES] = {0.05, 0.3, 1, 3, 8, 20, 60, 250};
-    const km_ladder *ladder = &survey->ladder[side];
+    const km_scan *scan = &survey->scan[side];
     double slope[RATES] = {0}, action[RATES] = {0},
            per_year = 1 / (HORIZON * survey->factor.scenario.maturity);
     reach[0] = 0;
-    for (int j = 1; j < ladder->rungs; j++) {
-        const km_rung *near = &ladder->rung[j - 1], *far = &ladder->rung[j];
+    for (int j = 1; j < scan->probes; j++) {
+        const km_probe *near = &scan->probe[j - 1], *far = &scan->probe[j];
         reach[j] = reach[j - 1];
         double step = fabs(far->point - near->point);
         if (reach[j] <= KM_LEAST_REACH || step == 0) continue;
@@ -48,11 +48,11 @@ void KM_ISA(km_bound_reach)(const km_survey *survey, int side, double killing, d
 void KM_ISA(km_count_turning)(const km_survey *survey, int side, const double *reach, double low, double high,
                               double neglect, double *turning)
 {
-    const km_ladder *ladder = &survey->ladder[side];
+    const km_scan *scan = &survey->scan[side];
     double rho = fabs(survey->factor.correlation), least = km_log(neglect);
     double node[4] = {high, 0.7 * high, 0.5 * high, km_max(low, 0.25 * high)}, weight[4] = {0};
-    for (int j = 1; j < ladder->rungs; j++) {
-        const km_rung *near = &ladder->rung[j - 1], *far = &ladder->rung[j];
+    for (int j = 1; j < scan->probes; j++) {
+        const km_probe *near = &scan->probe[j - 1], *far = &scan->probe[j];
         double step = fabs(far->point - near->point),
                diffusivity = 0.5 * (near->diffusivity + far->diffusivity);
         double variance = 0.5 * (near->most_variance + far->most_variance);
@@ -75,13 +75,13 @@ void KM_ISA(km_count_turning)(const km_survey *survey, int side, const double *r
 
 double KM_ISA(km_guess_variance)(const km_survey *survey)
 {
-    double reach[KM_MAX_RUNGS], maturity = survey->factor.scenario.maturity, guess = 0;
+    double reach[KM_MAX_PROBES], maturity = survey->factor.scenario.maturity, guess = 0;
     for (int side = 0; side < 2; side++) {
-        const km_rung *rung = survey->ladder[side].rung;
+        const km_probe *probe = survey->scan[side].probe;
         KM_ISA(km_bound_reach)(survey, side, 0.125, reach);
-        for (int j = 0; j < survey->ladder[side].rungs && reach[j] > -3; j++) {
-            double carry = (rung[j].short_rate - rung[0].short_rate) * maturity;
-            guess = km_max(guess, (rung[j].most_variance * maturity + carry * carry) * km_exp(3 * reach[j]));
+        for (int j = 0; j < survey->scan[side].probes && reach[j] > -3; j++) {
+            double carry = (probe[j].short_rate - probe[0].short_rate) * maturity;
+            guess = km_max(guess, (probe[j].most_variance * maturity + carry * carry) * km_exp(3 * reach[j]));
         }
     }
     return guess;
@@ -89,12 +89,12 @@ double KM_ISA(km_guess_variance)(const km_survey *survey)
 
 double KM_ISA(km_explosion_bound)(const km_survey *survey)
 {
-    double reach[KM_MAX_RUNGS], bound = 0;
+    double reach[KM_MAX_PROBES], bound = 0;
     for (int side = 0; side < 2; side++) {
-        const km_ladder *ladder = &survey->ladder[side];
-        int last = ladder->rungs - 1;
+        const km_scan *scan = &survey->scan[side];
+        int last = scan->probes - 1;
         KM_ISA(km_bound_reach)(survey, side, 0, reach);
-        if (ladder->rung[last].most_variance > 2 * ladder->rung[last - last / 8].most_variance)
+        if (scan->probe[last].most_variance > 2 * scan->probe[last - last / 8].most_variance)
             bound += km_exp(reach[last]);
     }
     return bound;

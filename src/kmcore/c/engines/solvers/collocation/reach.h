@@ -1,4 +1,4 @@
-/* Which values of the factor matter, from its ladders alone. */
+/* Which values of the factor matter, from its scans alone. */
 #ifndef KM_COLLOCATION_REACH_H
 #define KM_COLLOCATION_REACH_H
 
@@ -6,10 +6,10 @@
 
 #define KM_LEAST_REACH -45 /* nothing this unlikely is ever needed */
 
-/* Sets ln of a bound on the weight of the paths that get to each rung, if they die at `killing` times the
+/* Sets ln of a bound on the weight of the paths that get to each probe, if they die at `killing` times the
    variance. */
 void KM_ISA(km_bound_reach)(const km_survey *survey, int side, double killing, double *reach);
-/* Sets the radians by which the transform turns on the way to each rung from the one before, for Fourier
+/* Sets the radians by which the transform turns on the way to each probe from the one before, for Fourier
    nodes from low to high, wherever that matters by a share of `neglect` or more. */
 void KM_ISA(km_count_turning)(const km_survey *survey, int side, const double *reach, double low, double high,
                               double neglect, double *turning);

@@ -93,12 +93,12 @@ static int prepare(void *memory, const km_problem *problem, const km_scenario *s
         return 0;
     if (!state->space) {
         if (!(state->space = malloc(sizeof(workspace)))) return 0;
-        memset(&state->space->plan.workshop, 0, sizeof(km_workshop));
-        KM_ISA(km_make_gauss_rule)(&state->space->plan.workshop.gauss);
+        memset(&state->space->plan.propagator, 0, sizeof(km_propagator));
+        KM_ISA(km_make_gauss_rule)(&state->space->plan.propagator.gauss);
     }
     km_panel_plan *plan = &state->space->plan;
     plan->is_met = 0;
-    plan->workshop.problem = problem;
+    plan->propagator.problem = problem;
     set_goal(&plan->goal, problem, scenario, effort);
     return KM_ISA(km_survey_factor)(&plan->survey, &factor) && KM_ISA(km_plan_panels)(plan) &&
            !depends_on_spot(&factor, &plan->panel[0].resolution.mesh);
@@ -175,7 +175,7 @@ static int solve(void *memory, const km_problem *problem, const km_scenario *sce
     km_nodal transform[KM_VERSIONS];
     km_mixing mixing = KM_ISA(km_start_mixing)(problem->diffusion, scenario);
     double bond_change[KM_SOURCES] = {0};
-    plan->workshop.problem = problem;
+    plan->propagator.problem = problem;
     if (moved && !follow(space, &factor)) return 0;
     if (plan->has_bond) {
         if (!get_transform(plan, &plan->bond, moved, transform) || !(transform[KM_BEST].re[0] > 0)) return 0;
@@ -190,7 +190,7 @@ static int solve(void *memory, const km_problem *problem, const km_scenario *sce
     for (int p = 0; p < plan->panels; p++) {
         if (!get_transform(plan, &plan->panel[p], moved, transform)) return 0;
         const km_panel *panel = &plan->panel[p];
-        const km_gauss_rule *gauss = &plan->workshop.gauss;
+        const km_gauss_rule *gauss = &plan->propagator.gauss;
         km_panel_expansion expansion =
             KM_ISA(km_expand_panel)(panel, transform, p == plan->last, gauss, &integrand);
         if (!(mixing.expected > 0))
@@ -228,7 +228,7 @@ static void combine(const void *memory, int strike, const double *replicates, in
 static void release(void *memory)
 {
     solver_state *state = memory;
-    if (state->space) free(state->space->plan.workshop.memory);
+    if (state->space) free(state->space->plan.propagator.memory);
     free(state->space);
 }
 

@@ -15,22 +15,22 @@
 
 typedef struct {
     double re[POLES], im[POLES];
-} lanes;
+} by_pole;
 
-static const lanes pole = {{9.161628867584668, 8.40225298514952, 6.741261817878965, 3.694856329386847},
+static const by_pole pole = {{9.161628867584668, 8.40225298514952, 6.741261817878965, 3.694856329386847},
                            {1.5583773940619035, 4.691162756054332, 7.885949689485411, 11.269699300097058}};
-static const lanes residue = {
+static const by_pole residue = {
     {-1003.4311175159183, 1565.3696169695008, -625.6359520667701, 63.697452613187515},
     {9469.994619600167, -4507.881092316186, 857.1892267502466, -29.90563732473608}};
 
 /* An element's rows of pole mass - step generator, as L and U with the inverse of each pivot. */
 typedef struct {
-    lanes entry[KM_ELEMENT_NODES][KM_ELEMENT_NODES], sum[KM_ELEMENT_NODES];
+    by_pole entry[KM_ELEMENT_NODES][KM_ELEMENT_NODES], sum[KM_ELEMENT_NODES];
 } element;
 
 typedef struct {
     element *matrix;
-    lanes *solution;
+    by_pole *solution;
     double *mass;
     double outflow[2]; /* in a step, per unit of density at the end */
 } workspace;
@@ -38,7 +38,7 @@ typedef struct {
 #define EACH_POLE(j) KM_SIMD for (int j = 0; j < POLES; j++)
 
 /* to -= a b */
-KM_INLINE void subtract_product(lanes *to, const lanes *a, const lanes *b)
+KM_INLINE void subtract_product(by_pole *to, const by_pole *a, const by_pole *b)
 {
     EACH_POLE(j) {
         double re = km_fma(a->im[j], b->im[j], km_fma(-a->re[j], b->re[j], to->re[j]));
@@ -47,7 +47,7 @@ KM_INLINE void subtract_product(lanes *to, const lanes *a, const lanes *b)
     }
 }
 
-KM_INLINE void multiply(lanes *to, const lanes *by)
+KM_INLINE void multiply(by_pole *to, const by_pole *by)
 {
     EACH_POLE(j) {
         double re = km_fma(to->re[j], by->re[j], -to->im[j] * by->im[j]);
@@ -56,7 +56,7 @@ KM_INLINE void multiply(lanes *to, const lanes *by)
     }
 }
 
-KM_INLINE void invert(lanes *z)
+KM_INLINE void invert(by_pole *z)
 {
     EACH_POLE(j) {
         double scale = 1 / km_fma(z->re[j], z->re[j], z->im[j] * z->im[j]);
@@ -64,7 +64,7 @@ KM_INLINE void invert(lanes *z)
     }
 }
 
-KM_INLINE void add_mass(lanes *entry, double mass)
+KM_INLINE void add_mass(by_pole *entry, double mass)
 {
     EACH_POLE(j) entry->re[j] += mass * pole.re[j], entry->im[j] += mass * pole.im[j];
 }
@@ -83,10 +83,11 @@ void KM_ISA(km_set_element_degree)(km_element_law *law, int degree)
 
 size_t KM_ISA(km_march_bytes)(int elements)
 {
-    return 64 + elements * (sizeof(element) + KM_ELEMENT_NODES * (sizeof(lanes) + 2 * sizeof(double)));
+    return 64 + elements * (sizeof(element) + KM_ELEMENT_NODES * (sizeof(by_pole) + 2 * sizeof(double)));
 }
 
-/* The masses enter through the columns' sums alone. */
+/* The mass matrix is diagonal, and each pivot comes from its column's sum, so the masses go only into those
+   sums. */
 static void assemble(const km_element_law *law, double half, double step, const double *drift,
                      const double *variance, element *matrix, double *mass)
 {
@@ -97,7 +98,7 @@ static void assemble(const km_element_law *law, double half, double step, const 
             double entry = spread * law->stiffness[i][l] - carried * rule->first[l][i];
             EACH_POLE(j) matrix->entry[i][l].re[j] = entry, matrix->entry[i][l].im[j] = 0;
         }
-        matrix->sum[l] = (lanes){{0}, {0}};
+        matrix->sum[l] = (by_pole){{0}, {0}};
         add_mass(&matrix->sum[l], half * rule->weight[l]);
         mass[l] += half * rule->weight[l];
     }
@@ -108,7 +109,7 @@ static void assemble(const km_element_law *law, double half, double step, const 
 static void eliminate(element *matrix, int degree)
 {
     for (int k = 0; k < degree; k++) {
-        lanes pivot = matrix->sum[k], kept = pivot;
+        by_pole pivot = matrix->sum[k], kept = pivot;
         for (int i = k + 1; i <= degree; i++)
             EACH_POLE(j) pivot.re[j] -= matrix->entry[i][k].re[j], pivot.im[j] -= matrix->entry[i][k].im[j];
         invert(&pivot);
@@ -117,7 +118,7 @@ static void eliminate(element *matrix, int degree)
         for (int i = k + 1; i <= degree; i++) {
             subtract_product(&matrix->sum[i], &kept, &matrix->entry[k][i]);
             multiply(&matrix->entry[i][k], &pivot);
-            lanes factor = matrix->entry[i][k];
+            by_pole factor = matrix->entry[i][k];
             for (int l = k + 1; l <= degree; l++)
                 subtract_product(&matrix->entry[i][l], &factor, &matrix->entry[k][l]);
         }
@@ -144,7 +145,7 @@ static void factorise(const km_problem *problem, const km_scenario *scenario, co
         for (int side = 0; side < 2; side++) {
             if (e != (side ? elements - 1 : 0)) continue;
             int i = side * degree,
-                has_tail = mesh->end[side].kind == KM_END_SWIFT && !mesh->end[side].is_outflow;
+                has_tail = mesh->end[side].kind == KM_END_INSTANT && !mesh->end[side].is_outflow;
             double outwards = side ? drift[offset + i] : -drift[offset];
             work->outflow[side] = mesh->end[side].is_outflow ? step * km_max(0, outwards) : 0;
             law->tail[side] =
@@ -166,18 +167,18 @@ static void factorise(const km_problem *problem, const km_scenario *scenario, co
 KM_INLINE void substitute(const workspace *work, int elements, int degree)
 {
     for (int e = 0; e < elements; e++) {
-        lanes *x = work->solution + e * degree;
+        by_pole *x = work->solution + e * degree;
         for (int i = 1; i <= degree; i++) {
-            lanes sum = x[i];
+            by_pole sum = x[i];
             for (int k = 0; k < i; k++) subtract_product(&sum, &work->matrix[e].entry[i][k], &x[k]);
             x[i] = sum;
         }
     }
     multiply(&work->solution[elements * degree], &work->matrix[elements - 1].sum[degree]);
     for (int e = elements - 1; e >= 0; e--) {
-        lanes *x = work->solution + e * degree;
+        by_pole *x = work->solution + e * degree;
         for (int i = degree - 1; i >= 0; i--) {
-            lanes sum = x[i];
+            by_pole sum = x[i];
             for (int k = degree; k > i; k--) subtract_product(&sum, &work->matrix[e].entry[i][k], &x[k]);
             multiply(&sum, &work->matrix[e].entry[i][i]);
             x[i] = sum;
@@ -185,7 +186,7 @@ KM_INLINE void substitute(const workspace *work, int elements, int degree)
     }
 }
 
-KM_INLINE double real_sum(const lanes *weight, const lanes *x)
+KM_INLINE double real_sum(const by_pole *weight, const by_pole *x)
 {
     double term[POLES];
     EACH_POLE(j) term[j] = km_fma(weight->re[j], x->re[j], -weight->im[j] * x->im[j]);
@@ -197,12 +198,12 @@ int KM_ISA(km_march_elements)(const km_problem *problem, const km_scenario *scen
 {
     int elements = law->last - law->first, last = elements * law->degree, unpolled = 0;
     workspace work = {.matrix = km_cache_aligned(memory)};
-    work.solution = (lanes *)(work.matrix + elements);
+    work.solution = (by_pole *)(work.matrix + elements);
     work.mass = (double *)(work.solution + last + 1);
     double *density = law->density = work.mass + last + 1;
     factorise(problem, scenario, mesh, law, &work);
 
-    lanes leak = pole;
+    by_pole leak = pole;
     invert(&leak);
     multiply(&leak, &residue);
     int start = (mesh->start - law->first) * law->degree;

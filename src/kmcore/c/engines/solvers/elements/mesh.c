@@ -21,8 +21,8 @@ void KM_ISA(km_log_motion)(const km_diffusion *diffusion, const km_scenario *sce
 
 typedef struct {
     double drift, variance;
-    double power;       /* the slope of the volatility's logarithm */
-    double contraction; /* minus the drift's slope, in the coordinate where the noise is constant */
+    double power;     /* the slope of the volatility's logarithm */
+    double reversion; /* minus the drift's slope, in the coordinate where the noise is constant */
 } motion;
 
 typedef struct {
@@ -33,8 +33,8 @@ typedef struct {
     motion here;
     /* With E e^(-s time) for the time of first passage, Chernoff's exponent at several rates s. */
     double rate[RATES], depth[RATES];
-    double travel_time, jitter; /* along the drift: the time taken, and its variance */
-    double widths;
+    double travel_time, time_variance; /* along the drift: the time taken, and its variance */
+    double widths_crossed;
 } walk;
 
 static motion motion_at(const walk *w, double y)
@@ -45,11 +45,12 @@ static motion motion_at(const walk *w, double y)
     return (motion){drift[0], variance[0], power, power * (drift[0] + 0.5 * power * variance[0]) - slope};
 }
 
-/* A drift that speeds up stretches the law, since the times of arrival keep their spread. */
+/* The law's width at a point. Paths arrive there at different times, so a fast drift spreads them further
+   than the local noise would. */
 static double width_at(const walk *w, motion m)
 {
-    double own = sqrt(m.variance / (1 / w->scenario->maturity + 2 * km_max(0, m.contraction)));
-    return km_max(own, w->direction * m.drift * sqrt(w->jitter));
+    double own = sqrt(m.variance / (1 / w->scenario->maturity + 2 * km_max(0, m.reversion)));
+    return km_max(own, w->direction * m.drift * sqrt(w->time_variance));
 }
 
 static double fitting_size(const walk *w, motion m)
@@ -69,9 +70,9 @@ static void advance(walk *w, double length)
     }
     double speed = fabs(along) + sqrt(m.variance / maturity), width = width_at(w, m);
     if (w->travel_time < maturity && along > 0)
-        w->widths += length / width * along / (speed + m.variance / width);
+        w->widths_crossed += length / width * along / (speed + m.variance / width);
     w->travel_time += length / speed;
-    w->jitter += length * m.variance / (speed * speed * speed);
+    w->time_variance += length * m.variance / (speed * speed * speed);
     w->y += w->direction * length;
     w->here = m;
 }
@@ -97,12 +98,12 @@ static int has_ended(const walk *w, km_end *end)
     double depth = -INFINITY, weight = w->goal.weighs_level ? km_max(0, w->y) : 0;
     for (int r = 0; r < RATES; r++) depth = km_max(depth, w->depth[r]);
     *end = (km_end){KM_END_UNREACHED, w->direction * m.drift > 0};
-    if (depth > weight - km_log(w->goal.rarity)) return 1;
+    if (depth > weight - km_log(w->goal.neglect)) return 1;
     end->kind = KM_END_FAR;
     if (fabs(w->y) > FARTHEST) return 1;
-    end->kind = KM_END_SWIFT;
+    end->kind = KM_END_INSTANT;
     double pace = km_max(m.variance, fabs(m.drift)) * w->scenario->maturity;
-    if (pace * w->goal.rarity < 1 || fabs(w->y) < 4) return 0;
+    if (pace * w->goal.neglect < 1 || fabs(w->y) < 4) return 0;
     int returns = w->direction < 0 ? is_pushed_off_zero(w) : !end->is_outflow;
     if (!returns) return end->is_outflow;
     end->is_outflow = 0;
@@ -146,7 +147,7 @@ int KM_ISA(km_lay_elements)(const km_diffusion *diffusion, const km_scenario *sc
     }
     int above = lay_side(&up, edge + below + 1, KM_MOST_ELEMENTS - below, &mesh->end[1]);
     mesh->elements = below + above;
-    mesh->widths_crossed = km_max(down.widths, up.widths);
+    mesh->widths_crossed = km_max(down.widths_crossed, up.widths_crossed);
     return above > 0;
 }
 

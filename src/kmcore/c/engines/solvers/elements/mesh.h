@@ -8,7 +8,7 @@
 
 typedef enum {
     KM_END_UNREACHED, /* the chance of getting there is negligible */
-    KM_END_SWIFT,     /* the rest of the way to zero or infinity takes no time */
+    KM_END_INSTANT,   /* the rest of the way to zero or infinity takes no time */
     KM_END_FAR        /* the level is as good as zero, or as infinite */
 } km_end_kind;
 
@@ -26,7 +26,7 @@ typedef struct {
 
 typedef struct {
     double size;      /* of an element, in widths of the law */
-    double rarity;    /* a chance, or a share of the maturity, that does not matter */
+    double neglect;   /* a chance, or a share of the maturity, that does not matter */
     int weighs_level; /* the payoff grows with the level */
 } km_mesh_goal;
 
@@ -39,10 +39,10 @@ void KM_ISA(km_log_motion)(const km_diffusion *diffusion, const km_scenario *sce
 int KM_ISA(km_lay_elements)(const km_diffusion *diffusion, const km_scenario *scenario, km_mesh_goal goal,
                             km_element_mesh *mesh);
 
-/* Beyond a swift end that nothing passes, the density is in equilibrium. */
+/* Beyond an instant end that nothing passes, the density is in equilibrium. */
 typedef struct {
     double length; /* the mass there, over the density at the end */
-    double misfit;  /* the share by which the density's decay departs from exponential */
+    double misfit; /* the share by which the density's decay departs from exponential */
 } km_tail;
 
 km_tail KM_ISA(km_tail_beyond)(const km_diffusion *diffusion, const km_scenario *scenario, double y);

@@ -81,7 +81,7 @@ static double value_outside(const km_element_table *table, km_kind kind, km_elem
     tail_sums(table, side, fabs(strike.y - table->mesh->edge[side ? law->last : law->first]), sums);
     if (kind == KM_DENSITY) return length > 0 ? sums[0] / length : 0;
     if (side) sums[1] = strike.ratio * sums[0];
-    /* A far end holds levels that are only very small. */
+    /* Mass at a far end is at levels that are very small but not zero, so it does not count as absorbed. */
     if (strike.ratio == 0 && table->mesh->end[0].kind == KM_END_FAR) sums[0] = 0;
     if (strike.is_call == side) return pay(kind, strike, sums);
     return pay(kind, strike, (double[]){table->total[0] - sums[0], table->total[1] - sums[1]});

@@ -2,7 +2,7 @@
    depend on time. Zero holds the spot unless the drift there is positive.
 
    A strike's replicates are its value, and that from a rough solve: two degrees less, longer time steps, and
-   an element less at a swift end. */
+   an element less at an instant end. */
 #include <stdlib.h>
 #include <string.h>
 
@@ -21,7 +21,7 @@ typedef struct {
     km_element_sums *sums[2]; /* the first is the start of one allocation, which `memory` shares */
     void *memory[2];
     double spot, laid[KM_MOST_ELEMENTS + 1]; /* the prepared scenario's, and its edges */
-    double rarity, zero_strike;
+    double neglect, zero_strike;
     km_column error;
     double probed[KM_MOST_ELEMENTS][2]; /* by element, for puts and calls; negative until it is needed */
 } workspace;
@@ -44,9 +44,9 @@ static km_mesh_goal goal_for(const km_problem *problem, const km_scenario *scena
     }
     double digits = -km_log(km_max(1e-11, tolerance)) / 2.3;
     double size = (4.6 - 0.25 * digits) * (problem->kind == KM_VANILLA && !problem->wants_greeks ? 1 : 0.75);
-    double rarity =
+    double neglect =
         km_max(1e-13, tolerance) * (problem->kind == KM_DENSITY || problem->wants_greeks ? 3e-3 : 0.02);
-    return (km_mesh_goal){size * km_exp(-0.35 * effort), rarity * km_exp(-0.7 * effort),
+    return (km_mesh_goal){size * km_exp(-0.35 * effort), neglect * km_exp(-0.7 * effort),
                           has_calls && problem->kind == KM_VANILLA};
 }
 
@@ -79,14 +79,14 @@ static int prepare(void *state, const km_problem *problem, const km_scenario *sc
     if (!(1.4 * steps * mesh->elements < MOST_WORK)) return 0;
     space->spot = scenario->spot;
     memcpy(space->laid, mesh->edge, (mesh->elements + 1) * sizeof(double));
-    space->rarity = goal.rarity;
+    space->neglect = goal.neglect;
     space->zero_strike =
         KM_LEAST_STRIKE * scenario->spot * km_exp((scenario->rate - scenario->dividend) * scenario->maturity);
     for (int version = BEST; version <= ROUGH; version++) {
         km_element_law *law = &space->law[version];
         law->steps = version == BEST ? (int)(1.4 * steps) + 2 : (int)steps + 1;
-        law->first = version == ROUGH && mesh->end[0].kind == KM_END_SWIFT && mesh->start > 1;
-        law->last = mesh->elements - (version == ROUGH && mesh->end[1].kind == KM_END_SWIFT &&
+        law->first = version == ROUGH && mesh->end[0].kind == KM_END_INSTANT && mesh->start > 1;
+        law->last = mesh->elements - (version == ROUGH && mesh->end[1].kind == KM_END_INSTANT &&
                                       mesh->elements > mesh->start + 1);
     }
     return allocate(space);
@@ -110,7 +110,7 @@ static km_element_strike locate(const workspace *space, double ratio, double y, 
     return (km_element_strike){y, ratio, element, is_call};
 }
 
-/* The solves can agree by chance at a strike, but not all over its element. */
+/* The two solves may agree by chance at one strike, so they are compared at several points of its element. */
 static double probe(workspace *space, const km_element_table *table, km_kind kind, km_element_strike strike)
 {
     if (strike.element < 0 || strike.element == space->mesh.elements) return 0;
@@ -130,7 +130,7 @@ static int is_unbounded(const km_element_mesh *mesh, km_kind kind, int is_call)
 {
     km_end top = mesh->end[1];
     return kind == KM_VANILLA && is_call &&
-           (top.kind == KM_END_FAR || (top.kind == KM_END_SWIFT && top.is_outflow));
+           (top.kind == KM_END_FAR || (top.kind == KM_END_INSTANT && top.is_outflow));
 }
 
 /* What the ends leave unknown, in the units of km_element_value. */
@@ -138,7 +138,7 @@ static double error_of_ends(const workspace *space, km_kind kind, km_element_str
 {
     const km_element_law *law = &space->law[BEST];
     double size = kind == KM_VANILLA && !strike.is_call ? km_max(1, strike.ratio) : 1;
-    double error = size * (space->rarity + 1e-12 * law->steps);
+    double error = size * (space->neglect + 1e-12 * law->steps);
     int side = strike.y > 0;
     if (strike.element == (side ? space->mesh.elements : -1) && strike.ratio > 0) {
         double tail = law->tail[side].length * law->density[side * space->mesh.elements * law->degree];

@@ -25,8 +25,8 @@ static km_fd_plan refined(km_fd_plan plan, int direction, int level)
 }
 
 /* What extrapolation leaves of one direction's error, as the largest share of a tolerance. NaN on failure. */
-static double residue(const km_fd_plan *plan, const km_problem *problem, const km_scenario *scenario,
-                      int direction)
+static double residual(const km_fd_plan *plan, const km_problem *problem, const km_scenario *scenario,
+                       int direction)
 {
     double(*value)[RUNGS] = malloc(problem->strikes * sizeof *value), largest = 1e-6;
     km_fd_progress progress = {.total = INFINITY};
@@ -54,11 +54,11 @@ int KM_ISA(km_fd_balance)(const km_fd_plan *plan, const km_problem *problem, con
 {
     double logarithm[DIRECTIONS], mean = 0;
     for (int d = 0; d < DIRECTIONS; d++) {
-        logarithm[d] = km_log(residue(plan, problem, scenario, d));
+        logarithm[d] = km_log(residual(plan, problem, scenario, d));
         if (!isfinite(logarithm[d])) return 0;
         mean += logarithm[d] / DIRECTIONS;
     }
-    /* The residue of a hard direction falls by about the third power of its fineness. */
+    /* The residual of a hard direction falls by about the third power of its fineness. */
     for (int d = 0; d < DIRECTIONS; d++)
         fineness[d] = km_clamp(km_exp((logarithm[d] - mean) / 3), LEAST_FINENESS, MOST_FINENESS);
     return 1;

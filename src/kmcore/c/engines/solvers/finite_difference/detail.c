@@ -24,7 +24,7 @@ static int parts_needed(const double *f, double negligible)
     return FEWEST_PARTS;
 }
 
-static double negligible(const km_fd_line *line) { return km_max(1e-11, line->rarity); }
+static double negligible(const km_fd_line *line) { return km_max(1e-11, line->neglect); }
 
 int KM_ISA(km_fd_steps_needed)(const km_fd_line *line)
 {

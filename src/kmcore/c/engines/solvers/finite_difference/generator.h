@@ -50,7 +50,7 @@ double KM_ISA(km_fd_work)(const km_fd_plan *plan, const km_diffusion *diffusion,
 
 /* Fields laid out like the generator's, and zero at first. Only `mass` carries over between steps. */
 typedef struct {
-    double *mass, *first, *second, *spot_pivot, *factor_pivot;
+    double *mass, *scratch[2], *spot_pivot, *factor_pivot;
     double *row; /* one row */
 } km_fd_fields;
 

@@ -2,8 +2,8 @@
 #include "engines/solvers/finite_difference/jumps.h"
 #include "jumps/law.h"
 
-/* Past this many, no path is without jumps, and the drift that makes up for them would carry the law across
-   many of its own widths. */
+/* With more jumps expected than this, almost every path has some, and the compensating drift alone would
+   carry the law across many of its own widths. The jumps' steps then take that drift. */
 #define MOST_UNCENTRED 20
 #define FEWEST_SURVEYED 1e-3 /* so that a nearby scenario's first jumps have room too */
 #define LEAST_CHANCE 1e-4 /* of a number of jumps whose peak needs nodes */
@@ -52,7 +52,7 @@ static double reach(const km_fd_jump_plan *plan, const km_fd_line *line, int sid
     for (double order = 0.98 * (km_min(1e9, pole) - weight); order > 1e-3; order *= 0.9) {
         km_complex a = km_cx(side ? order + weight : -order, 0), moment;
         plan->law->moment(j.parameter, 1, &a, &moment);
-        double bound = (count * (moment.re - 1 - a.re * growth) - km_log(line->rarity)) / order;
+        double bound = (count * (moment.re - 1 - a.re * growth) - km_log(line->neglect)) / order;
         least = bound < least ? bound : least;
     }
     return km_max(0, least);
@@ -99,7 +99,7 @@ int KM_ISA(km_fd_survey_jumps)(km_fd_jump_plan *plan, const km_problem *problem,
     if (!KM_ISA(km_fd_explore)(&blurred_line, &wide)) return 0;
     plan->fineness =
         fineness(plan, km_log(survey->quartile[2] / survey->quartile[0]), farthest_strike(problem, line));
-    plan->rarity = line->rarity;
+    plan->neglect = line->neglect;
     survey->end[0] = km_min(wide.end[0], survey->end[0] * km_exp(-reach(plan, line, 0)));
     survey->end[1] = km_max(wide.end[1], survey->end[1] * km_exp(reach(plan, line, 1)));
     for (int q = 0; plan->is_centred && q < 3; q++) survey->quartile[q] = wide.quartile[q];

@@ -4,7 +4,7 @@
 
 #define MOST_MOVES 200 /* expected in one sum, which then cannot underflow */
 #define MOST_GROWTH 6  /* the logarithm of what a sum may lose by cancellation */
-#define LEAP 64        /* between rows taken in turn: neighbours would wait for each other's sums */
+#define LEAP 64        /* rows are taken this far apart, since neighbours add to the same entries */
 #define LEAST_MASS 1e-100
 
 static void move(const km_fd_jump_matrix *matrix, const km_fd_generator *g, const double *from, double *to)
@@ -29,8 +29,9 @@ static void move(const km_fd_jump_matrix *matrix, const km_fd_generator *g, cons
 
 /* The weights are scaled to add up to 1, so no mass is lost. */
 static void sum_moves(const km_fd_jump_matrix *matrix, const km_fd_generator *g, double expected,
-                      double negligible, double *mass, double *term, double *next)
+                      double negligible, const km_fd_fields *fields)
 {
+    double *mass = fields->mass, *term = fields->scratch[0], *next = fields->scratch[1];
     int count = g->spots * g->stride, terms = 0;
     double largest = expected * (1 + matrix->excess), bound = km_exp(-expected) * largest, weight = 1,
            total = 1;
@@ -50,14 +51,14 @@ static void sum_moves(const km_fd_jump_matrix *matrix, const km_fd_generator *g,
     }
 }
 
-void KM_ISA(km_fd_jump)(const km_fd_jump_matrix *matrix, const km_fd_generator *g, double time, double *mass,
-                        double *term, double *next)
+void KM_ISA(km_fd_jump)(const km_fd_jump_matrix *matrix, const km_fd_generator *g, double time,
+                        const km_fd_fields *fields)
 {
     double expected = matrix->intensity * time;
     if (!(expected > 0)) return;
     /* Over all steps, what is left out stays below the chance with which paths may leave the grid. */
     int parts = (int)km_max(expected / MOST_MOVES, expected * matrix->excess / MOST_GROWTH) + 1;
-    double negligible = g->plan->jumps.rarity / (parts * g->plan->steps * g->level);
+    double negligible = g->plan->jumps.neglect / (parts * g->plan->steps * g->level);
     for (int part = 0; part < parts; part++)
-        sum_moves(matrix, g, expected / parts, negligible, mass, term, next);
+        sum_moves(matrix, g, expected / parts, negligible, fields);
 }

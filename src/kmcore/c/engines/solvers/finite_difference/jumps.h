@@ -7,7 +7,7 @@
 
 /* What is left for the diffusion's steps, as a model of its own. */
 typedef struct {
-    km_diffusion diffusion; /* first, so that it leads back here */
+    km_diffusion diffusion; /* first, so that `evaluate` can cast its argument to this struct */
     const km_diffusion *whole;
     double drift, variance; /* added to the spot's */
 } km_fd_remainder;
@@ -35,8 +35,8 @@ typedef struct {
 int KM_ISA(km_fd_open_jumps)(km_fd_jump_matrix *matrix, const km_fd_generator *generator,
                              const km_jumps *jumps);
 void KM_ISA(km_fd_close_jumps)(km_fd_jump_matrix *matrix);
-/* Lets the masses jump for a time. The other two fields are written over. */
+/* Lets the masses jump for a time. */
 void KM_ISA(km_fd_jump)(const km_fd_jump_matrix *matrix, const km_fd_generator *generator, double time,
-                        double *mass, double *term, double *next);
+                        const km_fd_fields *fields);
 
 #endif

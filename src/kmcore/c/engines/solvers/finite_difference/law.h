@@ -7,8 +7,7 @@
 typedef struct {
     int level, count;
     /* For each node, in the units of the spot's axis: its place, its mass, the mass up to and including it,
-       and the put struck there. The masses are discounted at the short rate, but not at the scenario's rate.
-     */
+       and the put struck there. Masses are discounted at the short rate, not at the scenario's. */
     double *node, *mass, *cumulative, *put;
     double mean;
     double stray[KM_FD_STRAYS]; /* the most mass that was ever near a truncated end */

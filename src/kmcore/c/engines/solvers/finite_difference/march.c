@@ -8,9 +8,9 @@
 #define WATCHES 16 /* of the ends, during a solve */
 #define WORK_BETWEEN_REPORTS 1e6
 
-/* Takes out the sawtooth, and changes smooth prices only at sixth order. Central differences would carry it
-   against a drift that outweighs the diffusion. Next to an end the order would be lower, so nothing is done.
- */
+/* Removes the node-to-node oscillation of a point mass, which central differences would carry upstream where
+   the drift outweighs the diffusion. Smooth prices change only at sixth order. Next to an end the order would
+   be lower, so a mass there is left alone. */
 static void filter(double *mass, int count, double *difference)
 {
     for (int j = 0; j < 3; j++)
@@ -33,7 +33,7 @@ static void place_start(const km_fd_generator *g, const km_fd_fields *f, double 
     by_factor[0] = 1;
     if (g->factors > 1) {
         KM_ISA(km_fd_point_mass)(plan->axis + 1, g->factor, g->factors, factor, by_factor);
-        filter(by_factor, g->factors, f->first);
+        filter(by_factor, g->factors, f->scratch[0]);
     }
     for (int i = 0; i < g->spots; i++)
         for (int j = 0; j < g->factors; j++) f->mass[i * g->stride + j] = by_spot[i] * by_factor[j];
@@ -100,11 +100,11 @@ static int run(km_fd_law *law, km_fd_generator *g, const km_fd_fields *fields, c
         double time = maturity * km_fd_elapsed((double)n / steps),
                step = maturity * km_fd_elapsed((n + 1.0) / steps) - time;
         if (n == 0 || changes) KM_ISA(km_fd_set_generator)(g, time, step);
-        if (n == 0) KM_ISA(km_fd_jump)(jumps, g, step / 2, fields->mass, fields->first, fields->second);
+        if (n == 0) KM_ISA(km_fd_jump)(jumps, g, step / 2, fields);
         KM_ISA(km_fd_step)(g, fields, step);
         /* This step's second half of the jumps, with the next one's first. */
         double both = maturity * km_fd_elapsed(km_min(1, (n + 2.0) / steps)) - time;
-        KM_ISA(km_fd_jump)(jumps, g, both / 2, fields->mass, fields->first, fields->second);
+        KM_ISA(km_fd_jump)(jumps, g, both / 2, fields);
         if ((steps - 1 - n) % (steps / WATCHES + 1) == 0) watch_ends(g, fields->mass, most);
         progress->done += work;
         if (progress->done - progress->reported < WORK_BETWEEN_REPORTS) continue;
@@ -141,7 +141,7 @@ int KM_ISA(km_fd_march)(km_fd_law *law, const km_fd_plan *plan, const km_problem
         law->put = law->cumulative + g.spots;
         double *aligned = km_cache_aligned(memory), *x = aligned + KM_FD_MARGIN * g.stride;
         km_fd_fields fields = {
-            x, x + field, x + 2 * field, x + 3 * field, x + 4 * field, aligned + 5 * field};
+            x, {x + field, x + 2 * field}, x + 3 * field, x + 4 * field, aligned + 5 * field};
         place_start(&g, &fields, start.state[1], law->mass);
         ok = run(law, &g, &fields, &jumps, problem, progress);
     }

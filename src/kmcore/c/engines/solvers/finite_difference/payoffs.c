@@ -64,8 +64,8 @@ double KM_ISA(km_fd_value)(const km_fd_law *law, const km_fd_plan *plan, const k
         double below = strike == 0 && plan->reaches_zero ? law->mass[0] : binary_put(law, place);
         return discount * (is_call ? total_mass(law) - below : below);
     }
-    /* The put is bounded, so it hardly feels the high end, and parity gives a strict local martingale's call.
-     */
+    /* The call comes from the put by parity. The put is bounded, so the high end hardly affects it, and
+       parity also defines the call of a strict local martingale. */
     double value = discount * unit * put(law, scaled, place);
     if (!is_call) return value;
     double asset = problem->diffusion->has_own_drift
@@ -74,7 +74,8 @@ double KM_ISA(km_fd_value)(const km_fd_law *law, const km_fd_plan *plan, const k
     return value + (asset - discount * strike * total_mass(law));
 }
 
-/* The low end holds mass that is tiny but not yet zero. There is less of that than just above the end. */
+/* Some of the mass at the low end is at spots that are tiny but not zero. The mass just above the end bounds
+   that part. */
 static double error_at_zero(const km_fd_law *law, const km_fd_plan *plan)
 {
     if (!plan->reaches_zero) return law->stray[KM_FD_LOW_SPOT];

@@ -53,7 +53,7 @@ static int explore_spot(km_fd_line *line, km_fd_survey *survey)
     return KM_ISA(km_fd_explore)(line, survey);
 }
 
-static double choose_rarity(const km_problem *problem, int widening)
+static double choose_neglect(const km_problem *problem, int widening)
 {
     double share = 1e-4;
     for (int k = 0; k < problem->strikes; k++) {
@@ -90,7 +90,7 @@ int KM_ISA(km_fd_make_plan)(km_fd_plan *plan, const km_problem *problem, const k
     int has_factor = diffusion->states == 2;
     km_start start = km_start_of(diffusion, scenario);
     km_fd_line spot_line = {.diffusion = diffusion, .scenario = scenario, .start = {1, start.state[1]}};
-    spot_line.rarity = choose_rarity(problem, adjustment.widening);
+    spot_line.neglect = choose_neglect(problem, adjustment.widening);
     spot_line.steps = KM_ISA(km_fd_steps_needed)(&spot_line);
     if (!spot_line.steps) return 0;
     km_fd_line factor_line = spot_line;

@@ -24,7 +24,7 @@ typedef struct {
     double expected;
     int is_centred;  /* the jumps' steps take out their mean, and leave it to the diffusion's */
     double fineness; /* multiplies the spot's cells */
-    double rarity;
+    double neglect;
 } km_fd_jump_plan;
 
 typedef struct {
@@ -36,14 +36,14 @@ typedef struct {
     int steps; /* in time, at level 1 */
 
     double spot_end[2];  /* the logarithms that the spot's axis must reach */
-    int is_cramped;      /* and may not pass, because the formulas fail soon after */
+    int is_confined;     /* and may not pass, because the formulas fail soon after */
     double spot_spacing; /* the most that the axis may have */
     km_fd_end_rule rule[2];
     int reaches_zero;    /* the low end stands for a zero that the spot can reach */
     double escape_power; /* from the low end, the spot would reach K with chance (end / K)^power at most */
 
-    /* Bounds on the stray masses, where a survey saw the state's true dynamics. They stand in for what a
-       solve measures if that is mere ripples, which a drift without diffusion causes. */
+    /* Bounds on the stray masses, set where a survey saw the state's true dynamics. A drift without diffusion
+       makes the masses oscillate, and a solve that measures only such ripples uses these instead. */
     double most_stray[KM_FD_STRAYS];
 } km_fd_plan;
 
@@ -51,25 +51,24 @@ typedef struct {
 int KM_ISA(km_fd_make_plan)(km_fd_plan *plan, const km_problem *problem, const km_scenario *scenario,
                             km_fd_adjustment adjustment);
 
-/* Its two halves. `spread` adds to the width of the spot's bulk. */
+/* These plan one axis each. `spread` adds to the width of the spot's bulk. */
 void KM_ISA(km_fd_plan_factor)(km_fd_plan *plan, const km_fd_line *line, km_fd_survey survey);
 int KM_ISA(km_fd_plan_spot)(km_fd_plan *plan, const km_problem *problem, const km_fd_line *line,
                             const km_fd_survey *survey, double spread);
 
-/* The level that is made fine enough, so that the three finest of the first ladder are. */
+/* This level resolves the coefficients' narrow features, and so the first effort's three finest do. */
 #define KM_FD_DETAIL_LEVEL 4
 
-/* How many steps follow the coefficients at the line's start, from 16 to 2048. Both return 0 if memory ran
-   out. */
+/* How many time steps resolve the coefficients at the line's start: 16 to 2048, or 0 if memory ran out. */
 int KM_ISA(km_fd_steps_needed)(const km_fd_line *line);
 
-/* How many parts of a cell follow the spot's volatility in the bulk. */
+/* How many parts a cell needs to resolve the spot's volatility in the bulk, or 0 if memory ran out. */
 double KM_ISA(km_fd_parts_needed)(const km_fd_line *line, const km_fd_axis *axis);
 
 /* Puts the spot's nodes closest together within `width` of `centre`, both as logarithms. */
 void KM_ISA(km_fd_centre_spot)(km_fd_plan *plan, double centre, double width);
 
-/* Centres them on the peak of the spot's law. Returns 0 if a solve failed. */
+/* Centres the spot's nodes on the peak of its law. Returns 0 if a solve failed. */
 int KM_ISA(km_fd_focus)(km_fd_plan *plan, const km_problem *problem, const km_scenario *scenario);
 
 /* The fineness that evens out the three directions' errors, for two states. Returns 0 if a solve failed. */

@@ -99,9 +99,10 @@ static void combine(const void *state, int strike, const double *replicates, int
     int fewer = count > terms + 2 ? terms : terms - 1;
     double earlier = km_extrapolate(finest - 2, last - 2, fewer);
     double change = fabs(*value - previous), earlier_change = fabs(previous - earlier);
-    /* If the changes hardly shrink, the order may be 1, and three times the last is still to come. */
-    double slowness = change < earlier_change ? change / earlier_change : 1;
-    *error = km_max(2 * (1 + slowness) * change, earlier_change / 4);
+    /* If the changes hardly shrink, convergence may be of first order, and the error three times the last
+       change. */
+    double ratio = change < earlier_change ? change / earlier_change : 1;
+    *error = km_max(2 * (1 + ratio) * change, earlier_change / 4);
     if (!l->is_smooth) {
         /* A kink's error is erratic, so three values may agree by chance. */
         double earliest_change = fabs(earlier - km_extrapolate(finest - 3, last - 3, terms));

@@ -28,11 +28,11 @@ static void spot_bounds(const km_problem *problem, const km_fd_line *line, doubl
     double forward = line->scenario->spot * km_exp(line->growth * line->scenario->maturity), lowest = 1;
     for (int k = 0; problem->kind != KM_VANILLA && k < problem->strikes; k++)
         lowest = km_min(lowest, problem->strike[k] / forward);
-    bound[0] = km_log(km_max(1e-28, line->diffusion->has_own_drift ? 0 : lowest * line->rarity));
+    bound[0] = km_log(km_max(1e-28, line->diffusion->has_own_drift ? 0 : lowest * line->neglect));
     int is_natural;
     if (is_pushed_off_zero(line, &is_natural) && is_natural)
-        bound[0] = km_log(km_clamp(lowest * line->rarity, 1e-14, 0.1 * NEAR_ZERO));
-    bound[1] = -km_log(line->rarity);
+        bound[0] = km_log(km_clamp(lowest * line->neglect, 1e-14, 0.1 * NEAR_ZERO));
+    bound[1] = -km_log(line->neglect);
 }
 
 static km_fd_end_rule choose_rule(km_fd_axis *axis, const km_fd_line *line, const km_fd_survey *survey,
@@ -55,7 +55,7 @@ static void describe_ends(km_fd_plan *plan, const km_fd_line *line, const km_fd_
     double usual = fabs(KM_ISA(km_fd_motion_at)(line, time, 1).diffusion);
     for (int side = 0; side < 2; side++)
         plan->rule[side] = choose_rule(plan->axis, line, survey, side, usual);
-    /* A jump does not stop where the formulas end. */
+    /* A jump can cross the end of the formulas' range, so no end is natural. */
     if (plan->jumps.expected > 0) plan->axis->is_natural[0] = plan->axis->is_natural[1] = 0;
     km_fd_motion low = KM_ISA(km_fd_motion_at)(line, time, lowest);
     plan->reaches_zero = lowest < NEAR_ZERO && fabs(low.diffusion) > 10 * usual;
@@ -77,7 +77,7 @@ void KM_ISA(km_fd_centre_spot)(km_fd_plan *plan, double centre, double width)
     const double *end = plan->spot_end;
     plan->axis->centre = centre;
     plan->axis->width = km_clamp(width, km_max(LEAST_WIDTH, 1e-5 * (end[1] - end[0])), MOST_WIDTH);
-    KM_ISA(km_fd_span)(plan->axis, end[0], end[1], plan->spot_spacing, !plan->is_cramped);
+    KM_ISA(km_fd_span)(plan->axis, end[0], end[1], plan->spot_spacing, !plan->is_confined);
 }
 
 int KM_ISA(km_fd_plan_spot)(km_fd_plan *plan, const km_problem *problem, const km_fd_line *line,
@@ -95,7 +95,7 @@ int KM_ISA(km_fd_plan_spot)(km_fd_plan *plan, const km_problem *problem, const k
         int is_surveyed = line->diffusion->states == 1 && reach < km_min(fabs(bound[side]), fabs(limit));
         plan->most_stray[side] = is_surveyed && !plan->jumps.law ? km_fd_most_stray(line) : INFINITY;
         reach = km_max(3 * width, km_min(fabs(bound[side]), reach * (1 + 0.5 * plan->adjustment.widening)));
-        plan->is_cramped |= fabs(limit) < 2 * reach + 4 * width;
+        plan->is_confined |= fabs(limit) < 2 * reach + 4 * width;
         plan->spot_end[side] = km_min(reach, fabs(limit) * (1 - 1e-12)) * (side ? 1 : -1);
     }
     plan->spot_spacing = SPACING;

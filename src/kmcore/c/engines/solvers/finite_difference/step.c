@@ -107,7 +107,7 @@ KM_INLINE void apply(const km_fd_generator *g, double k, double mixed_k, const d
         double *y = to + i * stride;
         KM_SIMD for (int j = 0; j < stride; j++) {
             int before = j - stride, after = j + stride;
-            /* Both nodes round a flow between them alike, so no mass is lost. */
+            /* A flow is rounded alike at the two nodes that it joins, so no mass is lost. */
             double flow = (up[before] * x[before] - down[j] * x[j]) - (up[j] * x[j] - down[after] * x[after]);
             double change = k * (flow - killing[j] * x[j]);
             if (stride > 1) {
@@ -127,13 +127,13 @@ KM_INLINE void take_step(const km_fd_generator *g, const km_fd_fields *f, double
     memset(f->row, 0, stride * sizeof(double));
     factorise_spot(g, f, THETA * k, stride);
     if (stride > 1) factorise_factor(g, f, THETA * k);
-    double *first = f->first, *second = f->second;
-    solve(g, f, THETA * k, f->mass, first, stride);
-    apply(g, (0.5 - THETA) * k, 0.5 * k, first, second, 0, stride);
-    solve(g, f, THETA * k, second, second, stride);
+    double *stage = f->scratch[0], *correction = f->scratch[1];
+    solve(g, f, THETA * k, f->mass, stage, stride);
+    apply(g, (0.5 - THETA) * k, 0.5 * k, stage, correction, 0, stride);
+    solve(g, f, THETA * k, correction, correction, stride);
     int count = g->spots * stride;
-    KM_SIMD for (int p = 0; p < count; p++) first[p] += second[p];
-    apply(g, k, k, first, f->mass, 1, stride);
+    KM_SIMD for (int p = 0; p < count; p++) stage[p] += correction[p];
+    apply(g, k, k, stage, f->mass, 1, stride);
 }
 
 void KM_ISA(km_fd_step)(const km_fd_generator *generator, const km_fd_fields *fields, double step)

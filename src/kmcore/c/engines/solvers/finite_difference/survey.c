@@ -53,8 +53,7 @@ static void place_nodes(const km_fd_line *line, chain *c)
     c->last = NODES - 1;
 }
 
-/* The spot must be able to move wherever the factor goes, so a factor's range ends where any formula fails.
- */
+/* Evaluates every state's coefficients, since a factor's range ends where any of the formulas fails. */
 static void evaluate(const km_fd_line *line, chain *c, double time, int first, int count)
 {
     double spot = line->scenario->spot * km_exp(line->growth * time);
@@ -137,7 +136,7 @@ static double find_end(const km_fd_line *line, const chain *c, int side, double 
     int end = side ? c->last : c->first, outward = side ? 1 : -1;
     int weighs_by_spot = line->state == 0 && line->diffusion->has_own_drift;
     for (int i = SIDE; i != end; i += outward)
-        if (c->crossings[side][i] * (weighs_by_spot ? km_max(1, c->node[i]) : 1) < line->rarity)
+        if (c->crossings[side][i] * (weighs_by_spot ? km_max(1, c->node[i]) : 1) < line->neglect)
             return c->node[i + outward];
     return limit;
 }

@@ -15,7 +15,7 @@ typedef struct {
     int state;       /* the one that moves */
     double start[2]; /* the spot is in units of today's spot times e^(growth t), here and in the results */
     double growth;
-    double rarity; /* the chance with which the state may pass either end */
+    double neglect; /* the chance with which the state may pass either end */
     int steps;     /* that follow the coefficients in time */
 } km_fd_line;
 
@@ -36,7 +36,7 @@ typedef struct {
 km_fd_motion KM_ISA(km_fd_motion_at)(const km_fd_line *line, double time, double state);
 
 /* A cautious bound on the chance of passing the ends that a survey found. */
-KM_INLINE double km_fd_most_stray(const km_fd_line *line) { return 5 * line->rarity; }
+KM_INLINE double km_fd_most_stray(const km_fd_line *line) { return 5 * line->neglect; }
 
 KM_INLINE int km_fd_changes_in_time(const km_diffusion *diffusion, double growth)
 {

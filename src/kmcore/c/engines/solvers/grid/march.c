@@ -106,8 +106,8 @@ static int run(const chain *c, const km_grid_mesh *mesh, const km_problem *probl
             if (km_should_stop(problem, 0)) return 0;
         }
     }
-    /* A moved maturity follows the tangent, so theta on one of the grid's times is that of the time before.
-     */
+    /* A moved maturity is reached by one explicit step with the last rates. On one of the grid's times, theta
+       is therefore that of the interval before. */
     if (scenario->maturity == mesh->maturity) return 1;
     set_rates(c, grid, rows, mesh->maturity, scenario->maturity - mesh->maturity);
     move_explicitly(c);

@@ -14,19 +14,19 @@ typedef struct {
     int count;
     uint64_t path[KM_BUNDLE];
     km_per_path value[COLUMNS];
-} lanes;
+} active_paths;
 
 typedef struct {
     double intensity, integral;
-} passage;
+} relaxation;
 
-KM_INLINE passage pass_time(const km_jumps *law, double intensity, double time)
+KM_INLINE relaxation relax(const km_jumps *law, double intensity, double time)
 {
     double excess = (intensity - law->base_intensity) * time * km_exprel(-law->decay * time);
-    return (passage){km_max(0, intensity - law->decay * excess), law->base_intensity * time + excess};
+    return (relaxation){km_max(0, intensity - law->decay * excess), law->base_intensity * time + excess};
 }
 
-KM_INLINE void take_round(lanes *l, km_jumps own, km_jumps drawn, int is_weighted, uint64_t key,
+KM_INLINE void take_round(active_paths *l, km_jumps own, km_jumps drawn, int is_weighted, uint64_t key,
                           int64_t round)
 {
     int count = (l->count + 7) / 8 * 8;
@@ -36,8 +36,8 @@ KM_INLINE void take_round(lanes *l, km_jumps own, km_jumps drawn, int is_weighte
         double now = v[DRAWN][n], left = v[LEFT][n];
         double rise = km_max(0, drawn.base_intensity - now) * km_min(1, drawn.decay * left);
         double bound = km_max(1e-280, now + rise), wait = v[WAIT][n] / bound, time = km_min(left, wait);
-        passage proposed = pass_time(&drawn, now, time);
-        passage real = is_weighted ? pass_time(&own, v[OWN][n], time) : proposed;
+        relaxation proposed = relax(&drawn, now, time);
+        relaxation real = is_weighted ? relax(&own, v[OWN][n], time) : proposed;
         /* Given that a candidate is kept, this is uniform too, and gives the intensity's rise. */
         double share = km_uniform(key, counter) * bound / km_max(1e-290, proposed.intensity);
         double is_kept = (wait < left ? share : 1) < 1 ? 1 : 0;
@@ -55,7 +55,7 @@ KM_INLINE void take_round(lanes *l, km_jumps own, km_jumps drawn, int is_weighte
     }
 }
 
-static void retire_lanes(lanes *l, km_jumper *jumper)
+static void retire_paths(active_paths *l, km_jump_sampler *sampler)
 {
     km_per_path *v = l->value;
     KM_SIMD for (int n = 0; n < (l->count + 7) / 8 * 8; n++) {
@@ -65,31 +65,31 @@ static void retire_lanes(lanes *l, km_jumper *jumper)
     for (int n = l->count - 1; n >= 0; n--) {
         if (v[LEFT][n] > 0) continue;
         uint64_t p = l->path[n];
-        jumper->intensity[p] = v[OWN][n], jumper->drawn_intensity[p] = v[DRAWN][n];
-        jumper->count[p] = v[COUNT][n], jumper->expected[p] = v[EXPECTED][n];
-        jumper->log_weight[p] += v[LOG_WEIGHT][n];
+        sampler->intensity[p] = v[OWN][n], sampler->drawn_intensity[p] = v[DRAWN][n];
+        sampler->count[p] = v[COUNT][n], sampler->expected[p] = v[EXPECTED][n];
+        sampler->log_weight[p] += v[LOG_WEIGHT][n];
         l->path[n] = l->path[--l->count];
         for (int column = 0; column < COLUMNS; column++) v[column][n] = v[column][l->count];
     }
 }
 
-int KM_ISA(km_draw_excited)(km_jumper *jumper, double share, uint64_t key)
+int KM_ISA(km_draw_excited)(km_jump_sampler *sampler, double share, uint64_t key)
 {
-    km_jumps own = km_per_maturity(jumper->dynamics->jumps, jumper->dynamics->scenario->maturity);
-    int is_weighted = jumper->proposal.excited.intensity > 0;
-    lanes l = {.count = KM_BUNDLE};
+    km_jumps own = km_per_maturity(sampler->dynamics->jumps, sampler->dynamics->scenario->maturity);
+    int is_weighted = sampler->proposal.excited.intensity > 0;
+    active_paths l = {.count = KM_BUNDLE};
     KM_EACH_PATH(p) {
         l.path[p] = (uint64_t)p;
         l.value[LEFT][p] = share, l.value[RATIO][p] = 1;
-        l.value[OWN][p] = jumper->intensity[p], l.value[DRAWN][p] = jumper->drawn_intensity[p];
-        l.value[WAIT][p] = -km_log_of_normal(km_normal_cdf(jumper->normal[0][p]));
+        l.value[OWN][p] = sampler->intensity[p], l.value[DRAWN][p] = sampler->drawn_intensity[p];
+        l.value[WAIT][p] = -km_log_of_normal(km_normal_cdf(sampler->normal[0][p]));
     }
     for (int64_t round = 0; l.count && round < MOST_ROUNDS; round++) {
         if (is_weighted)
-            take_round(&l, own, jumper->proposal.excited, 1, key, round);
+            take_round(&l, own, sampler->proposal.excited, 1, key, round);
         else
             take_round(&l, own, own, 0, key, round);
-        if (round < ROUNDS_TOGETHER || round % ROUNDS_TOGETHER == 0) retire_lanes(&l, jumper);
+        if (round < ROUNDS_TOGETHER || round % ROUNDS_TOGETHER == 0) retire_paths(&l, sampler);
     }
     return !l.count;
 }

@@ -36,7 +36,7 @@ km_jump_proposal KM_ISA(km_propose_jumps)(const km_dynamics *dynamics)
         if (count <= MOST_WEIGHTED && !diffusion->is_self_exciting)
             proposal.count[s] = km_max(FEWEST_DRAWN, count);
     }
-    /* What the lattice draws needs no control. */
+    /* Jumps drawn on the lattice have little noise left, so only the others get a control variate. */
     if (!km_jump_coordinates(dynamics) || diffusion->is_self_exciting)
         proposal.control_scale = km_min(1, 0.6 / sqrt(km_jump_variance(diffusion->jump_law, &jumps, 1)));
     return proposal;
@@ -67,42 +67,43 @@ double KM_ISA(km_tail_growth)(const km_dynamics *dynamics)
     return km_max(1, 1 / (law->shape(jumps->parameter).strip[1] - 1));
 }
 
-int KM_ISA(km_set_jumper)(km_jumper *jumper, const km_dynamics *dynamics, const km_jump_proposal *proposal)
+int KM_ISA(km_set_sampler)(km_jump_sampler *sampler, const km_dynamics *dynamics,
+                           const km_jump_proposal *proposal)
 {
     const km_jump_law *law = dynamics->diffusion->jump_law;
     const km_jumps *jumps = &dynamics->jumps;
     if (!law) return 1;
-    jumper->dynamics = dynamics, jumper->span = -1;
-    jumper->proposal = proposal ? *proposal : (km_jump_proposal){0};
-    jumper->streams = law->stream_count;
-    jumper->compensation =
+    sampler->dynamics = dynamics, sampler->span = -1;
+    sampler->proposal = proposal ? *proposal : (km_jump_proposal){0};
+    sampler->streams = law->stream_count;
+    sampler->compensation =
         dynamics->diffusion->has_own_drift ? 0 : km_min(1e100, law->mean_return(jumps->parameter));
     km_jump_shape shape = law->shape(jumps->parameter);
-    for (int s = 0; s < jumper->streams; s++) {
-        jumper->stream[s].rate = jumps->intensity * shape.stream[s].share;
-        jumper->stream[s].size = shape.stream[s].mean;
+    for (int s = 0; s < sampler->streams; s++) {
+        sampler->stream[s].rate = jumps->intensity * shape.stream[s].share;
+        sampler->stream[s].size = shape.stream[s].mean;
     }
-    jumper->hides_sizes = law->gaussian && dynamics->scheme.hides_spot_noise;
-    if (jumper->hides_sizes) {
+    sampler->hides_sizes = law->gaussian && dynamics->scheme.hides_spot_noise;
+    if (sampler->hides_sizes) {
         double std = jumps->parameter[law->gaussian->std];
-        jumper->hidden_variance = std * std;
-        jumper->stream[0].size += 0.5 * std * std;
+        sampler->hidden_variance = std * std;
+        sampler->stream[0].size += 0.5 * std * std;
     }
     /* A self-exciting intensity drives one stream. */
-    if (dynamics->diffusion->is_self_exciting && jumper->streams > 1) return 0;
+    if (dynamics->diffusion->is_self_exciting && sampler->streams > 1) return 0;
     /* A proposal's own scenario has passed this test, and its neighbours must not fail it. */
     return km_jumps_are_valid(law, jumps) && (proposal || km_single_jumps(dynamics) <= KM_MOST_EXCITED_JUMPS);
 }
 
-void KM_ISA(km_start_jumps)(km_jumper *jumper, uint64_t seed, int64_t bundle)
+void KM_ISA(km_start_jumps)(km_jump_sampler *sampler, uint64_t seed, int64_t bundle)
 {
-    if (!jumper->dynamics) return;
-    double own = jumper->dynamics->jumps.intensity * jumper->dynamics->scenario->maturity;
-    double drawn = jumper->proposal.excited.intensity;
-    jumper->seed = seed, jumper->bundle = bundle, jumper->draws = 0;
+    if (!sampler->dynamics) return;
+    double own = sampler->dynamics->jumps.intensity * sampler->dynamics->scenario->maturity;
+    double drawn = sampler->proposal.excited.intensity;
+    sampler->seed = seed, sampler->bundle = bundle, sampler->draws = 0;
     KM_EACH_PATH(p) {
-        jumper->intensity[p] = own, jumper->drawn_intensity[p] = drawn > 0 ? drawn : own;
-        jumper->log_weight[p] = jumper->control[p] = 0;
+        sampler->intensity[p] = own, sampler->drawn_intensity[p] = drawn > 0 ? drawn : own;
+        sampler->log_weight[p] = sampler->control[p] = 0;
     }
 }
 
@@ -116,12 +117,12 @@ static void tabulate(km_arrivals *stream)
     for (int n = size; n < stream->table_size; n++) tail[n] = 0;
 }
 
-static void set_span(km_jumper *jumper, double span)
+static void set_span(km_jump_sampler *sampler, double span)
 {
-    jumper->span = span;
-    for (int s = 0; s < jumper->streams; s++) {
-        km_arrivals *stream = &jumper->stream[s];
-        double proposed = jumper->proposal.count[s] * (span / jumper->dynamics->scenario->maturity);
+    sampler->span = span;
+    for (int s = 0; s < sampler->streams; s++) {
+        km_arrivals *stream = &sampler->stream[s];
+        double proposed = sampler->proposal.count[s] * (span / sampler->dynamics->scenario->maturity);
         stream->expected = stream->rate * span;
         stream->drawn = proposed > 0 ? proposed : stream->expected;
         if (stream->drawn <= MOST_TABULATED) tabulate(stream);
@@ -149,49 +150,49 @@ static void draw_counts(const km_arrivals *stream, const double *z, double *coun
     }
 }
 
-static void add_stream(km_jumper *jumper, int s, uint64_t key)
+static void add_stream(km_jump_sampler *sampler, int s, uint64_t key)
 {
-    const double *count = jumper->count, *z = jumper->normal[jumper->streams + s];
-    double size = jumper->stream[s].size;
+    const double *count = sampler->count, *z = sampler->normal[sampler->streams + s];
+    double size = sampler->stream[s].size;
     km_per_path sum;
-    if (jumper->hides_sizes) {
-        KM_EACH_PATH(p) sum[p] = size * count[p], jumper->variance[p] = jumper->hidden_variance * count[p];
+    if (sampler->hides_sizes) {
+        KM_EACH_PATH(p) sum[p] = size * count[p], sampler->variance[p] = sampler->hidden_variance * count[p];
     } else {
-        const km_jump_law *law = jumper->dynamics->diffusion->jump_law;
-        law->sample(jumper->dynamics->jumps.parameter, s, KM_BUNDLE, count, z, key, sum);
+        const km_jump_law *law = sampler->dynamics->diffusion->jump_law;
+        law->sample(sampler->dynamics->jumps.parameter, s, KM_BUNDLE, count, z, key, sum);
     }
     KM_EACH_PATH(p) {
-        jumper->shift[p] += sum[p] - jumper->compensation * jumper->expected[p];
-        jumper->control[p] += jumper->proposal.control_scale * (sum[p] - size * jumper->expected[p]);
+        sampler->shift[p] += sum[p] - sampler->compensation * sampler->expected[p];
+        sampler->control[p] += sampler->proposal.control_scale * (sum[p] - size * sampler->expected[p]);
     }
 }
 
-int KM_ISA(km_draw_jumps)(km_jumper *jumper, double span)
+int KM_ISA(km_draw_jumps)(km_jump_sampler *sampler, double span)
 {
-    const km_dynamics *dynamics = jumper->dynamics;
-    uint64_t key = KM_ISA(km_jump_key)(jumper->seed, jumper->bundle, jumper->draws++);
+    const km_dynamics *dynamics = sampler->dynamics;
+    uint64_t key = KM_ISA(km_jump_key)(sampler->seed, sampler->bundle, sampler->draws++);
     int coordinates = km_jump_coordinates(dynamics);
     if (coordinates)
-        KM_ISA(km_lattice_normals)(jumper->seed, jumper->bundle, coordinates, jumper->normal);
+        KM_ISA(km_lattice_normals)(sampler->seed, sampler->bundle, coordinates, sampler->normal);
     else
-        KM_ISA(km_keyed_normals)(~key, 2 * jumper->streams, jumper->normal);
-    KM_EACH_PATH(p) jumper->shift[p] = jumper->variance[p] = 0;
+        KM_ISA(km_keyed_normals)(~key, 2 * sampler->streams, sampler->normal);
+    KM_EACH_PATH(p) sampler->shift[p] = sampler->variance[p] = 0;
     if (dynamics->diffusion->is_self_exciting) {
-        if (!KM_ISA(km_draw_excited)(jumper, span / dynamics->scenario->maturity, key)) return 0;
-        add_stream(jumper, 0, key);
+        if (!KM_ISA(km_draw_excited)(sampler, span / dynamics->scenario->maturity, key)) return 0;
+        add_stream(sampler, 0, key);
         return 1;
     }
-    if (span != jumper->span) set_span(jumper, span);
-    for (int s = 0; s < jumper->streams; s++) {
-        const km_arrivals *stream = &jumper->stream[s];
+    if (span != sampler->span) set_span(sampler, span);
+    for (int s = 0; s < sampler->streams; s++) {
+        const km_arrivals *stream = &sampler->stream[s];
         double expected = stream->expected, drawn = stream->drawn;
         double log_ratio = drawn > 0 ? km_log(km_max(1e-300, expected / drawn)) : 0;
-        draw_counts(stream, jumper->normal[s], jumper->count);
+        draw_counts(stream, sampler->normal[s], sampler->count);
         KM_EACH_PATH(p) {
-            jumper->expected[p] = expected;
-            jumper->log_weight[p] += jumper->count[p] * log_ratio + (drawn - expected);
+            sampler->expected[p] = expected;
+            sampler->log_weight[p] += sampler->count[p] * log_ratio + (drawn - expected);
         }
-        add_stream(jumper, s, key);
+        add_stream(sampler, s, key);
     }
     return 1;
 }

@@ -44,7 +44,7 @@ typedef struct {
     km_per_path log_weight, control;        /* so far; the control has a mean of 0 */
     km_per_path shift, variance; /* what the last span adds to ln E S, and to the hidden variance */
     km_per_path count, expected, normal[2 * KM_MAX_JUMP_STREAMS];
-} km_jumper;
+} km_jump_sampler;
 
 km_jump_proposal KM_ISA(km_propose_jumps)(const km_dynamics *dynamics);
 /* About how much the chance of the jumps' far tail changes, as a share of itself, for each unit of the one
@@ -54,15 +54,16 @@ double KM_ISA(km_tail_sensitivity)(const km_diffusion *diffusion, const km_scena
 /* How much more than its start the spot's far upper tail is worth. */
 double KM_ISA(km_tail_growth)(const km_dynamics *dynamics);
 /* The proposal may be null. Returns 0 if the jumps are out of range, or too many. */
-int KM_ISA(km_set_jumper)(km_jumper *jumper, const km_dynamics *dynamics, const km_jump_proposal *proposal);
-void KM_ISA(km_start_jumps)(km_jumper *jumper, uint64_t seed, int64_t bundle);
+int KM_ISA(km_set_sampler)(km_jump_sampler *sampler, const km_dynamics *dynamics,
+                           const km_jump_proposal *proposal);
+void KM_ISA(km_start_jumps)(km_jump_sampler *sampler, uint64_t seed, int64_t bundle);
 /* Sets the shift and the variance. Returns 0 if a path met too many jumps. */
-int KM_ISA(km_draw_jumps)(km_jumper *jumper, double span);
+int KM_ISA(km_draw_jumps)(km_jump_sampler *sampler, double span);
 void KM_ISA(km_apply_jumps)(const km_dynamics *dynamics, const double *shift, km_bundle *bundle);
 
 /* Sets the count and its compensator for a self-exciting intensity, over a share of the maturity. The first
    normal gives the first wait. */
-int KM_ISA(km_draw_excited)(km_jumper *jumper, double share, uint64_t key);
+int KM_ISA(km_draw_excited)(km_jump_sampler *sampler, double share, uint64_t key);
 
 /* Where no formula reads the spot, pricing draws all jumps at once, on the lattice's first coordinates. */
 KM_INLINE int km_jump_coordinates(const km_dynamics *dynamics)

@@ -14,7 +14,7 @@
 /* Except near absorption, a spot whose volatility depends on it has at most this log-variance in a step. */
 #define KM_LARGEST_UPPER_STEP 0.5
 
-/* The choices that jump with the scenario. Nearby scenarios keep those of the base. */
+/* The choices that are discontinuous in the scenario. Nearby scenarios keep those of the base. */
 typedef struct {
     int hides_spot_noise; /* no formula reads the spot, so its own noise can be integrated exactly */
     int absorbs;
@@ -71,18 +71,18 @@ void KM_ISA(km_start_bundle)(const km_dynamics *dynamics, km_bundle *bundle);
 int KM_ISA(km_advance)(const km_dynamics *dynamics, km_time_step step, km_per_path *shock, km_bundle *bundle,
                        km_step_scratch *scratch);
 
-/* What one bundle of trial paths shows. It does not depend on the seed. */
+/* What a pilot run of one bundle shows. It does not depend on the seed. */
 typedef struct {
     double deviation, widest_deviation; /* of ln S at maturity: the mean and the largest over the paths */
     double activity;                    /* about how many times the coefficients change wholly by maturity */
-} km_survey;
+} km_pilot;
 
 /* Returns 0 if it ran out of memory or broke down. */
-int KM_ISA(km_take_survey)(const km_dynamics *dynamics, km_survey *survey);
-/* A number of steps that resolves the surveyed activity: a multiple of 16, from 64 to 2048. */
-int KM_ISA(km_sound_steps)(const km_survey *survey);
+int KM_ISA(km_run_pilot)(const km_dynamics *dynamics, km_pilot *pilot);
+/* A number of steps that resolves the pilot's activity: a multiple of 16, from 64 to 2048. */
+int KM_ISA(km_steps_needed)(const km_pilot *pilot);
 
-/* A step of any length is then exact. */
+/* Whether the coefficients are constant, so that a step of any length is exact. */
 KM_INLINE int km_is_constant(const km_diffusion *diffusion)
 {
     return diffusion->states == 1 && !km_uses(diffusion);
@@ -95,7 +95,7 @@ KM_INLINE int km_is_absorbed(const km_dynamics *dynamics, double log_spot)
     return log_spot <= (dynamics->scheme.absorbs ? -KM_LOG_SPOT_LIMIT : -INFINITY);
 }
 
-/* A request for no output yet, at a bundle's worth of points. */
+/* A bundle's worth of points, whose outputs the caller then sets. */
 KM_INLINE km_coefficients km_points_at(double time, km_per_path *state)
 {
     km_coefficients points = {.count = KM_BUNDLE, .time = time};

@@ -13,7 +13,7 @@ typedef struct {
     km_per_path normal[KM_MAX_STATES], shock[KM_MAX_STATES], value;
     km_scenario scenario;
     km_dynamics dynamics;
-    km_jumper jumper;
+    km_jump_sampler sampler;
     double carry; /* the spot's drift over that of state 0 */
 } workspace;
 
@@ -35,19 +35,19 @@ static km_simulation_outcome set_up(const km_simulation *simulation, workspace *
     if (!KM_ISA(km_set_dynamics)(&work->dynamics, simulation->diffusion, scenario, NULL, 0, &work->scratch))
         return KM_SIMULATION_UNDEFINED;
     if (km_single_jumps(&work->dynamics) > KM_MOST_EXCITED_JUMPS) return KM_SIMULATION_TOO_MANY_JUMPS;
-    return KM_ISA(km_set_jumper)(&work->jumper, &work->dynamics, NULL) ? KM_SIMULATED
-                                                                       : KM_SIMULATION_UNDEFINED;
+    if (!KM_ISA(km_set_sampler)(&work->sampler, &work->dynamics, NULL)) return KM_SIMULATION_UNDEFINED;
+    return KM_SIMULATED;
 }
 
 km_simulation_outcome KM_ISA(km_simulation_steps)(const km_simulation *simulation, int *steps)
 {
     workspace *work = km_aligned_zeros(sizeof *work);
     if (!work) return KM_SIMULATION_OUT_OF_MEMORY;
-    km_survey survey;
+    km_pilot pilot;
     km_simulation_outcome outcome = set_up(simulation, work);
-    if (!outcome && !KM_ISA(km_take_survey)(&work->dynamics, &survey)) outcome = KM_SIMULATION_UNDEFINED;
+    if (!outcome && !KM_ISA(km_run_pilot)(&work->dynamics, &pilot)) outcome = KM_SIMULATION_UNDEFINED;
     if (!outcome)
-        *steps = km_is_constant(simulation->diffusion) ? 0 : REFINEMENT * KM_ISA(km_sound_steps)(&survey);
+        *steps = km_is_constant(simulation->diffusion) ? 0 : REFINEMENT * KM_ISA(km_steps_needed)(&pilot);
     km_free_aligned(work);
     return outcome;
 }
@@ -77,8 +77,8 @@ static void record(const km_simulation *simulation, rows span, int64_t column, w
 static int jump(workspace *work, double span)
 {
     if (!work->dynamics.diffusion->jump_law || span == 0) return 1;
-    if (!KM_ISA(km_draw_jumps)(&work->jumper, span)) return 0;
-    KM_ISA(km_apply_jumps)(&work->dynamics, work->jumper.shift, &work->bundle);
+    if (!KM_ISA(km_draw_jumps)(&work->sampler, span)) return 0;
+    KM_ISA(km_apply_jumps)(&work->dynamics, work->sampler.shift, &work->bundle);
     return 1;
 }
 
@@ -87,7 +87,7 @@ static km_simulation_outcome run_bundle(const km_simulation *simulation, rows sp
     const km_dynamics *dynamics = &work->dynamics;
     int64_t bundle = span.first / KM_BUNDLE, taken = 0;
     KM_ISA(km_start_bundle)(dynamics, &work->bundle);
-    KM_ISA(km_start_jumps)(&work->jumper, simulation->seed, bundle);
+    KM_ISA(km_start_jumps)(&work->sampler, simulation->seed, bundle);
     for (int64_t column = 0; column < simulation->times; column++) {
         double before = column ? simulation->time[column - 1] : 0;
         for (int64_t n = 0; n < simulation->steps[column]; n++) {

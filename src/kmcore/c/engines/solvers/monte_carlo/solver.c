@@ -7,11 +7,11 @@
 /* A strike's replicates: KM_SAMPLES extrapolated values; then, pooled in pairs, the change in them since
    the next coarser extrapolation; then the change from level 1 to level 0. */
 #define POOLED (KM_SAMPLES / 2)
-enum { VALUES = 0, RESIDUES = KM_SAMPLES, CHANGES = RESIDUES + POOLED, REPLICATES = CHANGES + POOLED };
+enum { VALUES = 0, RESIDUALS = KM_SAMPLES, CHANGES = RESIDUALS + POOLED, REPLICATES = CHANGES + POOLED };
 _Static_assert(REPLICATES <= KM_MAX_REPLICATES, "the replicates must fit");
 
 #define STANDARD_ERRORS 3.65 /* Student's t at 99.9%, with 31 degrees of freedom */
-#define RESIDUE_WEIGHT 2.5   /* enough for a bias that falls only like the root of the step */
+#define RESIDUAL_WEIGHT 2.5  /* enough for a bias that falls only like the root of the step */
 #define UNSEEN_PATHS 7.0     /* an event that this many paths should meet is missed once in 1000 runs */
 
 /* On each path, a step costs one unit of work more than there are states, and a payoff costs one. */
@@ -27,7 +27,7 @@ typedef struct {
 
 typedef struct {
     km_sampling sampling;
-    km_survey survey;
+    km_pilot pilot;
     double spent, change_weight;
     double jump_work;   /* on each path, besides the steps */
     double jump_growth; /* how much more than its start the spot's far upper tail is worth */
@@ -37,7 +37,7 @@ typedef struct {
     /* From the base scenario, by strike. */
     double control_weight[KM_BLOCK_ROWS], mean_payoff[KM_BLOCK_ROWS], unseen[KM_BLOCK_ROWS];
     error_parts error[KM_BLOCK_ROWS];
-} plan;
+} estimator;
 
 typedef struct {
     double mean, error;
@@ -58,35 +58,38 @@ static estimate average(const double *values, int count)
     return (estimate){mean, largest * sqrt(squares / count / (count - 1))};
 }
 
+/* The part of a mean that lies more than this many standard errors from zero. */
 static double beyond(estimate x, double errors) { return km_max(0, fabs(x.mean) - errors * x.error); }
 
-static error_parts measure(const plan *self, const double *replicates, double *value)
+static error_parts measure(const estimator *self, const double *replicates, double *value)
 {
     estimate price = average(replicates + VALUES, KM_SAMPLES);
-    estimate residue = average(replicates + RESIDUES, POOLED), change = average(replicates + CHANGES, POOLED);
+    estimate residual = average(replicates + RESIDUALS, POOLED);
+    estimate change = average(replicates + CHANGES, POOLED);
     *value = price.mean;
-    /* The part of the residue that may be mere noise counts only once. */
-    double residual = fabs(residue.mean) + 0.5 * residue.error + (RESIDUE_WEIGHT - 1) * beyond(residue, 1);
+    /* Only the part of the residual that stands out from its noise gets the full weight. */
+    double remaining =
+        fabs(residual.mean) + 0.5 * residual.error + (RESIDUAL_WEIGHT - 1) * beyond(residual, 1);
     return (error_parts){
         .noise = STANDARD_ERRORS * price.error + 8 * KM_EPSILON * fabs(price.mean),
-        .bias = residual + self->change_weight * (fabs(change.mean) + change.error),
-        .sure_bias = RESIDUE_WEIGHT * beyond(residue, 2) + self->change_weight * beyond(change, 2),
+        .bias = remaining + self->change_weight * (fabs(change.mean) + change.error),
+        .sure_bias = RESIDUAL_WEIGHT * beyond(residual, 2) + self->change_weight * beyond(change, 2),
     };
 }
 
 static void combine(const void *state, int strike, const double *replicates, int count, int is_base,
                     double *value, double *error)
 {
-    const plan *self = state;
+    const estimator *self = state;
     error_parts parts = measure(self, replicates, value);
     (void)count;
     *error = parts.noise + parts.bias + (is_base ? 1 : self->tail_sensitivity) * self->unseen[strike];
 }
 
-static double path_count(const plan *self) { return (double)self->sampling.bundles * KM_BUNDLE; }
+static double path_count(const estimator *self) { return (double)self->sampling.bundles * KM_BUNDLE; }
 
 /* The least-squares weight of the control. */
-static double control_weight(const plan *self, const km_sums *payoff)
+static double control_weight(const estimator *self, const km_sums *payoff)
 {
     const km_sums *control = &self->tallies->control;
     double mean = total(control->sum[0], KM_SAMPLES) / total(self->tallies->weight, KM_SAMPLES);
@@ -96,7 +99,7 @@ static double control_weight(const plan *self, const km_sums *payoff)
 }
 
 /* The paths' weights have a mean of 1, and so are a second control, with this as its weight. */
-static double mean_payoff(const plan *self, int k)
+static double mean_payoff(const estimator *self, int k)
 {
     const km_tallies *tallies = self->tallies;
     double control = self->control_weight[k] * total(tallies->control.sum[0], KM_SAMPLES);
@@ -104,34 +107,34 @@ static double mean_payoff(const plan *self, int k)
 }
 
 /* What events too rare for these paths could add: their chance, times a payoff typical of the tail. */
-static double unseen_value(const plan *self, const km_problem *problem, const km_scenario *scenario, int k,
-                           double value)
+static double unseen_value(const estimator *self, const km_problem *problem, const km_scenario *scenario,
+                           int k, double value)
 {
-    const km_survey *survey = &self->survey;
+    const km_pilot *pilot = &self->pilot;
     double chance = UNSEEN_PATHS / path_count(self), strike = problem->strike[k];
     double discount = km_discount(problem, scenario);
     double jump_reach = self->sampling.proposal.tail_reach;
     if (problem->kind == KM_BINARY) return chance * discount * (1 + km_min(0.5, jump_reach));
-    if (problem->kind == KM_DENSITY) return chance / (strike * km_max(1e-100, survey->deviation)) * 4;
+    if (problem->kind == KM_DENSITY) return chance / (strike * km_max(1e-100, pilot->deviation)) * 4;
     double highest = scenario->spot * km_exp(km_min(KM_LOG_SPOT_LIMIT, self->tallies->highest_log_spot));
     int is_unbounded = problem->is_call[k] && problem->diffusion->has_own_drift;
     double level = is_unbounded ? highest * self->jump_growth : km_min(strike, highest);
-    /* What is left of a call beyond every path may be a martingale's defect, or a tail that was not sampled.
-     */
+    /* A call struck above every path may still have a value by parity. That may be a strict local
+       martingale's defect or a tail that was not sampled, so it counts as error. */
     double left =
         problem->is_call[k] && strike > highest ? km_min(fabs(value), discount * strike * chance) : 0;
-    return discount * level * (chance * km_min(1, survey->widest_deviation + jump_reach) + 64 * KM_EPSILON) +
+    return discount * level * (chance * km_min(1, pilot->widest_deviation + jump_reach) + 64 * KM_EPSILON) +
            left;
 }
 
-static int set_replicates(const plan *self, const km_problem *problem, const km_scenario *scenario, int k,
-                          double *replicates)
+static int set_replicates(const estimator *self, const km_problem *problem, const km_scenario *scenario,
+                          int k, double *replicates)
 {
     const km_sums *payoff = &self->tallies->strike[k], *control = &self->tallies->control;
     int by_parity = problem->kind == KM_VANILLA && problem->is_call[k] && !problem->diffusion->has_own_drift;
     double asset = by_parity ? scenario->spot * km_exp(-scenario->dividend * scenario->maturity) : 0;
     double share = KM_SAMPLES / path_count(self);
-    for (int n = RESIDUES; n < REPLICATES; n++) replicates[n] = 0;
+    for (int n = RESIDUALS; n < REPLICATES; n++) replicates[n] = 0;
     for (int s = 0; s < KM_SAMPLES; s++) {
         double level[KM_LEVELS];
         for (int l = 0; l < KM_LEVELS; l++)
@@ -139,7 +142,7 @@ static int set_replicates(const plan *self, const km_problem *problem, const km_
         double change = level[0] - level[1];
         double surplus = (self->tallies->weight[s] - path_count(self) / KM_SAMPLES) * share;
         replicates[VALUES + s] = asset + level[0] + change - self->mean_payoff[k] * surplus;
-        replicates[RESIDUES + s / 2] += 0.5 * (2 * change - (level[1] - level[2]));
+        replicates[RESIDUALS + s / 2] += 0.5 * (2 * change - (level[1] - level[2]));
         replicates[CHANGES + s / 2] += 0.5 * change;
     }
     return km_is_finite(total(replicates, REPLICATES));
@@ -148,7 +151,7 @@ static int set_replicates(const plan *self, const km_problem *problem, const km_
 static int solve(void *state, const km_problem *problem, const km_scenario *scenario, int is_base,
                  km_replicates *replicates)
 {
-    plan *self = state;
+    estimator *self = state;
     if (!KM_ISA(km_tally_paths)(problem, scenario, &self->sampling, self->tallies)) return 0;
     if (is_base) self->base = *scenario;
     self->tail_sensitivity = KM_ISA(km_tail_sensitivity)(problem->diffusion, &self->base, scenario);
@@ -166,7 +169,7 @@ static int solve(void *state, const km_problem *problem, const km_scenario *scen
     return 1;
 }
 
-static int plan_first_effort(plan *self, const km_problem *problem, const km_scenario *scenario)
+static int plan_first_effort(estimator *self, const km_problem *problem, const km_scenario *scenario)
 {
     const km_settings *settings = problem->settings;
     km_step_scratch *scratch = malloc(sizeof *scratch);
@@ -174,11 +177,11 @@ static int plan_first_effort(plan *self, const km_problem *problem, const km_sce
     self->tallies = malloc(sizeof *self->tallies);
     int is_sound = scratch && self->tallies &&
                    KM_ISA(km_set_dynamics)(&dynamics, problem->diffusion, scenario, NULL, 1, scratch) &&
-                   KM_ISA(km_take_survey)(&dynamics, &self->survey);
+                   KM_ISA(km_run_pilot)(&dynamics, &self->pilot);
     free(scratch);
     if (!is_sound) return 0;
     int steps =
-        settings->paths > 0 && settings->steps > 0 ? settings->steps : KM_ISA(km_sound_steps)(&self->survey);
+        settings->paths > 0 && settings->steps > 0 ? settings->steps : KM_ISA(km_steps_needed)(&self->pilot);
     if (problem->diffusion->jump_law && km_is_constant(problem->diffusion)) steps = FEWEST_STEPS;
     self->jump_work = km_single_jumps(&dynamics);
     self->jump_growth = KM_ISA(km_tail_growth)(&dynamics);
@@ -188,11 +191,11 @@ static int plan_first_effort(plan *self, const km_problem *problem, const km_sce
         .scheme = dynamics.scheme,
         .proposal = KM_ISA(km_propose_jumps)(&dynamics),
     };
-    self->sampling.scheme.control_scale = km_clamp(self->survey.deviation, 1e-100, 0.6);
+    self->sampling.scheme.control_scale = km_clamp(self->pilot.deviation, 1e-100, 0.6);
     return 1;
 }
 
-static double work_of(const plan *self, const km_problem *problem)
+static double work_of(const estimator *self, const km_problem *problem)
 {
     const km_sampling *sampling = &self->sampling;
     double per_path =
@@ -201,7 +204,7 @@ static double work_of(const plan *self, const km_problem *problem)
 }
 
 /* Spends more on whichever of the bias and the noise is larger at the strike that misses by most. */
-static int plan_next_effort(plan *self, const km_problem *problem)
+static int plan_next_effort(estimator *self, const km_problem *problem)
 {
     km_sampling *sampling = &self->sampling;
     double budget = problem->wants_greeks ? WORK_BUDGET / 8 : WORK_BUDGET, last = work_of(self, problem);
@@ -231,21 +234,21 @@ static int plan_next_effort(plan *self, const km_problem *problem)
 
 static int prepare(void *state, const km_problem *problem, const km_scenario *scenario, int effort)
 {
-    plan *self = state;
+    estimator *self = state;
     if (effort == 0 ? !plan_first_effort(self, problem, scenario)
                     : problem->settings->paths > 0 || !plan_next_effort(self, problem))
         return 0;
     /* Steps too long to resolve the model hide much of the bias from the extrapolations, and most of all
        for a payoff that is not smooth. */
-    double roughness = (0.5 + self->survey.activity) / self->sampling.steps;
-    self->change_weight = 0.05 + roughness * (problem->kind == KM_VANILLA ? 4 : 8);
+    double step_activity = (0.5 + self->pilot.activity) / self->sampling.steps;
+    self->change_weight = 0.05 + step_activity * (problem->kind == KM_VANILLA ? 4 : 8);
     return 1;
 }
 
-static void release(void *state) { free(((plan *)state)->tallies); }
+static void release(void *state) { free(((estimator *)state)->tallies); }
 
 const km_solver KM_ISA(km_monte_carlo) = {
-    .state_bytes = sizeof(plan),
+    .state_bytes = sizeof(estimator),
     .prepare = prepare,
     .solve = solve,
     .combine = combine,

@@ -3,7 +3,8 @@
 #include "engines/solvers/monte_carlo/step.h"
 
 /* Each of the next two sets the volatility, and the times for which the spot's drift and noise act. */
-static void set_plain_step(const km_dynamics *dynamics, double h, km_bundle *bundle, km_step_scratch *scratch)
+static void set_capped_step(const km_dynamics *dynamics, double h, km_bundle *bundle,
+                            km_step_scratch *scratch)
 {
     /* A volatility that grows with the spot would throw a path to zero in one step. Capping it only slows the
        path's return. On the way to absorption it is left to grow. */
@@ -52,8 +53,9 @@ static void set_own_drift_step(const km_dynamics *dynamics, km_time_step step, k
     }
 }
 
-/* The control takes the spot's draws, but less of them as it grows, and no large ones. So its tails are
-   light even where the spot's are not, or the spot is a strict local martingale. */
+/* The control variate takes the spot's draws, with a share that falls as it grows, and with large ones
+   capped. Its tails are therefore light even where the spot's are not, or the spot is a strict local
+   martingale. */
 KM_INLINE double control_share(double control, double scale)
 {
     return km_clamp(3 - (control - 1) / (2 * scale * (1 + scale)), 0, 1);
@@ -90,7 +92,7 @@ void KM_ISA(km_move_spot)(const km_dynamics *dynamics, km_time_step step, const 
     if (dynamics->diffusion->has_own_drift && dynamics->reads_spot)
         set_own_drift_step(dynamics, step, bundle, scratch);
     else
-        set_plain_step(dynamics, step.length, bundle, scratch);
+        set_capped_step(dynamics, step.length, bundle, scratch);
     double shown = (1 - dynamics->hidden_share) * (1 - step.hidden_share), root = sqrt(shown);
     double standardise = shown > 0 ? 1 / root : 0, spot = dynamics->start[0];
     double limit = dynamics->reads_spot ? KM_LOG_SPOT_LIMIT : 1e100;

@@ -5,8 +5,7 @@
    the mean and variance that follow, and stays in the factor's range. */
 #include "engines/solvers/monte_carlo/step.h"
 
-/* Sets each factor's reversion by a difference. One evaluation serves all whose drift reads no other factor.
- */
+/* Sets each factor's reversion by a difference. Drifts that read no other factor share one evaluation. */
 static void set_reversions(const km_dynamics *dynamics, double time, km_bundle *bundle,
                            km_step_scratch *scratch)
 {

@@ -21,17 +21,17 @@ typedef struct {
     terminal_law law;
     km_bridge bridge;
     km_dynamics dynamics;
-    km_jumper jumper;
+    km_jump_sampler sampler;
     km_per_path pending_jumps[KM_LEVELS], weight;
 } workspace;
 
 /* Where a formula reads the spot, each level takes a step's jumps at the step's end. */
 static int jump_levels(workspace *work, int n, int steps)
 {
-    if (!KM_ISA(km_draw_jumps)(&work->jumper, work->dynamics.scenario->maturity / steps)) return 0;
+    if (!KM_ISA(km_draw_jumps)(&work->sampler, work->dynamics.scenario->maturity / steps)) return 0;
     for (int l = 0; l < KM_LEVELS; l++) {
         double *pending = work->pending_jumps[l];
-        KM_EACH_PATH(p) pending[p] += work->jumper.shift[p];
+        KM_EACH_PATH(p) pending[p] += work->sampler.shift[p];
         if ((n + 1) % (1 << l)) continue;
         KM_ISA(km_apply_jumps)(&work->dynamics, pending, &work->level[l]);
         memset(pending, 0, sizeof(km_per_path));
@@ -41,10 +41,10 @@ static int jump_levels(workspace *work, int n, int steps)
 
 static int jump_at_maturity(workspace *work)
 {
-    if (!KM_ISA(km_draw_jumps)(&work->jumper, work->dynamics.scenario->maturity)) return 0;
+    if (!KM_ISA(km_draw_jumps)(&work->sampler, work->dynamics.scenario->maturity)) return 0;
     for (int l = 0; l < KM_LEVELS; l++) {
-        KM_ISA(km_apply_jumps)(&work->dynamics, work->jumper.shift, &work->level[l]);
-        KM_EACH_PATH(p) work->level[l].hidden_variance[p] += work->jumper.variance[p];
+        KM_ISA(km_apply_jumps)(&work->dynamics, work->sampler.shift, &work->level[l]);
+        KM_EACH_PATH(p) work->level[l].hidden_variance[p] += work->sampler.variance[p];
     }
     return 1;
 }
@@ -136,11 +136,11 @@ static void add(km_sums *sums, int level, const double *value, const workspace *
 static void add_bundle(const km_problem *problem, workspace *work, km_tallies *tallies)
 {
     terminal_law *law = &work->law;
-    KM_EACH_PATH(p) work->weight[p] = km_exp(work->jumper.log_weight[p]);
+    KM_EACH_PATH(p) work->weight[p] = km_exp(work->sampler.log_weight[p]);
     for (int p = 0; p < KM_BUNDLE; p++) tallies->weight[p % KM_SAMPLES] += work->weight[p];
     for (int l = KM_LEVELS - 1; l >= 0; l--) {
         set_law(&work->dynamics, &work->level[l], law);
-        KM_EACH_PATH(p) law->control[p] += work->jumper.control[p];
+        KM_EACH_PATH(p) law->control[p] += work->sampler.control[p];
         add(&tallies->control, l, law->control, work);
         for (int k = 0; k < problem->strikes; k++) {
             set_payoffs(problem, k, work->dynamics.start[0], law, work->payoff);
@@ -158,7 +158,7 @@ static int run(const km_problem *problem, const km_sampling *sampling, workspace
     for (int64_t b = 0; b < sampling->bundles; b++) {
         KM_ISA(km_start_bridge)(&work->bridge, problem->settings->seed, b, work->dynamics.noises, steps - 1,
                                 km_jump_coordinates(&work->dynamics));
-        KM_ISA(km_start_jumps)(&work->jumper, problem->settings->seed, b);
+        KM_ISA(km_start_jumps)(&work->sampler, problem->settings->seed, b);
         for (int l = 0; l < KM_LEVELS; l++) KM_ISA(km_start_bundle)(&work->dynamics, &work->level[l]);
         for (int n = 0; n < steps; n++) {
             if (!advance_levels(work, n, steps)) return 0;
@@ -184,7 +184,7 @@ int KM_ISA(km_tally_paths)(const km_problem *problem, const km_scenario *scenari
     tallies->highest_log_spot = 0;
     int is_done = KM_ISA(km_set_dynamics)(&work->dynamics, problem->diffusion, scenario, &sampling->scheme, 1,
                                           &work->scratch) &&
-                  KM_ISA(km_set_jumper)(&work->jumper, &work->dynamics, &sampling->proposal) &&
+                  KM_ISA(km_set_sampler)(&work->sampler, &work->dynamics, &sampling->proposal) &&
                   run(problem, sampling, work, tallies);
     km_free_aligned(work);
     return is_done;

@@ -25,15 +25,15 @@ typedef struct {
 static void lay_tail(const tile *t, field *f, number edge, int way, const double *widest)
 {
     const jump_numbers *j = &t->jumps;
-    double width[WIDTH], left[WIDTH], is_short[WIDTH], roughness = t->task->is_rough ? 1.2 : 1;
+    double width[WIDTH], left[WIDTH], is_short[WIDTH], coarseness = t->task->is_rough ? 1.2 : 1;
     KM_EACH_LANE(i, WIDTH) {
         /* The field grows like the payoff, on the side where there is one. */
         double rate = way > 0 ? j->eta_up.value[i] - !t->task->is_binary : j->eta_down.value[i];
-        left[i] = (TAIL_DECAY + t->task->order) / (roughness * rate);
-        width[i] = km_min(widest[i], FIRST_CELL * roughness);
+        left[i] = (TAIL_DECAY + t->task->order) / (coarseness * rate);
+        width[i] = km_min(widest[i], FIRST_CELL * coarseness);
         is_short[i] = 1;
     }
-    for (int count = 0; count < MOST_TAIL_CELLS / roughness / roughness && is_any(is_short); count++) {
+    for (int count = 0; count < MOST_TAIL_CELLS / coarseness / coarseness && is_any(is_short); count++) {
         double taken[WIDTH];
         KM_EACH_LANE(i, WIDTH) taken[i] = is_short[i] * width[i];
         number half = scaled(from_lanes(taken), 0.5 * way);
@@ -48,12 +48,12 @@ static void lay_tail(const tile *t, field *f, number edge, int way, const double
 static cells lay_cells(const tile *t, field *f)
 {
     number zero = constant(0), low = if_below(zero, f->spot, zero, f->spot), high = minus(f->spot, low);
-    double widest[WIDTH], needed = 0, roughness = t->task->is_rough ? 1.2 : 1;
+    double widest[WIDTH], needed = 0, coarseness = t->task->is_rough ? 1.2 : 1;
     for (int i = 0; i < WIDTH; i++) {
-        widest[i] = roughness * km_min(WIDEST_CELL, CELL_DECAY / jump_growth(t, i));
-        needed = km_max(fabs(f->spot.value[i]) / km_min(widest[i], roughness * FIRST_CELL), needed);
+        widest[i] = coarseness * km_min(WIDEST_CELL, CELL_DECAY / jump_growth(t, i));
+        needed = km_max(fabs(f->spot.value[i]) / km_min(widest[i], coarseness * FIRST_CELL), needed);
     }
-    int middle = (int)km_min(needed, (MOST_MIDDLE_CELLS - 1) / roughness) + 1;
+    int middle = (int)km_min(needed, (MOST_MIDDLE_CELLS - 1) / coarseness) + 1;
     lay_tail(t, f, low, -1, widest);
     for (node *a = f->nodes, *b = a + f->count - 1; a < b; a++, b--) {
         node held = *a;

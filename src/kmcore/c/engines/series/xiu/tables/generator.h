@@ -8,12 +8,12 @@
 
 #include "engines/series/xiu/tables/functions.h"
 
-/* These stand for zero, whose limit they give. */
+/* These replace a zero, and are small enough to give its limit. */
 #define LEAST_VOLATILITY 1e-30
 #define LEAST_JUMP_STD 1e-12
 /* With a correlation, each power of z brings in a higher power of h. This many more are kept. */
 #define CORRELATED_ROWS 10
-#define IDLE_RATE 4
+#define UNUSED_RATE 4
 
 typedef struct {
     number intensity, decay, base_intensity, excitation, parameter[KM_MAX_JUMP_PARAMETERS];
@@ -30,7 +30,7 @@ typedef struct {
     int is_correlated;
     double maturity[WIDTH];            /* the longest */
     double sign[WIDTH];                /* of the volatility's formula at the spot, or 0 until that is known */
-    number spot, strike, z, moneyness; /* the last is e^z - 1 */
+    number spot, strike, z, intrinsic; /* the last is e^z - 1 */
     number rate, carry, parameter[KM_MAX_PARAMETERS], factor_start, correlation;
     jump_numbers jumps;
     number mean_return; /* E e^J - 1 */
@@ -70,7 +70,8 @@ static void load_gaussian_jumps(tile *t, km_gaussian_form form)
     number *std = &j->parameter[form.std];
     j->is_gaussian = 1;
     j->mean = j->parameter[form.mean];
-    /* Jumps of no size are no jumps, though their series would not say so. */
+    /* Jumps of size zero change nothing, but their truncated series would, so their intensity is set to
+       zero. */
     double is_void[WIDTH];
     KM_EACH_LANE(i, WIDTH) is_void[i] = j->mean.value[i] == 0 && std->value[i] == 0 ? 1 : 0;
     j->intensity = where(is_void, constant(0), j->intensity);
@@ -102,12 +103,12 @@ static void load_jumps(tile *t, const table *output)
 }
 
 /* Without jumps their rates do not matter, and a large one would only shorten the steps. */
-static void ease_idle_jumps(tile *t)
+static void lower_unused_rates(tile *t)
 {
-    double is_idle[WIDTH];
-    KM_EACH_LANE(i, WIDTH) is_idle[i] = magnitude(&t->jumps.intensity, i) == 0 ? 1 : 0;
-    t->jumps.eta_up = where(is_idle, constant(IDLE_RATE), t->jumps.eta_up);
-    t->jumps.eta_down = where(is_idle, constant(IDLE_RATE), t->jumps.eta_down);
+    double is_unused[WIDTH];
+    KM_EACH_LANE(i, WIDTH) is_unused[i] = magnitude(&t->jumps.intensity, i) == 0 ? 1 : 0;
+    t->jumps.eta_up = where(is_unused, constant(UNUSED_RATE), t->jumps.eta_up);
+    t->jumps.eta_down = where(is_unused, constant(UNUSED_RATE), t->jumps.eta_down);
 }
 
 /* What the start program gives: the factor's start and correlation, or the jumps. */
@@ -249,7 +250,7 @@ static table payoff_at_spot(arena *memory, const tile *t, int room)
     if (t->task->is_binary) return constant_table(memory, constant(1));
     table payoff = new_table(memory, 1, room);
     set_exponential(&payoff, times(t->spot, inverse(t->strike)));
-    payoff.entry[0] = t->moneyness;
+    payoff.entry[0] = t->intrinsic;
     return payoff;
 }
 

@@ -133,7 +133,7 @@ static table symbol_of(arena *memory, const generator *g)
 static jet forward_term(const tile *t, number of_spot, number of_cash)
 {
     if (t->task->is_binary) return (jet){{of_cash, constant(0), constant(0)}};
-    number value = times_plus(of_spot, t->moneyness, minus(of_spot, of_cash));
+    number value = times_plus(of_spot, t->intrinsic, minus(of_spot, of_cash));
     return (jet){{value, plus(value, of_cash), plus(value, of_cash)}};
 }
 

@@ -27,9 +27,9 @@ typedef struct {
 
 typedef struct {
     generator g;
-    table inverse_volatility, distance, pull; /* 1/a, y and mu */
+    table inverse_volatility, distance, y_drift; /* 1/a, y and mu */
     table step[KM_XIU_TERMS], layer[KM_XIU_TERMS], averaged_step[2][KM_XIU_TERMS];
-} station;
+} local_tables;
 
 /* The left side of C's equation: y mu, y a and y rho s. */
 typedef struct {
@@ -37,19 +37,20 @@ typedef struct {
 } transport;
 
 /* `from` is null at the strike. */
-static void set_distance(arena *memory, const tile *t, const carried *from, station *s, int rows, int room)
+static void set_distance(arena *memory, const tile *t, const carried *from, local_tables *s, int rows,
+                         int room)
 {
     const generator *g = &s->g;
     s->inverse_volatility = new_table(memory, g->volatility.rows > 1 ? rows : 1, room);
     set_reciprocal(&s->inverse_volatility, &g->volatility);
     s->distance = integral(memory, &s->inverse_volatility, room);
     for (int m = 0; from && m < s->distance.rows; m++) row_of(&s->distance, m)[0] = from->distance[m];
-    s->pull = new_table(memory, rows, room);
+    s->y_drift = new_table(memory, rows, room);
     arena spare = *memory;
-    table slope = by_z(&spare, &g->volatility), ageing = by_h(&spare, &s->distance);
-    add_product(&s->pull, &g->drift, &s->inverse_volatility);
-    add_table(&s->pull, constant(-0.5), &slope);
-    if (t->state == KM_XIU_TIME) add_table(&s->pull, constant(1), &ageing);
+    table slope = by_z(&spare, &g->volatility), by_time = by_h(&spare, &s->distance);
+    add_product(&s->y_drift, &g->drift, &s->inverse_volatility);
+    add_table(&s->y_drift, constant(-0.5), &slope);
+    if (t->state == KM_XIU_TIME) add_table(&s->y_drift, constant(1), &by_time);
 }
 
 /* Adds factor h^m z^j times x, from one of its rows on, to a table whose rows are all full. */
@@ -92,8 +93,8 @@ static void solve_layer(table *c, table *right, const transport *left, int k, co
 }
 
 /* Sets P_k, and turns Q_{k-1} into Q_k. `divisor` is 1/y, or z/y at the strike. */
-static void average_over_jump(arena memory, station *s, int k, int way, number rate, const table *divisor,
-                              const carried *from, table *averaged_layer)
+static void average_over_jump(arena memory, local_tables *s, int k, int way, number rate,
+                              const table *divisor, const carried *from, table *averaged_layer)
 {
     table *p = &s->averaged_step[way][k];
     table sum = new_table(&memory, 1, p->room);
@@ -112,7 +113,7 @@ static void average_over_jump(arena memory, station *s, int k, int way, number r
     add_product(averaged_layer, divisor, &sum);
 }
 
-static table divisor_of(arena *memory, const station *s, int is_at_strike, int room)
+static table divisor_of(arena *memory, const local_tables *s, int is_at_strike, int room)
 {
     table y = s->distance, divisor = new_table(memory, 1, room);
     if (is_at_strike) y.entry++, y.length--;
@@ -121,12 +122,12 @@ static table divisor_of(arena *memory, const station *s, int is_at_strike, int r
 }
 
 /* The tables of term k have room - 2 k entries, and C's one fewer. */
-static void set_terms(arena *memory, const tile *t, number z, const carried *from, station *s, int room)
+static void set_terms(arena *memory, const tile *t, number z, const carried *from, local_tables *s, int room)
 {
     const generator *g = &s->g;
     const jump_numbers *jumps = &t->jumps;
     int rows = rows_of_term(t, 0), ways = t->jumps.is_exponential ? 2 : 0;
-    transport left = {product(memory, &s->distance, &s->pull, rows, room),
+    transport left = {product(memory, &s->distance, &s->y_drift, rows, room),
                       product(memory, &s->distance, &g->volatility, rows, room),
                       product(memory, &s->distance, &g->shared_noise, rows, room)};
     table divisor, averaged_layer[2];
@@ -156,7 +157,7 @@ static void set_terms(arena *memory, const tile *t, number z, const carried *fro
         }
         table slope = by_z(&spare, b), by_state = by_h(&spare, b);
         add_product(&right, &g->volatility, &slope);
-        add_product(&right, &s->pull, b);
+        add_product(&right, &s->y_drift, b);
         add_product(&right, &g->shared_noise, &by_state);
         solve_layer(c, &right, &left, k, from ? from->layer[k] : 0);
         for (int way = 0; way < ways; way++)
@@ -164,7 +165,7 @@ static void set_terms(arena *memory, const tile *t, number z, const carried *fro
     }
 }
 
-static void carry_over(const tile *t, const station *s, number step, carried *to)
+static void carry_over(const tile *t, const local_tables *s, number step, carried *to)
 {
     for (int m = 0; m < s->distance.rows; m++) to->distance[m] = row_at(&s->distance, m, step);
     for (int k = 0; k <= t->task->last_term; k++) {

@@ -27,7 +27,7 @@ static void lay_quadrature(arena *memory, tile *t, number origin, number spot, q
         q->ends = (cells){f->count - 1, f->count - 1};
     }
     if (t->jumps.is_exponential) q->ends = lay_cells(t, f);
-    for (int n = 0; n < f->count; n++) furnish_node(memory, t, f, &f->nodes[n]);
+    for (int n = 0; n < f->count; n++) set_node_tables(memory, t, f, &f->nodes[n]);
     f->now = (singularity){new_table(memory, 1, room), new_table(memory, 1, MOST_DERIVATIVES)};
     f->next = (singularity){new_table(memory, 1, room), new_table(memory, 1, MOST_DERIVATIVES)};
     q->at_strike = generator_at(memory, t, origin, 1, room);

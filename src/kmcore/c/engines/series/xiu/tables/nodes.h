@@ -33,7 +33,7 @@ static node *add_node(field *f, number place, number weight)
     return n;
 }
 
-static void furnish_node(arena *memory, tile *t, const field *f, node *n)
+static void set_node_tables(arena *memory, tile *t, const field *f, node *n)
 {
     table *const kept[] = {&n->half_variance, &n->drift, &n->growth, &n->now, &n->next};
     for (size_t k = 0; k < sizeof kept / sizeof *kept; k++) *kept[k] = new_table(memory, 1, f->room);

@@ -28,13 +28,13 @@ static number chance_of(const tile *t, number length, number weight)
 /* Returns each lane's width and first edge. */
 static void choose_panels(const tile *t, const field *f, panels *p, double *width, double *start)
 {
-    double needed = 0, nearest = 0, farthest = 0, roughness = t->task->is_rough ? 1.15 : 1;
+    double needed = 0, nearest = 0, farthest = 0, coarseness = t->task->is_rough ? 1.15 : 1;
     for (int i = 0; i < WIDTH; i++) {
         double std = t->jumps.std.value[i], mean = t->jumps.mean.value[i], jumps = t->task->last_term;
-        double spread = RANGE_DEVIATIONS / roughness * std * sqrt(jumps);
+        double spread = RANGE_DEVIATIONS / coarseness * std * sqrt(jumps);
         double low = km_min(0, jumps * mean) - spread, high = km_max(0, jumps * (mean + std * std)) + spread;
         width[i] = km_max(km_min(WIDEST_PANEL, PANEL_DEVIATIONS * std), (high - low) / (MOST_PANELS - 2));
-        width[i] *= roughness;
+        width[i] *= coarseness;
         start[i] = width[i] * floor((f->spot.value[i] + low) / width[i]);
         needed = km_max((f->spot.value[i] + high - start[i]) / width[i], needed);
         nearest = km_min((mean - KERNEL_DEVIATIONS * std) / width[i], nearest);

@@ -111,12 +111,12 @@ static void add_row_product(number *to, int length, const number *a, int a_lengt
 static void add_product(table *to, const table *a, const table *b)
 {
     if (!length_of(a, 0) || !length_of(b, 0)) return;
-    const table *brief = a->length <= b->length ? a : b, *other = brief == a ? b : a;
+    const table *shorter = a->length <= b->length ? a : b, *other = shorter == a ? b : a;
     int length = lesser(a->length + b->length - 1, to->room);
     open_table(to, a->rows + b->rows - 1, length);
-    for (int m = 0; m < brief->rows; m++)
+    for (int m = 0; m < shorter->rows; m++)
         for (int n = 0; n < lesser(other->rows, to->rows - m); n++)
-            add_row_product(row_of(to, m + n), length, row_of(brief, m), brief->length, row_of(other, n),
+            add_row_product(row_of(to, m + n), length, row_of(shorter, m), shorter->length, row_of(other, n),
                             other->length);
 }
 

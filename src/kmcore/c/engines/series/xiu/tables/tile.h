@@ -39,7 +39,7 @@ static void load_tile(arena memory, const km_xiu_task *task, int first, tile *t)
         SET(t->z, i, z.high + z.low, -(by == KM_XIU_BY_LOG_STRIKE));
         SET(t->strike, i, t->strike.value[i], by == KM_XIU_BY_LOG_STRIKE ? t->strike.value[i] : 0);
     }
-    t->moneyness = times(minus(t->spot, t->strike), inverse(t->strike));
+    t->intrinsic = times(minus(t->spot, t->strike), inverse(t->strike));
     load_start(memory, t);
 }
 
@@ -53,7 +53,8 @@ static void expand_traded_forward(const tile *t, series *to)
     }
 }
 
-/* Deep in the money nothing would damp the error of a table at the strike, so this one is at the spot. */
+/* The forward's terms come from a table at the spot. One at the strike would bring its truncation error
+   undamped to options deep in the money. */
 static void expand_own_forward(arena memory, const tile *t, const generator *g, int room, series *to)
 {
     table term = payoff_at_spot(&memory, t, room);
@@ -129,7 +130,7 @@ static void expand_contracts(const km_xiu_task *task, km_xiu_coefficients *to)
         load_tile(memory, task, first, &t);
         generator at_spot = generator_at(&memory, &t, t.spot, rows_of_term(&t, 0), room);
         describe_today(&t, &at_spot, lesser(WIDTH, task->contracts->count - first), to->today + first);
-        if (t.jumps.is_exponential) ease_idle_jumps(&t);
+        if (t.jumps.is_exponential) lower_unused_rates(&t);
         expand_away_from_strike(memory, &t, &at_spot, room, &found);
         work += walk(memory, &t, &at_spot, &level, &found) * rows_of_term(&t, 0);
         work += km_xiu_has_local_jumps(t.diffusion) * QUADRATURE_WORK;

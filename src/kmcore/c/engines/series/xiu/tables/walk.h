@@ -14,7 +14,7 @@
 #define MISMATCH 1e-7
 /* Stands for the y of a strike that is out of reach. */
 #define FAR 1e100
-/* A vanilla put is worth no more than its strike. */
+/* A vanilla put is worth no more than its strike, so one struck this far below the spot needs no walk. */
 #define LOG_OF_NO_STRIKE 200
 
 /* Entries that are summed. Near the money the shortest tables do, and cost a sixth as much. */
@@ -26,9 +26,9 @@ typedef struct {
     double is_open[WIDTH]; /* the lane has yet to arrive, or to be given up */
     double has_failed[WIDTH];
     double covered[WIDTH];
-    int is_scouted;
-    survey ahead;
-} journey;
+    int has_bound;
+    reach_bound ahead;
+} walk_state;
 
 /* The first two and the last two entries of a weighted sum of tables, in absolute value. */
 typedef struct {
@@ -59,13 +59,13 @@ static void fit_tails(const envelope *e, int length, double *step)
 }
 
 /* Shortens the steps to what the model's own tables allow. */
-static void fit_model(arena memory, const tile *t, const station *s, int length, double *step)
+static void fit_model(arena memory, const tile *t, const local_tables *s, int length, double *step)
 {
-    table density = product(&memory, &s->pull, &s->inverse_volatility, 1, length);
+    table density = product(&memory, &s->y_drift, &s->inverse_volatility, 1, length);
     double too_long[WIDTH], one[WIDTH];
     envelope e = {{{0}}, {{0}}};
     KM_EACH_LANE(i, WIDTH)
-        one[i] = 1, step[i] = km_min(step[i], 2 * PULL_PER_STEP / (jump_growth(t, i) + 1e-300));
+        one[i] = 1, step[i] = km_min(step[i], 2 * DRIFT_PER_STEP / (jump_growth(t, i) + 1e-300));
     add_to_envelope(&e, &s->inverse_volatility, one, length);
     fit_tails(&e, length, step);
     for (int count = 0; count < MOST_SHRINKS; count++) {
@@ -73,14 +73,14 @@ static void fit_model(arena memory, const tile *t, const station *s, int length,
         for (int j = length_of(&density, 0) - 1; j >= 0; j--)
             KM_EACH_LANE(i, WIDTH)
                 sum[i] = km_fma(fabs(density.entry[j].value[i]), 1.0 / (j + 1), sum[i]) * step[i];
-        KM_EACH_LANE(i, WIDTH) too_long[i] = sum[i] > PULL_PER_STEP ? 1 : 0;
+        KM_EACH_LANE(i, WIDTH) too_long[i] = sum[i] > DRIFT_PER_STEP ? 1 : 0;
         if (!is_any(too_long)) return;
         KM_EACH_LANE(i, WIDTH) step[i] *= too_long[i] ? SHRINK : 1;
     }
     KM_EACH_LANE(i, WIDTH) step[i] = too_long[i] ? 0 : step[i];
 }
 
-static void fit_terms(const tile *t, const station *s, int length, double *step)
+static void fit_terms(const tile *t, const local_tables *s, int length, double *step)
 {
     envelope e = {{{0}}, {{0}}};
     double power[WIDTH], weight[WIDTH];
@@ -94,18 +94,18 @@ static void fit_terms(const tile *t, const station *s, int length, double *step)
     fit_tails(&e, length, step);
 }
 
-static int do_all_arrive(const journey *j, const double *step, const number *left)
+static int all_arrive(const walk_state *j, const double *step, const number *left)
 {
     double falls_short[WIDTH];
     KM_EACH_LANE(i, WIDTH) falls_short[i] = j->is_open[i] != 0 && !(step[i] >= fabs(left->value[i])) ? 1 : 0;
     return !is_any(falls_short);
 }
 
-static void look_ahead(arena memory, tile *t, journey *j)
+static void look_ahead(arena memory, tile *t, walk_state *j)
 {
-    if (j->is_scouted) return;
-    j->ahead = scout(memory, t);
-    j->is_scouted = 1;
+    if (j->has_bound) return;
+    j->ahead = bound_reach(memory, t);
+    j->has_bound = 1;
     for (int i = 0; i < WIDTH; i++) {
         if (is_out_of_reach(&j->ahead, i)) j->is_open[i] = 0;
         if (j->is_open[i] && !(j->ahead.effort[i] < MOST_STEPS)) j->is_open[i] = 0, j->has_failed[i] = 1;
@@ -114,8 +114,8 @@ static void look_ahead(arena memory, tile *t, journey *j)
 
 /* Builds the tables at z, and chooses each lane's step. At the strike, tables that fall short of the spot are
    made longer while they can be: a short first step would cost digits. */
-static void set_station(arena start, tile *t, journey *j, number z, const carried *from, station *s,
-                        double *step)
+static void set_local_tables(arena start, tile *t, walk_state *j, number z, const carried *from,
+                             local_tables *s, double *step)
 {
     number left = minus(t->z, z), centre = times(t->strike, exponential(z));
     for (;; j->level++) {
@@ -128,23 +128,24 @@ static void set_station(arena start, tile *t, journey *j, number z, const carrie
         KM_EACH_LANE(i, WIDTH)
             step[i] = km_min(from ? km_min(1, 0.5 * j->covered[i]) : 1, fabs(left.value[i]));
         fit_model(memory, t, s, length, step);
-        if (!do_all_arrive(j, step, &left)) look_ahead(memory, t, j);
+        if (!all_arrive(j, step, &left)) look_ahead(memory, t, j);
         if (!is_any(j->is_open)) return;
-        if (!is_longest && !do_all_arrive(j, step, &left)) continue;
+        if (!is_longest && !all_arrive(j, step, &left)) continue;
         set_terms(&memory, t, z, from, s, room);
         fit_terms(t, s, length, step);
-        if (is_longest || do_all_arrive(j, step, &left)) return;
+        if (is_longest || all_arrive(j, step, &left)) return;
     }
 }
 
-/* Gives up the `marked` lanes in which the tables did not foresee the volatility and drift of `next`. */
-static void check_foresight(journey *j, const double *marked, const number foreseen[2], const generator *next)
+/* Gives up the `marked` lanes in which the tables did not predict the volatility and drift of `next`. */
+static void check_prediction(walk_state *j, const double *marked, const number predicted[2],
+                             const generator *next)
 {
     number a = entry_of(&next->volatility, 0, 0), b = entry_of(&next->drift, 0, 0);
     KM_EACH_LANE(i, WIDTH) {
         double scale = fabs(b.value[i]) + a.value[i];
-        int agrees = (fabs(foreseen[0].value[i] - a.value[i]) <= MISMATCH * a.value[i]) &
-                     (fabs(foreseen[1].value[i] - b.value[i]) <= MISMATCH * scale);
+        int agrees = (fabs(predicted[0].value[i] - a.value[i]) <= MISMATCH * a.value[i]) &
+                     (fabs(predicted[1].value[i] - b.value[i]) <= MISMATCH * scale);
         j->has_failed[i] = marked[i] != 0 && !agrees ? 1 : j->has_failed[i];
         j->is_open[i] = j->has_failed[i] != 0 ? 0 : j->is_open[i];
     }
@@ -155,7 +156,7 @@ static void keep(jet *to, const double *marked, jet found, int parts)
     for (int p = 0; p < parts; p++) to->part[p] = where(marked, found.part[p], to->part[p]);
 }
 
-static void arrive(const tile *t, const station *s, number move, const double *marked, series *to)
+static void arrive(const tile *t, const local_tables *s, number move, const double *marked, series *to)
 {
     int parts = t->task->parts;
     keep(&to->distance, marked, jet_at(&s->distance, move, parts), parts);
@@ -177,17 +178,17 @@ static void start_out_of_reach(const tile *t, series *to)
    Returns the number of steps. */
 static int walk(arena memory, tile *t, const generator *at_spot, int *level, series *to)
 {
-    journey j = {.level = *level};
+    walk_state j = {.level = *level};
     carried from;
-    station s;
-    number z = constant(0), foreseen[2];
+    local_tables s;
+    number z = constant(0), predicted[2];
     start_out_of_reach(t, to);
     KM_EACH_LANE(i, WIDTH) j.is_open[i] = t->task->is_binary || t->z.value[i] < LOG_OF_NO_STRIKE ? 1 : 0;
     int count = 0;
     for (; count < MOST_STEPS && is_any(j.is_open); count++) {
         double step[WIDTH], arrives[WIDTH];
-        set_station(memory, t, &j, z, count ? &from : 0, &s, step);
-        if (count) check_foresight(&j, j.is_open, foreseen, &s.g);
+        set_local_tables(memory, t, &j, z, count ? &from : 0, &s, step);
+        if (count) check_prediction(&j, j.is_open, predicted, &s.g);
         if (!is_any(j.is_open)) break;
         number left = minus(t->z, z);
         KM_EACH_LANE(i, WIDTH) {
@@ -199,9 +200,9 @@ static int walk(arena memory, tile *t, const generator *at_spot, int *level, ser
             step[i] = j.is_open[i] == 0 ? 0 : left.value[i] < 0 ? -step[i] : step[i];
         }
         number move = where(arrives, left, from_lanes(step));
-        foreseen[0] = row_at(&s.g.volatility, 0, move);
-        foreseen[1] = row_at(&s.g.drift, 0, move);
-        check_foresight(&j, arrives, foreseen, at_spot);
+        predicted[0] = row_at(&s.g.volatility, 0, move);
+        predicted[1] = row_at(&s.g.drift, 0, move);
+        check_prediction(&j, arrives, predicted, at_spot);
         KM_EACH_LANE(i, WIDTH) arrives[i] = j.has_failed[i] != 0 ? 0 : arrives[i];
         if (is_any(arrives)) arrive(t, &s, move, arrives, to);
         if (is_any(j.is_open)) carry_over(t, &s, move, &from);

@@ -1,15 +1,15 @@
-/* A trial bundle, from which the number of steps and the scale of the control are set. */
+/* A pilot run of one bundle, from which the number of steps and the scale of the control are set. */
 #include <stdlib.h>
 
 #include "engines/solvers/monte_carlo/jumps.h"
 
-#define SURVEY_STEPS 128
-#define SURVEY_SEED 0x5375727665790000u
+#define PILOT_STEPS 128
+#define PILOT_SEED 0x5375727665790000u
 
 typedef struct {
     km_bundle bundle;
     km_step_scratch scratch;
-    km_jumper jumper;
+    km_jump_sampler sampler;
     km_per_path normal[KM_MAX_STATES], shock[KM_MAX_STATES], variance, level, is_extreme;
 } trial;
 
@@ -41,26 +41,26 @@ static double volatility_change(trial *paths, double maturity)
     return change / size;
 }
 
-int KM_ISA(km_take_survey)(const km_dynamics *dynamics, km_survey *survey)
+int KM_ISA(km_run_pilot)(const km_dynamics *dynamics, km_pilot *pilot)
 {
     trial *paths = calloc(1, sizeof *paths);
     if (!paths) return 0;
-    double maturity = dynamics->scenario->maturity, h = maturity / SURVEY_STEPS, fastest_change = 0;
-    int is_sound = KM_ISA(km_set_jumper)(&paths->jumper, dynamics, NULL);
-    KM_ISA(km_start_jumps)(&paths->jumper, SURVEY_SEED, 0);
-    *survey = (km_survey){0};
+    double maturity = dynamics->scenario->maturity, h = maturity / PILOT_STEPS, fastest_change = 0;
+    int is_sound = KM_ISA(km_set_sampler)(&paths->sampler, dynamics, NULL);
+    KM_ISA(km_start_jumps)(&paths->sampler, PILOT_SEED, 0);
+    *pilot = (km_pilot){0};
     KM_ISA(km_start_bundle)(dynamics, &paths->bundle);
-    for (int n = 0; n < SURVEY_STEPS && is_sound; n++) {
-        KM_ISA(km_independent_normals)(SURVEY_SEED, 0, n, dynamics->noises, paths->normal);
+    for (int n = 0; n < PILOT_STEPS && is_sound; n++) {
+        KM_ISA(km_independent_normals)(PILOT_SEED, 0, n, dynamics->noises, paths->normal);
         KM_ISA(km_correlate)(dynamics, paths->normal, paths->shock);
         is_sound = KM_ISA(km_advance)(dynamics, (km_time_step){n * h, h, 0}, paths->shock, &paths->bundle,
                                       &paths->scratch);
         if (dynamics->diffusion->jump_law && dynamics->reads_spot) {
-            is_sound &= KM_ISA(km_draw_jumps)(&paths->jumper, h);
-            KM_ISA(km_apply_jumps)(dynamics, paths->jumper.shift, &paths->bundle);
+            is_sound &= KM_ISA(km_draw_jumps)(&paths->sampler, h);
+            KM_ISA(km_apply_jumps)(dynamics, paths->sampler.shift, &paths->bundle);
         }
         double change = volatility_change(paths, maturity);
-        survey->activity += stiffness(dynamics, &paths->bundle, h) + (n ? change : 0);
+        pilot->activity += stiffness(dynamics, &paths->bundle, h) + (n ? change : 0);
         fastest_change = km_max(fastest_change, n ? change : 0);
         KM_EACH_PATH(p) {
             double variance = paths->bundle.volatility[p] * paths->bundle.volatility[p] * h;
@@ -71,14 +71,14 @@ int KM_ISA(km_take_survey)(const km_dynamics *dynamics, km_survey *survey)
     for (int p = 0; p < KM_BUNDLE; p++) {
         double deviation = km_min(1, sqrt(paths->variance[p]));
         /* Absorption and explosion converge slowly, so each path that comes near them asks for more steps. */
-        survey->activity += dynamics->reads_spot ? 0.5 * paths->is_extreme[p] : 0;
-        survey->deviation += deviation / KM_BUNDLE;
-        survey->widest_deviation = km_max(survey->widest_deviation, deviation);
+        pilot->activity += dynamics->reads_spot ? 0.5 * paths->is_extreme[p] : 0;
+        pilot->deviation += deviation / KM_BUNDLE;
+        pilot->widest_deviation = km_max(pilot->widest_deviation, deviation);
     }
     /* The steps are all alike, so a short burst counts for more than its length. */
-    survey->activity += 0.25 * SURVEY_STEPS * fastest_change;
+    pilot->activity += 0.25 * PILOT_STEPS * fastest_change;
     free(paths);
     return is_sound;
 }
 
-int KM_ISA(km_sound_steps)(const km_survey *survey) { return 16 * (int)km_clamp(survey->activity, 4, 128); }
+int KM_ISA(km_steps_needed)(const km_pilot *pilot) { return 16 * (int)km_clamp(pilot->activity, 4, 128); }
