@@ -1,4 +1,4 @@
-/* What the engines ask of a diffusion. */
+/* What a diffusion's formulas depend on. */
 #ifndef KM_ENGINES_DIFFUSION_H
 #define KM_ENGINES_DIFFUSION_H
 
@@ -7,7 +7,7 @@
 #define KM_ON_SPOT 1u
 #define KM_ON_FIRST_FACTOR 2u
 
-/* What any of its formulas depends on. */
+/* The bits of all its formulas together. */
 KM_INLINE unsigned km_uses(const km_diffusion *diffusion)
 {
     unsigned uses = diffusion->rate_uses;
@@ -17,12 +17,5 @@ KM_INLINE unsigned km_uses(const km_diffusion *diffusion)
 }
 
 KM_INLINE int km_reads_spot(const km_diffusion *diffusion) { return km_uses(diffusion) & KM_ON_SPOT; }
-
-KM_INLINE km_start km_start_of(const km_diffusion *diffusion, const km_scenario *scenario)
-{
-    km_start start;
-    diffusion->start(diffusion, scenario, &start);
-    return start;
-}
 
 #endif

@@ -23,7 +23,8 @@ static double narrowest_deviation(const km_expiry *x)
 {
     const km_diffusion *diffusion = x->model->diffusion;
     if (!diffusion->jump_law) return deviation_of(x);
-    km_start start = km_start_of(diffusion, &x->scenario);
+    km_start start;
+    diffusion->start(diffusion, &x->scenario, &start);
     double jumping = km_jump_variance(diffusion->jump_law, &start.jumps, x->scenario.maturity);
     return km_clamp(sqrt(km_max(0, x->block->variance[x->first] - jumping)), 0.02 * deviation_of(x), 1);
 }
@@ -54,7 +55,8 @@ static int is_allowed(const km_expiry *x, int output, double shift)
     km_parameter range = x->model->parameters[output - KM_PARAMETER];
     km_scenario scenario = moved(x, output, shift);
     double value = scenario.parameter[output - KM_PARAMETER];
-    km_start start = km_start_of(diffusion, &scenario);
+    km_start start;
+    diffusion->start(diffusion, &scenario, &start);
     int fits = value >= range.low && value <= range.high;
     for (int i = 1; i < diffusion->states; i++) {
         fits &= start.state[i] >= 0 || (!diffusion->is_positive[i] && isfinite(start.state[i]));

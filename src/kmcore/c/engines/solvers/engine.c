@@ -51,7 +51,8 @@ static int is_beyond_reach(const km_expiry *x)
 {
     const km_diffusion *diffusion = x->model->diffusion;
     double drift[KM_MAX_STATES], spread[KM_MAX_STATES], tau = x->scenario.maturity;
-    km_start start = km_start_of(diffusion, &x->scenario);
+    km_start start;
+    diffusion->start(diffusion, &x->scenario, &start);
     km_coefficients today = {.count = 1};
     for (int s = 0; s < diffusion->states; s++) {
         today.state[s] = &start.state[s];

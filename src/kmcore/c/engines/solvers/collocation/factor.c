@@ -8,7 +8,8 @@
 
 km_factor KM_ISA(km_read_factor)(const km_diffusion *diffusion, const km_scenario *scenario)
 {
-    km_start start = km_start_of(diffusion, scenario);
+    km_start start;
+    diffusion->start(diffusion, scenario, &start);
     unsigned uses = diffusion->drift_uses[1] | diffusion->diffusion_uses[0] | diffusion->diffusion_uses[1] |
                     diffusion->rate_uses;
     return (km_factor){

@@ -6,7 +6,8 @@
 
 km_mixing KM_ISA(km_start_mixing)(const km_diffusion *diffusion, const km_scenario *scenario)
 {
-    km_start start = km_start_of(diffusion, scenario);
+    km_start start;
+    diffusion->start(diffusion, scenario, &start);
     double expected = start.jumps.intensity * scenario->maturity;
     return (km_mixing){diffusion->jump_law, start.jumps, expected,
                        expected > 0 ? diffusion->jump_law->mean_return(start.jumps.parameter) : 0};

@@ -25,7 +25,8 @@ const km_diffusion *KM_ISA(km_fd_without_jumps)(km_fd_remainder *remainder, cons
                                                 const km_scenario *scenario, int is_centred)
 {
     if (!whole->jump_law) return whole;
-    km_start start = km_start_of(whole, scenario);
+    km_start start;
+    whole->start(whole, scenario, &start);
     double rate = start.jumps.intensity * (is_centred - !whole->has_own_drift);
     *remainder = (km_fd_remainder){*whole, whole,
                                    rate ? rate * whole->jump_law->mean_return(start.jumps.parameter) : 0};
@@ -35,7 +36,8 @@ const km_diffusion *KM_ISA(km_fd_without_jumps)(km_fd_remainder *remainder, cons
 
 km_fd_jump_plan KM_ISA(km_fd_plan_jumps)(const km_diffusion *whole, const km_scenario *scenario)
 {
-    km_start start = km_start_of(whole, scenario);
+    km_start start;
+    whole->start(whole, scenario, &start);
     double expected = start.jumps.intensity * scenario->maturity;
     return (km_fd_jump_plan){whole->jump_law, start.jumps, expected, expected > MOST_UNCENTRED, 1};
 }

@@ -121,7 +121,8 @@ static int run(km_fd_law *law, km_fd_generator *g, const km_fd_fields *fields, c
 int KM_ISA(km_fd_march)(km_fd_law *law, const km_fd_plan *plan, const km_problem *problem,
                         const km_scenario *scenario, int level, km_fd_progress *progress)
 {
-    km_start start = km_start_of(problem->diffusion, scenario);
+    km_start start;
+    problem->diffusion->start(problem->diffusion, scenario, &start);
     km_fd_generator g;
     km_fd_jump_matrix jumps;
     km_fd_remainder remainder;

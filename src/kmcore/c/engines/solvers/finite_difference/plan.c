@@ -88,7 +88,8 @@ int KM_ISA(km_fd_make_plan)(km_fd_plan *plan, const km_problem *problem, const k
     const km_diffusion *diffusion =
         KM_ISA(km_fd_without_jumps)(&remainder, problem->diffusion, scenario, jumps.is_centred);
     int has_factor = diffusion->states == 2;
-    km_start start = km_start_of(diffusion, scenario);
+    km_start start;
+    diffusion->start(diffusion, scenario, &start);
     km_fd_line spot_line = {.diffusion = diffusion, .scenario = scenario, .start = {1, start.state[1]}};
     spot_line.neglect = choose_neglect(problem, adjustment.widening);
     spot_line.steps = KM_ISA(km_fd_steps_needed)(&spot_line);

@@ -139,7 +139,8 @@ static void choose_scheme(km_dynamics *dynamics, km_step_scratch *scratch)
 int KM_ISA(km_set_dynamics)(km_dynamics *dynamics, const km_diffusion *diffusion, const km_scenario *scenario,
                             const km_scheme *scheme, int may_hide, km_step_scratch *scratch)
 {
-    km_start start = km_start_of(diffusion, scenario);
+    km_start start;
+    diffusion->start(diffusion, scenario, &start);
     *dynamics = (km_dynamics){.diffusion = diffusion,
                               .scenario = scenario,
                               .reads_spot = km_reads_spot(diffusion),

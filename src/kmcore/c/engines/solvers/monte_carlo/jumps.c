@@ -49,7 +49,8 @@ double KM_ISA(km_tail_sensitivity)(const km_diffusion *diffusion, const km_scena
     for (int p = 0; p < KM_MAX_PARAMETERS; p++) step += fabs(moved->parameter[p] - base->parameter[p]);
     if (!diffusion->jump_law || step == 0) return 0;
     for (int n = 0; n < 2; n++) {
-        km_start start = km_start_of(diffusion, n ? moved : base);
+        km_start start;
+        diffusion->start(diffusion, n ? moved : base, &start);
         count[n] = km_expected_jumps(&start.jumps, (n ? moved : base)->maturity);
         square[n] = diffusion->jump_law->mean_square(start.jumps.parameter);
         share[n] = diffusion->jump_law->shape(start.jumps.parameter).stream[0].share;
