@@ -9,8 +9,8 @@ km_mixing KM_ISA(km_start_mixing)(const km_diffusion *diffusion, const km_scenar
     km_start start;
     diffusion->start(diffusion, scenario, &start);
     double expected = start.jumps.intensity * scenario->maturity;
-    return (km_mixing){diffusion->jump_law, start.jumps, expected,
-                       expected > 0 ? diffusion->jump_law->mean_return(start.jumps.parameter) : 0};
+    double growth = expected > 0 ? diffusion->jump_law->mean_return(start.jumps.parameter) : 0;
+    return (km_mixing){diffusion->jump_law, start.jumps, expected, .growth = growth};
 }
 
 /* The jumps' transform at up to KM_NODES points, with the drift that makes up for them. */

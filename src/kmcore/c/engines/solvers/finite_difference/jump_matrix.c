@@ -147,7 +147,7 @@ int KM_ISA(km_fd_open_jumps)(km_fd_jump_matrix *matrix, const km_fd_generator *g
     size_t nodes = (size_t)g->spots;
     *matrix = (km_fd_jump_matrix){.intensity = jumps->intensity};
     if (!(jumps->intensity > 0)) return 1;
-    builder b = {g->plan->axis, g->diffusion->jump_law, jumps->parameter, g->level, g->spots - 1};
+    builder b = {g->plan->axis, g->diffusion->jump_law, jumps->parameter, g->level, .last = g->spots - 1};
     b.growth = b.law->mean_return(b.parameter);
     b.place = calloc(2 * (nodes + POINTS), sizeof(double));
     b.cell = malloc(nodes * sizeof(piece));

@@ -28,8 +28,8 @@ const km_diffusion *KM_ISA(km_fd_without_jumps)(km_fd_remainder *remainder, cons
     km_start start;
     whole->start(whole, scenario, &start);
     double rate = start.jumps.intensity * (is_centred - !whole->has_own_drift);
-    *remainder = (km_fd_remainder){*whole, whole,
-                                   rate ? rate * whole->jump_law->mean_return(start.jumps.parameter) : 0};
+    double drift = rate ? rate * whole->jump_law->mean_return(start.jumps.parameter) : 0;
+    *remainder = (km_fd_remainder){*whole, whole, .drift = drift};
     remainder->diffusion.evaluate = evaluate_remainder;
     return &remainder->diffusion;
 }
@@ -39,7 +39,7 @@ km_fd_jump_plan KM_ISA(km_fd_plan_jumps)(const km_diffusion *whole, const km_sce
     km_start start;
     whole->start(whole, scenario, &start);
     double expected = start.jumps.intensity * scenario->maturity;
-    return (km_fd_jump_plan){whole->jump_law, start.jumps, expected, expected > MOST_UNCENTRED, 1};
+    return (km_fd_jump_plan){whole->jump_law, start.jumps, expected, expected > MOST_UNCENTRED, .fineness = 1};
 }
 
 /* Chernoff's bound on how far the jumps take ln S. An unbounded payoff weighs a rise by the spot. */

@@ -104,7 +104,7 @@ static void describe_today(const tile *t, const generator *g, int lanes, km_xiu_
                                .drift_trend = by_state.value[i] * trend.value[i]};
         if (!t->diffusion->jump_law) continue;
         to[i].jumps = (km_jumps){j->intensity.value[i], j->decay.value[i], j->base_intensity.value[i],
-                                 j->excitation.value[i]};
+                                 .excitation = j->excitation.value[i]};
         for (int p = 0; p < t->diffusion->jump_law->parameter_count; p++)
             to[i].jumps.parameter[p] = j->parameter[p].value[i];
     }
