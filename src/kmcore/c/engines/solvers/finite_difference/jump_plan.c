@@ -39,7 +39,8 @@ km_fd_jump_plan KM_ISA(km_fd_plan_jumps)(const km_diffusion *whole, const km_sce
     km_start start;
     whole->start(whole, scenario, &start);
     double expected = start.jumps.intensity * scenario->maturity;
-    return (km_fd_jump_plan){whole->jump_law, start.jumps, expected, expected > MOST_UNCENTRED, .fineness = 1};
+    int is_centred = expected > MOST_UNCENTRED;
+    return (km_fd_jump_plan){whole->jump_law, start.jumps, expected, is_centred, .fineness = 1};
 }
 
 /* Chernoff's bound on how far the jumps take ln S. An unbounded payoff weighs a rise by the spot. */
