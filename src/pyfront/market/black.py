@@ -6,8 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from kmcore.codes import RESULTS
-from pyfront._call import threads
-from pyfront._call.call import Call
+from pyfront._call.call import Call, run_quietly
 from pyfront.markets import Floats
 from pyfront.methods import Exact
 from pyfront.models.continuous import BlackScholes
@@ -18,9 +17,8 @@ _EXACT = Exact()
 
 
 def _run(call: Call, result: str) -> tuple[Any, Any]:
-    value, status = call.job.want(RESULTS[result], False)[0], call.job.want_codes()[1]
-    threads.run(call.job)
-    return value, status
+    found = run_quietly(call.job, [RESULTS[result]])
+    return found.values[0], found.status
 
 
 def _inputs(forward: Floats, strike: Floats, maturity: Floats, is_call: NDArray[np.bool_]) -> dict[str, Any]:

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Mapping
 from dataclasses import replace
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -30,7 +31,7 @@ class Layout(Matcher):
         if self.sources.keys() & set(_TIMES):
             self.waived.update(_TIMES)
         self._contents = {index: self._content(index) for index in self.unused}
-        self.match(list(CHAIN_FIELDS))
+        self.match([name for name in CHAIN_FIELDS if name in self._contents.values()])
         quoted = [source for source in self.sources.values() if source.field.name in QUOTED]
         # Whether only the order of repeated headings tells the sides apart.
         self.repeats = "payoff" not in self.sources and any(len(s.copies) == 1 and not s.side for s in quoted)
@@ -91,26 +92,26 @@ class Layout(Matcher):
         name = field.name if field else "side" if heading.side else ""
         if not name or (field and not self._is_credible(index, field)):
             return ""
-        cells = sheet.sample(index)
+        cells = partial(sheet.sample, index)  # most columns are told by their heading alone
         match name:
-            case _ if not cells:
+            case _ if sheet.is_blank(index):
                 return name if name in ("strike", "bid", "ask") else ""
-            case "side" | "symbol" if find_scheme(cells):
+            case "side" | "symbol" if find_scheme(cells()):
                 return "symbol"
             case "side":
                 return "price" if sheet.holds_numbers(index) else ""
             case "symbol":
-                return "root" if len(set(cells)) <= max(len(cells) // 4, 1) else ""
+                return "root" if len(set(cells())) <= max(len(cells()) // 4, 1) else ""
             case "spot" if key != "spot" and not sheet.holds_numbers(index):
                 return "root"
-            case "payoff" if key in FIELDS["exercise"].spellings and mostly(cells, _is_style_in_full):
+            case "payoff" if key in FIELDS["exercise"].spellings and mostly(cells(), _is_style_in_full):
                 return "exercise"
             case "payoff" if key not in ("payoff", "optiontype", "iscall"):
                 # Under a vaguer heading, 1 and -1 may be long and short.
                 is_signed = key.startswith(("c", "p")) and are_signs(self.filled_cells(index))
-                return name if is_signed or mostly(cells, side_of) else ""
+                return name if is_signed or mostly(cells(), side_of) else ""
             case "implied_vol" if key == "vol" and not heading.unit:
-                is_count = all(cell.strip().replace(",", "").isdecimal() for cell in cells)
+                is_count = all(cell.strip().replace(",", "").isdecimal() for cell in cells())
                 return "volume" if is_count and "bid" in map(field_of, self.texts) else name
             case "maturity" if sheet.holds_dates(index):
                 return "expiry"

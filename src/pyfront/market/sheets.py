@@ -19,6 +19,7 @@ from pyfront.tables.numbers import PLAIN, Units, is_number
 _MARKS = {None: None, "point": ".", ".": ".", "comma": ",", ",": ","}
 _NOTHING = frozenset({"", "-", "--", "---", "–", "—", "n/a", "na", "#n/a", "nan", "nat", "null", "none"})
 _TOTALS = ("total", "totals", "grandtotal", "sum", "average")
+_LEAST_DATE = 10_000  # as a spreadsheet's serial number
 _SAMPLE, _PAGE = 60, 256
 _NO_DATE = np.datetime64("NaT", "s")
 _MILLISECONDS_FROM = 1e11
@@ -56,10 +57,11 @@ class Sheet:
             check_size(rows, len(table.headings))
         if not rows:
             raise ChainError("the file has a header and no quotes")
-        self._batch = join_batches(batches)
+        self._batch = batches[0] if len(batches) == 1 else join_batches(batches)
         self._values = ValueReader(table, decimal=spelling.mark, date_order=spelling.date_order)
         self.headings = [heading.strip() for heading in table.headings]
         self.lines, self.row_name = self._batch.lines, table.row_word
+        self._samples: dict[int, list[str]] = {}
         self.misshapen = np.zeros(rows, bool)  # rows whose cells may not be under their own headings
 
     def column(self, index: int) -> Column:
@@ -70,28 +72,38 @@ class Sheet:
 
     def sample(self, index: int) -> list[str]:
         """The first cells that hold something."""
-        cells = self._batch.cells[index]
-        pages = (cells[start : start + _PAGE] for start in range(0, len(cells), _PAGE))
-        return list(islice(filter(holds_something, chain.from_iterable(pages)), _SAMPLE))
+        if index not in self._samples:
+            cells = self._batch.cells[index]
+            pages = (cells[start : start + _PAGE] for start in range(0, len(cells), _PAGE))
+            self._samples[index] = list(islice(filter(holds_something, chain.from_iterable(pages)), _SAMPLE))
+        return self._samples[index]
+
+    def _is_typed_number(self, index: int) -> bool:
+        return is_numeric(self._batch.cells[index].array.type)
 
     def holds_numbers(self, index: int) -> bool:
-        return is_numeric(self._batch.cells[index].array.type) or mostly(self.sample(index), is_number)
+        return self._is_typed_number(index) or mostly(self.sample(index), is_number)
 
     def holds_dates(self, index: int) -> bool:
+        if self._is_typed_number(index) and not (self.numbers(index, PLAIN).values > _LEAST_DATE).any():
+            return False
         return mostly(self.sample(index), lambda cell: is_date(cell) or _is_unix_time(cell))
 
     def is_blank(self, index: int) -> bool:
-        return not self.sample(index)
+        array = self._batch.cells[index].array
+        if self._is_typed_number(index):
+            return bool(array.null_count == len(array))
+        return not holds_something(self._batch.cells[index][0]) and not self.sample(index)
 
     def row(self, position: int) -> list[str]:
         return [cells[position] for cells in self._batch.cells]
 
     def ends_with_total(self) -> bool:
-        return fold(self._batch.cells[0][-1]) in _TOTALS
+        return not self._is_typed_number(0) and fold(self._batch.cells[0][-1]) in _TOTALS
 
     def has_units(self, index: int) -> bool:
         """Whether cells say what they count, as `3M` and `25%` do."""
-        is_text = not is_numeric(self._batch.cells[index].array.type)
+        is_text = not self._is_typed_number(index)
         return is_text and any(cell.strip()[-1] not in "0123456789.," for cell in self.sample(index))
 
     def numbers(self, index: int, units: Units) -> Parsed:
@@ -110,6 +122,8 @@ class Sheet:
 
 
 def _with_words_as_blanks(column: Column, parsed: Parsed, missing: Any) -> Parsed:
+    if not parsed.unreadable.any():
+        return parsed
     values, unreadable = np.where(parsed.unreadable, missing, parsed.values), parsed.unreadable.copy()
     unreadable[unreadable] = column.take(np.flatnonzero(unreadable)).map(holds_something, bool)
     return Parsed(values, np.isnan(values) & ~unreadable, unreadable)

@@ -54,7 +54,7 @@ def open_sheet(source: Any, spelling: Spelling, users_headings: Iterable[str]) -
 
 
 def _frame_sheet(frame: pd.DataFrame, spelling: Spelling) -> Sheet:
-    if with_index_as_columns(frame.head(1)).empty:
+    if (frame := with_index_as_columns(frame)).empty:
         raise ChainError("the table has no quotes")
     check_size(*frame.shape)
     return Sheet(FrameTable(frame), spelling)

@@ -39,7 +39,8 @@ def from_numpy(values: NDArray[Any]) -> Array:
 
 def to_numpy(array: Array, dtype: DTypeLike) -> NDArray[Any]:
     """A copy, cast to this type of number. What stands in place of a null is arbitrary."""
-    array = array.cast(pa.from_numpy_dtype(dtype), safe=False)
+    if array.type != (wanted := pa.from_numpy_dtype(dtype)):
+        array = array.cast(wanted, safe=False)
     data = array.buffers()[1] or b""
     return np.frombuffer(data, dtype, array.offset + len(array))[array.offset :].copy()
 
@@ -93,6 +94,8 @@ def in_days(durations: Array) -> NDArray[np.float64]:
 def as_text(array: Array) -> Array:
     """Each value as a CSV file would hold it, so that it reads back the same. Nulls stay null."""
     array = decoded(array)
+    if array.type == pa.string():
+        return array
     if pa.types.is_duration(array.type):
         return pc.binary_join_element_wise(from_numpy(in_days(array)).cast(pa.string()), "d", "")
     if not isinstance(array.type, pa.BaseExtensionType):

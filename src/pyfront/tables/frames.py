@@ -19,7 +19,7 @@ _LARGEST_WHOLE = 1e15
 def with_index_as_columns(frame: pd.DataFrame) -> pd.DataFrame:
     if any(name is not None and name not in frame.columns for name in frame.index.names):
         return frame.reset_index(allow_duplicates=True)
-    return frame.reset_index(drop=True)
+    return frame
 
 
 class FrameTable(Table):
@@ -40,19 +40,22 @@ def _as_array(column: Any) -> Array:
     if column.dtype == object:
         with suppress(OverflowError):  # pandas 2, on a whole number beyond any float
             column = column.infer_objects()
-    kind, missing = column.dtype.kind, column.isna().to_numpy()
+    kind = column.dtype.kind
     if kind in "fiu":
-        values = column.to_numpy(float, na_value=np.nan)
-        known = values[~missing]
-        if (np.abs(known) < _LARGEST_WHOLE).all() and not (known % 1).any():
-            values = np.where(missing, 0, values).astype(np.int64)  # such as a date, 20260320, or a Unix time
-        return pa.array(values, mask=missing)
+        values = column.values if column.dtype == np.float64 else column.to_numpy(float, na_value=np.nan)
+        # Whole numbers must read without a point or an exponent, since they may be dates or Unix times.
+        is_whole = not (values > np.floor(values)).any() and not (abs(values) >= _LARGEST_WHOLE).any()
+        return pa.array(values, pa.int64() if is_whole else pa.float64(), from_pandas=True)
     if kind == "M" and getattr(column.dtype, "tz", None) is not None:
         # Local midnights are dates, which UTC would move.
         are_dates = (column.dropna() == column.dropna().dt.normalize()).all()
         column = column.dt.tz_localize(None) if are_dates else column.dt.tz_convert(None)
     if kind in "Mm":
         return pa.array(np.asarray(column.values, f"{kind}8[s]"))
+    if isinstance(column.values, pd.arrays.ArrowStringArray):
+        return column.values.__arrow_array__().combine_chunks().cast(pa.string())
+    values = np.asarray(column.values, object)
+    missing = pd.isna(values)
     with suppress(pa.ArrowException, UnicodeError):  # not all of it is text
-        return pa.array(np.asarray(column.values, object), pa.string(), mask=missing)
-    return text_array(map(str, np.where(missing, "", np.asarray(column.values, object)).tolist()))
+        return pa.array(values, pa.string(), mask=missing)
+    return text_array(map(str, np.where(missing, "", values).tolist()))

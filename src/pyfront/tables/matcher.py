@@ -3,8 +3,9 @@
 import shlex
 from abc import ABC, abstractmethod
 from collections.abc import Collection, Iterable, Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from itertools import product
+from typing import Any
 
 from pyfront._base.spelling import suggestion
 from pyfront.tables.errors import TableError, quoted
@@ -53,9 +54,9 @@ class Matcher(ABC):
         self.unused = list(range(len(texts)))
         self.sources: dict[str, Source] = {}  # by the name that a user gives, such as "rate" or "call_bid"
         self.waived: set[str] = set()
-        known = {fold(name): (name, "") for name in fields}
-        known |= {fold(side + name): (name, side) for name in sided for side in ("call", "put")}
         for given, text in named:
+            known = {fold(name): (name, "") for name in fields}
+            known |= {fold(side + name): (name, side) for name in sided for side in ("call", "put")}
             if fold(str(given)) not in known and fold(str(text)) in known:
                 given, text = text, given  # written as for DataFrame.rename
             if fold(str(given)) not in known:
@@ -66,7 +67,7 @@ class Matcher(ABC):
             if text is None or text == "":
                 self.waived.add(sided_name(name, side))
             else:
-                self._take(replace(self.source(name, self._index_of(str(text))), side=side, named=True))
+                self._take(self.source(name, self._index_of(str(text)), side=side, named=True))
 
     @abstractmethod
     def rank(self, index: int, name: str) -> int | None:
@@ -90,11 +91,11 @@ class Matcher(ABC):
             name, free = names[position], sorted(indices.intersection(self.unused))
             is_open = name not in self.waived and sided_name(name, side) not in {*self.sources, *self.waived}
             if free and is_open and (found := self.accepted(name, rank, free)):
-                self._take(replace(self.source(name, found[0]), side=side, copies=tuple(found[1:])))
+                self._take(self.source(name, found[0], side=side, copies=tuple(found[1:])))
 
-    def source(self, name: str, index: int) -> Source:
+    def source(self, name: str, index: int, **details: Any) -> Source:
         field = self.fields[name]
-        return Source(field, index, self.headings[index].unit if field.units else "")
+        return Source(field, index, self.headings[index].unit if field.units else "", **details)
 
     def unambiguous(self, source: Source) -> Source:
         for other in source.copies:

@@ -83,7 +83,7 @@ class ValueReader:
             values = np.full(len(array), np.nan)
         else:
             return self._numbers_from_text(column, units)
-        blank = to_mask(array.is_null())
+        blank = to_mask(array.is_null()) if array.null_count else np.zeros(len(array), bool)
         values[blank] = np.nan
         return _parsed(values / units.get("", np.nan), blank)
 
@@ -180,6 +180,8 @@ def _with_the_rest(
         except ValueError:
             return missing
 
+    if not is_unread.any():
+        return _parsed(values, is_unread)
     blank = is_blank(column.cells.text)
     rows = np.flatnonzero(is_unread & ~blank)
     values[rows] = column.take(rows).map(read_or_miss, values.dtype)
