@@ -46,7 +46,9 @@ typedef struct {
     double *rate; /* r */
 } km_coefficients;
 
-/* Bits that say what a formula depends on: bit i for state i, and this for the time. */
+/* Bits that say what a formula depends on: bit i for state i, and the next for the time. */
+#define KM_ON_SPOT 1u
+#define KM_ON_FIRST_FACTOR 2u
 #define KM_ON_TIME (1u << KM_MAX_STATES)
 
 typedef struct km_diffusion km_diffusion;
@@ -70,5 +72,16 @@ struct km_diffusion {
                      const km_coefficients *points);
     const void *formulas; /* what the two functions run */
 };
+
+/* The bits of all its formulas together. */
+KM_INLINE unsigned km_uses(const km_diffusion *diffusion)
+{
+    unsigned uses = diffusion->rate_uses;
+    for (int s = 0; s < diffusion->states; s++)
+        uses |= diffusion->drift_uses[s] | diffusion->diffusion_uses[s];
+    return uses;
+}
+
+KM_INLINE int km_reads_spot(const km_diffusion *diffusion) { return km_uses(diffusion) & KM_ON_SPOT; }
 
 #endif

@@ -65,7 +65,7 @@ static unsigned begin(probe *p, const km_diffusion *diffusion, const km_scenario
     p->diffusion = diffusion;
     p->scenario = scenario;
     double tau = scenario->maturity, root = sqrt(tau);
-    unsigned uses = diffusion->rate_uses;
+    unsigned uses = km_uses(diffusion);
     diffusion->start(diffusion, scenario, &p->start);
     place(p, ALONG_TIME);
     evaluate(p, 0, 0, 1);
@@ -74,7 +74,6 @@ static unsigned begin(probe *p, const km_diffusion *diffusion, const km_scenario
         p->spacing[s] = SPACING * deviation;
         p->scale[2 * s] = deviation / tau;
         p->scale[2 * s + 1] = deviation / root;
-        uses |= diffusion->drift_uses[s] | diffusion->diffusion_uses[s];
     }
     p->scale[2 * diffusion->states] = p->scale[0];
     return uses;

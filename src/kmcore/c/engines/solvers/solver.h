@@ -6,8 +6,8 @@
 #ifndef KM_SOLVER_H
 #define KM_SOLVER_H
 
+#include "core/diffusion.h"
 #include "core/model.h"
-#include "engines/diffusion.h"
 #include "math/elementary.h"
 
 #define KM_MAX_REPLICATES 64

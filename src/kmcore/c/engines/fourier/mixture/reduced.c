@@ -21,7 +21,7 @@ int KM_ISA(km_reduced_applies)(const km_model *model, const km_route *route, con
     for (int stage = 0; stage <= route->order; stage++)
         if (!KM_ISA(km_jump_diffusion_routes)(diffusion->jump_law)[stage].code) return 0;
     return diffusion->states == 1 && !diffusion->is_self_exciting &&
-           !((diffusion->drift_uses[0] | diffusion->diffusion_uses[0] | diffusion->rate_uses) & 1);
+           !km_reads_spot(diffusion);
 }
 
 /* What turns a value of the reduced model into the block's, whose forward and discount are the caller's. */

@@ -60,7 +60,7 @@ static void average(averaging *a)
 {
     const km_diffusion *diffusion = a->diffusion;
     rates first = sample(a, 0);
-    if (!((diffusion->drift_uses[0] | diffusion->diffusion_uses[0] | diffusion->rate_uses) & KM_ON_TIME)) {
+    if (!(km_uses(diffusion) & KM_ON_TIME)) {
         a->mean = first;
         return;
     }

@@ -5,7 +5,7 @@
 #ifndef KM_CURVE_H
 #define KM_CURVE_H
 
-#include "engines/diffusion.h"
+#include "core/diffusion.h"
 #include "math/elementary.h"
 #include "math/quadrature.h"
 

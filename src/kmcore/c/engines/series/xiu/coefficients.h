@@ -12,7 +12,7 @@
 #ifndef KM_XIU_COEFFICIENTS_H
 #define KM_XIU_COEFFICIENTS_H
 
-#include "engines/diffusion.h"
+#include "core/diffusion.h"
 #include "jumps/law.h"
 #include "program/formulas.h"
 

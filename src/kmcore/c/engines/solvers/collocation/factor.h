@@ -2,7 +2,7 @@
 #ifndef KM_COLLOCATION_FACTOR_H
 #define KM_COLLOCATION_FACTOR_H
 
-#include "engines/diffusion.h"
+#include "core/diffusion.h"
 
 #define KM_MAX_PROBES 336
 #define KM_MAX_KINKS 8

@@ -3,7 +3,7 @@
 #ifndef KM_FD_SURVEY_H
 #define KM_FD_SURVEY_H
 
-#include "engines/diffusion.h"
+#include "core/diffusion.h"
 
 /* The share of the maturity that has passed after a share of the steps. The first steps are short enough
    to resolve a point mass, and the later ones are nearly even. */

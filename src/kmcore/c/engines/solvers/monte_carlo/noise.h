@@ -3,7 +3,7 @@
 #ifndef KM_MONTE_CARLO_NOISE_H
 #define KM_MONTE_CARLO_NOISE_H
 
-#include "engines/diffusion.h"
+#include "core/diffusion.h"
 #include "math/random.h"
 
 /* Path p belongs to replicate p % KM_SAMPLES, and the replicates are independent. */
