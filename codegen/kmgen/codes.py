@@ -138,14 +138,14 @@ def _wrapped(text: str, indent: str) -> str:
 
 
 def c_header() -> str:
-    lines = [banner("The codes and sizes of kmgen/codes.py."), "#ifndef KM_CODES_H", "#define KM_CODES_H", ""]
+    lines = [banner("The codes and sizes of kmgen/codes.py."), "#pragma once", ""]
     lines += [f"#define KM_{name} {size.value} /* {size.meaning} */" for name, size in SIZES.items()]
     lines.append(f"#define KM_STATUS_COUNT {len(CLASSES['Status'].values)}")
     for codes in (*CLASSES.values(), *CODES.values()):
         lines += ["", f"/* {_wrapped(codes.meaning, '   ')} */", "typedef enum {"]
         lines += [f"    {codes.prefix}{name} = {value}," for name, value in codes.values.items()]
         lines.append(f"}} {codes.c_type};")
-    return "\n".join([*lines, "", "#endif", ""])
+    return "\n".join([*lines, ""])
 
 
 def cython_declarations() -> str:

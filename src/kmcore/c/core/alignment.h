@@ -1,6 +1,5 @@
 /* Heap memory on a cache line's boundary. MSVC has no aligned_alloc. */
-#ifndef KM_ALIGNMENT_H
-#define KM_ALIGNMENT_H
+#pragma once
 
 #include <stdint.h>
 #include <stdlib.h>
@@ -28,5 +27,3 @@ static inline void km_free_aligned(void *aligned)
 {
     if (aligned) free(((void **)aligned)[-1]);
 }
-
-#endif

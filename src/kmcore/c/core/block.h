@@ -8,8 +8,7 @@
        KM_DENSITY   D (D - 1) U = K^2 times the density at K
 
    and derivatives of that at a fixed strike. Parity, discounting and units are left to the driver. */
-#ifndef KM_BLOCK_H
-#define KM_BLOCK_H
+#pragma once
 
 #include "generated/codes.h"
 #include "math/simd.h"
@@ -117,5 +116,3 @@ static inline void km_decline_block(km_block *block)
         }
     }
 }
-
-#endif

@@ -9,8 +9,7 @@
    Payoffs are discounted at r. A spot that reaches zero stays there, but see `leaves_zero`.
    Any jumps are added to ln S. A traded spot's drift then also loses
    intensity (E e^J - 1), which drift[0] does not hold. */
-#ifndef KM_DIFFUSION_H
-#define KM_DIFFUSION_H
+#pragma once
 
 #include "core/block.h"
 
@@ -83,5 +82,3 @@ KM_INLINE unsigned km_uses(const km_diffusion *diffusion)
 }
 
 KM_INLINE int km_reads_spot(const km_diffusion *diffusion) { return km_uses(diffusion) & KM_ON_SPOT; }
-
-#endif

@@ -1,6 +1,5 @@
 /* One row's moneyness and forward, for a block's rows and for a lone one alike. */
-#ifndef KM_FORWARD_H
-#define KM_FORWARD_H
+#pragma once
 
 #include "core/block.h"
 #include "math/elementary.h"
@@ -55,5 +54,3 @@ KM_INLINE int64_t km_is_ordinary(double spot, double strike, double tau, km_forw
     return (int64_t)(least >= KM_SMALLEST) & (int64_t)(sum <= KM_LARGEST) &
            (int64_t)(variance >= KM_LEAST_VARIANCE);
 }
-
-#endif

@@ -1,6 +1,5 @@
 /* What a caller asks of the driver. */
-#ifndef KM_JOB_H
-#define KM_JOB_H
+#pragma once
 
 #include "core/model.h"
 
@@ -42,5 +41,3 @@ typedef struct {
 } km_tally;
 
 typedef enum { KM_DONE, KM_OUT_OF_MEMORY, KM_NO_SUCH_ROUTE, KM_STOPPED } km_outcome;
-
-#endif

@@ -1,6 +1,5 @@
 /* A model as the driver sees it: parameters, and routes that price a block. */
-#ifndef KM_MODEL_H
-#define KM_MODEL_H
+#pragma once
 
 #include <stddef.h>
 
@@ -122,5 +121,3 @@ KM_INLINE int km_has_own_forward(const km_model *model)
 {
     return model->diffusion && (model->diffusion->has_short_rate || model->diffusion->has_own_drift);
 }
-
-#endif

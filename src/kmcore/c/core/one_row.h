@@ -1,7 +1,6 @@
 /* The driver's work for a lone call or put by a named series, which a block would make several times dearer.
    It gives the same bits, and declines whatever is not ordinary. */
-#ifndef KM_ONE_ROW_H
-#define KM_ONE_ROW_H
+#pragma once
 
 #include "core/forward.h"
 #include "core/model.h"
@@ -41,5 +40,3 @@ KM_INLINE int km_close_lone_row(const km_contract *c, km_lone_row row, double va
     return (int)km_is_ordinary(c->spot, c->strike, c->maturity, row.forward, variance) &
            (answer->error < KM_LARGEST);
 }
-
-#endif

@@ -1,7 +1,6 @@
 /* A batch of points at which to evaluate M(a) = E (S_T/F)^a: all that passes between a Fourier engine and a
    transform or a law of jumps. */
-#ifndef KM_POINTS_H
-#define KM_POINTS_H
+#pragma once
 
 #include "core/block.h"
 #include "math/complex.h"
@@ -40,5 +39,3 @@ typedef struct {
     /* Set by a transform that has an error: a bound on the relative error of M and of its derivatives. */
     km_point_column error;
 } km_points;
-
-#endif

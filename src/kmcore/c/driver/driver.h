@@ -1,6 +1,5 @@
 /* The one driver: it validates rows, groups them by expiry, escalates from route to route and reports. */
-#ifndef KM_DRIVER_H
-#define KM_DRIVER_H
+#pragma once
 
 #include "core/forward.h"
 #include "driver/plan.h"
@@ -75,5 +74,3 @@ KM_INLINE int km_count_parameters(const km_job *job)
 }
 
 km_outcome KM_ISA(km_run)(const km_job *job, ptrdiff_t start, ptrdiff_t stop, km_tally *tally);
-
-#endif

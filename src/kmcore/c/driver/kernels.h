@@ -1,6 +1,5 @@
 /* The table through which callers reach one instruction set's code. */
-#ifndef KM_KERNELS_H
-#define KM_KERNELS_H
+#pragma once
 
 #include "core/job.h"
 #include "engines/solvers/monte_carlo/simulation.h"
@@ -28,5 +27,3 @@ typedef struct {
 
 /* The kernels that this processor can run, from 0 for the fastest; null past the last. */
 const km_kernels *km_available_kernels(int rank);
-
-#endif

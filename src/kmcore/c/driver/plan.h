@@ -1,6 +1,5 @@
 /* What a job's method comes to for its model: the routes to try, and how well they must do. */
-#ifndef KM_PLAN_H
-#define KM_PLAN_H
+#pragma once
 
 #include "core/job.h"
 
@@ -24,5 +23,3 @@ const km_route *KM_ISA(km_find_route)(const km_model *model, int code, const km_
 
 /* Whether a row of the job can take milliseconds or more. */
 int KM_ISA(km_may_be_slow)(const km_job *job);
-
-#endif

@@ -1,6 +1,5 @@
 /* A window of a job's rows: its inputs as plain doubles, and the order in which to price them. */
-#ifndef KM_WINDOW_H
-#define KM_WINDOW_H
+#pragma once
 
 #include "core/job.h"
 
@@ -33,5 +32,3 @@ void KM_ISA(km_open_window)(km_window *window, const km_job *job, double *buffer
 
 /* Orders the rows by payoff, and by expiry too if `key_inputs` has a bit for each input that makes one. */
 void KM_ISA(km_order_rows)(km_window *window, unsigned key_inputs);
-
-#endif

@@ -1,6 +1,5 @@
 /* Black's formula, inverted. */
-#ifndef KM_INVERSION_H
-#define KM_INVERSION_H
+#pragma once
 
 #include "core/block.h"
 
@@ -8,5 +7,3 @@
    Also gives the price's derivative by s. A price must lie strictly between 0 and 1, or be NaN. */
 void KM_ISA(km_invert_black)(int rows, const double *moneyness, const double *price, double *deviation,
                              double *slope);
-
-#endif

@@ -1,6 +1,5 @@
 /* Jumps in ln S that are exponential upwards and downwards, at two rates (Kou, 2002). */
-#ifndef KM_DOUBLE_EXPONENTIAL_JUMPS_H
-#define KM_DOUBLE_EXPONENTIAL_JUMPS_H
+#pragma once
 
 #include <float.h>
 
@@ -12,5 +11,3 @@ extern const km_jump_law KM_ISA(km_double_exponential_jumps);
 #define KM_DOUBLE_EXPONENTIAL_JUMP_PARAMETERS                                                                \
     {"intensity", 0, INFINITY}, {"p_up", 0, 1}, {"eta_up", 1 + DBL_EPSILON, INFINITY},                       \
         {"eta_down", DBL_TRUE_MIN, INFINITY}
-
-#endif

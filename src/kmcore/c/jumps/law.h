@@ -1,6 +1,5 @@
 /* The law of one jump J in ln S, as a table of functions. Only they know what its parameters mean. */
-#ifndef KM_JUMP_LAW_H
-#define KM_JUMP_LAW_H
+#pragma once
 
 #include "core/diffusion.h"
 #include "core/points.h"
@@ -139,5 +138,3 @@ KM_INLINE double km_jump_variance(const km_jump_law *law, const km_jumps *j, dou
     double count = km_expected_jumps(j, time);
     return count > 0 ? count * law->mean_square(j->parameter) : 0;
 }
-
-#endif

@@ -1,6 +1,5 @@
 /* Normal jumps in ln S (Merton, 1976). */
-#ifndef KM_NORMAL_JUMPS_H
-#define KM_NORMAL_JUMPS_H
+#pragma once
 
 #include "jumps/law.h"
 
@@ -32,5 +31,3 @@ KM_INLINE km_normal_jump km_normal_jump_at(km_complex a, double mean, double std
     return (km_normal_jump){power, km_cx(1 + less_one.re, less_one.im), km_caxpy(-growth, a, less_one),
                             growth};
 }
-
-#endif

@@ -9,8 +9,7 @@
    On the upright line through the saddle, sinh t = nu/xi, the integrand is a bell of width 1/sqrt(R). The
    midpoint rule then errs by under e^-43 of the result, apart from the pole's aliases, which sum in closed
    form. All is scaled by that width, so R may even be infinite, which gives the normal distribution. */
-#ifndef KM_BESSEL_CONTOUR_H
-#define KM_BESSEL_CONTOUR_H
+#pragma once
 
 #include "math/dual.h"
 
@@ -119,5 +118,3 @@ KM_INLINE km_dual km_contour_tail(km_saddle saddle, const km_contour *contour, k
     km_dual aliases = dual_inverse(dual_shift(dual_exp(dual_scale(distance, KM_CONTOUR_PERIOD)), 1));
     return dual_add(tail, dual_times_exp(aliases, dual_constant(log_unit)));
 }
-
-#endif

@@ -4,8 +4,7 @@
 
    Every term is positive. They serve while nu and xi are below KM_SERIES_LIMIT, where they take under 100
    terms, and math/bessel_contour.h serves beyond. */
-#ifndef KM_BESSEL_SERIES_H
-#define KM_BESSEL_SERIES_H
+#pragma once
 
 #include "math/gamma.h"
 
@@ -61,5 +60,3 @@ KM_INLINE km_dual km_upper_marcum_series(km_dual nu, km_dual c, km_dual x, km_ga
     }
     return sum;
 }
-
-#endif

@@ -2,8 +2,7 @@
 
    With h = |k|/s and t = s/2 it is phi(h - t) (R(h - t) - R(h + t)), where R is the Mills ratio. The
    difference cancels when t is small, so there it comes from its Taylor series in t (Jaeckel, 2015). */
-#ifndef KM_BLACK_H
-#define KM_BLACK_H
+#pragma once
 
 #include "math/normal.h"
 
@@ -89,5 +88,3 @@ KM_INLINE km_black km_black_price(double distance, double s, km_black_series ser
     double h = km_black_h(distance, s);
     return km_black_finish(distance, s, h, km_black_mills(distance, s, h, series), series, lift);
 }
-
-#endif

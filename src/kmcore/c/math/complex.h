@@ -1,6 +1,5 @@
 /* Complex arithmetic on plain structs, which vectorises and needs no C99 complex type. */
-#ifndef KM_COMPLEX_H
-#define KM_COMPLEX_H
+#pragma once
 
 #include "math/elementary.h"
 
@@ -103,5 +102,3 @@ KM_INLINE km_complex km_cpolynomial(const double *coefficient, int terms, km_com
     }
     return km_caffine(linear, a, constant);
 }
-
-#endif

@@ -1,6 +1,5 @@
 /* Complex numbers with a derivative by a real parameter. As in dual.h, a dropped slope costs nothing. */
-#ifndef KM_COMPLEX_DUAL_H
-#define KM_COMPLEX_DUAL_H
+#pragma once
 
 #include "math/complex.h"
 #include "math/dual.h"
@@ -63,5 +62,3 @@ KM_INLINE km_cdual cdual_log1p_ratio(km_cdual a)
     return (km_cdual){km_cselect(is_near, km_cpolynomial(series, 8, a.value), far),
                       km_cmul(km_cselect(is_near, km_cpolynomial(slopes, 7, a.value), far_slope), a.slope)};
 }
-
-#endif

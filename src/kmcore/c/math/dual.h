@@ -1,7 +1,6 @@
 /* Forward-mode derivatives. A formula written on these numbers yields its derivative too, and where the
    caller drops the slope the compiler drops the work. */
-#ifndef KM_DUAL_H
-#define KM_DUAL_H
+#pragma once
 
 #include "math/elementary.h"
 
@@ -107,5 +106,3 @@ KM_INLINE km_dual dual_exprel(km_dual x)
     double ratio = km_exprel(x.value);
     return dual_chain(x, ratio, ratio * km_log_exprel_slope(x.value));
 }
-
-#endif

@@ -1,8 +1,7 @@
 /* Branch-free exp, log, sine, cosine and arctangent. The error bounds are in units of the last place
    (ULP) on every instruction set; tests/test_vector_math.py holds each function to its bound. After each
    bound comes the largest error found, with or without fused multiply-add, and its input. */
-#ifndef KM_ELEMENTARY_H
-#define KM_ELEMENTARY_H
+#pragma once
 
 #include "math/simd.h"
 
@@ -177,5 +176,3 @@ KM_INLINE double km_atan2(double y, double x)
     angle = fabs(y) > fabs(x) ? KM_PI / 2 - angle : angle;
     return copysign(x < 0 ? KM_PI - angle : angle, y);
 }
-
-#endif

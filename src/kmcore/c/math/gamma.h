@@ -1,6 +1,5 @@
 /* The gamma and incomplete gamma functions of a moderate order, 0 <= a <= 60, with derivatives. */
-#ifndef KM_GAMMA_H
-#define KM_GAMMA_H
+#pragma once
 
 #include "math/dual.h"
 
@@ -92,5 +91,3 @@ KM_INLINE km_gamma_tail km_upper_gamma(km_dual a, km_logged x)
                                 : dual_shift(dual_negate(dual_mul(step, km_lower_gamma_sum(a, x.plain))), 1);
     return (km_gamma_tail){upper, step, dual_constant(0)};
 }
-
-#endif

@@ -1,6 +1,5 @@
 /* Lagrange's interpolation. */
-#ifndef KM_LAGRANGE_H
-#define KM_LAGRANGE_H
+#pragma once
 
 #include "math/elementary.h"
 
@@ -18,5 +17,3 @@ KM_INLINE void km_lagrange(const double *node, int count, double x, double *weig
         weight[i] = above / below;
     }
 }
-
-#endif

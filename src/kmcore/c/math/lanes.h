@@ -1,6 +1,5 @@
 /* A tile of rows or expiries side by side, and the same with first and second derivatives. */
-#ifndef KM_LANES_H
-#define KM_LANES_H
+#pragma once
 
 #include "math/elementary.h"
 
@@ -55,5 +54,3 @@ KM_INLINE void km_lanes_load(double *to, const double *from, const int *index, i
         KM_SWEEP(i, lanes, to[i] = from[i]);
     for (int i = lanes; i < km_whole_vectors(lanes); i++) to[i] = to[0];
 }
-
-#endif

@@ -1,8 +1,7 @@
 /* The noncentral chi-square. With nu = df/2, c = nc/2 and x halved too, the distribution function is Marcum's
    P_nu(c, x), and the density is half of P(Z = nu - 1) in the terms of math/bessel_contour.h.
    special/special.h gives the errors. */
-#ifndef KM_NONCENTRAL_H
-#define KM_NONCENTRAL_H
+#pragma once
 
 #include "math/bessel_contour.h"
 #include "math/bessel_series.h"
@@ -125,5 +124,3 @@ static inline double km_noncentral_density(double x, double df, double nc)
     km_dual exponent = dual_constant(km_fma(-width, placed.offset.value, placed.log_height));
     return dual_times_exp(dual_constant(0.5 * width * mass), exponent).value;
 }
-
-#endif

@@ -1,7 +1,6 @@
 /* The normal distribution, branch-free. tests/test_vector_math.py holds it to the bounds given.
    After each bound comes the largest error found, and its input. */
-#ifndef KM_NORMAL_H
-#define KM_NORMAL_H
+#pragma once
 
 #include "math/elementary.h"
 
@@ -30,5 +29,3 @@ KM_INLINE double km_normal_cdf(double x)
     double density = km_normal_density(x);
     return km_weighted_cdf(x, 1, km_fma(-0.5 * km_product_residue(x, x, x * x), density, density));
 }
-
-#endif

@@ -1,6 +1,5 @@
 /* The rules of Gauss and Legendre, and of Lobatto. */
-#ifndef KM_QUADRATURE_H
-#define KM_QUADRATURE_H
+#pragma once
 
 #include "math/simd.h"
 
@@ -38,5 +37,3 @@ typedef struct {
 
 void KM_ISA(km_make_gauss_rule)(km_gauss_rule *rule);
 void KM_ISA(km_make_lobatto_rule)(km_lobatto_rule *rule, int degree);
-
-#endif

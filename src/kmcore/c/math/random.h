@@ -1,6 +1,5 @@
 /* Uniform random numbers, each a function of a key and a counter alone. */
-#ifndef KM_RANDOM_H
-#define KM_RANDOM_H
+#pragma once
 
 #include "math/simd.h"
 
@@ -21,5 +20,3 @@ KM_INLINE double km_uniform(uint64_t key, uint64_t counter)
 {
     return km_unit_interval(km_random_bits(key, counter)) + 0x1p-53;
 }
-
-#endif

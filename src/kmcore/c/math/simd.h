@@ -3,8 +3,7 @@
    Kernels are branch-free inline functions of doubles, called from short KM_SIMD loops. The build turns
    contraction off and every fused multiply-add is written out, so a row has the same bits in a vector
    lane and in a loop's scalar remainder. */
-#ifndef KM_SIMD_H
-#define KM_SIMD_H
+#pragma once
 
 #include <math.h>
 #include <stdint.h>
@@ -87,5 +86,3 @@ KM_INLINE double km_sum_residue(double a, double b, double sum)
     double from_b = sum - a;
     return (a - (sum - from_b)) + (b - from_b);
 }
-
-#endif

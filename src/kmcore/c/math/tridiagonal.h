@@ -4,8 +4,7 @@
 
    Each pivot is a sum, as in Grassmann, Taksar and Heyman (1985), so nothing cancels even where a rate passes
    1e16. The sweep is written a node at a time, so that a caller can run many chains side by side. */
-#ifndef KM_TRIDIAGONAL_H
-#define KM_TRIDIAGONAL_H
+#pragma once
 
 #include "math/simd.h"
 
@@ -42,5 +41,3 @@ KM_INLINE void km_sweep_chain(double k, const double *down, const double *up, in
     }
     for (int i = count - 2; i >= 0; i--) x[i] = last = km_sweep_down(k, down[i + 1], last, x[i], pivot[i]);
 }
-
-#endif

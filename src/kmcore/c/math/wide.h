@@ -1,6 +1,5 @@
 /* Arithmetic in about twice the precision of a double, for the rare row that needs it. */
-#ifndef KM_WIDE_H
-#define KM_WIDE_H
+#pragma once
 
 #include "math/elementary.h"
 
@@ -32,5 +31,3 @@ static inline km_wide km_wide_discount(double amount, double rate, double time)
     for (int n = 0; n < 16; n++) power = km_wide_product(power, power);
     return km_wide_product(power, (km_wide){amount, 0});
 }
-
-#endif

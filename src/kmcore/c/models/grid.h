@@ -1,6 +1,5 @@
 /* The model of a local volatility on a grid. Its one parameter is a shift of every volatility. */
-#ifndef KM_GRID_MODEL_H
-#define KM_GRID_MODEL_H
+#pragma once
 
 #include "program/grid.h"
 #include "routes/diffusion.h"
@@ -12,5 +11,3 @@ typedef struct {
 } km_grid_model;
 
 void KM_ISA(km_link_grid)(km_grid_model *owner);
-
-#endif

@@ -1,6 +1,5 @@
 /* A km_diffusion, and the hooks of a km_model, made of generated programs. */
-#ifndef KM_FORMULAS_H
-#define KM_FORMULAS_H
+#pragma once
 
 #include "core/model.h"
 #include "program/program.h"
@@ -41,5 +40,3 @@ KM_INLINE void km_set_market(km_scenario *scenario, const km_diffusion *diffusio
     scenario->spot = diffusion->is_on_forward ? spot * km_exp(carry * scenario->maturity) : spot;
     scenario->dividend = diffusion->is_on_forward ? 0 : -carry;
 }
-
-#endif

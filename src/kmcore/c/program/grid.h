@@ -1,6 +1,5 @@
 /* A local volatility given on a grid of times and spots: linear in the spot, and flat outside the grid. */
-#ifndef KM_GRID_H
-#define KM_GRID_H
+#pragma once
 
 #include "program/formulas.h"
 
@@ -55,5 +54,3 @@ KM_INLINE double km_grid_vol(const km_grid *grid, km_grid_place rows, double spo
 
 /* The rough total variance of a spot that stays put. It is zero only if the whole shifted grid is. */
 double KM_ISA(km_grid_variance)(const km_grid *grid, double spot, double maturity, double shift);
-
-#endif

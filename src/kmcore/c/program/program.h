@@ -1,7 +1,6 @@
 /* Generated mathematics as the generator hands it over: a straight-line program over cells. Run on jets, the
    one program gives its outputs and their derivatives along any direction. */
-#ifndef KM_PROGRAM_H
-#define KM_PROGRAM_H
+#pragma once
 
 #include "core/block.h"
 #include "math/lanes.h"
@@ -54,5 +53,3 @@ typedef struct {
     km_program program;
     km_series_layout layout;
 } km_series;
-
-#endif

@@ -1,6 +1,5 @@
 /* What a series cannot see: it knows a model only by its derivatives at today's state. */
-#ifndef KM_ROUGHNESS_H
-#define KM_ROUGHNESS_H
+#pragma once
 
 #include "core/diffusion.h"
 
@@ -12,5 +11,3 @@ double KM_ISA(km_roughness)(const km_diffusion *diffusion, const km_scenario *sc
 /* Likewise for the part of the coefficients that is smooth, but of too high a degree for a series of this
    order to have met: from high differences along time, along each state, and along diagonals. */
 double KM_ISA(km_taylor_remainder)(const km_diffusion *diffusion, const km_scenario *scenario, int order);
-
-#endif

@@ -1,6 +1,5 @@
 /* The routes of any model that is known as a diffusion. */
-#ifndef KM_ROUTES_H
-#define KM_ROUTES_H
+#pragma once
 
 #include "program/formulas.h"
 
@@ -23,5 +22,3 @@ typedef struct {
 } km_custom_model;
 
 void KM_ISA(km_link_model)(km_custom_model *custom);
-
-#endif

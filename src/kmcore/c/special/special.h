@@ -2,8 +2,7 @@
 
    A result r far below 1 is the exponential of a large number, and shares that number's rounding. So the
    relative errors are stated in units of u = 2^-52 (10 + |ln r|), for r from 1e-300 up. */
-#ifndef KM_SPECIAL_H
-#define KM_SPECIAL_H
+#pragma once
 
 #include "generated/codes.h"
 
@@ -23,5 +22,3 @@ double km_bessel_ive(double order, double x);
    Newton's method on the Hermite function, from the WKB roots. Measured error: 1.4e-16 max(1, |x|) in a
    node and 1.7e-14 of a weight (at 1,000 nodes). From about 390 nodes the outer weights underflow. */
 void km_gauss_hermite(int count, double *nodes, double *weights);
-
-#endif

@@ -1,6 +1,5 @@
 /* Carr and Madan (1999): damped call prices on a grid of log-strikes by one FFT, with Simpson's weights. */
-#ifndef KM_CARR_MADAN_H
-#define KM_CARR_MADAN_H
+#pragma once
 
 #include "engines/fourier/transform.h"
 
@@ -17,5 +16,3 @@ km_engine KM_ISA(km_carr_madan_engine);
         .scratch_bytes = sizeof(km_carr_madan_scratch), .mathematics = &transform,                           \
         .shares_expiries = km_always, .has_no_estimate = 1                                                   \
     }
-
-#endif

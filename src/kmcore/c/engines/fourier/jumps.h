@@ -1,6 +1,5 @@
 /* The parts from which a jump model's transform and variance are put together, besides its law's. */
-#ifndef KM_FOURIER_JUMPS_H
-#define KM_FOURIER_JUMPS_H
+#pragma once
 
 #include "jumps/law.h"
 
@@ -20,5 +19,3 @@ KM_INLINE void km_add_jump_variance(km_block *block, int row, double count, doub
     double least = block->request.wanted >> KM_PARAMETER ? 1e-8 * block->maturity[row] * mean_square : 0;
     block->variance[row] = ((variance == 0) & (block->moneyness[row] != 0)) ? least : variance;
 }
-
-#endif

@@ -1,7 +1,6 @@
 /* Fourier inversion by the midpoint rule on a vertical line: one set of nodes for all strikes of an expiry.
  */
-#ifndef KM_LINE_H
-#define KM_LINE_H
+#pragma once
 
 #include "engines/fourier/transform.h"
 
@@ -63,5 +62,3 @@ km_engine KM_ISA(km_line_engine);
         .code = KM_ROUTE_FOURIER_SADDLE, .run = KM_ISA(km_line_engine),                                      \
         .scratch_bytes = sizeof(km_line_scratch), .mathematics = &transform, .order = extra_digits           \
     }
-
-#endif

@@ -1,7 +1,6 @@
 /* Adds a group of terms to the rows of an expiry. A row keeps its phase at the middle of the group, and turns
    it by recurrence. The nodes lie in pairs about that middle, and each pair shares a sine and a cosine. */
-#ifndef KM_LINE_PHASES_H
-#define KM_LINE_PHASES_H
+#pragma once
 
 #include "engines/fourier/line_task.h"
 
@@ -102,5 +101,3 @@ static inline void add_to_rows(const km_line_task *c, int first, int end, int po
         add_bundle(c, first, end, point, from, BUNDLE, 1);
     }
 }
-
-#endif

@@ -1,6 +1,5 @@
 /* Bounds on the tails of a tile of expiries, from one moment on each side. */
-#ifndef KM_LINE_PROBES_H
-#define KM_LINE_PROBES_H
+#pragma once
 
 #include "engines/fourier/line.h"
 
@@ -24,5 +23,3 @@ void KM_ISA(km_aim_at_saddles)(const km_transform *transform, const km_request *
 /* A value beyond the money is at most e^(log_bound + (1 - a) k) for a vanilla, else e^(log_bound - a k). */
 void KM_ISA(km_bound_tails)(const km_transform *transform, const km_request *request, km_probes *tile,
                             km_points *points);
-
-#endif

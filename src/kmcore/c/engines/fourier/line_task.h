@@ -1,6 +1,5 @@
 /* What the stages of the line engine share. */
-#ifndef KM_LINE_TASK_H
-#define KM_LINE_TASK_H
+#pragma once
 
 #include "engines/fourier/line.h"
 
@@ -18,5 +17,3 @@ typedef struct {
 
 /* Turns the sums of terms into values and errors. */
 void KM_ISA(km_finish_lines)(const km_line_task *c);
-
-#endif

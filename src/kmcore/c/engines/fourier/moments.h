@@ -1,7 +1,6 @@
 /* The search for the moments that bound a jump model's tails. One of the Gaussian order may be astronomical.
  */
-#ifndef KM_MOMENTS_H
-#define KM_MOMENTS_H
+#pragma once
 
 #include "engines/fourier/transform.h"
 
@@ -19,5 +18,3 @@ void KM_ISA(km_find_best_moments)(const km_transform *transform, const km_moment
 /* The order at which the vanilla integrand is least, at the points' moneyness; likewise. */
 void KM_ISA(km_find_saddle_moments)(const km_transform *transform, const km_moment_search *search,
                                     km_points *points, double *p);
-
-#endif

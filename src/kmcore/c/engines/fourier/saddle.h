@@ -1,7 +1,6 @@
 /* Fourier inversion along a hyperbola through the integrand's saddle, one contour a row. Bending the
    contour makes a slowly decaying transform fall off quickly, and the saddle keeps far wings accurate. */
-#ifndef KM_SADDLE_H
-#define KM_SADDLE_H
+#pragma once
 
 #include "engines/fourier/transform.h"
 
@@ -51,5 +50,3 @@ km_engine KM_ISA(km_saddle_engine), KM_ISA(km_outer_saddle_engine);
 /* For the transform in a typed-in model's slot. */
 #define KM_MODEL_SADDLE_ROUTE                                                                                \
     {KM_SADDLE_FIELDS(km_saddle_engine), .applies = KM_ISA(km_has_bending_transform)}
-
-#endif

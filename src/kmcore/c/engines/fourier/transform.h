@@ -2,8 +2,7 @@
 
    With M(a) = E (S_T/F)^a, a price is an integral of e^((1 - a) k) M(a)/(a (a - 1)) upwards through the
    complex plane. D of block.h acts on the integrand as a factor a, so a payoff or a Greek is a multiplier. */
-#ifndef KM_TRANSFORM_H
-#define KM_TRANSFORM_H
+#pragma once
 
 #include "core/alignment.h"
 #include "core/model.h"
@@ -98,5 +97,3 @@ void KM_ISA(km_transform_at_zero_strike)(const km_transform *transform, int para
                                          int row);
 
 KM_INLINE double km_moment_order(double side, double p) { return side > 0 ? 1 + p : -p; }
-
-#endif

@@ -1,6 +1,5 @@
 /* Runs a solver on each expiry of a block. A route's mathematics is the km_solver. */
-#ifndef KM_ENGINE_H
-#define KM_ENGINE_H
+#pragma once
 
 #include "engines/solvers/solver.h"
 
@@ -42,5 +41,3 @@ km_route_test KM_ISA(km_solver_applies);
     .code = route_code, .run = KM_ISA(km_solver_engine), .scratch_bytes = sizeof(km_solver_scratch),         \
     .mathematics = &solver, .applies = KM_ISA(km_solver_applies), .shares_expiries = km_always,             \
     .is_slow = km_always
-
-#endif

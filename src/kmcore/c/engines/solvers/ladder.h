@@ -1,7 +1,6 @@
 /* Richardson's extrapolation over a ladder of levels. Space gives errors in even powers of the spacing h,
    and time in every power from the second. */
-#ifndef KM_LADDER_H
-#define KM_LADDER_H
+#pragma once
 
 #include "math/simd.h"
 
@@ -22,5 +21,3 @@ KM_INLINE double km_extrapolate(const double *value, int rung, int terms)
     }
     return value[0] + sum / total;
 }
-
-#endif

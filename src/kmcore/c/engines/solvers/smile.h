@@ -1,6 +1,5 @@
 /* What the solvers share that are only a formula for the implied volatility. */
-#ifndef KM_SMILE_H
-#define KM_SMILE_H
+#pragma once
 
 #include "engines/solvers/solver.h"
 
@@ -24,5 +23,3 @@ KM_INLINE double km_smile_value(km_smile *smile, const void *context, const km_p
     for (int order = 0; order < (int)problem->kind; order++) sum /= strike * step;
     return problem->kind == KM_BINARY ? -side * sum : sum;
 }
-
-#endif

@@ -3,8 +3,7 @@
    A solver prices all strikes of an expiry on a discretisation that it fixes beforehand. The engine raises
    the effort until the tolerance is met, and gets Greeks by differencing solves of nearby scenarios on that
    same discretisation, so a solve must be a smooth function of its scenario. */
-#ifndef KM_SOLVER_H
-#define KM_SOLVER_H
+#pragma once
 
 #include "core/diffusion.h"
 #include "core/model.h"
@@ -76,5 +75,3 @@ KM_INLINE double km_payoff_unit(km_kind kind, double level, double span)
 {
     return kind == KM_VANILLA ? level : kind == KM_BINARY ? 1 : 1 / span;
 }
-
-#endif

@@ -2,8 +2,7 @@
 
        b = 1 - beta     nu = 1/(2|b|)     w = the block's variance     k = ln(K/F)
        g = w e^(-bk)    xi = 1/(b^2 g)    z = (k exprel(bk))^2/(2w). */
-#ifndef KM_CEV_EXACT_H
-#define KM_CEV_EXACT_H
+#pragma once
 
 #include "core/model.h"
 
@@ -19,5 +18,3 @@ km_engine KM_ISA(km_cev_asymptotic), KM_ISA(km_cev_series), KM_ISA(km_cev_integr
 void KM_ISA(km_cev_variance)(const km_model *model, km_block *block);
 
 void KM_ISA(km_cev_at_zero_strike)(km_block *block, int row);
-
-#endif

@@ -2,8 +2,7 @@
 
    With u(k, w, b) the out-of-the-money price, the forward and backward equations give the density as
    2 e^(2bk) u_w and gamma as 2 u_w. Maturity, carry and sigma act through w alone. Branch-free. */
-#ifndef KM_CEV_OUTPUTS_H
-#define KM_CEV_OUTPUTS_H
+#pragma once
 
 #include "math/dual.h"
 #include "models/cev/exact.h"
@@ -126,5 +125,3 @@ KM_INLINE void cev_store_row(km_block *block, int row, cev_parts parts, cev_part
         cev_store_greeks(block, row, request->kind == KM_BINARY, cev_wanted_groups(request),
                          cev_describe_expiry(block, row), parts, errors);
 }
-
-#endif

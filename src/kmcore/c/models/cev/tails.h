@@ -4,8 +4,7 @@
        u = min(1, e^k) Q_(nu + j)(c, x) - max(1, e^k) P_(nu + 1 - j)(x, c),
 
    where j is 1 if x belongs to the strike, else 0. One of the two terms is the binary. */
-#ifndef KM_CEV_TAILS_H
-#define KM_CEV_TAILS_H
+#pragma once
 
 #include "math/bessel_contour.h"
 #include "math/bessel_series.h"
@@ -72,5 +71,3 @@ KM_INLINE double cev_density_ratio(const km_block *block, int row)
 
 /* Prices the row and returns 1, unless nu or xi is too large for the power series. */
 int KM_ISA(km_cev_series_row)(km_block *block, int row);
-
-#endif

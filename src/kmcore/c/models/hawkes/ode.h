@@ -5,8 +5,7 @@
 
    The paths with no jump have phi = 0, and then B = -c E with E = (1 - e^(-decay t))/decay. What the others
    add is written phi G, so that it keeps its relative accuracy however small phi is. */
-#ifndef KM_HAWKES_ODE_H
-#define KM_HAWKES_ODE_H
+#pragma once
 
 #include "math/complex.h"
 #include "math/dual.h"
@@ -48,5 +47,3 @@ KM_INLINE double km_annuity_integral(double decay, double time)
 {
     return time * time * dual_exp_remainder(dual_constant(-decay * time)).value;
 }
-
-#endif

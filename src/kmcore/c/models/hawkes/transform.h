@@ -1,5 +1,4 @@
-#ifndef KM_HAWKES_TRANSFORM_H
-#define KM_HAWKES_TRANSFORM_H
+#pragma once
 
 #include "engines/fourier/mixture/split.h"
 
@@ -18,5 +17,3 @@ km_no_jump KM_ISA(km_hawkes_no_jump)(double maturity, const double *parameter);
 
 /* Given a jump. The intensity must be positive. */
 extern const km_transform KM_ISA(km_hawkes_transform);
-
-#endif

@@ -3,8 +3,7 @@
 
    The norm of X runs to thousands, so X is exponentiated once, by scaling and squaring, and the squares are
    kept. An expiry then costs one product of a matrix and a vector for each binary digit of f. */
-#ifndef KM_SURFACE_FLOW_H
-#define KM_SURFACE_FLOW_H
+#pragma once
 
 #include "core/block.h"
 
@@ -47,5 +46,3 @@ int KM_ISA(km_follow_flow)(const km_generator *generator, const km_flow *flow, d
                            km_modes *tangents);
 /* X times the modes. */
 void KM_ISA(km_apply_generator)(const km_generator *generator, const double *modes, double *result);
-
-#endif

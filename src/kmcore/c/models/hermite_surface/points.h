@@ -1,6 +1,5 @@
 /* A surface's integrals as weighted sums: over the nodes of a Gauss-Hermite rule, or over random draws. */
-#ifndef KM_SURFACE_POINTS_H
-#define KM_SURFACE_POINTS_H
+#pragma once
 
 #include "engines/solvers/monte_carlo/noise.h"
 #include "models/hermite_surface/slice.h"
@@ -21,5 +20,3 @@ km_engine KM_ISA(km_points_engine);
 /* Returns 0 if memory runs out. */
 int KM_ISA(km_sample_surface)(const km_surface *surface, km_surface_point point, const km_settings *settings,
                               int64_t bundles, double *growth, double *weight);
-
-#endif

@@ -4,8 +4,7 @@
        w (integral of e^(s z) u(z)/g  +  e^k integral of v(z)) / m  +  e^k p(z*)/(m s)
 
    over the z at which the option pays, for three Hermite sums u, v and p. */
-#ifndef KM_SURFACE_SLICE_H
-#define KM_SURFACE_SLICE_H
+#pragma once
 
 #include "math/normal.h"
 #include "models/hermite_surface/surface.h"
@@ -82,5 +81,3 @@ KM_INLINE const km_surface *km_surface_of(const km_model *model)
 {
     return model->is_lognormal ? 0 : &((const km_surface_model *)model)->surface;
 }
-
-#endif

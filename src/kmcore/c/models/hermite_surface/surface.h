@@ -1,7 +1,6 @@
 /* Mazzoni's (2018) surface of densities, as its owner sees it. The density of z is sum c_n h_n(z), where the
    h_n are the Hermite functions scaled so that h_0 is the normal density. */
-#ifndef KM_SURFACE_H
-#define KM_SURFACE_H
+#pragma once
 
 #include "models/hermite_surface/flow.h"
 #include "routes/diffusion.h"
@@ -46,5 +45,3 @@ typedef struct {
 extern const km_surface_kernels KM_ISA(km_surfaces);
 /* GaussHermite, for a model whose only parameter is a constant volatility. */
 extern const km_route KM_ISA(km_lognormal_rules)[];
-
-#endif

@@ -1,5 +1,4 @@
-#ifndef KM_HESTON_TRANSFORM_H
-#define KM_HESTON_TRANSFORM_H
+#pragma once
 
 #include "engines/fourier/transform.h"
 
@@ -26,5 +25,3 @@ KM_INLINE double km_mean_variance(const km_block *block, int row)
 /* Hooks of a km_model whose parameters begin with Heston's. */
 void KM_ISA(km_heston_variance)(const km_model *model, km_block *block);
 void KM_ISA(km_heston_at_zero_strike)(km_block *block, int row);
-
-#endif

@@ -1,7 +1,6 @@
 /* The general solvers take the spot to be positive. QuadraticVol may go below zero, so they get its distance
    from the lower bound, which is a QuadraticVol too. */
-#ifndef KM_QUADRATIC_VOL_SHIFTED_H
-#define KM_QUADRATIC_VOL_SHIFTED_H
+#pragma once
 
 #include "core/model.h"
 
@@ -11,5 +10,3 @@ enum { KM_QUADRATIC_SIGMA, KM_LOWER, KM_UPPER };
 void KM_ISA(km_set_quadratic_limits)(km_block *block);
 
 extern const km_route KM_ISA(km_quadratic_vol_solvers)[];
-
-#endif

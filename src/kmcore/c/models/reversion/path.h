@@ -1,6 +1,5 @@
 /* NonlinearMeanReversion with little or no noise: the level stays near the path of its drift. */
-#ifndef KM_REVERSION_PATH_H
-#define KM_REVERSION_PATH_H
+#pragma once
 
 #include "core/model.h"
 
@@ -12,5 +11,3 @@ typedef struct {
 } km_noise_limit;
 
 km_engine KM_ISA(km_nonlinear_path);
-
-#endif

@@ -1,6 +1,5 @@
 /* What the two square-root models share. Their first three parameters are the same. */
-#ifndef KM_REVERSION_SQUARE_ROOT_H
-#define KM_REVERSION_SQUARE_ROOT_H
+#pragma once
 
 #include "engines/fourier/level/transform.h"
 #include "math/complex_dual.h"
@@ -61,5 +60,3 @@ static inline void km_place_far_left(km_level_points *points)
 }
 
 extern const km_level_transform KM_ISA(km_double_mean_reversion_transform);
-
-#endif

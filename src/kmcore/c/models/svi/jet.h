@@ -1,7 +1,6 @@
 /* A function of k and of one more variable, with the derivatives that a smile's binaries need. Where the
    caller reads only the value, the compiler drops the rest. */
-#ifndef KM_SVI_JET_H
-#define KM_SVI_JET_H
+#pragma once
 
 #include "math/elementary.h"
 
@@ -79,5 +78,3 @@ KM_INLINE km_smile_jet jet_by_k(km_smile_jet a)
 {
     return (km_smile_jet){a.k1, 2 * a.k2, 3 * a.k3, 0, a.cross, 0};
 }
-
-#endif

@@ -1,6 +1,5 @@
 /* SVI's total deviation at each row of a block, with its derivatives. */
-#ifndef KM_SVI_SMILE_H
-#define KM_SVI_SMILE_H
+#pragma once
 
 #include "core/block.h"
 
@@ -17,5 +16,3 @@ typedef struct {
 void KM_ISA(km_svi_values)(const km_block *block, km_svi_smile *smile);
 /* The jets' other variable is the output's. */
 void KM_ISA(km_svi_jets)(const km_block *block, int output, km_svi_smile *smile);
-
-#endif

@@ -1,7 +1,6 @@
 /* Prices from the transform M(u) = E e^(uV) of a terminal level V >= 0 that is infinitely divisible, and
    whose transform is singular only on the positive real axis. docs/methods/fourier.md has the method. */
-#ifndef KM_LEVEL_TRANSFORM_H
-#define KM_LEVEL_TRANSFORM_H
+#pragma once
 
 #include "engines/fourier/level/units.h"
 #include "math/complex.h"
@@ -82,5 +81,3 @@ km_engine KM_ISA(km_level_engine);
         .code = KM_ROUTE_FOURIER_LINE, .run = KM_ISA(km_level_engine),                                       \
         .scratch_bytes = sizeof(km_level_scratch), .mathematics = &transform, .shares_expiries = km_always   \
     }
-
-#endif

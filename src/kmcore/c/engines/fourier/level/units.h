@@ -3,8 +3,7 @@
    Such an engine fills the block in plain units: the undiscounted price of the very option asked for, or the
    density; S d/dS and S^2 d^2/dS^2 of it; and its derivatives by the maturity and the parameters. It then
    calls km_leave_plain_units. */
-#ifndef KM_LEVEL_UNITS_H
-#define KM_LEVEL_UNITS_H
+#pragma once
 
 #include "core/model.h"
 
@@ -53,5 +52,3 @@ void KM_ISA(km_leave_plain_units)(km_block *block, int first, int end);
 /* Sets KM_CARRY, from KM_DELTA in the block's units, so that the price does not depend on it, to the last
  * bit. */
 void KM_ISA(km_ignore_carry)(km_block *block, int first, int end);
-
-#endif

@@ -1,7 +1,6 @@
 /* A lognormal diffusion plus compound Poisson jumps of the model's law. The parameters are the volatility,
    the intensity, and then the law's. */
-#ifndef KM_JUMP_DIFFUSION_H
-#define KM_JUMP_DIFFUSION_H
+#pragma once
 
 #include "core/model.h"
 
@@ -14,5 +13,3 @@ extern const km_route KM_ISA(km_jump_diffusion_named)[];
 /* For the hooks of a km_model. */
 void KM_ISA(km_jump_diffusion_variance)(const km_model *model, km_block *block);
 void KM_ISA(km_jump_diffusion_at_zero_strike)(const km_jump_law *law, km_block *block, int row);
-
-#endif

@@ -1,6 +1,5 @@
 /* A law as a weighted sum of simpler ones. Each part is a row of a block of its own, with its own forward. */
-#ifndef KM_PARTS_H
-#define KM_PARTS_H
+#pragma once
 
 #include "core/alignment.h"
 #include "core/model.h"
@@ -36,5 +35,3 @@ KM_INLINE double km_add_part(km_block *block, int output, int row, double factor
     block->error[output][row] += km_fma(fabs(factor), parts->error[from][part], 8 * KM_EPSILON * fabs(term));
     return term;
 }
-
-#endif

@@ -1,8 +1,7 @@
 /* Gaussian jumps by conditioning on their number (Merton, 1976). Given n of them, the law is the diffusion's
    with a shifted forward and n jump_std^2 more variance. No term is negative, so the wings keep their
    relative accuracy, and nothing depends on how fast a transform decays. */
-#ifndef KM_POISSON_H
-#define KM_POISSON_H
+#pragma once
 
 #include "engines/fourier/mixture/parts.h"
 
@@ -51,5 +50,3 @@ km_engine KM_ISA(km_poisson_engine);
         .code = route_code, .run = KM_ISA(km_poisson_engine),                                                \
         .scratch_bytes = KM_POISSON_BYTES + (bytes_for_parts), .mathematics = &mixture                       \
     }
-
-#endif

@@ -1,6 +1,5 @@
 /* An expiry of a model whose coefficients depend on the time alone, as one of jump_diffusion.h. */
-#ifndef KM_REDUCTION_H
-#define KM_REDUCTION_H
+#pragma once
 
 #include "core/model.h"
 
@@ -26,5 +25,3 @@ km_reduction KM_ISA(km_reduction_slope)(const km_model *model, const km_scenario
 /* Prices such a model by the reduced one's exact route number route->order. Its scratch is a block. */
 km_engine KM_ISA(km_reduced_engine);
 km_route_test KM_ISA(km_reduced_applies);
-
-#endif

@@ -1,7 +1,6 @@
 /* A constant volatility with jumps, as two parts. With no jump the spot is lognormal, or with no volatility
    an atom. Given at least one, the transform falls off as a jump's does, and a Fourier route takes it. */
-#ifndef KM_SPLIT_H
-#define KM_SPLIT_H
+#pragma once
 
 #include "engines/fourier/mixture/parts.h"
 #include "engines/fourier/transform.h"
@@ -72,5 +71,3 @@ KM_INLINE km_jumped km_given_a_jump(km_complex a, km_complex log_whole, km_compl
 void KM_ISA(km_differentiate_given_a_jump)(km_points *points, int i, int parameter_count,
                                            const km_no_jump *no_jump, km_complex response,
                                            const km_complex *by);
-
-#endif

@@ -1,6 +1,5 @@
 /* The formulas of one row of a series: its Black-Scholes base, and single steps of its sums. */
-#ifndef KM_SERIES_BASE_H
-#define KM_SERIES_BASE_H
+#pragma once
 
 #include "core/block.h"
 #include "math/black.h"
@@ -51,5 +50,3 @@ KM_INLINE double km_form_rounding(double slope, double variance, double sizes, d
     double far = fabs(slope) + 1, exponent = km_min(2000, far * far * variance);
     return km_fma(KM_EPSILON * km_fma(2, exponent, 16), sizes, of_price);
 }
-
-#endif

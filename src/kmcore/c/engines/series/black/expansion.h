@@ -1,6 +1,5 @@
 /* The terms of one series for a tile of expiries, and their sums around any sigma0. */
-#ifndef KM_EXPANSION_H
-#define KM_EXPANSION_H
+#pragma once
 
 #include "engines/series/black/hermite.h"
 #include "program/program.h"
@@ -55,5 +54,3 @@ KM_INLINE const km_form *km_derive_sum(km_expansion *x, const km_form_jet *sum, 
 {
     return KM_ISA(km_derive)(sum, km_base_of(x), kind, output, x->depth, &x->derivation, x->lanes);
 }
-
-#endif

@@ -3,8 +3,7 @@
    With W the Black price per unit of forward, B = (D - 1) W and G = D B, a form is
        at[0] W + at[1] B + the sum over k of at[2 + k] D^k G,      D^k G = G He_k(d2)/(-s)^k.
    D maps forms to forms, and so does d/dw = D (D - 1)/2, where w = s^2. */
-#ifndef KM_HERMITE_H
-#define KM_HERMITE_H
+#pragma once
 
 #include "core/block.h"
 #include "math/lanes.h"
@@ -78,5 +77,3 @@ void KM_ISA(km_add_envelope)(const km_form *form, const double *inverse_deviatio
 void KM_ISA(km_add_hermite_envelope)(const double *coefficient, int stride, int first, int end,
                                      const double *inverse_deviation, const double *peak, double *envelope,
                                      int lanes);
-
-#endif

@@ -1,7 +1,6 @@
 /* The sigma0 that makes the series' correction as small as it can be (Gaspar, 2025): the root nearest
    today's volatility, or with no root within a factor of two, the minimiser in that range. */
-#ifndef KM_OPTIMAL_SIGMA0_H
-#define KM_OPTIMAL_SIGMA0_H
+#pragma once
 
 #include "engines/series/black/expansion.h"
 
@@ -18,5 +17,3 @@ void KM_ISA(km_find_optimum)(km_optimum *optimum, km_expansion *x);
 
 /* Sets the derivatives of x->variance so that the optimum stays one along the direction of `output`. */
 void KM_ISA(km_follow_optimum)(km_optimum *optimum, km_expansion *x, int output);
-
-#endif

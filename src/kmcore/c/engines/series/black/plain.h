@@ -1,8 +1,7 @@
 /* The commonest series: Kristensen and Mele's of order 2 to 4, for the value of a call or a put. With the
    terms' lengths known, a row's sums stay in registers. They run in the general engine's order, and give its
    bits. */
-#ifndef KM_PLAIN_H
-#define KM_PLAIN_H
+#pragma once
 
 #include "engines/series/black/base.h"
 
@@ -72,5 +71,3 @@ KM_INLINE km_estimate km_finish_plain(km_base_row base, double variance, double 
     return (km_estimate){base.price + correction,
                          envelope + km_form_rounding(base.slope, variance, fabs(correction), base.rounding)};
 }
-
-#endif

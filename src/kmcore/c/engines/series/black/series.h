@@ -1,7 +1,6 @@
 /* The engine behind every series. A route's mathematics is a km_series, or null for the model's own of the
    route's code. */
-#ifndef KM_SERIES_H
-#define KM_SERIES_H
+#pragma once
 
 #include "core/model.h"
 #include "engines/series/black/optimal_sigma0.h"
@@ -25,5 +24,3 @@ km_route_test KM_ISA(km_series_applies), KM_ISA(km_series_shares_expiries);
         .mathematics = series, .applies = KM_ISA(km_series_applies),                                         \
         .shares_expiries = KM_ISA(km_series_shares_expiries)                                                 \
     }
-
-#endif

@@ -1,6 +1,5 @@
 /* The parts of the series engine, which works on a tile of expiries at a time. */
-#ifndef KM_TILE_H
-#define KM_TILE_H
+#pragma once
 
 #include "engines/series/black/series.h"
 
@@ -48,5 +47,3 @@ void KM_ISA(km_raise_over_gaps)(km_tile *t, int output, double *envelope);
 
 /* Raises each row's greek_error to this envelope's share of the Greek's size. */
 void KM_ISA(km_weigh_greek_error)(const km_tile *t, const km_form *form, const double *envelope);
-
-#endif

@@ -1,7 +1,6 @@
 /* The terms of Pagliarani and Pascucci's expansion for one centre, at any order and with time dependence.
    Time is in units of the maturity, and each function of it is held at Lobatto's nodes. */
-#ifndef KM_OPERATORS_H
-#define KM_OPERATORS_H
+#pragma once
 
 #include "engines/series/black/hermite.h"
 
@@ -35,5 +34,3 @@ double KM_ISA(km_pp_unresolved)(const double *path);
 
 /* Sets one lane of term[1] to term[last], from place KM_FIRST_HERMITE on. */
 void KM_ISA(km_pp_expand)(km_pp_operators *x, int last, km_form_jet *term, int lane);
-
-#endif

@@ -3,8 +3,7 @@
    With x = ln S and a(t, x) the variance rate, a_k(t) is the coefficient of (x - centre)^k. Term n is a
    polynomial in x - centre and D, applied to the Black-Scholes price whose variance is the
    integral of a_0. */
-#ifndef KM_PAGLIARANI_PASCUCCI_H
-#define KM_PAGLIARANI_PASCUCCI_H
+#pragma once
 
 #include "engines/series/local_vol/operators.h"
 #include "program/formulas.h"
@@ -113,5 +112,3 @@ KM_INLINE double km_pp_estimate(const km_pp_tile *t, int n, double decay, double
 {
     return km_fma((t->last - n) & 1 ? decay : 1, so_far, (n > t->order ? 2 : 1) * fabs(term));
 }
-
-#endif

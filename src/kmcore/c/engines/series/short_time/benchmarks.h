@@ -1,6 +1,5 @@
 /* Short-time formulas for a smooth local volatility, as solvers with one effort and no error estimate. */
-#ifndef KM_BENCHMARKS_H
-#define KM_BENCHMARKS_H
+#pragma once
 
 #include "engines/series/short_time/curve.h"
 #include "engines/solvers/engine.h"
@@ -21,5 +20,3 @@ km_route_test KM_ISA(km_benchmark_applies);
 /* Each sets every strike's value, by the formula that the problem's route names. */
 void KM_ISA(km_by_implied_vol)(const km_problem *problem, const km_curve *curve, double *value);
 void KM_ISA(km_by_density)(const km_problem *problem, const km_curve *curve, double *value);
-
-#endif

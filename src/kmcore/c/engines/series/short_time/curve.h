@@ -2,8 +2,7 @@
 
    Carry and time dependence go into the scale of vol. That is exact if the forward's volatility is a function
    of time multiplied by one of the forward, as for CEV. */
-#ifndef KM_CURVE_H
-#define KM_CURVE_H
+#pragma once
 
 #include "core/diffusion.h"
 #include "math/elementary.h"
@@ -53,5 +52,3 @@ KM_INLINE double km_excess_potential(const km_vol_shape *shape)
 {
     return shape->vol * shape->vol * km_fma(shape->slope[1], shape->slope[1], 2 * shape->slope[2]) / 8;
 }
-
-#endif

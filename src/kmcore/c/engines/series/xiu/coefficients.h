@@ -9,8 +9,7 @@
    strike: that of the forward contract, and what jumps across the strike add. STEP is the gap between the
    series on the two sides, which the last two parts smooth. The paper's B is STEP without jumps, and its C
    is LAYER. */
-#ifndef KM_XIU_COEFFICIENTS_H
-#define KM_XIU_COEFFICIENTS_H
+#pragma once
 
 #include "core/diffusion.h"
 #include "jumps/law.h"
@@ -90,5 +89,3 @@ KM_INLINE int km_xiu_has_local_jumps(const km_diffusion *diffusion)
 {
     return diffusion->jump_law && km_uses(diffusion);
 }
-
-#endif

@@ -1,6 +1,5 @@
 /* From the coefficients of each contract to the terms of each row, and their error. */
-#ifndef KM_XIU_TERMS_H
-#define KM_XIU_TERMS_H
+#pragma once
 
 #include "engines/series/xiu/coefficients.h"
 
@@ -29,5 +28,3 @@ typedef struct {
 /* Jumps count as at least this frequent, which bounds the derivative by an intensity that is zero. */
 void KM_ISA(km_xiu_find_unseen)(const km_xiu_task *task, const km_xiu_coefficients *from,
                                 double least_intensity, km_xiu_unseen *to);
-
-#endif

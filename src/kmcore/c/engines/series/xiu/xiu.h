@@ -1,6 +1,5 @@
 /* Xiu (2014), "Hermite polynomial based expansion of European option prices": the series in the maturity. */
-#ifndef KM_XIU_H
-#define KM_XIU_H
+#pragma once
 
 #include "engines/series/xiu/coefficients.h"
 
@@ -16,5 +15,3 @@ km_route_test KM_ISA(km_xiu_applies), KM_ISA(km_xiu_shares_expiries), KM_ISA(km_
         .applies = KM_ISA(km_xiu_applies), .shares_expiries = KM_ISA(km_xiu_shares_expiries),                \
         .is_slow = KM_ISA(km_xiu_is_slow), .shares_strikes = 1, .holds_discount = 1                          \
     }
-
-#endif

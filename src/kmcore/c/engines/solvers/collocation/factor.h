@@ -1,6 +1,5 @@
 /* The factor of a two-state diffusion, as far as sampling its coefficients can tell. */
-#ifndef KM_COLLOCATION_FACTOR_H
-#define KM_COLLOCATION_FACTOR_H
+#pragma once
 
 #include "core/diffusion.h"
 
@@ -60,5 +59,3 @@ int KM_ISA(km_depends_on_spot)(const km_factor *factor, double point);
 int KM_ISA(km_find_bounds)(km_survey *survey, const km_factor *factor);
 int KM_ISA(km_survey_factor)(km_survey *survey, const km_factor *factor);
 void KM_ISA(km_find_kinks)(km_survey *survey);
-
-#endif

@@ -2,8 +2,7 @@
 
    That factor is at most 1 on the line, so the panels and their errors are those of the model without jumps.
    It may turn much faster, so each panel's expansion is carried over to narrower ones. */
-#ifndef KM_COLLOCATION_JUMPS_H
-#define KM_COLLOCATION_JUMPS_H
+#pragma once
 
 #include "engines/solvers/collocation/panel.h"
 #include "jumps/law.h"
@@ -22,5 +21,3 @@ km_mixing KM_ISA(km_start_mixing)(const km_diffusion *diffusion, const km_scenar
 int KM_ISA(km_integrate_mixed)(km_mixing *mixing, const km_panel *panel, const km_panel_expansion *expansion,
                                const km_gauss_rule *gauss, const km_integrand *integrand, int strikes,
                                const double *moneyness, km_integrals *integrals);
-
-#endif

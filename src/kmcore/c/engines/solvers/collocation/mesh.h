@@ -1,7 +1,6 @@
 /* The elements into which the factor's range is cut. The start is always an edge, where the error of a
    spectral element method has twice the order that it has elsewhere. */
-#ifndef KM_COLLOCATION_MESH_H
-#define KM_COLLOCATION_MESH_H
+#pragma once
 
 #include "engines/solvers/collocation/reach.h"
 
@@ -30,5 +29,3 @@ int KM_ISA(km_build_mesh)(km_mesh *mesh, const km_survey *survey, const km_mesh_
 int KM_ISA(km_refine_mesh)(km_mesh *mesh, const km_survey *survey, const double *roughness);
 /* Carries a mesh smoothly to a factor whose start or bounds have moved. Returns 0 if it folds over. */
 int KM_ISA(km_move_mesh)(km_mesh *mesh, const km_survey *survey, const km_factor *moved);
-
-#endif

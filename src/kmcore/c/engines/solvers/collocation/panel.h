@@ -3,8 +3,7 @@
    The integrand is the transform less a Black-Scholes one, over the payoff's polynomial in z, whose poles the
    difference cancels. Each panel takes out the integrand's own oscillation, expands the rest in Legendre
    polynomials and integrates those against e^(-iuk) exactly, so its width owes nothing to the strikes. */
-#ifndef KM_COLLOCATION_PANEL_H
-#define KM_COLLOCATION_PANEL_H
+#pragma once
 
 #include "engines/solvers/collocation/propagation.h"
 
@@ -77,5 +76,3 @@ km_panel_expansion KM_ISA(km_expand_panel)(const km_panel *panel, const km_nodal
 /* Reads only the panel's ends and phase. */
 void KM_ISA(km_integrate_expansion)(const km_panel *panel, const km_panel_expansion *expansion, int strikes,
                                     const double *moneyness, km_integrals *integrals);
-
-#endif

@@ -1,6 +1,5 @@
 /* The discretisation of one expiry: panels of Fourier nodes, each with a mesh and time steps of its own. */
-#ifndef KM_COLLOCATION_PLAN_H
-#define KM_COLLOCATION_PLAN_H
+#pragma once
 
 #include "engines/solvers/collocation/panel.h"
 
@@ -38,5 +37,3 @@ double KM_ISA(km_source_error)(const km_panel_plan *plan, const km_panel *panel,
 double KM_ISA(km_tail_error)(const km_panel_plan *plan);
 /* The error that a panel, or the bond, adds to the integral for any strike; without the tail. */
 double KM_ISA(km_panel_error)(const km_panel_plan *plan, const km_panel *panel);
-
-#endif

@@ -1,6 +1,5 @@
 /* The transform at one panel's nodes: the equation of resolvent.h, carried from maturity back to today. */
-#ifndef KM_COLLOCATION_PROPAGATION_H
-#define KM_COLLOCATION_PROPAGATION_H
+#pragma once
 
 #include "engines/solvers/collocation/mesh.h"
 #include "engines/solvers/collocation/resolvent.h"
@@ -43,5 +42,3 @@ KM_INLINE double km_transform_work(const km_resolution *resolution, const km_fac
 int KM_ISA(km_solve_transform)(km_propagator *propagator, const km_factor *factor,
                                const km_resolution *resolution, const km_argument *z,
                                km_nodal value[KM_VERSIONS], double *roughness);
-
-#endif

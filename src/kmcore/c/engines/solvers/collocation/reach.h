@@ -1,6 +1,5 @@
 /* Which values of the factor matter, from its scans alone. */
-#ifndef KM_COLLOCATION_REACH_H
-#define KM_COLLOCATION_REACH_H
+#pragma once
 
 #include "engines/solvers/collocation/factor.h"
 
@@ -17,5 +16,3 @@ void KM_ISA(km_count_turning)(const km_survey *survey, int side, const double *r
 double KM_ISA(km_guess_variance)(const km_survey *survey);
 /* A bound on the chance that the variance becomes infinite, which is the only way for S to reach zero. */
 double KM_ISA(km_explosion_bound)(const km_survey *survey);
-
-#endif

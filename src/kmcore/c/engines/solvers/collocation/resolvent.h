@@ -3,8 +3,7 @@
        df/dtau = L f = D f'' + (a + z c) f' + (v (z^2 - z)/2 + (z - 1) r) f,
 
    collocated at the Lobatto points of each element, and the solution of (shift - L) x = f. */
-#ifndef KM_COLLOCATION_RESOLVENT_H
-#define KM_COLLOCATION_RESOLVENT_H
+#pragma once
 
 #include "math/complex.h"
 #include "math/quadrature.h"
@@ -50,5 +49,3 @@ KM_INLINE int km_point_count(const km_resolvent *resolvent)
 void KM_ISA(km_factorise)(const km_resolvent *resolvent, double *const term[KM_TERMS], const km_argument *z,
                           double shift);
 void KM_ISA(km_resolve)(const km_resolvent *resolvent, const km_nodal *f, km_nodal *x);
-
-#endif

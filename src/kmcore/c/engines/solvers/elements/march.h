@@ -1,6 +1,5 @@
 /* The forward equation on spectral elements: from the spot today to the density of y at maturity. */
-#ifndef KM_ELEMENTS_MARCH_H
-#define KM_ELEMENTS_MARCH_H
+#pragma once
 
 #include "engines/solvers/elements/mesh.h"
 #include "math/complex.h"
@@ -28,5 +27,3 @@ size_t KM_ISA(km_march_bytes)(int elements);
 /* Returns 0 if it was stopped. */
 int KM_ISA(km_march_elements)(const km_problem *problem, const km_scenario *scenario,
                               const km_element_mesh *mesh, km_element_law *law, void *memory);
-
-#endif

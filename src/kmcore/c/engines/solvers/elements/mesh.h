@@ -1,6 +1,5 @@
 /* The elements on which a spot with no other state moves. The coordinate is y = ln(S/spot). */
-#ifndef KM_ELEMENTS_MESH_H
-#define KM_ELEMENTS_MESH_H
+#pragma once
 
 #include "engines/solvers/solver.h"
 
@@ -46,5 +45,3 @@ typedef struct {
 } km_tail;
 
 km_tail KM_ISA(km_tail_beyond)(const km_diffusion *diffusion, const km_scenario *scenario, double y);
-
-#endif

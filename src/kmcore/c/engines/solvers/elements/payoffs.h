@@ -1,6 +1,5 @@
 /* Integrates payoffs against a law on elements. */
-#ifndef KM_ELEMENTS_PAYOFFS_H
-#define KM_ELEMENTS_PAYOFFS_H
+#pragma once
 
 #include "engines/solvers/elements/march.h"
 
@@ -28,5 +27,3 @@ typedef struct {
 
 /* A vanilla per unit of spot, a binary, or the density of y. */
 double KM_ISA(km_element_value)(const km_element_table *table, km_kind kind, km_element_strike strike);
-
-#endif

@@ -2,8 +2,7 @@
 
    The state is a function of a coordinate z, and z = centre + width sinh(first + spacing index), so the
    nodes are even in the bulk and thin out geometrically in the tails. */
-#ifndef KM_FD_AXIS_H
-#define KM_FD_AXIS_H
+#pragma once
 
 #include "math/simd.h"
 
@@ -39,5 +38,3 @@ void KM_ISA(km_fd_factor_nodes)(const km_fd_axis *axis, int level, double *node)
 /* Masses on the nodes that stand for a unit mass at `state`, to sixth order. `mass` has `count` entries. */
 void KM_ISA(km_fd_point_mass)(const km_fd_axis *axis, const double *node, int count, double state,
                               double *mass);
-
-#endif

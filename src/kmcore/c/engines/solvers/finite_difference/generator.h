@@ -1,7 +1,6 @@
 /* The diffusion's generator on one level's grid, by central differences in the states themselves, which
    are exact for the forward. Node (i, j), for spot i and factor j, is entry i stride + j of a field. */
-#ifndef KM_FD_GENERATOR_H
-#define KM_FD_GENERATOR_H
+#pragma once
 
 #include "engines/solvers/finite_difference/plan.h"
 
@@ -56,5 +55,3 @@ typedef struct {
 
 /* Moves the masses forwards by one step in time. */
 void KM_ISA(km_fd_step)(const km_fd_generator *generator, const km_fd_fields *fields, double step);
-
-#endif

@@ -1,7 +1,6 @@
 /* Jumps for finite differences. Each step of the diffusion lies between two half steps of the jumps (Strang's
    splitting), which are taken exactly: a Poisson number of moves by one matrix. */
-#ifndef KM_FD_JUMPS_H
-#define KM_FD_JUMPS_H
+#pragma once
 
 #include "engines/solvers/finite_difference/generator.h"
 
@@ -38,5 +37,3 @@ void KM_ISA(km_fd_close_jumps)(km_fd_jump_matrix *matrix);
 /* Lets the masses jump for a time. */
 void KM_ISA(km_fd_jump)(const km_fd_jump_matrix *matrix, const km_fd_generator *generator, double time,
                         const km_fd_fields *fields);
-
-#endif

@@ -1,6 +1,5 @@
 /* The spot's law at the maturity on one level's grid, and the payoffs' values under it. */
-#ifndef KM_FD_LAW_H
-#define KM_FD_LAW_H
+#pragma once
 
 #include "engines/solvers/finite_difference/plan.h"
 
@@ -29,5 +28,3 @@ double KM_ISA(km_fd_value)(const km_fd_law *law, const km_fd_plan *plan, const k
 /* How much the truncated ends may have changed that value. */
 double KM_ISA(km_fd_truncation)(const km_fd_law *law, const km_fd_plan *plan, const km_problem *problem,
                                 const km_scenario *scenario, double strike, int is_call);
-
-#endif

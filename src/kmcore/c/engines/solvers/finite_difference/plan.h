@@ -1,6 +1,5 @@
 /* The grids of an expiry, at every level of refinement. */
-#ifndef KM_FD_PLAN_H
-#define KM_FD_PLAN_H
+#pragma once
 
 #include "engines/solvers/finite_difference/axis.h"
 #include "engines/solvers/finite_difference/survey.h"
@@ -86,5 +85,3 @@ KM_INLINE double km_fd_payoff_size(km_kind kind, double strike, double width)
 {
     return km_payoff_unit(kind, strike, strike * km_min(1, width));
 }
-
-#endif

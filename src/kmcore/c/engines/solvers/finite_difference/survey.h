@@ -1,7 +1,6 @@
 /* Where one state goes, found from the coefficients alone: a rough Markov chain for that state with the
    other held still, on nodes whose distances from the start span twenty decades. */
-#ifndef KM_FD_SURVEY_H
-#define KM_FD_SURVEY_H
+#pragma once
 
 #include "core/diffusion.h"
 
@@ -43,5 +42,3 @@ KM_INLINE int km_fd_changes_in_time(const km_diffusion *diffusion, double growth
     unsigned uses = km_uses(diffusion);
     return (uses & KM_ON_TIME) || (growth != 0 && (uses & KM_ON_SPOT));
 }
-
-#endif

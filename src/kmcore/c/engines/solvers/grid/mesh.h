@@ -3,8 +3,7 @@
    The grid's spots, today's spot and the strikes cut the spot's axis into pieces, and the grid's times cut
    time. Level n divides each piece into n times its own count of even cells. Nothing is then interpolated
    across a kink, so the error is a power series in 1/n, and can be extrapolated away. */
-#ifndef KM_GRID_MESH_H
-#define KM_GRID_MESH_H
+#pragma once
 
 #include "engines/solvers/solver.h"
 #include "program/grid.h"
@@ -40,5 +39,3 @@ void KM_ISA(km_grid_place_nodes)(const km_grid_mesh *mesh, int level, double *no
 /* Sets each strike's value at one level. Returns 0 if it was stopped or ran out of memory. */
 int KM_ISA(km_grid_march)(const km_grid_mesh *mesh, const km_problem *problem, const km_scenario *scenario,
                           int level, double *values);
-
-#endif

@@ -1,6 +1,5 @@
 /* Variables >= 0 with mean 1 and about the variance psi, each made from a standard normal z. */
-#ifndef KM_MONTE_CARLO_DRAWS_H
-#define KM_MONTE_CARLO_DRAWS_H
+#pragma once
 
 #include "engines/solvers/monte_carlo/noise.h"
 #include "math/normal.h"
@@ -40,5 +39,3 @@ static inline void km_draw_reaching_zero(const double *psi, const double *z, dou
         draw[near_zero[n]] = (1 - weight) * draw[near_zero[n]] + weight * scale[n];
     }
 }
-
-#endif

@@ -2,8 +2,7 @@
 
    For pricing, their number may come from a fixed proposal, and each path then carries its likelihood ratio.
    Rare jumps are so met often enough, and nearby scenarios share their paths. */
-#ifndef KM_MONTE_CARLO_JUMPS_H
-#define KM_MONTE_CARLO_JUMPS_H
+#pragma once
 
 #include "engines/solvers/monte_carlo/paths.h"
 #include "jumps/law.h"
@@ -87,5 +86,3 @@ KM_INLINE double km_single_jumps(const km_dynamics *dynamics)
     int is_excited = dynamics->diffusion->is_self_exciting;
     return is_excited ? km_expected_jumps(&dynamics->jumps, dynamics->scenario->maturity) : 0;
 }
-
-#endif

@@ -1,7 +1,6 @@
 /* The random numbers. Each is a function of the seed and of its place alone, so the paths do not depend on
    the order in which they are made. */
-#ifndef KM_MONTE_CARLO_NOISE_H
-#define KM_MONTE_CARLO_NOISE_H
+#pragma once
 
 #include "core/diffusion.h"
 #include "math/random.h"
@@ -40,5 +39,3 @@ void KM_ISA(km_start_bridge)(km_bridge *bridge, uint64_t seed, int64_t bundle, i
                              int coordinate);
 /* The next step's increments, as standard normals. */
 void KM_ISA(km_bridge_normals)(km_bridge *bridge, km_per_path *normal);
-
-#endif

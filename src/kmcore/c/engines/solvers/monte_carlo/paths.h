@@ -1,6 +1,5 @@
 /* Steps a bundle of paths of any diffusion. Pricing and km.simulate share it. */
-#ifndef KM_MONTE_CARLO_PATHS_H
-#define KM_MONTE_CARLO_PATHS_H
+#pragma once
 
 #include <stdlib.h>
 #include <string.h>
@@ -107,5 +106,3 @@ KM_INLINE void km_evaluate_points(const km_dynamics *dynamics, const km_coeffici
 {
     dynamics->diffusion->evaluate(dynamics->diffusion, dynamics->scenario, points);
 }
-
-#endif

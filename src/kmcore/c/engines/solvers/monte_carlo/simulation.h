@@ -1,6 +1,5 @@
 /* Independent paths of a diffusion, recorded at given times. */
-#ifndef KM_MONTE_CARLO_SIMULATION_H
-#define KM_MONTE_CARLO_SIMULATION_H
+#pragma once
 
 #include "core/diffusion.h"
 
@@ -27,5 +26,3 @@ typedef enum {
 km_simulation_outcome KM_ISA(km_simulation_steps)(const km_simulation *simulation, int *steps);
 /* Fills rows start to stop - 1. A path depends on the seed and its row, however the rows are cut. */
 km_simulation_outcome KM_ISA(km_simulate)(const km_simulation *simulation, int64_t start, int64_t stop);
-
-#endif

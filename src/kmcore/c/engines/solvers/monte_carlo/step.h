@@ -1,6 +1,5 @@
 /* What the factors' step and the spot's share. */
-#ifndef KM_MONTE_CARLO_STEP_H
-#define KM_MONTE_CARLO_STEP_H
+#pragma once
 
 #include "engines/solvers/monte_carlo/draws.h"
 #include "engines/solvers/monte_carlo/paths.h"
@@ -40,5 +39,3 @@ void KM_ISA(km_move_spot)(const km_dynamics *dynamics, km_time_step step, const 
 /* The same, for a scheme that moves in the level. */
 void KM_ISA(km_move_level)(const km_dynamics *dynamics, km_time_step step, const double *shock,
                            km_bundle *bundle, km_step_scratch *scratch);
-
-#endif

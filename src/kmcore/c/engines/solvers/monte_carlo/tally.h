@@ -1,6 +1,5 @@
 /* Runs the paths of one expiry and sums each strike's payoff, replicate by replicate. */
-#ifndef KM_MONTE_CARLO_TALLY_H
-#define KM_MONTE_CARLO_TALLY_H
+#pragma once
 
 #include "engines/solvers/monte_carlo/jumps.h"
 #include "engines/solvers/solver.h"
@@ -31,5 +30,3 @@ typedef struct {
 /* Returns 0 if it was stopped, ran out of memory or broke down. */
 int KM_ISA(km_tally_paths)(const km_problem *problem, const km_scenario *scenario,
                            const km_sampling *sampling, km_tallies *tallies);
-
-#endif

@@ -1,8 +1,7 @@
 /* The average g of a field over one exponential jump of rate e, which solves g' = e (g - field). It is
    marched against the jump from cell to cell, each with a node at its middle. Two nodes of no width stand at
    the strike and at the spot, whichever comes first. */
-#ifndef KM_XIU_EXPONENTIAL_QUADRATURE_H
-#define KM_XIU_EXPONENTIAL_QUADRATURE_H
+#pragma once
 
 #include "engines/series/xiu/tables/nodes.h"
 
@@ -101,5 +100,3 @@ static void add_exponential_jump(arena memory, const cells *c, int way, number r
         if (index == c->upper) edge = if_below(zero, f->spot, edge, plus(edge, step));
     }
 }
-
-#endif

@@ -2,8 +2,7 @@
 
    Let E multiply each entry by its degree in z and h. A function f of a table x follows entry by entry from
    a first-order equation, such as E f = f E x for the exponential. */
-#ifndef KM_XIU_FUNCTIONS_H
-#define KM_XIU_FUNCTIONS_H
+#pragma once
 
 #include "engines/series/xiu/tables/table.h"
 
@@ -130,5 +129,3 @@ static void run_program(arena *memory, const km_program *program, table *cell, i
         run_step(*memory, program, step, cell);
     }
 }
-
-#endif

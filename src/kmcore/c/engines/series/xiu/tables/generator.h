@@ -3,8 +3,7 @@
        G f = a^2/2 f'' + b f' - kill f + m f_h + s^2/2 f_hh + rho a s f'_h
 
    Primes are d/dz, and h is the second state less its value today. */
-#ifndef KM_XIU_GENERATOR_H
-#define KM_XIU_GENERATOR_H
+#pragma once
 
 #include "engines/series/xiu/tables/functions.h"
 
@@ -259,5 +258,3 @@ typedef struct {
     jet distance, of[KM_XIU_KINDS][KM_XIU_TERMS];
     double longest[WIDTH];
 } series;
-
-#endif

@@ -2,8 +2,7 @@
 
    Jumps then commute with d/dz, so term k is a polynomial in d/dz applied to the payoff averaged over i
    jumps, summed over i. The polynomials are held as tables: in d/dz for z, and in the intensity for h. */
-#ifndef KM_XIU_JUMPS_H
-#define KM_XIU_JUMPS_H
+#pragma once
 
 #include "engines/series/xiu/tables/generator.h"
 
@@ -181,5 +180,3 @@ static void expand_jumps(arena memory, const tile *t, const generator *g, series
         apply_polynomials(t, now, k, averaged, to);
     }
 }
-
-#endif

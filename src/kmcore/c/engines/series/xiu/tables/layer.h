@@ -12,8 +12,7 @@
 
    At the strike, where y = 0, C_k and Q_k must be finite, and that settles the constants of integration.
    Elsewhere those are carried over from the point before. */
-#ifndef KM_XIU_LAYER_H
-#define KM_XIU_LAYER_H
+#pragma once
 
 #include "engines/series/xiu/tables/generator.h"
 
@@ -174,5 +173,3 @@ static void carry_over(const tile *t, const local_tables *s, number step, carrie
             to->averaged_step[way][k] = row_at(&s->averaged_step[way][k], 0, step);
     }
 }
-
-#endif

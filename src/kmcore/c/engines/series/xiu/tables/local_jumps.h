@@ -1,7 +1,6 @@
 /* FORWARD and REST for jumps in a model whose coefficients depend on the spot. They are the terms A^k f/k! of
    the whole generator A = G + intensity times the average over a jump, as in Theorem 2 of the paper. */
-#ifndef KM_XIU_LOCAL_JUMPS_H
-#define KM_XIU_LOCAL_JUMPS_H
+#pragma once
 
 #include "engines/series/xiu/tables/exponential_quadrature.h"
 #include "engines/series/xiu/tables/normal_quadrature.h"
@@ -110,5 +109,3 @@ static void expand_local_jumps(arena memory, tile *t, series *to)
     }
     set_terms_at_spot(memory, t, &q, to->of[KM_XIU_FORWARD]);
 }
-
-#endif

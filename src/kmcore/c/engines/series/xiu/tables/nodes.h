@@ -1,8 +1,7 @@
 /* A function of u = ln(S/K) that is smooth but for the strike, held as a Taylor table at each node of a
    quadrature. The generator acts on those tables exactly. At the strike it makes derivatives of Dirac's delta
    out of the function's step, and these are carried along, since the next jump spreads them out again. */
-#ifndef KM_XIU_NODES_H
-#define KM_XIU_NODES_H
+#pragma once
 
 #include "engines/series/xiu/tables/jumps.h"
 
@@ -84,5 +83,3 @@ static void generate_at_strike(arena memory, field *f, const generator *g)
     add_singular_product(&f->next, &g->drift, &slope);
     add_singular_product(&f->next, &g->growth, &f->now);
 }
-
-#endif

@@ -1,7 +1,6 @@
 /* The average of a field over one normal jump, by Gauss-Legendre panels of equal width that meet at the
    strike. The last node is the spot. */
-#ifndef KM_XIU_NORMAL_QUADRATURE_H
-#define KM_XIU_NORMAL_QUADRATURE_H
+#pragma once
 
 #include "math/quadrature.h"
 #include "engines/series/xiu/tables/nodes.h"
@@ -110,5 +109,3 @@ static void add_normal_jump(arena memory, const tile *t, const panels *p, int is
     }
     add_spread_deltas(memory, t, f, is_last ? f->count - 1 : 0);
 }
-
-#endif

@@ -1,7 +1,6 @@
 /* One number for each of a tile's contracts. The headers of this folder are compiled twice: on plain
    numbers, and with KM_XIU_HAS_SLOPES on dual ones, which gives every parameter's Greek. */
-#ifndef KM_XIU_NUMBER_H
-#define KM_XIU_NUMBER_H
+#pragma once
 
 #include "math/lanes.h"
 #include "math/normal.h"
@@ -116,5 +115,3 @@ KM_INLINE void add_multiple(number *restrict to, number factor, const number *fr
 {
     add_multiples(to, 1, &factor, &from, count);
 }
-
-#endif

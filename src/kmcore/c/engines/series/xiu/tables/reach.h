@@ -1,8 +1,7 @@
 /* Whether the spot can get to the strike without a jump. If not, only the series away from the strike is
    left. That spares a long walk, and gives the limit where there is no walk at all: with no volatility, or a
    strike beyond an end of the spot's range. */
-#ifndef KM_XIU_REACH_H
-#define KM_XIU_REACH_H
+#pragma once
 
 #include "engines/series/xiu/tables/layer.h"
 
@@ -77,5 +76,3 @@ static reach_bound bound_reach(arena start, tile *t)
     }
     return found;
 }
-
-#endif

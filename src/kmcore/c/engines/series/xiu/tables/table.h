@@ -1,6 +1,5 @@
 /* Truncated Taylor tables in z and a second state h. Row m holds the coefficients of h^m. */
-#ifndef KM_XIU_TABLE_H
-#define KM_XIU_TABLE_H
+#pragma once
 
 #include "engines/series/xiu/coefficients.h"
 #include "engines/series/xiu/tables/number.h"
@@ -196,5 +195,3 @@ static jet jet_at_centre(const table *t)
 {
     return (jet){{entry_of(t, 0, 0), entry_of(t, 0, 1), scaled(entry_of(t, 0, 2), 2)}};
 }
-
-#endif

@@ -1,6 +1,5 @@
 /* The coefficients of a block's contracts, a tile at a time. */
-#ifndef KM_XIU_TILE_H
-#define KM_XIU_TILE_H
+#pragma once
 
 #include "engines/series/xiu/tables/local_jumps.h"
 #include "engines/series/xiu/tables/walk.h"
@@ -145,5 +144,3 @@ static void expand_contracts(const km_xiu_task *task, km_xiu_coefficients *to)
                 store_jet(to->of[kind][k], first, &found.of[kind][k], task->parts);
     }
 }
-
-#endif

@@ -1,8 +1,7 @@
 /* The walk from the strike to the spot. The closed form of LAYER_k divides by y^(2k+1), and loses every digit
    near the money; its Taylor table at the strike does not. Where that table does not reach the spot, it is
    evaluated part of the way, and the tables are built again from there. */
-#ifndef KM_XIU_WALK_H
-#define KM_XIU_WALK_H
+#pragma once
 
 #include "engines/series/xiu/tables/reach.h"
 
@@ -214,5 +213,3 @@ static int walk(arena memory, tile *t, const generator *at_spot, int *level, ser
     KM_EACH_LANE(i, WIDTH) to->longest[i] = j.has_failed[i] != 0 ? j.ahead.longest[i] : INFINITY;
     return count;
 }
-
-#endif
