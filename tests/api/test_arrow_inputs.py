@@ -10,10 +10,8 @@ import pyarrow as pa
 import pytest
 
 import pyfront as km
-
-BS = km.BlackScholes(0.2)
-# Black-Scholes at spot and strike 100, one year, a rate of 5% and a volatility of 20%.
-CALL, PUT = 10.450583572185565, 5.573526022256971
+from support.books import CALL, PUT
+from support.specimens import BLACK_SCHOLES
 
 
 @pytest.fixture(params=["array", "slice", "chunked", "dictionary", "polars"])
@@ -45,7 +43,7 @@ def test_a_null_number_flags_its_row(column, kind):
 def test_a_null_payoff_flags_its_row(column):
     payoff, spot = column(["put", None, "call"]), [[100], [-1]]
     with pytest.warns(km.InvalidInputWarning, match="4 of 6 rows are NaN: 2 with a spot.*2 with a payoff"):
-        risk = km.greeks(BS, spot, 100, 1, rate=0.05, payoff=payoff)
+        risk = km.greeks(BLACK_SCHOLES, spot, 100, 1, rate=0.05, payoff=payoff)
     np.testing.assert_allclose(risk.price[0], [PUT, np.nan, CALL], rtol=1e-13)
     assert risk.to_frame().status.tolist()[:4] == ["OK", "INVALID_PAYOFF", "OK", "INVALID_SPOT"]
     with pytest.warns(km.InvalidInputWarning, match=r"1 of 3 rows are NaN: 1 with a payoff that is null \("):
@@ -55,22 +53,28 @@ def test_a_null_payoff_flags_its_row(column):
 
 def test_a_null_payoff_beside_a_lazy_input(column):
     lazy = km.price(
-        BS, da.full(3, 100, chunks=2), 100, 1, payoff=column(["put", "call", None]), full_output=True
+        BLACK_SCHOLES,
+        da.full(3, 100, chunks=2),
+        100,
+        1,
+        payoff=column(["put", "call", None]),
+        full_output=True,
     )
     with pytest.warns(km.InvalidInputWarning):
         assert lazy.compute(scheduler="synchronous").status.tolist() == [0, 0, km.Status.INVALID_PAYOFF]
 
 
 def test_columns_with_no_values(column):
-    assert km.price(BS, 100, column([], pa.float64()), 1, payoff=column([], pa.string())).shape == (0,)
+    strike, payoff = column([], pa.float64()), column([], pa.string())
+    assert km.price(BLACK_SCHOLES, 100, strike, 1, payoff=payoff).shape == (0,)
     with pytest.warns(km.InvalidInputWarning):
-        assert np.isnan(km.price(BS, 100, column([None] * 2), 1, payoff=column([None] * 2))).all()
+        assert np.isnan(km.price(BLACK_SCHOLES, 100, column([None] * 2), 1, payoff=column([None] * 2))).all()
     assert np.isnan(km.year_fraction("2026-03-13", column([None] * 2))).all()
 
 
 @pytest.mark.parametrize("kind", [pl.Categorical, pl.Enum(["put", "unused", "call"])])
 def test_polars_categories(kind):
-    prices = km.price(BS, 100, 100, 1, rate=0.05, payoff=pl.Series(["call", "put"], dtype=kind))
+    prices = km.price(BLACK_SCHOLES, 100, 100, 1, rate=0.05, payoff=pl.Series(["call", "put"], dtype=kind))
     np.testing.assert_allclose(prices, [CALL, PUT], rtol=1e-13)
 
 
@@ -89,8 +93,8 @@ def test_dates(column, cell, kind):
 
 def test_the_wrong_kind_of_column_is_refused(column):
     with pytest.raises(ValueError, match="'swap' is not one of"):
-        km.price(BS, 100, 100, 1, payoff=column(["call", "swap"]))
+        km.price(BLACK_SCHOLES, 100, 100, 1, payoff=column(["call", "swap"]))
     with pytest.raises(TypeError, match="not a date"):
-        km.price(BS, 100, 100, column([dt.date(2027, 3, 13), None]))
+        km.price(BLACK_SCHOLES, 100, 100, column([dt.date(2027, 3, 13), None]))
     with pytest.raises(TypeError, match="must be a date"):
         km.year_fraction("2026-03-13", column([1.5, None]))

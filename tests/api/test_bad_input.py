@@ -8,10 +8,11 @@ import numpy as np
 import pandas as pd
 import pytest
 import xarray as xr
-from numpy.testing import assert_allclose, assert_array_equal
+from numpy.testing import assert_allclose
 
 import pyfront as km
 from pyfront import Status
+from support.hostile.checks import NOT_FINITE
 from support.specimens import (
     BLACK_SCHOLES,
     CEV,
@@ -27,23 +28,8 @@ from support.specimens import (
     unit_of,
 )
 
-NOT_FINITE = [np.nan, np.inf, -np.inf]
-EXTREMES = [
-    *NOT_FINITE,
-    0.0,
-    -0.0,
-    5e-324,
-    1e-310,
-    1e-300,
-    1e-150,
-    1e-20,
-    1e20,
-    1e150,
-    1e300,
-    1.7e308,
-    -1e-300,
-    -1e300,
-]
+SMALL, LARGE = [5e-324, 1e-310, 1e-300, 1e-150, 1e-20], [1e20, 1e150, 1e300, 1.7e308]
+EXTREMES = [*NOT_FINITE, 0.0, -0.0, *SMALL, *LARGE, -1e-300, -1e300]
 MARKET = {"spot": 100.0, "strike": 105.0, "maturity": 0.5, **RATES}
 BAD_ROWS = [
     *(("spot", value, Status.INVALID_SPOT) for value in (*NOT_FINITE, 0.0, -1.0)),
@@ -252,16 +238,11 @@ def test_unflagged_prices_at_extremes_agree_and_are_free_of_arbitrage(model):
     spot, strike, maturity, rate, dividend = market.values()
     with np.errstate(all="ignore"):
         discount = np.exp(-rate * maturity)
-        ceiling = np.array([spot * np.exp(-dividend * maturity), strike * discount, discount, discount]) * (
-            1 + 1e-12
-        )
-        allowed = 1.001e-6 * unit_of(payoff, spot) + 1e-13 * exact.value
-        assert_array_equal(
-            np.argwhere(auto.ok & ((auto.value < 0) | (auto.value > ceiling + 1e-300))), np.empty((0, 2))
-        )
-        assert_array_equal(
-            np.argwhere(auto.ok & exact.ok & (abs(auto.value - exact.value) > allowed)), np.empty((0, 2))
-        )
+        ceiling = np.array([spot * np.exp(-dividend * maturity), strike * discount, discount, discount])
+        is_outside = (auto.value < 0) | (auto.value > ceiling * (1 + 1e-12) + 1e-300)
+        is_apart = abs(auto.value - exact.value) > 1.001e-6 * unit_of(payoff, spot) + 1e-13 * exact.value
+    assert np.argwhere(auto.ok & is_outside).tolist() == []
+    assert np.argwhere(auto.ok & exact.ok & is_apart).tolist() == []
 
 
 def test_extreme_numbers_in_the_other_functions():
@@ -274,6 +255,5 @@ def test_extreme_numbers_in_the_other_functions():
     _assert_sound(vols.value, vols.error, vols.status)
     _assert_sound(mass.value, mass.error, mass.status)
     _assert_sound(terms.base + sum(terms.terms), terms.error, terms.status)
-    assert (vols.value[vols.ok] >= 0).all() and (
-        (mass.value[mass.ok] >= 0) & (mass.value[mass.ok] <= 1)
-    ).all()
+    assert (vols.value[vols.ok] >= 0).all()
+    assert ((mass.value[mass.ok] >= 0) & (mass.value[mass.ok] <= 1)).all()

@@ -1,9 +1,6 @@
 """Bond prices: the paper's values, exact formulas in high precision, and the conventions of every call."""
 
 import json
-import pickle
-import subprocess
-import sys
 
 import numpy as np
 import pandas as pd
@@ -17,6 +14,7 @@ from hypothesis import strategies as st
 import pyfront as km
 from audits.reference import rates
 from audits.reference.cases import DATA
+from support.specimens import assert_copies_are_equal
 
 CASES = json.loads((DATA / "bonds.json").read_text(encoding="utf-8"))["cases"]
 PAPER = km.CIR(0.1, 0.1, 0.06, 0.12)
@@ -44,15 +42,13 @@ def test_the_papers_values(case):
 
 
 def test_exact_formulas_agree_with_quantlib():
-    for maturity in (0.25, 7.0, 30.0):
-        vasicek, cir = ql.Vasicek(0.03, 0.4, 0.05, 0.02), ql.CoxIngersollRoss(0.03, 0.05, 0.4, 0.1)
-        for model, other in (
-            (km.Vasicek(0.03, 0.4, 0.05, 0.02), vasicek),
-            (km.CIR(0.03, 0.4, 0.05, 0.1), cir),
-        ):
-            assert km.bond_price(model, maturity) == pytest.approx(
-                other.discountBond(0, maturity, 0.03), rel=1e-12
-            )
+    for model, other in (
+        (km.Vasicek(0.03, 0.4, 0.05, 0.02), ql.Vasicek(0.03, 0.4, 0.05, 0.02)),
+        (km.CIR(0.03, 0.4, 0.05, 0.1), ql.CoxIngersollRoss(0.03, 0.05, 0.4, 0.1)),
+    ):
+        for maturity in (0.25, 7.0, 30.0):
+            expected = other.discountBond(0, maturity, 0.03)
+            assert km.bond_price(model, maturity) == pytest.approx(expected, rel=1e-12)
 
 
 @pytest.mark.parametrize(
@@ -71,16 +67,6 @@ def test_exact_formulas_are_stable_at_the_limits(kind, truth, sigma):
 def test_cir_prices_fall_from_one_towards_zero(r0, kappa, theta, sigma, maturity):
     near, far = km.bond_price(km.CIR(r0, kappa, theta, sigma), [maturity, 2 * maturity])
     assert 0 <= far <= near * (1 + 1e-8) and near <= 1
-
-
-def test_exact_formulas_load_neither_sympy_nor_scipy():
-    script = (
-        "import sys, pyfront as km;"
-        "km.bond_price(km.CIR(0.1, 0.1, 0.06, 0.12), [0, 1]); km.bond_price(km.Vasicek(0, 0, 0, 0), 1);"
-        "km.variance_strike(km.Heston(0.04, 2, 0.05, 0.6, 0), [0, 1]); km.ShortRate(0, 'r', 1);"
-        "assert not {'sympy', 'scipy'} & set(sys.modules)"
-    )
-    subprocess.run([sys.executable, "-c", script], check=True)
 
 
 @pytest.mark.parametrize("sigma0", [None, 0.03])
@@ -192,10 +178,8 @@ def test_an_overflow_is_nan():
 def test_labels_and_scalars():
     times = pd.Series([0.1, 5.0], index=["near", "far"])
     frame = km.bond_price(TYPED, times, full_output=True).to_frame()
-    assert list(frame.index) == ["near", "far"] and list(frame.method) == [
-        "KRISTENSEN_MELE",
-        "FINITE_DIFFERENCE",
-    ]
+    assert list(frame.index) == ["near", "far"]
+    assert list(frame.method) == ["KRISTENSEN_MELE", "FINITE_DIFFERENCE"]
     grid = km.bond_price(
         PAPER.replace(r0=xr.DataArray([0.01, 0.02, 0.03], dims="r")), xr.DataArray([1, 2], dims="t")
     )
@@ -208,8 +192,8 @@ def test_labels_and_scalars():
 
 def test_models_are_frozen_values():
     for model in (PAPER, TYPED, TYPED.replace(kappa=np.array([1.0, 2.0]))):
-        copy = pickle.loads(pickle.dumps(model))
-        assert copy == model and hash(copy) == hash(model) and model.replace(sigma=0.2) != model
+        assert_copies_are_equal(model)
+        assert model.replace(sigma=0.2) != model
         with pytest.raises(AttributeError):
             model.r0 = 0.2
     assert TYPED.replace(sigma=0.2).sigma == 0.2 and TYPED.replace(drift="0") != TYPED
@@ -231,10 +215,6 @@ def test_new_values_derive_nothing():
     assert of_short_rate.cache_info().misses == before
 
 
-def series(**options):
-    return km.KristensenMele(2, **options)
-
-
 @pytest.mark.parametrize(
     ("action", "kind", "message"),
     [
@@ -246,32 +226,8 @@ def series(**options):
         (lambda: TYPED.replace(kapa=1), TypeError, "did you mean 'kappa'"),
         (lambda: km.price(PAPER, 100, 100, 1), ValueError, "use bond_price"),
         (lambda: km.greeks(TYPED, 100, 100, 1), ValueError, "use bond_price"),
-        (
-            lambda: km.bond_price(km.BlackScholes(0.2), 1),
-            ValueError,
-            "no short rate; bond_price takes Vasicek",
-        ),
         (lambda: km.bond_price(km.CIR, 1), TypeError, "model must be Vasicek"),
-        (
-            lambda: km.bond_price(PAPER, 1, method=km.Yang(2)),
-            ValueError,
-            "Yang does not apply.*these do: Auto",
-        ),
         (lambda: km.bond_price(PAPER, 1, method="auto"), TypeError, "method must be"),
-        (lambda: km.bond_price(PAPER, 1, method=series(auxiliary="black_scholes")), ValueError, "bonds take"),
-        (lambda: km.bond_price(PAPER, 1, method=series(sigma0="optimal")), ValueError, "is for options"),
-        (
-            lambda: km.bond_price(PAPER, 1, method=series(sigma0=0.1, auxiliary="zero")),
-            ValueError,
-            "no sigma0",
-        ),
-        (
-            lambda: km.bond_price(hybrid("2*v"), 1, method=series(auxiliary="vasicek")),
-            ValueError,
-            "use 'zero'",
-        ),
-        (lambda: km.bond_price(hybrid("v + 1/S"), 1), ValueError, "depends on the spot and v"),
-        (lambda: km.bond_price(hybrid("x", x=km.Factor(0, "v - x", 0)), 1), ValueError, "of x depend on v"),
     ],
 )
 def test_refusals(action, kind, message):
@@ -279,6 +235,24 @@ def test_refusals(action, kind, message):
         action()
 
 
-def test_a_surfaces_sampling_is_refused():
-    with pytest.raises(ValueError, match="sampling is for a HermiteSurface"):
-        km.bond_price(km.CIR(0.03, 0.5, 0.04, 0.1), 1.0, method=km.MonteCarlo(sampling="importance"))
+@pytest.mark.parametrize(
+    ("model", "method", "message"),
+    [
+        (km.BlackScholes(0.2), km.Auto(), "no short rate; bond_price takes Vasicek"),
+        (PAPER, km.Yang(2), "Yang does not apply.*these do: Auto"),
+        (PAPER, km.KristensenMele(2, auxiliary="black_scholes"), "bonds take"),
+        (PAPER, km.KristensenMele(2, sigma0="optimal"), "is for options"),
+        (PAPER, km.KristensenMele(2, sigma0=0.1, auxiliary="zero"), "no sigma0"),
+        (hybrid("2*v"), km.KristensenMele(2, auxiliary="vasicek"), "use 'zero'"),
+        (hybrid("v + 1/S"), km.Auto(), "depends on the spot and v"),
+        (hybrid("x", x=km.Factor(0, "v - x", 0)), km.Auto(), "of x depend on v"),
+        (
+            km.CIR(0.03, 0.5, 0.04, 0.1),
+            km.MonteCarlo(sampling="importance"),
+            "sampling is for a HermiteSurface",
+        ),
+    ],
+)
+def test_models_and_methods_that_give_no_bond(model, method, message):
+    with pytest.raises(ValueError, match=message):
+        km.bond_price(model, 1, method=method)

@@ -14,12 +14,8 @@ import pyfront as km
 
 SECONDS = 365 * 86400
 MIDNIGHT = [
-    *(
-        date(2027, 3, 19),
-        datetime(2027, 3, 19),
-        datetime(2027, 3, 19, tzinfo=UTC),
-        pd.Timestamp("2027-03-19"),
-    ),
+    *(kind(2027, 3, 19) for kind in (date, datetime, pd.Timestamp)),
+    datetime(2027, 3, 19, tzinfo=UTC),
     *("2027-03-19", "2027-03-19T00:00:00", "2027-03-19 00:00", "2027-03-19T00:00Z", "2027-03-18T19:00-05:00"),
     *(np.datetime64("2027-03-19", unit) for unit in ("D", "s", "ns")),
     datetime(2027, 3, 19, 9, tzinfo=timezone(timedelta(hours=9))),

@@ -1,9 +1,7 @@
 """Diffusion, Factor and LocalVol as values, and what they refuse. Nothing here compiles."""
 
-import copy
 import dataclasses
 import math
-import pickle
 import re
 
 import numpy as np
@@ -13,6 +11,7 @@ import sympy as sp
 
 import pyfront as km
 from kmgen.sde import SPOT, TIME
+from support.specimens import assert_copies_are_equal
 
 PARAMS = {"v0": 0.04, "kappa": 2.0, "theta": 0.05, "omega": 1.5, "rho": -0.7}
 VARIANCE = km.Factor(start="v0", drift="kappa*(theta - v)", diffusion="omega*v")
@@ -32,8 +31,7 @@ NOISE = km.Factor(0, 0, 1)
     ],
 )
 def test_values(model):
-    for twin in (pickle.loads(pickle.dumps(model)), copy.deepcopy(model), dataclasses.replace(model)):
-        assert twin == model and hash(twin) == hash(model)
+    assert_copies_are_equal(model, dataclasses.replace(model))
     assert isinstance(model, km.Model) and model != GARCH.replace(kappa=3)
     with pytest.raises(dataclasses.FrozenInstanceError):
         model.params = {}

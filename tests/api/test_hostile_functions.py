@@ -22,7 +22,7 @@ from audits.reference.book import Book
 from audits.reference.truth import truth
 from kmcore import callables, special
 from support.hostile.checks import HOSTILE, MARKET, NOT_FINITE, black_scholes
-from support.hostile.subjects import HUGE, METHODS, SUBJECTS, TINY, assert_layouts_agree
+from support.hostile.subjects import HUGE, METHODS, SUBJECTS, TINY, assert_layouts_agree, mean_level
 from support.specimens import BLACK_SCHOLES, CEV, HESTON, flags_allowed, label
 
 pytestmark = pytest.mark.usefixtures("watchdog")
@@ -108,26 +108,20 @@ def reference_call(name):
 
 @pytest.mark.parametrize("method", METHODS, ids=label)
 def test_a_methods_own_numbers(method):
-    name = next(
-        name
-        for name in ("CEV", "Heston", "SABR", "HermiteSurface")
-        if method.applies_to(SUBJECTS[name].model)
-    )
+    candidates = ("CEV", "Heston", "SABR", "HermiteSurface")
+    name = next(name for name in candidates if method.applies_to(SUBJECTS[name].model))
 
     def price(**changes):
         return km.price(SUBJECTS[name].model, **CONTRACT, method=method.replace(**changes), full_output=True)
 
     checked = [price()]  # flagged or not, an ordinary answer is near its estimate
     for field, usual in dataclasses.asdict(method).items():
-        is_real = field in ("tol", "sigma0", "spacing", "damping")
-        refusals = (
-            {f"^{field} = .* is outside": NOT_POSITIVE}
-            if is_real
-            else {f"^{field} (= .* is not|is only for)": HOSTILE}
-        )
-        checked += [
-            found for found in answers(one_changed(price, {}, field), usual, refusals).values() if found.ok
-        ]
+        if field in ("tol", "sigma0", "spacing", "damping"):
+            refusals = {f"^{field} = .* is outside": NOT_POSITIVE}
+        else:
+            refusals = {f"^{field} (= .* is not|is only for)": HOSTILE}
+        results = answers(one_changed(price, {}, field), usual, refusals).values()
+        checked += [found for found in results if found.ok]
     for found in checked:
         assert abs(found.value - reference_call(name)) <= min(3 * found.error + 1e-4, 0.5)
 
@@ -162,20 +156,16 @@ def test_bond_price(model, method):
     assert_layouts_agree(lambda **row: bond(model, method, **row).value, {"maturity": [1, 2], "r0": [0, 1]})
 
 
-def mean_over_a_tenth(start, speed, level):
-    return level - (start - level) * math.expm1(-0.1 * speed) / (0.1 * speed)
-
-
 # A tenth of a year: the mean variance, plus the mean intensity times a jump's mean square.
 VARIANCE_STRIKES = {
     "BlackScholes": 0.04,
-    "Heston": mean_over_a_tenth(0.04, 2, 0.05),
+    "Heston": mean_level(0.04, 2, 0.05, 0.1),
     "ThreeHalves": rates.three_halves_variance(0.1, 0.05, 20, 0.04, 2),
     "Merton": 0.04 + 0.25 * (0.7**2 + 0.2**2),
     "Kou": 0.04 + 2 * (0.4 / 2.5**2 + 0.6 / 3.2**2),
-    "Hawkes": 0.04 + mean_over_a_tenth(1, 15 - 10, 15 * 0.8 / (15 - 10)) * (0.03**2 + 0.15**2),
-    "Bates": mean_over_a_tenth(0.04, 2, 0.05) + 0.5 * (0.1**2 + 0.15**2),
-    "Diffusion": mean_over_a_tenth(0.05, 2, 0.04),
+    "Hawkes": 0.04 + mean_level(1, 15 - 10, 15 * 0.8 / (15 - 10), 0.1) * (0.03**2 + 0.15**2),
+    "Bates": mean_level(0.04, 2, 0.05, 0.1) + 0.5 * (0.1**2 + 0.15**2),
+    "Diffusion": mean_level(0.05, 2, 0.04, 0.1),
 }
 
 
@@ -634,11 +624,9 @@ def doubling(function):
         if isinstance(found, km.Fit):
             return SimpleNamespace(model=km.BlackScholes(2 * found.model.sigma), rmse=found.rmse)
         with np.errstate(over="ignore"):
-            return (
-                dataclasses.replace(found, value=2 * found.value)
-                if isinstance(found, km.Result)
-                else 2 * found
-            )
+            if isinstance(found, km.Result):
+                return dataclasses.replace(found, value=2 * found.value)
+            return 2 * found
 
     return stand_in
 

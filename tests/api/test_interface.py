@@ -1,6 +1,5 @@
 """What goes in and what comes out: scalars, arrays of every kind, labels, results and immutable values."""
 
-import copy
 import dataclasses
 import pickle
 from decimal import Decimal
@@ -13,7 +12,19 @@ import xarray as xr
 from numpy.testing import assert_allclose, assert_array_equal
 
 import pyfront as km
-from support.specimens import CEV, HESTON, MILD, MODELS, PAIRS, PAYOFFS, RATES, flags_allowed, label
+from support.hostile.subjects import odd_layouts
+from support.specimens import (
+    CEV,
+    HESTON,
+    MILD,
+    MODELS,
+    PAIRS,
+    PAYOFFS,
+    RATES,
+    assert_copies_are_equal,
+    flags_allowed,
+    label,
+)
 
 # Every public function, as one of a column of numbers near 100.
 FUNCTIONS = {
@@ -34,19 +45,13 @@ FORMS = {
     "list": COLUMN.tolist(),
     "tuple": tuple(COLUMN),
     "range": range(90, 121, 10),
-    "strided": COLUMN.repeat(3)[::3],
-    "reversed": COLUMN[::-1].copy()[::-1],
-    "read_only": np.frombuffer(COLUMN.tobytes()),
-    "unaligned": np.frombuffer(b"\0" + COLUMN.tobytes(), offset=1),
+    **odd_layouts(COLUMN),
     "record_field": np.rec.fromarrays([np.zeros(4, np.int8), COLUMN])["f1"],
     "unmasked": np.ma.array(COLUMN),
     "decimals": [Decimal(90), Fraction(100), 110, np.float32(120)],
     "index": pd.Index(COLUMN),
     "categorical": pd.Series(COLUMN, dtype="category"),
-    **{
-        code: COLUMN.astype(code)
-        for code in ("i1", "u1", "i2", "i4", "i8", "u8", "f2", "f4", "g", ">f8", ">i4", "O")
-    },
+    **{code: COLUMN.astype(code) for code in ("i1", "u1", "i2", "i8", "u8", "f2", "g", ">i4", "O")},
     **{code: pd.array(COLUMN, dtype=code) for code in ("Float64", "Float32", "Int64")},
 }
 GAPS = {
@@ -77,15 +82,8 @@ def test_a_missing_entry_is_a_bad_row(function):
 
 @every_function
 def test_scalars_give_a_float(function):
-    for scalar in (
-        100,
-        100.0,
-        np.float64(100),
-        np.float32(100),
-        np.int64(100),
-        np.array(100.0),
-        Decimal(100),
-    ):
+    for kind in (int, float, np.float64, np.float32, np.int64, np.array, Decimal):
+        scalar = kind(100.0)
         assert type(function(scalar)) is float
         assert function(scalar) == function([100.0])[0]
 
@@ -122,19 +120,14 @@ def test_inputs_are_left_alone(function):
 
 
 def test_everything_broadcasts():
-    v0, spot, strike, maturity, rate, payoff = np.ix_(
-        [0.02, 0.06], [95, 105], [90, 110], [0.1, 1], [0, 0.05], PAYOFFS
-    )
-    found = km.price(
-        HESTON.replace(v0=v0), spot, strike, maturity, rate=rate, payoff=payoff, method=km.Exact()
-    )
+    def price(v0, spot, strike, maturity, rate, payoff):
+        model = HESTON.replace(v0=v0)
+        return km.price(model, spot, strike, maturity, rate=rate, payoff=payoff, method=km.Exact())
+
+    axes = np.ix_([0.02, 0.06], [95, 105], [90, 110], [0.1, 1], [0, 0.05], PAYOFFS)
+    found = price(*axes)
     assert found.shape == (2, 2, 2, 2, 2, 4)
-    for value, (v, s, k, t, r, p) in zip(
-        found.flat, np.broadcast(v0, spot, strike, maturity, rate, payoff), strict=True
-    ):
-        assert value == pytest.approx(
-            km.price(HESTON.replace(v0=v), s, k, t, rate=r, payoff=p, method=km.Exact()), abs=2e-10
-        )
+    assert list(found.flat) == pytest.approx([price(*row) for row in np.broadcast(*axes)], abs=2e-10)
 
 
 def test_data_arrays_broadcast_by_name():
@@ -156,13 +149,7 @@ def test_absorbed_mass_broadcasts_rates_by_name():
 
 def test_payoffs_come_in_any_container():
     expected = [km.price(CEV, 100, 105, 1, payoff=payoff) for payoff in PAYOFFS]
-    forms = [
-        tuple(PAYOFFS),
-        pd.Categorical(PAYOFFS),
-        pd.Index(PAYOFFS),
-        pd.array(PAYOFFS),
-        xr.DataArray(PAYOFFS),
-    ]
+    forms = [kind(PAYOFFS) for kind in (tuple, pd.Categorical, pd.Index, pd.array, xr.DataArray)]
     forms += [np.array(PAYOFFS, kind) for kind in "UOTS"]
     forms += [pd.Series(PAYOFFS, dtype=kind) for kind in ("object", "string", "category")]
     for form in forms:
@@ -206,13 +193,7 @@ def test_results_pickle():
 @pytest.mark.parametrize(("model", "method"), PAIRS, ids=label)
 def test_models_and_methods_are_values(model, method):
     for value in (model, method):
-        for twin in (
-            pickle.loads(pickle.dumps(value)),
-            copy.deepcopy(value),
-            value.replace(),
-            eval(repr(value), vars(km)),
-        ):
-            assert twin == value and hash(twin) == hash(value)
+        assert_copies_are_equal(value, value.replace(), eval(repr(value), vars(km)))
         for field in dataclasses.fields(value):
             with pytest.raises(dataclasses.FrozenInstanceError):
                 setattr(value, field.name, 1)
@@ -231,8 +212,7 @@ def test_replace_gives_a_changed_copy():
 
 def test_models_with_arrays_are_values_too():
     model = HESTON.replace(v0=np.array([0.01, np.nan]))
-    twin = pickle.loads(pickle.dumps(model))
-    assert twin == model and hash(twin) == hash(model)
+    assert_copies_are_equal(model)
     assert model != HESTON.replace(v0=np.array([0.02, np.nan]))
 
 

@@ -1,13 +1,12 @@
 """The jumps of a `Diffusion`: how they are given and checked, and who may use them."""
 
-import pickle
-
 import numpy as np
 import pandas as pd
 import pytest
 from scipy.integrate import solve_ivp
 
 import pyfront as km
+from support.specimens import assert_copies_are_equal, label
 
 PARAMS = {"s": 0.2, "lam": 1.5, "m": -0.1, "d": 0.15}
 NORMAL = km.Diffusion("s", params=PARAMS, jumps=km.NormalJumps("lam", "m", "d"))
@@ -32,8 +31,7 @@ BUILT_IN = [
 )
 def test_a_mapping_gives_the_same_model(jumps):
     model = km.Diffusion("s", params=PARAMS, jumps=jumps)
-    assert model == NORMAL
-    assert hash(model) == hash(NORMAL)
+    assert_copies_are_equal(NORMAL, model)
     assert isinstance(model.jumps, km.NormalJumps)
 
 
@@ -59,8 +57,8 @@ def test_any_other_value_shows_both_forms(jumps):
 
 @pytest.mark.parametrize("model", [NORMAL, TWO_SIDED])
 def test_jumps_are_part_of_the_value(model):
-    assert pickle.loads(pickle.dumps(model)) == model
-    assert pickle.loads(pickle.dumps(model.jumps)) == model.jumps
+    assert_copies_are_equal(model)
+    assert_copies_are_equal(model.jumps)
     others = [model.replace(jumps=None), model.replace(jumps=model.jumps.replace(intensity=7))]
     assert len({model, *others}) == 3
     assert len({repr(one._structure.trees) for one in (model, *others)}) == 3
@@ -97,7 +95,7 @@ def test_rows_out_of_range_are_flagged(changes):
         assert np.isnan(result.value).all()
 
 
-@pytest.mark.parametrize("model", [NORMAL, *BUILT_IN], ids=lambda model: type(model).__name__)
+@pytest.mark.parametrize("model", [NORMAL, *BUILT_IN], ids=label)
 @pytest.mark.parametrize(
     "method",
     [
@@ -112,7 +110,7 @@ def test_rows_out_of_range_are_flagged(changes):
         km.Hagan(),
         km.FiniteDifference(),
     ],
-    ids=lambda method: type(method).__name__,
+    ids=label,
 )
 def test_methods_that_ignore_jumps_refuse(model, method):
     with pytest.raises(ValueError, match="does not apply"):
@@ -122,12 +120,8 @@ def test_methods_that_ignore_jumps_refuse(model, method):
 @pytest.mark.parametrize("method", [km.Auto(), km.KristensenMele(2), km.FiniteDifference()])
 def test_variance_strike_adds_the_jumps(method):
     normal, two_sided = 0.04 + 1.5 * (0.1**2 + 0.15**2), 0.04 + 2 * 2 * (0.3 / 100 + 0.7 / 25)
-    for model, truth in (
-        (NORMAL, normal),
-        (BUILT_IN[0], normal),
-        (TWO_SIDED, two_sided),
-        (BUILT_IN[1], two_sided),
-    ):
+    merton, kou = BUILT_IN[:2]
+    for model, truth in ((NORMAL, normal), (merton, normal), (TWO_SIDED, two_sided), (kou, two_sided)):
         assert km.variance_strike(model, [0, 2], method=method) == pytest.approx([truth] * 2, abs=1e-12)
 
 

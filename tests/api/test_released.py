@@ -6,7 +6,6 @@ of the baseline instruction set, and is recorded again only by a change that mea
 
 import json
 import pickle
-from pathlib import Path
 
 import numpy as np
 import pytest
@@ -18,8 +17,9 @@ from audits import snapshot
 from kmcore import _core
 from pyfront.methods import METHODS
 from pyfront.models import MODELS
+from support import DATA
 
-RELEASED = Path(__file__).parents[1] / "data" / "released"
+RELEASED = DATA / "released"
 FIT_PRICES = json.loads((RELEASED / "fit_prices.json").read_text(encoding="utf-8"))
 
 

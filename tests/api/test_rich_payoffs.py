@@ -77,16 +77,8 @@ def test_a_named_series_gives_the_difference_of_its_own_prices():
 def test_plain_payoffs_as_functions_are_exact_at_their_kinks(model, name):
     strike, maturity = np.array([61.3, 100.0, 103.7, 180.0]), np.array([[0.004], [1.0], [10.0]])
     for function, strikes in (PLAIN[name], strike), (lambda s: PLAIN[name](s, 103.7), 103.7):
-        result = km.price(
-            model,
-            100,
-            strikes,
-            maturity,
-            payoff=km.Payoff(function),
-            method=km.Exact(),
-            full_output=True,
-            **RATES,
-        )
+        options = {"payoff": km.Payoff(function), "method": km.Exact(), **RATES}
+        result = km.price(model, 100, strikes, maturity, **options, full_output=True)
         assert np.abs(result.value - exact(model, strikes, maturity, name)).max() < 1e-9
         assert (result.method == km.Route.QUADRATURE).all()
 
@@ -156,16 +148,13 @@ def test_a_typed_in_model_and_a_simulation():
     assert abs(result.value - exact(MILD, 105, 1, ["call", "put"]).sum()) < result.error
 
 
-@pytest.mark.parametrize(
-    ("payoff", "weights"),
-    [(km.CappedCall(115), [1, -1]), (km.Payoff(lambda s: np.clip(s - 95, 0, 20)), [1, -1])],
-)
-def test_greeks_are_those_of_the_plain_options(payoff, weights):
+@pytest.mark.parametrize("payoff", [km.CappedCall(115), km.Payoff(lambda s: np.clip(s - 95, 0, 20))])
+def test_greeks_are_those_of_the_plain_options(payoff):
     rich = km.greeks(HESTON, 100, 95, 0.7, payoff=payoff, **RATES).to_frame()
     plain = km.greeks(HESTON, 100, [95, 115], 0.7, method=km.Exact(), **RATES).to_frame()
     names = [name for name in rich.columns[:-2] if not name.endswith("_error")]
     assert len(names) >= 12
-    assert rich[names].to_numpy()[0] == pytest.approx(weights @ plain[names].to_numpy(), abs=2e-4)
+    assert rich[names].to_numpy()[0] == pytest.approx([1, -1] @ plain[names].to_numpy(), abs=2e-4)
 
 
 def test_bad_rows_and_empty_calls():
@@ -223,10 +212,8 @@ def test_mass_at_a_point_and_an_underlying_with_its_own_drift():
 @pytest.mark.parametrize("tol", [1e-3, 1.8e-4, 1e-5])
 def test_a_solver_refines_its_options_until_their_sum_meets_the_tolerance(tol):
     factors = {"v": km.Factor(0.08, "3*(0.05 - v)", "1.5*sqrt(v)")}
-    typed, built_in = (
-        km.Diffusion("sqrt(v)", factors, {("S", "v"): -0.7}),
-        km.Heston(0.08, 3, 0.05, 1.5, -0.7),
-    )
+    typed = km.Diffusion("sqrt(v)", factors, {("S", "v"): -0.7})
+    built_in = km.Heston(0.08, 3, 0.05, 1.5, -0.7)
     payoff = km.Payoff(lambda s: 8 * np.maximum(s - 95, 0) - 7 * np.maximum(s - 105, 0) + 50 * (s > 90))
     legs = exact(built_in, [95, 105, 90], 0.3, ["call", "call", "binary_call"])
     got = km.price(typed, 100, None, 0.3, payoff=payoff, method=km.Auto(tol), full_output=True, **RATES)

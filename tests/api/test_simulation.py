@@ -10,8 +10,8 @@ import pytest
 from scipy import stats
 
 import pyfront as km
+from support.specimens import HESTON
 
-EQUITY = km.Heston(0.04, 2.0, 0.05, 0.6, -0.7)
 MARKET = {"rate": 0.05, "dividend": 0.01}
 
 
@@ -21,12 +21,12 @@ def assert_mean(samples, truth):
 
 
 def test_the_result_is_a_plain_array_that_starts_at_the_spot():
-    paths = km.simulate(EQUITY, 100, [0, 0.5, 1], paths=300, seed=1)
+    paths = km.simulate(HESTON, 100, [0, 0.5, 1], paths=300, seed=1)
     assert type(paths) is np.ndarray
     assert paths.shape == (300, 3)
     assert (paths[:, 0] == 100).all()
     assert len(np.unique(paths[:, 2])) == 300
-    assert km.simulate(EQUITY, 100, 0, paths=2).tolist() == [[100], [100]]
+    assert km.simulate(HESTON, 100, 0, paths=2).tolist() == [[100], [100]]
 
 
 def test_lognormal_increments_are_normal_and_independent(instruction_set):
@@ -41,7 +41,7 @@ def test_lognormal_increments_are_normal_and_independent(instruction_set):
 
 
 @pytest.mark.parametrize(
-    "model", [EQUITY, km.Heston(0.02, 5, 0.05, 2, -0.75), km.CEV.from_vol(0.6, 0.3, 100)]
+    "model", [HESTON, km.Heston(0.02, 5, 0.05, 2, -0.75), km.CEV.from_vol(0.6, 0.3, 100)]
 )
 def test_the_discounted_spot_is_a_martingale_and_puts_have_their_prices(model):
     times = np.array([1 / 52, 0.5, 1])
@@ -59,7 +59,7 @@ def test_an_absorbed_spot_is_zero_and_stays_there():
 
 
 def test_the_variance_has_its_noncentral_chi_square_law():
-    paths = km.simulate(EQUITY, 100, [0, 1], rate=0.05, paths=20_000, full_output=True)
+    paths = km.simulate(HESTON, 100, [0, 1], rate=0.05, paths=20_000, full_output=True)
     scale = 0.36 * -np.expm1(-2) / 8
     law = stats.ncx2(4 * 2 * 0.05 / 0.36, 0.04 * np.exp(-2) / scale, scale=scale)
     variance, levels = paths.factors["v"], np.array([0.2, 0.5, 0.9, 0.99])
@@ -67,7 +67,7 @@ def test_the_variance_has_its_noncentral_chi_square_law():
     assert variance.min() >= 0
     assert_mean(variance[:, 1:] < law.ppf(levels), levels)
     np.testing.assert_allclose(paths.discount, np.broadcast_to(np.exp(-0.05 * paths.times), (20_000, 2)))
-    np.testing.assert_array_equal(paths.spot, km.simulate(EQUITY, 100, [0, 1], rate=0.05, paths=20_000))
+    np.testing.assert_array_equal(paths.spot, km.simulate(HESTON, 100, [0, 1], rate=0.05, paths=20_000))
 
 
 def test_sabr_gives_the_spot_that_its_forward_implies():
@@ -100,18 +100,18 @@ def test_an_end_of_a_range_may_move():
 def test_a_path_depends_only_on_the_seed_and_its_row():
     try:
         km.set_threads(1)
-        few = km.simulate(EQUITY, 100, [0.5, 1], paths=1001, seed=5)
+        few = km.simulate(HESTON, 100, [0.5, 1], paths=1001, seed=5)
         km.set_threads(3)
-        many = km.simulate(EQUITY, 100, [0.5, 1], paths=3000, seed=5)
+        many = km.simulate(HESTON, 100, [0.5, 1], paths=3000, seed=5)
     finally:
         km.set_threads(None)
     np.testing.assert_array_equal(few, many[:1001])
-    assert not np.isin(km.simulate(EQUITY, 100, [0.5, 1], paths=1001, seed=6), few).any()
+    assert not np.isin(km.simulate(HESTON, 100, [0.5, 1], paths=1001, seed=6), few).any()
 
 
 def test_recording_the_steps_does_not_change_them():
-    every = km.simulate(EQUITY, 100, np.linspace(0, 1, 51), steps=50, paths=100)
-    np.testing.assert_allclose(km.simulate(EQUITY, 100, 1, steps=50, paths=100), every[:, -1:], rtol=1e-7)
+    every = km.simulate(HESTON, 100, np.linspace(0, 1, 51), steps=50, paths=100)
+    np.testing.assert_allclose(km.simulate(HESTON, 100, 1, steps=50, paths=100), every[:, -1:], rtol=1e-7)
 
 
 @pytest.mark.parametrize(
@@ -121,7 +121,7 @@ def test_recording_the_steps_does_not_change_them():
         ({"spot": [1, 2]}, "one value for spot"),
         ({"rate": np.nan}, "rate must be finite"),
         ({"rate": 500}, "at most 100"),
-        ({"model": EQUITY.replace(rho=[0, 0.5])}, "one value for rho"),
+        ({"model": HESTON.replace(rho=[0, 0.5])}, "one value for rho"),
         ({"times": []}, "times must be a list"),
         ({"times": [[1, 2]]}, "times must be a list"),
         ({"times": [-1, 1]}, r"times\[0\] is -1"),
@@ -136,12 +136,14 @@ def test_recording_the_steps_does_not_change_them():
 )
 def test_bad_input_is_named(change, message):
     with pytest.raises(ValueError, match=message):
-        km.simulate(**{"model": EQUITY, "spot": 100, "times": [1], **change})
+        km.simulate(**{"model": HESTON, "spot": 100, "times": [1], **change})
 
 
-def test_a_model_is_needed():
+def test_a_model_with_a_spot_is_needed():
     with pytest.raises(TypeError, match="model must be"):
         km.simulate(km.Heston, 100, [1])
+    with pytest.raises(TypeError, match="Vasicek has no spot; simulate its rate as a Factor"):
+        km.simulate(km.Vasicek(0.03, 0.5, 0.04, 0.01), 100, 1)
 
 
 @pytest.mark.skipif(os.name != "posix", reason="needs a pseudo-terminal")
@@ -157,7 +159,7 @@ def test_a_long_run_shows_progress_and_stops_on_ctrl_c(call, label):
 import signal, pyfront as km, pyfront._call.progress
 signal.signal(signal.SIGINT, signal.default_int_handler)
 pyfront._call.progress.QUIET_SECONDS = 0
-model = km.{EQUITY!r}
+model = km.{HESTON!r}
 try:
     {call}
 except KeyboardInterrupt:
@@ -178,8 +180,3 @@ except KeyboardInterrupt:
             assert label in shown
         finally:
             process.kill()
-
-
-def test_a_short_rate_model_is_told_how_to_be_simulated():
-    with pytest.raises(TypeError, match="Vasicek has no spot; simulate its rate as a Factor"):
-        km.simulate(km.Vasicek(0.03, 0.5, 0.04, 0.01), 100, 1)

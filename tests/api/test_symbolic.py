@@ -13,6 +13,7 @@ import pyfront as km
 S, K, v, r, q, x, t, T = sp.symbols("S K v r q x t T")
 kappa, theta, omega, rho, sigma, sigma0, beta = sp.symbols("kappa theta omega rho sigma sigma0 beta")
 HESTON = {"kappa": 2.0, "theta": 0.05, "omega": 0.15, "rho": -0.7}
+BUILT_IN = km.Heston(0.04, *HESTON.values())
 MARKET = {"S": 100.0, "K": np.array([92.0, 100.0, 107.0]), "T": 0.1, "r": 0.03, "q": 0.01}
 
 
@@ -51,14 +52,14 @@ def own_cache(tmp_path, monkeypatch):
 @pytest.mark.parametrize("order", [4, 6])
 def test_heston_equals_the_core_term_by_term(order):
     function = heston(order, nuisance={sigma0: sp.sqrt(v)}).compile()
-    expected = core_terms(km.Heston(0.04, 2.0, 0.05, 0.15, -0.7), km.KristensenMele(order))
+    expected = core_terms(BUILT_IN, km.KristensenMele(order))
     assert function.is_native
     np.testing.assert_allclose(function.terms(v=0.04, **HESTON, **MARKET), expected, rtol=0, atol=1e-11)
 
 
 def test_heston_with_sigma0_free_equals_the_core():
     got = heston(4).compile().terms(v=0.04, sigma0=0.22, **HESTON, **MARKET)
-    expected = core_terms(km.Heston(0.04, 2.0, 0.05, 0.15, -0.7), km.KristensenMele(4, 0.22))
+    expected = core_terms(BUILT_IN, km.KristensenMele(4, 0.22))
     np.testing.assert_allclose(got, expected, rtol=0, atol=1e-11)
 
 
@@ -74,9 +75,8 @@ def test_cev_equals_the_core():
         nuisance={sigma0: sigma * S ** (beta - 1)},
     )
     expected = core_terms(km.CEV(1.2, 0.6), km.KristensenMele(3))
-    np.testing.assert_allclose(
-        formula.compile().terms(sigma=1.2, beta=0.6, **MARKET), expected, rtol=0, atol=1e-11
-    )
+    got = formula.compile().terms(sigma=1.2, beta=0.6, **MARKET)
+    np.testing.assert_allclose(got, expected, rtol=0, atol=1e-11)
 
 
 def test_every_part_of_the_definition_against_plain_differentiation():
@@ -174,7 +174,7 @@ def test_without_a_compiler_numpy_gives_the_same(monkeypatch):
     with pytest.warns(km.CompilerWarning, match="NumPy"):
         function = heston(3, nuisance={sigma0: sp.sqrt(v)}).compile()
     assert not function.is_native
-    expected = sum(core_terms(km.Heston(0.04, 2.0, 0.05, 0.15, -0.7), km.KristensenMele(3)))
+    expected = sum(core_terms(BUILT_IN, km.KristensenMele(3)))
     np.testing.assert_allclose(function(v=0.04, **HESTON, **MARKET), expected, rtol=0, atol=1e-11)
 
 
@@ -193,7 +193,7 @@ def test_the_exported_file_compiles_alone_and_prices(tmp_path):
     source = formula.to_c(tmp_path / "price.c")
     assert "pow" not in source and source.count("#include") == 1
     values = {**MARKET, **HESTON, "K": 100.0, "v": 0.04, "t": 0.0}
-    expected = sum(core_terms(km.Heston(0.04, 2.0, 0.05, 0.15, -0.7), km.KristensenMele(4)))[1]
+    expected = sum(core_terms(BUILT_IN, km.KristensenMele(4)))[1]
     assert run_c(tmp_path, [values[name] for name in formula.arguments]) == pytest.approx(expected, abs=1e-11)
 
 

@@ -10,9 +10,9 @@ from scipy.integrate import quad, simpson
 
 import pyfront as km
 from audits.reference import rates
+from support.specimens import HESTON
 
 TIMES = np.array([1 / 365, 0.5, 2, 10])
-HESTON = km.Heston(0.04, 2.0, 0.05, 0.6, -0.7)
 LINEAR_MEAN = 0.05 + 0.01 * np.expm1(-2 * TIMES) / (2 * TIMES)
 PDE = km.FiniteDifference()
 

@@ -2,7 +2,6 @@
 
 import dataclasses
 import re
-from pathlib import Path
 
 import pytest
 
@@ -12,8 +11,9 @@ from kmgen.catalogue import generated_files
 from pyfront.codes import CAUSES
 from pyfront.methods import METHODS
 from pyfront.models import MODELS
+from support import CHECKOUT
 
-PACKAGE = Path(__file__).resolve().parents[2] / "src" / "kmcore"
+PACKAGE = CHECKOUT / "src" / "kmcore"
 
 
 def test_the_generated_files_are_not_stale():

@@ -60,7 +60,6 @@ assert math.isclose(km.variance_strike(model, 1), 0.2**2 + 0.5 * (0.1**2 + 0.1**
 
 
 def test_a_new_class_reaches_every_part_of_the_library(tmp_path):
-    pytest.importorskip("dask.array")
     copy = shutil.copytree(Path(km.__file__).parent, tmp_path / "pyfront")
     with open(copy / "models" / "jumps.py", "a", encoding="utf-8") as file:
         file.write(CLASS)

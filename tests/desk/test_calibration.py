@@ -13,8 +13,8 @@ from pyfront.calibration.problem import Request, Target
 from pyfront.calibration.recipes import recipe_for
 from pyfront.calibration.residuals import VolErrors
 from pyfront.calibration.unknowns import Unknowns
+from support.specimens import HESTON
 
-HESTON = km.Heston(v0=0.04, kappa=2.0, theta=0.05, vol_of_vol=0.6, rho=-0.7)
 POWER = km.LocalVol("vol*(S/100)**slope", {"vol": 0.1, "slope": 0.0})
 EXACT = exact_quotes(HESTON)
 NOISY = EXACT.assign(implied_vol=EXACT.implied_vol + np.random.default_rng(1).normal(0, 0.003, len(EXACT)))

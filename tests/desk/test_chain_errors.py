@@ -94,10 +94,12 @@ def test_bad_options(options, cause):
         (b'{"options": []}', "no list of option quotes"),
         (b'{"options": oops}', "not valid JSON"),
         (b"[" * 100_000, "nested deeper"),
+        # The start of a new expiry's row is not a footer.
+        *(((chains.cboe_new() + stump).encode(), "cut short") for stump in ("Mon Mar 2", "Mon Mar 22 2027")),
     ],
     ids=lambda value: value if isinstance(value, str) else "",
 )
-def test_wrong_kinds_of_file(content, cause):
+def test_wrong_and_broken_files(content, cause):
     assert cause in str(refusal(content))
 
 
@@ -139,23 +141,8 @@ def survives(text):
             assert np.isfinite(needed).all(axis=None)
 
 
-CELLS = [
-    "",
-    "0",
-    "-1",
-    "1e308",
-    "1e-320",
-    "nan",
-    "inf",
-    '"',
-    "x",
-    "5%",
-    "2026-02-30",
-    "9999-12-31",
-    ",",
-    "\n",
-    "put",
-]
+ODD_NUMBERS = ["", "0", "-1", "1e308", "1e-320", "nan", "inf"]
+CELLS = [*ODD_NUMBERS, '"', "x", "5%", "2026-02-30", "9999-12-31", ",", "\n", "put"]
 
 
 @settings(max_examples=40)
@@ -174,14 +161,8 @@ def test_damaged_cells_never_crash(layout, data):
     "value", [None, "x", 10**400, -1.0, True, [], {"a": [1]}], ids=lambda value: str(value)[:9]
 )
 def test_damaged_json_never_crashes(value):
-    for path in (
-        "as_of",
-        "futures",
-        "options",
-        "futures/bid_price",
-        "options/instrument_name",
-        "options/ask_price",
-    ):
+    in_rows = ("futures/bid_price", "options/instrument_name", "options/ask_price")
+    for path in ("as_of", "futures", "options", *in_rows):
         document = json.loads(chains.deribit())
         key, _, inner = path.partition("/")
         if inner:
@@ -235,8 +216,3 @@ def test_a_table_that_repeats_is_read_with_a_note():
 def test_calibrate_says_whose_option_is_wanted():
     with pytest.raises(km.ChainError, match=r'pass date="YYYY-MM-DD" .*read_chain'):
         km.calibrate(km.Heston, DATED)
-
-
-@pytest.mark.parametrize("stump", ["Mon Mar 2", "Mon Mar 22 2027"])
-def test_the_start_of_a_new_expirys_row_is_not_a_footer(stump):
-    assert "cut short" in str(refusal((chains.cboe_new() + stump).encode()))

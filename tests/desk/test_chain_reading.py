@@ -149,16 +149,16 @@ def test_usual_names_of_long_tables(headings):
         ("call", "put", "days,Bid,Ask,Strike,Bid,Ask"),
         ("put", "call", "days,Bid,Ask,Strike,Bid,Ask"),
         ("put", "call", "days,Bid,Ask,Strike,Bid.1,Ask.1"),
+        ("call", "put", "days,Bid,Ask,Strike,Put Bid,Put Ask"),
+        ("call", "put", "days,Call Bid,Call Ask,Strike,Bid,Ask"),
+        ("call", "put", "days,cbid,cask,K,pbid,pask"),
+        ("call", "put", "days,bidcall,askcall,K,bidput,askput"),
     ],
 )
 def test_calls_beside_puts(first, second, headings):
     table = side_by_side(first, second, headings)
     assert_is_the_chain(km.read_chain(table))
     assert_is_the_chain(read(",CALLS AND PUTS,,,,\n" + table.to_csv(index=False)))
-
-
-def test_a_pivot_with_two_levels_of_headings():
-    assert_is_the_chain(km.read_chain(plain().pivot(index=["days", "strike"], columns="payoff")))
 
 
 @pytest.mark.parametrize(
@@ -274,15 +274,28 @@ def test_a_row_of_totals_is_not_a_quote(layout):
     assert_is_the_chain(read(text + "Total" + ",120" * text.splitlines()[-1].count(",") + "\n"))
 
 
-def test_other_kinds_of_table(tmp_path):
-    table = plain()
-    assert_is_the_chain(km.read_chain(table.to_dict("list")))
-    assert_is_the_chain(km.read_chain(table.convert_dtypes().astype({"payoff": "category"})))
-    assert_is_the_chain(km.read_chain(table.astype(str)))
-    assert_is_the_chain(read(table.to_json(orient="records")))
-    table.to_parquet(tmp_path / "chain.parquet")
+KINDS = {
+    "lists": lambda table: table.to_dict("list"),
+    "records": lambda table: table.to_dict("records"),
+    "nullable": lambda table: table.convert_dtypes().astype({"payoff": "category"}),
+    "text": lambda table: table.astype(str),
+    "two levels of headings": lambda table: table.pivot(index=["days", "strike"], columns="payoff"),
+    "indexed parts": lambda table: [part.set_index("strike") for part in (table[:9], table[9:])],
+    "polars": pl.from_pandas,
+    "lazy polars": lambda table: pl.from_pandas(table).lazy(),
+    "polars parts": lambda table: (pl.from_pandas(table)[:9], pl.from_pandas(table)[9:]),
+    "dask": lambda table: dd.from_pandas(table, 2),
+}
+
+
+@pytest.mark.parametrize("kind", KINDS)
+def test_other_kinds_of_table(kind):
+    assert_is_the_chain(km.read_chain(KINDS[kind](plain())))
+
+
+def test_a_parquet_file(tmp_path):
+    plain().to_parquet(tmp_path / "chain.parquet")
     assert_is_the_chain(km.read_chain(tmp_path / "chain.parquet"))
-    assert_is_the_chain(km.read_chain(pl.from_pandas(table)))
 
 
 def test_the_source_is_neither_changed_nor_shared():
@@ -292,19 +305,6 @@ def test_the_source_is_neither_changed_nor_shared():
     pd.testing.assert_frame_equal(table, before)
     table.iloc[:, 0] = 1.0
     assert_is_the_chain(chain)
-
-
-@pytest.mark.parametrize(
-    "headings",
-    [
-        "days,Bid,Ask,Strike,Put Bid,Put Ask",
-        "days,Call Bid,Call Ask,Strike,Bid,Ask",
-        "days,cbid,cask,K,pbid,pask",
-        "days,bidcall,askcall,K,bidput,askput",
-    ],
-)
-def test_neither_side_is_lost(headings):
-    assert_is_the_chain(km.read_chain(side_by_side("call", "put", headings)))
 
 
 @pytest.mark.parametrize("headings", ["days,Call Bid,Call Ask,Strike,PB,PA", "days,Bid,Ask,Strike,PB,PA"])
@@ -320,26 +320,16 @@ def test_a_payoff_may_be_a_sign(heading):
     assert_is_the_chain(km.read_chain(plain("strike", "days", "bid", "ask", **signs)))
 
 
-@pytest.mark.parametrize("orient", ["columns", "index", "split", "table", "lines"])
+@pytest.mark.parametrize("orient", ["records", "columns", "index", "split", "table", "lines"])
 def test_json_as_pandas_writes_it(orient):
     options = {"orient": "records", "lines": True} if orient == "lines" else {"orient": orient}
     assert_is_the_chain(read(plain().to_json(**options)))
 
 
 def test_parsed_json_is_read_as_its_file_is():
-    assert_is_the_chain(km.read_chain(plain().to_dict("records")))
     for document in (json.loads(chains.deribit()), json.loads(chains.deribit(), parse_float=str)):
         assert_is_the_chain(chain := km.read_chain(document))
         assert chain.spot == SPOT
-
-
-def test_lazy_tables_and_tables_in_parts():
-    indexed = plain().set_index("strike")
-    assert_is_the_chain(km.read_chain([indexed.iloc[:9], indexed.iloc[9:]]))
-    polars = pl.from_pandas(plain())
-    assert_is_the_chain(km.read_chain(polars.lazy()))
-    assert_is_the_chain(km.read_chain((polars[:9], polars[9:])))
-    assert_is_the_chain(km.read_chain(dd.from_pandas(plain(), 2)))
 
 
 def test_columns_by_number_need_no_known_heading():

@@ -1,43 +1,28 @@
 """`kmprice calibrate` and `kmprice price --fit`, run in this process."""
 
-import io
 import math
 import pickle
-import shlex
 import sys
 from pathlib import Path
 
-import pandas as pd
 import pytest
 
 import pyfront as km
 from audits.calibration import bid_ask_chain, exact_quotes, parameter_error
 from audits.reference import chains
-from pyfront.cli import main, program
+from pyfront.cli import program
 from pyfront.cli.price_options import read_options
+from support import DATA
+from support.specimens import HESTON
 
-HESTON = km.Heston(v0=0.04, kappa=2.0, theta=0.05, vol_of_vol=0.6, rho=-0.7)
 CHAIN = bid_ask_chain(HESTON).to_csv(index=False)
-SAMPLE = (Path(__file__).parents[1] / "data" / "fit_version_1.json").read_bytes()
+SAMPLE = (DATA / "fit_version_1.json").read_bytes()
 
 
-@pytest.fixture
-def kmprice(tmp_path, capsys, monkeypatch):
-    monkeypatch.chdir(tmp_path)
+@pytest.fixture(autouse=True)
+def chain_and_fit(kmprice):
     Path("chain.csv").write_text(CHAIN)
     Path("old.json").write_bytes(SAMPLE)
-
-    def run(line, book=None):
-        if book is not None:
-            Path("book.csv").write_text(book)
-        return main(shlex.split(line)), *capsys.readouterr()
-
-    return run
-
-
-def priced(kmprice, book, options="--fit old.json"):
-    status, out, err = kmprice(f"price book.csv {options}", book)
-    return status, pd.read_csv(io.StringIO(out)), err
 
 
 def test_from_a_chain_to_a_summary_a_file_and_a_picture(kmprice):
@@ -80,27 +65,24 @@ def test_one_expiry_that_the_table_does_not_name(kmprice):
     assert fit.model.sigma == pytest.approx(0.2) and fit.quotes.maturity.tolist() == [1, 1]
 
 
-def test_the_hermite_surface_and_its_horizon(kmprice):
+def test_the_hermite_surface_and_its_horizon(kmprice, price_book):
     status, out, _ = kmprice("calibrate chain.csv --model hermite --order 2,1 --terms 30 -o fit.json")
     model = km.load_fit("fit.json").model
     assert status == 0 and "negative mass" in out and (len(model.a), len(model.b), model.terms) == (3, 2, 30)
-    assert (
-        "unreliable beyond its last expiry"
-        in priced(kmprice, "strike,maturity\n100,2\n", "--fit fit.json")[2]
-    )
+    assert "unreliable beyond its last expiry" in price_book("strike,maturity\n100,2\n", "--fit fit.json").err
     with pytest.warns(km.AccuracyWarning, match="beyond its last expiry"):
         km.load_fit("fit.json").price(100, 2)
 
 
-def test_a_typed_in_model_is_refitted_and_prices_a_book(kmprice):
+def test_a_typed_in_model_is_refitted_and_prices_a_book(kmprice, price_book):
     model = km.LocalVol("vol*(S/100)**slope", {"vol": 0.1, "slope": 0.0})
     km.calibrate(model, exact_quotes(HESTON, days=[30]), fixed=["vol", "slope"]).save("own.json")
     exact_quotes(km.CEV.from_vol(0.25, 0.4, 100), days=[30]).to_csv("cev.csv", index=False)
     assert kmprice("calibrate cev.csv --from own.json --start vol=0.2 --start slope=0 -o new.json")[0] == 0
     fit = km.load_fit("new.json")
     assert fit.model.params == pytest.approx({"vol": 0.25, "slope": -0.6}, rel=1e-2)
-    table = priced(kmprice, "strike,maturity\n95,0.1\n", "--fit new.json --greeks")[1]
-    assert table.dparam_slope[0] == pytest.approx(fit.greeks(95, 0.1).params["slope"])
+    run = price_book("strike,maturity\n95,0.1\n", "--fit new.json --greeks")
+    assert run.numbers("dparam_slope")[0] == pytest.approx(fit.greeks(95, 0.1).params["slope"])
 
 
 def test_a_search_that_stops_short_is_saved_with_status_1(kmprice):
@@ -154,37 +136,36 @@ def test_a_job_that_cannot_run_gets_one_line_and_changes_nothing(kmprice, line, 
         Path(name).write_bytes(data)
     Path("link").hardlink_to("chain.csv")
     before = {path: path.read_bytes() for path in Path().iterdir()}
-    status, out, err = kmprice(line)
-    assert (status, out, err.count("\n")) == (2, "", 1) and message in err
+    assert message in kmprice(line).refusal()
     assert {path: path.read_bytes() for path in Path().iterdir()} == before
 
 
-def test_a_book_needs_only_its_contracts(kmprice):
-    status, table, err = priced(kmprice, "strike,expiry,type\n95,2026-09-11,P\n105,2028-03-12,C\n")
+def test_a_book_needs_only_its_contracts(price_book):
+    run = price_book("strike,expiry,type\n95,2026-09-11,P\n105,2028-03-12,C\n", "--fit old.json")
     expected = km.load_fit("old.json").price([95, 105], [182 / 365, 2], ["put", "call"])
-    assert status == 0 and "warning" not in err and table.price.tolist() == pytest.approx(expected, abs=1e-4)
+    assert run.status == 0 and "warning" not in run.err and run.numbers() == pytest.approx(expected, abs=1e-4)
 
 
-def test_the_books_market_wins_and_the_fits_model_does(kmprice):
+def test_the_books_market_wins_and_the_fits_model_does(price_book):
     book = "spot,strike,expiry,valuation date,rate,model,rho\n"
     book += "90,95,2027-04-01,2026-04-01,5%,bs,0\n,95,2027-04-01,2026-04-01,,,\n,x,2027-04-01,2026-04-01,,,\n"
-    status, table, err = priced(kmprice, book, "--fit old.json -q")
+    run = price_book(book, "--fit old.json -q")
     expected = km.price(HESTON, [90, 100], 95, 1, rate=[0.05, 0.03], dividend=0.01)
-    assert status == 1 and table.price[:2].tolist() == pytest.approx(expected, abs=2e-4)
-    assert table.status[2].startswith("INVALID_STRIKE")
+    assert run.status == 1 and run.numbers()[:2] == pytest.approx(expected, abs=2e-4)
+    assert run.column("status")[2].startswith("INVALID_STRIKE")
     for words in ("spot comes from column", "rate comes from column", "date comes from", "'model', 'rho'"):
-        assert words in err
+        assert words in run.err
 
 
-def test_options_come_before_the_fit(kmprice):
+def test_options_come_before_the_fit(price_book):
     options = "--fit old.json --spot 110 --dividend 0 --date 2026-04-01 --method exact"
-    table = priced(kmprice, "strike,expiry\n95,2027-04-01\n", options)[1]
-    assert table.price[0] == pytest.approx(km.price(HESTON, 110, 95, 1, rate=0.03), abs=2e-4)
+    run = price_book("strike,expiry\n95,2027-04-01\n", options)
+    assert run.numbers()[0] == pytest.approx(km.price(HESTON, 110, 95, 1, rate=0.03), abs=2e-4)
 
 
-def test_a_sabr_fit_prices_by_its_formula(kmprice):
+def test_a_sabr_fit_prices_by_its_formula(kmprice, price_book):
     assert kmprice("calibrate chain.csv --model sabr --fix beta=1 -o fit.json")[0] == 0
-    assert priced(kmprice, "strike,maturity\n100,0.1\n", "--fit fit.json")[1].method[0] == "HAGAN"
+    assert price_book("strike,maturity\n100,0.1\n", "--fit fit.json").column("method")[0] == "HAGAN"
 
 
 def test_workers_get_the_model_and_the_curves_without_the_quotes(kmprice):
@@ -193,28 +174,28 @@ def test_workers_get_the_model_and_the_curves_without_the_quotes(kmprice):
     assert pickle.loads(data).fit == options.fit and b"implied_vol" not in data
 
 
-def test_a_book_counts_days_to_expiry_as_its_fit_did(kmprice):
+def test_a_book_counts_days_to_expiry_as_its_fit_did(kmprice, price_book):
     Path("chain.csv").write_text(chains.long_table().replace("2026-03-13", "2026-03-13 15:45"))
     assert kmprice("calibrate chain.csv --model bs --fix sigma=0.3 -o fit.json")[0] == 0
     years = 35 / 365
     black = math.exp(-chains.RATE * years) * chains.black(chains.forward(years), 100, years, 0.3, "call")
-    book = priced(kmprice, "strike,expiry\n100,2026-04-17\n", "--fit fit.json")[1]
-    assert book.price[0] == pytest.approx(black, abs=1e-5)
+    run = price_book("strike,expiry\n100,2026-04-17\n", "--fit fit.json")
+    assert run.numbers()[0] == pytest.approx(black, abs=1e-5)
 
 
 @pytest.mark.parametrize("symbol", ["SPXW260417P00100000", "BTC-17APR26-100-P", "26 Apr (SPX2617P100-E)"])
-def test_a_put_known_only_by_its_symbol_is_not_priced_as_a_call(kmprice, symbol):
+def test_a_put_known_only_by_its_symbol_is_not_priced_as_a_call(price_book, symbol):
     book = f"contract,strike,maturity\n{symbol},100,0.1\n"
-    status, out, err = kmprice("price book.csv --fit old.json", book)
+    status, out, err = price_book(book, "--fit old.json")
     assert (status, out) == (2, "") and "--payoff put" in err
-    assert priced(kmprice, book, "--fit old.json --payoff put")[0] == 0
+    assert price_book(book, "--fit old.json --payoff put")[0] == 0
 
 
-def test_a_book_of_calls_symbols_is_priced_unless_a_put_follows(kmprice):
+def test_a_book_of_calls_symbols_is_priced_unless_a_put_follows(price_book):
     calls = "contract,strike,maturity\n" + "SPXW260417C00100000,100,0.1\n" * 500
-    status, out, err = kmprice("price book.csv --fit old.json", calls)
+    status, out, err = price_book(calls, "--fit old.json")
     assert (status, out.count("OK")) == (0, 500) and "every row is a call" in err
-    assert kmprice("price book.csv --fit old.json", calls + "SPXW260417P00100000,100,0.1\n")[0] == 2
+    assert price_book(calls + "SPXW260417P00100000,100,0.1\n", "--fit old.json")[0] == 2
 
 
 def test_weights_go_by_the_files_own_headings(kmprice):
@@ -229,5 +210,5 @@ def test_weights_go_by_the_files_own_headings(kmprice):
         assert km.load_fit("fit.json").model.sigma == pytest.approx(mean, abs=1e-5)
 
 
-def test_a_books_own_forward_is_not_ignored_in_silence(kmprice):
-    assert "'Fwd' is not used" in priced(kmprice, "strike,maturity,Fwd\n100,1,120\n")[2]
+def test_a_books_own_forward_is_not_ignored_in_silence(price_book):
+    assert "'Fwd' is not used" in price_book("strike,maturity,Fwd\n100,1,120\n", "--fit old.json").err

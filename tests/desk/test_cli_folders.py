@@ -8,15 +8,7 @@ import pyarrow as pa
 import pyarrow.parquet as pq
 import pytest
 
-from support.books import ADDED, BS, CALL, PLAIN, PUT
-
-TEXT = "spot,strike,maturity,rate\n100,100,1,0.05\n"
-pytestmark = pytest.mark.usefixtures("kmprice")
-
-
-@pytest.fixture
-def run(request):
-    return request.getfixturevalue("kmprice")
+from support.books import ADDED, BS, CALL, PLAIN, PLAIN_CSV, PUT
 
 
 def put(name, content):
@@ -29,46 +21,41 @@ def files(folder):
     return sorted(p.relative_to(folder).as_posix() for p in Path(folder).rglob("*") if not p.is_dir())
 
 
-def test_the_layout_is_kept_and_keys_are_inputs(run):
+def test_the_layout_is_kept_and_keys_are_inputs(kmprice):
     undated = {name: PLAIN[name] for name in ("spot", "strike", "rate")}
     names = [f"payoff={payoff}/expiry=2027-03-13%2000%3A00/part-0.parquet" for payoff in ("call", "put")]
     for name in names:
         put(f"book/{name}", undated)
-    assert run(f"book -o out {BS} --date 2026-03-13") == (0, "", "")
+    assert kmprice(f"price book -o out {BS} --date 2026-03-13") == (0, "", "")
     assert files("out") == names
     assert pq.read_schema(f"out/{names[0]}").names == [*undated, *ADDED]
     out = pd.read_parquet("out")
     assert dict(zip(out.payoff, out.price, strict=True)) == pytest.approx({"call": CALL, "put": PUT})
 
 
-def test_a_null_key_is_blank_and_a_key_gives_way_to_a_result(run):
-    put("book/status=live/payoff=__HIVE_DEFAULT_PARTITION__/a.csv", TEXT)
-    put("book/status=live/payoff=put/a.csv", TEXT + TEXT)
-    status, _, said = run(f"book -o out {BS}")
+def test_a_null_key_is_blank_and_a_key_gives_way_to_a_result(kmprice):
+    put("book/status=live/payoff=__HIVE_DEFAULT_PARTITION__/a.csv", PLAIN_CSV)
+    put("book/status=live/payoff=put/a.csv", PLAIN_CSV + PLAIN_CSV)
+    status, _, said = kmprice(f"price book -o out {BS}")
     assert status == 1
     assert "first on status=live/payoff=__HIVE_DEFAULT_PARTITION__/a.csv, line 2: payoff is blank" in said
     prices = pd.read_csv("out/input_status=live/payoff=put/a.csv").price
     assert prices.dropna().tolist() == pytest.approx([PUT, PUT])
 
 
-def test_a_key_above_the_book_is_warned_of(run):
-    put("book/payoff=put/a.csv", TEXT)
+def test_a_key_above_the_book_is_warned_of(kmprice):
+    put("book/payoff=put/a.csv", PLAIN_CSV)
     for book in ("book/payoff=put", "book/payoff=put/a.csv"):
-        assert "warning: payoff=put in the book's path is not read" in run(f"{book} -q {BS}")[2]
+        assert "warning: payoff=put in the book's path is not read" in kmprice(f"price {book} -q {BS}")[2]
 
 
-def test_each_file_keeps_its_format_unless_told_and_skips_are_named(run):
-    for name, content in {
-        "a.csv": TEXT,
-        "b/part-1": PLAIN,
-        "_SUCCESS": "",
-        "c.xlsx": "PK",
-        ".d/e.csv": TEXT,
-    }.items():
+def test_each_file_keeps_its_format_unless_told_and_skips_are_named(kmprice):
+    book = {"a.csv": PLAIN_CSV, "b/part-1": PLAIN, "_SUCCESS": "", "c.xlsx": "PK", ".d/e.csv": PLAIN_CSV}
+    for name, content in book.items():
         put(f"book/{name}", content)
     os.symlink("..", "book/b/loop")
     os.symlink("a.csv", "book/0.csv")
-    status, _, said = run(f"book -o out {BS}")
+    status, _, said = kmprice(f"price book -o out {BS}")
     assert (status, files("out")) == (0, ["a.csv", "b/part-1"])
     assert said.splitlines() == [
         "kmprice: note: skipped as hidden: .d, _SUCCESS",
@@ -76,15 +63,16 @@ def test_each_file_keeps_its_format_unless_told_and_skips_are_named(run):
         "kmprice: warning: skipped as read under another name: 0.csv, b/loop",
     ]
     assert pd.read_csv("out/a.csv").price[0] == pytest.approx(pd.read_parquet("out/b/part-1").price[0])
-    assert "also holds tables not written by this run: a.csv" in run(f"book -o out --format parquet {BS}")[2]
+    said = kmprice(f"price book -o out --format parquet {BS}").err
+    assert "also holds tables not written by this run: a.csv" in said
     assert pd.read_parquet("out/a.parquet").price[0] == pytest.approx(CALL)
 
 
 @pytest.mark.parametrize("target", ["all.csv", "all.parquet", "-"])
-def test_one_output_has_every_file_s_rows_and_columns(run, target):
+def test_one_output_has_every_file_s_rows_and_columns(kmprice, target):
     put("book/desk=A/a.csv", "id,spot,strike,maturity,rate\nx1,100,100,1,0.05\n")
     put("book/desk=B/b.parquet", {"payoff": ["put"], **PLAIN, "spot": [100], "id": [7]})
-    status, text, _ = run(f"book -o {target} {BS}")
+    status, text, _ = kmprice(f"price book -o {target} {BS}")
     Path("-").write_text(text)
     out = pd.read_parquet(target) if target.endswith("parquet") else pd.read_csv(Path(target))
     assert (status, list(out)) == (0, ["id", *PLAIN, "desk", "payoff", *ADDED])
@@ -93,15 +81,15 @@ def test_one_output_has_every_file_s_rows_and_columns(run, target):
 
 
 @pytest.mark.parametrize("target", ["out", "out.csv"])
-def test_a_bad_file_loses_no_other(run, monkeypatch, target):
+def test_a_bad_file_loses_no_other(kmprice, monkeypatch, target):
     monkeypatch.setattr("pyfront.tables.records.BLOCK_CHARACTERS", 64)
     put("book/a.parquet", "PAR1\x15 and no more")
-    put("book/b.csv", TEXT)
-    put("book/c.csv", TEXT + "100,100,1,0.05\n" * 20 + "strike,spot,rate,maturity\n")
+    put("book/b.csv", PLAIN_CSV)
+    put("book/c.csv", PLAIN_CSV + "100,100,1,0.05\n" * 20 + "strike,spot,rate,maturity\n")
     put("book/d.csv", "spot,maturity,rate\n100,1,0\n")
-    put("book/e.csv", TEXT)
+    put("book/e.csv", PLAIN_CSV)
     os.symlink("nowhere", "book/f.csv")
-    status, _, said = run(f"book -o {target} {BS}")
+    status, _, said = kmprice(f"price book -o {target} {BS}")
     *errors, count = said.splitlines()
     assert (status, count) == (2, "kmprice: priced 2 of 6 files")
     assert sorted(line.split(": ")[2] for line in errors) == ["a.parquet", "c.csv", "d.csv", "f.csv"]
@@ -109,14 +97,15 @@ def test_a_bad_file_loses_no_other(run, monkeypatch, target):
 
 
 @pytest.mark.parametrize("target", ["book/priced", "book/priced.csv"])
-def test_its_own_output_is_not_read_again(run, target):
-    put("book/a.csv", TEXT)
-    assert run(f"book -o {target} {BS}") == (0, "", "")
+def test_its_own_output_is_not_read_again(kmprice, target):
+    put("book/a.csv", PLAIN_CSV)
+    assert kmprice(f"price book -o {target} {BS}") == (0, "", "")
     before = {name: Path("book", name).read_bytes() for name in files("book")}
-    assert run(f"book -o {target} {BS}") == (0, "", f"kmprice: note: skipped as the output: {target[5:]}\n")
+    note = f"kmprice: note: skipped as the output: {target[5:]}\n"
+    assert kmprice(f"price book -o {target} {BS}") == (0, "", note)
     assert {name: Path("book", name).read_bytes() for name in files("book")} == before
-    assert f"hold results already: {target[5:]}" in run(f"book -o elsewhere {BS}")[2]
-    assert run(f"elsewhere -o again {BS}") == (0, "", "")
+    assert f"hold results already: {target[5:]}" in kmprice(f"price book -o elsewhere {BS}")[2]
+    assert kmprice(f"price elsewhere -o again {BS}") == (0, "", "")
 
 
 @pytest.mark.parametrize(
@@ -132,11 +121,9 @@ def test_its_own_output_is_not_read_again(run, target):
         ("top/empty -o out", "holds no CSV or Parquet file to price, only notes.txt"),
     ],
 )
-def test_nothing_of_the_book_is_written_over(run, options, message):
+def test_nothing_of_the_book_is_written_over(kmprice, options, message):
     for name in ("book/a.csv", "book/a.tsv", "book/book/a.csv", "empty/notes.txt"):
-        put(f"top/{name}", TEXT)
+        put(f"top/{name}", PLAIN_CSV)
     os.symlink("top/book", "link")
-    status, _, said = run(f"{options} {BS}")
-    assert (status, said.count("\n")) == (2, 1)
-    assert message in said
-    assert [Path("top", name).read_text() for name in files("top")] == [TEXT] * 4
+    assert message in kmprice(f"price {options} {BS}").refusal()
+    assert [Path("top", name).read_text() for name in files("top")] == [PLAIN_CSV] * 4

@@ -19,14 +19,14 @@ from pyfront.books.book_files import BookFile, open_book
 from pyfront.books.options import Options
 from pyfront.books.plan import BookPlan
 from pyfront.tables.parquet_writer import ParquetWriter
-from support.books import ADDED, BS, CALL, PLAIN, PUT, repeated
+from support.books import ADDED, BS, CALL, PLAIN, PLAIN_CSV, PUT, repeated
 
 
 @pytest.fixture
 def priced(kmprice):
     def run(columns, options=BS, status=0):
         pq.write_table(pa.table(columns), "book.parquet")
-        outcome, _, run.said = kmprice(f"book.parquet -o out.parquet {options}")
+        outcome, _, run.said = kmprice(f"price book.parquet -o out.parquet {options}")
         assert outcome == status, run.said
         return pq.read_table("out.parquet")
 
@@ -52,7 +52,7 @@ def test_columns_keep_their_types_order_and_values(priced, kmprice):
     assert out.select(list(book)).equals(pq.read_table("book.parquet"))
     assert out["price"].to_pylist() == pytest.approx([CALL, PUT], rel=1e-13)
     assert out.select(["method", "status"]).to_pylist() == [{"method": "CLOSED_FORM", "status": "OK"}] * 2
-    first, second = kmprice(f"book.parquet {BS}")[1].splitlines()[1:]
+    first, second = kmprice(f"price book.parquet {BS}")[1].splitlines()[1:]
     assert first.startswith(
         '9223372036854775809,100.00,100,C,1,5%,"[1, 2]","{""desk"": ""=A1""}",1970-01-01 '
     )
@@ -94,8 +94,8 @@ def test_every_kind_of_time_is_read_and_survives_csv(priced, kmprice, name, cell
     options = f"{BS} --date 2026-03-13"
     out = priced(book | {name: pa.array([cell, None], kind)}, options, status=1)
     assert out["price"].to_pylist() == [pytest.approx(CALL, rel=1e-13), None]
-    kmprice(f"book.parquet -o once.csv {options}")
-    kmprice(f"once.csv -o twice.csv {options}")
+    kmprice(f"price book.parquet -o once.csv {options}")
+    kmprice(f"price once.csv -o twice.csv {options}")
     assert pd.read_csv("twice.csv").price[0] == pytest.approx(CALL, rel=1e-13)
 
 
@@ -108,28 +108,25 @@ def test_pandas_gets_back_its_index_and_its_types(kmprice):
     book = pd.DataFrame(repeated(2), pd.Index(["a", "b"], name="trade"))
     book["price"] = pd.array([3, None], "Int64")
     book.to_parquet("book.parquet")
-    assert kmprice(f"book.parquet -o book.parquet {BS} --greeks")[0] == 0
+    assert kmprice(f"price book.parquet -o book.parquet {BS} --greeks")[0] == 0
     out = pd.read_parquet("book.parquet")
     pd.testing.assert_frame_equal(out.iloc[:, :5], book.rename(columns={"price": "input_price"}))
     assert out.price.tolist() == pytest.approx([CALL] * 2)
     assert out.greek_delta.tolist() == pytest.approx([0.6368306511756191] * 2)
 
 
-def test_text_becomes_numbers_only_where_nothing_is_lost(kmprice, monkeypatch):
+def test_text_becomes_numbers_only_where_nothing_is_lost(price_book, monkeypatch):
     monkeypatch.setattr("pyfront.tables.records.BLOCK_CHARACTERS", 64)
     rows = ["100,100,1,5%,7,7,7,7,7,,a,b"] * 9 + ["100,100,1,5%,,007,12E3,12345678901234567,-1e-3,,=a,b"]
-    Path("book.csv").write_text(
-        "spot,strike,maturity,rate,lots,code,cusip,big,edge,none,x,x\n" + "\n".join(rows)
-    )
-    assert kmprice(f"book.csv -o out.pq {BS}")[0] == 0
+    header = "spot,strike,maturity,rate,lots,code,cusip,big,edge,none,x,x"
+    assert price_book("\n".join([header, *rows]), f"-o out.pq {BS}").status == 0
     last = pq.read_table("out.pq").to_pylist()[-1]
     assert [(type(value), value) for value in list(last.values())[2:12]] == [
         (type(value), value)
         for value in (1.0, "5%", None, "007", "12E3", "12345678901234567", -0.001, None, "=a", "b")
     ]
     assert (pq.read_schema("out.pq").field("lots").type, last["x_2"]) == (pa.int64(), "b")
-    Path("german.csv").write_text("spot;strike;maturity;rate\n1.000;1.000;1;0,05\n")
-    assert kmprice(f"german.csv -o out.pq {BS}")[0] == 0
+    assert price_book("spot;strike;maturity;rate\n1.000;1.000;1;0,05\n", f"-o out.pq {BS}").status == 0
     row = pq.read_table("out.pq").to_pylist()[0]
     assert (row["spot"], row["price"]) == ("1.000", pytest.approx(10 * CALL))
 
@@ -153,7 +150,7 @@ def test_every_mix_of_formats_gives_the_library_s_prices(kmprice, monkeypatch, r
     ]
     for source in ("a.parquet", "a.csv"):
         for target, read in (("b.parquet", pd.read_parquet), ("b.csv", pd.read_csv)):
-            kmprice(f"{source} -o {target} {BS}")
+            kmprice(f"price {source} -o {target} {BS}")
             known = ~np.isnan(wanted)
             assert read(target).price.to_numpy(float)[known] == pytest.approx(
                 np.array(wanted)[known], abs=1e-12
@@ -162,10 +159,10 @@ def test_every_mix_of_formats_gives_the_library_s_prices(kmprice, monkeypatch, r
 
 def test_the_content_decides_the_format(kmprice, monkeypatch):
     pq.write_table(pa.table(PLAIN), "book.csv")
-    Path("text.parquet").write_text("spot,strike,maturity,rate\n100,100,1,0.05\n")
+    Path("text.parquet").write_text(PLAIN_CSV)
     monkeypatch.setattr(sys, "stdin", io.TextIOWrapper(io.BytesIO(Path("book.csv").read_bytes())))
     for source in ("book.csv", "text.parquet", "-"):
-        assert kmprice(f"{source} -o out --format parquet {BS}")[0] == 0
+        assert kmprice(f"price {source} -o out --format parquet {BS}")[0] == 0
         assert pq.read_table("out")["price"].to_pylist() == [pytest.approx(CALL)]
 
 
@@ -176,14 +173,11 @@ def test_a_damaged_file_gets_one_line_and_leaves_the_old_output(kmprice, tmp_pat
     pq.write_table(book, "book.parquet", row_group_size=500, write_page_checksum=True)
     content = bytearray(Path("book.parquet").read_bytes())
     late = pq.read_metadata("book.parquet").row_group(3).column(1).dictionary_page_offset + 100
-    span = {"cut": slice(-50, None), "head": slice(3), "page": slice(late, late + 8), "empty": slice(None)}[
-        damage
-    ]
-    content[span] = b"" if damage != "page" else b"damaged!"
+    spans = {"cut": slice(-50, None), "head": slice(3), "page": slice(late, late + 8), "empty": slice(None)}
+    content[spans[damage]] = b"" if damage != "page" else b"damaged!"
     Path("book.parquet").write_bytes(content)
     Path("out.parquet").write_text("old")
-    status, _, said = kmprice(f"book.parquet -o out.parquet {BS}")
-    assert (status, said.count("\n")) == (2, 1)
+    said = kmprice(f"price book.parquet -o out.parquet {BS}").refusal()
     assert "book.parquet: " in said and ("empty" if damage == "empty" else "damaged") in said
     assert Path("out.parquet").read_text() == "old"
     assert sorted(path.name for path in tmp_path.iterdir()) == ["book.parquet", "out.parquet"]
@@ -198,7 +192,7 @@ def test_memory_does_not_grow_with_a_row_group(kmprice, monkeypatch):
     strikes = np.random.default_rng(1).uniform(50, 150, 1_000_000)
     pq.write_table(pa.table({"strike": strikes}), "book.parquet", use_dictionary=False)
     before = pa.total_allocated_bytes()
-    assert kmprice(f"book.parquet -o out.parquet --spot 100 --maturity 1 {BS}")[0] == 0
+    assert kmprice(f"price book.parquet -o out.parquet --spot 100 --maturity 1 {BS}")[0] == 0
     assert len(held) == 100
     assert max(held) - before < strikes.nbytes / 2
 

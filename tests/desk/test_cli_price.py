@@ -1,25 +1,14 @@
 """`kmprice price`, run in this process on small books."""
 
-import csv
-import io
-import shlex
-from dataclasses import dataclass
-
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import pyfront as km
-from pyfront.cli import main
 from pyfront.tables import records
+from support.books import BS, CALL, HESTON_OPTIONS, PLAIN_CSV, PUT
+from support.specimens import HESTON
 
-BS = "--model bs --param sigma=0.2"
-HESTON = "--model heston --param v0=0.04 --param kappa=2 --param theta=0.05"
-HESTON += " --param vol_of_vol=0.6 --param rho=-0.7"
-HESTON_MODEL = km.Heston(v0=0.04, kappa=2.0, theta=0.05, vol_of_vol=0.6, rho=-0.7)
-# Black-Scholes at spot and strike 100, one year, a rate of 5% and a volatility of 20%.
-CALL, PUT = 10.450583572185565, 5.573526022256971
-PLAIN = "spot,strike,maturity,rate\n100,100,1,0.05\n"
 MIXED = """\
 id,model,spot,strike,maturity,rate,payoff,sigma,beta,v0,kappa,theta,vol_of_vol,rho
 a,Black-Scholes,100,100,1,0.05,P,0.2,,,,,,
@@ -29,38 +18,8 @@ d,BS,100,100,1,5%,C,20%,,,,,,
 """
 
 
-@dataclass
-class Run:
-    status: int
-    out: str
-    err: str
-
-    @property
-    def rows(self):
-        return list(csv.reader(io.StringIO(self.out, newline="")))
-
-    def column(self, name):
-        header, *rows = self.rows
-        return [row[header.index(name)] for row in rows]
-
-    def numbers(self, name="price"):
-        return [float(cell) if cell else None for cell in self.column(name)]
-
-
-@pytest.fixture
-def kmprice(tmp_path, capsys, monkeypatch):
-    monkeypatch.chdir(tmp_path)
-
-    def run(book, options=""):
-        (tmp_path / "book.csv").write_bytes(book if isinstance(book, bytes) else book.encode())
-        status = main(["price", "book.csv", *shlex.split(options)])
-        return Run(status, *capsys.readouterr())
-
-    return run
-
-
-def test_a_plain_book(kmprice):
-    run = kmprice(PLAIN, BS)
+def test_a_plain_book(price_book):
+    run = price_book(PLAIN_CSV, BS)
     assert (run.status, run.err) == (0, "")
     assert run.rows[0] == ["spot", "strike", "maturity", "rate", "price", "error", "method", "status"]
     assert run.numbers() == pytest.approx([CALL], abs=1e-12)
@@ -68,9 +27,9 @@ def test_a_plain_book(kmprice):
     assert run.rows[1][-2:] == ["CLOSED_FORM", "OK"]
 
 
-def test_a_book_of_mixed_models_keeps_its_order(kmprice):
-    run = kmprice(MIXED)
-    heston = km.price(HESTON_MODEL, 100, 110, 0.5, rate=0.02)
+def test_a_book_of_mixed_models_keeps_its_order(price_book):
+    run = price_book(MIXED)
+    heston = km.price(HESTON, 100, 110, 0.5, rate=0.02)
     cev = km.price(km.CEV(2.0, 0.5), 100, 90, 2, payoff="binary_put")
     assert (run.status, run.column("id")) == (0, list("abcd"))
     assert run.numbers() == pytest.approx([PUT, heston, cev, CALL], abs=1e-9)
@@ -100,14 +59,14 @@ def test_a_book_of_mixed_models_keeps_its_order(kmprice):
         ("spot strike  maturity rate\n100  100    1        0.05\n", "--delimiter space"),
     ],
 )
-def test_other_ways_to_write_the_same_call(kmprice, book, options):
-    run = kmprice(book, f"{BS} {options}")
+def test_other_ways_to_write_the_same_call(price_book, book, options):
+    run = price_book(book, f"{BS} {options}")
     assert run.status == 0, run.err
     assert run.numbers() == pytest.approx([CALL], abs=1e-12)
 
 
-def test_unusual_headings_are_used_and_announced(kmprice):
-    run = kmprice(
+def test_unusual_headings_are_used_and_announced(price_book):
+    run = price_book(
         "spot,strike,maturity,Rate (%),div yield,type,Vol\n100,100,1,5,0.02,put,20%\n", "--model bs"
     )
     expected = km.price(km.BlackScholes(0.2), 100, 100, 1, rate=0.05, dividend=0.02, payoff="put")
@@ -116,30 +75,30 @@ def test_unusual_headings_are_used_and_announced(kmprice):
     assert "'type' as payoff" in run.err
 
 
-def test_vol_does_not_stand_for_one_of_several_parameters(kmprice):
-    run = kmprice("model,spot,strike,maturity,vol,beta\ncev,100,100,1,0.2,0.5\n")
+def test_vol_does_not_stand_for_one_of_several_parameters(price_book):
+    run = price_book("model,spot,strike,maturity,vol,beta\ncev,100,100,1,0.2,0.5\n")
     assert run.column("status") == ["INVALID_PARAMETER: CEV needs sigma; add a column or pass --param"]
 
 
-def test_a_row_of_units_is_obeyed_and_kept(kmprice):
-    run = kmprice("spot,strike,maturity,rate\nUSD,USD,days,%\n100,100,365,5\n", BS)
+def test_a_row_of_units_is_obeyed_and_kept(price_book):
+    run = price_book("spot,strike,maturity,rate\nUSD,USD,days,%\n100,100,365,5\n", BS)
     assert run.numbers() == [None, pytest.approx(CALL)]
 
 
-def test_a_column_overrules_an_option(kmprice):
-    run = kmprice(PLAIN, f"{BS} --rate -0.5%")
+def test_a_column_overrules_an_option(price_book):
+    run = price_book(PLAIN_CSV, f"{BS} --rate -0.5%")
     assert run.numbers() == pytest.approx([CALL])
     assert "the option fills only blanks" in run.err
 
 
-def test_columns_that_might_have_mattered_get_a_note(kmprice):
-    notes = kmprice("spot,strike,maturity,Zins,vol\n100,100,1,3%,0.3\n", BS).err
+def test_columns_that_might_have_mattered_get_a_note(price_book):
+    notes = price_book("spot,strike,maturity,Zins,vol\n100,100,1,3%,0.3\n", BS).err
     assert "the rate is 0, since no column gives it; 'Zins' is not used" in notes
     assert "sigma comes from the option; column 'vol' is not used" in notes
 
 
-def test_a_rate_that_looks_like_percent_is_warned_of_even_when_quiet(kmprice):
-    assert "line 2: rate 5 is read as 500%" in kmprice(PLAIN.replace("0.05", "5"), f"{BS} -q").err
+def test_a_rate_that_looks_like_percent_is_warned_of_even_when_quiet(price_book):
+    assert "line 2: rate 5 is read as 500%" in price_book(PLAIN_CSV.replace("0.05", "5"), f"{BS} -q").err
 
 
 @pytest.mark.parametrize(
@@ -168,9 +127,9 @@ def test_a_rate_that_looks_like_percent_is_warned_of_even_when_quiet(kmprice):
         ("spot,strike,maturity,rate,payoff,model,sigma,exercise", "INVALID_EXERCISE"),
     ],
 )
-def test_a_bad_row_is_kept_with_its_cause_and_spoils_no_other(kmprice, row, cause):
+def test_a_bad_row_is_kept_with_its_cause_and_spoils_no_other(price_book, row, cause):
     good = "100,100,1,0.05,call,bs,0.2,European"
-    run = kmprice(f"spot,strike,maturity,rate,payoff,model,sigma,exercise\n{good}\n{row}\n{good}\n")
+    run = price_book(f"spot,strike,maturity,rate,payoff,model,sigma,exercise\n{good}\n{row}\n{good}\n")
     assert run.status == 1
     assert run.numbers() == [pytest.approx(CALL), None, pytest.approx(CALL)]
     assert run.column("status")[1].startswith(cause)
@@ -193,8 +152,8 @@ def test_a_bad_row_is_kept_with_its_cause_and_spoils_no_other(kmprice, row, caus
         ("spot,strike,maturity,Excercise\n100,100,1,European\n100,100,1,American\n", "INVALID_EXERCISE"),
     ],
 )
-def test_rows_that_would_price_wrongly_are_flagged(kmprice, book, cause):
-    first, second = kmprice(book, f"{BS} --date 2026-03-13").column("status")
+def test_rows_that_would_price_wrongly_are_flagged(price_book, book, cause):
+    first, second = price_book(book, f"{BS} --date 2026-03-13").column("status")
     assert first == "OK"
     assert second.startswith(cause)
 
@@ -223,33 +182,31 @@ def test_rows_that_would_price_wrongly_are_flagged(kmprice, book, cause):
         ("spot;strike;maturity\n1.234;1.200;1\n", BS, "--decimal"),
         ("spot,strike,maturity,sigma\n100,100,1,0.2\n", "", "--model BlackScholes"),
         (b"PK\x03\x04\x14\x00", BS, "book.csv: this is an Excel"),
-        (PLAIN, "--model hestn", "did you mean Heston?"),
-        (PLAIN, "--model cev --param sigma=2", "CEV needs beta"),
-        (PLAIN, f"{BS} --param kappa=2", "BlackScholes has no parameter kappa"),
-        (PLAIN, f"{BS} --param sigm=2", "did you mean sigma?"),
-        (PLAIN, f"{BS} --param sigma=0.3", "given twice"),
-        (PLAIN, HESTON.replace("-0.7", "-7"), "rho -7.0 is outside [-1, 1]"),
-        (PLAIN, f"{BS} --date 01/02/2027", "YYYY-MM-DD"),
-        (PLAIN, f"{BS} --order 4", "takes no order"),
-        (PLAIN, f"{BS} --method exact --tol 1e-8", "takes no tol"),
-        (PLAIN, f"{BS} --tol -1", "tol"),
-        (PLAIN, f"{BS} --method km --order 99", "order"),
-        (PLAIN, f"{BS} --method lewis --order 2", "does not apply to BlackScholes; choose from Auto"),
-        (PLAIN, f"{BS} --encoding klingon", "unknown encoding"),
-        (PLAIN, f"{BS} -o out.xlsx", "the output is CSV"),
-        (PLAIN, f"{BS} -o nowhere/out.csv", "nowhere/out.csv: No such file"),
-        (PLAIN, f"{BS} --frobnicate", "unrecognized"),
+        (PLAIN_CSV, "--model hestn", "did you mean Heston?"),
+        (PLAIN_CSV, "--model cev --param sigma=2", "CEV needs beta"),
+        (PLAIN_CSV, f"{BS} --param kappa=2", "BlackScholes has no parameter kappa"),
+        (PLAIN_CSV, f"{BS} --param sigm=2", "did you mean sigma?"),
+        (PLAIN_CSV, f"{BS} --param sigma=0.3", "given twice"),
+        (PLAIN_CSV, HESTON_OPTIONS.replace("-0.7", "-7"), "rho -7.0 is outside [-1, 1]"),
+        (PLAIN_CSV, f"{BS} --date 01/02/2027", "YYYY-MM-DD"),
+        (PLAIN_CSV, f"{BS} --order 4", "takes no order"),
+        (PLAIN_CSV, f"{BS} --method exact --tol 1e-8", "takes no tol"),
+        (PLAIN_CSV, f"{BS} --tol -1", "tol"),
+        (PLAIN_CSV, f"{BS} --method km --order 99", "order"),
+        (PLAIN_CSV, f"{BS} --method lewis --order 2", "does not apply to BlackScholes; choose from Auto"),
+        (PLAIN_CSV, f"{BS} --encoding klingon", "unknown encoding"),
+        (PLAIN_CSV, f"{BS} -o out.xlsx", "the output is CSV"),
+        (PLAIN_CSV, f"{BS} -o nowhere/out.csv", "nowhere/out.csv: No such file"),
+        (PLAIN_CSV, f"{BS} --frobnicate", "unrecognized"),
     ],
 )
-def test_a_job_that_cannot_run_says_why_in_one_line(kmprice, book, options, message):
-    run = kmprice(book, options)
-    assert (run.status, run.out, run.err.count("\n")) == (2, "", 1)
-    assert message in run.err
+def test_a_job_that_cannot_run_says_why_in_one_line(price_book, book, options, message):
+    assert message in price_book(book, options).refusal()
 
 
-def test_other_columns_pass_through(kmprice):
+def test_other_columns_pass_through(price_book):
     book = 'note,note,Price,input_price,=x,spot,strike,maturity\n007,"a,""b""\nc",-1.50,x,=1+1,100,100,1\n'
-    header, row = kmprice(book, BS).rows
+    header, row = price_book(book, BS).rows
     assert header[:5] == ["note", "note", "input_input_price", "input_price", "'=x"]
     assert row[:5] == ["007", 'a,"b"\nc', "-1.50", "x", "'=1+1"]
 
@@ -266,29 +223,29 @@ def test_other_columns_pass_through(kmprice):
     ],
 )
 @pytest.mark.filterwarnings("ignore::pyfront.AccuracyWarning")
-def test_methods_give_the_library_price(kmprice, options, method):
-    run = kmprice("spot,strike,maturity\n100,100,0.05\n", f"{HESTON} {options}")
-    expected = km.price(HESTON_MODEL, 100, 100, 0.05, method=method)
+def test_methods_give_the_library_price(price_book, options, method):
+    run = price_book("spot,strike,maturity\n100,100,0.05\n", f"{HESTON_OPTIONS} {options}")
+    expected = km.price(HESTON, 100, 100, 0.05, method=method)
     assert run.numbers() == pytest.approx([expected], abs=1e-12)
 
 
-def test_a_series_out_of_its_depth_keeps_its_price_and_is_flagged(kmprice):
-    run = kmprice("spot,strike,maturity\n100,100,5\n", f"{HESTON} --method km --order 4")
+def test_a_series_out_of_its_depth_keeps_its_price_and_is_flagged(price_book):
+    run = price_book("spot,strike,maturity\n100,100,5\n", f"{HESTON_OPTIONS} --method km --order 4")
     assert run.status == 1
     assert run.column("status")[0] in {"LARGE_ERROR", "OUTSIDE_BOUNDS"}
     assert run.numbers("error")[0] > 0.1
     assert run.numbers()[0] is not None
 
 
-def test_a_method_flags_the_models_it_does_not_apply_to(kmprice):
-    statuses = kmprice(MIXED, "--method fft").column("status")
+def test_a_method_flags_the_models_it_does_not_apply_to(price_book):
+    statuses = price_book(MIXED, "--method fft").column("status")
     assert statuses[1] == "OK"
     assert statuses[2] == "INVALID_METHOD: the method CarrMadanFFT does not apply to CEV"
 
 
-def test_greeks(kmprice):
-    run = kmprice(MIXED, "--greek-errors")
-    heston = km.greeks(HESTON_MODEL, 100, 110, 0.5, rate=0.02)
+def test_greeks(price_book):
+    run = price_book(MIXED, "--greek-errors")
+    heston = km.greeks(HESTON, 100, 110, 0.5, rate=0.02)
     assert run.status == 0
     assert run.numbers("greek_delta")[3] == pytest.approx(0.6368306511756191)
     assert run.numbers("greek_vega")[3] == pytest.approx(37.52403469169379)
@@ -296,49 +253,46 @@ def test_greeks(kmprice):
     assert run.numbers("dparam_theta") == [None, pytest.approx(heston.params["theta"]), None, None]
     assert run.numbers("error_greek_gamma")[1] == pytest.approx(heston.error["gamma"], rel=0.01)
     assert run.column("theta")[1] == "0.05"
-    assert kmprice(PLAIN, f"{BS} --greeks").rows[0][-2:] == ["greek_black_vega", "dparam_sigma"]
+    assert price_book(PLAIN_CSV, f"{BS} --greeks").rows[0][-2:] == ["greek_black_vega", "dparam_sigma"]
 
 
-def test_a_book_without_rows(kmprice):
-    run = kmprice("spot,strike,maturity\n", BS)
+def test_a_book_without_rows(price_book):
+    run = price_book("spot,strike,maturity\n", BS)
     assert (run.status, run.out) == (0, "spot,strike,maturity,price,error,method,status\n")
 
 
-def test_the_output_may_be_the_book(kmprice, tmp_path):
-    expected = kmprice(PLAIN, BS).out
-    assert kmprice(PLAIN, f"{BS} -o book.csv").out == ""
+def test_the_output_may_be_the_book(price_book, tmp_path):
+    expected = price_book(PLAIN_CSV, BS).out
+    assert price_book(PLAIN_CSV, f"{BS} -o book.csv").out == ""
     assert (tmp_path / "book.csv").read_text() == expected
 
 
-def test_a_late_failure_keeps_the_old_output(kmprice, tmp_path, monkeypatch):
+def test_a_late_failure_keeps_the_old_output(price_book, tmp_path, monkeypatch):
     monkeypatch.setattr(records, "BLOCK_CHARACTERS", 64)
     (tmp_path / "out.csv").write_text("old")
-    run = kmprice("spot;strike;maturity\n" + "100;100;1\n" * 50 + "1,234;100;1\n", f"{BS} -o out.csv")
+    run = price_book("spot;strike;maturity\n" + "100;100;1\n" * 50 + "1,234;100;1\n", f"{BS} -o out.csv")
     assert (run.status, (tmp_path / "out.csv").read_text()) == (2, "old")
     assert "line 52" in run.err
     assert sorted(path.name for path in tmp_path.iterdir()) == ["book.csv", "out.csv"]
 
 
-def test_no_cell_makes_a_row_vanish_or_the_job_crash(kmprice):
+def test_no_cell_makes_a_row_vanish_or_the_job_crash(price_book):
     odd = st.sampled_from(
         ["", "0", "-1", "1e999", "1e-320", "nan", "3%", "6m", "2027-01-05", "put", "cev", "\0"]
     )
     cell = odd | st.text("01.,-e% x", max_size=6)
 
-    @settings(max_examples=60, derandomize=True, deadline=None, database=None)
+    @settings(max_examples=60)
     @given(st.lists(st.tuples(st.integers(0, 6), cell), min_size=1, max_size=6))
     def check(edits):
         rows = [["100", "100", "1", "0.05", "call", "bs", "0.2"] for _ in range(len(edits) + 1)]
         for row, (column, text) in zip(rows, edits, strict=False):
             row[column] = text
         book = "\n".join(["spot;strike;maturity;rate;payoff;model;sigma", *map(";".join, rows)])
-        run = kmprice(book, "--decimal point --date 2026-03-13")
+        run = price_book(book, "--decimal point --date 2026-03-13")
         assert len(run.rows) == len(rows) + 1
         assert run.numbers()[-1] == pytest.approx(CALL)
-        assert all(
-            price
-            for price, status in zip(*map(run.column, ["price", "status"]), strict=True)
-            if status == "OK"
-        )
+        pairs = zip(run.column("price"), run.column("status"), strict=True)
+        assert all(price for price, status in pairs if status == "OK")
 
     check()

@@ -15,10 +15,11 @@ import pytest
 from pyfront.cli import main
 from pyfront.cli.report import Report
 from pyfront.tables import records
+from support.books import BS
 
 pytestmark = pytest.mark.skipif(os.name != "posix", reason="uses POSIX signals and terminals")
 
-OPTIONS = ["--model", "bs", "--param", "sigma=0.2"]
+OPTIONS = BS.split()
 COMMAND = [sys.executable, "-m", "pyfront.cli", "price", *OPTIONS]
 HEADER, ROW = b"spot,strike,maturity\n", b"100,100,1\n"
 
@@ -82,14 +83,8 @@ def test_progress_shows_on_a_terminal(tmp_path):
 
 def test_a_csv_book_is_priced_without_pandas(tmp_path):
     """Many calls of pyarrow import it, which would double the time of a small job."""
-    rows = [
-        "spot;strike;expiry;rate;note",
-        "100;99,5;2027-03-19;5%;=A1",
-        "",
-        '$1;2;19 March 2027;;"a;b"',
-        "1;2",
-    ]
-    (tmp_path / "book.csv").write_text("\n".join(rows))
+    rows = '100;99,5;2027-03-19;5%;=A1\n\n$1;2;19 March 2027;;"a;b"\n1;2'
+    (tmp_path / "book.csv").write_text(f"spot;strike;expiry;rate;note\n{rows}")
     script = "import sys; from pyfront import cli; print(cli.main(), 'pandas' in sys.modules)"
     arguments = ["price", "book.csv", "-o", "out.csv", "--date", "2026-03-13", "--greeks", *OPTIONS]
     done = subprocess.run([sys.executable, "-c", script, *arguments], cwd=tmp_path, capture_output=True)

@@ -11,11 +11,10 @@ import pandas as pd
 import pytest
 
 import pyfront as km
-from support.books import BS
+from support.books import BS, HESTON_OPTIONS
 from support.cluster_watch import LOOPBACK, Watch
+from support.specimens import HESTON
 
-PARAMETERS = {"v0": 0.04, "kappa": 2.0, "theta": 0.05, "vol_of_vol": 0.6, "rho": -0.7}
-HESTON = "--model heston " + " ".join(f"--param {name}={value}" for name, value in PARAMETERS.items())
 PARTS, ROWS, TOL = 8, 2400, 1e-6
 
 
@@ -26,11 +25,6 @@ def client():
         distributed.Client(cluster, set_as_default=False) as client,
     ):
         yield client
-
-
-@pytest.fixture
-def run(request):
-    return request.getfixturevalue("kmprice")
 
 
 @pytest.fixture
@@ -61,13 +55,14 @@ def content(folder):
 
 
 @pytest.mark.parametrize("way", ["folder", "file"])
-def test_a_worker_killed_halfway_loses_no_row_and_repeats_none(client, watch, run, monkeypatch, way):
+def test_a_worker_killed_halfway_loses_no_row_and_repeats_none(client, watch, kmprice, monkeypatch, way):
     monkeypatch.setattr("pyfront.tables.parquet.BATCH_ROWS", ROWS // PARTS)
-    book, model = make_book(), km.Heston(**PARAMETERS)
+    book = make_book()
     watcher = watch(fatal=PARTS // 2)
     workers = set(client.run(os.getpid).values())
     source, target = ("book", "out") if way == "folder" else ("book.parquet", "out.parquet")
-    assert run(f"{source} -o {target} {HESTON} --scheduler {client.scheduler.address}")[0] == 0
+    options = f"{HESTON_OPTIONS} --scheduler {client.scheduler.address}"
+    assert kmprice(f"price {source} -o {target} {options}").status == 0
     priced = pd.read_parquet(target)
     assert not list(Path().rglob(".*")), "the dead worker's draft is left"
     assert way == "file" or content("out").keys() == content("book").keys()
@@ -80,14 +75,14 @@ def test_a_worker_killed_halfway_loses_no_row_and_repeats_none(client, watch, ru
     assert victim not in [process for process, *_ in calls[PARTS // 2 + 1 :]]
     assert {(rows, threads) for _, rows, threads in calls} == {(ROWS // PARTS, 1)}
     assert priced.id.tolist() == book.id.tolist()
-    alone = km.price(model, book.spot, book.strike, book.maturity, payoff=book.payoff)
+    alone = km.price(HESTON, book.spot, book.strike, book.maturity, payoff=book.payoff)
     np.testing.assert_allclose(priced.price, alone, rtol=0, atol=TOL * 100)
 
 
 @pytest.mark.parametrize(
     "line", ["book -o {}/out", "book -o {}/all.parquet", "book/a.csv -o {}/a.csv --greeks", "book/c.csv"]
 )
-def test_the_output_report_and_status_are_those_of_one_machine(client, watch, run, monkeypatch, line):
+def test_the_output_report_and_status_are_those_of_one_machine(client, watch, kmprice, monkeypatch, line):
     Path("book").mkdir()
     # Only the last rows show how numbers and dates are written.
     rows = ["100;1.000;01/02/2027;3"] * 30 + ["100;n/a;01/02/2027;0", "100;99,5;13/02/2027;0"]
@@ -99,26 +94,28 @@ def test_the_output_report_and_status_are_those_of_one_machine(client, watch, ru
     watcher, outcomes = watch(), []
     for folder, option in (("alone", ""), ("shared", f"--scheduler {client.scheduler.address}")):
         Path(folder).mkdir()
-        outcomes.append((run(f"{line.format(folder)} {BS} --date 2026-03-13 {option}"), content(folder)))
+        run = kmprice(f"price {line.format(folder)} {BS} --date 2026-03-13 {option}")
+        outcomes.append((run, content(folder)))
     assert outcomes[0] == outcomes[1]
     assert outcomes[0][0][0] == (1 if "a.csv" in line else 2)
     assert bool(watcher.calls()) == ("c.csv" not in line)
 
 
-def test_workers_that_cannot_see_the_files_are_sent_the_rows(client, watch, run, monkeypatch):
+def test_workers_that_cannot_see_the_files_are_sent_the_rows(client, watch, kmprice, monkeypatch):
     book, watcher = make_book(), watch()
     monkeypatch.setattr("pyfront.books.cluster._size", lambda path: 1)  # theirs is then another file
-    assert run(f"book -o out {BS} --scheduler {client.scheduler.address}") == (0, "", "")
+    assert kmprice(f"price book -o out {BS} --scheduler {client.scheduler.address}") == (0, "", "")
     assert pd.read_parquet("out").id.tolist() == book.id.tolist()
     assert len(watcher.calls()) == PARTS
 
 
 @pytest.mark.parametrize("name", ["book.parquet", "book.csv"])
-def test_a_file_of_one_batch_is_cut_to_reach_every_worker(client, watch, run, monkeypatch, name):
+def test_a_file_of_one_batch_is_cut_to_reach_every_worker(client, watch, kmprice, monkeypatch, name):
     monkeypatch.setattr("pyfront.books.cluster.WINDOW_ROWS", 500)
     book, watcher = make_book(), watch()
     Path("book.csv").write_text(book.to_csv(index=False) + "0,100,100,1,put,surplus\n")
-    assert run(f"{name} {BS} --scheduler {client.scheduler.address}") == run(f"{name} {BS}")
+    line = f"price {name} {BS}"
+    assert kmprice(f"{line} --scheduler {client.scheduler.address}") == kmprice(line)
     assert sorted(rows for _, rows, _ in watcher.calls()) == [400, *[500] * 4]
 
 
@@ -137,34 +134,29 @@ def test_a_user_s_model_compiles_on_the_workers(client, watch):
     assert sorted(client.run(libraries).values()) in ([[], [True]], [[True], [True]])
 
 
-def test_a_scheduler_that_does_not_answer_gets_one_line(run, monkeypatch):
+def test_a_scheduler_that_does_not_answer_gets_one_line(kmprice, monkeypatch):
     monkeypatch.setattr("pyfront.books.connection.CONNECT_SECONDS", 0.2)
     make_book()
     with socket.socket() as deaf:
         deaf.bind(("127.0.0.1", 0))  # held, so that the port is nobody else's
         address = f"tcp://127.0.0.1:{deaf.getsockname()[1]}"
         message = f"kmprice: error: cannot connect to a Dask scheduler at {address}: no answer in 0.2 s\n"
-        assert run(f"book -o out {BS} --scheduler {address}") == (2, "", message)
+        assert kmprice(f"price book -o out {BS} --scheduler {address}") == (2, "", message)
     assert not Path("out").exists()
-    assert run(f"book {BS} --scheduler ''")[::2] == (
-        2,
-        "kmprice: error: --scheduler needs an address, as in tcp://HOST:8786\n",
-    )
+    message = "kmprice: error: --scheduler needs an address, as in tcp://HOST:8786\n"
+    assert kmprice(f"price book {BS} --scheduler ''").refusal() == message
 
 
-def test_an_address_that_is_no_scheduler_s_gets_one_line(client, run):
+def test_an_address_that_is_no_scheduler_s_gets_one_line(client, kmprice):
     worker = next(iter(client.nthreads()))
     for address, reason in ((worker, "that is a Worker"), (worker.replace("tcp", "foo"), "scheme 'foo'")):
-        status, _, said = run(f"book.csv {BS} --scheduler {address}")
-        assert (status, said.count("\n")) == (2, 1)
-        assert reason in said
+        assert reason in kmprice(f"price book.csv {BS} --scheduler {address}").refusal()
 
 
-def test_a_scheduler_without_workers_gets_one_line(run, monkeypatch):
+def test_a_scheduler_without_workers_gets_one_line(kmprice, monkeypatch):
     monkeypatch.setattr("pyfront.books.cluster.WORKERLESS_SECONDS", 0)
     monkeypatch.setattr("pyfront.books.cluster._POLL_SECONDS", 0.05)
     make_book()
     with distributed.LocalCluster(n_workers=0, **LOOPBACK) as cluster:
-        status, _, said = run(f"book -o out {BS} --scheduler {cluster.scheduler_address}")
-    assert (status, said.count("\n"), content("out")) == (2, 1, {})
-    assert "had no worker" in said
+        run = kmprice(f"price book -o out {BS} --scheduler {cluster.scheduler_address}")
+    assert "had no worker" in run.refusal() and content("out") == {}

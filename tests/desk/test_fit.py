@@ -3,7 +3,6 @@
 import copy
 import json
 import pickle
-from pathlib import Path
 
 import numpy as np
 import pandas as pd
@@ -18,12 +17,11 @@ from pyfront._base.values import Value
 from pyfront.calibration.fit import fit_from_json
 from pyfront.calibration.saved import fit_to_json, json_text
 from pyfront.calibration.saved.values import read_value, write_value
+from support import DATA
+from support.specimens import HESTON, RATES
 
-DATA = Path(__file__).parents[1] / "data"
 SAMPLE = (DATA / "fit_version_1.json").read_bytes()
-HESTON = km.Heston(v0=0.04, kappa=2.0, theta=0.05, vol_of_vol=0.6, rho=-0.7)
 TABLE = bid_ask_chain(HESTON, noise=0.002)
-RATES = {"rate": 0.03, "dividend": 0.01}
 
 
 @pytest.fixture(scope="module")

@@ -2,7 +2,6 @@
 
 import io
 import json
-from pathlib import Path
 
 import numpy as np
 import pandas as pd
@@ -12,9 +11,10 @@ from hypothesis import strategies as st
 
 import pyfront as km
 from audits.reference.chains import DATE, DIVIDEND, RATE, SPOT, quotes
+from support import DATA
 
 # What the first release's two readers knew, each by its own names for the fields.
-RELEASED = json.loads((Path(__file__).parents[1] / "data" / "released_headings.json").read_text())
+RELEASED = json.loads((DATA / "released_headings.json").read_text())
 FIELD_OF_BOOKS = {"valuation_date": "date", "volatility": "implied_vol"}
 KNOWN = sorted(
     {
@@ -58,10 +58,9 @@ def table_with(field, heading, scale=1):
 
 
 @pytest.fixture
-def price(kmprice):
+def price(price_book):
     def run(table, options="--model bs"):
-        table.to_csv("book.csv", index=False, encoding="utf-8")
-        _, out, err = kmprice(f"book.csv {options}")
+        _, out, err = price_book(table.to_csv(index=False), options)
         return pd.read_csv(io.StringIO(out))["price"].tolist() if out else err
 
     return run

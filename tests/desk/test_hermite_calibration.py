@@ -45,15 +45,8 @@ def test_a_surfaces_own_prices_are_fitted_back():
     truth = km.HermiteSurface(0.25, 1.5, (-0.3, 0.2), (0.2, -0.05), terms=30)
     maturity = np.repeat([0.1, 0.5, 1.5], 9)
     strike = 50 * np.exp(0.25 * np.sqrt(maturity) * np.tile(np.linspace(-2, 2, 9), 3))
-    table = {
-        "spot": 50.0,
-        "strike": strike,
-        "maturity": maturity,
-        "rate": 0.02,
-        "dividend": 0.0,
-        "payoff": "call",
-    }
-    frame = pd.DataFrame(table | {"price": km.price(truth, 50, strike, maturity, rate=0.02)})
+    table = {"spot": 50.0, "strike": strike, "maturity": maturity, "rate": 0.02, "dividend": 0.0}
+    frame = pd.DataFrame(table).assign(payoff="call", price=km.price(truth, **table))
     fit = km.calibrate(km.HermiteSurface, frame, order=(1, 1), terms=30)
     assert fit.model.terms == 30 and fit.rmse < 1e-4
 

@@ -115,7 +115,6 @@ def test_matplotlib_is_loaded_late_and_its_absence_is_explained():
         "import sys, pyfront as km; km.plots.smiles; assert 'matplotlib' not in sys.modules\n"
         "sys.modules['matplotlib'] = None; km.plots.check_path('fit.png')"
     )
-    last = subprocess.run([sys.executable, "-c", script], capture_output=True, text=True).stderr.splitlines()[
-        -1
-    ]
+    done = subprocess.run([sys.executable, "-c", script], capture_output=True, text=True)
+    last = done.stderr.splitlines()[-1]
     assert last == "ImportError: pictures need Matplotlib; in kmcore's clone, run: pip install '.[plot]'"

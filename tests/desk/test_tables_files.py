@@ -47,6 +47,15 @@ def rows_of(table):
     return [batch.row(row) for batch in table.batches() for row in range(len(batch))]
 
 
+@pytest.fixture
+def rows_in(table_of):
+    def read(content, **options):
+        with table_of(content, **options) as table:
+            return rows_of(table)
+
+    return read
+
+
 def numbers_of(table, **options):
     reader = ValueReader(table, [0, 1], **options)
     return np.concatenate([reader.numbers(batch.column(0)).values for batch in table.batches()]).tolist()
@@ -57,34 +66,24 @@ def dates_of(table, **options):
     return [str(moment)[:10] for batch in table.batches() for moment in reader.dates(batch.column(0)).values]
 
 
-@pytest.mark.parametrize(
-    "encoding", ["utf-8", "utf-8-sig", "utf-16", "utf-16-le", "utf-16-be", "utf-32", "cp1252"]
-)
-def test_encodings(table_of, encoding):
-    with table_of(TEXT.encode(encoding)) as table:
-        assert (table.headings, rows_of(table)) == (["a", "b", "c"], ROWS)
-
-
 @pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16", "utf-16-le", "utf-16-be", "cp1252"])
 @pytest.mark.parametrize("cell", ["x", "é", "€", "£5", "µ", "1\xa0000", "™", "Côté"])
-def test_a_tiny_file_with_one_odd_character(table_of, encoding, cell):
+def test_a_tiny_file_with_one_odd_character(rows_in, encoding, cell):
     for separator, end in itertools.product(",;\t", ["", "\n", "\r\n"]):
-        with table_of(f"a,b,c\n100,0.5,{cell}{end}".replace(",", separator).encode(encoding)) as table:
-            assert rows_of(table) == [["100", "0.5", cell]]
+        text = f"a,b,c\n100,0.5,{cell}{end}".replace(",", separator)
+        assert rows_in(text.encode(encoding)) == [["100", "0.5", cell]]
 
 
 @pytest.mark.parametrize("encoding", ["utf-8", "utf-16-le", "utf-16-be", "utf-32"])
 @pytest.mark.parametrize("cell", ["ÅÄÖ", "x" * 300 + "東"], ids=["capitals", "one letter repeated"])
-def test_an_odd_file_is_read_rightly_or_asks_for_its_encoding(table_of, encoding, cell):
+def test_an_odd_file_is_read_rightly_or_asks_for_its_encoding(rows_in, encoding, cell):
     """Without a mark, either byte order may look the likelier."""
     content = f"a,b,c\n100,0.5,{cell}".encode(encoding)
     try:
-        with table_of(content) as table:
-            assert rows_of(table) == [["100", "0.5", cell]]
+        assert rows_in(content) == [["100", "0.5", cell]]
     except TableError as error:
         assert encoding.startswith("utf-16") and "--encoding" in str(error)
-    with table_of(content, encoding=encoding) as table:
-        assert rows_of(table) == [["100", "0.5", cell]]
+    assert rows_in(content, encoding=encoding) == [["100", "0.5", cell]]
 
 
 def test_bytes_of_an_unlisted_encoding_ask_for_it(table_of):
@@ -95,20 +94,18 @@ def test_bytes_of_an_unlisted_encoding_ask_for_it(table_of):
 
 
 @pytest.mark.parametrize("encoding", ["utf-8", "utf-16", "utf-32"])
-def test_the_sample_splits_no_character(table_of, encoding):
+def test_the_sample_splits_no_character(rows_in, encoding):
     for shift in range(8):
         cell = "x" * (60 + shift) + "é東😀" * 200
-        with table_of(f"a,b\n1,{cell}\n".encode(encoding)) as table:
-            assert rows_of(table) == [["1", cell]]
+        assert rows_in(f"a,b\n1,{cell}\n".encode(encoding)) == [["1", cell]]
 
 
 LONG = "a,b,c\n" + ("3,y," + "z" * 1000 + "\r\n") * 5000
 
 
 @pytest.mark.parametrize("encoding", ["utf-8", "cp1252"])
-def test_the_first_accent_may_come_late(table_of, encoding):
-    with table_of(f"{LONG}4,café,z\n".encode(encoding)) as table:
-        assert rows_of(table)[-1] == ["4", "café", "z"]
+def test_the_first_accent_may_come_late(rows_in, encoding):
+    assert rows_in(f"{LONG}4,café,z\n".encode(encoding))[-1] == ["4", "café", "z"]
 
 
 @pytest.mark.parametrize(
@@ -127,14 +124,14 @@ def test_a_byte_that_does_not_decode_is_named_by_its_line(table_of, content, enc
         pass
 
 
-def test_a_named_encoding(table_of):
-    with table_of("a,b\n1,Москва\n".encode("cp1251"), encoding="cp1251") as table:
-        assert rows_of(table) == [["1", "Москва"]]
+def test_a_named_encoding(rows_in):
+    assert rows_in("a,b\n1,Москва\n".encode("cp1251"), encoding="cp1251") == [["1", "Москва"]]
 
 
 @pytest.mark.parametrize(
-    "text",
+    "content",
     [
+        *map(TEXT.encode, ["utf-8", "utf-8-sig", "utf-16", "utf-16-le", "utf-16-be", "utf-32", "cp1252"]),
         *(TEXT.replace(",", separator) for separator in (";", "\t", "|", ", ")),
         *(TEXT.replace("\n", line_end) for line_end in ("\r\n", "\r", "\n\n", "\n,,\n", "\n  \n")),
         TEXT.rstrip(),
@@ -142,8 +139,8 @@ def test_a_named_encoding(table_of):
         'Positions; "final\nA,100,B,200\n\n' + TEXT,
     ],
 )
-def test_dialects_and_titles(table_of, text):
-    with table_of(text) as table:
+def test_encodings_dialects_and_titles(table_of, content):
+    with table_of(content) as table:
         assert (table.headings, rows_of(table)) == (["a", "b", "c"], ROWS)
 
 
@@ -181,9 +178,9 @@ def test_rows_know_their_lines(table_of, small_blocks):
     ],
     ids=lambda value: value if isinstance(value, str) else "",
 )
-def test_files_that_are_refused(table_of, content, message):
-    with pytest.raises(TableError, match=message), table_of(content) as table:
-        rows_of(table)
+def test_files_that_are_refused(rows_in, content, message):
+    with pytest.raises(TableError, match=message):
+        rows_in(content)
 
 
 @pytest.mark.parametrize(
@@ -241,7 +238,7 @@ def test_an_impossible_iso_date_spoils_no_other(table_of):
 
 
 def test_any_cells_survive_reading_and_writing(table_of, small_blocks):
-    @settings(max_examples=100, derandomize=True, deadline=None, database=None)
+    @settings(max_examples=100)
     @given(
         st.lists(st.lists(st.text('x1,;"\n\r -=é\u2028', max_size=12), min_size=2, max_size=2), max_size=12)
     )
@@ -263,7 +260,7 @@ def test_any_cells_survive_reading_and_writing(table_of, small_blocks):
 def test_ragged_blank_and_long_rows_keep_their_places(table_of, small_blocks, delimiter):
     cell = st.text('x ,"\n\r\0\ufeff', max_size=3) | st.just("1")
 
-    @settings(max_examples=100, derandomize=True, deadline=None, database=None)
+    @settings(max_examples=100)
     @given(st.lists(st.lists(cell, max_size=5) | st.lists(cell, min_size=3, max_size=3), max_size=25))
     def check(rows):
         text = io.StringIO(newline="")
@@ -291,7 +288,7 @@ def test_a_column_reads_as_each_of_its_cells_does(table_of, decimal):
         except ValueError:
             return np.nan
 
-    @settings(max_examples=150, derandomize=True, deadline=None, database=None)
+    @settings(max_examples=150)
     @given(st.lists(st.text("0123456789.,-+e% ", max_size=7) | st.floats().map(repr), min_size=1, max_size=3))
     def check(cells):
         with table_of("a;b\n" + "".join(f"{cell};x\n" for cell in cells)) as table:
@@ -311,24 +308,13 @@ def test_any_double_reads_back_exactly():
 
 
 def test_numbers_are_written_in_full():
-    assert format_numbers(np.array([0.1 + 0.2, np.nan, -1e-300])).to_pylist() == [
-        "0.30000000000000004",
-        "",
-        "-1e-300",
-    ]
+    written = format_numbers(np.array([0.1 + 0.2, np.nan, -1e-300])).to_pylist()
+    assert written == ["0.30000000000000004", "", "-1e-300"]
 
 
 def test_bounds_are_rounded_up():
-    bounds = np.array([1.231e-7, 1e-6, 9.999e-3, 250.0, 0.0, np.nan, np.inf])
-    assert format_bounds(bounds).to_pylist() == [
-        "1.24e-07",
-        "1.00e-06",
-        "1.00e-02",
-        "2.50e+02",
-        "0.0",
-        "",
-        "inf",
-    ]
+    written = format_bounds(np.array([1.231e-7, 1e-6, 9.999e-3, 250.0, 0.0, np.nan, np.inf])).to_pylist()
+    assert written == ["1.24e-07", "1.00e-06", "1.00e-02", "2.50e+02", "0.0", "", "inf"]
 
 
 @pytest.mark.parametrize("cells", [["3.7%", "-1%"], ["3,7%", "-1 %"], ["3.7%", "-0.01"], ["0.037", "-1%"]])

@@ -16,7 +16,7 @@ from pyfront.tables.errors import AmbiguousValue
 from pyfront.tables.formulas import escape_formula, escape_formulas
 from pyfront.tables.numbers import MONEY, RATIO, YEARS, decimal_marks_shown, parse_number
 
-quick = settings(max_examples=150, derandomize=True, deadline=None, database=None)
+quick = settings(max_examples=150)
 
 
 @pytest.mark.parametrize(
@@ -89,16 +89,8 @@ def test_any_grouped_amount_reads_back(cents, marks):
 @pytest.mark.parametrize(
     "text",
     [
-        *[
-            "2027-03-19",
-            "2027/3/19",
-            "20270319",
-            "19/03/2027",
-            "3/19/27",
-            "19.03.2027",
-            "19-Mar-27",
-            "19MAR27",
-        ],
+        *["2027-03-19", "2027/3/19", "20270319"],
+        *["19/03/2027", "3/19/27", "19.03.2027", "19-Mar-27", "19MAR27"],
         *["19 March 2027", "March 19th, 2027", "Fri Mar 19 2027", "19. März 2027", "2027年3月19日", "46465"],
         *["2027-03-19T01:00:00+01:00", "3/19/2027 12:00 AM", "18 March 2027 at 20:00 GMT-4"],
     ],

@@ -2,15 +2,15 @@
 
 import re
 import runpy
-from pathlib import Path
 
 import pandas as pd
 import pytest
 
 import kmcore
 import pyfront as km
+from support import CHECKOUT
 
-DEMO = runpy.run_path(str(Path(__file__).parents[2] / "examples" / "demo.py"))
+DEMO = runpy.run_path(str(CHECKOUT / "examples" / "demo.py"))
 
 
 def test_the_book_is_the_same_every_time():

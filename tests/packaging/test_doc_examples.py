@@ -26,8 +26,9 @@ import pytest
 import kmcore
 import pyfront as km
 from pyfront.cli import main as kmprice
+from support import CHECKOUT
 from support.cluster_watch import LOOPBACK
-from support.doc_pages import PAGES, ROOT, blocks, page_name
+from support.doc_pages import PAGES, blocks, page_name
 
 # Programs that a shell block may name without being run here, and why.
 NOT_RUN = {
@@ -107,7 +108,7 @@ def run_block(block, page, names, printed):
 
 @pytest.mark.parametrize("page", [page for page in PAGES if any(blocks(page))], ids=page_name)
 def test_examples(page, tmp_path, monkeypatch, capsys):
-    shutil.copytree(ROOT / "examples", tmp_path / "examples")
+    shutil.copytree(CHECKOUT / "examples", tmp_path / "examples")
     monkeypatch.chdir(tmp_path)
     monkeypatch.setenv("COLUMNS", "80")  # pandas fits its tables to the terminal
     names = {"km": km, "__name__": "__main__"}

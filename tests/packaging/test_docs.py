@@ -13,22 +13,14 @@ import pytest
 import pyfront as km
 from pyfront.methods import METHODS
 from pyfront.models import MODELS
-from support.doc_pages import DOCS, PAGES, ROOT, anchors, links, page_name, prose, section, table_rows
+from support import CHECKOUT
+from support.doc_pages import DOCS, PAGES, anchors, links, page_name, prose, section, table_rows
 
 GUIDE = DOCS / "guide"
 SOURCES = (".py", ".pyx", ".pxd", ".pxi", ".c", ".h")
 MODULES = ("pyfront", "pyfront.plots", "kmcore", "kmcore.special", "kmcore.callables")
-NEVER_BUILT_BY_USERS = (
-    "Chain",
-    "Fit",
-    "Greeks",
-    "Method",
-    "Model",
-    "Paths",
-    "Result",
-    "Selection",
-    "SeriesTerms",
-)
+RESULTS = ("Chain", "Fit", "Greeks", "Paths", "Result", "Selection", "SeriesTerms")
+NEVER_BUILT_BY_USERS = ("Method", "Model", *RESULTS)
 MARKED_DEFAULTS = {"<factory>": "{}", repr(km.Auto()): "Auto()", repr(km.KristensenMele): "KristensenMele"}
 
 # Each kind of typed-in model is compiled, so the formulas are the cheapest of their kind.
@@ -58,16 +50,16 @@ def test_links_and_paths_lead_somewhere(page):
         assert not anchor or anchor in anchors(path), path
     text = page.read_text("utf-8")
     named = re.findall(r"(?<![\w/.])(?:audits|benchmarks|codegen|examples|src|tests)/[\w/.]*\w", text)
-    assert [path for path in named if not (ROOT / path).exists()] == []
+    assert [path for path in named if not (CHECKOUT / path).exists()] == []
     assert [name for name in re.findall(r"\baudits\.\w+", text) if not find_spec(name)] == []
 
 
 def test_the_pages_that_the_code_names_exist():
     folders = ("audits", "benchmarks", "codegen", "examples", "src")
-    files = (path for name in folders for path in (ROOT / name).rglob("*") if path.suffix in SOURCES)
+    files = (path for name in folders for path in (CHECKOUT / name).rglob("*") if path.suffix in SOURCES)
     named = {page for path in files for page in re.findall(r"docs/[\w/-]+\.md", path.read_text("utf-8"))}
     assert named
-    assert [page for page in named if not (ROOT / page).exists()] == []
+    assert [page for page in named if not (CHECKOUT / page).exists()] == []
 
 
 def test_the_index_lists_every_page():
@@ -117,5 +109,5 @@ def test_the_api_page_has_every_public_name_and_its_signature(module_name):
 
 
 def test_the_shipped_chain_is_what_its_script_makes():
-    script = runpy.run_path(str(ROOT / "examples" / "made_up_chain.py"))
-    assert script["chain_text"]() == (ROOT / "examples" / "chain.csv").read_text(encoding="utf-8")
+    script = runpy.run_path(str(CHECKOUT / "examples" / "made_up_chain.py"))
+    assert script["chain_text"]() == (CHECKOUT / "examples" / "chain.csv").read_text(encoding="utf-8")

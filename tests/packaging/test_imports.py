@@ -11,19 +11,9 @@ import pytest
 
 import pyfront as km
 
-DEFERRED = {
-    "pandas",
-    "scipy",
-    "sympy",
-    "kmgen",
-    "dask",
-    "distributed",
-    "xarray",
-    "matplotlib",
-    "pyarrow",
-    "tqdm",
-    "platformdirs",
-}
+NUMERICAL = {"scipy", "sympy", "kmgen"}
+TABULAR = {"pandas", "dask", "distributed", "xarray", "pyarrow"}
+DEFERRED = NUMERICAL | TABULAR | {"matplotlib", "tqdm", "platformdirs"}
 HEAVY = DEFERRED | {"mpmath", "polars", "Cython", "setuptools"}
 EVERYDAY_USE = """
 import pickle, pyfront as km
@@ -33,6 +23,11 @@ km.price(km.CEV.from_vol(0.2, 0.5, 100), 100, 100, 0.1, method=km.KristensenMele
 km.greeks(model, 100, 100, 1), km.density(model, 100, 100, 1), km.model_vol(model, 100, 100, 1)
 km.price(km.SABR(0.2, 1, 0.3, 0), 100, 100, 0.1, method=km.FiniteDifference(1e-3))
 km.implied_vol(5, 100, 100, 1), km.series_terms(model, 100, 100, 1, method=km.Lewis(4))
+"""
+EXACT_BONDS = """
+import pyfront as km
+km.bond_price(km.CIR(0.1, 0.1, 0.06, 0.12), [0, 1]), km.bond_price(km.Vasicek(0, 0, 0, 0), 1)
+km.variance_strike(km.Heston(0.04, 2, 0.05, 0.6, 0), [0, 1]), km.ShortRate(0, "r", 1)
 """
 
 
@@ -47,24 +42,16 @@ def loaded_by(code):
     ("code", "needed"),
     [
         (EVERYDAY_USE, set()),
+        (EXACT_BONDS, set()),
         ("from pyfront import CIR, SVI, LocalVol, Market, Payoff, bond_price, pricer, simulate", set()),
         ("from pyfront import *", {"pyarrow"}),
         ("import pyfront.cli", {"pyarrow"}),
         ("import kmcore, kmcore.special", set()),
     ],
-    ids=["everyday", "pricing layer", "every name", "cli", "kmcore"],
+    ids=["everyday", "bonds", "pricing layer", "every name", "cli", "kmcore"],
 )
 def test_nothing_heavy_is_loaded_before_it_is_needed(code, needed):
     assert loaded_by(code) & HEAVY <= needed
-
-
-def test_replication_waits_for_the_first_rich_payoff():
-    code = f"""{EVERYDAY_USE}
-import sys
-assert "pyfront.replication" not in sys.modules
-assert 0 < km.price(model, 100, 100, 1, payoff=km.CappedCall(110)) < 10
-"""
-    subprocess.run([sys.executable, "-W", "error", "-c", code], check=True)
 
 
 @pytest.mark.parametrize(
@@ -79,16 +66,12 @@ assert 0 < km.price(model, 100, 100, 1, payoff=km.CappedCall(110)) < 10
         "assert {'SVI', 'Hawkes', 'DoubleMeanReversion', 'price'} <= set(dir(km))",
         "assert {'SVI', 'Merton', 'Heston'} <= km.models.MODELS.keys()",
         "assert not hasattr(km, 'Merten')",
+        "assert 0 < km.price(model, 100, 100, 1, payoff=km.CappedCall(110)) < 10",
     ],
 )
-def test_rarer_models_wait_for_their_first_use(first_use):
-    code = f"""{EVERYDAY_USE}
-import sys
-assert not {{"pyfront.models.jumps", "pyfront.models.own_drift", "pyfront.surfaces"}} & set(sys.modules)
-assert "kmcore.capi" not in sys.modules
-{first_use}
-"""
-    subprocess.run([sys.executable, "-W", "error", "-c", code], check=True)
+def test_rarer_models_and_payoffs_wait_for_their_first_use(first_use):
+    rare = {"pyfront.models.jumps", "pyfront.models.own_drift", "pyfront.surfaces", "pyfront.replication"}
+    loaded_by(f"{EVERYDAY_USE}assert not {rare | {'kmcore.capi'}} & set(sys.modules)\n{first_use}")
 
 
 def test_what_is_needed_loads_on_first_use():

@@ -4,7 +4,7 @@ import ast
 
 import pytest
 
-from support.installs import CHECKOUT
+from support import CHECKOUT
 
 TESTS = tuple(path.stem for path in (CHECKOUT / "tests").rglob("test_*.py"))
 BENCHMARKS = ("benchmarks", *(path.stem for path in (CHECKOUT / "benchmarks").glob("*.py")))

@@ -10,7 +10,8 @@ import zipfile
 
 import pytest
 
-from support.installs import CHECKOUT, build_wheel, copy_source, install, run
+from support import CHECKOUT
+from support.installs import build_wheel, copy_source, install, run
 
 pytestmark = pytest.mark.packaging
 

@@ -16,7 +16,8 @@ import pytest
 
 import pyfront as km
 from kmcore.flags import KERNEL_FLAGS
-from support.installs import CHECKOUT, build_wheel, copy_source, install, run
+from support import CHECKOUT, DATA
+from support.installs import build_wheel, copy_source, install, run
 from support.specimens import EVERY_BUILT_IN, PAYOFFS, flags_allowed
 
 pytestmark = [
@@ -116,7 +117,7 @@ def check_rows(command, folder):
 
 def build_kernels(compiler, folder):
     flags = [*KERNEL_FLAGS, "-DKM_HAS_BASELINE", f"-I{CORE}"]
-    sources = [*SOURCES, CHECKOUT / "tests" / "data" / "price_rows.c"]
+    sources = [*SOURCES, DATA / "price_rows.c"]
     objects = [folder / f"{n}.o" for n in range(len(sources))]
     with ThreadPoolExecutor(4) as pool:
         list(pool.map(lambda s, o: run(compiler, *flags, "-c", s, "-o", o, cwd=folder), sources, objects))

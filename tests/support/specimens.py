@@ -1,6 +1,8 @@
 """Models, methods and books that the interface tests share."""
 
+import copy
 import dataclasses
+import pickle
 import warnings
 from contextlib import contextmanager
 
@@ -60,6 +62,12 @@ def flags_allowed():
         warnings.simplefilter("ignore", km.AccuracyWarning)
         warnings.simplefilter("ignore", km.InvalidInputWarning)
         yield
+
+
+def assert_copies_are_equal(value, *others):
+    """A pickled copy, a deep copy and any others equal the value, and hash as it does."""
+    for twin in (pickle.loads(pickle.dumps(value)), copy.deepcopy(value), *others):
+        assert twin == value and hash(twin) == hash(value), twin
 
 
 def book(rows, seed=1):

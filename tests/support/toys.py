@@ -8,8 +8,9 @@ import kmcore
 from kmcore import _core
 from kmcore.flags import KERNEL_FLAGS
 from pyfront.methods import Auto
+from support import DATA
 
-DATA, HEADERS = Path(__file__).parents[1] / "data", Path(kmcore.__file__).parent / "c"
+HEADERS = Path(kmcore.__file__).parent / "c"
 
 
 def compile_toy(name, folder):

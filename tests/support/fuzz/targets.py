@@ -15,6 +15,7 @@ import pyfront as km
 from audits.reference import chains
 from pyfront.cli import main
 from pyfront.formulas import evaluate, parse
+from support import DATA
 from support.specimens import flags_allowed
 
 FORMULAS = [
@@ -34,7 +35,7 @@ BOOKS = [
     b"id,model,spot,strike,maturity,payoff,sigma,beta\n"
     b'"a\nb",Black-Scholes,100,100,1,P,0.2,\nc,cev,100,90,2,Binary Put,2,0.5\n',
 ]
-SAVED_FIT = Path(__file__).parents[2] / "data" / "fit_version_1.json"
+SAVED_FIT = DATA / "fit_version_1.json"
 
 
 class Target(NamedTuple):

@@ -11,24 +11,8 @@ from support.specimens import PAYOFFS, RATES, flags_allowed
 
 NOT_FINITE = [math.nan, math.inf, -math.inf]
 HOSTILE = [*NOT_FINITE, 5e-324, TINY, HUGE, -TINY, -HUGE]
-WIDER = [
-    *HOSTILE,
-    0.0,
-    1e-150,
-    1e-20,
-    1e-12,
-    1e-8,
-    1e4,
-    1e8,
-    1e12,
-    1e15,
-    1e20,
-    1e150,
-    1.7e308,
-    -1e4,
-    -1e12,
-    -1e20,
-]
+_SMALL, _LARGE = [1e-150, 1e-20, 1e-12, 1e-8], [1e4, 1e8, 1e12, 1e15, 1e20, 1e150, 1.7e308]
+WIDER = [*HOSTILE, 0.0, *_SMALL, *_LARGE, -1e4, -1e12, -1e20]
 SCALES = [1e-290, 1e-150, 1e-20, 1e20, 1e150, 1e290]
 MARKET = ("spot", "strike", "maturity", "rate", "dividend")
 # Beyond its own estimate, a series or a simulation may be off by this share of the spot.
@@ -76,13 +60,8 @@ def legs(market):
 
 def usual_inputs(subject):
     rates = RATES if subject.is_traded else RATES | {"dividend": 0.0}
-    return {
-        "spot": subject.spot,
-        "strike": 1.05 * subject.spot,
-        "maturity": 0.5,
-        **rates,
-        **subject.parameters,
-    }
+    contract = {"spot": subject.spot, "strike": 1.05 * subject.spot, "maturity": 0.5}
+    return contract | rates | subject.parameters
 
 
 def one_at_a_time(subject, values):

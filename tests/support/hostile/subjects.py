@@ -32,13 +32,14 @@ class Subject(NamedTuple):
         return not self.model._descriptor.has_own_drift
 
 
-def _mean_vol(v0, kappa, theta, maturity=0.5):
-    return math.sqrt(theta + (v0 - theta) * -math.expm1(-kappa * maturity) / (kappa * maturity))
+def mean_level(start, speed, level, maturity):
+    """The average over time of what reverts from `start` to `level`."""
+    return level - (start - level) * math.expm1(-speed * maturity) / (speed * maturity)
 
 
 def _reverting(model):
     return {
-        ("vol_of_vol", TINY): _mean_vol(model.v0, model.kappa, model.theta),
+        ("vol_of_vol", TINY): math.sqrt(mean_level(model.v0, model.kappa, model.theta, 0.5)),
         ("kappa", HUGE): math.sqrt(model.theta),
         ("v0", HUGE): math.inf,
         ("theta", HUGE): math.inf,
