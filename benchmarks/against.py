@@ -104,13 +104,7 @@ def main():
         sys.exit(f"no workload matches {options.only!r}")
     slower = [name for name, (old, new) in times.items() if new > MOST_RATIO * old]
     rows = [
-        (
-            name,
-            tables.duration(old),
-            tables.duration(new),
-            f"{new / old:.3f}",
-            "MISSED" if name in slower else "met",
-        )
+        (name, *map(tables.duration, (old, new)), f"{new / old:.3f}", "MISSED" if name in slower else "met")
         for name, (old, new) in times.items()
     ]
     title = f"Against {options.base}, on {our_set}" + "; a quick run, which means nothing" * options.quick

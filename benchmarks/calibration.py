@@ -26,9 +26,9 @@ def quantlib_fit(work, vols):
     """A function that fits from the start again. Building the helpers and the engine is not timed."""
     import QuantLib as ql
 
-    curves = [peers._quantlib_curve(ql, level) for level in (work.rate, work.dividend)]
-    model = ql.HestonModel(ql.HestonProcess(*curves, ql.QuoteHandle(ql.SimpleQuote(SPOT)), *START))
-    engine, start, helpers = peers._analytic_engine(ql, model, "gaussLegendre", 48), list(model.params()), []
+    *curves, spot = peers.quantlib_market(ql, work)
+    model = ql.HestonModel(ql.HestonProcess(*curves, spot, *START))
+    engine, start, helpers = peers.analytic_engine(ql, model, "gaussLegendre", 48), list(model.params()), []
     for strike, maturity, vol in zip(
         work.strike.tolist(), work.maturity.tolist(), vols.tolist(), strict=True
     ):

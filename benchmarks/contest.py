@@ -20,7 +20,8 @@ class Pricer:
     prepare: Callable
     package: str | None = None  # the distribution, or None for the library and the baselines
     settings: Sequence[tuple] = ((),)  # cheapest first
-    most_rows: int | None = None  # a slow pricer runs on a sample
+    most_rows: int | None = None  # a slow pricer runs on a sample: the first rows,
+    stride: int = 1  # or one row in so many
 
 
 @dataclass
@@ -65,13 +66,13 @@ def _line(entry, ours):
     return _label(entry.pricer), setting, tables.duration(entry.seconds), error, f"{entry.seconds / ours:.1f}"
 
 
-def run(title, work, truth, pricers, accuracy=PRICE_ACCURACY):
+def run(title, work, truth, pricers, accuracy=PRICE_ACCURACY, **timing_options):
     """Prints a table and returns its entries. The first pricer is the library."""
     entries, timed = [Entry(pricer) for pricer in pricers], []
     with warnings.catch_warnings():
         warnings.simplefilter("ignore")  # settings that are too coarse make the peers complain
         for entry in entries:
-            pricer, rows = entry.pricer, slice(entry.pricer.most_rows)
+            pricer, rows = entry.pricer, slice(None, entry.pricer.most_rows, entry.pricer.stride)
             sample = work.take(rows)
             try:
                 entry.setting, entry.error = _cheapest(pricer, sample, truth[rows], accuracy)
@@ -83,12 +84,12 @@ def run(title, work, truth, pricers, accuracy=PRICE_ACCURACY):
                 continue
             entry.is_accurate = entry.error <= accuracy
             timed.append((entry, len(sample), pricer.prepare(sample, *entry.setting)))
-        for (entry, rows, _), seconds in zip(timed, timing.best_seconds(*(t[2] for t in timed)), strict=True):
+        times = timing.best_seconds(*(function for *_, function in timed), **timing_options)
+        for (entry, rows, _), seconds in zip(timed, times, strict=True):
             entry.seconds = seconds / rows
     header = ("pricer", "setting", "time a row", "largest error", "× kmcore's time")
-    tables.print_table(
-        f"{title}, {len(work):,} rows", header, [_line(e, entries[0].seconds) for e in entries]
-    )
+    lines = [_line(entry, entries[0].seconds) for entry in entries]
+    tables.print_table(f"{title}, {len(work):,} rows", header, lines)
     return entries
 
 

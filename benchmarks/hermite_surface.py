@@ -1,6 +1,5 @@
 """HermiteSurface and SVI: the time of a surface of prices, and of a fit."""
 
-import warnings
 from functools import cache, partial
 
 import numpy as np
@@ -61,19 +60,17 @@ def _pricing(name, model, function, method):
 
 
 def report():
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore", km.AccuracyWarning)  # a rule of few nodes is flagged
-        hermite, svi = _fits()
-        workloads = [
-            ("HermiteSurface, prices", hermite, km.price, km.Auto()),
-            ("HermiteSurface, all Greeks", hermite, km.greeks, km.Auto()),
-            ("HermiteSurface, GaussHermite(100)", hermite, km.price, km.GaussHermite(100)),
-            ("HermiteSurface, GaussHermite(1000)", hermite, km.price, km.GaussHermite(1000)),
-            ("SVI, prices", svi, km.price, km.Auto()),
-            ("SVI, all Greeks", svi, km.greeks, km.Auto()),
-        ]
-        tables.print_table(
-            f"Fitted surfaces on 20 expiries of {size(500, 10)} strikes",
-            ("workload", "new model", "used model", "a row", "error / spot"),
-            [_pricing(*workload) for workload in workloads],
-        )
+    hermite, svi = _fits()
+    workloads = [
+        ("HermiteSurface, prices", hermite, km.price, km.Auto()),
+        ("HermiteSurface, all Greeks", hermite, km.greeks, km.Auto()),
+        ("HermiteSurface, GaussHermite(100)", hermite, km.price, km.GaussHermite(100)),
+        ("HermiteSurface, GaussHermite(1000)", hermite, km.price, km.GaussHermite(1000)),
+        ("SVI, prices", svi, km.price, km.Auto()),
+        ("SVI, all Greeks", svi, km.greeks, km.Auto()),
+    ]
+    tables.print_table(
+        f"Fitted surfaces on 20 expiries of {size(500, 10)} strikes",
+        ("workload", "new model", "used model", "a row", "error / spot"),
+        [_pricing(*workload) for workload in workloads],
+    )

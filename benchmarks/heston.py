@@ -1,6 +1,5 @@
 """The Heston sections."""
 
-import warnings
 from functools import partial
 from itertools import product
 
@@ -55,15 +54,13 @@ def series():
     work = workloads.scattered_heston(size(1_000_000, 2000))
     sample, sigma = work.take(slice(size(2000, 20))), np.sqrt(work.params["v0"])
     runs = {
-        "kmcore KristensenMele(4)": partial(library.call, km.Heston, work, method=km.KristensenMele(4)),
-        "kmcore Auto()": partial(library.call, km.Heston, work),
+        "kmcore KristensenMele(4)": library.timed(km.Heston, work, method=km.KristensenMele(4)),
+        "kmcore Auto()": library.timed(km.Heston, work),
         "NumPy Black–Scholes at √v0": partial(baselines.black_scholes, work, sigma),
     }
     truth = baselines.heston_reference(sample)
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore", km.AccuracyWarning)  # the table shows how far off the series is
-        errors = [np.abs(run()[: len(sample)] - truth) for run in runs.values()]
-        times = best_seconds(*runs.values())
+    errors = [np.abs(run()[: len(sample)] - truth) for run in runs.values()]
+    times = best_seconds(*runs.values())
     rows = [
         (name, tables.duration(seconds / len(work)), f"{np.median(error):.0e}", f"{error.max():.0e}")
         for name, seconds, error in zip(runs, times, errors, strict=True)
@@ -93,7 +90,7 @@ def greeks():
     books = {f"W1 {name}": surface(name) for name in workloads.HESTON_SETS} | {"W2": scattered_rows()}
     rows = []
     for name, work in books.items():
-        run = partial(library.call, km.Heston, work)
+        run = library.timed(km.Heston, work)
         times = best_seconds(
             run, partial(run, km.greeks, only=("delta", "gamma", "vega")), partial(run, km.greeks)
         )

@@ -6,16 +6,9 @@ PyFENG has none of the three, and QuantLib's Python module has no Kou and no eng
 from functools import partial
 
 import numpy as np
+import peers
 from contest import Pricer
-from peers import (
-    TERMS_AND_RANGES,
-    TODAY,
-    _add_quantlib_calls,
-    _counts,
-    _dated,
-    _quantlib_curve,
-    _quantlib_exercise,
-)
+from peers import TERMS_AND_RANGES, counts
 from workloads import SPOT
 
 FOURENG_NAMES = {"Merton": "merton_jd", "Kou": "kou", "Bates": "bates"}
@@ -47,22 +40,19 @@ def _foureng(model, method, work, terms, deviations):
 
 
 def _itofin(model, work, setting):
-    from itofin import Settings, instruments, models, pricingengines, processes, quotes, termstructures, time
+    from itofin import instruments, models, pricingengines, processes, quotes, termstructures
 
-    today, basis, settings = time.Date(*TODAY), time.DayCounter.actual365_fixed(), Settings()
-    settings.set_evaluation_date(today)
+    today, basis, settings = peers.itofin_calendar()
     curves = [termstructures.FlatForward(today, level, basis) for level in (work.rate, work.dividend)]
     market, values = (quotes.SimpleQuote(SPOT), *curves), list(work.params.values())
     option, call = instruments.VanillaOption, instruments.OptionType.Call
-    rows = [(strike, today + days) for _, days, strikes in _dated(work) for strike in strikes]
+    rows = [(strike, today + days) for _, days, strikes in peers.dated(work) for strike in strikes]
 
     def run():
         if model == "Bates":
             process = processes.BatesProcess(*market, *values)
-            price, engine = (
-                option.price_bates,
-                pricingengines.BatesEngine(models.BatesModel(process), setting),
-            )
+            engine = pricingengines.BatesEngine(models.BatesModel(process), setting)
+            price = option.price_bates
         else:
             volatility = termstructures.BlackConstantVol(today, values[0], basis)
             process = processes.Merton76Process(*market, volatility, *map(quotes.SimpleQuote, values[1:]))
@@ -79,26 +69,16 @@ def _quantlib(work, nodes):
     values = list(work.params.values())
     if "sigma" in work.params:
         values[:1] = values[0] ** 2, 1.0, values[0] ** 2, 1e-4, 0.0
-    curves = [_quantlib_curve(ql, level) for level in (work.rate, work.dividend)]
-    model = ql.BatesModel(ql.BatesProcess(*curves, ql.QuoteHandle(ql.SimpleQuote(SPOT)), *values))
+    model = ql.BatesModel(ql.BatesProcess(*peers.quantlib_market(ql, work), *values))
     engine = ql.BatesEngine(model, nodes)
-    expiries = [(_quantlib_exercise(ql, days), strikes) for _, days, strikes in _dated(work)]
-
-    def run():
-        prices = []
-        for exercise, strikes in expiries:
-            _add_quantlib_calls(ql, prices, engine, exercise, strikes)
-        return prices
-
-    return run
+    return peers.quantlib_calls(ql, work, lambda: engine)
 
 
 def _fast_vollib(work, nodes):
     from fast_vollib.pricing.bates import bates_price
 
     names = (*list(work.params)[:5], "jump_intensity", "mean_log_jump", "jump_volatility")
-    given = dict(zip(names, work.params.values(), strict=True))
-    given |= {name: getattr(work, name) for name in ("forward", "strike", "maturity", "discount")}
+    given = dict(zip(names, work.params.values(), strict=True)) | peers.fast_vollib_contracts(work)
     return lambda: bates_price(**given, n_nodes=nodes)
 
 
@@ -112,8 +92,8 @@ def of(model):
         accuracies = [(10.0**-digits,) for digits in range(2, 10)]
         pricers.append(Pricer("itofin Poisson sum", partial(_itofin, model), "itofin", accuracies))
     if model == "Bates":
-        pricers.append(Pricer("itofin", partial(_itofin, model), "itofin", _counts(192)))
-        pricers.append(Pricer("fast-vollib Lewis", _fast_vollib, "fast-vollib", _counts(512)))
+        pricers.append(Pricer("itofin", partial(_itofin, model), "itofin", counts(192)))
+        pricers.append(Pricer("fast-vollib Lewis", _fast_vollib, "fast-vollib", counts(512)))
     if model != "Kou":
-        pricers.append(Pricer("QuantLib Bates", _quantlib, "QuantLib", _counts(192)))
+        pricers.append(Pricer("QuantLib Bates", _quantlib, "QuantLib", counts(192)))
     return pricers

@@ -1,16 +1,15 @@
 """Surfaces of the jump models: Merton, Kou and Bates beside other packages, and Hawkes by itself."""
 
-import warnings
 from dataclasses import replace
-from functools import partial
 
 import contest
+import heston
 import jump_peers
 import library
 import numpy as np
 import tables
 import workloads
-from timing import best_seconds, size
+from timing import best_seconds
 
 import pyfront as km
 
@@ -26,7 +25,7 @@ PARAMETERS = {
 
 def surface(model):
     """The maturities and strikes of the Heston surface, whose volatility is about the same."""
-    return replace(workloads.surface("equity", size(20, 2), size(100, 10)), params=PARAMETERS[model])
+    return replace(heston.surface("equity"), params=PARAMETERS[model])
 
 
 def _truth(model, work):
@@ -38,10 +37,8 @@ def _hawkes():
     work = surface("Hawkes")
     truth, is_short = _truth("Hawkes", work), work.maturity <= 14 / 365
     methods = {"Xiu(4)": km.Xiu(4), "Auto()": km.Auto(), "Exact()": km.Exact()}
-    runs = [partial(library.call, km.Hawkes, work, method=method) for method in methods.values()]
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore", km.AccuracyWarning)  # the table shows how far off the series is
-        errors, times = [np.abs(run() - truth) for run in runs], best_seconds(*runs)
+    runs = [library.timed(km.Hawkes, work, method=method) for method in methods.values()]
+    errors, times = [np.abs(run() - truth) for run in runs], best_seconds(*runs)
     rows = [
         (name, tables.duration(seconds / len(work)), f"{error[is_short].max():.0e}", f"{error.max():.0e}")
         for name, seconds, error in zip(methods, times, errors, strict=True)

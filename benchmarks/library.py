@@ -13,8 +13,12 @@ def call(model, work, function=km.price, **keywords):
     return function(model(**work.params), SPOT, work.strike, work.maturity, **rates, **keywords)
 
 
-def pricer(model):
-    return Pricer("kmcore Auto()", lambda work: partial(call, model, work))
+def timed(model, work, **keywords):
+    return partial(call, model, work, **keywords)
+
+
+def pricer(model, name="Auto()", **keywords):
+    return Pricer(f"kmcore {name}", partial(timed, model, **keywords))
 
 
 def garch():

@@ -1,7 +1,5 @@
 """The local-volatility section: W3 with CEV typed in, and a surface that depends on the time."""
 
-from functools import partial
-
 import baselines
 import contest
 import library
@@ -36,9 +34,7 @@ def tabulated(times, spots):
 
 def scattered():
     work, method = workloads.scattered_cev(size(100_000, 1000)), km.PagliaraniPascucci(4)
-    ours = Pricer(
-        "kmcore PagliaraniPascucci(4)", lambda work: partial(library.call, typed_cev, work, method=method)
-    )
+    ours = library.pricer(typed_cev, "PagliaraniPascucci(4)", method=method)
     pricers = [ours, library.pricer(typed_cev), peers.CEV[0]]
     entries = contest.run("W3 CEV typed in", work, baselines.cev(work), pricers)
     contest.judge("W3 CEV typed in", entries, 60)
@@ -56,29 +52,22 @@ def _quantlib_surface(ql, curve):
 def _quantlib(work, steps, points):
     import QuantLib as ql
 
-    rate, dividend = (peers._quantlib_curve(ql, level) for level in (work.rate, work.dividend))
+    rate, dividend, spot = peers.quantlib_market(ql, work)
     local = ql.LocalVolTermStructureHandle(_quantlib_surface(ql, rate))
     # The Black volatility only sets the grid's range.
     black = ql.BlackConstantVol(rate.referenceDate(), ql.NullCalendar(), 0.3, ql.Actual365Fixed())
     process = ql.GeneralizedBlackScholesProcess(
-        ql.QuoteHandle(ql.SimpleQuote(SPOT)), dividend, rate, ql.BlackVolTermStructureHandle(black), local
+        spot, dividend, rate, ql.BlackVolTermStructureHandle(black), local
     )
-    expiries = [(peers._quantlib_exercise(ql, days), strikes) for _, days, strikes in peers._dated(work)]
 
-    def run():
-        engine = ql.FdBlackScholesVanillaEngine(process, steps, points, 1, ql.FdmSchemeDesc.Douglas(), True)
-        prices = []
-        for exercise, strikes in expiries:
-            peers._add_quantlib_calls(ql, prices, engine, exercise, strikes)
-        return prices
+    def make_engine():
+        return ql.FdBlackScholesVanillaEngine(process, steps, points, 1, ql.FdmSchemeDesc.Douglas(), True)
 
-    return run
+    return peers.quantlib_calls(ql, work, make_engine)
 
 
 def surface_rows():
-    expiries, strikes = size(20, 4), size(100, 10)
-    maturity = (np.rint(np.geomspace(7, 730, expiries)) / 365).repeat(strikes)
-    deviations = np.tile(np.linspace(-3, 3, strikes), expiries)
+    maturity, deviations = workloads.grid(size(20, 4), size(100, 10))
     strike = SPOT * np.exp(0.02 * maturity + 0.25 * np.sqrt(maturity) * deviations)
     return workloads.Workload({}, strike, maturity, 0.03, 0.01)
 
@@ -89,9 +78,8 @@ def surface():
     sample = np.linspace(0, len(work) - 1, size(104, 6)).astype(int)
     work = work.take(np.r_[sample, np.delete(np.arange(len(work)), sample)])
     truth = library.call(surface_model, work, method=km.FiniteDifference(SURFACE_TOLERANCE / 100))
-    auto = km.Auto(SURFACE_TOLERANCE)
     pricers = [
-        Pricer("kmcore Auto(1e-5)", lambda work: partial(library.call, surface_model, work, method=auto)),
+        library.pricer(surface_model, "Auto(1e-5)", method=km.Auto(SURFACE_TOLERANCE)),
         Pricer("QuantLib finite differences", _quantlib, "QuantLib", GRIDS, most_rows=sample.size),
     ]
     entries = contest.run("Local-volatility surface", work, truth, pricers, SURFACE_TOLERANCE * SPOT)

@@ -16,12 +16,16 @@ TERMS = (*range(8, 32, 2), *range(32, 64, 4), *range(64, 128, 8), *range(128, 25
 TERMS_AND_RANGES = tuple(product(TERMS, (3.0, 4.0, 4.5, 5.0, 6.0, 7.0, 8.0, 10.0, 12.0, 14.0, 16.0, 20.0)))
 
 
-def _counts(most):
+def counts(most):
     return [(count,) for count in TERMS if count <= most]
 
 
-def _dated(work):
+def dated(work):
     return [(params, round(365 * years), strikes.tolist()) for params, years, strikes in work.expiries]
+
+
+def fast_vollib_contracts(work):
+    return {name: getattr(work, name) for name in ("forward", "strike", "maturity", "discount")}
 
 
 def _fast_vollib_heston(work, nodes):
@@ -29,13 +33,7 @@ def _fast_vollib_heston(work, nodes):
 
     parts = [work.take([row]) for row in range(len(work))] if np.ndim(work.params["v0"]) else [work]
     arguments = [
-        {name: np.ravel(value)[0].item() for name, value in part.params.items()}
-        | {
-            "forward": part.forward,
-            "strike": part.strike,
-            "maturity": part.maturity,
-            "discount": part.discount,
-        }
+        {name: np.ravel(value)[0].item() for name, value in part.params.items()} | fast_vollib_contracts(part)
         for part in parts
     ]
     return lambda: np.concatenate([heston_price(**given, n_nodes=nodes) for given in arguments])
@@ -67,14 +65,22 @@ def _pyfeng_cos(work, terms, deviations):
     return lambda: np.concatenate([strip(*expiry) for expiry in work.expiries])
 
 
-def _itofin(work, terms=None, deviations=None):
-    """By COS, or with no setting by exponential fitting."""
-    from itofin import Settings, instruments, models, pricingengines, processes, time
+def itofin_calendar():
+    """Today, the day count and the settings that hold them."""
+    from itofin import Settings, time
 
     today, basis, settings = time.Date(*TODAY), time.DayCounter.actual365_fixed(), Settings()
     settings.set_evaluation_date(today)
+    return today, basis, settings
+
+
+def _itofin(work, terms=None, deviations=None):
+    """By COS, or with no setting by exponential fitting."""
+    from itofin import instruments, models, pricingengines, processes
+
+    today, basis, settings = itofin_calendar()
     option, call = instruments.VanillaOption, instruments.OptionType.Call
-    expiries = [(params, today + days, strikes) for params, days, strikes in _dated(work)]
+    expiries = [(params, today + days, strikes) for params, days, strikes in dated(work)]
     price = option.price_cos_heston if terms else option.price_exponential_fitting_heston
 
     def run():
@@ -94,20 +100,32 @@ def _itofin(work, terms=None, deviations=None):
     return run
 
 
-def _quantlib_curve(ql, level):
+def quantlib_market(ql, work):
+    """The curves of the rate and the dividend, and the spot."""
     today = ql.Settings.instance().evaluationDate = ql.Date(*TODAY)
-    return ql.YieldTermStructureHandle(ql.FlatForward(today, level, ql.Actual365Fixed()))
+    curves = (ql.FlatForward(today, level, ql.Actual365Fixed()) for level in (work.rate, work.dividend))
+    return *map(ql.YieldTermStructureHandle, curves), ql.QuoteHandle(ql.SimpleQuote(SPOT))
 
 
-def _quantlib_exercise(ql, days):
-    return ql.EuropeanExercise(ql.Date(*TODAY) + days)
+def quantlib_calls(ql, work, make_engine, set_parameters=None):
+    """The function to time. It gets one engine, and gives each expiry's parameters to `set_parameters`."""
+    expiries = [
+        (params, ql.EuropeanExercise(ql.Date(*TODAY) + days), strikes)
+        for params, days, strikes in dated(work)
+    ]
 
+    def run():
+        engine, prices = make_engine(), []
+        for params, exercise, strikes in expiries:
+            if set_parameters:
+                set_parameters(*params)
+            for strike in strikes:
+                option = ql.VanillaOption(ql.PlainVanillaPayoff(ql.Option.Call, strike), exercise)
+                option.setPricingEngine(engine)
+                prices.append(option.NPV())
+        return prices
 
-def _add_quantlib_calls(ql, prices, engine, exercise, strikes):
-    for strike in strikes:
-        option = ql.VanillaOption(ql.PlainVanillaPayoff(ql.Option.Call, strike), exercise)
-        option.setPricingEngine(engine)
-        prices.append(option.NPV())
+    return run
 
 
 def _quantlib(make_engine):
@@ -116,43 +134,36 @@ def _quantlib(make_engine):
     def prepare(work, *setting):
         import QuantLib as ql
 
-        curves = [_quantlib_curve(ql, level) for level in (work.rate, work.dividend)]
-        spot = ql.QuoteHandle(ql.SimpleQuote(SPOT))
-        model = ql.HestonModel(ql.HestonProcess(*curves, spot, *work.expiries[0][0]))
+        model = ql.HestonModel(ql.HestonProcess(*quantlib_market(ql, work), *work.expiries[0][0]))
         engine = make_engine(ql, model, *setting)
-        expiries = [(params, _quantlib_exercise(ql, days), strikes) for params, days, strikes in _dated(work)]
 
-        def run():
-            prices = []
-            for (v0, kappa, theta, omega, rho), exercise, strikes in expiries:
-                model.setParams([theta, kappa, omega, rho, v0])
-                _add_quantlib_calls(ql, prices, engine, exercise, strikes)
-            return prices
+        def set_parameters(v0, kappa, theta, omega, rho):
+            model.setParams([theta, kappa, omega, rho, v0])
 
-        return run
+        return quantlib_calls(ql, work, lambda: engine, set_parameters)
 
     return prepare
 
 
-def _analytic_engine(ql, model, rule, nodes):
+def analytic_engine(ql, model, rule, nodes):
     integration = getattr(ql.FourierIntegration, rule)(nodes)
     return ql.AnalyticHestonEngine(model, ql.AnalyticHestonEngine.AngledContour, integration)
 
 
 def heston(slow_rows=None):
     """Those that are slow unless strikes share an expiry run on `slow_rows` rows."""
-    rules = [(rule, nodes) for (nodes,) in _counts(128) for rule in ("gaussLaguerre", "gaussLegendre")]
+    rules = [(rule, nodes) for (nodes,) in counts(128) for rule in ("gaussLaguerre", "gaussLegendre")]
     fitting = _quantlib(lambda ql, model: ql.ExponentialFittingHestonEngine(model))
     cos = _quantlib(lambda ql, model, terms, deviations: ql.COSHestonEngine(model, deviations, terms))
     return [
-        Pricer("fast-vollib Lewis", _fast_vollib_heston, "fast-vollib", _counts(512), slow_rows),
+        Pricer("fast-vollib Lewis", _fast_vollib_heston, "fast-vollib", counts(512), slow_rows),
         Pricer(
             "fourier-option-pricer COS", _foureng_cos, "fourier-option-pricer", TERMS_AND_RANGES, slow_rows
         ),
         Pricer("itofin COS", _itofin, "itofin", TERMS_AND_RANGES),
         Pricer("itofin exponential fitting", _itofin, "itofin"),
         Pricer("PyFENG COS", _pyfeng_cos, "pyfeng", TERMS_AND_RANGES, slow_rows),
-        Pricer("QuantLib analytic", _quantlib(_analytic_engine), "QuantLib", rules),
+        Pricer("QuantLib analytic", _quantlib(analytic_engine), "QuantLib", rules),
         Pricer("QuantLib exponential fitting", fitting, "QuantLib"),
         Pricer("QuantLib COS", cos, "QuantLib", TERMS_AND_RANGES),
     ]
@@ -177,16 +188,8 @@ def _pyfeng_price(name):
 def _quantlib_cev(work):
     import QuantLib as ql
 
-    curve = _quantlib_curve(ql, work.rate)
-    expiries = [(_quantlib_exercise(ql, days), strikes) for _, days, strikes in _dated(work)]
-
-    def run():
-        engine, prices = ql.AnalyticCEVEngine(SPOT, work.params["sigma"], work.params["beta"], curve), []
-        for exercise, strikes in expiries:
-            _add_quantlib_calls(ql, prices, engine, exercise, strikes)
-        return prices
-
-    return run
+    curve, sigma, beta = quantlib_market(ql, work)[0], work.params["sigma"], work.params["beta"]
+    return quantlib_calls(ql, work, lambda: ql.AnalyticCEVEngine(SPOT, sigma, beta, curve))
 
 
 def _fast_vollib_price(work):

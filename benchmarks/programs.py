@@ -37,6 +37,11 @@ def _python(*arguments):
     return partial(subprocess.run, [sys.executable, *arguments], check=True, capture_output=True)
 
 
+def printed_seconds(code):
+    """Of a script that times itself in a new process."""
+    return float(subprocess.check_output([sys.executable, "-c", code]))
+
+
 def seconds_and_peak(*arguments):
     began = perf_counter()
     peak = int(subprocess.check_output([sys.executable, "-c", PEAK, *arguments]))
@@ -97,5 +102,5 @@ def import_time():
     lines = [(module, shown.get(module, "MISSING")) for module in modules]
     tables.print_table("Import, beyond the interpreter's own start", ("module", "time"), lines)
     # Timed in the child, since NumPy's own import varies by more than pyfront adds.
-    added = min(float(_python("-c", IMPORT_AFTER_NUMPY)().stdout) for _ in range(size(20, 1)))
+    added = min(printed_seconds(IMPORT_AFTER_NUMPY) for _ in range(size(20, 1)))
     tables.record("import pyfront, beyond NumPy's import", 1e3 * added, at_most=50, unit=" ms")

@@ -1,6 +1,5 @@
 """The four models with a drift of their own: the time per option by Xiu's series and exactly."""
 
-import warnings
 from functools import cache, partial
 
 import numpy as np
@@ -32,10 +31,8 @@ def report():
     rows = []
     for kind, parameters, spot in MODELS:
         runs = [partial(price, kind, parameters, spot, m) for m in methods.values()]
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore", km.AccuracyWarning)  # the series diverges at the later expiries
-            series, _, exact = (run() for run in runs)
-            seconds = best_seconds(*runs)
+        series, _, exact = (run() for run in runs)
+        seconds = best_seconds(*runs)
         close = np.mean(np.abs(series - exact) <= 1e-6 * spot)
         rows.append((kind.__name__, *(duration(time / exact.size) for time in seconds), f"{close:.0%}"))
     title = f"Own drifts: time per call on a {len(exact)} × {exact.shape[1]} surface, a week to two years"

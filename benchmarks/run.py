@@ -12,6 +12,7 @@ import importlib
 import os
 import platform
 import sys
+import warnings
 
 import tables
 import timing
@@ -54,7 +55,9 @@ def main():
 
     timing.use_one_thread()
     import kmcore
+    import pyfront as km
 
+    warnings.simplefilter("ignore", km.AccuracyWarning)  # a series is timed beyond its range too
     timing.is_quick = arguments.quick
     print(f"Python {platform.python_version()}, {kmcore.instruction_set()}, {os.cpu_count()} cores")
     if arguments.quick:

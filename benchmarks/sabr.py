@@ -3,9 +3,12 @@
 from functools import partial
 from itertools import product
 
+import contest
 import numpy as np
-import tables
-from timing import best_seconds, size
+import peers
+from contest import Pricer
+from timing import size
+from workloads import Workload
 
 import pyfront as km
 
@@ -31,41 +34,12 @@ GRIDS = sorted(
 )
 
 
-def _quantlib(parameters, days, grid):
-    """A function from a strike to its call."""
+def _quantlib(work, *grid):
     import QuantLib as ql
 
-    today = ql.Settings.instance().evaluationDate
-    curve = ql.YieldTermStructureHandle(ql.FlatForward(today, 0.0, ql.Actual365Fixed()))
-    engine = ql.FdSabrVanillaEngine(FORWARD, *parameters, curve, *grid, 0, 1.0, TAIL)
-
-    def call(strike):
-        option = ql.VanillaOption(
-            ql.PlainVanillaPayoff(ql.Option.Call, strike), ql.EuropeanExercise(today + days)
-        )
-        option.setPricingEngine(engine)
-        return option.NPV()
-
-    return call
-
-
-def _cheapest_grid(parameters, days, strikes, truth, tolerance):
-    """The peer's first grid that is accurate on every strike given, and its error; or None."""
-    order = list(range(len(strikes)))
-
-    def error_on(grid):
-        call, worst = _quantlib(parameters, days, grid), 0.0
-        for i in order:
-            worst = max(worst, abs(call(strikes[i]) - truth[i]))
-            if not worst <= tolerance:
-                order.insert(0, order.pop(order.index(i)))  # it will probably fail the next grid too
-                break
-        return worst
-
-    for grid in GRIDS:
-        if (error := error_on(grid)) <= tolerance:
-            return grid, error
-    return None
+    curve = peers.quantlib_market(ql, work)[0]
+    engine = ql.FdSabrVanillaEngine(FORWARD, *work.params.values(), curve, *grid, 0, 1.0, TAIL)
+    return peers.quantlib_calls(ql, work, lambda: engine)
 
 
 def _strikes(parameters, days):
@@ -77,37 +51,18 @@ def price(parameters, days, method):
 
 
 def _compare(name, parameters, days):
-    tolerance, strikes, ours = (
-        size(TOLERANCE, 1e-3),
-        _strikes(parameters, days),
-        partial(price, parameters, days),
-    )
-    method, truth = km.Auto(tol=tolerance), ours(km.FiniteDifference(tol=1e-7))
-    error = np.abs(ours(method) - truth).max()
-    sample = slice(None, None, 11)
-    target = f"SABR, {name}, against QuantLib"
-    try:
-        found = _cheapest_grid(parameters, days, strikes[sample], truth[sample], tolerance)
-        caveat = "no grid of QuantLib's was accurate enough"
-    except ImportError:
-        found, caveat = None, "QuantLib is not installed"
-    if found is None:
-        tables.record(target, None, at_least=50, caveat=caveat)
-        return name, tables.duration(*best_seconds(lambda: ours(method))), f"{error:.1e}", "", "", "", ""
-    grid, peer_error = found
-    call = _quantlib(parameters, days, grid)
-    seconds, peer = best_seconds(lambda: ours(method), lambda: [call(k) for k in strikes[sample]], rounds=3)
-    peer *= STRIKES / len(strikes[sample])
-    tables.record(target, peer / seconds, at_least=50, is_accurate=error <= tolerance)
-    return (
-        *(name, tables.duration(seconds), f"{error:.1e}"),
-        *(tables.duration(peer), f"{peer_error:.1e}", " × ".join(map(str, grid)), f"{peer / seconds:.0f}×"),
-    )
+    """QuantLib solves once for each strike, so it is checked and timed on ten of them."""
+    tolerance, ours = size(TOLERANCE, 1e-3), partial(price, parameters, days)
+    params = dict(zip(("alpha", "beta", "nu", "rho"), parameters, strict=True))
+    work = Workload(params, _strikes(parameters, days), np.full(STRIKES, days / 365), 0.0, 0.0)
+    pricers = [
+        Pricer(f"kmcore Auto({tolerance:g})", lambda _: partial(ours, km.Auto(tolerance))),
+        Pricer("QuantLib finite differences", _quantlib, "QuantLib", GRIDS, stride=11),
+    ]
+    entries = contest.run(name, work, ours(km.FiniteDifference(1e-7)), pricers, tolerance, rounds=3)
+    contest.judge(name, entries, 50)
 
 
 def report():
-    tables.print_table(
-        f"A SABR expiry of {STRIKES} strikes; QuantLib is checked and timed on ten of them",
-        ("expiry", "kmcore", "error", "QuantLib", "error", "steps × forwards × volatilities", "ratio"),
-        [_compare(name, row[:4], row[4]) for name, row in EXPIRIES.items()],
-    )
+    for name, (*parameters, days) in EXPIRIES.items():
+        _compare(f"SABR, {name}", parameters, days)

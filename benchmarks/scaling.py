@@ -57,18 +57,9 @@ def report():
                 *(pool.submit(_measure, name, rows, size(3, 1)).result() for rows in sizes), strict=True
             )
             for rows, seconds, extra in zip(sizes, times, extras, strict=True):
-                lines.append(
-                    (
-                        name,
-                        f"{rows:,}",
-                        tables.duration(seconds),
-                        "unknown" if extra is None else f"{extra:.1f} MB",
-                    )
-                )
-            tables.record(
-                f"{name}, time a row, longest book over shortest", times[-1] / times[0], at_most=1.5
-            )
-            tables.record(
-                f"{name}, extra memory", None if None in extras else max(extras), at_most=100, unit=" MB"
-            )
+                memory = "unknown" if extra is None else f"{extra:.1f} MB"
+                lines.append((name, f"{rows:,}", tables.duration(seconds), memory))
+            growth, most = times[-1] / times[0], None if None in extras else max(extras)
+            tables.record(f"{name}, time a row, longest book over shortest", growth, at_most=1.5)
+            tables.record(f"{name}, extra memory", most, at_most=100, unit=" MB")
     tables.print_table("Growth with the book", ("book", "rows", "time a row", "extra memory"), lines)

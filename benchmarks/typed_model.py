@@ -1,8 +1,6 @@
 """What a model of one's own costs: the first price, the first price once cached, and a row against Heston."""
 
 import os
-import subprocess
-import sys
 import tempfile
 from functools import partial
 from unittest import mock
@@ -12,6 +10,7 @@ import numpy as np
 import tables
 import timing
 import workloads
+from programs import printed_seconds
 
 import pyfront as km
 
@@ -33,12 +32,6 @@ print(time.perf_counter() - began)
 """
 
 
-def first_price_seconds() -> float:
-    return float(
-        subprocess.run([sys.executable, "-c", FIRST_PRICE], stdout=subprocess.PIPE, check=True).stdout
-    )
-
-
 def series_runs():
     """Heston typed in and built in, with no two rows alike."""
     uniform = np.random.default_rng(0).uniform
@@ -55,8 +48,8 @@ def series_runs():
 
 def report() -> None:
     with tempfile.TemporaryDirectory() as cache, mock.patch.dict(os.environ, KMCORE_CACHE=cache):
-        new = first_price_seconds()
-        cached = min(first_price_seconds() for _ in range(3))
+        new = printed_seconds(FIRST_PRICE)
+        cached = min(printed_seconds(FIRST_PRICE) for _ in range(3))
         typed, built_in = (1e9 * seconds / ROWS for seconds in timing.best_seconds(*series_runs()))
     tables.record("a typed-in two-factor model, formula to first price", new, at_most=10, unit=" s")
     tables.record("the same in a new process, cached", cached, at_most=0.5, unit=" s")

@@ -79,10 +79,15 @@ def _scatter(rows):
     return rng, np.rint(7 * (730 / 7) ** rng.random(rows)) / 365, rng.uniform(-3, 3, rows)
 
 
-def surface(name, expiries=20, strikes=100):
-    """W1: maturities from 7 to 730 days, each with its strikes."""
+def grid(expiries, strikes):
+    """Each row's maturity, from 7 to 730 days, and its strike in deviations from the forward."""
     maturity = np.rint(np.geomspace(7, 730, expiries)) / 365
-    return _heston(name, maturity.repeat(strikes), np.tile(np.linspace(-3, 3, strikes), expiries))
+    return maturity.repeat(strikes), np.tile(np.linspace(-3, 3, strikes), expiries)
+
+
+def surface(name, expiries=20, strikes=100):
+    """W1: each maturity has its strikes."""
+    return _heston(name, *grid(expiries, strikes))
 
 
 def scattered_heston(rows):

@@ -1,6 +1,5 @@
 """Xiu's series: the time per option on a surface, whose maturities share their strikes, and on one expiry."""
 
-import warnings
 from functools import partial
 
 import numpy as np
@@ -39,7 +38,6 @@ def report():
     }
     rows = []
     for model in MODELS:
-        with warnings.catch_warnings(action="ignore", category=km.AccuracyWarning):
-            seconds = best_seconds(*(partial(price, *model, *column) for column in columns.values()))
+        seconds = best_seconds(*(partial(price, *model, *column) for column in columns.values()))
         rows.append((model[0].__name__, *(duration(time / count) for time in seconds)))
     print_table(f"Xiu's series: time per call, on {count:,} rows", ("model", *columns), rows)
