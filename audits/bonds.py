@@ -18,33 +18,23 @@ def _each(function, times, *arguments):
 def _square_root(rng, times):
     """Feller's condition fails in about half of these."""
     r0 = rng.choice([0.0, log_uniform(rng, 1e-4, 0.15)], p=[0.1, 0.9])
-    values = {
-        "k": log_uniform(rng, 0.01, 5),
-        "m": log_uniform(rng, 0.005, 0.1),
-        "s": log_uniform(rng, 0.01, 0.8),
-    }
-    return km.ShortRate(r0, "k*(m - r)", "s*sqrt(r)", values), _each(cir, times, r0, *values.values())
+    k, m, s = log_uniform(rng, 0.01, 5), log_uniform(rng, 0.005, 0.1), log_uniform(rng, 0.01, 0.8)
+    return km.ShortRate(r0, "k*(m - r)", "s*sqrt(r)", {"k": k, "m": m, "s": s}), _each(
+        cir, times, r0, k, m, s
+    )
 
 
 def _shifted_square_root(rng, times):
-    r0, k, m, s = (
-        log_uniform(rng, 1e-3, 0.1),
-        log_uniform(rng, 0.02, 2),
-        rng.uniform(0.01, 0.08),
-        log_uniform(rng, 0.02, 0.4),
-    )
+    r0, k = log_uniform(rng, 1e-3, 0.1), log_uniform(rng, 0.02, 2)
+    m, s = rng.uniform(0.01, 0.08), log_uniform(rng, 0.02, 0.4)
     model = km.ShortRate(r0 - 0.02, "k*(m - 0.02 - r)", "s*sqrt(r + 0.02)", {"k": k, "m": m, "s": s})
     return model, _each(cir, times, r0, k, m, s) * np.exp(0.02 * times)
 
 
 def _gaussian(rng, times):
     r0 = rng.uniform(-0.01, 0.1)
-    values = {
-        "k": log_uniform(rng, 0.005, 5),
-        "m": rng.uniform(-0.01, 0.1),
-        "s": log_uniform(rng, 0.001, 0.02),
-    }
-    return km.ShortRate(r0, "k*(m - r)", "s", values), _each(vasicek, times, r0, *values.values())
+    k, m, s = log_uniform(rng, 0.005, 5), rng.uniform(-0.01, 0.1), log_uniform(rng, 0.001, 0.02)
+    return km.ShortRate(r0, "k*(m - r)", "s", {"k": k, "m": m, "s": s}), _each(vasicek, times, r0, k, m, s)
 
 
 def _three_halves(rng, times):
@@ -161,10 +151,8 @@ def main():
     options, lines, failed = parser(__doc__, FAMILIES, models=40).parse_args(), [], []
     for name in options.only:
         miss, error, route, status = audit(name, options.models)
-        by_series, understated = (
-            np.sum(route == km.Route.KRISTENSEN_MELE),
-            np.sum(miss > error + REFERENCE_ERROR),
-        )
+        by_series = np.sum(route == km.Route.KRISTENSEN_MELE)
+        understated = np.sum(miss > error + REFERENCE_ERROR)
         lines.append((name, len(miss), by_series, np.count_nonzero(status), understated, f"{miss.max():.0e}"))
         if not np.all(miss[status == km.Status.OK] <= km.Auto().tol):
             failed.append(name)

@@ -12,16 +12,7 @@ from functools import partial
 import numpy as np
 
 import pyfront as km
-from audits.finding import (
-    GREEK_TOLERANCES,
-    OWED,
-    TOLERANCES,
-    Finding,
-    call_text,
-    label,
-    report,
-    run,
-)
+from audits.finding import GREEK_TOLERANCES, OWED, TOLERANCES, Finding, call_text, label, report, run
 from audits.harness import CACHE, parser, quiet, remembered, verdict
 from audits.reference import black_scholes, cev, quotes, samples
 from audits.reference.book import MARKET, PAYOFFS
@@ -98,10 +89,8 @@ def wings(model, rows, cache=None):
 def densities(model, rows, cache=None):
     """terminal × density is within tol, or within what two ulps of the terminal price move it."""
     for sample, book, found in _samples(model, rows, cache):
-        expected, uncertainty = (
-            found.value["density", "price"],
-            _uncertainty(book, found, ("density", "price")),
-        )
+        expected = found.value["density", "price"]
+        uncertainty = _uncertainty(book, found, ("density", "price"))
         rounding = np.maximum(OWED * expected, 2 * EPSILON * np.abs(found.value["density", "slope"]))
         for method, tolerance in TOLERANCES.items():
             finding = Finding(f"{model} densities, {sample}, {label(method)}")
@@ -189,18 +178,13 @@ def greeks(model, rows, cache=None):
 
 def model_vols(model, rows, cache=None):
     """model_vol is within tol (Exact: six digits) wherever the price is above 1e-30 × spot."""
-    for sample, book in (
-        ("scattered", samples.scattered(model, rows)),
-        ("wings", samples.wings(model, rows)),
-    ):
+    for sample in ("scattered", "wings"):
+        book = getattr(samples, sample)(model, rows)
         found = remembered(cache, truth, book, False)
         price, uncertainty = out_of_the_money(book, found.value), out_of_the_money(book, found.uncertainty)
         in_range = price >= SMALLEST_WING * book.spot
-        book, price, uncertainty = (
-            book.take(in_range),
-            price[in_range],
-            uncertainty[in_range] + 1e-13 * price[in_range],
-        )
+        book, price = book.take(in_range), price[in_range]
+        uncertainty = uncertainty[in_range] + 1e-13 * price
         with np.errstate(all="ignore"):
             expected = black_scholes.implied_vol(book, price)
             uncertainty = (
@@ -226,10 +210,8 @@ def implied_vols(model, rows, cache=None):
             result = quiet(km.implied_vol, quoted.price, **market, payoff=payoff, full_output=True)
         # Rounding may have carried the quote onto or over a bound, and then a refusal or zero is right.
         refused = quoted.at_a_bound & ((result.status != 0) | (result.value == 0))
-        vol, status = (
-            np.where(refused, book.params["sigma"], result.value),
-            np.where(refused, 0, result.status),
-        )
+        vol = np.where(refused, book.params["sigma"], result.value)
+        status = np.where(refused, 0, result.status)
         outside = book.side == (1 if payoff == "call" else -1)
         for where, chosen in (("out of", outside), ("in", ~outside)):
             finding = Finding(f"implied_vol, {payoff}s {where} the money")

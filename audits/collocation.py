@@ -4,22 +4,18 @@ Each expiry has its own parameters and nine strikes. References are kept under b
 run is slow, and a run that is stopped loses little.
 """
 
-from collections import Counter
-from dataclasses import dataclass, field
+from dataclasses import dataclass, replace
 from functools import cache, partial
 
 import numpy as np
-from scipy.special import ndtr
 
 import pyfront as km
-from audits.harness import CACHE, parser, print_table, quiet, remembered, verdict
-from audits.reference.one_factor import (
-    black_calls,
-    calls_and_binaries,
-    difference_transform,
-    exact_transform,
-    schobel_zhu,
-)
+from audits.finding import Finding, report
+from audits.harness import CACHE, parser, quiet, remembered, verdict
+from audits.reference.black_scholes import black
+from audits.reference.heston import mean_total_variance
+from audits.reference.one_factor import calls_and_binaries, difference_transform, exact_transform, schobel_zhu
+from audits.reference.quadrature import gauss_panels
 from audits.reference.samples import log_uniform
 
 DEVIATIONS = np.linspace(-4, 4, 9)
@@ -71,10 +67,6 @@ def typed_model(drift, diffusion, volatility, y0, kappa, theta, omega, rho, **ot
     )
 
 
-def _mean_variance(v0, kappa, theta, maturity):
-    return theta * maturity + (v0 - theta) * (-np.expm1(-kappa * maturity) / kappa if kappa else maturity)
-
-
 def draw(name, index):
     return draw_from(name, np.random.default_rng([MODELS.index(name), index]))
 
@@ -85,10 +77,8 @@ def draw_from(name, rng):
     spread = partial(log_uniform, rng)
     v0, kappa, theta, omega = spread(0.01, 0.4), spread(0.2, 25), spread(0.015, 0.3), spread(0.1, 3.5)
     rho = rng.uniform(-0.99, rng.choice([-0.6, 0.99]))
-    maturity, elasticity = (
-        spread(1 / 365, 10),
-        rng.choice([1, rng.uniform(0.5, 2), rng.uniform(0.5, 1.5)]),
-    )
+    maturity = spread(1 / 365, 10)
+    elasticity = rng.choice([1, rng.uniform(0.5, 2), rng.uniform(0.5, 1.5)])
     if rng.random() < 0.2:
         kappa, omega, maturity = spread(0.2, 3), spread(0.05, 0.6), spread(1 / 365, 0.5)
     limit, level = rng.integers(40), v0
@@ -102,7 +92,7 @@ def draw_from(name, rng):
         "Schöbel-Zhu": (v0**0.5, kappa / 2, theta**0.5, omega / 2),
         "exp-OU": (np.log(level) / 2, kappa, np.log(theta) / 2, min(omega / (2 * level**0.5), 4)),
     }.get(name, (v0, kappa, theta, omega))
-    deviation = np.sqrt(_mean_variance(v0, kappa, theta, maturity))
+    deviation = np.sqrt(mean_total_variance(maturity, v0, kappa, theta))
     return Expiry(name, *(float(x) for x in (*values, rho, elasticity, maturity, deviation)))
 
 
@@ -144,22 +134,20 @@ def _differences(e, fineness):
 
 def _steady_variance(e):
     """The total variance when the factor has no noise."""
-    nodes, weights = np.polynomial.legendre.leggauss(400)
-    time = e.maturity * (1 + nodes) / 2
+    time, weights = gauss_panels([0, e.maturity], 400)
     if e.name == "ThreeHalves":
         path = 1 / (1 / e.theta + (1 / e.start - 1 / e.theta) * np.exp(-e.kappa * e.theta * time))
     else:
         path = e.theta + (e.start - e.theta) * np.exp(-e.kappa * time)
     variance = {"Schöbel-Zhu": path**2, "exp-OU": np.exp(2 * path)}.get(e.name, path)
-    return e.maturity * weights @ variance / 2
+    return weights @ variance
 
 
 def both_references(e, strike, accuracy, finenesses=(1, 2, 4)):
     """Calls and binary calls on a forward of 1, and their errors. The calls aim at `accuracy`."""
     if e.omega == 0:
-        variance = _steady_variance(e)
-        binaries = ndtr(-(np.log(strike) + variance / 2) / np.sqrt(variance))
-        return np.array([black_calls(variance, strike), binaries]), np.zeros((2, len(strike)))
+        values = black(1, strike, _steady_variance(e))
+        return np.array([values["call"], values["binary_call"]]), np.zeros((2, len(strike)))
     if e.name == "typed Heston":
         options = {"payoff": [["call"], ["binary_call"]], "method": km.Exact(), "full_output": True}
         result = km.price(km.Heston(*e.values), 1, strike, e.maturity, **options)
@@ -182,62 +170,28 @@ def reference(e, accuracy):
     return value[0], error[0]
 
 
-@dataclass
-class Record:
-    """A row is unchecked if its reference's own error is over a fifth of the tolerance."""
-
-    name: str
-    tol: float
-    rows: int = 0
-    flagged: int = 0
-    unchecked: int = 0
-    worst: float = 0.0
-    misses: list = field(default_factory=list)
-    routes: Counter = field(default_factory=Counter)
-
-    def add(self, expiry, truth, truth_error):
+def audit(name, expiries, tol, folder=None):
+    """The finding, and how many rows are unchecked because their reference errs by over a fifth of `tol`."""
+    finding, unchecked = Finding(name, most_flagged=0.01), 0
+    for expiry in (draw(name, index) for index in range(expiries)):
+        truth, truth_error = remembered(folder, reference, expiry, tol / 5)
         inputs = expiry.model(), 1, expiry.strike, expiry.maturity
-        result = quiet(km.price, *inputs, method=km.Auto(self.tol), full_output=True)
-        is_checked = truth_error <= self.tol / 5
-        ratio = np.where(result.ok & is_checked, np.abs(result.value - truth) / self.tol, 0)
-        self.rows += len(ratio)
-        self.flagged += np.count_nonzero(~result.ok)
-        self.unchecked += np.count_nonzero(~is_checked)
-        self.worst = max(self.worst, ratio.max())
-        self.misses += [(expiry, strike) for strike in expiry.strike[~(ratio <= 1)]]
-        self.routes.update(km.Route(code).name.lower() for code in result.method)
-
-    @property
-    def passed(self):
-        return not self.misses and self.flagged <= self.rows / 100
-
-    def cells(self):
-        routes = ", ".join(f"{route} {count}" for route, count in self.routes.most_common())
-        return (
-            self.name,
-            self.rows,
-            self.flagged,
-            self.unchecked,
-            len(self.misses),
-            f"{self.worst:.2f}",
-            routes,
-        )
+        result = quiet(km.price, *inputs, method=km.Auto(tol), full_output=True)
+        is_checked = truth_error <= tol / 5
+        finding.add_result("call", result, np.where(is_checked, truth, result.value), tol, expiry)
+        unchecked += np.count_nonzero(~is_checked)
+    return finding, unchecked
 
 
 def main():
     arguments = parser(__doc__, MODELS, expiries=300)
     arguments.add_argument("--tol", type=float, default=1e-5, help="Auto's tolerance (default 1e-5)")
     options = arguments.parse_args()
-    records = [Record(name, options.tol) for name in options.only]
-    for record in records:
-        for index in range(options.expiries):
-            expiry = draw(record.name, index)
-            record.add(expiry, *remembered(CACHE, reference, expiry, options.tol / 5))
-        for miss in record.misses:
-            print("miss:", *miss, flush=True)
-    header = "model", "rows", "flagged", "unchecked", "misses", "worst / tol", "routes"
-    print_table(f"Auto(tol={options.tol:g})", header, [record.cells() for record in records])
-    verdict([record.name for record in records if not record.passed])
+    findings = []
+    for name in options.only:
+        finding, unchecked = audit(name, options.expiries, options.tol, CACHE)
+        findings.append(replace(finding, title=f"{name}, {unchecked} unchecked"))
+    verdict(report(f"Auto(tol={options.tol:g})", findings))
 
 
 if __name__ == "__main__":

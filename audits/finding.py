@@ -49,6 +49,7 @@ def call_text(function, book, index, **keywords):
 @dataclass
 class Finding:
     title: str
+    most_flagged: float = 0.0  # a share of the rows; where it is not zero, a flagged row is no miss
     rows: int = 0
     misses: int = 0
     flags: int = 0
@@ -68,6 +69,9 @@ class Finding:
         with np.errstate(all="ignore"):
             ratio = np.where(wrong_by == 0, 0, wrong_by / allowed)
 
+        if self.most_flagged:
+            ratio = np.where(status == 0, ratio, 0)
+
         def note(kind, failed, severity):
             rows = np.flatnonzero(failed)
             if rows.size:
@@ -85,7 +89,7 @@ class Finding:
 
         self.rows += got.size
         self.worst = max(self.worst, ratio.max(initial=0))
-        self.misses += note("miss", ratio > 1, ratio)
+        self.misses += note("miss", ~(ratio <= 1), ratio)
         self.flags += note("flag", status != 0, ratio)
         if error is not None:
             self.estimated += got.size
@@ -93,6 +97,12 @@ class Finding:
         if route is not None:
             for code, count in zip(*np.unique(route, return_counts=True), strict=True):
                 self.routes[km.Route(code).name] += int(count)
+
+    def add_result(self, what, result, expected, allowed, inputs):
+        """Judges a call's full output. `inputs` is shown beside a failure."""
+        self.add(
+            what, result.value, expected, allowed, lambda _: inputs, status=result.status, route=result.method
+        )
 
     def add_call(self, function, book, expected, allowed, uncertainty, **keywords):
         """Calls the library and judges its values. A density is judged as terminal × density."""
@@ -137,7 +147,8 @@ class Finding:
 
     @property
     def passed(self):
-        return self.rows > 0 and not self.misses and not self.flags and self.coverage >= LEAST_COVERAGE
+        has_few_flags = self.flags <= self.most_flagged * self.rows
+        return self.rows > 0 and not self.misses and has_few_flags and self.coverage >= LEAST_COVERAGE
 
     def cells(self):
         covered = f"{self.coverage:.3%}" if self.estimated else "-"

@@ -13,11 +13,14 @@ from dataclasses import dataclass
 from functools import cache
 
 import numpy as np
-from scipy import integrate, stats
+from scipy import integrate
 
 import pyfront as km
 from audits.harness import CACHE, parser, print_table, quiet, remembered, verdict
+from audits.reference import rates, reversion
+from audits.reference.black_scholes import black
 from audits.reference.dupire import steady_calls
+from audits.reference.heston import mean_total_variance
 from audits.reference.sabr import refined_calls
 from audits.reference.samples import log_uniform
 
@@ -51,11 +54,8 @@ def _strikes(random, forward, deviation):
 
 
 def sabr_inputs(random):
-    maturity, forward, vol = (
-        _maturity(random),
-        log_uniform(random, 0.01, 5000),
-        log_uniform(random, 0.08, 0.8),
-    )
+    maturity, forward = _maturity(random), log_uniform(random, 0.01, 5000)
+    vol = log_uniform(random, 0.08, 0.8)
     beta = random.choice([0, 0.5, random.random()], p=[0.15, 0.25, 0.6])
     nu, rho = random.uniform(0.05, 1) * min(2.2, 2 / np.sqrt(maturity)), random.uniform(-0.95, 0.95)
     parameters = vol * forward ** (1 - beta), beta, nu, rho
@@ -118,16 +118,12 @@ def kinked(random):
     b, c = a * log_uniform(random, 0.2, 3) / min(deviation, 0.5), np.exp(random.uniform(-1, 1) * deviation)
     strikes = _strikes(random, np.exp(rate * maturity), deviation)
     reach = rate * maturity + min(18, 22 * deviation + 5 * deviation**2)
+
+    def volatility(spot):
+        return np.minimum(cap, a + b * np.maximum(0, np.log(c / spot)))
+
     coarse, calls = (
-        steady_calls(
-            lambda s: np.minimum(cap, a + b * np.maximum(0, np.log(c / s))),
-            strikes,
-            maturity,
-            rate,
-            reach,
-            count,
-        )
-        * (100 * np.exp(-rate * maturity))
+        steady_calls(volatility, strikes, maturity, rate, reach, count) * (100 * np.exp(-rate * maturity))
         for count in (12_000, 20_000)
     )
     model = _typed_in("kinked").replace(a=a, b=b, c=100 * c, cap=cap)
@@ -136,26 +132,17 @@ def kinked(random):
 
 def _heston_parameters(random):
     """Feller's ratio runs from 0.15 to 4."""
-    v0, kappa, theta = (
-        log_uniform(random, 0.01, 0.3),
-        log_uniform(random, 0.3, 6),
-        log_uniform(random, 0.02, 0.2),
-    )
+    v0, kappa = log_uniform(random, 0.01, 0.3), log_uniform(random, 0.3, 6)
+    theta = log_uniform(random, 0.02, 0.2)
     omega = min(2, np.sqrt(2 * kappa * theta / log_uniform(random, 0.15, 4)))
     return {"v0": v0, "kappa": kappa, "theta": theta, "omega": omega, "rho": random.uniform(-0.9, 0.3)}
-
-
-def _heston_deviation(p, maturity):
-    return np.sqrt(
-        p["theta"] * maturity - (p["v0"] - p["theta"]) * np.expm1(-p["kappa"] * maturity) / p["kappa"]
-    )
 
 
 def timed_heston(random):
     maturity, rate, p = _maturity(random), random.uniform(0, 0.06), _heston_parameters(random)
     b, c = random.uniform(-0.6, 2), log_uniform(random, 0.3, 10)
     clock, growth = maturity - b * np.expm1(-c * maturity) / c, np.exp(rate * maturity)
-    strikes = _strikes(random, 100 * growth, _heston_deviation(p, clock))
+    strikes = _strikes(random, 100 * growth, np.sqrt(mean_total_variance(clock, **p)))
     calls = km.price(km.Heston(*p.values()), 100, strikes / growth, clock, method=km.Exact())
     return Expiry(_typed_in("timed_heston").replace(**p, b=b, c=c), 100, strikes, maturity, rate, 0, calls)
 
@@ -163,7 +150,7 @@ def timed_heston(random):
 def shifted_heston(random):
     """A local and stochastic volatility: the spot less a floor follows Heston."""
     maturity, floor, p = _maturity(random), random.uniform(0, 40), _heston_parameters(random)
-    excess = _strikes(random, 100 - floor, _heston_deviation(p, maturity))
+    excess = _strikes(random, 100 - floor, np.sqrt(mean_total_variance(maturity, **p)))
     calls = km.price(km.Heston(*p.values()), 100 - floor, excess, maturity, method=km.Exact())
     return Expiry(
         _typed_in("shifted_heston").replace(**p, floor=floor), 100, floor + excess, maturity, 0, 0, calls
@@ -175,15 +162,11 @@ def vasicek(random):
     maturity, dividend, sigma = _maturity(random), random.uniform(0, 0.04), log_uniform(random, 0.05, 0.7)
     r0, theta, rho = random.uniform(-0.01, 0.08), random.uniform(0, 0.08), random.uniform(-0.9, 0.9)
     kappa, eta = log_uniform(random, 0.03, 2), log_uniform(random, 0.003, 0.03)
-    duration = -np.expm1(-kappa * maturity) / kappa
-    lag = (maturity - duration) / kappa
-    variance = eta**2 * (lag - duration**2 / 2) / kappa
-    bond = np.exp(variance / 2 - theta * kappa * lag - r0 * duration)
-    deviation = np.sqrt(sigma**2 * maturity + variance + 2 * rho * sigma * eta * lag)
+    bond = rates.vasicek(maturity, r0, kappa, theta, eta)
+    variance = rates.vasicek_forward_variance(maturity, kappa, eta, rho, sigma)
     forward = 100 * np.exp(-dividend * maturity) / bond
-    strikes = _strikes(random, forward, deviation)
-    d = np.log(forward / strikes) / deviation + deviation / 2
-    calls = bond * (forward * stats.norm.cdf(d) - strikes * stats.norm.cdf(d - deviation))
+    strikes = _strikes(random, forward, np.sqrt(variance))
+    calls = black(forward, strikes, variance, bond)["call"]
     model = _typed_in("vasicek").replace(r0=r0, kappa=kappa, theta=theta, eta=eta, rho=rho, sigma=sigma)
     return Expiry(model, 100, strikes, maturity, 0, dividend, calls)
 
@@ -193,13 +176,11 @@ def mean_reverting(random):
     maturity, rate, kappa = _maturity(random), random.uniform(0, 0.05), log_uniform(random, 0.3, 10)
     theta = log_uniform(random, 10, 40)
     sigma = np.sqrt(2 * kappa * theta / log_uniform(random, 1.2, 100))
-    scale = -(sigma**2) * np.expm1(-kappa * maturity) / (4 * kappa)
-    freedom, centre = 4 * kappa * theta / sigma**2, 20 * np.exp(-kappa * maturity) / scale
-    x = _strikes(random, freedom + centre, np.sqrt(2 * freedom + 4 * centre) / (freedom + centre))
-    tails = [stats.ncx2.sf(x, freedom + extra, centre) for extra in (0, 2, 4)]
-    calls = scale * np.exp(-rate * maturity) * (freedom * tails[1] + centre * tails[2] - x * tails[0])
+    mean, deviation = reversion.double_moments(20, maturity, kappa, theta, sigma, 0, 0, 0)
+    strikes = _strikes(random, mean, deviation / mean)
+    calls = reversion.square_root(20, strikes, maturity, kappa, theta, sigma)["call"]
     model = _typed_in("mean_reverting").replace(sigma=sigma, kappa=kappa, theta=theta)
-    return Expiry(model, 20, scale * x, maturity, rate, 0, calls)
+    return Expiry(model, 20, strikes, maturity, rate, 0, calls * np.exp(-rate * maturity))
 
 
 FAMILIES = {

@@ -13,6 +13,7 @@ from scipy.stats import norm
 
 import pyfront as km
 from audits import harness
+from audits.reference.heston import mean_total_variance
 
 HESTON = {"scale": 0.2, "reversion": 0.4, "correlation": 0.5, "spread": 2.0}
 HAGAN = {
@@ -37,7 +38,7 @@ def fit_heston(rng, rows):
         rng, rows, v0=(0.02, 0.1), kappa=(0.5, 5), theta=(0.02, 0.1), vol_of_vol=(0.02, 0.3),
         rho=(-0.9, 0.3), tau=(0.02, 2), z=(-2, 2),
     )  # fmt: skip
-    deviation = np.sqrt(theta * tau - (v0 - theta) * np.expm1(-kappa * tau) / kappa)
+    deviation = np.sqrt(mean_total_variance(tau, v0, kappa, theta))
     model = km.Heston(v0, kappa, theta, vol_of_vol, rho)
     found = harness.quiet(
         km.price, model, 1, np.exp(z * deviation), tau, method=km.Lewis(4), full_output=True

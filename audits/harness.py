@@ -23,11 +23,13 @@ def count(text):
     return int(text)
 
 
-def parser(description, parts=None, **sizes):
+def parser(description, parts=None, seeded=False, **sizes):
     """With `--only` to choose among `parts`, and a `count` option for each default in `sizes`."""
     made = argparse.ArgumentParser(description=description, formatter_class=argparse.RawTextHelpFormatter)
     for name, default in sizes.items():
         made.add_argument(f"--{name}", type=count, default=default, metavar="N", help=f"default {default}")
+    if seeded:
+        made.add_argument("--seed", type=int, default=0)
     if parts:
         names = list(parts)
         made.add_argument(

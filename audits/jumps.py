@@ -10,14 +10,7 @@ from dataclasses import replace
 import numpy as np
 
 import pyfront as km
-from audits.finding import (
-    GREEK_TOLERANCES,
-    OWED,
-    TOLERANCES,
-    Finding,
-    label,
-    report,
-)
+from audits.finding import GREEK_TOLERANCES, OWED, TOLERANCES, Finding, label, report
 from audits.harness import CACHE, parser, remembered, verdict
 from audits.reference import black_scholes, jumps, law
 from audits.reference.book import PAYOFFS, Book
@@ -166,9 +159,7 @@ def audit(model, expiries, seed=0, cache=None):
 
 
 def main():
-    arguments = parser(__doc__, MODELS, expiries=200)
-    arguments.add_argument("--seed", type=int, default=0)
-    options, failed = arguments.parse_args(), []
+    options, failed = parser(__doc__, MODELS, seeded=True, expiries=200).parse_args(), []
     for model in options.only:
         failed += report(model, list(audit(model, options.expiries, options.seed, CACHE)))
     verdict(failed)

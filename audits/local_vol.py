@@ -57,8 +57,7 @@ def line(name, outcome):
 
 
 def main():
-    arguments = parser(__doc__, VOLATILITIES, expiries=24)
-    arguments.add_argument("--seed", type=int, default=0)
+    arguments = parser(__doc__, VOLATILITIES, seeded=True, expiries=24)
     arguments.add_argument("--tol", type=float, nargs="+", default=[1e-4, 1e-6, 1e-8])
     options, failed = arguments.parse_args(), []
     drawn = {

@@ -6,7 +6,7 @@ The files may not be redistributed, so they are not in the repository; the manua
 import pandas as pd
 
 import pyfront as km
-from audits.market_fits import equal, near, run
+from audits.market_fits import SPX_RULES, equal, near, run
 
 COUNTED = ("quotes", "calls", "expiries", "without a bid", "two-sided", "kept")
 # By file: the date, the spot, and each count.
@@ -55,8 +55,7 @@ def volatilities(path):
 
 
 def parity(path):
-    rules = km.QuoteFilter(roots="SPX", parity="least_squares", parity_window=0.2, delta=(0.02, 0.98))
-    selection = km.read_chain(path).select(rules)
+    selection = km.read_chain(path).select(SPX_RULES)
     yield equal("quotes", len(selection.quotes), 466)
     for row, listed in zip(selection.expiries.itertuples(), PARITY, strict=True):
         found = {

@@ -21,6 +21,7 @@ HESTON_FITS = {
     "deribit_btc_2026-08-01.json": (204, 0.7106, 43),
     "dax_2002-07-05_implied_vols.csv": (104, 1.3211, None),
 }
+SPX_RULES = km.QuoteFilter(roots="SPX", parity="least_squares", parity_window=0.2, delta=(0.02, 0.98))
 SETS = {data["data"]: data for data in TABLES["calibrations"]}
 
 
@@ -104,8 +105,7 @@ def every_figure(folder):
         yield f"Heston, {file}", heston(folder / file)
     yield "Merton, near the money", merton(folder / "cboe_new_spx_2026-03-13.csv")
     yield from surface_figures("dax", km.read_chain(folder / "dax_2002-07-05_implied_vols.csv").select())
-    kept = km.QuoteFilter(roots="SPX", parity="least_squares", parity_window=0.2, delta=(0.02, 0.98))
-    yield from surface_figures("spx", km.read_chain(folder / "cboe_old_spx_2011-01-24.csv").select(kept))
+    yield from surface_figures("spx", km.read_chain(folder / "cboe_old_spx_2011-01-24.csv").select(SPX_RULES))
 
 
 def run(description, subject, figures_of):

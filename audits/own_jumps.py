@@ -9,6 +9,7 @@ import numpy as np
 import pyfront as km
 from audits.harness import count, parser, print_table, quiet, verdict
 from audits.reference import own_jumps as truth
+from audits.reference.jump_transforms import diffusion_part, jump_part
 from audits.reference.samples import log_uniform
 
 DEVIATIONS = np.array([-4, -2, -1, -0.3, 0, 0.3, 1, 2, 4])
@@ -47,32 +48,23 @@ def _strikes(variance):
 
 def _independent(generator, maturity, name):
     """Merton, Kou, Bates or Hawkes."""
-    jumps, moment, variance = draw_jumps(
-        generator, maturity, name != "kou", 300 if name == "hawkes" else 3000
-    )
+    jumps, _, variance = draw_jumps(generator, maturity, name != "kou", 300 if name == "hawkes" else 3000)
     if name == "bates":
         own = {"v0": log_uniform(generator, 0.01, 0.3), "kappa": log_uniform(generator, 0.2, 10)}
         own |= {"theta": log_uniform(generator, 0.02, 0.2), "vol_of_vol": log_uniform(generator, 0.1, 1.2)}
         own["rho"] = generator.uniform(-0.9, 0.5)
-        diffusive, variance = truth.heston(maturity, **own), variance + own["v0"] * maturity
+        variance += own["v0"] * maturity
     else:
         own = {"sigma": log_uniform(generator, 0.15 if name == "hawkes" else 0.05, 0.6)}
-        diffusive, variance = (
-            truth.lognormal(own["sigma"] ** 2 * maturity),
-            variance + own["sigma"] ** 2 * maturity,
-        )
-
-    def jumping(a):
-        return jumps["intensity"] * maturity * truth.compensated(moment, a)
-
+        variance += own["sigma"] ** 2 * maturity
     if name == "hawkes":
         decay = log_uniform(generator, 0.1, 20)
         moving = {"decay": decay, "base_intensity": jumps["intensity"] * generator.choice([0, 0.5, 2])}
         moving["excitation"] = decay * generator.uniform(0, 1) + generator.uniform(0, 1) / maturity
-        jumping = truth.self_exciting(moment, maturity, jumps["intensity"], **moving)
         jumps |= moving
-    strikes = _strikes(variance)
-    return own | jumps, strikes, truth.invert(diffusive, jumping, strikes, 0.16 if name == "hawkes" else 0.1)
+    strikes, p = _strikes(variance), own | jumps | {"maturity": maturity}
+    parts = (partial(part, name.title(), p=p) for part in (diffusion_part, jump_part))
+    return own | jumps, strikes, truth.invert(*parts, strikes, 0.16 if name == "hawkes" else 0.1)
 
 
 def built_in(name):

@@ -1,13 +1,13 @@
 """Audits Auto and Exact on the four models with a drift of their own, against independent references."""
 
-from collections import defaultdict
 from dataclasses import dataclass
 from functools import partial
 
 import numpy as np
 
 import pyfront as km
-from audits.harness import parser, print_table, quiet, verdict
+from audits.finding import Finding, report
+from audits.harness import parser, quiet, verdict
 from audits.reference import reversion
 from audits.reference.book import PAYOFFS
 from audits.reference.samples import log_uniform
@@ -84,30 +84,6 @@ def draw(kind, rng):
     return Expiry(kind, parameters, spot, strikes, maturity, rng.uniform(-0.02, 0.1), rng.uniform(0, 0.05))
 
 
-def expiries(kind, count, seed=0):
-    return [draw(kind, np.random.default_rng([seed, number])) for number in range(count)]
-
-
-class Tally:
-    """Rows, flags, misses and the worst error over its allowance, by name."""
-
-    def __init__(self):
-        self.counts = defaultdict(lambda: {"rows": 0, "flagged": 0, "misses": 0, "worst": 0.0})
-        self.troubled = []
-
-    def add(self, name, expiry, error, allowed, ok):
-        share, counts = np.where(ok, np.abs(error) / allowed, 0), self.counts[name]
-        counts["rows"] += share.size
-        counts["flagged"] += int(np.sum(~ok))
-        counts["misses"] += int(np.sum(~(share <= 1)))
-        counts["worst"] = max(counts["worst"], share.max())
-        if not (ok.all() and (share <= 1).all()):
-            self.troubled.append((name, expiry, share.max(), int(np.sum(~ok))))
-
-    def total(self, what):
-        return sum(counts[what] for counts in self.counts.values())
-
-
 def methods_for(kind):
     methods = {km.Auto(tol): tol for tol in (1e-4, 1e-6)}
     if kind is km.NonlinearMeanReversion:
@@ -115,19 +91,17 @@ def methods_for(kind):
     return methods | {km.Auto(1e-8): 1e-8, km.Exact(): 1e-10}
 
 
-def check_prices(expiry, tally):
-    truth = expiry.truth()
-    for method, tolerance in methods_for(expiry.kind).items():
-        for payoff in PAYOFFS:
-            got = expiry.run(km.price, payoff=payoff, method=method, full_output=True)
-            unit = 1 if "binary" in payoff else expiry.spot
-            tally.add(f"prices, {method}", expiry, got.value - truth[payoff], tolerance * unit, got.ok)
-        got = expiry.run(km.density, method=method, full_output=True)
-        allowed = tolerance / expiry.strikes + 1e-9 * truth["density"]
-        tally.add(f"densities, {method}", expiry, got.value - truth["density"], allowed, got.ok)
+def check_prices(expiry, truth, method, tolerance, finding):
+    for payoff in PAYOFFS:
+        got = expiry.run(km.price, payoff=payoff, method=method, full_output=True)
+        unit = 1 if "binary" in payoff else expiry.spot
+        finding.add_result(payoff, got, truth[payoff], tolerance * unit, expiry)
+    got = expiry.run(km.density, method=method, full_output=True)
+    allowed = tolerance / expiry.strikes + 1e-9 * truth["density"]
+    finding.add_result("density", got, truth["density"], allowed, expiry)
 
 
-def check_greeks(expiry, tally, tolerance=1e-6):
+def check_greeks(expiry, finding, tolerance=1e-6):
     """Against fourth-order differences. A Greek is owed 100 tolerances of its largest value."""
     base, names = expiry.truth(), ["delta", "theta", *(p.name for p in expiry.kind.parameters)]
     results = {payoff: expiry.run(km.greeks, payoff=payoff, method=km.Auto(tolerance)) for payoff in PAYOFFS}
@@ -155,31 +129,33 @@ def check_greeks(expiry, tally, tolerance=1e-6):
                 # A derivative that is next to nothing is held to one that moves the price a little.
                 least = 0.01 * (1 if "binary" in payoff else expiry.spot * width) / per
                 allowed = 100 * tolerance * max(np.abs(expected).max(), least)
-                tally.add("Greeks", expiry, value_got - expected, allowed, got.status == 0)
+                finding.add(name, value_got, expected, allowed, lambda _: expiry, status=got.status)
+
+
+def audit(kind, count, with_greeks, seed, most_flagged=0.0):
+    """Yields findings on `count` expiries, of which the first `with_greeks` have their Greeks checked."""
+    expiries = [draw(kind, np.random.default_rng([seed, number])) for number in range(count)]
+    truths = [expiry.truth() for expiry in expiries]
+    for method, tolerance in methods_for(kind).items():
+        finding = Finding(f"{kind.__name__} prices and densities, {method}", most_flagged)
+        for expiry, truth in zip(expiries, truths, strict=True):
+            check_prices(expiry, truth, method, tolerance, finding)
+        yield finding
+    if with_greeks:
+        finding = Finding(f"{kind.__name__} Greeks", most_flagged)
+        for expiry in expiries[:with_greeks]:
+            check_greeks(expiry, finding)
+        yield finding
 
 
 def main():
     kinds = {kind.__name__: kind for kind in REFERENCES}
-    arguments = parser(__doc__, kinds, expiries=200)
+    arguments = parser(__doc__, kinds, seeded=True, expiries=200)
     arguments.add_argument("--greeks", type=int, default=20, help="how many have their Greeks checked")
-    arguments.add_argument("--seed", type=int, default=0)
     options, failed = arguments.parse_args(), []
     for model in options.only:
-        tally = Tally()
-        for number, expiry in enumerate(expiries(kinds[model], options.expiries, options.seed)):
-            check_prices(expiry, tally)
-            if number < options.greeks:
-                check_greeks(expiry, tally)
-        rows = [
-            (name, c["rows"], c["flagged"], c["misses"], f"{c['worst']:.2g}")
-            for name, c in tally.counts.items()
-        ]
-        print_table(model, ("", "rows", "flagged", "misses", "worst error / allowed"), rows)
-        for name, expiry, share, flagged in tally.troubled[:10]:
-            inputs = ", ".join(f"{x:.6g}" for x in (expiry.spot, expiry.maturity, *expiry.parameters))
-            print(f"{name}: {flagged} flagged, worst {share:.2g}, at spot, maturity, parameters = {inputs}")
-        if tally.total("misses"):
-            failed.append(model)
+        findings = audit(kinds[model], options.expiries, options.greeks, options.seed, most_flagged=1.0)
+        failed += report(model, list(findings))
     verdict(failed)
 
 

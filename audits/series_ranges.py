@@ -111,9 +111,7 @@ def cell(errors):
 
 
 def main():
-    arguments = parser(__doc__, sets=200)
-    arguments.add_argument("--seed", type=int, default=0)
-    options, outcomes = arguments.parse_args(), {}
+    options, outcomes = parser(__doc__, seeded=True, sets=200).parse_args(), {}
     for family, (_, ranges, _) in FAMILIES.items():
         sets = max(1, options.sets // 10) if family == "SABR" else options.sets
         lines = []

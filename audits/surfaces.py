@@ -1,7 +1,6 @@
 """Compares HermiteSurface and SVI with 110-digit references, on seeded random rows."""
 
 import collections
-import json
 import warnings
 
 import numpy as np
@@ -9,10 +8,10 @@ import numpy as np
 import pyfront as km
 from audits.finding import greek
 from audits.harness import parser, print_table, verdict
-from audits.reference.cases import DATA
+from audits.reference.cases import table
 from audits.reference.surfaces import truth
 
-TABLES = json.loads((DATA / "surfaces.json").read_text(encoding="utf-8"))
+TABLES = table("surfaces")
 PAPER = km.HermiteSurface(0.225, 2.2636, (-1.4561, 0.1086, 0.4159), (-0.1694, 0.149, 0.0496))
 FITS = {
     (data["data"], *fit["order"]): km.HermiteSurface(**fit["params"])
@@ -45,10 +44,8 @@ def ill_conditioned_surface(rng, terms):
 
 
 def random_svi(rng):
-    delta, m = (
-        rng.choice([0.0, 1e-3, 0.3, 1.5]) * rng.random(),
-        rng.choice([0.0, 1e-4, 0.3, 1.0]) * rng.normal(),
-    )
+    delta = rng.choice([0.0, 1e-3, 0.3, 1.5]) * rng.random()
+    m = rng.choice([0.0, 1e-4, 0.3, 1.0]) * rng.normal()
     return km.SVI(rng.uniform(-0.005, 0.1), 10 ** rng.uniform(-2, 0), delta, np.clip(rng.normal(), -1, 1), m)
 
 

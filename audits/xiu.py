@@ -1,6 +1,5 @@
 """Xiu's series against Exact: its error on the paper's figures, and its estimate on random parameters."""
 
-import json
 import warnings
 from dataclasses import dataclass
 
@@ -8,8 +7,9 @@ import numpy as np
 
 import pyfront as km
 from audits.harness import parser, print_table, quiet, verdict
-from audits.reference.cases import DATA
+from audits.reference.cases import market_of, table
 from audits.reference.samples import log_uniform
+from audits.tabulated import model_of
 
 PAYOFFS = ("call", "put", "binary_call")
 STRIKES = 7
@@ -17,22 +17,15 @@ LARGE_ERROR = 1e-3  # of the spot, or of 1: past this a named method must warn
 REFERENCE_NOISE = 1e-9
 # Their rows cost several times as much, so they get this share of the sets.
 SHARES = {"SquareRootMeanReversion": 0.5, "DoubleMeanReversion": 0.15, "NonlinearMeanReversion": 0.5}
-CASES = json.loads((DATA / "xiu_series.json").read_text(encoding="utf-8"))["cases"]
+CASES = table("xiu_series")["cases"]
 FIGURES = {case["model"]: case for case in reversed(CASES)}  # each model's first
 MONEYNESS = np.array([0.8, 0.95, 0.999, 1.0, 1.03, 1.2])
 
 
-def model_of(case):
-    return getattr(km, case["model"])(**case["params"])
-
-
-def market_of(case, **changes):
-    return {key: case.get(key, 0.0) for key in ("spot", "strike", "maturity", "rate", "dividend")} | changes
-
-
 def figure(name, **changes):
     case = FIGURES[name]
-    return model_of(case), market_of(case, strike=case["spot"] * MONEYNESS) | changes
+    market = {"rate": 0.0, "dividend": 0.0} | market_of(case)
+    return model_of(case), market | {"strike": case["spot"] * MONEYNESS} | changes
 
 
 def _normal_jumps(rng, n):
@@ -66,19 +59,12 @@ def draw_model(name, rng, n):
         vol = sigma * (upper - spot) * (spot - lower) / ((upper - lower) * spot)
         return {"sigma": sigma, "lower": lower, "upper": upper}, spot, vol
     if name == "NonlinearMeanReversion":
-        spot, beta, vol, speed = (
-            20.0,
-            rng.uniform(0.8, 1.6, n),
-            log_uniform(rng, 0.2, 1.5, n),
-            log_uniform(rng, 0.1, 15, n),
-        )
+        spot, beta = 20.0, rng.uniform(0.8, 1.6, n)
+        vol, speed = log_uniform(rng, 0.2, 1.5, n), log_uniform(rng, 0.1, 15, n)
         weights = speed * rng.uniform(0.2, 1, (4, n)) * [[spot**2], [spot], [-1], [-1 / spot]]
         names = ("drift_inverse", "drift_constant", "drift_linear", "drift_quadratic")
-        return (
-            {"sigma": vol * spot ** (1 - beta), "beta": beta, **dict(zip(names, weights, strict=True))},
-            spot,
-            vol,
-        )
+        drift = dict(zip(names, weights, strict=True))
+        return {"sigma": vol * spot ** (1 - beta), "beta": beta} | drift, spot, vol
     if name.endswith("MeanReversion"):
         spot = 0.04
         params = _square_root(rng, n, spot)
@@ -169,10 +155,8 @@ def audit(name, sets, seed=0, orders=range(7)):
             exact = km.price(model, **market, payoff=payoff, method=km.Exact(), full_output=True)
             for order in orders:
                 series = km.price(model, **market, payoff=payoff, method=km.Xiu(order), full_output=True)
-                error = np.maximum(
-                    0,
-                    np.nan_to_num(abs(series.value - exact.value), nan=np.inf) - np.fmin(exact.error, 1e300),
-                )
+                distance = np.nan_to_num(abs(series.value - exact.value), nan=np.inf)
+                error = np.maximum(0, distance - np.fmin(exact.error, 1e300))
                 found.append((error / unit, series.error / unit, ~series.ok))
     shape = (len(PAYOFFS), -1, sets, STRIKES)
     return Outcome(*(np.reshape(column, shape) for column in zip(*found, strict=True)))
@@ -194,9 +178,7 @@ def figure_rows(name):
 
 
 def main():
-    arguments = parser(__doc__, MODELS, sets=600)
-    arguments.add_argument("--seed", type=int, default=0)
-    options = arguments.parse_args()
+    options = parser(__doc__, MODELS, seeded=True, sets=600).parse_args()
     print_table(
         "The largest error of a call over the spot; * warns",
         ("model", "maturity", "order 2", "order 4", "order 6"),

@@ -3,13 +3,24 @@
 import numpy as np
 from scipy.special import erfcx, ndtr
 
+from .book import PAYOFFS
 from .law import Law
 
 _NODES, _WEIGHTS = np.polynomial.legendre.leggauss(6)
 
 
-def _normal_density(x):
+def normal_density(x):
     return np.exp(-x * x / 2) / np.sqrt(2 * np.pi)
+
+
+def black(forward, strike, variance, discount=1.0):
+    """Black's formula as the textbooks give it, by payoff."""
+    deviation = np.sqrt(variance)
+    d2 = np.log(forward / strike) / deviation - deviation / 2
+    call = forward * ndtr(d2 + deviation) - strike * ndtr(d2)
+    put = strike * ndtr(-d2) - forward * ndtr(-d2 - deviation)
+    values = call, put, ndtr(d2), ndtr(-d2)
+    return {payoff: discount * value for payoff, value in zip(PAYOFFS, values, strict=True)}
 
 
 def out_of_the_money_value(k, deviation):
@@ -20,7 +31,7 @@ def out_of_the_money_value(k, deviation):
     # Both differences cancel when the deviation is small; there Mills's ratio is integrated by its slope.
     x = (np.abs(k) / deviation)[:, None] + deviation[:, None] / 2 * _NODES
     slope = 1 - x * np.sqrt(np.pi / 2) * erfcx(x / np.sqrt(2))
-    narrow = _normal_density(near) * deviation / 2 * (slope @ _WEIGHTS)
+    narrow = normal_density(near) * deviation / 2 * (slope @ _WEIGHTS)
     return np.exp(np.minimum(k, 0)) * np.select([deviation < 0.25, near > 0], [narrow, wing], centre)
 
 
@@ -29,8 +40,8 @@ def law(book, variant=0, slopes=False):
     k, side, root = book.log_moneyness, book.side, np.sqrt(book.maturity)
     deviation = book.params["sigma"] * root
     d1, d2 = -k / deviation + deviation / 2, -k / deviation - deviation / 2
-    density, convexity = _normal_density(d2) / deviation, _normal_density(d1) / deviation
-    by_deviation = np.array([_normal_density(d1), -side * density * d1])
+    density, convexity = normal_density(d2) / deviation, normal_density(d1) / deviation
+    by_deviation = np.array([normal_density(d1), -side * density * d1])
     return Law(
         value=out_of_the_money_value(k, deviation),
         tail=ndtr(side * d2),
@@ -62,6 +73,6 @@ def vegas(book, vol):
     """The Black–Scholes vega of each payoff at the volatility `vol`."""
     root = np.sqrt(book.maturity)
     d1 = -book.log_moneyness / (vol * root) + vol * root / 2
-    vanilla = book.spot * np.exp(-book.dividend * book.maturity) * _normal_density(d1) * root
-    binary = np.exp(-book.rate * book.maturity) * _normal_density(d1 - vol * root) * d1 / vol
+    vanilla = book.spot * np.exp(-book.dividend * book.maturity) * normal_density(d1) * root
+    binary = np.exp(-book.rate * book.maturity) * normal_density(d1 - vol * root) * d1 / vol
     return {"call": vanilla, "put": vanilla, "binary_call": -binary, "binary_put": binary}

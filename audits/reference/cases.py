@@ -10,19 +10,20 @@ from .book import MARKET, Book
 DATA = Path(__file__).resolve().parents[2] / "tests" / "data"
 
 
+def table(name):
+    return json.loads((DATA / f"{name}.json").read_text(encoding="utf-8"))
+
+
+def market_of(case):
+    return {name: case[name] for name in MARKET if name in case}
+
+
 def _load():
-    for table in ("expansions", "published", "hard"):
-        cases = json.loads((DATA / f"{table}.json").read_text(encoding="utf-8"))["cases"]
-        for number, case in enumerate(cases):
-            market = {name: case[name] for name in MARKET if name in case}
-            derived = {
-                "book": Book.of(case["model"], case["params"], **market),
-                "value": np.ravel(case["value"]),
-            }
-            yield (
-                f"{table}-{number}-{case['model']}",
-                {"payoff": "call", "quantity": "price"} | case | derived,
-            )
+    for name in ("expansions", "published", "hard"):
+        for number, case in enumerate(table(name)["cases"]):
+            book = Book.of(case["model"], case["params"], **market_of(case))
+            derived = {"book": book, "value": np.ravel(case["value"])}
+            yield f"{name}-{number}-{case['model']}", {"payoff": "call", "quantity": "price"} | case | derived
 
 
 CASES = dict(_load())

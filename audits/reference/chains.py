@@ -2,16 +2,16 @@
 
 import json
 import math
-from statistics import NormalDist
 
 import pandas as pd
+
+from . import black_scholes
 
 SPOT, RATE, DIVIDEND = 101.25, 0.04, 0.015
 DATE = pd.Timestamp("2026-03-13")
 DAYS = (35, 98, 371)
 STRIKES = (90, 95, 97.5, 100, 105, 110)
 HALF_SPREAD = 0.02
-N = NormalDist().cdf
 
 
 def forward(maturity):
@@ -23,9 +23,7 @@ def smile(strike):
 
 
 def black(future, strike, maturity, vol, payoff):
-    sign, deviation = 1 if payoff == "call" else -1, vol * math.sqrt(maturity)
-    d1 = math.log(future / strike) / deviation + deviation / 2
-    return sign * (future * N(sign * d1) - strike * N(sign * (d1 - deviation)))
+    return float(black_scholes.black(future, strike, vol**2 * maturity)[payoff])
 
 
 def quotes(days=DAYS, strikes=STRIKES, root="XYZ"):

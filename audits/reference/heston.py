@@ -11,7 +11,7 @@ from numpy.polynomial import polynomial
 from scipy.special import exprel
 
 from .dual import Dual, apply, value_of, where
-from .law import Law
+from .law import from_inversion
 from .quadrature import integrate_outwards
 
 INPUTS = ("v0", "kappa", "theta", "vol_of_vol", "rho", "maturity")
@@ -66,9 +66,8 @@ def log_transform(a, v0, kappa, theta, omega, rho, maturity):
     plus, minus = where(plus_is_larger, larger, smaller), where(plus_is_larger, smaller, larger)
     elapsed = maturity * _decay(root * maturity)
     y = minus * elapsed / 2
-    of_mean = root * (maturity * maturity) * _decay_remainder(root * maturity) + elapsed * y * _log_remainder(
-        y
-    )
+    scaled = root * maturity
+    of_mean = root * (maturity * maturity) * _decay_remainder(scaled) + elapsed * y * _log_remainder(y)
     return quadratic * (kappa * theta * of_mean / plus + v0 * elapsed / (2 + 2 * y))
 
 
@@ -80,8 +79,7 @@ def inputs_of(book):
     return np.array([columns[name] for name in INPUTS])
 
 
-def mean_total_variance(book):
-    v0, kappa, theta, _, _, maturity = inputs_of(book)
+def mean_total_variance(maturity, v0, kappa, theta, **_):
     return maturity * (theta + (v0 - theta) * exprel(-kappa * maturity))
 
 
@@ -133,7 +131,8 @@ def contour(book, variant=0):
 
     # Far out the exponent is linear in a, and this is the side on which it decays.
     angle = np.where(k * omega + rho * (v0 + kappa * theta * maturity) < 0, -1, 1) * (0.45, 0.33)[variant]
-    return start, np.sin(angle) + 1j * np.cos(angle), np.minimum(room, 2 / np.sqrt(mean_total_variance(book)))
+    deviation = np.sqrt(mean_total_variance(maturity, v0, kappa, theta))
+    return start, np.sin(angle) + 1j * np.cos(angle), np.minimum(room, 2 / deviation)
 
 
 def law(book, variant=0, slopes=False):
@@ -154,22 +153,10 @@ def law(book, variant=0, slopes=False):
         )
 
     integrals = (integrate_outwards(integrand, 2 * width, steering=4) * direction).imag / np.pi
-    value, cash, convexity, convexity_slope = integrals[:4]
-    # The poles at 1 and 0 that lie between the ray and the side that is out of the money.
-    pole_one, pole_zero = 1.0 * (side > 0) - (start > 1), 1.0 * (side > 0) - (start > 0)
-    moneyness = np.exp(k)
-    result = Law(
-        value=value + (pole_one - pole_zero * moneyness),
-        tail=side * (cash / moneyness + pole_zero),
-        density=convexity / moneyness,
-        density_slope=(convexity_slope - convexity) / moneyness,
-        convexity=convexity,
-        convexity_slope=convexity_slope,
-    )
+    result = from_inversion(k, start, *integrals[:4])
     if slopes:
         of_value, of_cash = np.split(integrals[4:], 2)
-        result.slopes = dict(
-            zip(INPUTS, np.stack([of_value, side * of_cash / moneyness], axis=1), strict=True)
-        )
+        pairs = np.stack([of_value, side * of_cash / np.exp(k)], axis=1)
+        result.slopes = dict(zip(INPUTS, pairs, strict=True))
         result.slopes["vega"] = result.slopes["v0"] * 2 * np.sqrt(book.params["v0"])
     return result

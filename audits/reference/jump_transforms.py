@@ -59,19 +59,25 @@ def _hawkes(a, p, envelope):
     return p["intensity"] * b + p["decay"] * p["base_intensity"] * integral
 
 
-def log_transform(model, a, p, envelope=False):
-    """`p` holds the parameters and the maturity. The envelope bounds the real part, and falls."""
+def diffusion_part(model, a, p):
     if model == "Bates":
-        diffusion = heston.log_transform(a, *(p[name] for name in heston.INPUTS))
-    else:
-        diffusion = p["sigma"] * p["sigma"] * p["maturity"] * (a * (a - 1) / 2)
+        return heston.log_transform(a, *(p[name] for name in heston.INPUTS))
+    return p["sigma"] * p["sigma"] * p["maturity"] * (a * (a - 1) / 2)
+
+
+def jump_part(model, a, p, envelope=False):
     if model == "Hawkes":
-        return diffusion + _hawkes(a, p, envelope)
+        return _hawkes(a, p, envelope)
     if model == "Kou":
         less_one, compensator = _double_exponential(a, p), a * _double_exponential(1.0, p)
     else:
         less_one, compensator = _normal(a, p, envelope)
-    return diffusion + p["intensity"] * p["maturity"] * (less_one - compensator)
+    return p["intensity"] * p["maturity"] * (less_one - compensator)
+
+
+def log_transform(model, a, p, envelope=False):
+    """`p` holds the parameters and the maturity. The envelope bounds the real part, and falls."""
+    return diffusion_part(model, a, p) + jump_part(model, a, p, envelope)
 
 
 def real_log_moment(model, a, p):

@@ -5,11 +5,13 @@ Merton's and Hawkes's paths with no jump are lognormal, and are left out of the 
 """
 
 import numpy as np
-from scipy.special import exprel, ndtr
+from scipy.special import ndtr
 
+from .black_scholes import normal_density
 from .dual import Dual, apply, value_of
+from .heston import mean_total_variance
 from .jump_transforms import exp, expm1, first_jump_hazard, log_growth, log_transform, real_log_moment
-from .law import Law
+from .law import from_inversion
 from .quadrature import _LAST_COEFFICIENTS, _NODES, _WEIGHTS
 
 WITH_CALM_PART = ("Merton", "Hawkes")
@@ -29,10 +31,7 @@ def deviation(model, p):
 
 
 def diffusion_variance(model, p):
-    if model != "Bates":
-        return p["sigma"] ** 2 * p["maturity"]
-    faded = exprel(-p["kappa"] * p["maturity"])
-    return p["maturity"] * (p["theta"] + (p["v0"] - p["theta"]) * faded)
+    return mean_total_variance(**p) if model == "Bates" else p["sigma"] ** 2 * p["maturity"]
 
 
 def _transform(model, a, p, shift):
@@ -56,15 +55,12 @@ def _jumpless_integrals(k, p, sign, is_middle):
     log_share = -hazard * exp(log_growth(p))
     d2 = (log_share + hazard - k) / width - width / 2
 
-    def normal(x):
-        return np.exp(-x * x / 2) / np.sqrt(2 * np.pi)
-
     def cdf(x):
-        return apply(ndtr, lambda x, _: normal(x), x)
+        return apply(ndtr, lambda x, _: normal_density(x), x)
 
     cash, asset_sign = exp(k - hazard), -1 if is_middle else sign
     exercised = sign * cash * cdf(sign * d2)
-    density = value_of(cash) * normal(value_of(d2)) / value_of(width)
+    density = value_of(cash) * normal_density(value_of(d2)) / value_of(width)
     value = asset_sign * exp(log_share) * cdf(asset_sign * (d2 + width)) - exercised
     return value, exercised, density, density * value_of(d2 + width) / value_of(width)
 
@@ -128,18 +124,9 @@ def law(model, p, k, alpha=0.5, room=0.5, slopes=False):
     if model in WITH_CALM_PART:
         jumpless = _jumpless_integrals(k, inputs, 1 if alpha > 0 else -1, 0 < alpha < 1)
         sums = [x + y for x, y in zip(sums, jumpless, strict=True)]
-    value, cash, convexity, convexity_slope = sums
-    side, ratio = np.where(k > 0, 1.0, -1.0), np.exp(k)
-    pole_one, pole_zero = 1.0 * (k > 0) - (alpha > 1), 1.0 * (k > 0) - (alpha > 0)
-    result = Law(
-        value_of(value) + (pole_one - pole_zero * ratio),
-        side * (value_of(cash) / ratio + pole_zero),
-        convexity / ratio,
-        (convexity_slope - convexity) / ratio,
-        convexity,
-        convexity_slope,
-    )
+    result = from_inversion(k, alpha, *map(value_of, sums))
     if slopes:
+        (value, cash), side, ratio = sums[:2], np.where(k > 0, 1.0, -1.0), np.exp(k)
         result.slopes = dict(zip(p, np.stack([value.slope, side * cash.slope / ratio], axis=1), strict=True))
         is_bates = model == "Bates"
         result.slopes["vega"] = (

@@ -20,6 +20,21 @@ class Law:
     slopes: dict[str, np.ndarray] = field(default_factory=dict)
 
 
+def from_inversion(k, crossing, value, cash, convexity, convexity_slope):
+    """From the Fourier integrals along a contour that meets the real axis at `crossing`."""
+    # The poles at 1 and 0 that lie between the contour and the side that is out of the money.
+    pole_one, pole_zero = 1.0 * (k > 0) - (crossing > 1), 1.0 * (k > 0) - (crossing > 0)
+    moneyness = np.exp(k)
+    return Law(
+        value=value + (pole_one - pole_zero * moneyness),
+        tail=np.where(k > 0, 1.0, -1.0) * (cash / moneyness + pole_zero),
+        density=convexity / moneyness,
+        density_slope=(convexity_slope - convexity) / moneyness,
+        convexity=convexity,
+        convexity_slope=convexity_slope,
+    )
+
+
 def prices(book, law):
     """Columns keyed by (payoff, quantity); ("density", "price") is terminal × density."""
     side, maturity = book.side, book.maturity.astype(np.longdouble)

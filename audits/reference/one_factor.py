@@ -4,32 +4,21 @@ The transform is a closed form, or second-order differences in the factor with R
 Padé steps in time. It is inverted by Gauss's rule on a spline of its logarithm. Each price has an error.
 """
 
-from math import factorial
-
+import mpmath as mp
 import numpy as np
 from scipy.interpolate import make_interp_spline
 from scipy.linalg.lapack import zgttrf, zgttrs
-from scipy.special import ndtr
+
+from .quadrature import gauss_panels
+from .rates import three_halves_transform
 
 NODE_STEP = 0.07  # in asinh(2u)
 BATCH = 12
 
 
-def _pade_roots(degree, other, sign):
-    terms = [
-        sign**j * factorial(degree + other - j) / (factorial(j) * factorial(degree - j))
-        for j in range(degree + 1)
-    ]
-    return np.roots(terms[::-1])
-
-
-ZEROS, POLES = _pade_roots(4, 5, 1), _pade_roots(5, 4, -1)
-
-
-def black_calls(variance, strike):
-    deviation = np.sqrt(variance)
-    d1 = -np.log(strike) / deviation + deviation / 2
-    return ndtr(d1) - strike * ndtr(d1 - deviation)
+# The numerator and denominator of Padé's approximation to the exponential, of ninth order.
+PADE = [np.poly1d(np.array(terms[::-1], float)) for terms in mp.pade(mp.taylor(mp.exp, 0, 9), 4, 5)]
+ZEROS, POLES = (polynomial.roots for polynomial in PADE)
 
 
 def _on_grid(coefficients, rho, maturity, y, start, u, steps):
@@ -85,11 +74,9 @@ def _logarithm(values):
 
 def _invert(x, logs, edges, k):
     spline = make_interp_spline(np.r_[-x[:0:-1], x], np.r_[logs[:0:-1].conj(), logs], k=7)
-    nodes, weights = np.polynomial.legendre.leggauss(8)
-    half = np.diff(edges)[:, None] / 2
-    u = (edges[:-1, None] + half * (1 + nodes)).ravel()
+    u, weights = gauss_panels(edges, 8)
     values = spline(np.arcsinh(2 * u))
-    terms = np.exp(np.minimum(values.real, 0) + 1j * values.imag) * (half * weights).ravel() / (u * u + 0.25)
+    terms = np.exp(np.minimum(values.real, 0) + 1j * values.imag) * weights / (u * u + 0.25)
     both = np.array([terms, terms * (0.5 - 1j * u)])
     call, binary = np.array([(both @ np.exp(-1j * u * one)).real for one in k]).T / np.pi
     return np.array([1 - np.exp(k / 2) * call, np.exp(-k / 2) * binary])
@@ -130,16 +117,21 @@ def schobel_zhu(z, maturity, start, kappa, theta, omega, rho):
     """ln M = A + B y + C y^2 / 2 (Schöbel and Zhu, 1999), in forms that are safe as omega goes to zero."""
     source, pull = z * z - z, kappa - rho * omega * z
     root = np.sqrt(pull * pull - omega**2 * source)
-    nodes, weights = np.polynomial.legendre.leggauss(16)
-    edges = np.r_[0, maturity * 2.0 ** np.arange(-12, 1)]
-    half = np.diff(edges)[:, None] / 2
+    times, weights = gauss_panels(np.r_[0, maturity * 2.0 ** np.arange(-12, 1)], 16)
 
     def coefficients(time):
         once, twice = np.expm1(-root * time), np.expm1(-2 * root * time)
         denominator = root * (2 + twice) - pull * twice
         return kappa * theta * source * once**2 / (root * denominator), -source * twice / denominator
 
-    b, c = coefficients((edges[:-1, None] + half * (1 + nodes)).reshape(-1, 1))
-    a = (half * weights).ravel() @ (kappa * theta * b + omega**2 * (b * b + c) / 2)
+    b, c = coefficients(times[:, None])
+    a = weights @ (kappa * theta * b + omega**2 * (b * b + c) / 2)
     b, c = coefficients(maturity)
     return np.exp(a + b * start + c * start**2 / 2)
+
+
+def three_halves(z, maturity, v0, kappa, theta, omega, rho):
+    """Heston (1997) and Lewis (2000): the total variance's Laplace transform, under a tilted reversion."""
+    pull = kappa - rho * omega * z
+    moments = np.vectorize(three_halves_transform, [complex])
+    return moments(maturity, v0, pull, kappa * theta / pull, omega, (z - z * z) / 2)

@@ -4,11 +4,11 @@ A transform is ln E S^a, for complex `a`. Each reference returns calls, binary c
 """
 
 import numpy as np
-from scipy.integrate import solve_ivp
 from scipy.linalg import expm
 from scipy.special import erf
 
 from .heston import log_transform as heston_transform
+from .quadrature import gauss_panels
 
 KINDS = ("call", "binary_call", "density")
 
@@ -25,27 +25,8 @@ def compensated(moment, a):
     return moment(a) - 1 - a * (moment(1.0) - 1)
 
 
-def lognormal(variance):
-    return lambda a: variance * a * (a - 1) / 2
-
-
 def heston(maturity, v0, kappa, theta, vol_of_vol, rho):
     return lambda a: heston_transform(a + 0j, v0, kappa, theta, vol_of_vol, rho, maturity)
-
-
-def self_exciting(moment, maturity, intensity, decay, base_intensity, excitation):
-    def transform(a):
-        size, drift = moment(a), 1 + a * (moment(1.0) - 1)
-
-        def slopes(_, state):
-            b = state[: len(a)]
-            return np.concatenate([size / (1 - excitation * b) - drift - decay * b, b])
-
-        start = np.zeros(2 * len(a), complex)
-        end = solve_ivp(slopes, (0, maturity), start, "DOP853", [maturity], rtol=1e-9, atol=1e-11).y[:, 0]
-        return intensity * end[: len(a)] + decay * base_intensity * end[len(a) :]
-
-    return transform
 
 
 def invert(diffusive, jumping, strikes, step=0.1, mean=1.0):
@@ -62,22 +43,14 @@ def invert(diffusive, jumping, strikes, step=0.1, mean=1.0):
 
 def log_mean_reverting(maturity, kappa, level, sigma, intensity, moment, strikes):
     """d ln S = kappa (level − ln S) dt + sigma dW + jumps. Each jump decays from when it came."""
-    points, weights = np.polynomial.legendre.leggauss(100)
-    decays, variance = (
-        np.exp(-kappa * maturity * (points + 1) / 2),
-        -np.expm1(-2 * kappa * maturity) / 2 / kappa,
-    )
+    times, weights = gauss_panels([0, maturity], 100)
+    decays, variance = np.exp(-kappa * times), -np.expm1(-2 * kappa * maturity) / 2 / kappa
 
     def diffusive(a):
         return -a * level * np.expm1(-kappa * maturity) + (a * sigma) ** 2 * variance / 2
 
     def jumping(a):
-        return (
-            intensity
-            * maturity
-            / 2
-            * sum(w * (moment(a * d) - 1) for w, d in zip(weights, decays, strict=True))
-        )
+        return intensity * sum(w * (moment(a * d) - 1) for w, d in zip(weights, decays, strict=True))
 
     return invert(diffusive, jumping, strikes, mean=np.exp(diffusive(1.0) + jumping(1.0)))
 

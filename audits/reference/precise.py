@@ -10,6 +10,7 @@ import mpmath
 from mpmath.calculus.quadrature import GaussLegendre
 
 from . import heston
+from .book import MARKET, PAYOFFS
 
 mp = mpmath.mp.clone()
 mp.dps = 150
@@ -120,7 +121,6 @@ def pricer_for(book, index):
 def columns(pricer, row, with_greeks=False):
     """The same keys as `law.prices` and `law.greeks` give, for one row."""
     row = {name: mp.mpf(value) for name, value in row.items()}
-    keys = ("call", "put", "binary_call", "binary_put")
 
     @cache
     def bumped(name="spot", shift=0):
@@ -137,7 +137,7 @@ def columns(pricer, row, with_greeks=False):
 
     found = {"price": bumped()}
     if with_greeks:
-        params = [name for name in row if name not in ("spot", "strike", "maturity", "rate", "dividend")]
+        params = [name for name in row if name not in MARKET]
         found |= {f"dparam_{name}": derivatives(name) for name in params}
         found |= {
             "delta": derivatives("spot"),
@@ -150,7 +150,9 @@ def columns(pricer, row, with_greeks=False):
             found["vega"] = found["dparam_v0"] * 2 * mp.sqrt(row["v0"])
         else:
             found["vega"] = found["dparam_sigma"] * row["spot"] ** (1 - row.get("beta", 1))
-    result = {(key, name): float(values[n]) for name, values in found.items() for n, key in enumerate(keys)}
+    result = {
+        (key, name): float(values[n]) for name, values in found.items() for n, key in enumerate(PAYOFFS)
+    }
 
     strike, discount = row["strike"], discounted(row)[1]
     density = -derivatives("strike")[2] * strike / discount

@@ -1,4 +1,4 @@
-"""Composite Gauss–Legendre quadrature over a half-line, with panels chosen row by row."""
+"""Composite Gauss–Legendre quadrature on given panels, and over a half-line on panels chosen row by row."""
 
 import numpy as np
 from numpy.polynomial import legendre
@@ -9,6 +9,13 @@ _NODES, _WEIGHTS = legendre.leggauss(ORDER)
 # Applied to a panel's values, these give its last two Legendre coefficients.
 _LAST_COEFFICIENTS = legendre.legvander(_NODES, ORDER - 1)[:, -2:] * _WEIGHTS[:, None] * ORDER
 _UNDERFLOW = 1e-290
+
+
+def gauss_panels(edges, order):
+    """The nodes and weights of Gauss's rule on each panel between the edges."""
+    nodes, weights = legendre.leggauss(order)
+    half = np.diff(edges)[:, None] / 2
+    return (np.asarray(edges)[:-1, None] + half * (1 + nodes)).ravel(), (half * weights).ravel()
 
 
 def integrate_outwards(integrand, first_width, *, steering=None, roughness=3e-8, negligible=1e-17):

@@ -16,6 +16,13 @@ def vasicek(maturity, r0, kappa, theta, sigma):
         return float(mp.exp((level - s**2 / (2 * k**2)) * (b - tau) - s**2 * b**2 / (4 * k) - b * r))
 
 
+def vasicek_forward_variance(maturity, kappa, eta, rho, sigma):
+    """Under Vasicek's rate a forward is lognormal in the bond's measure (Merton, 1973; Rabinovitch, 1989)."""
+    duration = -np.expm1(-kappa * maturity) / kappa
+    lag = (maturity - duration) / kappa
+    return sigma**2 * maturity + eta**2 * (lag - duration**2 / 2) / kappa + 2 * rho * sigma * eta * lag
+
+
 def cir(maturity, r0, kappa, theta, sigma):
     with mp.workdps(2 * DIGITS):
         tau, r, k, level, s = map(mp.mpf, (maturity, r0, kappa, theta, sigma or 1e-40))
@@ -27,7 +34,7 @@ def cir(maturity, r0, kappa, theta, sigma):
 
 def three_halves_transform(maturity, x0, kappa, theta, omega, weight=1):
     """E exp(−weight ∫ x dt) for dx = κ x (θ − x) dt + ω x^1.5 dW."""
-    tau, x, k, level, w = map(mp.mpf, (maturity, x0, kappa, theta, omega))
+    tau, x, k, level, w = map(mp.mpmathify, (maturity, x0, kappa, theta, omega))
     z = 2 / (w**2 * x * (mp.expm1(k * level * tau) / (k * level) if k * level else tau))
     p = mp.mpf(1) / 2 + k / w**2
     a = mp.sqrt(p**2 + 2 * weight / w**2) - p
@@ -47,9 +54,8 @@ def affine(maturity, r0, kappa, inflow, constant, slope, longest_step=np.inf):
     def rates(t, y):
         return kappa * y[0] + slope(t) * y[0] ** 2 / 2 - 1, inflow(t) * y[0] - constant(t) * y[0] ** 2 / 2
 
-    b, a = solve_ivp(rates, (maturity, 0), (0, 0), "DOP853", rtol=1e-12, atol=1e-14, max_step=longest_step).y[
-        :, -1
-    ]
+    path = solve_ivp(rates, (maturity, 0), (0, 0), "DOP853", rtol=1e-12, atol=1e-14, max_step=longest_step)
+    b, a = path.y[:, -1]
     return np.exp(a - b * r0)
 
 

@@ -3,10 +3,15 @@
 Each function returns calls, puts, binary calls and densities at the strikes, in a dictionary.
 """
 
-import mpmath as mp
+from functools import partial
+
 import numpy as np
 from scipy import integrate, interpolate, sparse, special, stats
+from scipy.linalg import expm
 from scipy.sparse.linalg import splu
+
+from .one_factor import PADE, POLES
+from .quadrature import gauss_panels
 
 
 def _values(call, mean, strikes, binary, density):
@@ -36,8 +41,6 @@ def square_root(spot, strikes, maturity, kappa, theta, sigma):
 
 def double_moments(spot, maturity, kappa, theta, sigma, level_kappa, level_theta, level_sigma):
     """The mean and deviation of V, from the equations of the first two moments."""
-    from scipy.linalg import expm
-
     rates = np.zeros((6, 6))  # of 1, E Y, E V, var Y, cov, var V
     rates[1, :2] = level_kappa * level_theta, -level_kappa
     rates[2, 1:3] = kappa, -kappa
@@ -56,9 +59,8 @@ def double(spot, strikes, maturity, kappa, theta, sigma, level_kappa, level_thet
     start, turn = -1 / max(deviation, strikes.max() - mean), np.exp(1.35j)
     reach = max(45 / (turn.real * strikes.min()), 30 / deviation)
     edges = np.append(0, np.geomspace(-start / 4, reach, int(6 * np.log(-4 * reach / start)) + 2))
-    nodes, weights = np.polynomial.legendre.leggauss(16)
-    halves = np.diff(edges)[:, None] / 2
-    u = start + turn * (edges[:-1, None] + halves * (1 + nodes)).ravel()
+    lengths, weights = gauss_panels(edges, 16)
+    u = start + turn * lengths
 
     def fast(time):
         span = -np.expm1(-kappa * time) / kappa if kappa else time
@@ -79,13 +81,9 @@ def double(spot, strikes, maturity, kappa, theta, sigma, level_kappa, level_thet
     gap = np.sqrt(spot * np.exp(-kappa * maturity)) - np.sqrt(strikes)
     exponents[gap > sigma * np.sqrt(20 * maturity * special.exprel(-kappa * maturity))] = -np.inf
     exponents[np.minimum.accumulate(exponents.real, axis=1) < -33] = -np.inf
-    terms = np.exp(exponents) * (halves * weights).ravel() * turn / np.pi
+    terms = np.exp(exponents) * weights * turn / np.pi
     put, below, density = ((terms / u**power).imag.sum(axis=1) for power in (2, 1, 0))
     return _values(put + mean - strikes, mean, strikes, 1 + below, density)
-
-
-def _stencil_matrix(size, weights):
-    return sparse.diags(weights, range(-4, 5), shape=(size, size), format="csr")
 
 
 def nonlinear_law(spot, maturity, sigma, beta, *weights, fineness=1):
@@ -116,6 +114,8 @@ def nonlinear_law(spot, maturity, sigma, beta, *weights, fineness=1):
         inverse = (1 / maturity + 2 * stiffness) / variance + 4
         return 0.12 / fineness / np.sqrt(inverse + np.minimum((drift / variance) ** 2 / 30, 4 * inverse))
 
+    solve = partial(integrate.solve_ivp, spacing, y0=[0.0], method="DOP853", rtol=1e-11, atol=1e-13)
+
     def side(direction):
         limit = end(direction)
 
@@ -123,27 +123,16 @@ def nonlinear_law(spot, maturity, sigma, beta, *weights, fineness=1):
             return y[0] - limit
 
         arrives.terminal = True
-        path = integrate.solve_ivp(
-            spacing,
-            (0, direction * 1e5),
-            [0.0],
-            "DOP853",
-            dense_output=True,
-            events=arrives,
-            rtol=1e-11,
-            atol=1e-13,
-        )
+        path = solve((0, direction * 1e5), events=arrives)
         # Against a strong drift the end is only a few nodes away, too near for the stencil and its ripples.
         nodes = direction * np.arange(max(120, abs(path.t[-1])))
-        return integrate.solve_ivp(spacing, nodes[[0, -1]], [0.0], "DOP853", nodes, rtol=1e-11, atol=1e-13).y[
-            0
-        ]
+        return solve(nodes[[0, -1]], t_eval=nodes).y[0]
 
     below = side(-1)
     y = np.concatenate([below[:0:-1], side(1)])
     first = np.array([3, -32, 168, -672, 0, 672, -168, 32, -3]) / 840
     second = np.array([-9, 128, -1008, 8064, -14350, 8064, -1008, 128, -9]) / 5040
-    one, two = (_stencil_matrix(len(y), stencil) for stencil in (first, second))
+    one, two = (sparse.diags(stencil, range(-4, 5), (len(y), len(y)), "csr") for stencil in (first, second))
     drift, variance, _ = motion(y)
     inside = (np.arange(len(y)) >= 4) & (np.arange(len(y)) < len(y) - 4)
     slope = np.where(inside, one @ y, np.inf)
@@ -153,9 +142,8 @@ def nonlinear_law(spot, maturity, sigma, beta, *weights, fineness=1):
     times = maturity * np.append(0, 4.0 ** np.arange(-3, 1))
     pace = np.abs(drift * np.sqrt(maturity / variance))[len(below) - 1]
     steps = int(fineness * (8 + min(1.5 * pace, 100)))
-    pade = mp.pade([1 / mp.factorial(n) for n in range(10)], 4, 5)
-    numerator, denominator = (np.poly1d(np.array(terms[::-1], float)) for terms in pade)
-    poles = [pole for pole in denominator.roots if pole.imag >= 0]
+    numerator, denominator = PADE
+    poles = [pole for pole in POLES if pole.imag >= 0]
     shares = [-(1 + bool(z.imag)) * numerator(z) / denominator.deriv()(z) for z in poles]
     mass = np.eye(1, len(y), len(below) - 1, dtype=complex)[0]
     for length in np.diff(times):

@@ -82,7 +82,7 @@ def expiries(model, size, rng):
 def deviation(book):
     """The standard deviation of the log-price by which strikes are placed."""
     if book.model == "Heston":
-        return np.sqrt(heston.mean_total_variance(book))
+        return np.sqrt(heston.mean_total_variance(book.maturity, **book.params))
     return book.params["sigma"] * book.spot ** (book.params.get("beta", 1) - 1) * np.sqrt(book.maturity)
 
 

@@ -10,19 +10,11 @@ TAYLOR_TERMS = 25
 STIFFNESS_PER_STEP = 5
 
 
-def normal_jump(mean, std):
-    return lambda u: np.exp(1j * u * mean - 0.5 * (u * std) ** 2)
-
-
-def double_exponential_jump(p_up, eta_up, eta_down):
-    return lambda u: p_up * eta_up / (eta_up - 1j * u) + (1 - p_up) * eta_down / (eta_down + 1j * u)
-
-
-def pricer(volatility, growth, spot, rate, intensity=0.0, jump=np.ones_like, span=5.0):
+def pricer(volatility, growth, spot, rate, intensity=0.0, moment=np.ones_like, span=5.0):
     """A function that gives calls and binary calls from strikes and a maturity.
 
-    `volatility` and `growth` are functions of S, per unit of S and between jumps. `jump` is the
-    characteristic function of a jump in ln S.
+    `volatility` and `growth` are functions of S, per unit of S and between jumps. `moment(a)` is E e^(aJ)
+    for a jump J in ln S.
     """
 
     def prices(strikes, maturity):
@@ -33,7 +25,7 @@ def pricer(volatility, growth, spot, rate, intensity=0.0, jump=np.ones_like, spa
         spectrum = np.exp(-((1.3 * frequency / frequency.max()) ** 16)) + 0j
         half_variance = 0.5 * volatility(level) ** 2
         coefficients = np.array([half_variance, growth(level) - half_variance])
-        jumps = intensity * (jump(-frequency) - 1)
+        jumps = intensity * (moment(-1j * frequency) - 1)
         steps = 1 + int(maturity * half_variance.max() * frequency.max() ** 2 / STIFFNESS_PER_STEP)
         for _ in range(steps):
             term = spectrum

@@ -60,10 +60,9 @@ def line(drawn, found):
 
 
 def parse_options():
-    arguments = parser(__doc__, FAMILIES)
+    arguments = parser(__doc__, FAMILIES, seeded=True)
     arguments.add_argument("--part", choices=("draw", "search"), help="run only this half")
     arguments.add_argument("--scale", type=float, default=1, help="multiplies the expiries and the trials")
-    arguments.add_argument("--seed", type=int, default=0)
     arguments.add_argument(
         "--stretch", type=float, default=0, help="widens the search's ranges by this share"
     )

@@ -216,11 +216,17 @@ def affine_rate(kind, formula, most_noise, rng):
     return Case(kind(*parameters), 1.0, _bond_times(rng), 0.0, reference)
 
 
+def _reverting_family(kind, *sizes, **traits):
+    return Family(kind.__name__, partial(reverting, kind), EVERY, *sizes, **traits)
+
+
 QUICK = {"has_quick_reference": True}
 FIXED = {"takes_any_strike": False}
 SOLVED = {"is_solved": True, "tightest": 1e-5, "most_flagged": 0.01}
 FINELY_SOLVED = SOLVED | {"tightest": 1e-6}
 UNLIMITED = {"most_flagged": 1.0}
+DRAWN = SOLVED | FIXED | QUICK  # the sampler gives the reference with the case
+FINELY_DRAWN = DRAWN | FINELY_SOLVED
 BOND = ("bond",)
 TRANSFORMED, GRIDDED = ("merton", "kou", "bates"), ("local_merton", "local_kou", "mean_reverting")
 
@@ -233,59 +239,23 @@ _FAMILIES = (
     Family("Kou", partial(jumping, "Kou"), EVERY, 200, 5000),
     Family("Hawkes", partial(jumping, "Hawkes"), EVERY, 30, 1000),
     Family("Bates", partial(jumping, "Bates"), EVERY, 150, 3000),
-    Family("QuadraticVol", partial(reverting, km.QuadraticVol), EVERY, 150, 2000, **QUICK),
-    Family(
-        "SquareRootMeanReversion", partial(reverting, km.SquareRootMeanReversion), EVERY, 150, 2000, **QUICK
-    ),
-    Family("DoubleMeanReversion", partial(reverting, km.DoubleMeanReversion), EVERY, 50, 1500),
-    Family(
-        "NonlinearMeanReversion",
-        partial(reverting, km.NonlinearMeanReversion),
-        EVERY,
-        20,
-        150,
-        **FINELY_SOLVED,
-    ),
+    _reverting_family(km.QuadraticVol, 150, 2000, **QUICK),
+    _reverting_family(km.SquareRootMeanReversion, 150, 2000, **QUICK),
+    _reverting_family(km.DoubleMeanReversion, 50, 1500),
+    _reverting_family(km.NonlinearMeanReversion, 20, 150, **FINELY_SOLVED),
     Family("StochasticVariance", partial(one_factor, ["StochasticVariance"]), CALLS, 20, 500, **SOLVED),
     Family("ThreeHalves", partial(one_factor, ["ThreeHalves"]), CALLS, 20, 300, **SOLVED),
     Family("SABR", sabr, ("call",), 12, 36, **SOLVED),
     Family("LocalVol", local_volatility, ("call", "put", "binary_put"), 40, 150, **FINELY_SOLVED, **FIXED),
     Family("Diffusion, one factor", partial(one_factor, list(collocation.TYPED)), CALLS, 30, 200, **SOLVED),
-    Family("Diffusion, on a grid", on_a_grid, ("call",), 16, 36, **SOLVED, **FIXED, **QUICK),
-    Family(
-        "Diffusion, two factors",
-        two_variances,
-        CALLS,
-        6,
-        30,
-        **SOLVED | UNLIMITED | {"tightest": 1e-3},
-        **FIXED,
-        **QUICK,
-    ),
-    Family(
-        "Diffusion, jumps",
-        partial(typed_jumps, TRANSFORMED),
-        own_jumps.KINDS,
-        40,
-        400,
-        **FINELY_SOLVED,
-        **FIXED,
-        **QUICK,
-    ),
-    Family(
-        "Diffusion, jumps on a grid",
-        partial(typed_jumps, GRIDDED),
-        CALLS,
-        12,
-        100,
-        **SOLVED,
-        **FIXED,
-        **QUICK,
-    ),
+    Family("Diffusion, on a grid", on_a_grid, ("call",), 16, 36, **DRAWN),
+    Family("Diffusion, two factors", two_variances, CALLS, 6, 30, **DRAWN | UNLIMITED | {"tightest": 1e-3}),
+    Family("Diffusion, jumps", partial(typed_jumps, TRANSFORMED), own_jumps.KINDS, 40, 400, **FINELY_DRAWN),
+    Family("Diffusion, jumps on a grid", partial(typed_jumps, GRIDDED), CALLS, 12, 100, **DRAWN),
     Family("HermiteSurface", partial(surface, "HermiteSurface"), CALLS, 8, 6, **UNLIMITED, **QUICK),
     Family("SVI", partial(surface, "SVI"), CALLS, 20, 60, **UNLIMITED, **QUICK),
     Family("Vasicek", partial(affine_rate, km.Vasicek, rates.vasicek, 0.03), BOND, 40, 100, **QUICK),
     Family("CIR", partial(affine_rate, km.CIR, rates.cir, 1.0), BOND, 40, 100, **QUICK),
-    Family("ShortRate", short_rate, BOND, 20, 60, **FINELY_SOLVED, **FIXED, **QUICK),
+    Family("ShortRate", short_rate, BOND, 20, 60, **FINELY_DRAWN),
 )
 FAMILIES = {family.name: family for family in _FAMILIES}

@@ -15,9 +15,8 @@ from .case import Family, allowed_error, price
 def error_shares(case, request, result, expected, uncertainty):
     """Each row's error over what is allowed, and whether its reference is good enough to tell."""
     allowed = allowed_error(case, request, expected)
-    uncertainty = uncertainty + request.is_apart * 5e-14 * np.abs(
-        expected
-    )  # from moving the maturity's last digits
+    # Rows that are apart have had their maturity's last digits moved.
+    uncertainty = uncertainty + request.is_apart * 5e-14 * np.abs(expected)
     share = np.nan_to_num(np.abs(result.value - expected) / allowed, nan=np.inf, posinf=np.inf)
     return share, (uncertainty <= allowed / 5) & np.isfinite(expected)
 

@@ -6,6 +6,7 @@ import pytest
 import pyfront as km
 from audits.finding import TOLERANCES, run
 from audits.reference.cases import CASES, names
+from audits.tabulated import method_of
 
 
 def assert_matches(got, case, method_tolerance):
@@ -40,11 +41,8 @@ def test_small_prices_have_six_digits(name):
 @pytest.mark.parametrize("name", names(exact=False))
 def test_expansions(name):
     case = CASES[name]
-    arguments = dict(case["method"])
-    method = getattr(km, arguments.pop("name"))(**arguments)
-    assert_matches(
-        run(km.price, case["book"], payoff=case["payoff"], method=method), case, 1e-10 * case["book"].spot
-    )
+    got = run(km.price, case["book"], payoff=case["payoff"], method=method_of(case))
+    assert_matches(got, case, 1e-10 * case["book"].spot)
 
 
 @pytest.mark.parametrize("method", TOLERANCES, ids=repr)

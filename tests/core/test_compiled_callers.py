@@ -22,7 +22,7 @@ import kmcore
 import pyfront as km
 from kmcore import callables, capi, special
 from support import example_checks
-from support.specimens import HESTON, MODELS, PAYOFFS, RATES, flags_allowed, label
+from support.specimens import HESTON, MILD, MODELS, PAYOFFS, RATES, flags_allowed, label
 
 TESTS, PACKAGE = Path(__file__).parents[1], Path(kmcore.__file__).parent
 needs_cc = pytest.mark.skipif(sys.platform != "linux" or not shutil.which("cc"), reason="compiles with cc")
@@ -67,11 +67,8 @@ def test_every_batch_from_c(tmp_path):
     folders = [f"-I{kmcore.get_include()}", f"-I{sysconfig.get_path('include')}"]
     flags = ["-shared", "-fPIC", "-Wall", "-Wextra", "-Werror", "-o", tmp_path / "all.so"]
     subprocess.run(["cc", *flags, *folders, TESTS / "data" / "every_function.c"], check=True)
-    strike, v0, payoffs = (
-        np.linspace(80, 120, 50),
-        np.linspace(0.02, 0.09, 50),
-        np.arange(50, dtype=np.int8) % 2,
-    )
+    strike, v0 = np.linspace(80, 120, 50), np.linspace(0.02, 0.09, 50)
+    payoffs = np.arange(50, dtype=np.int8) % 2
     out, greeks, codes = np.empty((8, 50)), np.empty((13, 50)), np.empty(10, np.intp)
     pointers = [ctypes.c_void_p(array.ctypes.data) for array in (strike, v0, payoffs, out, greeks, codes)]
     ctypes.PyDLL(tmp_path / "all.so").call_all(
@@ -113,10 +110,8 @@ def test_scalars_through_a_pricer(model):
 
 
 def test_the_functions_that_need_no_pricer():
-    market, named = (
-        (100.0, 104.0, 0.7, 0.03, 0.01, callables.PUT),
-        {"payoff": "put", "full_output": True, **RATES},
-    )
+    market = (100.0, 104.0, 0.7, 0.03, 0.01, callables.PUT)
+    named = {"payoff": "put", "full_output": True, **RATES}
     tight = {"method": km.Auto(1e-9), **named}
     assert_same(
         reported("black_scholes_price", *market, 0.3), km.price(km.BlackScholes(0.3), *market[:3], **named)
@@ -200,18 +195,8 @@ def test_scipy_integrates_them():
 @pytest.mark.parametrize("name", callables._INTEGRABLE)
 def test_every_integrand_is_its_function(name):
     known = {"spot": 100, "strike": 101, "terminal": 99, "maturity": 0.1, "rate": 0.03, "dividend": 0.01}
-    known |= {
-        "payoff": 1,
-        "price": 5,
-        "sigma": 0.3,
-        "beta": 0.9,
-        "tol": 1e-8,
-        "order": 4,
-        "x": 3,
-        "df": 2,
-        "nc": 1,
-    }
-    known |= {"v0": 0.05, "kappa": 2, "theta": 0.04, "vol_of_vol": 0.1, "rho": -0.5}
+    known |= {"payoff": 1, "price": 5, "sigma": 0.3, "beta": 0.9, "tol": 1e-8, "order": 4}
+    known |= {"x": 3, "df": 2, "nc": 1} | MILD._values()
     arguments = callables._arguments(name, callables._INTEGRABLE)
     pricer = km.pricer(HESTON) if "pricer" in arguments else None
     variable = "maturity" if "maturity" in arguments else "x"

@@ -9,6 +9,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 from scipy.stats import norm
 
 import pyfront as km
+from support.comparisons import Differences
 from support.specimens import (
     BLACK_SCHOLES,
     CEV,
@@ -18,7 +19,6 @@ from support.specimens import (
     PAYOFFS,
     RATES,
     SERIES,
-    derivative,
     flags_allowed,
     label,
 )
@@ -33,20 +33,10 @@ CURVED_CEVS = [km.CEV.from_vol(0.6, beta, 100.0) for beta in (-1.0, 1.0, 1.8)]
 def differences(model, method, step=1e-3):
     """Every Greek but black_vega, by the name of its column in a frame."""
     params = dataclasses.asdict(model)
+    by = Differences(model, strike=STRIKES, **MARKET, payoff=PAYOFF, method=method)
 
     def slope(name, order=1):
-        def price(x):
-            moved = model.replace(**{name: x}) if name in params else model
-            return km.price(
-                moved,
-                strike=STRIKES,
-                **MARKET | ({} if name in params else {name: x}),
-                payoff=PAYOFF,
-                method=method,
-            )
-
-        x = (params | MARKET)[name]
-        return derivative(price, x, step * (1 if name in RATES else abs(x)), order)
+        return by.nine_point(name, step * (1 if name in RATES else abs((params | MARKET)[name])), order)
 
     found = {f"dparam_{name}": slope(name) for name in params}
     if "v0" in params:
@@ -98,7 +88,7 @@ def test_black_vega_is_black_scholes_vega_at_the_implied_volatility(model, metho
     with flags_allowed():
         vol = km.model_vol(model, **market, method=method)
         found = km.greeks(model, **market, payoff=PAYOFF, method=method, only="black_vega").black_vega
-    expected = derivative(lambda sigma: km.price(km.BlackScholes(sigma), **market, payoff=PAYOFF), vol, 1e-3)
+    expected = Differences(km.BlackScholes(vol), **market, payoff=PAYOFF).nine_point("sigma", 1e-3)
     share = 1e-4 if method == km.Auto() else 1e-7
     assert_allclose((found - expected) / abs(expected).max(axis=1, keepdims=True), 0, atol=share)
 
@@ -163,14 +153,9 @@ def test_autos_errors_cover_its_distance_from_exact(model):
     ("model", "method", "maturity"),
     [
         *((model, method, 0.0) for model, method in PAIRS),
-        *(
-            (model, km.Auto(), 0.5)
-            for model in (
-                km.BlackScholes(0),
-                CEV.replace(sigma=0),
-                HESTON.replace(v0=0, theta=0, vol_of_vol=0),
-            )
-        ),
+        (km.BlackScholes(0), km.Auto(), 0.5),
+        (CEV.replace(sigma=0), km.Auto(), 0.5),
+        (HESTON.replace(v0=0, theta=0, vol_of_vol=0), km.Auto(), 0.5),
     ],
     ids=label,
 )

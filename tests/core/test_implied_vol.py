@@ -1,6 +1,5 @@
 """implied_vol and model_vol: round trips, edges, and the reasons for NaN."""
 
-import mpmath
 import numpy as np
 import pytest
 from hypothesis import given
@@ -8,6 +7,8 @@ from hypothesis import strategies as st
 from numpy.testing import assert_allclose, assert_array_equal
 
 import pyfront as km
+from audits.reference.book import Book
+from audits.reference.quotes import quotes as rounded_quotes
 from pyfront import Status
 from support.specimens import BLACK_SCHOLES, CEV, HESTON, MILD, MODELS, RATES, SERIES, flags_allowed, label
 
@@ -30,17 +31,10 @@ def test_an_out_of_the_money_price_gives_its_volatility_back(sigma, maturity, de
         assert km.implied_vol(quote, **contract) == pytest.approx(sigma, rel=1e-12, abs=0)
 
 
-@mpmath.workdps(40)
-def rounded_quote(strike, sign):
-    """On a spot of 100, for a year at 20%."""
-    asset, cash, sigma = 100 * mpmath.exp(-0.01), strike * mpmath.exp(-0.03), mpmath.mpf(0.2)
-    d1 = mpmath.log(asset / cash) / sigma + sigma / 2
-    return float(sign * (asset * mpmath.ncdf(sign * d1) - cash * mpmath.ncdf(sign * (d1 - sigma))))
-
-
 def test_the_error_covers_what_rounding_costs_in_the_money():
     strikes = (100 * np.exp(0.2 * np.linspace(-7, 7, 57))).tolist()
-    quotes = [[rounded_quote(strike, sign) for strike in strikes] for sign in (1, -1)]
+    book = Book.of("BlackScholes", {"sigma": 0.2}, 100, strikes, 1, **RATES)
+    quotes = [quoted.price for quoted in rounded_quotes(book).values()]
     result = km.implied_vol(quotes, 100, strikes, 1, **RATES, payoff=[["call"], ["put"]], full_output=True)
     assert (abs(result.value - 0.2) <= result.error).all()
     assert result.error[0, 0] > 1e-8 > 1e-14 > result.error[1, 0]

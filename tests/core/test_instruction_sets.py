@@ -20,10 +20,8 @@ BOOK["maturity"][3] = 0
 
 
 def frames(model, method):
-    grid, keywords = (
-        (100.0, BOOK["strike"], BOOK["maturity"]),
-        {"method": method, "full_output": True, **RATES},
-    )
+    grid = (100.0, BOOK["strike"], BOOK["maturity"])
+    keywords = {"method": method, "full_output": True, **RATES}
     with flags_allowed():
         results = [
             km.price(model, **BOOK, method=method, full_output=True),
@@ -62,10 +60,8 @@ def test_implied_volatilities_agree(instruction_set):
 
 
 def import_with(choice):
-    code, environment = (
-        "import kmcore; print(kmcore.instruction_set())",
-        os.environ | {"KMCORE_INSTRUCTION_SET": choice},
-    )
+    code = "import kmcore; print(kmcore.instruction_set())"
+    environment = os.environ | {"KMCORE_INSTRUCTION_SET": choice}
     return subprocess.run([sys.executable, "-c", code], env=environment, capture_output=True, text=True)
 
 

@@ -7,6 +7,7 @@ import numpy as np
 import pytest
 
 import pyfront as km
+from audits.reference import own_jumps
 from kmcore import _core
 from pyfront.diffusions import jumps
 from support.specimens import flags_allowed
@@ -63,23 +64,14 @@ def heston(kind=TwoStageJumps):
     )
 
 
-def diffusion_exponent(model, z, maturity, a=0.2):
-    if model is not heston:
-        return a * a * maturity * z * (z - 1) / 2
-    beta = KAPPA - RHO * 0.4 * z
-    d = np.sqrt(beta**2 - 0.4**2 * z * (z - 1))
-    g, decay = (beta - d) / (beta + d), np.exp(-d * maturity)
-    drift = KAPPA * THETA * ((beta - d) * maturity - 2 * np.log((1 - g * decay) / (1 - g)))
-    return (drift + a * a * (beta - d) * (1 - decay) / (1 - g * decay)) / 0.4**2
-
-
 def reference(model, maturity=MATURITY, **changes):
     """Calls by Lewis's integral, on which the midpoint rule is exact to rounding."""
     lam, slow, fast = (JUMPS | changes).values()
     step = 0.05
     z = 0.5 + 1j * step * (np.arange(8000)[:, None] + 0.5)
-    moment, factor = (slow * fast / ((slow + order) * (fast + order)) for order in (z, 1))
-    exponent = diffusion_exponent(model, z, maturity) + lam * maturity * (moment - 1 - z * (factor - 1))
+    diffusion = own_jumps.heston(maturity, 0.2**2, KAPPA, THETA, 0.4, RHO)
+    exponent = diffusion(z) if model is heston else 0.2**2 * maturity * z * (z - 1) / 2
+    exponent += lam * maturity * own_jumps.compensated(lambda a: slow * fast / ((slow + a) * (fast + a)), z)
     k = np.log(STRIKE / SPOT) - RATE * maturity
     return SPOT * (1 + step / np.pi * (np.exp(exponent + (1 - z) * k) / (z * (z - 1))).real.sum(axis=0))
 

@@ -3,9 +3,9 @@
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
-from scipy.stats import norm
 
 import pyfront as km
+from audits.reference.black_scholes import black
 from support.specimens import CEV, HESTON, MODELS, PAIRS, PAYOFFS, RATES, flags_allowed, label, unit_of
 
 STRIKES = np.array([50.0, 90.0, 100.0, 110.0, 200.0])
@@ -13,13 +13,6 @@ PAYOFF = np.array(PAYOFFS)[:, None]
 solvers = pytest.mark.parametrize(
     ("method", "tol"), [(km.Auto(), 1e-6), (km.Exact(), 1e-10)], ids=["Auto", "Exact"]
 )
-
-
-def lognormal(variance, maturity, rate, dividend):
-    forward, deviation = 100 * np.exp((rate - dividend) * maturity), np.sqrt(variance)
-    d2 = np.log(forward / STRIKES) / deviation - deviation / 2
-    call = forward * norm.cdf(d2 + deviation) - STRIKES * norm.cdf(d2)
-    return np.exp(-rate * maturity) * np.array([call, call - forward + STRIKES, norm.cdf(d2), norm.sf(d2)])
 
 
 def assert_within(found, expected, tol):
@@ -87,7 +80,8 @@ def test_a_binary_put_struck_at_zero_pays_on_absorption():
 )
 def test_models_that_reduce_to_black_scholes(model, variance, rates, method, tol):
     found = km.price(model, 100, STRIKES, 2, **rates, payoff=PAYOFF, method=method)
-    assert_within(found, lognormal(variance, 2, **rates), tol)
+    forward, discount = 100 * np.exp(2 * (rates["rate"] - rates["dividend"])), np.exp(-2 * rates["rate"])
+    assert_within(found, list(black(forward, STRIKES, variance, discount).values()), tol)
 
 
 @solvers

@@ -16,7 +16,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 from audits.reference import special as reference
 from kmcore.special import bessel_ive, gauss_hermite, ncx2_cdf, ncx2_pdf, ncx2_sf
 
-quick = settings(max_examples=200, derandomize=True, deadline=None, database=None)
+quick = settings(max_examples=200)
 positive = st.floats(5e-324, sys.float_info.max)
 
 

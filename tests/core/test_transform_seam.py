@@ -7,6 +7,7 @@ import pytest
 from scipy.stats import norm
 
 import pyfront as km
+from audits.reference.black_scholes import black
 from support.specimens import flags_allowed
 from support.toys import compile_toy, job_of
 
@@ -14,10 +15,7 @@ MODEL = km.Diffusion("toy_a + toy_b*t", params={"toy_a": 0.2, "toy_b": 0.3})
 STRIKE, MATURITY = np.linspace(60, 160, 21), np.array([[0.25], [1.0]])
 DEVIATION = np.sqrt(((0.2 + 0.3 * MATURITY) ** 3 - 0.2**3) / (3 * 0.3))
 D1 = np.log(100 / STRIKE) / DEVIATION + DEVIATION / 2
-TRUTH = {
-    "call": 100 * norm.cdf(D1) - STRIKE * norm.cdf(D1 - DEVIATION),
-    "binary_call": norm.cdf(D1 - DEVIATION),
-}
+TRUTH = black(100, STRIKE, DEVIATION**2)
 FOURIER = [km.Route.FOURIER_LINE, km.Route.FOURIER_SADDLE]
 FINE, COARSE = 2000, 8
 
@@ -50,7 +48,7 @@ def test_a_filled_slot_brings_the_fourier_routes(with_toy):
     assert (abs(found.value - TRUTH["call"]) <= found.error).all()
 
 
-@pytest.mark.parametrize("payoff", TRUTH)
+@pytest.mark.parametrize("payoff", ["call", "binary_call"])
 @pytest.mark.parametrize("route", FOURIER)
 def test_each_engine_reports_the_transforms_error(with_toy, route, payoff):
     with with_toy(COARSE, only=route), flags_allowed():

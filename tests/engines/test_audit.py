@@ -8,6 +8,7 @@ import pytest
 from audits import harness
 from audits.closed_forms import CHECKS
 from audits.reference.samples import MODELS
+from support.comparisons import assert_passed
 
 ROWS = 2000
 
@@ -27,10 +28,7 @@ def cache(tmp_path_factory):
     ],
 )
 def test_the_library_keeps_its_accuracy_promises(check, model, cache):
-    findings = list(CHECKS[check](model, ROWS, cache))
-    assert findings
-    if failures := [str(finding) for finding in findings if not finding.passed]:
-        pytest.fail("\n".join(failures), pytrace=False)
+    assert_passed(CHECKS[check](model, ROWS, cache))
 
 
 @pytest.mark.parametrize(

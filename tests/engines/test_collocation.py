@@ -1,20 +1,27 @@
 """Fourier inversion with spectral elements in one factor, against closed forms and other discretisations."""
 
-import json
-
-import mpmath
 import numpy as np
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
-from scipy.special import ndtr
 
 import pyfront as km
-from audits.collocation import MODELS, TYPED, Record, draw, reference, typed_model
-from audits.reference.cases import DATA
-from audits.reference.one_factor import black_calls, calls, difference_transform, exact_transform, schobel_zhu
+from audits.collocation import MODELS, TYPED, audit, typed_model
+from audits.reference import rates
+from audits.reference.black_scholes import black
+from audits.reference.cases import table
+from audits.reference.one_factor import (
+    calls,
+    difference_transform,
+    exact_transform,
+    schobel_zhu,
+    three_halves,
+)
+from audits.reference.quadrature import gauss_panels
+from audits.tabulated import computed
+from support.comparisons import assert_near, assert_passed, greek_pairs
 
-CASES = json.loads((DATA / "one_factor.json").read_text(encoding="utf-8"))["cases"]
+CASES = table("one_factor")["cases"]
 EQUITY = (0.04, 2.0, 0.05, 0.6, -0.7)
 STRIKES = np.array([0.6, 0.85, 1.0, 1.1, 1.5])
 EXACT = km.Exact()
@@ -86,21 +93,9 @@ def test_densities(name):
 
 @pytest.mark.parametrize("case", CASES, ids=lambda case: f"{case['model']}-{case['maturity']:.2g}")
 def test_tabulated_prices(case):
-    market = {name: case[name] for name in ("rate", "dividend", "payoff") if name in case}
-    model = getattr(km, case["model"])(**case["params"])
     # Some tables hold more digits than Exact promises.
     method = km.Auto(1e-9) if case["tol"] < 1e-6 * case["spot"] else EXACT
-    value = km.price(model, case["spot"], case["strike"], case["maturity"], method=method, **market)
-    np.testing.assert_allclose(value, case["value"], rtol=0, atol=case["tol"])
-
-
-def three_halves(z, maturity, v0, kappa, theta, omega, rho):
-    """Heston (1997) and Lewis (2000)."""
-    half = 0.5 + (kappa - rho * omega * z) / omega**2
-    root = mpmath.sqrt(half**2 - (z * z - z) / omega**2)
-    a, b = root - half, 1 + 2 * root
-    x = 2 * kappa * theta / (omega**2 * v0 * mpmath.expm1(kappa * theta * maturity))
-    return complex(mpmath.gammaprod([b - a], [b]) * x**a * mpmath.hyp1f1(a, b, -x))
+    assert_near(computed(case, method), case["value"], case["tol"])
 
 
 @pytest.mark.parametrize(
@@ -113,7 +108,7 @@ def three_halves(z, maturity, v0, kappa, theta, omega, rho):
     ],
 )
 def test_three_halves_against_its_transform(values, maturity):
-    transform = exact_transform(lambda z: np.array([three_halves(one, maturity, *values) for one in z]))
+    transform = exact_transform(lambda z: three_halves(z, maturity, *values))
     truth, error = calls(transform, STRIKES, 1e-11)
     assert error.max() < 1e-8
     assert_within(price(km.ThreeHalves(*values), STRIKES, maturity, km.Auto(1e-7)), truth, 1e-7, error)
@@ -129,20 +124,14 @@ def test_a_volatility_that_changes_sign(values):
 
 
 def test_a_short_rate_as_the_factor():
-    """With Vasicek's rate the forward is log-normal under the bond's measure (Merton, 1973)."""
     r0, kappa, theta, omega, rho, sigma, maturity = 0.02, 0.3, 0.05, 0.03, -0.4, 0.2, 8
     model = typed_model(
         "kappa*(theta - y)", "omega", str(sigma), r0, kappa, theta, omega, rho, short_rate="y"
     )
-    duration = -np.expm1(-kappa * maturity) / kappa
-    mean = theta * maturity + (r0 - theta) * duration
-    rate_variance = (omega / kappa) ** 2 * (maturity - duration - kappa * duration**2 / 2)
-    variance = sigma**2 * maturity + rate_variance + 2 * rho * sigma * omega * (maturity - duration) / kappa
-    bond = np.exp(rate_variance / 2 - mean)
-    call = black_calls(variance, STRIKES * bond)
-    binary = bond * ndtr((np.log(STRIKES * bond) + variance / 2) / np.sqrt(variance))
-    for payoff, truth in {"call": call, "put": call - 1 + STRIKES * bond, "binary_put": binary}.items():
-        assert_within(price(model, STRIKES, maturity, km.Auto(1e-8), payoff=payoff), truth, 1e-8)
+    bond = rates.vasicek(maturity, r0, kappa, theta, omega)
+    truth = black(1 / bond, STRIKES, rates.vasicek_forward_variance(maturity, kappa, omega, rho, sigma), bond)
+    for payoff in ("call", "put", "binary_put"):
+        assert_within(price(model, STRIKES, maturity, km.Auto(1e-8), payoff=payoff), truth[payoff], 1e-8)
 
 
 @pytest.mark.parametrize(
@@ -154,15 +143,14 @@ def test_a_short_rate_as_the_factor():
 )
 def test_a_level_that_moves_with_time(formula, level):
     v0, kappa, theta, omega, rho = EQUITY
-    nodes, weights = np.polynomial.legendre.leggauss(24)
-    time = ((np.arange(8)[:, None] + (1 + nodes) / 2) / 8).ravel()
+    time, weights = gauss_panels(np.linspace(0, 1, 9), 24)
 
     def transform(z):
         pull = kappa - rho * omega * z
         root = np.sqrt(pull**2 - omega**2 * (z * z - z))
         faded = np.expm1(-root * (1 - np.r_[0, time])[:, None])
         slope = -(z * z - z) * faded / (root * (2 + faded) - pull * faded)
-        return np.exp(v0 * slope[0] + kappa * theta * (np.tile(weights, 8) / 16 * level(time)) @ slope[1:])
+        return np.exp(v0 * slope[0] + kappa * theta * (weights * level(time)) @ slope[1:])
 
     truth, error = calls(exact_transform(transform), STRIKES, 1e-11)
     model = typed_model(f"kappa*(theta*({formula}) - y)", "omega*sqrt(y)", "sqrt(y)", *EQUITY)
@@ -193,9 +181,8 @@ def test_greeks(name, payoff):
         for model in heston_pair(values)
     )
     assert set(found.to_frame()["method"]) == {"COLLOCATION"}
-    pairs = [(getattr(found, greek), getattr(truth, greek)) for greek in ("delta", "gamma", "theta", "rho")]
-    for value, expected in pairs + [(found.params[key], truth.params[key]) for key in truth.params]:
-        np.testing.assert_allclose(value, expected, rtol=0, atol=1e-4 * np.abs(expected).max() + 1e-8)
+    for _, value, expected in greek_pairs(found, truth, ("delta", "gamma", "theta", "rho"), with_params=True):
+        assert_near(value, expected, 1e-4 * np.abs(expected).max() + 1e-8)
 
 
 def test_a_parameter_that_moves_a_bound():
@@ -206,7 +193,7 @@ def test_a_parameter_that_moves_a_bound():
     found = km.greeks(jacobi(0.01), 1, STRIKES, 1, method=EXACT)
     above, below = (price(jacobi(0.01 + shift), STRIKES, 1, km.Auto(2e-9)).value for shift in (1e-4, -1e-4))
     assert set(found.to_frame()["method"]) == {"COLLOCATION"}
-    np.testing.assert_allclose(found.params["low"], (above - below) / 2e-4, rtol=0, atol=1e-5)
+    assert_near(found.params["low"], (above - below) / 2e-4, 1e-5)
 
 
 @pytest.mark.parametrize(("kink", "bump"), [(0, 0), (1, 0), (0, 1)])
@@ -234,7 +221,7 @@ def test_extreme_strikes_spoil_no_others():
     strike = np.array([0, 1e-12, 1e-6, 1, 1e4])
     for payoff in ("put", "binary_put"):
         result, truth = (price(one, strike, 1, payoff=payoff) for one in (model, heston))
-        np.testing.assert_allclose(result.value, truth.value, rtol=0, atol=1e-6)
+        assert_near(result.value, truth.value, 1e-6)
 
 
 @settings(max_examples=25)
@@ -247,9 +234,6 @@ def test_a_tighter_price_lies_within_the_estimate(elasticity, noise, rho, maturi
 
 @pytest.mark.parametrize("name", MODELS)
 def test_a_sample_of_the_audit(name):
-    record = Record(name, 1e-5)
-    for index in range(12):
-        expiry = draw(name, index)
-        record.add(expiry, *reference(expiry, 2e-6))
-    assert record.passed, record
-    assert record.unchecked <= record.rows / 10
+    finding, unchecked = audit(name, 12, 1e-5)
+    assert_passed([finding])
+    assert unchecked <= finding.rows / 10

@@ -1,26 +1,23 @@
 """The series of the built-in and typed-in diffusions, and the guards on their error estimates."""
 
-import json
-
 import numpy as np
 import pytest
 from scipy.integrate import quad
 
 import pyfront as km
-from audits.reference.cases import DATA
+from audits.harness import quiet
+from audits.reference.cases import table
+from audits.tabulated import computed
+from support.comparisons import assert_near
 from support.specimens import HESTON, MILD, flags_allowed
 
-CASES = json.loads((DATA / "diffusion_series.json").read_text(encoding="utf-8"))["cases"]
+CASES = table("diffusion_series")["cases"]
 STRIKES = np.array([85.0, 100.0, 106.0, 120.0])
 
 
 @pytest.mark.parametrize("case", CASES, ids=lambda case: f"{case['model']}-{case['method']['order']}")
 def test_tabulated_series(case):
-    model, method = getattr(km, case["model"])(**case["params"]), km.KristensenMele(case["method"]["order"])
-    rates = {name: case.get(name, 0.0) for name in ("rate", "dividend")}
-    with flags_allowed():
-        got = km.price(model, case["spot"], case["strike"], case["maturity"], **rates, method=method)
-    np.testing.assert_allclose(got, case["value"], rtol=0, atol=case["tol"])
+    assert_near(quiet(computed, case), case["value"], case["tol"])
 
 
 @pytest.mark.parametrize(
@@ -30,7 +27,7 @@ def test_an_elasticity_of_one_half_is_heston(method):
     general = km.StochasticVariance(**HESTON._values(), elasticity=0.5)
     with flags_allowed():
         got, expected = (km.price(m, 100, STRIKES, 0.05, rate=0.03, method=method) for m in (general, HESTON))
-    np.testing.assert_allclose(got, expected, rtol=0, atol=1e-11)
+    assert_near(got, expected, 1e-11)
 
 
 @pytest.mark.parametrize("order", [2, 4, 8])
@@ -38,7 +35,7 @@ def test_sabr_with_a_constant_alpha_is_cev(order):
     models = km.SABR(2.0, 0.5, 0.0, -0.3), km.CEV(2.0, 0.5)
     with flags_allowed():
         got, expected = (km.price(m, 100, STRIKES, 0.25, method=km.KristensenMele(order)) for m in models)
-    np.testing.assert_allclose(got, expected, rtol=0, atol=1e-11)
+    assert_near(got, expected, 1e-11)
 
 
 @pytest.mark.parametrize(
@@ -55,7 +52,7 @@ def test_terms_that_vanish_do_not_pass_for_accuracy(formula, volatility):
     variance = quad(lambda t: volatility(t) ** 2, 0, maturity, points=[0.25], epsabs=1e-13)[0]
     truth = km.price(km.BlackScholes(np.sqrt(variance / maturity)), 100, STRIKES, maturity)
     model = km.LocalVol(formula)
-    np.testing.assert_allclose(km.price(model, 100, STRIKES, maturity), truth, rtol=0, atol=1e-4)
+    assert_near(km.price(model, 100, STRIKES, maturity), truth, 1e-4)
     with flags_allowed():
         series = km.price(model, 100, STRIKES, maturity, method=km.KristensenMele(4), full_output=True)
     assert np.all(~series.ok | (np.abs(series.value - truth) <= series.error))
@@ -69,7 +66,7 @@ def test_a_ho_lee_rate_leaves_gaps_in_the_series(maturity):
     for payoff in ("call", "put"):
         truth = km.price(black, 100, STRIKES, maturity, rate=0.03 - rate_variance / 2, payoff=payoff)
         got = km.price(model, 100, STRIKES, maturity, payoff=payoff)
-        np.testing.assert_allclose(got, truth, rtol=0, atol=1e-4)
+        assert_near(got, truth, 1e-4)
 
 
 def test_auto_takes_lewis_on_mild_scattered_rows_and_meets_its_tolerance():

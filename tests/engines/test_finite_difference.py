@@ -10,10 +10,13 @@ from scipy import integrate
 import pyfront as km
 from audits import finite_difference as audit
 from audits.reference import sabr
+from audits.reference.quadrature import gauss_panels
+from support import quantlib
+from support.comparisons import assert_near, greek_pairs
+from support.specimens import HESTON, PAYOFFS
 
 STRIKES = np.array([40, 63, 81, 95, 100, 104, 117, 150, 230.0])
 MARKET = {"rate": 0.04, "dividend": 0.01}
-HESTON = km.Heston(0.04, 2, 0.05, 0.6, -0.7)
 
 
 def assert_honest(result, truth, allowed, uncertainty=1e-9):
@@ -31,11 +34,11 @@ def solve(model, strikes, maturity, tol=1e-6, spot=100, **options):
     )
 
 
-def exact(model, strikes, maturity, **options):
-    return km.price(model, 100, strikes, maturity, method=km.Exact(), **options)
+def exact(model, strikes, maturity, spot=100, **options):
+    return km.price(model, spot, strikes, maturity, method=km.Exact(), **options)
 
 
-@pytest.mark.parametrize("payoff", ["call", "put", "binary_call", "binary_put"])
+@pytest.mark.parametrize("payoff", PAYOFFS)
 @pytest.mark.parametrize("maturity", [1 / 365, 1, 10])
 @pytest.mark.parametrize("beta", [0, 0.5, 1, 2])
 def test_one_state_reaches_eight_digits(beta, maturity, payoff):
@@ -97,11 +100,8 @@ def test_greeks(model, payoff):
         for method in (km.FiniteDifference(1e-5), km.Exact())
     )
     assert np.all(got.status == km.Status.OK)
-    pairs = [
-        (getattr(got, name), getattr(truth, name))
-        for name in ("delta", "gamma", "theta", "rho", "dividend_rho")
-    ]
-    for ours, theirs in pairs + [(got.params[name], truth.params[name]) for name in truth.params]:
+    names = ("delta", "gamma", "theta", "rho", "dividend_rho")
+    for _, ours, theirs in greek_pairs(got, truth, names, with_params=True):
         np.testing.assert_array_less(np.abs(ours - theirs), 1e-3 * np.abs(theirs).max())
 
 
@@ -116,27 +116,21 @@ def test_uncorrelated_sabr_against_its_exact_formula(vol, beta, nu, forward, mat
     assert_honest(result, truth, 1e-6 * forward, 1e-10 * forward)
 
 
+# BENCHOP-SLV (2018), set I.
+BENCHOP_STRIKES = [0.43406172269729243, 0.5, 0.5759549550844545]
+BENCHOP_CALLS = [0.221383196830866, 0.193836689413803, 0.166240814653231]
+
+
 def test_the_two_sabr_references_agree():
-    strikes = [0.43406172269729243, 0.5, 0.5759549550844545]
-    published = [0.221383196830866, 0.193836689413803, 0.166240814653231]  # BENCHOP-SLV (2018), set I
-    formula = [sabr.uncorrelated_call(0.5, 0.5, 0.4, 0.5, strike, 2) for strike in strikes]
-    np.testing.assert_allclose(formula, published, rtol=0, atol=1e-10)
-    np.testing.assert_allclose(
-        sabr.pde_calls(0.5, 0.5, 0.4, 0, 0.5, strikes, 2), published, rtol=0, atol=1e-7
-    )
+    formula = [sabr.uncorrelated_call(0.5, 0.5, 0.4, 0.5, strike, 2) for strike in BENCHOP_STRIKES]
+    assert_near(formula, BENCHOP_CALLS, 1e-10)
+    assert_near(sabr.pde_calls(0.5, 0.5, 0.4, 0, 0.5, BENCHOP_STRIKES, 2), BENCHOP_CALLS, 1e-7)
 
 
 LEWIS = (0.2, 1, 1, -0.75), 1000
 # Parameters, forward, strikes, maturity, calls and the source's precision.
 PUBLISHED = {
-    "BENCHOP-SLV 2018": (
-        (0.5, 0.5, 0.4, 0),
-        0.5,
-        [0.43406172269729243, 0.5],
-        2,
-        [0.221383196830866, 0.193836689413803],
-        1e-10,
-    ),
+    "BENCHOP-SLV 2018": ((0.5, 0.5, 0.4, 0), 0.5, BENCHOP_STRIKES, 2, BENCHOP_CALLS, 1e-10),
     "Lewis 2016, 3 months": (
         *LEWIS,
         [500, 750, 1000, 1250],
@@ -168,14 +162,11 @@ def test_published_sabr_prices(name):
 
 
 def test_sabr_against_quantlib():
-    parameters, strikes, today = (0.25, 0.5, 0.4, -0.3), [0.7, 1.3], ql.Settings.instance().evaluationDate
-    curve = ql.YieldTermStructureHandle(ql.FlatForward(today, 0.0, ql.Actual365Fixed()))
-    for strike, ours in zip(strikes, solve(km.SABR(*parameters), strikes, 5, spot=1).value, strict=True):
-        option = ql.VanillaOption(
-            ql.PlainVanillaPayoff(ql.Option.Call, strike), ql.EuropeanExercise(today + 1825)
-        )
-        option.setPricingEngine(ql.FdSabrVanillaEngine(1.0, *parameters, curve, 50, 400, 100))
-        assert ours == pytest.approx(option.NPV(), abs=3e-5)  # QuantLib's own error on this grid
+    parameters, strikes = (0.25, 0.5, 0.4, -0.3), [0.7, 1.3]
+    engine = ql.FdSabrVanillaEngine(1.0, *parameters, quantlib.market(1, 0, 0)[1], 50, 400, 100)
+    theirs = [quantlib.value(engine, ql.Option.Call, strike, 1825) for strike in strikes]
+    ours = solve(km.SABR(*parameters), strikes, 5, spot=1).value
+    assert_near(ours, theirs, 3e-5)  # QuantLib's own error on this grid
 
 
 @pytest.mark.parametrize("rho", [-1, 0.3, 1])
@@ -187,15 +178,8 @@ def test_sabr_with_a_fixed_volatility_is_cev(rho):
 def test_sabr_with_perfect_correlation(rho):
     """At beta = 0 the forward is a shifted lognormal, and here it is too far from zero to be absorbed."""
     alpha, nu, maturity, strikes = 8, 0.2, 0.5, np.array([85, 95, 100, 107, 120.0])
-    shift = alpha / nu
-    truth = km.price(
-        km.BlackScholes(nu),
-        shift,
-        shift + rho * (strikes - 100),
-        maturity,
-        payoff="call" if rho > 0 else "put",
-        method=km.Exact(),
-    )
+    shift, payoff = alpha / nu, "call" if rho > 0 else "put"
+    truth = exact(km.BlackScholes(nu), shift + rho * (strikes - 100), maturity, shift, payoff=payoff)
     assert_honest(solve(km.SABR(alpha, 0, nu, rho), strikes, maturity), truth, 1e-4)
 
 
@@ -253,13 +237,12 @@ def test_a_factor_between_two_walls():
     """The options replicate the log contract, whose price is the mean variance."""
     factor = km.Factor(0.04, "2*(0.1 - v)", "1.2*sqrt((v - 0.01)*(0.3 - v))")
     model = km.Diffusion("sqrt(v)", {"v": factor}, {("S", "v"): -0.6})
-    nodes, weights = np.polynomial.legendre.leggauss(60)
-    logs = 2 * (nodes + 1)
+    logs, weights = gauss_panels([0, 4], 60)
     puts, calls = (
         solve(model, 100 * np.exp(side * logs), 1, payoff=payoff).value
         for side, payoff in ((-1, "put"), (1, "call"))
     )
-    variance = 4 * weights @ (puts * np.exp(logs) + calls * np.exp(-logs)) / 100
+    variance = 2 * weights @ (puts * np.exp(logs) + calls * np.exp(-logs)) / 100
     assert variance == pytest.approx(0.1 + 0.06 * np.expm1(-2) / 2, abs=1e-5)
 
 
@@ -295,17 +278,10 @@ def test_a_tolerance_out_of_reach_is_flagged_with_an_honest_error():
     scale=st.floats(1e-4, 50),
 )
 def test_sabr_calls_are_convex_and_scale_with_the_forward(vol, beta, spread, rho, maturity, scale):
-    ratios = np.linspace(0.2, 3, 15)
-    one, other = (
-        solve(
-            km.SABR(vol * forward ** (1 - beta), beta, spread / np.sqrt(maturity), rho),
-            forward * ratios,
-            maturity,
-            1e-5,
-            forward,
-        ).value
-        / forward
-        for forward in (100, 100 * scale)
-    )
+    def calls(forward):
+        model = km.SABR(vol * forward ** (1 - beta), beta, spread / np.sqrt(maturity), rho)
+        return solve(model, forward * np.linspace(0.2, 3, 15), maturity, 1e-5, forward).value / forward
+
+    one, other = calls(100), calls(100 * scale)
     assert np.all(np.diff(one, 2) > -4e-5)
-    np.testing.assert_allclose(one, other, rtol=0, atol=2e-5)
+    assert_near(one, other, 2e-5)

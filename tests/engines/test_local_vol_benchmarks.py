@@ -1,17 +1,18 @@
 """Hagan-Woodward, Henry-Labordere and Gatheral et al."""
 
-import json
-
 import mpmath as mp
 import numpy as np
 import pytest
 from scipy.integrate import quad
 
 import pyfront as km
-from audits.reference.cases import DATA
+from audits.harness import quiet
+from audits.reference.cases import table
+from audits.tabulated import computed
+from support.comparisons import Differences, assert_near
 from support.specimens import flags_allowed
 
-CASES = json.loads((DATA / "local_vol_benchmarks.json").read_text(encoding="utf-8"))["cases"]
+CASES = table("local_vol_benchmarks")["cases"]
 SMILES = [km.HaganWoodward(), km.HenryLabordere(), km.Gatheral(0), km.Gatheral(1), km.Gatheral(2)]
 DENSITIES = [km.HaganWoodward("density"), km.HenryLabordere("density")]
 CEV = km.CEV(2.5, 0.5)
@@ -24,17 +25,9 @@ PAYOFFS = np.array(["call", "put", "binary_call", "binary_put"])[:, None]
 @pytest.mark.parametrize("case", CASES, ids=lambda case: "-".join(case["method"].values()))
 def test_tabulated_values(case):
     """`printed` is from Tables 1 and 2 of Pagliarani and Pascucci (2011)."""
-    model, settings = getattr(km, case["model"])(**case["params"]), dict(case["method"])
-    market = case["spot"], case["strike"], case["maturity"]
-    options = {"rate": case["rate"], "dividend": case["dividend"]}
-    options["method"] = getattr(km, settings.pop("name"))(**settings)
-    with flags_allowed():
-        if "payoff" in case:
-            got = km.price(model, *market, payoff=case["payoff"], **options)
-        else:
-            got = km.density(model, *market, **options)
-    np.testing.assert_allclose(got, case["value"], rtol=0, atol=case["tol"])
-    np.testing.assert_allclose(got, case.get("printed", got), rtol=0, atol=1e-6)
+    got = quiet(computed, case)
+    assert_near(got, case["value"], case["tol"])
+    assert_near(got, case.get("printed", got), 1e-6)
 
 
 @pytest.mark.parametrize("order", [0, 1, 2])
@@ -99,21 +92,18 @@ def test_errors_are_distances_from_the_truth(method):
 @pytest.mark.parametrize("method", SMILES + DENSITIES, ids=repr)
 @pytest.mark.parametrize("payoff", ["call", "put"])
 def test_derivatives_are_differences_of_prices(method, payoff):
-    def price(spot=100.0, strike=STRIKES, maturity=3.0, payoff=payoff):
-        return km.price(CEV, spot, strike, maturity, payoff=payoff, method=method, **RATES)
-
-    h, side = 0.02, 1 if payoff == "call" else -1
+    market = {"spot": 100.0, "strike": STRIKES, "maturity": 3.0, "method": method, **RATES}
+    by, side = Differences(CEV, **market, payoff=payoff), 1 if payoff == "call" else -1
     with flags_allowed():
-        got = km.greeks(CEV, 100, STRIKES, 3, payoff=payoff, method=method, **RATES)
-        lower, upper = price(strike=STRIKES - h), price(strike=STRIKES + h)
+        got = km.greeks(CEV, **market, payoff=payoff)
         pairs = [
-            (got.delta, (price(100 + h) - price(100 - h)) / (2 * h)),
-            (got.gamma, (price(100 + h) - 2 * price() + price(100 - h)) / h**2),
-            (got.theta, (price(maturity=2.999) - price(maturity=3.001)) / 0.002),
-            (price(payoff=f"binary_{payoff}"), side * (lower - upper) / (2 * h)),
+            (got.delta, by.slope("spot", 0.02)),
+            (got.gamma, by.bend("spot", 0.02)),
+            (got.theta, -by.slope("maturity", 0.001)),
+            (km.price(CEV, **market, payoff=f"binary_{payoff}"), -side * by.slope("strike", 0.02)),
             (
                 km.density(CEV, 100, STRIKES, 3, method=method, **RATES),
-                np.exp(0.15) * (lower - 2 * price() + upper) / h**2,
+                np.exp(0.15) * by.bend("strike", 0.02),
             ),
         ]
     for value, difference in pairs:
@@ -127,7 +117,7 @@ def test_a_separable_volatility_is_a_change_of_clock(method):
     with flags_allowed():
         got = km.price(typed, 100, STRIKES, 1, method=method, **RATES)
         truth = np.exp(-0.05) * km.price(same, 100 * np.exp(0.04), STRIKES, 1, method=method)
-    np.testing.assert_allclose(got, truth, rtol=0, atol=1e-8)
+    assert_near(got, truth, 1e-8)
 
 
 @pytest.mark.parametrize("method", SMILES + DENSITIES, ids=repr)

@@ -11,6 +11,8 @@ import QuantLib as ql
 
 import pyfront as km
 from audits.reference.dupire import LATTICE, SPOT, call_prices
+from support import quantlib
+from support.comparisons import Differences, assert_near, greek_pairs
 
 RATES = {"rate": 0.04, "dividend": 0.01}
 STRIKES = np.array([60, 85, 100, 103.7, 120, 170])
@@ -44,10 +46,8 @@ def test_a_flat_grids_greeks_are_black_scholes(instruction_set):
         km.greeks(model, SPOT, STRIKES, 0.7, payoff=PAYOFFS, **RATES)
         for model in (GRID.replace(vols=np.full((2, 3), 0.3)), km.BlackScholes(0.3))
     )
-    for name in GREEKS:
-        np.testing.assert_array_less(
-            np.abs(getattr(got, name) - getattr(truth, name)), got.error[name] + 1e-12
-        )
+    for name, ours, theirs in greek_pairs(got, truth, GREEKS):
+        np.testing.assert_array_less(np.abs(ours - theirs), got.error[name] + 1e-12)
 
 
 @both_interpolations
@@ -99,43 +99,28 @@ def test_rough_grids_meet_the_tolerance(how, seed):
 
 
 def test_quantlib_interpolates_alike():
-    today, days = ql.Settings.instance().evaluationDate, ql.Actual365Fixed()
-    rate, dividend = (ql.YieldTermStructureHandle(ql.FlatForward(today, r, days)) for r in RATES.values())
-    rows = [VOLS[0], *VOLS]
-    surface = ql.FixedLocalVolSurface(
-        today, [1e-6, *TIMES], SPOTS, ql.Matrix(np.transpose(rows).tolist()), days
-    )
+    vols = ql.Matrix(np.transpose([VOLS[0], *VOLS]).tolist())
+    surface = ql.FixedLocalVolSurface(quantlib.TODAY, [1e-6, *TIMES], SPOTS, vols, quantlib.DAY_COUNT)
     surface.enableExtrapolation()
-    black = ql.BlackVolTermStructureHandle(ql.BlackConstantVol(today, ql.NullCalendar(), 0.35, days))
-    process = ql.GeneralizedBlackScholesProcess(
-        ql.QuoteHandle(ql.SimpleQuote(SPOT)), dividend, rate, black, ql.LocalVolTermStructureHandle(surface)
-    )
-    option = ql.VanillaOption(ql.PlainVanillaPayoff(ql.Option.Put, 95), ql.EuropeanExercise(today + 365))
-    option.setPricingEngine(
-        ql.FdBlackScholesVanillaEngine(process, 400, 1600, 0, ql.FdmSchemeDesc.Douglas(), True)
-    )
-    assert km.price(GRID, SPOT, 95, 1, payoff="put", **RATES) == pytest.approx(option.NPV(), abs=2e-4)
+    (spot, rate, dividend), local = quantlib.market(SPOT, **RATES), ql.LocalVolTermStructureHandle(surface)
+    process = ql.GeneralizedBlackScholesProcess(spot, dividend, rate, quantlib.flat_vol(0.35), local)
+    engine = ql.FdBlackScholesVanillaEngine(process, 400, 1600, 0, ql.FdmSchemeDesc.Douglas(), True)
+    theirs = quantlib.value(engine, ql.Option.Put, 95, 365)
+    assert_near(km.price(GRID, SPOT, 95, 1, payoff="put", **RATES), theirs, 2e-4)
 
 
 @both_interpolations
 @pytest.mark.parametrize("spot", [100.0, 100.00001, 93.0])
 def test_greeks_are_differences_of_prices(how, spot):
     model = GRID.replace(time_interpolation=how)
-    base = {"spot": spot, "maturity": 0.6, "shift": 0.0} | RATES
     got = km.greeks(model, spot, STRIKES, 0.6, **RATES)
-
-    def moved(name, step):
-        inputs = base | {name: base[name] + step}
-        shifted = model.replace(shift=inputs.pop("shift"))
-        return km.price(shifted, strike=STRIKES, method=km.Auto(1e-9), **inputs)
-
+    prices = Differences(model, spot=spot, strike=STRIKES, maturity=0.6, method=km.Auto(1e-9), **RATES)
     by = {"delta": "spot", "theta": "maturity", "rho": "rate", "dividend_rho": "dividend", "vega": "shift"}
     for greek, name in by.items():
-        step = 0.05 if name == "spot" else 1e-3
-        slope = (moved(name, step) - moved(name, -step)) / (-2 * step if greek == "theta" else 2 * step)
+        slope = prices.slope(name, 0.05 if name == "spot" else 1e-3) * (-1 if greek == "theta" else 1)
         np.testing.assert_allclose(getattr(got, greek), slope, atol=1e-4 * np.abs(slope).max())
     # Gamma has a kink wherever the volatility has, so this difference is of first order only.
-    bend = (moved("spot", 0.05) - 2 * moved("spot", 0) + moved("spot", -0.05)) / 0.05**2
+    bend = prices.bend("spot", 0.05)
     np.testing.assert_allclose(got.gamma, bend, atol=3e-3 * bend.max())
 
 

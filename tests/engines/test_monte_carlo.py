@@ -3,7 +3,6 @@
 import warnings
 from itertools import combinations
 
-import mpmath as mp
 import numpy as np
 import pytest
 from hypothesis import given, settings
@@ -11,9 +10,10 @@ from hypothesis import strategies as st
 from scipy import integrate, stats
 
 import pyfront as km
+from audits.reference import one_factor
+from audits.reference.black_scholes import black
+from support.specimens import HESTON, RATES
 
-MARKET = {"rate": 0.03, "dividend": 0.01}
-EQUITY = km.Heston(0.04, 2.0, 0.05, 0.6, -0.7)
 MILD = km.Heston(0.04, 2.0, 0.05, 0.3, -0.7)
 PAYOFFS = np.array(["call", "put", "binary_call", "binary_put"])[:, None]
 QUICK = km.MonteCarlo(paths=2**14, seed=1)
@@ -32,9 +32,8 @@ def assert_covers(result, truth, most):
     np.testing.assert_array_less(result.error, np.broadcast_to(most, np.shape(result.error)))
 
 
-def black(forward, strike, variance):
-    d1 = np.log(forward / strike) / np.sqrt(variance) + np.sqrt(variance) / 2
-    return forward * stats.norm.cdf(d1) - strike * stats.norm.cdf(d1 - np.sqrt(variance))
+def simulated(*inputs, method=QUICK, **options):
+    return km.price(*inputs, method=method, full_output=True, **options)
 
 
 CASES = {
@@ -42,8 +41,8 @@ CASES = {
     "square root": (km.CEV.from_vol(0.3, 0.5, 100), 1.0, 0.05),
     "absorbed": (km.CEV.from_vol(0.4, 0.0, 100), 5.0, 1.0),
     "strict local martingale": (km.CEV.from_vol(0.4, 2.5, 100), 3.0, 3.0),
-    "equity": (EQUITY, 1.0, 0.2),
-    "one day": (EQUITY, 1 / 365, 0.005),
+    "equity": (HESTON, 1.0, 0.2),
+    "one day": (HESTON, 1 / 365, 0.005),
     "Feller violated": (km.Heston(0.02, 5.0, 0.05, 2.0, -0.75), 1.0, 0.3),
     "ten years": (km.Heston(0.04, 0.5, 0.04, 1.0, -0.9), 10.0, 1.0),
     "stiff and singular": (km.Heston(0.02, 40.0, 0.05, 3.0, -1.0), 0.5, 0.3),
@@ -56,31 +55,29 @@ CASES = {
 @pytest.mark.parametrize(("model", "maturity", "most"), CASES.values(), ids=CASES)
 def test_prices_and_densities_match_the_exact_ones(model, maturity, most):
     terms = model, 100, strikes_for(maturity), maturity
-    result = km.price(*terms, **MARKET, payoff=PAYOFFS, method=QUICK, full_output=True)
-    exact = km.price(*terms, **MARKET, payoff=PAYOFFS, method=km.Exact())
+    result = simulated(*terms, **RATES, payoff=PAYOFFS)
+    exact = km.price(*terms, **RATES, payoff=PAYOFFS, method=km.Exact())
     assert (result.method == km.Route.MONTE_CARLO).all()
     assert_covers(result, exact, np.array([most, most, 0.06, 0.06])[:, None])
 
-    exact = km.density(*terms, **MARKET, method=km.Exact())
-    assert_covers(km.density(*terms, **MARKET, method=QUICK, full_output=True), exact, exact.max())
+    exact = km.density(*terms, **RATES, method=km.Exact())
+    assert_covers(km.density(*terms, **RATES, method=QUICK, full_output=True), exact, exact.max())
 
 
 def test_each_instruction_set(instruction_set):
-    terms = EQUITY, 100, strikes_for(1), 1
-    result = km.price(*terms, method=km.MonteCarlo(4096), full_output=True)
+    terms = HESTON, 100, strikes_for(1), 1
+    result = simulated(*terms, method=km.MonteCarlo(4096))
     assert_covers(result, km.price(*terms, method=km.Exact()), 0.4)
 
 
-@pytest.mark.parametrize("model", [EQUITY, km.CEV.from_vol(0.5, 0.3, 100)], ids=["Heston", "CEV"])
+@pytest.mark.parametrize("model", [HESTON, km.CEV.from_vol(0.5, 0.3, 100)], ids=["Heston", "CEV"])
 @pytest.mark.parametrize(("paths", "steps"), [(1, 1), (2000, None), (8192, 16)])
 def test_the_error_covers_the_truth_over_seeds(model, paths, steps):
     terms = model, 100, strikes_for(1, (-6, -3, -1, 0, 1, 3, 6)), 1
     exact = km.price(*terms, payoff=PAYOFFS[1:3], method=km.Exact())
     shares = []
     for seed in range(72):
-        result = km.price(
-            *terms, payoff=PAYOFFS[1:3], method=km.MonteCarlo(paths, steps, seed), full_output=True
-        )
+        result = simulated(*terms, payoff=PAYOFFS[1:3], method=km.MonteCarlo(paths, steps, seed))
         shares.append(np.abs(result.value - exact) / result.error)
     assert (np.array(shares) > 1).sum() <= 1  # of 1008
     assert np.max(shares) > 0.1
@@ -89,14 +86,14 @@ def test_the_error_covers_the_truth_over_seeds(model, paths, steps):
 def test_the_bias_of_long_steps_is_in_the_error():
     terms = km.Heston(0.04, 8.0, 0.05, 1.5, -0.8), 100, strikes_for(2), 2
     exact = km.price(*terms, method=km.Exact())
-    first, second = (km.price(*terms, method=km.MonteCarlo(2**17, 16, n), full_output=True) for n in (1, 2))
+    first, second = (simulated(*terms, method=km.MonteCarlo(2**17, 16, n)) for n in (1, 2))
     assert np.abs(first.value - exact).max() > 5 * np.abs(first.value - second.value).max()
     assert_covers(first, exact, 10)
 
 
 def test_a_strike_that_no_path_reaches_gets_no_tiny_error():
     terms = km.Heston(0.01, 1.0, 0.01, 1.0, -0.9), 100, 60, 0.1
-    result = km.price(*terms, payoff=PAYOFFS[1::2], method=km.MonteCarlo(256), full_output=True)
+    result = simulated(*terms, payoff=PAYOFFS[1::2], method=km.MonteCarlo(256))
     exact = km.price(*terms, payoff=PAYOFFS[1::2], method=km.Exact())
     assert (result.value < exact / 100).all()
     assert_covers(result, exact, 0.3)
@@ -104,13 +101,13 @@ def test_a_strike_that_no_path_reaches_gets_no_tiny_error():
 
 def test_a_tail_too_heavy_to_sample_is_not_taken_for_a_price():
     terms = km.Heston(50, 0, 0, 0, 1), 100, 1e30, 1
-    assert_covers(km.price(*terms, method=km.MonteCarlo(256), full_output=True), 0, 200)
+    assert_covers(simulated(*terms, method=km.MonteCarlo(256)), 0, 200)
 
 
 def test_the_absorbed_mass():
     model = km.CEV.from_vol(0.5, 0.3, 100)
     typed = km.LocalVol("0.5*(S/100)^-0.7")
-    result = km.price(typed, 100, 0, 3, payoff="binary_put", method=QUICK, full_output=True)
+    result = simulated(typed, 100, 0, 3, payoff="binary_put")
     assert_covers(result, km.absorbed_mass(model, 100, 3), 0.03)
 
 
@@ -123,7 +120,7 @@ def test_a_lognormal_spot_is_never_absorbed_however_far_it_falls():
 @pytest.mark.parametrize("payoff", ["call", "binary_put"])
 def test_greeks(model, payoff):
     terms = model, 100, strikes_for(0.5, (-1, 0, 1)), 0.5
-    result, exact = (km.greeks(*terms, **MARKET, payoff=payoff, method=m) for m in (QUICK, km.Exact()))
+    result, exact = (km.greeks(*terms, **RATES, payoff=payoff, method=m) for m in (QUICK, km.Exact()))
     for name in ("delta", "gamma", "theta", "rho", "vega"):
         truth, error = getattr(exact, name), result.error[name]
         np.testing.assert_array_less(np.abs(getattr(result, name) - truth), error, err_msg=name)
@@ -133,11 +130,11 @@ def test_greeks(model, payoff):
 
 def test_a_seed_gives_the_same_bits_however_the_rows_are_batched():
     strikes, method = np.linspace(60, 150, 600), km.MonteCarlo(512, seed=7)
-    together = km.price(EQUITY, 100, strikes, [[0.5], [1.0]], method=method, full_output=True)
+    together = simulated(HESTON, 100, strikes, [[0.5], [1.0]], method=method)
     for row in (0, 300, 599):
-        alone = km.price(EQUITY, 100, strikes[row], 1.0, method=method, full_output=True)
+        alone = simulated(HESTON, 100, strikes[row], 1.0, method=method)
         assert (alone.value, alone.error) == (together.value[1, row], together.error[1, row])
-    assert km.price(EQUITY, 100, strikes[300], 1.0, method=method.replace(seed=8)) != together.value[1, 300]
+    assert km.price(HESTON, 100, strikes[300], 1.0, method=method.replace(seed=8)) != together.value[1, 300]
 
 
 def test_a_seed_gives_the_same_bits_on_any_number_of_threads():
@@ -145,7 +142,7 @@ def test_a_seed_gives_the_same_bits_on_any_number_of_threads():
     try:
         for threads in (1, 2):
             km.set_threads(threads)
-            results.append(km.price(EQUITY, 100, strikes, 1.0, method=km.MonteCarlo(128, 16)))
+            results.append(km.price(HESTON, 100, strikes, 1.0, method=km.MonteCarlo(128, 16)))
     finally:
         km.set_threads(None)
     np.testing.assert_array_equal(*results)
@@ -153,35 +150,19 @@ def test_a_seed_gives_the_same_bits_on_any_number_of_threads():
 
 def test_three_halves_matches_its_transform():
     """Lewis's (2000) formula, on the transform of Carr and Sun (2007), for the set of Drimus (2012)."""
-    v0, kappa, theta, omega, rho, maturity = 0.06, 22.84, 0.218, 8.56, -0.99, 0.5
-    x = 2 * kappa * theta / (omega**2 * v0 * np.expm1(kappa * theta * maturity))
-
-    def transform(z):
-        b = 0.5 + (kappa - z * rho * omega) / omega**2
-        a = mp.sqrt(b * b + (z - z * z) / omega**2) - b
-        c = 2 * (a + b) + 1
-        return complex(mp.gamma(c - a) / mp.gamma(c) * x**a * mp.hyp1f1(a, c, -x))
-
-    u, strikes = np.arange(0.05, 80, 0.1), np.array([80.0, 100, 120])
-    terms = np.array([transform(0.5 + 1j * w) for w in u]) / (u * u + 0.25)
-    exact = (
-        100
-        - np.sqrt(100 * strikes)
-        * 0.1
-        / np.pi
-        * (np.exp(1j * np.outer(np.log(100 / strikes), u)) @ terms).real
-    )
-    model = km.ThreeHalves(v0, kappa, theta, omega, rho)
-    assert_covers(km.price(model, 100, strikes, maturity, method=QUICK, full_output=True), exact, 0.15)
+    values, maturity, strikes = (0.06, 22.84, 0.218, 8.56, -0.99), 0.5, np.array([80.0, 100, 120])
+    transform = one_factor.exact_transform(lambda z: one_factor.three_halves(z, maturity, *values))
+    calls, _ = one_factor.calls(transform, strikes / 100)
+    assert_covers(simulated(km.ThreeHalves(*values), 100, strikes, maturity), 100 * calls, 0.15)
 
 
 def test_a_stiff_spot_with_its_own_drift():
     model = km.Diffusion("0.5", drift="40*(log(110) - log(S))*S")
     variance = 0.25 / 80
     forward, strikes = 110 * np.exp(variance / 2 - 0.125 / 40), np.array([100.0, 110, 120])
-    calls = np.exp(-0.05) * black(forward, strikes, variance)
-    result = km.price(model, 100, strikes, 1, rate=0.05, payoff=PAYOFFS[:2], method=QUICK, full_output=True)
-    assert_covers(result, [calls, calls - np.exp(-0.05) * (forward - strikes)], 0.2)
+    truth = black(forward, strikes, variance, np.exp(-0.05))
+    result = simulated(model, 100, strikes, 1, rate=0.05, payoff=PAYOFFS[:2])
+    assert_covers(result, [truth["call"], truth["put"]], 0.2)
 
 
 @pytest.mark.parametrize("dimension", [0.5, 1.8])
@@ -190,9 +171,7 @@ def test_a_spot_that_is_absorbed_against_its_own_drift(dimension):
     model = km.Diffusion("2/sqrt(S)", drift="dimension", params={"dimension": dimension})
     survival = stats.invgamma(1 - dimension / 2, scale=0.5).sf
     method = km.MonteCarlo(2**14, 512)
-    result = km.price(
-        model, 1, [1e-9, 1e-9], 1, payoff=["call", "binary_call"], method=method, full_output=True
-    )
+    result = simulated(model, 1, [1e-9, 1e-9], 1, payoff=["call", "binary_call"], method=method)
     assert_covers(result, [1 + dimension * integrate.quad(survival, 0, 1)[0], survival(1)], 0.08)
 
 
@@ -206,10 +185,8 @@ def test_a_factor_whose_formulas_hold_only_in_a_range():
 
 def test_a_formula_that_is_undefined_before_maturity_gives_no_price():
     with warnings.catch_warnings(action="ignore"):
-        result = km.price(
-            km.LocalVol("0.2*sqrt(1 - t)"), 100, 100, [0.9, 1.1], method=QUICK, full_output=True
-        )
-    assert result.value[0] == pytest.approx(black(100, 100, 0.04 * (0.9 - 0.405)))
+        result = simulated(km.LocalVol("0.2*sqrt(1 - t)"), 100, 100, [0.9, 1.1])
+    assert result.value[0] == pytest.approx(black(100, 100, 0.04 * (0.9 - 0.405))["call"])
     assert np.isnan(result.value[1])
     assert not result.ok[1]
 
@@ -224,7 +201,7 @@ def four_states():
 
 def test_auto_simulates_until_it_meets_the_tolerance(four_states):
     terms = 100, strikes_for(1), 1
-    result = km.price(four_states, *terms, method=km.Auto(tol=2e-4), full_output=True)
+    result = simulated(four_states, *terms, method=km.Auto(tol=2e-4))
     assert result.ok.all()
     assert (result.method == km.Route.MONTE_CARLO).all()
     assert_covers(result, km.price(MILD, *terms, method=km.Exact()), 2e-2)
@@ -232,7 +209,7 @@ def test_auto_simulates_until_it_meets_the_tolerance(four_states):
 
 def test_auto_flags_a_tolerance_that_simulation_cannot_meet(four_states):
     with pytest.warns(km.AccuracyWarning):
-        result = km.price(four_states, 100, 100, 1, method=km.Auto(tol=1e-9), full_output=True)
+        result = simulated(four_states, 100, 100, 1, method=km.Auto(tol=1e-9))
     assert result.status == km.Status.TOLERANCE_NOT_MET
     assert_covers(result, km.price(MILD, 100, 100, 1, method=km.Exact()), 2e-2)
 
@@ -247,6 +224,6 @@ def test_auto_flags_a_tolerance_that_simulation_cannot_meet(four_states):
 )
 def test_any_heston_price_is_covered_and_obeys_parity(model, maturity, strike):
     terms = model, 100, strike, maturity
-    result = km.price(*terms, payoff=["call", "put"], method=km.MonteCarlo(1024), full_output=True)
+    result = simulated(*terms, payoff=["call", "put"], method=km.MonteCarlo(1024))
     assert_covers(result, km.price(*terms, payoff=["call", "put"], method=km.Exact()), 100)
     assert result.value[0] - result.value[1] == pytest.approx(100 - strike, abs=1e-10)

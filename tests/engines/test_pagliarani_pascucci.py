@@ -1,29 +1,20 @@
 """Pagliarani and Pascucci's expansion, and Auto's use of it."""
 
-import json
-
 import numpy as np
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import pyfront as km
+from audits.harness import quiet
 from audits.local_vol import MOST_FLAGGED, audit
-from audits.reference.cases import DATA
+from audits.reference.cases import table
 from audits.reference.local_vol import VOLATILITIES, sample
-from support.specimens import (
-    BLACK_SCHOLES,
-    CEV,
-    HESTON,
-    PAYOFFS,
-    RATES,
-    book,
-    derivative,
-    flags_allowed,
-    label,
-)
+from audits.tabulated import computed
+from support.comparisons import Differences
+from support.specimens import BLACK_SCHOLES, CEV, HESTON, PAYOFFS, RATES, book, flags_allowed, label
 
-CASES = json.loads((DATA / "pagliarani_pascucci.json").read_text(encoding="utf-8"))["cases"]
+CASES = table("pagliarani_pascucci")["cases"]
 SERIES = km.Route.PAGLIARANI_PASCUCCI
 STRIKES = np.array([70.0, 90, 100, 104, 130])
 SKEW = "level - skew*exp(-t)*tanh(log(S/100)) + 0.02*t"
@@ -34,19 +25,9 @@ def cases(exact):
     return [pytest.param(case, id=f"{n}-{case['model']}") for n, case in chosen]
 
 
-def compute(case, method):
-    model = getattr(km, case["model"])(**case["params"])
-    inputs = (model, case["spot"], case["strike"], case["maturity"])
-    options = {"rate": case["rate"], "dividend": case["dividend"], "method": method, "full_output": True}
-    if case.get("quantity") == "density":
-        return km.density(*inputs, **options)
-    return km.price(*inputs, payoff=case["payoff"], **options)
-
-
 @pytest.mark.parametrize("case", cases(exact=False))
 def test_tabulated_expansions(case):
-    with flags_allowed():
-        got = compute(case, km.PagliaraniPascucci(case["method"]["order"], case["method"]["center"])).value
+    got = quiet(computed, case)
     np.testing.assert_allclose(got, case["value"], rtol=0, atol=case["tol"])
     if "printed" in case:
         np.testing.assert_allclose(got, case["printed"], rtol=0, atol=1e-6)
@@ -54,11 +35,11 @@ def test_tabulated_expansions(case):
 
 @pytest.mark.parametrize("case", cases(exact=True))
 def test_auto_gives_the_tabulated_true_values(case):
-    got = compute(case, km.Auto())
+    got = computed(case, km.Auto())
     unit = 1 if case.get("payoff") == "binary_call" else np.array(case["spot"])
     if case.get("quantity") == "density":
         unit = 1 / np.array(case["strike"])
-    np.testing.assert_array_less(np.abs(got.value - case["value"]), case["tol"] + 1e-6 * unit)
+    np.testing.assert_array_less(np.abs(got - case["value"]), case["tol"] + 1e-6 * unit)
 
 
 @pytest.mark.parametrize("center", ["spot", "midpoint"])
@@ -109,12 +90,7 @@ def test_greeks_are_derivatives_of_the_price(typed, method, payoff):
     params = {"level": 0.25, "skew": 0.1} if typed else {"sigma": 2.5, "beta": 0.5}
     model = km.LocalVol(SKEW, params) if typed else km.CEV(**params)
     market = {"spot": 101.0, "strike": STRIKES, "maturity": 0.8, "payoff": payoff, "method": method, **RATES}
-
-    def by(name, step, order=1):
-        if name in params:
-            return derivative(lambda x: km.price(model.replace(**{name: x}), **market), params[name], step)
-        return derivative(lambda x: km.price(model, **market | {name: x}), market[name], step, order)
-
+    by = Differences(model, **market).nine_point
     with flags_allowed():
         got = km.greeks(model, **market)
         pairs = [(got.delta, by("spot", 0.5)), (got.gamma, by("spot", 0.5, 2))]

@@ -10,6 +10,7 @@ from scipy.integrate import solve_ivp
 from audits.reference import black_scholes, cev, heston, precise, samples, series, truth
 from audits.reference.book import PAYOFFS, Book
 from audits.reference.cases import CASES, names
+from support import quantlib
 
 HESTON = {"v0": 0.04, "kappa": 2.0, "theta": 0.05, "vol_of_vol": 0.6, "rho": -0.7}
 ORDINARY = {
@@ -83,34 +84,24 @@ def test_hestons_logarithm_stays_on_the_branch_that_the_riccati_equation_gives()
             b = state[:3]
             return np.concatenate([a * (a - 1) / 2 - (kappa - rho * omega * a) * b + (omega * b) ** 2 / 2, b])
 
-        end = solve_ivp(riccati, (0, maturity), np.zeros(6, complex), "DOP853", rtol=1e-10, atol=1e-13).y[
-            :, -1
-        ]
+        path = solve_ivp(riccati, (0, maturity), np.zeros(6, complex), "DOP853", rtol=1e-10, atol=1e-13)
+        end = path.y[:, -1]
         with np.errstate(all="ignore"):
             closed_form = heston.log_transform(a, *inputs)
         np.testing.assert_allclose(closed_form, v0 * end[:3] + kappa * theta * end[3:], rtol=1e-7, atol=1e-10)
 
 
 def quantlib_put(row, model):
-    today = ql.Settings.instance().evaluationDate
-    rate, dividend = (
-        ql.YieldTermStructureHandle(ql.FlatForward(today, row[name], ql.Actual365Fixed()))
-        for name in ("rate", "dividend")
-    )
-    spot = ql.QuoteHandle(ql.SimpleQuote(row["spot"]))
+    spot, rate, dividend = quantlib.market(row["spot"], row["rate"], row["dividend"])
     if model == "Heston":
         process = ql.HestonProcess(rate, dividend, spot, *(row[name] for name in HESTON))
         engine = ql.AnalyticHestonEngine(ql.HestonModel(process), 1e-13, 100_000)
     elif model == "CEV":
         engine = ql.AnalyticCEVEngine(row["spot"], row["sigma"], row["beta"], rate)
     else:
-        vol = ql.BlackConstantVol(today, ql.NullCalendar(), row["sigma"], ql.Actual365Fixed())
-        process = ql.BlackScholesMertonProcess(spot, dividend, rate, ql.BlackVolTermStructureHandle(vol))
+        process = ql.BlackScholesMertonProcess(spot, dividend, rate, quantlib.flat_vol(row["sigma"]))
         engine = ql.AnalyticEuropeanEngine(process)
-    exercise = ql.EuropeanExercise(today + round(365 * row["maturity"]))
-    option = ql.VanillaOption(ql.PlainVanillaPayoff(ql.Option.Put, row["strike"]), exercise)
-    option.setPricingEngine(engine)
-    return option.NPV()
+    return quantlib.value(engine, ql.Option.Put, row["strike"], round(365 * row["maturity"]))
 
 
 @pytest.mark.parametrize("name", ORDINARY)

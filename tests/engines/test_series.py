@@ -6,6 +6,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 from scipy.optimize import brentq, minimize_scalar
 
 import pyfront as km
+from support.comparisons import Differences, assert_near
 from support.specimens import (
     BLACK_SCHOLES,
     CEV,
@@ -14,7 +15,6 @@ from support.specimens import (
     PAYOFFS,
     RATES,
     SERIES,
-    derivative,
     flags_allowed,
     label,
     unit_of,
@@ -34,8 +34,8 @@ def test_the_terms_add_up_from_black_scholes_to_the_price(model, method):
         parts = km.series_terms(model, **BOOK, method=method)
         result = km.price(model, **BOOK, method=method, full_output=True)
     assert len(parts.terms) == getattr(method, "order", 1) + 1
-    assert_allclose(parts.base, km.price(km.BlackScholes(parts.sigma0), **BOOK), rtol=0, atol=1e-12)
-    assert_allclose([parts.base + sum(parts.terms), parts.price], [result.value] * 2, rtol=0, atol=1e-12)
+    assert_near(parts.base, km.price(km.BlackScholes(parts.sigma0), **BOOK), 1e-12)
+    assert_near([parts.base + sum(parts.terms), parts.price], [result.value] * 2, 1e-12)
     assert_allclose(parts.error, result.error, rtol=1e-6)
     assert_array_equal(parts.status, result.status)
     assert {"sigma0", "base", "term_0", "price"} <= set(parts.to_frame())
@@ -50,7 +50,7 @@ def test_each_order_is_a_partial_sum_and_the_last_is_close(model, kind):
     with flags_allowed():
         parts = km.series_terms(model, **BOOK, method=kind(kind.highest_order))
         by_order = [km.price(model, **BOOK, method=kind(order)) for order in range(kind.highest_order + 1)]
-    assert_allclose(by_order, parts.base + np.cumsum(parts.terms, axis=0), rtol=0, atol=1e-11)
+    assert_near(by_order, parts.base + np.cumsum(parts.terms, axis=0), 1e-11)
     misses = abs(by_order - km.price(model, **BOOK, method=km.Exact())).max(axis=(1, 2))
     assert misses[-1] < 1e-3 * misses[0]
 
@@ -86,11 +86,8 @@ def optimum_by_scipy(model, today, order, strike, maturity):
     """The root of the correction nearest today's volatility, or else its minimiser; and which it is."""
 
     def correction(sigma0):
-        return sum(
-            km.series_terms(
-                model, 100, strike, maturity, **RATES, method=km.KristensenMele(order, sigma0)
-            ).terms
-        )
+        method = km.KristensenMele(order, sigma0)
+        return sum(km.series_terms(model, 100, strike, maturity, **RATES, method=method).terms)
 
     grid = today * np.geomspace(0.5, 2, 801)
     values = correction(grid)
@@ -151,23 +148,12 @@ def test_a_scalar_call_warns_too():
 
 @pytest.mark.parametrize(("model", "method"), FIXED_SIGMA0, ids=label)
 def test_binaries_and_densities_are_the_calls_strike_derivatives(model, method):
-    market = {"maturity": 0.25, "method": method, **RATES}
-
-    def call(strike):
-        return km.price(model, 100, strike, **market)
-
+    market, discount = {"maturity": 0.25, "method": method, **RATES}, np.exp(-0.03 * 0.25)
+    by = Differences(model, spot=100, strike=STRIKES, **market).nine_point
     with flags_allowed():
         binary_call, binary_put = km.price(model, 100, STRIKES, **market, payoff=PAYOFF[2:])
-        discount = np.exp(-0.03 * 0.25)
-        assert_allclose(
-            [binary_call, discount - binary_put], [-derivative(call, STRIKES, 0.2)] * 2, rtol=0, atol=1e-10
-        )
-        assert_allclose(
-            discount * km.density(model, 100, STRIKES, **market),
-            derivative(call, STRIKES, 0.2, 2),
-            rtol=0,
-            atol=1e-10,
-        )
+        assert_near([binary_call, discount - binary_put], [-by("strike", 0.2)] * 2, 1e-10)
+        assert_near(discount * km.density(model, 100, STRIKES, **market), by("strike", 0.2, 2), 1e-10)
 
 
 @pytest.mark.parametrize(

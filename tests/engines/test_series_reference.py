@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 import pyfront as km
-from audits.finding import run
+from audits.finding import greek, run
 from audits.reference import precise, series
 from audits.reference.book import PAYOFFS, Book
 
@@ -34,34 +34,28 @@ def assert_greeks_match(book, method, pricer):
     for payoff in PAYOFFS:
         greeks = run(km.greeks, book, payoff=payoff, method=method)
         for name in (name for of, name in rows[0] if of == payoff):
-            got = greeks.params[name.removeprefix("dparam_")] if "dparam_" in name else getattr(greeks, name)
+            got = greek(greeks, name)
             expected = np.array([row[payoff, name] for row in rows])
             tolerance = 1e-8 * np.abs(expected).max() + 1e-14
             np.testing.assert_allclose(got, expected, rtol=0, atol=tolerance, err_msg=f"{payoff} {name}")
 
 
-@pytest.mark.parametrize("sigma0", [None, 0.25])
-@pytest.mark.parametrize("order", range(13))
-@pytest.mark.parametrize("model", BOOKS)
-def test_kristensen_mele_prices(model, order, sigma0):
-    assert_prices_match(BOOKS[model], km.KristensenMele(order, sigma0), series.kristensen_mele(order, sigma0))
+def checks(of_prices, of_greeks):
+    """Runs a test on the prices at some orders, and on the Greeks at others."""
+    pairs = [(assert_prices_match, n) for n in of_prices] + [(assert_greeks_match, n) for n in of_greeks]
+    return pytest.mark.parametrize(("check", "order"), pairs)
 
 
 @pytest.mark.parametrize("sigma0", [None, 0.25])
-@pytest.mark.parametrize("order", [0, 2, 4, 7])
+@checks(of_prices=range(13), of_greeks=[0, 2, 4, 7])
 @pytest.mark.parametrize("model", BOOKS)
-def test_kristensen_mele_greeks(model, order, sigma0):
-    assert_greeks_match(BOOKS[model], km.KristensenMele(order, sigma0), series.kristensen_mele(order, sigma0))
+def test_kristensen_mele(model, check, order, sigma0):
+    check(BOOKS[model], km.KristensenMele(order, sigma0), series.kristensen_mele(order, sigma0))
 
 
-@pytest.mark.parametrize("order", range(7))
-def test_yang_prices(order):
-    assert_prices_match(BOOKS["Heston"], km.Yang(order), series.yang(order))
-
-
-@pytest.mark.parametrize("order", [0, 1, 3, 6])
-def test_yang_greeks(order):
-    assert_greeks_match(BOOKS["Heston"], km.Yang(order), series.yang(order))
+@checks(of_prices=range(7), of_greeks=[0, 1, 3, 6])
+def test_yang(check, order):
+    check(BOOKS["Heston"], km.Yang(order), series.yang(order))
 
 
 def heston_reverting(times):

@@ -10,7 +10,9 @@ from hypothesis import strategies as st
 import pyfront as km
 from audits import xiu
 from audits.harness import quiet
-from audits.xiu import CASES, MONEYNESS, figure, market_of, model_of
+from audits.tabulated import computed
+from audits.xiu import CASES, MONEYNESS, figure
+from support.comparisons import greek_pairs
 from support.greek_checks import assert_greeks_are_derivatives
 
 SHORT = 0.04  # a maturity at which every figure converges
@@ -20,8 +22,7 @@ each_model = pytest.mark.parametrize("name", xiu.MODELS)
 @each_model
 def test_the_papers_figures(name, instruction_set):
     for case in (case for case in CASES if case["model"] == name):
-        method = km.Xiu(case["method"]["order"])
-        found = quiet(km.price, model_of(case), **market_of(case), payoff=case["payoff"], method=method)
+        found = quiet(computed, case)
         allowed = np.maximum(case["tol"], 1e-10 * np.maximum(1, np.abs(case["value"])))
         assert np.all(abs(found - case["value"]) <= allowed), case
 
@@ -60,14 +61,10 @@ def test_greeks_are_derivatives_of_the_truncated_series(name, payoff):
 def test_greeks_and_densities_are_within_their_estimates(name):
     model, market = figure(name, maturity=SHORT, rate=0.04)
     series, exact = (quiet(km.greeks, model, **market, method=m) for m in (km.Xiu(4), km.Exact()))
-    found = {"delta": series.delta, "gamma": series.gamma, "theta": series.theta, "rho": series.rho}
-    truths = {greek: getattr(exact, greek) for greek in found}
-    for greek, truth in truths.items():
-        assert series.error[greek].max() < 0.05 * abs(truth).max(), greek
-    for key in exact.params:
-        found[f"dparam_{key}"], truths[f"dparam_{key}"] = series.params[key], exact.params[key]
-    for greek, truth in truths.items():
-        assert np.all(abs(found[greek] - truth) <= series.error[greek] + exact.error[greek] + 1e-9), greek
+    names = ("delta", "gamma", "theta", "rho")
+    for greek, found, truth in greek_pairs(series, exact, names, with_params=True):
+        assert greek not in names or series.error[greek].max() < 0.05 * abs(truth).max(), greek
+        assert np.all(abs(found - truth) <= series.error[greek] + exact.error[greek] + 1e-9), greek
     market["terminal"] = market.pop("strike")
     series, exact = (
         quiet(km.density, model, **market, method=m, full_output=True) for m in (km.Xiu(4), km.Exact())
@@ -218,8 +215,9 @@ def test_the_estimate_covers_the_error(name):
         km.Heston(0.04, 2, 0.04, 0.5, -0.7),
         km.SABR(0.2, 1, 0.4, 0),
         km.Bates(0.04, 2, 0.04, 0.5, -0.7, 1, 0, 0.1),
+        km.LocalVol.from_grid([0, 1], [50, 150], [[0.3, 0.2], [0.3, 0.2]]),
     ],
 )
-def test_a_stochastic_volatility_is_refused(model):
+def test_a_stochastic_volatility_or_a_grid_is_refused(model):
     with pytest.raises(ValueError, match=r"Xiu does not apply to .*; these do: Auto, Exact"):
         km.price(model, 100, 100, 1, method=km.Xiu(2))

@@ -2,11 +2,12 @@
 
 import numpy as np
 import pytest
-from scipy.special import ndtr
 
 import pyfront as km
 from audits.harness import quiet
 from audits.reference import spectral
+from audits.reference.black_scholes import black
+from audits.reference.own_jumps import normal_moment, two_sided_moment
 from support.greek_checks import assert_greeks_are_derivatives
 
 STRIKES = np.array([60, 90, 99.9, 100, 104, 115, 170])
@@ -14,11 +15,11 @@ MARKET = {"spot": 100.0, "strike": STRIKES, "maturity": 0.1, "rate": 0.03, "divi
 NORMAL = {"intensity": 1.0, "jump_mean": -0.1, "jump_std": 0.2}
 TWO_SIDED = {"intensity": 1.0, "p_up": 0.4, "eta_up": 14.0, "eta_down": 11.0}
 LAWS = {
-    "normal": (km.NormalJumps(*NORMAL), NORMAL, spectral.normal_jump(-0.1, 0.2), km.Merton),
+    "normal": (km.NormalJumps(*NORMAL), NORMAL, normal_moment(-0.1, 0.2), km.Merton),
     "double_exponential": (
         km.DoubleExponentialJumps(*TWO_SIDED),
         TWO_SIDED,
-        spectral.double_exponential_jump(0.4, 14, 11),
+        two_sided_moment(0.4, 14, 11),
         km.Kou,
     ),
 }
@@ -101,9 +102,8 @@ def assert_converges(model, maturity, truth, rate=0.0, orders=(1, 2, 3)):
 
 
 def lognormal(strikes, forward, variance, discount):
-    below = (np.log(forward / strikes) - variance / 2) / np.sqrt(variance)
-    call = forward * ndtr(below + np.sqrt(variance)) - strikes * ndtr(below)
-    return {"call": discount * call, "binary_call": discount * ndtr(below)}
+    values = black(forward, strikes, variance, discount)
+    return {payoff: values[payoff] for payoff in ("call", "binary_call")}
 
 
 def test_copies_of_the_diffusions():
@@ -126,13 +126,13 @@ def test_copies_of_the_jump_models_in_closed_form_and_by_quadrature(law):
 @each_law
 @pytest.mark.parametrize("has_own_drift", [False, True])
 def test_jumps_under_a_local_volatility_converge(law, has_own_drift):
-    jump = LAWS[law][2]
+    moment = LAWS[law][2]
     model = with_jumps(law, drift="1.5*(105 - S)") if has_own_drift else with_jumps(law)
 
     def growth(level):
-        return 1.5 * (105 / level - 1) if has_own_drift else 0.03 - (jump(-1j).real - 1)
+        return 1.5 * (105 / level - 1) if has_own_drift else 0.03 - (moment(1) - 1)
 
-    truth = spectral.pricer(lambda level: 2 / np.sqrt(level), growth, 100, 0.03, 1.0, jump)
+    truth = spectral.pricer(lambda level: 2 / np.sqrt(level), growth, 100, 0.03, 1.0, moment)
     assert_converges(model, 0.008, truth, rate=0.03, orders=(0, 1, 2))
     sixth = quiet(km.price, model, **MARKET | {"maturity": 0.04}, method=km.Xiu(6))
     assert sixth == pytest.approx(truth(STRIKES, 0.04)["call"], abs=3e-8)
@@ -142,11 +142,8 @@ def test_a_formula_of_many_functions_converges():
     model = km.LocalVol("0.25 - 0.08*tanh(2*log(S/100)) + 0.02*sin(S/50)*cos(log(1 + S))")
 
     def volatility(level):
-        return (
-            0.25
-            - 0.08 * np.tanh(2 * np.log(level / 100))
-            + 0.02 * np.sin(level / 50) * np.cos(np.log1p(level))
-        )
+        ripple = 0.02 * np.sin(level / 50) * np.cos(np.log1p(level))
+        return 0.25 - 0.08 * np.tanh(2 * np.log(level / 100)) + ripple
 
     assert_converges(model, 0.05, spectral.pricer(volatility, lambda level: 0.5, 100, 0.5), rate=0.5)
 
@@ -216,9 +213,3 @@ def test_a_kink_near_the_spot_is_in_the_estimate_and_a_far_one_is_harmless():
 def test_a_volatility_that_wakes_later_is_flagged():
     with pytest.warns(km.AccuracyWarning):
         km.price(IN_TIME.replace(level=0.001, rise=0.5), 100, 110, 1.0, method=km.Xiu(4))
-
-
-def test_a_grid_is_refused():
-    grid = km.LocalVol.from_grid([0, 1], [50, 150], [[0.3, 0.2], [0.3, 0.2]])
-    with pytest.raises(ValueError, match=r"Xiu does not apply to .*; these do: Auto, Exact"):
-        km.price(grid, 100, 100, 1, method=km.Xiu(2))

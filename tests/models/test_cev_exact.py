@@ -10,6 +10,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 import pyfront as km
 from audits.reference import special as reference
 from kmcore.special import ncx2_cdf, ncx2_sf
+from support.comparisons import Differences
 
 SPOT, RATE, DIVIDEND = 80.0, 0.04, 0.01
 MARKET = {"rate": RATE, "dividend": DIVIDEND, "method": km.Exact()}
@@ -163,13 +164,9 @@ def test_the_mass_at_zero_is_the_limit_of_the_binary_put(beta, vol, maturity):
     mass = float(mp.gammainc(0.5 / b, 0.5 / (b * b * variance), mp.inf, regularized=True))
     at_zero = km.greeks(model, SPOT, 0.0, maturity, payoff="binary_put", **MARKET)
     assert at_zero.price == pytest.approx(mass * np.exp(-RATE * maturity), rel=1e-11, abs=0)
-
-    def bumped(spot=SPOT, beta=beta):
-        return km.price(km.CEV(model.sigma, beta), spot, 0.0, maturity, payoff="binary_put", **MARKET)
-
-    assert at_zero.delta == pytest.approx((bumped(SPOT + 1e-4) - bumped(SPOT - 1e-4)) / 2e-4, rel=1e-6)
-    by_beta = (bumped(beta=beta + 1e-8) - bumped(beta=beta - 1e-8)) / 2e-8
-    assert at_zero.params["beta"] == pytest.approx(by_beta, rel=1e-6)
+    by = Differences(model, spot=SPOT, strike=0.0, maturity=maturity, payoff="binary_put", **MARKET)
+    assert at_zero.delta == pytest.approx(by.slope("spot", 1e-4), rel=1e-6)
+    assert at_zero.params["beta"] == pytest.approx(by.slope("beta", 1e-8), rel=1e-6)
 
 
 def test_the_square_root_model_has_a_finite_density_at_zero():

@@ -1,25 +1,25 @@
 """Hagan's SABR formula, and its error estimate."""
 
+from functools import partial
+
 import numpy as np
 import pytest
 import QuantLib as ql
 
 import pyfront as km
-from support.specimens import flags_allowed
+from audits.reference.samples import log_uniform
+from support.comparisons import Differences
+from support.specimens import RATES, flags_allowed
 
 HAGAN = km.Hagan()
 MODEL = km.SABR(2.0, 0.5, 0.6, -0.4)
 STRIKES = np.array([80.0, 100, 120])
-RATES = {"rate": 0.03, "dividend": 0.01}
 
 
 def sample(count, seed):
     """As wide as real fits: a day to 15 years, and strikes within three deviations of a spot of 1."""
     rng = np.random.default_rng(seed)
-
-    def spread(low, high):
-        return np.exp(rng.uniform(np.log(low), np.log(high), (count, 1)))
-
+    spread = partial(log_uniform, rng, size=(count, 1))
     maturity = np.where(rng.random((count, 1)) < 0.5, spread(1 / 365, 15), spread(0.25, 15))
     alpha, beta = spread(0.06, 0.9), rng.uniform(-0.3, 1.5, (count, 1)).clip(0, 1)
     nu = np.minimum(8, spread(0.1, 1.5) * maturity ** -rng.uniform(0, 0.45, (count, 1)))
@@ -65,18 +65,8 @@ def test_a_negative_volatility_is_flagged():
 
 def test_derivatives_are_differences_of_prices():
     base = {"spot": 100.0, "strike": STRIKES, "maturity": 0.5} | RATES
-
-    def moved(name, step):
-        if name in base:
-            return km.price(MODEL, **base | {name: base[name] + step}, method=HAGAN)
-        return km.price(MODEL.replace(**{name: getattr(MODEL, name) + step}), **base, method=HAGAN)
-
-    def slope(name, step=1e-5):
-        return (moved(name, step) - moved(name, -step)) / (2 * step)
-
-    def bend(name, step=0.02):
-        return (moved(name, step) - 2 * moved(name, 0) + moved(name, -step)) / step**2
-
+    by = Differences(MODEL, **base, method=HAGAN)
+    slope, bend = partial(by.slope, step=1e-5), partial(by.bend, step=0.02)
     with flags_allowed():
         got = km.greeks(MODEL, **base, method=HAGAN)
         pairs = [

@@ -11,29 +11,19 @@ from numpy.testing import assert_allclose, assert_array_equal
 import pyfront as km
 from audits import surfaces
 from audits.surfaces import FITS, PAPER, TABLES
+from audits.tabulated import computed, method_of
+from support.comparisons import assert_near
+from support.specimens import PAYOFFS, RATES
 
 RAW = PAPER.replace(normalize=False)
-PAYOFFS = ["call", "put", "binary_call", "binary_put"]
-RATES = {"rate": 0.03, "dividend": 0.01}
 quietly = pytest.mark.filterwarnings("ignore::pyfront.AccuracyWarning")
 
 
 @quietly
 @pytest.mark.parametrize("case", TABLES["cases"], ids=lambda case: case["model"])
 def test_tabulated_cases(case):
-    model, methods = getattr(km, case["model"])(**case["params"]), [km.Exact(), km.Auto()]
-    if case["method"] != "exact":
-        arguments = dict(case["method"])
-        methods = [getattr(km, arguments.pop("name"))(**arguments)]
-    options = {"rate": case["rate"], "dividend": case["dividend"]}
-    if "cap" in case:
-        options["payoff"] = (km.CappedCall if case["payoff"] == "capped_call" else km.CappedPut)(case["cap"])
-    elif "payoff" in case:
-        options["payoff"] = case["payoff"]
-    function = km.price if "payoff" in options else km.density
-    for method in methods:
-        got = function(model, case["spot"], case["strike"], case["maturity"], method=method, **options)
-        assert_allclose(got, case["value"], rtol=0, atol=case["tol"])
+    for method in [km.Exact(), km.Auto()] if case["method"] == "exact" else [method_of(case)]:
+        assert_near(computed(case, method), case["value"], case["tol"])
 
 
 @pytest.mark.parametrize("case", TABLES["internals"], ids=lambda case: case["maturity"])
@@ -92,7 +82,7 @@ def test_no_shape_or_a_pure_shift_is_black_scholes(a, payoff):
 
 
 @quietly
-@settings(max_examples=30, derandomize=True, deadline=None)
+@settings(max_examples=30)
 @given(st.integers(0, 10**6), st.integers(1, 70))
 def test_parity_holds_with_the_surfaces_own_mass_and_mean(seed, terms):
     rng = np.random.default_rng(seed)

@@ -7,6 +7,7 @@ from scipy.stats import poisson
 
 import pyfront as km
 from audits.reference import jumps
+from support.specimens import PAYOFFS
 
 STRIKES = np.array([45.0, 80.0, 97.0, 101.0, 112.0, 190.0])
 HESTON = (0.04, 2.0, 0.05, 0.6, -0.7)
@@ -161,13 +162,12 @@ def test_a_derivative_at_the_end_of_a_range_is_one_sided(model, name):
 )
 @pytest.mark.filterwarnings("ignore::pyfront.AccuracyWarning")  # an infinite density is SINGULAR
 def test_a_strike_of_zero_and_expiry(model, density):
-    payoffs = ["call", "put", "binary_call", "binary_put"]
-    assert km.price(model, 100, 0, 1.0, payoff=payoffs).tolist() == [100, 0, 1, 0]
-    assert km.price(model, 100, 90, 0.0, payoff=payoffs).tolist() == [10, 0, 1, 0]
+    assert km.price(model, 100, 0, 1.0, payoff=PAYOFFS).tolist() == [100, 0, 1, 0]
+    assert km.price(model, 100, 90, 0.0, payoff=PAYOFFS).tolist() == [10, 0, 1, 0]
     assert km.density(model, 100, 0, 1.0) == density
 
 
-@pytest.mark.parametrize("payoff", ["call", "put", "binary_call", "binary_put"])
+@pytest.mark.parametrize("payoff", PAYOFFS)
 @pytest.mark.parametrize(
     "model",
     [

@@ -1,6 +1,5 @@
 """The exact routes of Merton, Kou, Hawkes and Bates, against tables, QuantLib and a sample of the audit."""
 
-import json
 from dataclasses import replace
 
 import numpy as np
@@ -11,11 +10,14 @@ from hypothesis import strategies as st
 
 import pyfront as km
 from audits import jumps as audit
-from audits.reference.book import MARKET, Book
-from audits.reference.cases import DATA
+from audits.reference.book import Book
+from audits.reference.cases import table
+from audits.tabulated import computed
 from pyfront.cli import main
+from support import quantlib
+from support.comparisons import assert_near, assert_passed
 
-CASES = json.loads((DATA / "jumps.json").read_text(encoding="utf-8"))["cases"]
+CASES = table("jumps")["cases"]
 MODELS = [
     km.Merton(0.18, 0.5, -0.1, 0.15),
     km.Kou(0.16, 1.0, 0.4, 10.0, 5.0),
@@ -28,18 +30,14 @@ each_model = pytest.mark.parametrize("model", MODELS, ids=lambda model: type(mod
 
 @pytest.mark.parametrize("case", CASES, ids=lambda case: case["model"])
 def test_tabulated_prices(case, instruction_set):
-    model, expected = getattr(km, case["model"])(**case["params"]), np.array(case["value"])
-    market = {name: case[name] for name in (*MARKET, "payoff") if name in case}
-    error = np.abs(km.price(model, **market, method=km.Exact()) - expected)
+    expected = np.array(case["value"])
+    error = np.abs(computed(case, km.Exact()) - expected)
     assert (error <= np.maximum(case["tol"], 1e-10 * np.maximum(1, expected))).all()
 
 
 @pytest.mark.parametrize(("model", "expiries"), [("Merton", 25), ("Kou", 25), ("Hawkes", 3), ("Bates", 20)])
 def test_a_sample_of_the_audit(model, expiries):
-    findings = list(audit.audit(model, expiries))
-    assert findings
-    if failures := [str(finding) for finding in findings if not finding.passed]:
-        pytest.fail("\n".join(failures), pytrace=False)
+    assert_passed(audit.audit(model, expiries))
 
 
 @pytest.mark.parametrize(
@@ -51,8 +49,7 @@ def test_greeks_hold_where_the_jumps_drift_takes_the_law_far_below_the_forward(p
     strike = 100 * np.exp(np.linspace(-14, 5, audit.STRIKES))
     book = Book.of("Kou", dict(zip(names, parameters, strict=True)), 100, strike, maturity, 0.04, 0.03)
     book = replace(book, expiry=np.zeros(len(book), int))
-    findings = audit.greeks(book, audit.truth(book))
-    assert [str(finding) for finding in findings if not finding.passed] == []
+    assert_passed(audit.greeks(book, audit.truth(book)))
 
 
 @pytest.mark.parametrize("days", [7, 180, 3650])
@@ -60,18 +57,9 @@ def test_greeks_hold_where_the_jumps_drift_takes_the_law_far_below_the_forward(p
     "values", [(0.04, 2.0, 0.05, 0.6, -0.7, 0.5, -0.1, 0.15), (0.09, 0.5, 0.02, 1.0, 0.3, 20.0, 0.02, 0.04)]
 )
 def test_bates_agrees_with_quantlib(values, days):
-    today = ql.Settings.instance().evaluationDate = ql.Date(4, 1, 2027)
-    curves = [
-        ql.YieldTermStructureHandle(ql.FlatForward(today, x, ql.Actual365Fixed())) for x in (0.03, 0.01)
-    ]
-    process = ql.BatesProcess(*curves, ql.QuoteHandle(ql.SimpleQuote(100)), *values)
-    engine, expected = ql.BatesEngine(ql.BatesModel(process), 1e-12, 100_000), []
-    for strike in STRIKES:
-        option = ql.VanillaOption(
-            ql.PlainVanillaPayoff(ql.Option.Call, strike), ql.EuropeanExercise(today + days)
-        )
-        option.setPricingEngine(engine)
-        expected.append(option.NPV())
+    spot, *curves = quantlib.market(100, 0.03, 0.01)
+    engine = ql.BatesEngine(ql.BatesModel(ql.BatesProcess(*curves, spot, *values)), 1e-12, 100_000)
+    expected = [quantlib.value(engine, ql.Option.Call, strike, days) for strike in STRIKES]
     got = km.price(km.Bates(*values), 100, STRIKES, days / 365, rate=0.03, dividend=0.01, method=km.Exact())
     assert got == pytest.approx(expected, abs=1e-8, rel=0)
 
@@ -125,7 +113,5 @@ def test_kous_ranges(change, message):
 def test_auto_is_within_its_tolerance_of_exact(model, intensity, maturity, tol):
     model = model.replace(intensity=intensity)
     exact = km.price(model, 100, STRIKES, maturity, method=km.Exact())
-    assert km.price(model, 100, STRIKES, maturity, method=km.Auto(tol)) == pytest.approx(
-        exact, abs=100 * tol, rel=0
-    )
+    assert_near(km.price(model, 100, STRIKES, maturity, method=km.Auto(tol)), exact, 100 * tol)
     assert (np.diff(exact) <= 1e-8).all()

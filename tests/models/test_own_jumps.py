@@ -17,12 +17,9 @@ CEV = "sigma*S^(beta - 1)"
 GREEKS = ("delta", "gamma", "theta", "rho", "dividend_rho", "vega")
 
 
-def jumps_of(params):
-    return audit.NORMAL if "jump_std" in params else audit.TWO_SIDED
-
-
 def typed(volatility, params, **fields):
-    return km.Diffusion(volatility, params=params, jumps=jumps_of(params), **fields)
+    jumps = audit.NORMAL if "jump_std" in params else audit.TWO_SIDED
+    return km.Diffusion(volatility, params=params, jumps=jumps, **fields)
 
 
 def assert_same_greeks(found, expected, names, share=1e-4):

@@ -4,7 +4,6 @@ import os
 import pickle
 import subprocess
 import sys
-import warnings
 from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
@@ -13,11 +12,13 @@ import pytest
 import sympy as sp
 
 import pyfront as km
+from audits.harness import quiet
+from audits.own_jumps import VARIANCE
 from pyfront import compiled
+from support.comparisons import greek_pairs
 
 HESTON = {"v0": 0.05, "kappa": 1.5, "theta": 0.04, "vol_of_vol": 0.15, "rho": -0.6}
-VARIANCE = km.Factor("v0", "kappa*(theta - v)", "vol_of_vol*sqrt(v)")
-TYPED_HESTON = km.Diffusion("sqrt(v)", {"v": VARIANCE}, {("S", "v"): "rho"}, HESTON)
+TYPED_HESTON = km.Diffusion("sqrt(v)", params=HESTON, **VARIANCE)
 TYPED_CEV = km.LocalVol("sigma*S^(beta - 1)", {"sigma": 1.2, "beta": 0.6})
 PAIRS = [(TYPED_HESTON, km.Heston(**HESTON)), (TYPED_CEV, km.CEV(1.2, 0.6))]
 ORDER_4 = km.KristensenMele(4)
@@ -34,11 +35,9 @@ GREEKS = ("price", "delta", "gamma", "theta", "rho", "dividend_rho", "vega", "bl
 
 
 def assert_same_greeks(typed, built_in):
-    for name in GREEKS:
-        np.testing.assert_allclose(getattr(typed, name), getattr(built_in, name), 1e-12, 1e-12, err_msg=name)
     assert list(typed.params) == list(built_in.params)
-    for name, expected in built_in.params.items():
-        np.testing.assert_allclose(typed.params[name], expected, 1e-12, 1e-12, err_msg=name)
+    for name, found, expected in greek_pairs(typed, built_in, GREEKS, with_params=True):
+        np.testing.assert_allclose(found, expected, 1e-12, 1e-12, err_msg=name)
 
 
 IN_A_NEW_PROCESS = """
@@ -70,9 +69,7 @@ def in_a_new_process(models, **environment):
     "method", [*map(km.KristensenMele, (0, 2, 4, 6)), km.KristensenMele(4, sigma0=0.21)], ids=repr
 )
 def test_equal_to_the_built_in_series(typed, built_in, method):
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore", km.AccuracyWarning)  # the lowest orders are rough
-        assert_same_greeks(*(km.greeks(model, **CONTRACT, method=method) for model in (typed, built_in)))
+    assert_same_greeks(*(quiet(km.greeks, model, **CONTRACT, method=method) for model in (typed, built_in)))
 
 
 def test_on_each_instruction_set(instruction_set):
@@ -176,6 +173,5 @@ def test_own_drift_and_short_rate(own, given):
 )
 def test_time_dependent_local_volatility(order, expected):
     model, strikes = km.LocalVol("0.2*(100/S)**0.4*(1+0.3*t)"), [81.873, 90.484, 100.0, 110.52, 122.14]
-    with warnings.catch_warnings(action="ignore", category=km.AccuracyWarning):
-        prices = km.price(model, 100, strikes, 0.25, rate=0.03, method=km.KristensenMele(order))
+    prices = quiet(km.price, model, 100, strikes, 0.25, rate=0.03, method=km.KristensenMele(order))
     np.testing.assert_allclose(prices, expected, rtol=0, atol=2e-8)

@@ -1,7 +1,5 @@
 """The exact routes of the four models with a drift of their own."""
 
-import json
-
 import numpy as np
 import pytest
 from hypothesis import given, settings
@@ -9,29 +7,26 @@ from hypothesis import strategies as st
 
 import pyfront as km
 from audits.reference import reversion
-from audits.reference.cases import DATA
-from audits.reversion import PAYOFFS, REFERENCES, Tally, check_greeks, check_prices, expiries
+from audits.reference.cases import table
+from audits.reversion import PAYOFFS, REFERENCES, audit
+from audits.tabulated import computed
+from support.comparisons import assert_near, assert_passed
 from support.reverting import EXAMPLES, Double, Nonlinear, Square, assert_same, named, values
 
-CASES = json.loads((DATA / "reversion.json").read_text(encoding="utf-8"))["cases"]
+CASES = table("reversion")["cases"]
 
 
 @pytest.mark.parametrize("case", CASES, ids=lambda case: f"{case['set']} {case['payoff']}")
 def test_tabulated_prices(case):
-    model = getattr(km, case["model"])(**case["params"])
-    market = {name: case[name] for name in ("spot", "strike", "maturity", "rate", "dividend", "payoff")}
-    tolerance = 1e-6 if isinstance(model, Nonlinear) else 1e-10
-    np.testing.assert_allclose(km.price(model, **market, method=km.Exact()), case["value"], 0, tolerance)
+    tolerance = 1e-6 if case["model"] == "NonlinearMeanReversion" else 1e-10
+    assert_near(computed(case, km.Exact()), case["value"], tolerance)
 
 
 @pytest.mark.parametrize("kind", REFERENCES, ids=named)
 def test_a_sample_of_the_audit(kind):
-    tally, sample = Tally(), expiries(kind, 8, seed=1)
-    for expiry in sample:
-        check_prices(expiry, tally)
-    check_greeks(sample[0], tally)
-    assert tally.total("rows") > 1000
-    assert not tally.troubled
+    findings = list(audit(kind, 8, with_greeks=1, seed=1))
+    assert sum(finding.rows for finding in findings) > 1000
+    assert_passed(findings)
 
 
 @pytest.mark.parametrize("maturity", [0.01, 1, 10])

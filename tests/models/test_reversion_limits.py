@@ -5,6 +5,7 @@ import csv
 import numpy as np
 import pytest
 from scipy.integrate import solve_ivp
+from scipy.special import gammaincc
 
 import pyfront as km
 from audits.reference import reversion
@@ -116,11 +117,8 @@ def test_quadratic_vol_outside_its_bounds():
         result = km.price(model, [4, 5, 10, 31], 4, 1, full_output=True)
     assert result.ok.tolist() == [False, True, True, False]
     with pytest.warns(km.InvalidInputWarning):
-        assert km.price(model.replace(lower=[5, 30, 31]), 30, 4, 1, full_output=True).ok.tolist() == [
-            True,
-            False,
-            False,
-        ]
+        result = km.price(model.replace(lower=[5, 30, 31]), 30, 4, 1, full_output=True)
+    assert result.ok.tolist() == [True, False, False]
     with pytest.raises(ValueError, match="must be below upper"):
         km.QuadraticVol(1, 30, 30)
     with pytest.raises(ValueError, match="must lie between"):
@@ -157,8 +155,6 @@ def test_an_exploding_level_has_puts_but_no_calls():
 
 def test_a_negative_inverse_drift_is_absorbed():
     """V² is then a squared Bessel process of dimension 1/2, whose mass at zero is a gamma tail."""
-    from scipy.special import gammaincc
-
     got = km.price(Nonlinear(1, 0, -0.25, 0, 0, 0), 1, 0, 2, payoff="binary_put")
     assert got == pytest.approx(gammaincc(0.75, 0.25), abs=1e-6)
 

@@ -7,9 +7,10 @@ from numpy.testing import assert_allclose, assert_array_equal
 
 import pyfront as km
 from audits.surfaces import FITS, PAPER
+from support.comparisons import Differences
+from support.specimens import RATES
 
 STRIKES = np.array([80.0, 100.0, 120.0])
-RATES = {"rate": 0.03, "dividend": 0.01}
 SVI = km.SVI(0.02, 0.15, 0.3, -0.6, 0.1)
 quietly = pytest.mark.filterwarnings("ignore::pyfront.AccuracyWarning")
 
@@ -35,13 +36,10 @@ def test_a_thousand_nodes_keep_the_mass_and_the_forward():
 
 
 def test_the_rules_greeks_are_derivatives_of_its_price():
-    def price(model=PAPER, spot=100.0):
-        return km.price(model, spot, STRIKES, 1, method=km.GaussHermite(100))
-
-    got, h = km.greeks(PAPER, 100, STRIKES, 1, method=km.GaussHermite(100)), 1e-6
-    by_gamma = price(PAPER.replace(gamma=PAPER.gamma + h)) - price(PAPER.replace(gamma=PAPER.gamma - h))
-    assert_allclose(got.params["gamma"], by_gamma / (2 * h), atol=1e-6)
-    assert_allclose(got.delta, (price(spot=100 + h) - price(spot=100 - h)) / (2 * h), atol=1e-6)
+    market = {"spot": 100.0, "strike": STRIKES, "maturity": 1, "method": km.GaussHermite(100)}
+    got, by = km.greeks(PAPER, **market), Differences(PAPER, **market)
+    assert_allclose(got.params["gamma"], by.slope("gamma", 1e-6), atol=1e-6)
+    assert_allclose(got.delta, by.slope("spot", 1e-6), atol=1e-6)
 
 
 @quietly
@@ -99,13 +97,10 @@ def test_misuse_is_named(call, message):
 
 @pytest.mark.parametrize("model", [PAPER, SVI], ids=["hermite", "svi"])
 def test_the_local_volatility_is_dupires(model):
-    def call(strike=STRIKES, maturity=1.0):
-        return km.price(model, 100, strike, maturity, **RATES)
-
-    by_time = (call(maturity=1.0001) - call(maturity=0.9999)) / 2e-4
-    above, below = call(STRIKES + 0.01), call(STRIKES - 0.01)
-    numerator = by_time + 0.02 * STRIKES * (above - below) / 0.02 + 0.01 * call()
-    wanted = np.sqrt(2 * numerator / (STRIKES**2 * (above - 2 * call() + below) / 1e-4))
+    by = Differences(model, spot=100, strike=STRIKES, maturity=1.0, **RATES)
+    call = km.price(model, 100, STRIKES, 1.0, **RATES)
+    numerator = by.slope("maturity", 1e-4) + 0.02 * STRIKES * by.slope("strike", 0.01) + 0.01 * call
+    wanted = np.sqrt(2 * numerator / (STRIKES**2 * by.bend("strike", 0.01)))
     assert_allclose(model.local_vol(100, STRIKES, 1, **RATES), wanted, rtol=1e-5)
 
 

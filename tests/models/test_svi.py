@@ -14,7 +14,7 @@ MODEL = km.SVI(0.02, 0.15, 0.3, -0.6, 0.1)
 PAPER = km.SVI(-0.004, 0.7373, 0.4259, -0.995, -0.466)
 
 
-@settings(max_examples=40, derandomize=True, deadline=None)
+@settings(max_examples=40)
 @given(
     delta=st.sampled_from([0.0, 1e-9, 0.02, 0.5]),
     m=st.sampled_from([-0.7, -1e-9, 0.0, 0.2, 3.0]),

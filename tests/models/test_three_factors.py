@@ -8,15 +8,15 @@ import pytest
 from scipy import integrate, stats
 
 import pyfront as km
+from audits.reference import rates
+from audits.reference.black_scholes import black
 
 EXAMPLE = runpy.run_path(str(Path(__file__).parents[2] / "examples" / "three_factors.py"))
 MODEL, SPOT, STRIKES = EXAMPLE["MODEL"], EXAMPLE["SPOT"], EXAMPLE["STRIKES"]
 
 
 def vasicek_bond(m, maturity):
-    duration = -np.expm1(-m.speed * maturity) / m.speed
-    convexity = (m.eta / m.speed) ** 2 / 2 * (maturity - duration - m.speed * duration**2 / 2)
-    return np.exp(convexity - m.level * maturity - (m.r0 - m.level) * duration)
+    return np.vectorize(rates.vasicek)(np.asarray(maturity, float), m.r0, m.speed, m.level, m.eta)
 
 
 def merton_calls(m, maturity):
@@ -27,10 +27,8 @@ def merton_calls(m, maturity):
         bond = m.eta * -np.expm1(-m.speed * (maturity - t)) / m.speed
         return spot**2 + 2 * m.rho_sr * spot * bond + bond**2
 
-    deviation = np.sqrt(integrate.quad(variance_rate, 0, maturity)[0])
-    strikes = STRIKES * vasicek_bond(m, maturity)
-    d1 = np.log(SPOT / strikes) / deviation + deviation / 2
-    return SPOT * stats.norm.cdf(d1) - strikes * stats.norm.cdf(d1 - deviation)
+    variance = integrate.quad(variance_rate, 0, maturity)[0]
+    return black(SPOT, STRIKES * vasicek_bond(m, maturity), variance)["call"]
 
 
 def euler_calls(m, maturity, paths=60_000, steps=100):
