@@ -113,11 +113,21 @@ def test_the_first_accent_may_come_late(rows_in, encoding):
     [
         (f"{TEXT}{LONG}".encode() + b"4,caf\xe9,z\n", None, 5005),
         (b"a,b\r1,2\r3,x\x81\r", None, 3),
+        ("a,b,c\n1,é,x\n2,".encode() + b"\xff,y\n", None, 3),
+        (b"a,b,c\n1,22,\x81\n", None, 2),
         (TEXT.encode("cp1252"), "utf-8", 2),
         (LONG.encode("utf-16")[:-5], None, 5001),
         (TEXT.encode(), "utf-16", 1),
     ],
-    ids=["Windows after UTF-8", "in no encoding", "named", "cut short", "no mark"],
+    ids=[
+        "Windows after UTF-8",
+        "in no encoding",
+        "on the next line",
+        "of even length",
+        "named",
+        "cut short",
+        "no mark",
+    ],
 )
 def test_a_byte_that_does_not_decode_is_named_by_its_line(table_of, content, encoding, line):
     with pytest.raises(TableError, match=f"^line {line} .*--encoding"), table_of(content, encoding=encoding):

@@ -11,9 +11,9 @@ import numpy as np
 from pyfront.tables.errors import TableError
 from pyfront.tables.source import CHUNK_BYTES, Cursor, is_endless
 
-# Almost any bytes decode as wide text without a byte-order mark, so these are the least certain.
-UNMARKED = ["utf_16_le", "utf_16_be", "utf_32_le", "utf_32_be"]
 _IN_ORDER = ["utf_32", "utf_16", "utf_8", "cp1252"]
+# Almost any bytes decode as wide text without a byte-order mark, but in a table its digits hold zero bytes.
+UNMARKED = ["utf_16_le", "utf_16_be", "utf_32_le", "utf_32_be"]
 # charset-normalizer decodes all of the sample, and rates the first characters on a scale made for prose.
 # There a header with symbols reaches 2, and wide text that is read a byte at a time has over 3.
 _JUDGED_CHARACTERS, _MOST_CHAOS = 48, 3.0
@@ -28,9 +28,10 @@ def find_encoding(file: IO[bytes]) -> str:
 
     If it accepts none, reading the file as UTF-8 names the line that is at fault.
     """
+    sample = _sample(file)
     accepted = charset_normalizer.from_bytes(
-        _sample(file),
-        cp_isolation=_IN_ORDER + UNMARKED,
+        sample,
+        cp_isolation=_IN_ORDER + UNMARKED * (0 in sample),
         threshold=_MOST_CHAOS,
         steps=1,
         chunk_size=_JUDGED_CHARACTERS,
@@ -54,6 +55,9 @@ def _sample(file: IO[bytes]) -> bytes:
     start += int((np.frombuffer(chunk, np.uint8) > 0x7F).argmax()) // 4 * 4
     file.seek(start)
     sample = bytearray(head[:start] + file.read(_SAMPLE_BYTES))
+    # A stray byte on a later line must be reported there, and not change how the whole file is read.
+    if 0 not in sample and (end := sample.find(b"\n", len(head[:start]) + 3)) >= 0:
+        return bytes(sample[:end])
     while not sample[-2:].isascii() and len(sample) < CHUNK_BYTES and (more := file.read(4)):
         sample += more
     return bytes(sample)
