@@ -14,7 +14,7 @@ from hypothesis import strategies as st
 import pyfront as km
 from audits.reference import chains
 from audits.reference.chains import DATE, LAYOUTS, SPOT, plain
-from pyfront.market import limits
+from pyfront.market import sheets, sources
 
 TEXTS = {name: write() for name, write in LAYOUTS.items()}
 VOLS = plain("strike", "days", "implied_vol")
@@ -117,9 +117,9 @@ def test_a_file_cut_anywhere_in_a_row_is_refused(layout):
 def test_limits_of_size(tmp_path):
     path = tmp_path / "huge.csv"
     with path.open("wb") as file:
-        file.truncate(limits.MAX_BYTES + 1)
+        file.truncate(sources.MAX_BYTES + 1)
     assert "128 MiB" in str(refusal(path))
-    assert "1,000,000 rows" in str(refusal(pd.DataFrame({"strike": np.zeros(limits.MAX_ROWS + 1, np.int8)})))
+    assert "1,000,000 rows" in str(refusal(pd.DataFrame({"strike": np.zeros(sheets.MAX_ROWS + 1, np.int8)})))
 
 
 def test_what_is_not_a_source(tmp_path):

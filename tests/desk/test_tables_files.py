@@ -15,10 +15,9 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import pyfront as km
-from pyfront.tables import TableError, ValueReader, fold, open_table, records, replace_atomically
-from pyfront.tables.formulas import escape_formula
+from pyfront.tables import Spelling, TableError, ValueReader, fold, open_table, records, replace_atomically
 from pyfront.tables.numbers import RATIO, parse_number
-from pyfront.tables.writer import format_bounds, format_numbers, format_rows
+from pyfront.tables.writer import escape_formula, format_bounds, format_numbers, format_rows
 
 TEXT = "a,b,c\n1,Zürich €,x\n2,y,z\n"
 ROWS = [["1", "Zürich €", "x"], ["2", "y", "z"]]
@@ -33,7 +32,7 @@ def table_of(tmp_path):
     def open_content(content, **options):
         path = tmp_path / "table.csv"
         path.write_bytes(content if isinstance(content, bytes) else content.encode())
-        return open_table(path, is_heading, **options)
+        return open_table(path, is_heading, Spelling(**options))
 
     return open_content
 
@@ -57,12 +56,12 @@ def rows_in(table_of):
 
 
 def numbers_of(table, **options):
-    reader = ValueReader(table, [0, 1], **options)
+    reader = ValueReader(table, Spelling(**options), [0, 1])
     return np.concatenate([reader.numbers(batch.column(0)).values for batch in table.batches()]).tolist()
 
 
 def dates_of(table, **options):
-    reader = ValueReader(table, date_columns=[0], **options)
+    reader = ValueReader(table, Spelling(**options), dates=[0])
     return [str(moment)[:10] for batch in table.batches() for moment in reader.dates(batch.column(0)).values]
 
 
@@ -302,7 +301,7 @@ def test_a_column_reads_as_each_of_its_cells_does(table_of, decimal):
     @given(st.lists(st.text("0123456789.,-+e% ", max_size=7) | st.floats().map(repr), min_size=1, max_size=3))
     def check(cells):
         with table_of("a;b\n" + "".join(f"{cell};x\n" for cell in cells)) as table:
-            parsed = ValueReader(table, decimal=decimal).numbers(table.sample.column(0), RATIO)
+            parsed = ValueReader(table, Spelling(decimal)).numbers(table.sample.column(0), RATIO)
         expected = np.array(list(map(alone, cells)))
         is_read = ~(parsed.blank | parsed.unreadable)
         assert is_read.tolist() == np.isfinite(expected).tolist()
@@ -330,7 +329,10 @@ def test_bounds_are_rounded_up():
 @pytest.mark.parametrize("cells", [["3.7%", "-1%"], ["3,7%", "-1 %"], ["3.7%", "-0.01"], ["0.037", "-1%"]])
 def test_columns_of_percentages(table_of, cells):
     with table_of("a;b\n" + ";x\n".join(cells)) as table:
-        assert ValueReader(table).numbers(table.sample.column(0), RATIO).values.tolist() == [0.037, -0.01]
+        assert ValueReader(table, Spelling()).numbers(table.sample.column(0), RATIO).values.tolist() == [
+            0.037,
+            -0.01,
+        ]
 
 
 @pytest.mark.parametrize("decimal", [None, ","])
@@ -347,7 +349,7 @@ def test_a_blank_cell_changes_no_other_number(table_of, decimal, unit):
     def read(cells):
         with table_of("a;b\n" + "".join(f"{cell};x\n" for cell in cells)) as table:
             try:
-                parsed = ValueReader(table, [0], decimal=decimal).numbers(table.sample.column(0), RATIO)
+                parsed = ValueReader(table, Spelling(decimal), [0]).numbers(table.sample.column(0), RATIO)
             except TableError as error:
                 return str(error)
             return parsed.values[:2]

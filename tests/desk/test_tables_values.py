@@ -13,8 +13,8 @@ from pyfront.tables import Batch
 from pyfront.tables.arrow import text_array
 from pyfront.tables.dates import date_orders_shown, parse_date
 from pyfront.tables.errors import AmbiguousValue
-from pyfront.tables.formulas import escape_formula, escape_formulas
 from pyfront.tables.numbers import MONEY, RATIO, YEARS, decimal_marks_shown, parse_number
+from pyfront.tables.writer import escape_formula, escape_formulas
 
 quick = settings(max_examples=150)
 

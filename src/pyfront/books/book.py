@@ -10,29 +10,26 @@ from numpy.typing import NDArray
 from pyfront.books import fields
 from pyfront.books.book_files import BookTable
 from pyfront.books.catalogue import ModelClass, find_model, inapplicable, parameter_names
-from pyfront.books.fields import is_book_heading
-from pyfront.books.flags import Flags
+from pyfront.books.flags import Flags, RowShapes
 from pyfront.books.layout import Layout
 from pyfront.books.notes import fit_warnings
 from pyfront.books.options import Options
-from pyfront.books.row_shapes import RowShapes
-from pyfront.dates import year_fraction
+from pyfront.dates import YEAR
+from pyfront.markets import Floats
 from pyfront.models import Model
-from pyfront.tables import Batch, Column, TableError, ValueReader, fold, quoted
+from pyfront.tables import Batch, Column, ValueReader, quoted
 from pyfront.tables.batch import Indices
 from pyfront.tables.dates import is_date
-from pyfront.tables.header import is_header
 from pyfront.tables.matcher import Source
 from pyfront.tables.numbers import YEARS, is_number
 from pyfront.tables.terms import PAYOFFS, exercise_of
-
-Floats = NDArray[np.float64]
 
 # Beyond this a "maturity" is a date written as a number, such as 46465 or 20270319.
 _LONGEST_MATURITY = 1000
 _TENORS = {unit: divisor for unit, divisor in YEARS.items() if unit}
 # Sizes that are legal, but more often mean that the unit is wrong.
 _PLAUSIBLE = {"rate": 1.0, "dividend": 1.0, "volatility": 5.0, "maturity": 60.0}
+_DATED = ("maturity", "expiry", "valuation_date")
 _BLANK, _UNKNOWN = -1, -2
 
 
@@ -59,20 +56,11 @@ class Book:
         self.layout, self.options = layout, options
         self.fit_warnings = dict(fit_warnings(layout))
         sources = layout.sources.values()
-        dated = ("maturity", "expiry", "valuation_date")
-        self.values = ValueReader(
-            table,
-            [source.index for source in sources if source.field.units],
-            [source.index for source in sources if source.field.name in dated],
-            decimal=options.decimal,
-            date_order=options.date_order,
-        )
-        self.own_headings = table.own.headings
-        stored = [source for source in sources if source.index < len(self.own_headings)]
-        needed = [source.index for source in stored if source.field.name in fields.INPUTS]
-        optional = {source.index for source in stored} - set(needed)
+        numbers = [source.index for source in sources if source.field.units]
+        dates = [source.index for source in sources if source.field.name in _DATED]
+        self.values = ValueReader(table, options.spelling, numbers, dates)
         # Only in text can cells shift, or a second table follow.
-        self.shapes = RowShapes(table.own, needed, optional) if table.schema is None else None
+        self.shapes = RowShapes(table.own, sources) if table.schema is None else None
 
     def read(self, batch: Batch) -> Contracts:
         return _BatchReader(self, batch).contracts()
@@ -105,7 +93,8 @@ class _BatchReader:
             groups = [ModelRows(fit, self._all[self._flags.clear], {})]
         else:
             groups = [self._model_rows(model, rows) for model, rows in self._models()]
-        self._refuse_second_header()
+        if self._book.shapes:
+            self._book.shapes.refuse_second_header(self._batch, self._flags)
         groups = [group for group in groups if len(group.rows)]
         return Contracts(numbers, payoffs, groups, self._flags, self._warnings)
 
@@ -172,27 +161,22 @@ class _BatchReader:
 
     def _years_to_dates(self, source: Source, column: Column, rows: Indices) -> Floats:
         status = "INVALID_MATURITY"
-        years = np.full(len(rows), np.nan)
         problem = f"is neither a date nor a length of time up to {_LONGEST_MATURITY} years"
         start = self._valuation_dates(rows)
         if start is None:
             self._flag_cells(source, rows[column.map(is_date, bool)], status, "is a date; pass --date")
             self._flag_cells(source, rows, status, problem)
-            return years
+            return np.full(len(rows), np.nan)
         end = self._book.values.dates(column)
         self._flag_cells(source, rows[end.unreadable], status, problem)
-        known = self._flags.clear[rows]
-        if known.any():
-            years[known] = year_fraction(start[known], end.values[known])
+        years = np.where(self._flags.clear[rows], (end.values - start) / YEAR, np.nan)
         self._flag_cells(source, rows[years < 0], status, "is before the valuation date")
         return years
 
     def _valuation_dates(self, rows: Indices) -> NDArray[np.datetime64] | None:
         if source := self._sources.get("valuation_date"):
             dates = self._book.values.dates(self._column(source, rows))
-            self._flag_cells(
-                source, rows[dates.blank | dates.unreadable], "INVALID_MATURITY", "is not a date"
-            )
+            self._flag_cells(source, rows[np.isnat(dates.values)], "INVALID_MATURITY", "is not a date")
             return dates.values
         date = self._options.date
         return None if date is None else np.full(len(rows), np.datetime64(date, "s"))
@@ -212,9 +196,8 @@ class _BatchReader:
         if (source := self._sources.get("payoff")) is None:
             return np.full(len(self._all), given, np.int8)
         positions = {name: position for position, name in enumerate(PAYOFFS)}
-        codes = self._choices(
-            source, lambda cell: positions.get(self._book.layout.read_payoff(cell), _UNKNOWN)
-        )
+        read = self._book.layout.read_payoff
+        codes = self._choices(source, lambda cell: positions.get(read(cell), _UNKNOWN))
         status = "INVALID_PAYOFF"
         self._flag_cells(source, self._all[codes == _UNKNOWN], status, f"is not {' or '.join(PAYOFFS)}")
         self._fill("payoff", source, self._all[codes == _BLANK], status, "--payoff")
@@ -266,22 +249,9 @@ class _BatchReader:
     def _warn_if_implausible(self, name: str, kind: str, values: Floats, rows: Indices) -> None:
         large = np.flatnonzero((np.abs(values) >= _PLAUSIBLE[kind]) & self._flags.clear[rows])
         if len(large):
-            value, line = values[large[0]], self._batch.lines[rows[large[0]]]
+            value, place = values[large[0]], self._batch.place(rows[large[0]])
             if kind == "maturity":
                 reading = f"{value:g} years; for days write {value:g}d, or head the column '{name} (days)'"
             else:
                 reading = f"{100 * value:g}%; for percent write {value:g}%, or head the column '{name} (%)'"
-            self._warnings.setdefault(
-                name, f"{self._batch.row_word} {line}: {name} {value:g} is read as {reading}"
-            )
-
-    def _refuse_second_header(self) -> None:
-        """Below a different header, as when two files are joined, every number would be misread."""
-        if not (self._flags.causes and self._book.shapes):
-            return
-        headings = list(map(fold, self._book.own_headings))
-        for row in self._flags.causes:
-            cells = self._batch.row(row)
-            if is_header(cells, is_book_heading) and list(map(fold, cells[: len(headings)])) != headings:
-                line = self._batch.lines[row]
-                raise TableError(f"line {line} is a second, different header; price each table by itself")
+            self._warnings.setdefault(name, f"{place}: {name} {value:g} is read as {reading}")

@@ -11,7 +11,7 @@ from typing import Any
 from pyfront.books.fields import is_book_heading
 from pyfront.books.options import Options
 from pyfront.tables import Batch, Table, TableError, fold, open_table
-from pyfront.tables.file_kinds import PARQUET_START
+from pyfront.tables.files import PARQUET_START
 
 FORMATS = {".csv": "csv", ".tsv": "tsv", ".parquet": "parquet", ".parq": "parquet", ".pq": "parquet"}
 
@@ -74,10 +74,7 @@ def open_book(book: BookFile, options: Options) -> Iterator[BookTable]:
     """The content decides the format. The suffix only says what an unreadable file was meant to be."""
     with ExitStack() as stack:
         try:
-            opened = open_table(
-                book.path, is_book_heading, encoding=options.encoding, delimiter=options.delimiter
-            )
-            table = stack.enter_context(opened)
+            table = stack.enter_context(open_table(book.path, is_book_heading, options.spelling))
         except TableError as error:
             is_misnamed = format_by_suffix(book.path) == "parquet" and not starts_as_parquet(book.path)
             if is_misnamed and os.path.getsize(book.path):

@@ -31,11 +31,12 @@ def parameter_names(models: Iterable[ModelClass]) -> list[str]:
     return list(dict.fromkeys(parameter.name for model in models for parameter in model.parameters))
 
 
-def build_method(name: str | None, settings: Mapping[str, object]) -> Method:
-    """The named method, or the library's default, with these fields set."""
-    method = _find(name, METHODS) if name else next(iter(METHODS.values()))
-    if method is None:
-        raise UsageError(unknown("method", name or "", METHODS))
+def build_method(name: str | None, settings: Mapping[str, object], usual: Method) -> Method:
+    """The named method with these fields set. Without a name, the settings change the usual method."""
+    if not name:
+        name, settings = type(usual).__name__, dataclasses.asdict(usual) | dict(settings)
+    if (method := _find(name, METHODS)) is None:
+        raise UsageError(unknown("method", name, METHODS))
     fields = {field.name: field for field in dataclasses.fields(method)}
     for setting in settings:
         if setting not in fields:

@@ -23,7 +23,6 @@ import distributed
 from kmcore.codes import WINDOW_ROWS
 from pyfront.books import tasks
 from pyfront.books.book_files import BookFile, FileOutOfReach
-from pyfront.books.connection import first_line
 from pyfront.books.errors import ClusterError, describe
 from pyfront.books.options import Options
 from pyfront.books.outputs import Output, Write
@@ -32,6 +31,7 @@ from pyfront.books.runner import FILE_ERRORS, Job, Progress, Runner
 from pyfront.books.tally import Tally
 from pyfront.tables import Batch
 from pyfront.tables.atomic import move_into_place
+from pyfront.tables.errors import first_line
 
 WORKERLESS_SECONDS = 30
 MOST_BYTES_IN_FLIGHT = 1 << 28

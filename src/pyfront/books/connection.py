@@ -11,12 +11,9 @@ from typing import Any
 import distributed
 
 from pyfront.books.errors import ClusterError
+from pyfront.tables.errors import first_line
 
 CONNECT_SECONDS = 5
-
-
-def first_line(error: BaseException) -> str:
-    return str(error).strip().partition("\n")[0][:200] or type(error).__name__
 
 
 @contextmanager

@@ -1,50 +1,19 @@
-"""What a saved fit supplies to a command: the model, the method, the date, the spot and the curves."""
+"""What a saved fit supplies to a book: the model, the date, the spot and the curves."""
 
-import dataclasses
 import math
-import os
-import sys
-from collections.abc import Mapping
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
-from pyfront._call.call import check_pair
-from pyfront.books.catalogue import build_method
-from pyfront.books.errors import UsageError
-from pyfront.calibration import Fit, FitFileError, load_fit
-from pyfront.calibration.problem import Floats
 from pyfront.calibration.scoring import rates_for
-from pyfront.market import Market
-from pyfront.methods import Method
+from pyfront.markets import Floats, Market
 from pyfront.models import Model
 
 MARKET_INPUTS = ("spot", "rate", "dividend")
 
 
-def read_fit(path: str) -> Fit:
-    try:
-        return load_fit(path)
-    except FitFileError as error:
-        raise UsageError(str(error)) from None
-
-
-def is_same_file(output: str, source: str) -> bool:
-    """Through any link, and whether or not they exist yet. A source of - is standard input."""
-    try:
-        return os.path.samestat(os.stat(output), os.stat(sys.stdin.fileno() if source == "-" else source))
-    except (OSError, ValueError):
-        return source != "-" and os.path.realpath(output) == os.path.realpath(source)
-
-
-def changed_method(usual: Method, name: str | None, settings: Mapping[str, object]) -> Method:
-    """Without a name, the settings change the usual method."""
-    if name is None:
-        name, settings = type(usual).__name__, dataclasses.asdict(usual) | dict(settings)
-    return build_method(name, settings)
-
-
-@dataclasses.dataclass(frozen=True)
+@dataclass(frozen=True)
 class Fitted:
     """The part of a fit that prices a book. It leaves the quotes behind, since it is sent to every worker."""
 
@@ -56,12 +25,6 @@ class Fitted:
     def __call__(self) -> Model:
         """Stands in for a model's class, with no parameters to be given."""
         return self.model
-
-    def check_method(self, method: Method) -> None:
-        try:
-            check_pair(self.model, method)
-        except ValueError as error:
-            raise UsageError(str(error)) from None
 
     @property
     def fills(self) -> dict[str, float | str]:

@@ -1,10 +1,19 @@
-"""The rows of a batch that will not be priced, each with its cause."""
+"""The rows of a batch that will not be priced, each with its cause, such as cells that have shifted."""
 
-from collections.abc import Callable
+import csv
+import io
+from collections.abc import Callable, Collection
 
 import numpy as np
 
+from pyfront.books.fields import INPUTS, is_book_heading
+from pyfront.tables import Batch, Table, TableError, fold
 from pyfront.tables.batch import Indices
+from pyfront.tables.header import is_header
+from pyfront.tables.matcher import Source
+from pyfront.tables.numbers import is_number
+
+_MALFORMED = "MALFORMED_ROW"
 
 
 class Flags:
@@ -17,3 +26,53 @@ class Flags:
         for row in rows[self.clear[rows]].tolist():
             self.causes[row] = f"{status}: {detail if isinstance(detail, str) else detail(row)}"
         self.clear[rows] = False
+
+
+class RowShapes:
+    """A cell too many or too few shifts its neighbours, and a shifted number still looks like a number."""
+
+    def __init__(self, table: Table, sources: Collection[Source]) -> None:
+        """Every row must reach the columns of its contract; it may stop before those of parameters."""
+        sample, self._headings = table.sample, table.headings
+        width = len(table.headings)
+        needed = {source.index for source in sources if source.field.name in INPUTS and source.index < width}
+        parameters = {source.index for source in sources} - needed
+        # Text that slid left out of the last columns would be noticed, so a row may stop before those.
+        others = (index for index in reversed(range(width)) if index not in parameters)
+        numeric = (index for index in others if any(map(is_number, sample.cells[index].sample)))
+        self._fewest = 1 + max([next(numeric, 0), *needed])
+        # Blank cells past the last heading are stray separators, unless a shift could have put them there.
+        regular = np.flatnonzero(sample.widths == width).tolist()
+        last_may_be_blank = any(not sample.cells[-1][row].strip() for row in regular)
+        self._most = max(width, int(np.bincount(sample.widths).argmax())) if last_may_be_blank else np.inf
+        if not table.headings[-1].strip():
+            self._most = width
+
+    def refuse_second_header(self, batch: Batch, flags: Flags) -> None:
+        """Below a different header, as when two files are joined, every number would be misread."""
+        own = list(map(fold, self._headings))
+        for row in flags.causes:
+            cells = batch.row(row)
+            if is_header(cells, is_book_heading) and list(map(fold, cells[: len(own)])) != own:
+                line = batch.lines[row]
+                raise TableError(f"line {line} is a second, different header; price each table by itself")
+
+    def check(self, batch: Batch, flags: Flags) -> None:
+        def count(row: int) -> str:
+            return f"the header has {len(self._headings)} cells and this row {batch.widths[row]}"
+
+        is_long = batch.widths > self._most
+        is_long[batch.overfull_rows()] = True
+        long = np.flatnonzero(is_long)
+        flags.add(long, _MALFORMED, lambda row: f"{count(row)}; the rest: {_as_csv(batch.surplus[row])}")
+        flags.add(
+            np.flatnonzero(batch.widths < self._fewest),
+            _MALFORMED,
+            lambda row: f"{count(row)}; none for {batch.headings[batch.widths[row]].strip() or 'the next'}",
+        )
+
+
+def _as_csv(cells: list[str]) -> str:
+    text = io.StringIO()
+    csv.writer(text).writerow(cells)
+    return text.getvalue().removesuffix("\r\n")

@@ -10,6 +10,7 @@ from pyfront.books.fields import BOOK_FIELDS, DEFAULTS, INPUTS, claim, has_clue,
 from pyfront.books.options import Options
 from pyfront.models import MODELS
 from pyfront.tables import Table, words
+from pyfront.tables.batch import mostly
 from pyfront.tables.dates import is_date
 from pyfront.tables.headings import read_unit
 from pyfront.tables.matcher import Matcher, Source
@@ -18,7 +19,6 @@ from pyfront.tables.symbols import find_symbol
 from pyfront.tables.terms import are_signs, exercise_of, payoff_of, payoff_reader
 from pyfront.tables.vocabulary import Likeness
 
-_SAMPLE_CELLS = 200
 # Words that rule a heading out as the rate or the dividend: "FX rate", "open interest".
 _OTHER_RATES = frozenset({"fx", "exchange", "tax", "fee", "commission", "open"})
 _EARLY_EXERCISE = frozenset({"american", "bermudan"})
@@ -79,14 +79,13 @@ class Layout(Matcher):
         return name in self.sources or name in self.waived or name in self.options.fills
 
     def sample(self, index: int) -> list[str]:
-        return [cell for cell in self.table.sample.cells[index][:_SAMPLE_CELLS] if cell.strip()]
+        return self.table.sample.cells[index].sample
 
     def numbers(self, name: str) -> list[float]:
         """Every reading of the first cells of this input's column, if it has one."""
-        source = self.sources.get(name)
-        return (
-            [x for cell in self.sample(source.index) for x in readings(cell, source.units)] if source else []
-        )
+        if (source := self.sources.get(name)) is None:
+            return []
+        return [value for cell in self.sample(source.index) for value in readings(cell, source.units)]
 
     def suspects(self, name: str) -> list[int]:
         """The unused columns that may have been meant for this field."""
@@ -146,10 +145,6 @@ class Layout(Matcher):
             for source in numeric:
                 if unit := read_unit(row[source.index]):
                     self.sources[source.field.name] = replace(source, unit=unit)
-
-
-def mostly(cells: Sequence[str], test: Callable[[str], object]) -> bool:
-    return 2 * sum(bool(test(cell)) for cell in cells) >= len(cells) > 0
 
 
 def are_fractions(cells: Sequence[str], units: Units) -> bool:

@@ -7,9 +7,10 @@ from itertools import filterfalse
 from pyfront.books.catalogue import inapplicable, methods_for, parameter_names
 from pyfront.books.errors import UsageError
 from pyfront.books.fields import DEFAULTS
-from pyfront.books.layout import Layout, mostly, readings
+from pyfront.books.layout import Layout, readings
 from pyfront.models import MODELS
 from pyfront.tables import quoted
+from pyfront.tables.batch import mostly
 from pyfront.tables.dates import is_date
 from pyfront.tables.numbers import PLAIN
 from pyfront.tables.vocabulary import FIELDS, Likeness

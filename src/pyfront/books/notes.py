@@ -2,11 +2,7 @@
 
 from collections.abc import Iterator
 
-from pyfront.books.fields import (
-    BOOK_FIELDS,
-    is_book_heading,
-    likeness,
-)
+from pyfront.books.fields import BOOK_FIELDS, is_book_heading, likeness
 from pyfront.books.layout import Layout, are_fractions
 from pyfront.tables import Table, quoted
 from pyfront.tables.numbers import RATIO

@@ -8,6 +8,7 @@ from pyfront.books.catalogue import ModelClass
 from pyfront.books.fitted import Fitted
 from pyfront.methods import Method
 from pyfront.pricing import AUTO
+from pyfront.tables import Spelling
 
 
 @dataclass(frozen=True)
@@ -23,7 +24,4 @@ class Options:
     date: datetime | None = None
     greeks: bool = False
     greek_errors: bool = False
-    decimal: str | None = None
-    date_order: str | None = None
-    delimiter: str | None = None
-    encoding: str | None = None
+    spelling: Spelling = field(default_factory=Spelling)

@@ -84,7 +84,7 @@ class TextOutput(Output):
             name: (format_bounds if name.startswith("error") else format_numbers)(values)
             for name, values in priced.numbers.items()
         }
-        added |= {name: texts.to_arrow() for name, texts in priced.names.items()}
+        added |= {name: texts.dictionary_decode() for name, texts in priced.names.items()}
         blank = pa.repeat(text_scalar(""), len(batch))
         kept = [blank if cells is None else cells.text for cells in self._arranged(headings, batch)]
         return format_rows([*kept, *(added.get(name, blank) for name in self.added)], self._delimiter)

@@ -45,7 +45,7 @@ class ParquetOutput(Output):
         except pa.ArrowException as error:
             raise TableError(f"a column does not fit the type that it has in other files: {error}") from None
         added = {name: from_numpy(values) for name, values in priced.numbers.items()}
-        added |= {name: texts.to_arrow() for name, texts in priced.names.items()}
+        added |= {name: texts.dictionary_decode() for name, texts in priced.names.items()}
         arrays += map(added.get, self.added)
         filled = [
             pa.nulls(len(batch), kind) if array is None else array

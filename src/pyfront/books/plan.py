@@ -36,7 +36,7 @@ class BookPlan:
             return Shape(self._headings, self.pricer.headings)
         if (schema := self._table.schema) is None:
             measures = [source.index for source in self.book.layout.sources.values() if source.field.units]
-            types = survey_types(self._table.own, measures, self.book.options.decimal)
+            types = survey_types(self._table.own, measures, self.book.options.spelling.decimal)
             fields = list(map(pa.field, self._table.header.headings, types))
         else:
             fields = list(schema)

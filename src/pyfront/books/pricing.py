@@ -5,14 +5,16 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
+import pyarrow as pa
 from numpy.typing import NDArray
 
 from pyfront import payoffs
 from pyfront._call.summary import unwarned
-from pyfront.books.book import Contracts, Floats, ModelRows
+from pyfront.books.book import Contracts, ModelRows
 from pyfront.books.catalogue import ModelClass, parameter_names
 from pyfront.books.options import Options
 from pyfront.codes import Route, Status
+from pyfront.markets import Floats
 from pyfront.pricing import price
 from pyfront.results import GREEKS
 from pyfront.risk import greeks
@@ -27,22 +29,11 @@ _STATUS_NAMES = [status.name for status in Status]
 
 
 @dataclass(frozen=True)
-class Names:
-    """A column of a few distinct texts."""
-
-    names: list[str]
-    codes: NDArray[np.intp]
-
-    def to_arrow(self) -> Array:
-        return text_array(self.names).take(from_numpy(self.codes))
-
-
-@dataclass(frozen=True)
 class Priced:
     """Between them, `numbers` and `names` have a column for each of `Pricer.headings`."""
 
     numbers: dict[str, Floats]
-    names: dict[str, Names]
+    names: dict[str, Array]  # dictionaries, since a few texts repeat
     flagged: dict[int, str]  # by row, every status but OK
 
 
@@ -72,17 +63,13 @@ class Pricer:
         texts = [*_STATUS_NAMES, *causes.values()]
         rows = np.flatnonzero(statuses)
         flagged = {row: texts[code] for row, code in zip(rows.tolist(), statuses[rows].tolist(), strict=True)}
-        return Priced(
-            numbers, {"method": Names(_ROUTE_NAMES, routes), "status": Names(texts, statuses)}, flagged
-        )
+        names = {"method": _named(routes, _ROUTE_NAMES), "status": _named(statuses, texts)}
+        return Priced(numbers, names, flagged)
 
     def _evaluate(self, contracts: Contracts, group: ModelRows) -> tuple[dict[str, Floats], Any, Any]:
         """The group's numbers by output heading, its routes and its statuses."""
         arguments: dict[str, Any] = {name: values[group.rows] for name, values in contracts.numbers.items()}
-        arguments |= {
-            "payoff": _payoff_argument(contracts.payoffs[group.rows]),
-            "method": self._options.method,
-        }
+        arguments.update(payoff=_payoff_argument(contracts.payoffs[group.rows]), method=self._options.method)
         # Each row's status says what a warning would, and the report counts them over the whole book.
         with unwarned():
             model = group.model(**group.parameters)
@@ -101,3 +88,7 @@ class Pricer:
 
 def _payoff_argument(codes: Any) -> Any:
     return PAYOFFS[codes[0]] if (codes == codes[0]).all() else payoffs.Codes(_PAYOFF_CODES[codes])
+
+
+def _named(codes: NDArray[np.intp], names: list[str]) -> Array:
+    return pa.DictionaryArray.from_arrays(from_numpy(codes), text_array(names), safe=False)

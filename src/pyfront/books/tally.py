@@ -26,8 +26,7 @@ class Tally:
             status, _, detail = flagged[row].partition(": ")
             self.counts[status] += 1
             if status not in self.examples:
-                place = f"{batch.row_word} {batch.lines[row]}"
-                self.examples[status] = place + f": {detail[:_LONGEST_EXAMPLE]}" * bool(detail)
+                self.examples[status] = batch.place(row) + f": {detail[:_LONGEST_EXAMPLE]}" * bool(detail)
 
     def add(self, later: "Tally", file: str = "") -> None:
         self.rows += later.rows

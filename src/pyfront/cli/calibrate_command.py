@@ -8,18 +8,14 @@ import warnings
 from typing import Any
 
 from pyfront import plots
-from pyfront.books.catalogue import find_model, unknown
+from pyfront.books.catalogue import build_method, find_model, unknown
 from pyfront.books.errors import UsageError
-from pyfront.books.fitted import changed_method, is_same_file, read_fit
-from pyfront.calibration import Fit, calibrate
+from pyfront.calibration import Fit, calibrate, load_fit
 from pyfront.calibration.problem import is_hermite
 from pyfront.calibration.recipes import recipe_for
 from pyfront.calibration.saved import fit_to_json
 from pyfront.cli import calibrate_options as options
-from pyfront.cli.common_options import (
-    read_pairs,
-    read_setting,
-)
+from pyfront.cli import common_options as common
 from pyfront.cli.report import say
 from pyfront.market import ChainError, QuoteFilter, read_chain
 from pyfront.models import MODELS, Model
@@ -31,7 +27,7 @@ def run(arguments: argparse.Namespace) -> int:
     _check_paths(arguments)
     if (arguments.model is None) == (arguments.previous is None):
         raise UsageError("pass either --model NAME, as in --model heston, or --from FIT.json")
-    previous = None if arguments.previous is None else read_fit(arguments.previous)
+    previous = None if arguments.previous is None else load_fit(arguments.previous)
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always", UserWarning)
         fit = _fit(arguments, previous)
@@ -47,14 +43,12 @@ def run(arguments: argparse.Namespace) -> int:
 
 
 def _check_paths(arguments: argparse.Namespace) -> None:
-    if arguments.chain == "-" and sys.stdin.isatty():
-        raise UsageError("CHAIN is -, but nothing is piped to standard input")
     taken = {"the chain": arguments.chain, "the fit given to --from": arguments.previous}
     for option, path in (("-o", arguments.output), ("--plot", arguments.plot)):
         if path == "" or (path, option) == ("-", "--plot"):
             raise UsageError(f"{option} needs a file name")
         for role, other in taken.items():
-            if path not in (None, "-") and other is not None and is_same_file(path, other):
+            if path not in (None, "-") and other is not None and common.is_same_file(path, other):
                 raise UsageError(f"{option} {path} would overwrite {role}; give it another name")
         taken["the saved fit"] = None if path == "-" else path
     # Said now rather than after a long search.
@@ -87,16 +81,13 @@ def _request(arguments: argparse.Namespace, previous: Fit | None) -> dict[str, A
         restated = {*start, *fixed, *bounds}
         bounds = {name: ends for name, ends in previous.bounds.items() if name not in fixed} | bounds
         fixed = {name: value for name, value in previous.fixed.items() if name not in restated} | fixed
-    settings = {name: read_setting(text) for name, text in read_pairs("--setting", arguments.setting)}
-    if arguments.tol is not None:
-        settings["tol"] = arguments.tol
-    own = {}
+    own, order = {}, None
     if is_hermite(kind):
         own = options.hermite_options(arguments)
     elif arguments.terms is not None:
         raise UsageError("--terms is for --model hermite")
     elif arguments.order is not None:
-        settings["order"] = read_setting(arguments.order)
+        order = common.read_setting(arguments.order)
     usual = previous.method if previous else recipe_for(kind).method
     return {
         "model": model,
@@ -104,13 +95,14 @@ def _request(arguments: argparse.Namespace, previous: Fit | None) -> dict[str, A
         "fixed": fixed,
         "bounds": bounds,
         "weights": arguments.weights,
-        "method": changed_method(usual, arguments.method, settings),
+        "method": build_method(arguments.method, common.read_settings(arguments, order), usual),
         "max_evaluations": arguments.max_evaluations,
         **own,
     }
 
 
 def _fit(arguments: argparse.Namespace, previous: Fit | None) -> Fit:
+    name = common.source_name(arguments.chain, "CHAIN")
     request, changes = _request(arguments, previous), options.read_rules(arguments.filter)
     try:
         chain = read_chain(arguments.chain, **options.reading_arguments(arguments))
@@ -119,7 +111,6 @@ def _fit(arguments: argparse.Namespace, previous: Fit | None) -> Fit:
         selection = chain.select(rules, options.read_market(arguments, chain.spot))
         return calibrate(chain=selection, **request)
     except ChainError as error:
-        name = "standard input" if arguments.chain == "-" else arguments.chain
         raise UsageError(f"{name}: {error.command_line}") from None
     except (TypeError, ValueError) as error:
         raise UsageError(str(error)) from None

@@ -10,16 +10,9 @@ from pyfront.books.catalogue import unknown
 from pyfront.books.errors import UsageError
 from pyfront.calibration.recipes import NAMES
 from pyfront.calibration.weights import SCHEMES
-from pyfront.cli.common_options import (
-    DECIMAL_MARKS,
-    add_reading_options,
-    read_delimiter,
-    read_number,
-    read_pairs,
-)
+from pyfront.cli import common_options as common
 from pyfront.market import Market, QuoteFilter
 from pyfront.tables import fold, quoted
-from pyfront.tables.dates import read_date
 from pyfront.tables.numbers import MONEY, RATIO
 
 _RULES = [field.name for field in dataclasses.fields(QuoteFilter)]
@@ -42,9 +35,6 @@ def add_parser(commands: "argparse._SubParsersAction[argparse.ArgumentParser]") 
         formatter_class=argparse.RawDescriptionHelpFormatter,
     )
 
-    def repeatable(group: Any, option: str, metavar: str, text: str) -> None:
-        group.add_argument(option, metavar=metavar, action="append", default=[], help=f"{text}; repeatable")
-
     add = parser.add_argument
     add("chain", metavar="CHAIN", help="a CSV or JSON file, or - for standard input")
     add("--model", metavar="NAME", help=", ".join(NAMES))
@@ -61,39 +51,38 @@ def add_parser(commands: "argparse._SubParsersAction[argparse.ArgumentParser]") 
     add("--dividend", metavar="X", help="with --rate: one dividend yield, which then sets the forwards")
 
     group = parser.add_argument_group("which quotes")
-    repeatable(group, "--filter", "RULE=VALUE", f"as in min_days=30 or delta=0.1:0.9 ({', '.join(_RULES)})")
+    common.add_pairs(
+        group, "--filter", "RULE=VALUE", f"as in min_days=30 or delta=0.1:0.9 ({', '.join(_RULES)})"
+    )
     group.add_argument("--all-quotes", action="store_true", help="start from a filter that keeps everything")
     group.add_argument("--weights", metavar="NAME", help=f"{', '.join(SCHEMES)}, or a column such as volume")
 
     group = parser.add_argument_group("how to fit")
     add = group.add_argument
-    repeatable(group, "--fix", "NAME=VALUE", "hold a parameter")
-    repeatable(group, "--start", "NAME=VALUE", "start a parameter here")
-    repeatable(group, "--bound", "NAME=LOW:HIGH", "keep a parameter in this range; an end may be left out")
+    common.add_pairs(group, "--fix", "NAME=VALUE", "hold a parameter")
+    common.add_pairs(group, "--start", "NAME=VALUE", "start a parameter here")
+    common.add_pairs(
+        group, "--bound", "NAME=LOW:HIGH", "keep a parameter in this range; an end may be left out"
+    )
     add("--method", metavar="NAME", help="how to price (default: Hagan for SABR, else Auto)")
     add("--order", metavar="N", help="of a series; for the Hermite surface two numbers, as in 4,2")
     add("--terms", metavar="N", type=int, help="of the Hermite surface")
-    add("--tol", metavar="X", type=float, help="the method's tolerance, as a share of the spot")
-    repeatable(group, "--setting", "NAME=VALUE", "any other field of the method")
+    common.add_settings(group)
     add("--max-evaluations", metavar="N", type=int, help="stop the search after pricing this often")
 
-    add = add_reading_options(parser).add_argument
+    add = common.add_reading_options(parser).add_argument
     add("--inverse", metavar="yes|no", type=str.lower, choices=_TRUTHS, help="premiums are in the underlying")
     return parser
 
 
 def reading_arguments(arguments: argparse.Namespace) -> dict[str, Any]:
     """For `read_chain`."""
-    decimal = DECIMAL_MARKS.get(arguments.decimal)
-    return {
-        "spot": None if arguments.spot is None else read_number("spot", arguments.spot, MONEY, decimal),
-        "date": None if arguments.date is None else read_date(arguments.date, "--date", arguments.date_order),
+    spelling, spot = common.read_spelling(arguments), arguments.spot
+    return vars(spelling) | {
+        "spot": None if spot is None else common.read_number("spot", spot, MONEY, spelling.decimal),
+        "date": common.read_valuation_date(arguments),
         "expiry": arguments.expiry,
-        "columns": dict(read_pairs("--column", arguments.column)),
-        "decimal": decimal and {".": "point", ",": "comma"}[decimal],
-        "date_order": arguments.date_order,
-        "encoding": arguments.encoding,
-        "delimiter": None if arguments.delimiter is None else read_delimiter(arguments.delimiter),
+        "columns": dict(arguments.column),
         "inverse": _TRUTHS.get(arguments.inverse),
     }
 
@@ -112,13 +101,13 @@ def read_market(arguments: argparse.Namespace, spot: float) -> Market | None:
 
 
 def _ratio(name: str, text: str) -> float:
-    return read_number(name, text, RATIO, None)
+    return common.read_number(name, text, RATIO, None)
 
 
-def _named(option: str, texts: list[str], kind: str, names: Iterable[str]) -> dict[str, str]:
+def _named(option: str, pairs: common.Pairs, kind: str, names: Iterable[str]) -> dict[str, str]:
     """Names may be spelled in any case. Where none are known, they are passed on as typed."""
     known, named = list(names), {}
-    for spelling, text in read_pairs(option, texts):
+    for spelling, text in pairs:
         alike = [name for name in known if fold(name) == fold(spelling)]
         if known and spelling not in known and len(alike) != 1:
             raise UsageError(f"{option}: {unknown(kind, spelling, known)}")
@@ -136,17 +125,17 @@ def _ends(name: str, text: str) -> tuple[float | None, float | None]:
     return low, high
 
 
-def read_values(option: str, texts: list[str], names: Iterable[str]) -> dict[str, float]:
-    return {name: _ratio(name, text) for name, text in _named(option, texts, "parameter", names).items()}
+def read_values(option: str, pairs: common.Pairs, names: Iterable[str]) -> dict[str, float]:
+    return {name: _ratio(name, text) for name, text in _named(option, pairs, "parameter", names).items()}
 
 
-def read_bounds(texts: list[str], names: Iterable[str]) -> dict[str, tuple[float | None, float | None]]:
-    return {name: _ends(name, text) for name, text in _named("--bound", texts, "parameter", names).items()}
+def read_bounds(pairs: common.Pairs, names: Iterable[str]) -> dict[str, tuple[float | None, float | None]]:
+    return {name: _ends(name, text) for name, text in _named("--bound", pairs, "parameter", names).items()}
 
 
-def read_rules(texts: list[str]) -> dict[str, Any]:
+def read_rules(pairs: common.Pairs) -> dict[str, Any]:
     """Changes to a `QuoteFilter`."""
-    return {name: _rule(name, text) for name, text in _named("--filter", texts, "rule", _RULES).items()}
+    return {name: _rule(name, text) for name, text in _named("--filter", pairs, "rule", _RULES).items()}
 
 
 def _rule(name: str, text: str) -> Any:

@@ -2,39 +2,68 @@
 
 import argparse
 import math
+import os
+import sys
 from contextlib import suppress
+from datetime import datetime
+from typing import Any
 
 from pyfront.books.errors import UsageError
 from pyfront.tables import quoted
-from pyfront.tables.dates import DATE_ORDERS
+from pyfront.tables.dates import DATE_ORDERS, read_date
 from pyfront.tables.errors import AmbiguousValue
 from pyfront.tables.numbers import Units, parse_number
+from pyfront.tables.spelling import DECIMAL_MARKS, Spelling
 
-DECIMAL_MARKS = {"point": ".", "comma": ",", "dot": ".", ".": ".", ",": ","}
-_DELIMITERS = {"comma": ",", "semicolon": ";", "tab": "\t", "\\t": "\t", "pipe": "|", "space": " "}
+Pairs = list[tuple[str, str]]
+
+
+def add_pairs(group: Any, option: str, metavar: str, text: str) -> None:
+    """An option that may be given any number of times. Its value is of the type `Pairs`."""
+
+    def read_pair(given: str) -> tuple[str, str]:
+        name, equals, value = given.partition("=")
+        if not equals:
+            raise UsageError(f"{option} takes NAME=VALUE, not {quoted(given)}")
+        return name.strip(), value.strip()
+
+    group.add_argument(
+        option, metavar=metavar, type=read_pair, action="append", default=[], help=f"{text}; repeatable"
+    )
+
+
+def add_settings(group: Any) -> None:
+    group.add_argument("--tol", metavar="X", type=float, help="the error allowed, as a share of the spot")
+    add_pairs(group, "--setting", "NAME=VALUE", "any other field of the method")
 
 
 def add_reading_options(parser: argparse.ArgumentParser) -> argparse._ArgumentGroup:
     group = parser.add_argument_group("how to read the table (normally found from its content)")
+    add_pairs(group, "--column", "NAME=HEADING", "take an input from this column")
     add = group.add_argument
-    add(
-        "--column", metavar="NAME=HEADING", action="append", default=[], help="take an input from this column"
-    )
-    add("--decimal", metavar="point|comma", type=str.lower, choices=DECIMAL_MARKS, help="the decimal mark")
+    marks = [*DECIMAL_MARKS, "dot"]
+    add("--decimal", metavar="point|comma", type=str.lower, choices=marks, help="the decimal mark")
     add("--date-order", type=str.lower, choices=DATE_ORDERS, help="of day, month and year in 01/02/2027")
     add("--delimiter", metavar="CHAR", help="the separator: a character, or tab, space, ...")
     add("--encoding", metavar="NAME", help="such as cp1251 or shift_jis")
     return group
 
 
-def read_pairs(option: str, texts: list[str]) -> list[tuple[str, str]]:
-    pairs = []
-    for text in texts:
-        name, equals, value = text.partition("=")
-        if not equals:
-            raise UsageError(f"{option} takes NAME=VALUE, not {quoted(text)}")
-        pairs.append((name.strip(), value.strip()))
-    return pairs
+def read_spelling(arguments: argparse.Namespace) -> Spelling:
+    decimal = "point" if arguments.decimal == "dot" else arguments.decimal
+    return Spelling(decimal, arguments.date_order, arguments.encoding, arguments.delimiter)
+
+
+def read_valuation_date(arguments: argparse.Namespace) -> datetime | None:
+    return None if arguments.date is None else read_date(arguments.date, "--date", arguments.date_order)
+
+
+def read_settings(arguments: argparse.Namespace, order: object) -> dict[str, object]:
+    """The fields that the options set on the method."""
+    settings = {name: read_setting(text) for name, text in arguments.setting}
+    return settings | {
+        name: value for name, value in (("order", order), ("tol", arguments.tol)) if value is not None
+    }
 
 
 def read_number(name: str, text: str, units: Units, decimal: str | None) -> float:
@@ -57,8 +86,16 @@ def read_setting(text: str) -> object:
     return text
 
 
-def read_delimiter(text: str) -> str:
-    delimiter = _DELIMITERS.get(text.lower(), text)
-    if len(delimiter) != 1 or delimiter in '"\r\n':
-        raise UsageError(f"--delimiter takes one character or a name such as tab, not {text!r}")
-    return delimiter
+def source_name(path: str, argument: str) -> str:
+    """What messages call the file that is read. Raises if that is a keyboard."""
+    if path == "-" and sys.stdin.isatty():
+        raise UsageError(f"{argument} is -, but nothing is piped to standard input")
+    return "standard input" if path == "-" else path
+
+
+def is_same_file(output: str, source: str) -> bool:
+    """Through any link, and whether or not they exist yet. A source of - is standard input."""
+    try:
+        return os.path.samestat(os.stat(output), os.stat(sys.stdin.fileno() if source == "-" else source))
+    except (OSError, ValueError):
+        return source != "-" and os.path.realpath(output) == os.path.realpath(source)

@@ -10,7 +10,7 @@ from pathlib import Path
 
 from pyfront._call.progress import progress_bar
 from pyfront.books import folders
-from pyfront.books.book_files import BookFile, format_by_suffix, open_book
+from pyfront.books.book_files import format_by_suffix, open_book
 from pyfront.books.errors import UsageError, describe
 from pyfront.books.fields import is_book_heading
 from pyfront.books.plan import BookPlan
@@ -22,16 +22,14 @@ from pyfront.tables import TableError
 
 def run(arguments: argparse.Namespace) -> int:
     request = read_request(arguments)
-    if request.book == "-" and sys.stdin.isatty():
-        raise UsageError("BOOK is -, but nothing is piped to standard input")
     on_terminal = request.output is None and sys.stdout.isatty()
     if on_terminal and request.format == "parquet":
         raise UsageError("Parquet is not for a terminal; pass -o, or redirect standard output")
-    is_folder = request.book != "-" and os.path.isdir(request.book)
+    is_folder = request.book.path != "-" and os.path.isdir(request.book.path)
     with progress_bar("kmprice", 1.0) as show, _runner(request) as runner:
         report = Report(show, quiet=arguments.quiet, output_on_terminal=on_terminal)
         (_price_folder if is_folder else _price_file)(runner, request, report)
-    _warn_of_outer_keys(request.book, is_folder, report)
+    _warn_of_outer_keys(request.book.path, is_folder, report)
     return report.finish()
 
 
@@ -55,20 +53,19 @@ def _single_format(request: Request) -> str:
 
 
 def _price_file(runner: Runner, request: Request, report: Report) -> None:
-    book = BookFile(request.book, "standard input" if request.book == "-" else request.book)
-    job = Job(book, request.output, _single_format(request), request.options)
+    job = Job(request.book, request.output, _single_format(request), request.options)
     try:
         report.add(runner.run(job, report.progress))
     except TableError as error:
-        raise TableError(f"{book.name}: {error}") from None
+        raise TableError(f"{request.book.name}: {error}") from None
 
 
 def _price_folder(runner: Runner, request: Request, report: Report) -> None:
-    folder = folders.Folder(request.book, request.output)
+    folder = folders.Folder(request.book.path, request.output)
     if not folder.books:
         skipped = [*folder.others, *folder.hidden, *folder.outputs, *folder.unreadable]
         only = f", only {listed(skipped)}" if skipped else ""
-        raise UsageError(f"{request.book} holds no CSV or Parquet file to price{only}")
+        raise UsageError(f"{request.book.path} holds no CSV or Parquet file to price{only}")
     report.files = len(folder.books) + len(folder.unreadable)
     for name, reason in folder.unreadable.items():
         report.add(reason, name)
@@ -81,7 +78,7 @@ def _price_folder(runner: Runner, request: Request, report: Report) -> None:
     ):
         if names:
             report.warn(why, f"skipped as {why}: {listed(names)}")
-    is_folder_output = folders.is_folder_output(request.book, request.output)
+    is_folder_output = folders.is_folder_output(request.book.path, request.output)
     (_into_folder if is_folder_output else _into_one)(runner, folder, request, report)
 
 

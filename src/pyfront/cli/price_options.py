@@ -4,25 +4,19 @@ import argparse
 from dataclasses import dataclass, replace
 from pathlib import PurePath
 
+from pyfront._call.call import check_pair
 from pyfront.books import fields
-from pyfront.books.book_files import FORMATS
+from pyfront.books.book_files import FORMATS, BookFile
 from pyfront.books.catalogue import build_method, parameter_names, require_model, unknown
 from pyfront.books.errors import UsageError
-from pyfront.books.fitted import MARKET_INPUTS, Fitted, changed_method, is_same_file, read_fit
+from pyfront.books.fitted import MARKET_INPUTS, Fitted
 from pyfront.books.options import Options
-from pyfront.cli.common_options import (
-    DECIMAL_MARKS,
-    add_reading_options,
-    read_delimiter,
-    read_number,
-    read_pairs,
-    read_setting,
-)
+from pyfront.calibration import load_fit
+from pyfront.cli import common_options as common
 from pyfront.methods import METHODS
 from pyfront.models import MODELS
 from pyfront.pricing import AUTO
 from pyfront.tables import fold
-from pyfront.tables.dates import read_date
 from pyfront.tables.terms import PAYOFFS, payoff_of
 
 _FILLABLE = ("spot", "strike", "maturity", "rate", "dividend", "payoff")
@@ -42,7 +36,7 @@ models and their parameters:
 class Request:
     """What the command is asked to do."""
 
-    book: str
+    book: BookFile  # or a folder
     output: str | None  # None for standard output
     format: str | None
     scheduler: str | None
@@ -63,19 +57,16 @@ def add_parser(commands: "argparse._SubParsersAction[argparse.ArgumentParser]") 
     add = parser.add_argument
     add("book", metavar="BOOK", help="a CSV or Parquet file, a folder of them, or - for standard input")
     add("-o", "--output", metavar="OUT", help="a file, or a folder for a folder (default: standard output)")
-    add(
-        "--format",
-        type=str.lower,
-        choices=sorted(set(FORMATS.values())),
-        help="of the output (default: by suffix)",
-    )
-    add("--scheduler", metavar="ADDRESS", help="price on this Dask cluster, as in tcp://HOST:8786")
+    formats = sorted(set(FORMATS.values()))
+    add("--format", type=str.lower, choices=formats, help="of the output (default: by suffix)")
+    add("--scheduler", metavar="ADDRESS", type=str.strip, help="price on this Dask cluster: tcp://HOST:8786")
     add("-q", "--quiet", action="store_true", help="show no progress and no notes")
 
-    add = parser.add_argument_group("what the table lacks (a missing column or a blank cell)").add_argument
+    group = parser.add_argument_group("what the table lacks (a missing column or a blank cell)")
+    add = group.add_argument
     add("--model", metavar="NAME", help=", ".join(MODELS))
     add("--fit", metavar="FIT.json", help="a saved fit: its model, method, date, spot and curves")
-    add("--param", metavar="NAME=VALUE", action="append", default=[], help="a model parameter; repeatable")
+    common.add_pairs(group, "--param", "NAME=VALUE", "a model parameter")
     add("--date", metavar="D", help="the valuation date, for expiry dates: 2026-03-13, or today")
     add("--spot", metavar="X")
     add("--strike", metavar="X")
@@ -84,40 +75,44 @@ def add_parser(commands: "argparse._SubParsersAction[argparse.ArgumentParser]") 
     add("--dividend", metavar="X", help="a continuous yield (default 0)")
     add("--payoff", metavar="NAME", help=", ".join(PAYOFFS) + " (default call)")
 
-    add = parser.add_argument_group("how to price").add_argument
+    group = parser.add_argument_group("how to price")
+    add = group.add_argument
     add("--method", metavar="NAME", help=f"{', '.join(METHODS)} (default: the first)")
     add("--order", metavar="N", type=int, help="the order of a series")
-    add("--tol", metavar="X", type=float, help="the error allowed, as a share of the spot")
-    add("--setting", metavar="NAME=VALUE", action="append", default=[], help="any other field of the method")
+    common.add_settings(group)
     add("--greeks", action="store_true", help="add the Greeks and the derivative by each parameter")
     add("--greek-errors", action="store_true", help="add the Greeks and an error estimate for each")
 
-    add_reading_options(parser)
+    common.add_reading_options(parser)
     return parser
 
 
 def read_request(arguments: argparse.Namespace) -> Request:
-    output = _output(arguments.output)
-    output_format, scheduler = _format(arguments.format, arguments.output), _scheduler(arguments.scheduler)
-    return Request(arguments.book, output, output_format, scheduler, read_options(arguments))
+    output, suffix = arguments.output, PurePath(arguments.output or "").suffix.lower()
+    if output == "":
+        raise UsageError("-o needs a file name")
+    if suffix in _NOT_WRITTEN:
+        raise UsageError(f"the output is CSV or Parquet, not {suffix}; end its name in .csv or .parquet")
+    if arguments.format and FORMATS.get(suffix, arguments.format) != arguments.format:
+        raise UsageError(f"--format is {arguments.format}, but the name of the output ends in {suffix}")
+    if arguments.scheduler == "":
+        raise UsageError("--scheduler needs an address, as in tcp://HOST:8786")
+    output, options = None if output == "-" else output, read_options(arguments)
+    book = BookFile(arguments.book, common.source_name(arguments.book, "BOOK"))
+    return Request(book, output, arguments.format, arguments.scheduler, options)
 
 
 def read_options(arguments: argparse.Namespace) -> Options:
-    decimal = DECIMAL_MARKS.get(arguments.decimal)
-    settings = {name: read_setting(text) for name, text in read_pairs("--setting", arguments.setting)}
-    settings |= {name: value for name in ("order", "tol") if (value := getattr(arguments, name)) is not None}
+    spelling, settings = common.read_spelling(arguments), common.read_settings(arguments, arguments.order)
     options = Options(
         model=None if arguments.model is None else require_model(arguments.model),
-        method=build_method(arguments.method, settings) if arguments.fit is None else AUTO,
-        fills=_fills(arguments, decimal),
-        columns=read_pairs("--column", arguments.column),
-        date=None if arguments.date is None else read_date(arguments.date, "--date", arguments.date_order),
+        method=build_method(arguments.method, settings, AUTO) if arguments.fit is None else AUTO,
+        fills=_fills(arguments, spelling.decimal),
+        columns=arguments.column,
+        date=common.read_valuation_date(arguments),
         greeks=arguments.greeks or arguments.greek_errors,
         greek_errors=arguments.greek_errors,
-        decimal=decimal,
-        date_order=arguments.date_order,
-        delimiter=None if arguments.delimiter is None else read_delimiter(arguments.delimiter),
-        encoding=arguments.encoding,
+        spelling=spelling,
     )
     return options if arguments.fit is None else _with_fit(options, arguments, settings)
 
@@ -126,13 +121,16 @@ def _with_fit(options: Options, arguments: argparse.Namespace, settings: dict[st
     """The fit fills in what the other options lack, as they do for the table."""
     if options.model or options.fills.keys() - {*_FILLABLE}:
         raise UsageError("--fit gives the model and its parameters, so leave out --model and --param")
-    if arguments.output not in (None, "-") and is_same_file(arguments.output, arguments.fit):
+    if arguments.output not in (None, "-") and common.is_same_file(arguments.output, arguments.fit):
         raise UsageError(f"-o {arguments.output} would overwrite the fit; give it another name")
-    fit = read_fit(arguments.fit)
+    fit = load_fit(arguments.fit)
     supplies = {*MARKET_INPUTS} - options.fills.keys() | ({"date"} if options.date is None else set())
     fitted = Fitted(fit.model, fit.market, fit._horizon, frozenset(supplies))
-    method = changed_method(fit.method, arguments.method, settings)
-    fitted.check_method(method)
+    method = build_method(arguments.method, settings, fit.method)
+    try:
+        check_pair(fit.model, method)
+    except ValueError as error:
+        raise UsageError(str(error)) from None
     valuation = options.date or fit.market.date
     return replace(options, fit=fitted, method=method, date=valuation, fills=fitted.fills | options.fills)
 
@@ -142,11 +140,11 @@ def _fills(arguments: argparse.Namespace, decimal: str | None) -> dict[str, floa
     names = {fold(name): name for name in [*parameters, *_FILLABLE]}
     given = [(name, text) for name in _FILLABLE if (text := getattr(arguments, name)) is not None]
     fills: dict[str, float | str] = {}
-    for spelling, text in given + read_pairs("--param", arguments.param):
+    for spelling, text in given + arguments.param:
         if (name := names.get(fold(spelling))) is None:
             raise UsageError(unknown("parameter", spelling, parameters))
         units = fields.BOOK_FIELDS[name].units
-        value = read_number(name, text, units, decimal) if units else _payoff(text)
+        value = common.read_number(name, text, units, decimal) if units else _payoff(text)
         if fills.setdefault(name, value) != value:
             raise UsageError(f"{name} is given twice, as {fills[name]} and {value}")
     return fills
@@ -156,24 +154,3 @@ def _payoff(text: str) -> str:
     if payoff := payoff_of(text):
         return payoff
     raise UsageError(unknown("payoff", text, PAYOFFS))
-
-
-def _output(path: str | None) -> str | None:
-    if path == "":
-        raise UsageError("-o needs a file name")
-    if path and (suffix := PurePath(path).suffix.lower()) in _NOT_WRITTEN:
-        raise UsageError(f"the output is CSV or Parquet, not {suffix}; end its name in .csv or .parquet")
-    return None if path == "-" else path
-
-
-def _format(name: str | None, output: str | None) -> str | None:
-    suffix = PurePath(output or "").suffix.lower()
-    if name and FORMATS.get(suffix, name) != name:
-        raise UsageError(f"--format is {name}, but the name of the output ends in {suffix}")
-    return name
-
-
-def _scheduler(address: str | None) -> str | None:
-    if address is not None and not address.strip():
-        raise UsageError("--scheduler needs an address, as in tcp://HOST:8786")
-    return address and address.strip()

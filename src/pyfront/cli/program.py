@@ -3,15 +3,18 @@
 import argparse
 import os
 import re
+import signal
 import sys
-from collections.abc import Sequence
+import threading
+from collections.abc import Iterator, Sequence
+from contextlib import ExitStack, contextmanager
 from importlib import metadata
 from typing import NoReturn
 
 from pyfront.books.errors import ClusterError, UsageError, describe
+from pyfront.calibration import FitFileError
 from pyfront.cli import calibrate_command, calibrate_options, price_command, price_options
 from pyfront.cli.report import say
-from pyfront.cli.signals import Terminated, signals_as_exceptions
 from pyfront.tables import TableError
 
 _COULD_NOT_RUN = 2
@@ -19,6 +22,10 @@ _COULD_NOT_RUN = 2
 _SIGNALLED = 128
 _SIGINT = 2
 _SIGPIPE = 13
+
+
+class _Terminated(BaseException):
+    """Its argument is the number of the signal."""
 
 
 class _Parser(argparse.ArgumentParser):
@@ -29,24 +36,44 @@ class _Parser(argparse.ArgumentParser):
 def main(argv: Sequence[str] | None = None) -> int:
     """Run `kmprice` with these arguments and return its exit status."""
     try:
-        with signals_as_exceptions():
+        with _signals_as_exceptions():
             arguments = _parser().parse_args(_attach_negative_values(sys.argv[1:] if argv is None else argv))
             status: int = arguments.run(arguments)
             return status
-    except (UsageError, TableError, ClusterError) as error:
+    except (UsageError, TableError, FitFileError, ClusterError) as error:
         say(f"error: {error}")
     except BrokenPipeError:
         _discard_standard_output()
         return _SIGNALLED + _SIGPIPE
     except OSError as error:
         say(f"error: {describe(error)}")
-        _drop_unwritable_output()
+        try:
+            sys.stdout.flush()
+        except OSError:
+            _discard_standard_output()
     except KeyboardInterrupt:
         say("interrupted")
         return _SIGNALLED + _SIGINT
-    except Terminated as stop:
-        return _SIGNALLED + stop.signal_number
+    except _Terminated as stop:
+        return _SIGNALLED + int(stop.args[0])
     return _COULD_NOT_RUN
+
+
+def _terminate(signal_number: int, frame: object) -> None:
+    raise _Terminated(signal_number)
+
+
+@contextmanager
+def _signals_as_exceptions() -> Iterator[None]:
+    """Lets a request to stop unwind the stack, so that half-written files are removed."""
+    with ExitStack() as stack:
+        if threading.current_thread() is threading.main_thread():
+            for name in ("SIGTERM", "SIGHUP"):
+                number = getattr(signal, name, None)
+                # A signal that the caller ignores, as nohup does, stays ignored.
+                if number is not None and signal.getsignal(number) == signal.SIG_DFL:
+                    stack.callback(signal.signal, number, signal.signal(number, _terminate))
+        yield
 
 
 def _parser() -> argparse.ArgumentParser:
@@ -77,13 +104,6 @@ def _attach_negative_values(argv: Sequence[str]) -> list[str]:
         else:
             rewritten.append(word)
     return rewritten
-
-
-def _drop_unwritable_output() -> None:
-    try:
-        sys.stdout.flush()
-    except OSError:
-        _discard_standard_output()
 
 
 def _discard_standard_output() -> None:

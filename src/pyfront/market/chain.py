@@ -6,12 +6,12 @@ from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
 from pyfront.market.errors import ChainError
-from pyfront.market.facts import ChainFacts
 from pyfront.market.filters import QuoteFilter
-from pyfront.market.quote_arrays import QuoteArrays
+from pyfront.market.quote_arrays import ChainFacts, QuoteArrays
 from pyfront.market.selection import Selection
 from pyfront.markets import Market
 from pyfront.tables.errors import TableError
+from pyfront.tables.spelling import Spelling
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -73,10 +73,9 @@ def read_chain(
     are in units of the underlying. Raises `ChainError`.
     """
     from pyfront.market.reading import read  # imports pandas
-    from pyfront.market.sheets import Spelling
 
-    spelling = Spelling(decimal, date_order, encoding, delimiter)
     try:
+        spelling = Spelling(decimal, date_order, encoding, delimiter)
         facts, arrays = read(source, spot, date, expiry, columns or {}, spelling, inverse)
     except TableError as error:
         raise ChainError(str(error)) from None

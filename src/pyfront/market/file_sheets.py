@@ -1,8 +1,8 @@
-"""A chain in delimited text, which may have titles and ragged rows, or be cut short."""
+"""A chain in delimited text, which may have titles and ragged rows, be cut short or hold several tables."""
 
 import io
 import re
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Sequence
 from contextlib import suppress
 
 import numpy as np
@@ -10,32 +10,54 @@ from numpy.typing import NDArray
 
 from pyfront.market.errors import ChainError
 from pyfront.market.fields import is_heading
-from pyfront.market.sheets import Sheet, Spelling
-from pyfront.tables import Table, TableError, fold
+from pyfront.market.quote_arrays import Columns
+from pyfront.market.sheets import Sheet
+from pyfront.market.titles import read_titles
+from pyfront.tables import Spelling, Table, TableError, fold, quoted
+from pyfront.tables.header import is_header
 from pyfront.tables.numbers import is_number
 from pyfront.tables.table import TextTable
 
 _ZEROS = str.maketrans("123456789", "000000000")
+_SPLIT = "save each table as a file of its own"
 
 
 class FileSheet(Sheet):
-    def __init__(self, data: bytes, spelling: Spelling, users_headings: Iterable[str]) -> None:
-        table = _open_table(data, spelling, list(users_headings))
-        super().__init__(table, spelling)
-        self.titles = [
-            next(table.header.dialect.reader([line], strict=False), []) for line in table.header.titles
-        ]
-        self.delimiter, self.encoding = table.header.dialect.delimiter, table.encoding
+    def __init__(self, data: bytes, spelling: Spelling, users_headings: list[str]) -> None:
+        table = _open_table(data, spelling, users_headings)
+        dialect = table.header.dialect
+        self._delimiter, self.encoding = dialect.delimiter, table.encoding
+        titles = [next(dialect.reader([line], strict=False), []) for line in table.header.titles]
+        super().__init__(table, read_titles(titles, dialect.delimiter, spelling))
         self.misshapen = self._find_misshapen()
         if not data.rstrip(b"\0").endswith((b"\n", b"\r")):
             self._check_last_row()
+
+    def check_one_table(self, quotes: Columns) -> None:
+        """A header or a title may repeat, as on each page of a report, but it may not change."""
+        is_quote = np.isin(self.lines, quotes["line"][np.isfinite(quotes["strike"])]) & ~self.misshapen
+        # Whatever is below the last quote is a footer.
+        others = np.flatnonzero(~is_quote & (self.lines < self.lines[is_quote].max(initial=0)))
+        above = self.stated.texts
+        for position in others.tolist():
+            row, line = self._batch.row(position)[: len(self.headings)], self.lines[position]
+            if is_header(row, is_heading):
+                if list(map(fold, row)) != list(map(fold, self.headings)):
+                    raise ChainError(f"line {line} is a second, different header; {_SPLIT}")
+                continue
+            for name, (text, _) in read_titles([row], self._delimiter, self.stated.spelling).texts.items():
+                if name in above and name not in quotes and text != (first := above[name][0]):
+                    raise ChainError(
+                        f"line {line} gives the {name} as {quoted(text)}, after {quoted(first)} above; "
+                        f"{_SPLIT}, or make the {name} a column"
+                    )
 
     def _find_misshapen(self) -> NDArray[np.bool_]:
         widths = self._batch.widths
         named = 1 + max(index for index, heading in enumerate(self.headings) if heading)
         # Where a short row is the rule, the writer drops trailing blanks.
         misshapen = widths < min(named, int(np.bincount(widths).argmax()))
-        misshapen[[row for row, cells in self._batch.surplus.items() if "".join(cells).strip()]] = True
+        misshapen[self._batch.overfull_rows()] = True
         return np.asarray(misshapen)
 
     def _check_last_row(self) -> None:
@@ -51,24 +73,20 @@ class FileSheet(Sheet):
 
 
 def _open_table(data: bytes, spelling: Spelling, users_headings: list[str]) -> Table:
-    def under(is_known: Callable[[str], bool]) -> Table:
-        return TextTable(io.BytesIO(data), is_known, spelling.encoding, spelling.delimiter)
-
+    file = io.BytesIO(data)
     known = {fold(heading) for heading in users_headings if not heading.isdecimal()} - {""}
     try:
-        return under(lambda text: is_heading(text) or fold(text) in known)
+        return TextTable(file, lambda text: is_heading(text) or fold(text) in known, spelling)
     except TableError as error:
         if "no header" not in str(error):
             raise
         problem = str(error)
     if not any(map(str.isdecimal, users_headings)):
-        advice = (
-            "" if "--encoding" in problem else "; pass --column strike=HEADING and so on, if it is a chain"
-        )
-        raise ChainError(problem + advice)
+        advice = "; pass --column strike=HEADING and so on, if it is a chain"
+        raise ChainError(problem if "--encoding" in problem else problem + advice)
     # Columns given by number need no known heading, but a first quote must not pass for the header.
     with suppress(TableError):
-        table = under(lambda text: text.strip()[:1].isalpha())
+        table = TextTable(file, lambda text: text.strip()[:1].isalpha(), spelling)
         if not any(map(is_number, table.headings)):
             return table
     raise ChainError("the file has no header; add a first line that names its columns")

@@ -6,10 +6,9 @@ from typing import Any
 
 import numpy as np
 
-from pyfront.market.facts import ChainFacts
 from pyfront.market.filters import QuoteFilter
 from pyfront.market.parity import from_parity
-from pyfront.market.quote_arrays import Indices, Mask, QuoteArrays, fill, group_medians
+from pyfront.market.quote_arrays import ChainFacts, Indices, Mask, QuoteArrays, fill, group_medians
 from pyfront.markets import Floats, Market
 
 # Forwards of one underlying's roots agree to this, plus this rate over the time that one is extrapolated.

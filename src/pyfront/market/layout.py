@@ -10,7 +10,8 @@ import numpy as np
 
 from pyfront.market.errors import ChainError
 from pyfront.market.fields import CHAIN_FIELDS, DOUBTFUL, LARGEST_USUAL_RATE, PER_SIDE, QUOTED, field_of
-from pyfront.market.sheets import Sheet, holds_something, mostly
+from pyfront.market.sheets import Sheet, holds_something
+from pyfront.tables.batch import mostly
 from pyfront.tables.headings import PER_YEAR
 from pyfront.tables.matcher import Matcher, Source, sided_name
 from pyfront.tables.numbers import MONEY, PLAIN, RATIO

@@ -1,5 +1,6 @@
-"""A table of quotes as NumPy arrays, since pandas would take longer to filter it than a fit takes."""
+"""A chain's quotes as NumPy arrays, since pandas would take longer to filter it than a fit takes."""
 
+from dataclasses import dataclass
 from functools import cached_property
 from typing import TYPE_CHECKING, Any, Self
 
@@ -14,6 +15,18 @@ if TYPE_CHECKING:
 Mask = NDArray[np.bool_]
 Indices = NDArray[np.intp]
 Columns = dict[str, NDArray[Any]]
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class ChainFacts:
+    """What holds for all the quotes of a chain."""
+
+    spot: float
+    date: "pd.Timestamp | None"
+    kind: str  # what is quoted: "bid_ask", "price" or "implied_vol"
+    inverse: bool  # premiums are in units of the underlying, as on Deribit
+    has_payoffs: bool  # False if the source does not say which quotes are calls
+    notes: tuple[str, ...]
 
 
 class QuoteArrays:

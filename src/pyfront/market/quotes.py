@@ -1,6 +1,6 @@
 """Turn a sheet into one row a quote, under the plain layout's names."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -28,7 +28,7 @@ class Quotes:
     kind: str
     has_payoffs: bool
     is_deribit: bool
-    notes: list[str] = field(default_factory=list)
+    notes: list[str]
 
 
 def read_quotes(layout: Layout) -> Quotes:
@@ -44,10 +44,9 @@ def read_quotes(layout: Layout) -> Quotes:
     if not is_quote.any():
         raise ChainError("no row holds a strike or a price")
     if not is_quote.all():
-        first = f"{sheet.row_name} {sheet.lines[~is_quote][0]}"
-        notes.append(
-            f"Rows that are not quotes, such as totals and notes: {(~is_quote).sum():,}, from {first}."
-        )
+        others = sheet.lines[~is_quote]
+        first = f"{sheet.row_word} {others[0]}"
+        notes.append(f"Rows that are not quotes, such as totals and notes: {len(others):,}, from {first}.")
         table = {name: values[is_quote.repeat(len(sides))] for name, values in table.items()}
     has_payoffs = "payoff" in table
     if not has_payoffs:
@@ -105,10 +104,8 @@ def _kind(layout: Layout) -> str:
         return "implied_vol"
     if "last" in fields:
         return "price"
-    raise lacks(
-        "bid and ask, price or implied_vol",
-        "ask" if "bid" in fields else "bid" if "ask" in fields else "price",
-    )
+    missing = "ask" if "bid" in fields else "bid" if "ask" in fields else "price"
+    raise lacks("bid and ask, price or implied_vol", missing)
 
 
 class _Side:
@@ -161,7 +158,7 @@ class _Side:
             styles = sheet.column(index).map(exercise_of, object)
             self._flag((styles != "") & (styles != "european"), "not European")
         elif name == "problem":
-            np.copyto(self._problem, np.array(sheet.texts(index), object), where=self._problem == "")
+            np.copyto(self._problem, sheet.texts(index), where=self._problem == "")
         elif name == "root":
             self.columns[name] = sheet.column(index).map(str.strip, object)
 
@@ -169,7 +166,7 @@ class _Side:
         if name in self._needed and parsed.unreadable.any():
             sheet = self._sheet
             if (parsed.unreadable | parsed.blank).all():
-                cell = sheet.texts(index)[int(parsed.unreadable.argmax())]
+                cell = sheet.texts(index)[parsed.unreadable][0]
                 other = "--column days=HEADING or --column maturity=HEADING" if name == "expiry" else ""
                 raise ChainError(
                     f"column {quoted(sheet.headings[index])} holds {quoted(cell)} where the {name} needs "
@@ -185,7 +182,7 @@ class _Side:
             raise ChainError(f"column {heading} does not hold OCC, CBOE or Deribit option symbols")
         self.is_deribit = scheme is DERIBIT
         spelled = scheme.read(self._sheet.column(index))
-        self.columns["symbol"] = np.array(self._sheet.texts(index), object)
+        self.columns["symbol"] = self._sheet.texts(index)
         if "strike" in self.columns:
             ratio = self.columns["strike"] / np.where(spelled["strike"] > 0, spelled["strike"], np.nan)
             if np.mean(np.abs(ratio - 1000) < 1e-6) > 0.5:  # OptionMetrics lists strikes in thousandths

@@ -18,10 +18,10 @@ _NAME = "instrument_name"
 _HOLDERS = ("options", "result", "results", "data", "quotes")
 
 
-def read_records(document: Any) -> tuple[pd.DataFrame, Stated]:
+def read_records(document: Any, stated: Stated) -> pd.DataFrame:
+    """What the document says beside its quotes goes into `stated`."""
     if isinstance(document, Mapping) and str(document.get("format")) == "kmcore-fit":
         raise ChainError("this is a saved fit, not a chain")
-    stated = Stated()
     outer: dict[str, Any] = {}
     while isinstance(document, Mapping) and (inner := _held(document)) is not None:
         outer |= document
@@ -32,7 +32,7 @@ def read_records(document: Any) -> tuple[pd.DataFrame, Stated]:
     frame = _table(document, outer)
     if _NAME in frame and any(map(DERIBIT.matches, map(str, frame[_NAME]))):
         _take_deribit_facts(frame, outer, stated)
-    return frame, stated
+    return frame
 
 
 def _held(document: Mapping[str, Any]) -> Any:

@@ -9,10 +9,9 @@ import numpy as np
 from pyfront.codes import Status
 from pyfront.market.black import black_price, black_vol, call_delta
 from pyfront.market.errors import ChainError
-from pyfront.market.facts import ChainFacts
 from pyfront.market.filters import QuoteFilter
 from pyfront.market.forwards import Expiries, Forwards, find_forwards
-from pyfront.market.quote_arrays import QuoteArrays, fill
+from pyfront.market.quote_arrays import ChainFacts, QuoteArrays, fill
 from pyfront.market.selection import Selection
 from pyfront.market.timing import start_of
 from pyfront.market.verdicts import Verdicts

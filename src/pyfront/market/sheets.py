@@ -1,55 +1,35 @@
 """A chain's table, held whole, in which words such as `n/a` are blanks."""
 
 import re
-from collections.abc import Callable, Sequence
-from dataclasses import dataclass
-from itertools import chain, islice
+from collections.abc import Iterable
+from itertools import islice
 from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from pyfront.market.errors import ChainError
-from pyfront.market.limits import MAX_CELLS, MAX_ROWS
+from pyfront.market.titles import Stated
 from pyfront.tables import Column, Parsed, Table, ValueReader, fold
 from pyfront.tables.arrow import is_numeric
-from pyfront.tables.batch import join_batches
-from pyfront.tables.dates import DATE_ORDERS, is_date
+from pyfront.tables.batch import join_batches, mostly
+from pyfront.tables.dates import is_date
 from pyfront.tables.numbers import PLAIN, Units, is_number
 
-_MARKS = {None: None, "point": ".", ".": ".", "comma": ",", ",": ","}
+# A chain is held in memory.
+MAX_ROWS, MAX_CELLS = 1_000_000, 20_000_000
 _NOTHING = frozenset({"", "-", "--", "---", "–", "—", "n/a", "na", "#n/a", "nan", "nat", "null", "none"})
 _TOTALS = ("total", "totals", "grandtotal", "sum", "average")
 _LEAST_DATE = 10_000  # as a spreadsheet's serial number
-_SAMPLE, _PAGE = 60, 256
+_SAMPLE_CELLS = 60
 _NO_DATE = np.datetime64("NaT", "s")
 _MILLISECONDS_FROM = 1e11
 _is_unix_time = re.compile(r"[12]\d{9}(\d{3})?(\.\d+)?").fullmatch
 
 
-@dataclass(frozen=True)
-class Spelling:
-    """How the user says that the source is written."""
-
-    decimal: str | None = None
-    date_order: str | None = None
-    encoding: str | None = None
-    delimiter: str | None = None
-
-    def __post_init__(self) -> None:
-        if self.decimal not in _MARKS:
-            raise ChainError(f"decimal must be 'point' or 'comma', not {self.decimal!r}")
-        if self.date_order not in (None, *DATE_ORDERS):
-            raise ChainError(f"date_order must be one of {', '.join(DATE_ORDERS)}, not {self.date_order!r}")
-        if self.delimiter is not None and (len(self.delimiter) != 1 or self.delimiter in '"\r\n'):
-            raise ChainError(f"delimiter must be one character, not {self.delimiter!r}")
-
-    @property
-    def mark(self) -> str | None:
-        return _MARKS[self.decimal]
-
-
 class Sheet:
-    def __init__(self, table: Table, spelling: Spelling) -> None:
+    def __init__(self, table: Table, stated: Stated) -> None:
+        self.stated = stated
         batches, rows = [], 0
         for batch in table.batches():
             batches.append(batch)
@@ -58,24 +38,23 @@ class Sheet:
         if not rows:
             raise ChainError("the file has a header and no quotes")
         self._batch = batches[0] if len(batches) == 1 else join_batches(batches)
-        self._values = ValueReader(table, decimal=spelling.mark, date_order=spelling.date_order)
+        self._values = ValueReader(table, stated.spelling)
         self.headings = [heading.strip() for heading in table.headings]
-        self.lines, self.row_name = self._batch.lines, table.row_word
+        self.lines, self.row_word = self._batch.lines, table.row_word
         self._samples: dict[int, list[str]] = {}
         self.misshapen = np.zeros(rows, bool)  # rows whose cells may not be under their own headings
 
     def column(self, index: int) -> Column:
         return self._batch.column(index)
 
-    def texts(self, index: int) -> list[str]:
-        return list(self._batch.cells[index].text.to_pylist())
+    def texts(self, index: int) -> NDArray[Any]:
+        return np.asarray(self._batch.cells[index].text.to_numpy(zero_copy_only=False))
 
     def sample(self, index: int) -> list[str]:
         """The first cells that hold something."""
         if index not in self._samples:
             cells = self._batch.cells[index]
-            pages = (cells[start : start + _PAGE] for start in range(0, len(cells), _PAGE))
-            self._samples[index] = list(islice(filter(holds_something, chain.from_iterable(pages)), _SAMPLE))
+            self._samples[index] = _first_filled(cells.sample) or _first_filled(cells)
         return self._samples[index]
 
     def _is_typed_number(self, index: int) -> bool:
@@ -94,9 +73,6 @@ class Sheet:
         if self._is_typed_number(index):
             return bool(array.null_count == len(array))
         return not holds_something(self._batch.cells[index][0]) and not self.sample(index)
-
-    def row(self, position: int) -> list[str]:
-        return [cells[position] for cells in self._batch.cells]
 
     def ends_with_total(self) -> bool:
         return not self._is_typed_number(0) and fold(self._batch.cells[0][-1]) in _TOTALS
@@ -136,9 +112,8 @@ def check_size(rows: int, columns: int) -> None:
         )
 
 
-def mostly(cells: Sequence[str], test: Callable[[str], object]) -> bool:
-    few = cells[:: len(cells) // 8 + 1]
-    return sum(bool(test(cell)) for cell in few) * 2 > len(few)
+def _first_filled(cells: Iterable[str]) -> list[str]:
+    return list(islice(filter(holds_something, cells), _SAMPLE_CELLS))
 
 
 def holds_something(cell: str) -> bool:

@@ -5,7 +5,7 @@ import json
 import os
 import re
 import sys
-from collections.abc import Iterable, Mapping
+from collections.abc import Mapping
 from contextlib import suppress
 from typing import Any
 
@@ -15,49 +15,54 @@ import pyarrow as pa
 from pyfront._base.arrays import is_instance_of, is_lazy
 from pyfront.market.errors import ChainError
 from pyfront.market.file_sheets import FileSheet
-from pyfront.market.limits import MAX_BYTES, MAX_JSON_DEPTH
 from pyfront.market.records import is_records, read_records
-from pyfront.market.sheets import Sheet, Spelling, check_size
-from pyfront.market.titles import Stated, read_titles
-from pyfront.tables.file_kinds import refuse_unless_text
-from pyfront.tables.frames import FrameTable, with_index_as_columns
+from pyfront.market.sheets import Sheet, check_size
+from pyfront.market.titles import Stated
+from pyfront.tables import Spelling
+from pyfront.tables.files import HEAD_BYTES, refuse_unless_text
+from pyfront.tables.frames import FrameTable
 from pyfront.tables.json_depth import bracket_depths
 from pyfront.tables.parquet import ParquetTable
 from pyfront.tables.text import find_encoding, read_text
 
+MAX_BYTES = 128 << 20
+MAX_JSON_DEPTH = 32
 _JSON_START = re.compile(rb'\s*(\{\s*("|\}|$)|\[\s*([\[{\]"\d]|$))')
 _MARKS_AND_PADDING = b"\xef\xbb\xbf\xfe\xff\0"  # without these, ASCII is the same bytes in every encoding
-_HEAD_BYTES = 1 << 12
 
 
-def open_sheet(source: Any, spelling: Spelling, users_headings: Iterable[str]) -> tuple[Sheet, Stated]:
+def open_sheet(source: Any, spelling: Spelling, users_headings: list[str]) -> Sheet:
+    stated = Stated(spelling)
     if isinstance(source, Mapping) or is_records(source):
-        frame, stated = read_records(source)
-        return _frame_sheet(frame, spelling), stated
+        return _frame_sheet(read_records(source, stated), stated)
     # Such as yfinance's calls, puts and a dictionary about the underlying.
     parts = list(map(_as_pandas, source if isinstance(source, tuple | list) else [source]))
     if frames := [part for part in parts if isinstance(part, pd.DataFrame)]:
-        frame = frames[0] if len(frames) == 1 else pd.concat(map(with_index_as_columns, frames))
-        return _frame_sheet(frame, spelling), Stated()
+        frame = frames[0] if len(frames) == 1 else pd.concat(map(_with_index_as_columns, frames))
+        return _frame_sheet(frame, stated)
     data = _read_bytes(source)
-    head = data[:_HEAD_BYTES]
+    head = data[:HEAD_BYTES]
     if head.startswith(b"PAR1"):
-        return _frame_sheet(_read_parquet(data), spelling), Stated()
+        return _frame_sheet(_read_parquet(data), stated)
     if _JSON_START.match(head.translate(None, _MARKS_AND_PADDING)):
         file = io.BytesIO(data)
         text = "".join(read_text(file, spelling.encoding or find_encoding(file)))
-        frame, stated = read_records(_parse_json(text.removeprefix("\ufeff")))
-        return _frame_sheet(frame, spelling), stated
+        return _frame_sheet(read_records(_parse_json(text.removeprefix("\ufeff")), stated), stated)
     refuse_unless_text(head)
-    sheet = FileSheet(data, spelling, users_headings)
-    return sheet, read_titles(sheet.titles, sheet.delimiter)
+    return FileSheet(data, spelling, users_headings)
 
 
-def _frame_sheet(frame: pd.DataFrame, spelling: Spelling) -> Sheet:
-    if (frame := with_index_as_columns(frame)).empty:
+def _frame_sheet(frame: pd.DataFrame, stated: Stated) -> Sheet:
+    if (frame := _with_index_as_columns(frame)).empty:
         raise ChainError("the table has no quotes")
     check_size(*frame.shape)
-    return Sheet(FrameTable(frame), spelling)
+    return Sheet(FrameTable(frame), stated)
+
+
+def _with_index_as_columns(frame: pd.DataFrame) -> pd.DataFrame:
+    if any(name is not None and name not in frame.columns for name in frame.index.names):
+        return frame.reset_index(allow_duplicates=True)
+    return frame
 
 
 def _as_pandas(table: Any) -> Any:
@@ -97,9 +102,8 @@ def _read_parquet(data: bytes) -> pd.DataFrame:
     try:
         frame: pd.DataFrame = pa.Table.from_batches(records, table.schema).to_pandas()
     except (pa.ArrowException, KeyError, TypeError, ValueError) as error:
-        raise ChainError(
-            f"the Parquet file is damaged: pandas cannot read it ({type(error).__name__})"
-        ) from None
+        cause = type(error).__name__
+        raise ChainError(f"the Parquet file is damaged: pandas cannot read it ({cause})") from None
     return frame
 
 

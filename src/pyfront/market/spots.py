@@ -10,7 +10,6 @@ from pyfront.market.forwards import Expiries, Forwards
 from pyfront.market.parity import from_parity
 from pyfront.market.quote_arrays import QuoteArrays, fill, median
 from pyfront.market.quotes import Quotes
-from pyfront.market.sheets import Spelling
 from pyfront.market.titles import Stated
 from pyfront.market.verdicts import Verdicts
 from pyfront.tables.numbers import MONEY
@@ -21,7 +20,7 @@ _SPOT_SPREAD = 0.05
 _A_WEEK = 7 / 365
 
 
-def find_spot(quotes: Quotes, given: Any, stated: Stated, spelling: Spelling, inverse: bool) -> float:
+def find_spot(quotes: Quotes, given: Any, stated: Stated, inverse: bool) -> float:
     # Deribit's underlying_price is each expiry's future.
     if "spot" in quotes.table and (given is not None or quotes.is_deribit):
         del quotes.table["spot"]
@@ -35,7 +34,7 @@ def find_spot(quotes: Quotes, given: Any, stated: Stated, spelling: Spelling, in
                 f"underlying at one time; {_PASS_SPOT}, or split the table"
             )
         return median(listed)
-    if "spot" in stated.texts and (spot := stated.number("spot", MONEY, spelling)) > 0:
+    if "spot" in stated.texts and (spot := stated.number("spot", MONEY)) > 0:
         if "spot" in stated.notes:
             quotes.notes.append(stated.notes["spot"])
         return spot

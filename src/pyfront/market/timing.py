@@ -10,7 +10,6 @@ import pandas as pd
 from pyfront.dates import YEAR
 from pyfront.market.errors import ChainError
 from pyfront.market.quote_arrays import Columns
-from pyfront.market.sheets import Spelling
 from pyfront.market.titles import Stated
 from pyfront.tables import TableError
 from pyfront.tables.dates import read_date
@@ -21,34 +20,32 @@ _EPOCH, _SECOND = np.datetime64(0, "s"), np.timedelta64(1, "s")
 _FURTHEST_SECOND = 1e10
 
 
-def _parse(text: str, place: str, spelling: Spelling) -> pd.Timestamp:
-    return pd.Timestamp(read_date(text, place, spelling.date_order))
+def _parse(text: str, place: str, stated: Stated) -> pd.Timestamp:
+    return pd.Timestamp(read_date(text, place, stated.spelling.date_order))
 
 
-def set_expiry(table: Columns, given: Any, stated: Stated, spelling: Spelling) -> None:
+def set_expiry(table: Columns, given: Any, stated: Stated) -> None:
     """For a table of one expiry, which has no column for it."""
     if "expiry" in table or "maturity" in table:
         if given is not None:
             raise ChainError("an expiry was given, but the table has its own")
         return
     if given is not None:
-        expiry = _given_date(given, "the expiry", spelling)
+        expiry = _given_date(given, "the expiry", stated)
     elif "expiry" in stated.texts:
-        expiry = _parse(*stated.texts["expiry"], spelling)
+        expiry = _parse(*stated.texts["expiry"], stated)
     else:
         raise ChainError("the table has no expiry, days or maturity column; pass --column expiry=HEADING")
     table["expiry"] = np.full(len(table["line"]), np.datetime64(expiry, "s"))
 
 
-def set_maturities(
-    table: Columns, given: Any, stated: Stated, spelling: Spelling, notes: list[str]
-) -> pd.Timestamp | None:
+def set_maturities(table: Columns, given: Any, stated: Stated, notes: list[str]) -> pd.Timestamp | None:
     """Returns the chain's date. Listed maturities stand unless both the date and the expiries are known."""
-    date = None if given is None else _given_date(given, "the date", spelling)
+    date = None if given is None else _given_date(given, "the date", stated)
     if "date" in table and not np.isnat(table["date"]).all():
         date = _choose_day(table, date)
     elif "date" in stated.texts:
-        date = _stated_date(stated, date, spelling, notes)
+        date = _stated_date(stated, date, notes)
     if "expiry" not in table:
         return date
     expiry = table["expiry"]
@@ -71,9 +68,9 @@ def _has_times(table: Columns) -> bool:
     return bool(((expiry != expiry.astype("datetime64[D]")) & ~np.isnat(expiry)).any())
 
 
-def _given_date(given: Any, name: str, spelling: Spelling) -> pd.Timestamp:
+def _given_date(given: Any, name: str, stated: Stated) -> pd.Timestamp:
     if isinstance(given, str):
-        return _parse(given, name, spelling)
+        return _parse(given, name, stated)
     if not isinstance(given, datetime.date | np.datetime64) or pd.isna(given):
         raise ChainError(f"{name} must be a date, a timestamp or text, not {given!r}")
     moment = pd.Timestamp(given)
@@ -100,15 +97,13 @@ def _choose_day(table: Columns, given: pd.Timestamp | None) -> pd.Timestamp:
     return pd.Timestamp(latest)
 
 
-def _stated_date(
-    stated: Stated, given: pd.Timestamp | None, spelling: Spelling, notes: list[str]
-) -> pd.Timestamp:
+def _stated_date(stated: Stated, given: pd.Timestamp | None, notes: list[str]) -> pd.Timestamp:
     if given is not None:
         with suppress(TableError):
-            own = _parse(*stated.texts["date"], spelling)
+            own = _parse(*stated.texts["date"], stated)
             return own if own.normalize() == given else given  # the source knows that day's time too
         return given
-    stamp = _parse(*stated.texts["date"], spelling)
+    stamp = _parse(*stated.texts["date"], stated)
     if not stated.is_download_time or stamp.weekday() <= _FRIDAY:
         return stamp
     friday: pd.Timestamp = stamp - pd.Timedelta(days=stamp.weekday() - _FRIDAY)

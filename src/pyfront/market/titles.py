@@ -6,8 +6,7 @@ from dataclasses import dataclass, field
 
 from pyfront.market.errors import ChainError
 from pyfront.market.fields import LARGEST_USUAL_RATE, field_of
-from pyfront.market.sheets import Spelling
-from pyfront.tables import quoted
+from pyfront.tables import Spelling, quoted
 from pyfront.tables.dates import is_date
 from pyfront.tables.errors import AmbiguousValue
 from pyfront.tables.headings import read_heading
@@ -23,6 +22,7 @@ _DATES, _NUMBERS = ("date", "expiry"), ("spot", "rate", "dividend")
 class Stated:
     """What a source says outside its table. It stays text until needed, since the user may overrule it."""
 
+    spelling: Spelling
     mark: str | None = "."  # the decimal mark, where the kind of source shows it
     texts: dict[str, tuple[str, str]] = field(default_factory=dict)  # by field, the text and its place
     notes: dict[str, str] = field(default_factory=dict)  # by field, what to say if it is used
@@ -32,10 +32,10 @@ class Stated:
         if (name in _DATES and is_date(text)) or (name in _NUMBERS and is_number(text)):
             self.texts.setdefault(name, (text.strip(), place))
 
-    def number(self, name: str, units: Units, spelling: Spelling) -> float:
+    def number(self, name: str, units: Units) -> float:
         text, place = self.texts[name]
         try:
-            return parse_number(text, units, spelling.mark or (None if "," in text else self.mark))
+            return parse_number(text, units, self.spelling.decimal or (None if "," in text else self.mark))
         except AmbiguousValue:
             raise ChainError(
                 f"{place}: the {name}, {quoted(text)}, may have a decimal mark or a thousands separator; "
@@ -44,9 +44,9 @@ class Stated:
         except ValueError:
             raise ChainError(f"{place}: {quoted(text)} cannot be the {name}") from None
 
-    def rate(self, name: str, spelling: Spelling) -> float:
+    def rate(self, name: str) -> float:
         text, place = self.texts[name]
-        value = self.number(name, RATIO, spelling)
+        value = self.number(name, RATIO)
         if abs(value) > LARGEST_USUAL_RATE and "%" not in text:
             raise ChainError(
                 f"{place}: the {name}, {quoted(text)}, is large for a decimal and has no % sign; "
@@ -55,13 +55,11 @@ class Stated:
         return value
 
 
-def read_titles(titles: Sequence[Sequence[str]], delimiter: str) -> Stated:
-    stated = Stated("." if delimiter == "," else None)
+def read_titles(titles: Sequence[Sequence[str]], delimiter: str, spelling: Spelling) -> Stated:
+    stated = Stated(spelling, "." if delimiter == "," else None)
     for line, row in enumerate(titles, 1):
-        cells, place = (
-            [cell.strip() for cell in row if 0 < len(cell.strip()) <= _LONGEST_TITLE],
-            f"line {line}",
-        )
+        cells = [cell.strip() for cell in row if 0 < len(cell.strip()) <= _LONGEST_TITLE]
+        place = f"line {line}"
         for cell, following in zip(cells, [*cells[1:], ""], strict=False):
             labelled = _LABELLED.fullmatch(cell)
             label, text = labelled.groups() if labelled else (cell, "")
@@ -72,9 +70,8 @@ def read_titles(titles: Sequence[Sequence[str]], delimiter: str) -> Stated:
                 _take_date(stated, name, text, following, place)
             else:
                 stated.take(name, text + "%" * (read_heading(label).unit == "%" and "%" not in text), place)
-        if (
-            len(cells) >= 2 and cells[0].endswith(")") and "(" in cells[0]
-        ):  # CBOE: SPX (S&P 500 INDEX),1290.59
+        # CBOE's first line reads "SPX (S&P 500 INDEX),1290.59".
+        if len(cells) >= 2 and cells[0].endswith(")") and "(" in cells[0]:
             stated.take("spot", cells[1], place)
         if cells and "@" in cells[0]:  # CBOE: Jan 24 2011 @ 14:03 ET
             _take_date(stated, "date", cells[0], "", place)

@@ -6,6 +6,7 @@ from .errors import quoted as quoted
 from .files import open_table as open_table
 from .names import fold as fold
 from .names import words as words
+from .spelling import Spelling as Spelling
 from .table import Table as Table
 from .values import Parsed as Parsed
 from .values import ValueReader as ValueReader

@@ -1,5 +1,6 @@
 """Consecutive rows of a table, held as Arrow arrays."""
 
+from collections import Counter
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
@@ -13,6 +14,7 @@ from pyfront.tables.arrow import Array, as_cells, from_numpy, text_scalar, to_nu
 
 Row = list[str]
 Indices = NDArray[np.intp]
+_SAMPLE_ROWS = 200
 
 
 class Cells(Sequence[str]):
@@ -25,6 +27,11 @@ class Cells(Sequence[str]):
     def text(self) -> Array:
         return as_cells(self.array)
 
+    @cached_property
+    def sample(self) -> list[str]:
+        """Those of the first cells that are not blank, for judging what the column holds."""
+        return list(filter(str.strip, as_cells(self.array[:_SAMPLE_ROWS]).to_pylist()))
+
     def take(self, rows: Indices) -> Self:
         if len(rows) and (np.diff(rows) == 1).all():
             return type(self)(self.array.slice(rows[0], len(rows)))
@@ -36,9 +43,7 @@ class Cells(Sequence[str]):
         return len(self.array)
 
     def __getitem__(self, place: Any) -> Any:
-        return (
-            as_cells(self.array[place]).to_pylist() if isinstance(place, slice) else self.text[place].as_py()
-        )
+        return self.text[place].as_py()
 
     def __iter__(self) -> Iterator[str]:
         yield from self.text.to_pylist()
@@ -67,10 +72,8 @@ class Column:
     def map(self, convert: Callable[[str], Any], dtype: DTypeLike) -> NDArray[Any]:
         """Convert every cell, calling `convert` once for each distinct text."""
         encoded = self.cells.text.dictionary_encode()
-        distinct = encoded.dictionary.to_pylist()
-        return np.fromiter(map(convert, distinct), dtype, len(distinct)).take(
-            to_numpy(encoded.indices, np.intp)
-        )
+        converted = np.fromiter(map(convert, encoded.dictionary.to_pylist()), dtype)
+        return converted.take(to_numpy(encoded.indices, np.intp))
 
 
 @dataclass(frozen=True)
@@ -97,6 +100,13 @@ class Batch:
     def row(self, row: int) -> Row:
         return [column[row] for column in self.cells] + self.surplus.get(row, [])
 
+    def place(self, row: int) -> str:
+        return f"{self.row_word} {self.lines[row]}"
+
+    def overfull_rows(self) -> list[int]:
+        """Those with something beyond the last heading."""
+        return [row for row, cells in self.surplus.items() if "".join(cells).strip()]
+
     def with_constants(self, constants: Mapping[str, str]) -> Self:
         """With a further column for each heading here, whose cells all hold its text."""
         added = [Cells(pa.repeat(text_scalar(text), len(self))) for text in constants.values()]
@@ -116,6 +126,11 @@ class Batch:
     def cut(self, size: int) -> Iterator[Self]:
         """In batches of this many rows."""
         return (self.take(rows) for rows in np.split(np.arange(len(self)), range(size, len(self), size)))
+
+
+def mostly(cells: Sequence[str], test: Callable[[str], object]) -> bool:
+    """Whether there are cells, and at least half of them pass."""
+    return 2 * sum(count for cell, count in Counter(cells).items() if test(cell)) >= len(cells) > 0
 
 
 def join_batches(batches: Sequence[Batch]) -> Batch:

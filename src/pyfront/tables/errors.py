@@ -15,3 +15,8 @@ def quoted(text: str) -> str:
     """A cell as a message shows it: short, in quotes, with control characters spelled out."""
     text = text.strip()
     return repr(text if len(text) <= _LONGEST_QUOTE else text[:_LONGEST_QUOTE] + "...")
+
+
+def first_line(error: BaseException) -> str:
+    """What another library's error says, cut to fit a message."""
+    return str(error).strip().partition("\n")[0][:200] or type(error).__name__

@@ -16,15 +16,9 @@ from pyfront.tables.table import Table
 _LARGEST_WHOLE = 1e15
 
 
-def with_index_as_columns(frame: pd.DataFrame) -> pd.DataFrame:
-    if any(name is not None and name not in frame.columns for name in frame.index.names):
-        return frame.reset_index(allow_duplicates=True)
-    return frame
-
-
 class FrameTable(Table):
     def __init__(self, frame: pd.DataFrame) -> None:
-        names, columns = zip(*with_index_as_columns(frame).items(), strict=True)
+        names, columns = zip(*frame.items(), strict=True)
         headings = [" ".join(map(str, name)) if isinstance(name, tuple) else str(name) for name in names]
         arrays = list(map(_as_array, columns))
         self.header = Header(headings)
@@ -40,13 +34,13 @@ def _as_array(column: Any) -> Array:
     if column.dtype == object:
         with suppress(OverflowError):  # pandas 2, on a whole number beyond any float
             column = column.infer_objects()
-    kind = column.dtype.kind
+    dtype, kind = column.dtype, column.dtype.kind
     if kind in "fiu":
-        values = column.values if column.dtype == np.float64 else column.to_numpy(float, na_value=np.nan)
+        values = column.values if dtype == np.float64 else column.to_numpy(float, na_value=np.nan)
         # Whole numbers must read without a point or an exponent, since they may be dates or Unix times.
         is_whole = not (values > np.floor(values)).any() and not (abs(values) >= _LARGEST_WHOLE).any()
         return pa.array(values, pa.int64() if is_whole else pa.float64(), from_pandas=True)
-    if kind == "M" and getattr(column.dtype, "tz", None) is not None:
+    if kind == "M" and getattr(dtype, "tz", None) is not None:
         # Local midnights are dates, which UTC would move.
         are_dates = (column.dropna() == column.dropna().dt.normalize()).all()
         column = column.dt.tz_localize(None) if are_dates else column.dt.tz_convert(None)

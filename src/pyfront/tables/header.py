@@ -35,7 +35,8 @@ def find_header(lines: list[str], is_heading: Callable[[str], bool], delimiter: 
         delimiter = delimiter or hint[1]
         lines = ["\n", *lines[1:]]
     best_rank, best = (0.0, 0), None
-    for candidate in delimiter or _DELIMITERS:
+    head = "".join(lines[:MAX_TITLE_LINES])
+    for candidate in delimiter or [each for each in _DELIMITERS if each == "," or each in head]:
         for start, row in _leading_rows(lines, Dialect(candidate, space_after_delimiter=True)):
             if (_ENOUGH_HEADINGS, -start) <= best_rank:
                 break  # no row from here on can do better

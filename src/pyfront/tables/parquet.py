@@ -9,7 +9,7 @@ import pyarrow.parquet as pq
 
 from pyfront._call.threads import get_threads
 from pyfront.tables.batch import Batch
-from pyfront.tables.errors import TableError
+from pyfront.tables.errors import TableError, first_line
 from pyfront.tables.header import Header
 from pyfront.tables.limits import MAX_COLUMNS
 from pyfront.tables.table import Table
@@ -27,8 +27,7 @@ def _damage_as_table_error() -> Iterator[None]:
     except (pa.ArrowException, OSError, UnicodeError) as error:
         if isinstance(error, MemoryError) or getattr(error, "errno", None):
             raise
-        cause = str(error).strip().partition("\n")[0][:200]
-        raise TableError(f"the Parquet file is damaged or cut short ({cause})") from None
+        raise TableError(f"the Parquet file is damaged or cut short ({first_line(error)})") from None
 
 
 class ParquetTable(Table):

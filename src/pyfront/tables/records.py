@@ -179,7 +179,7 @@ def _without_blank_rows(batch: Batch) -> list[Batch]:
     if not batch:
         return []
     blank = np.ones(len(batch), bool)
-    blank[[row for row, cells in batch.surplus.items() if "".join(cells).strip()]] = False
+    blank[batch.overfull_rows()] = False
     for cells in batch.cells:
         blank &= is_blank(cells.array)
         if not blank.any():

@@ -9,7 +9,7 @@ from typing import Any
 import pyarrow.compute as pc
 from numpy.typing import NDArray
 
-from pyfront.tables.batch import Cells, Column
+from pyfront.tables.batch import Cells, Column, mostly
 from pyfront.tables.dates import parse_date
 
 _DERIBIT_HOUR = 8  # UTC
@@ -80,7 +80,7 @@ _SCHEMES = (
 
 def find_scheme(sample: Sequence[str]) -> Scheme | None:
     """The scheme that most of these cells follow."""
-    return next((each for each in _SCHEMES if 2 * sum(map(each.matches, sample)) > len(sample)), None)
+    return next((each for each in _SCHEMES if mostly(sample, each.matches)), None)
 
 
 def find_symbol(cells: Iterable[str], side: str) -> str | None:

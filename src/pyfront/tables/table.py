@@ -13,6 +13,7 @@ from pyfront.tables.errors import TableError
 from pyfront.tables.header import Header, find_header
 from pyfront.tables.records import read_batches, read_block, split_lines
 from pyfront.tables.source import Cursor, refuse_endless
+from pyfront.tables.spelling import Spelling
 from pyfront.tables.text import UNMARKED, find_encoding, open_text, read_text
 
 _QUOTED_COMMA_NUMBER = re.compile(r'"[^"\n,]{0,40}\d,\d')
@@ -51,18 +52,16 @@ class TextTable(Table):
 
     row_word = "line"
 
-    def __init__(
-        self, file: IO[bytes], is_heading: Callable[[str], bool], encoding: str | None, delimiter: str | None
-    ) -> None:
+    def __init__(self, file: IO[bytes], is_heading: Callable[[str], bool], spelling: Spelling) -> None:
         self._file = file
         self._size = file.seek(0, os.SEEK_END)
-        self._encoding = encoding or find_encoding(file)
-        self.encoding = None if encoding else self._encoding
+        self._encoding = spelling.encoding or find_encoding(file)
+        self.encoding = None if spelling.encoding else self._encoding
         try:
             has_comma_number = self._survey()
             with open_text(Cursor(file), self._encoding) as stream:
                 lines = split_lines(read_block(stream).removeprefix("\ufeff"), 1)
-            self.header = find_header(lines, is_heading, delimiter)
+            self.header = find_header(lines, is_heading, spelling.delimiter)
         except TableError as error:
             if self.encoding not in UNMARKED or "--encoding" in str(error):
                 raise

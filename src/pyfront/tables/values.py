@@ -4,7 +4,7 @@ Typed columns are converted as they are. In text, Arrow's kernels convert plain 
 each distinct cell of any other kind is read by itself.
 """
 
-from collections.abc import Callable, Collection
+from collections.abc import Callable, Collection, Sequence
 from contextlib import suppress
 from dataclasses import dataclass
 from datetime import datetime
@@ -15,24 +15,13 @@ import pyarrow as pa
 import pyarrow.compute as pc
 from numpy.typing import NDArray
 
-from pyfront.tables.arrow import (
-    Array,
-    Mask,
-    decoded,
-    in_days,
-    is_blank,
-    is_numeric,
-    matches,
-    plain_type,
-    select,
-    to_mask,
-    to_numpy,
-)
+from pyfront.tables import arrow
+from pyfront.tables.arrow import Array, Mask, matches, select, to_mask, to_numpy
 from pyfront.tables.batch import Column
 from pyfront.tables.dates import date_orders_shown, parse_date
 from pyfront.tables.errors import AmbiguousValue, TableError, quoted
-from pyfront.tables.evidence import Evidence
 from pyfront.tables.numbers import PLAIN, Units, decimal_marks_shown, parse_number
+from pyfront.tables.spelling import Spelling
 from pyfront.tables.table import Table
 
 _ISO_DATE = r"\d{4}-\d\d-\d\d([T ]\d\d:\d\d(:\d\d)?(Z|\+00:00)?)?"
@@ -50,35 +39,66 @@ def _parsed(values: NDArray[Any], blank: Mask) -> Parsed:
     return Parsed(values, blank, ~(np.isfinite(values) | blank))
 
 
+class _Evidence:
+    """What the cells with only one reading show about a convention. The file is read only on demand."""
+
+    def __init__(
+        self, table: Table, shown_by: Callable[[Sequence[str]], set[str]], columns: Collection[int]
+    ) -> None:
+        self._table = table
+        self._shown_by = shown_by
+        self._columns = frozenset(columns)
+        self._shown: dict[int, set[str]] = {}
+
+    def nearest(self, column: int, *, whole_table: bool = True) -> set[str]:
+        """The conventions shown by this column, else by the others being read, else by any column."""
+        related = self._columns | {column}
+        self._survey(related)
+        shown = self._shown[column] or self._in(related)
+        if shown or not whole_table:
+            return shown
+        every_column = range(len(self._table.headings))
+        self._survey(every_column)
+        return self._in(every_column)
+
+    def _in(self, columns: Collection[int]) -> set[str]:
+        return {convention for column in columns for convention in self._shown[column]}
+
+    def _survey(self, columns: Collection[int]) -> None:
+        found: dict[int, set[str]] = {column: set() for column in columns if column not in self._shown}
+        if not found:
+            return
+        for batch in self._table.batches():
+            for column, shown in found.items():
+                # A typed column has nothing to say on how text is written.
+                if arrow.is_text(batch.cells[column].array.type):
+                    shown |= self._shown_by(batch.cells[column].text.unique().to_pylist())
+        self._shown |= found
+
+
 class ValueReader:
     """Reads the columns of one table.
 
-    `number_columns` and `date_columns` are the columns that will be read, whose cells are the best evidence
-    for one another. `decimal` ("." or ",") and `date_order` overrule all evidence.
+    `numbers` and `dates` are the columns that will be read, whose cells are the best evidence
+    for one another. The `spelling` overrules all evidence.
     """
 
     def __init__(
-        self,
-        table: Table,
-        number_columns: Collection[int] = (),
-        date_columns: Collection[int] = (),
-        *,
-        decimal: str | None = None,
-        date_order: str | None = None,
+        self, table: Table, spelling: Spelling, numbers: Collection[int] = (), dates: Collection[int] = ()
     ) -> None:
         self._comma_separated = table.header.dialect.delimiter == ","
         self._row_word = table.row_word
-        self._decimal = decimal or ("." if table.has_decimal_points else None)
-        self._date_order = date_order
-        self._decimal_marks = Evidence(table, decimal_marks_shown, number_columns)
-        self._date_orders = Evidence(table, date_orders_shown, date_columns)
+        self._decimal = spelling.decimal or ("." if table.has_decimal_points else None)
+        self._date_order = spelling.date_order
+        self._decimal_marks = _Evidence(table, decimal_marks_shown, numbers)
+        self._date_orders = _Evidence(table, date_orders_shown, dates)
 
     def numbers(self, column: Column, units: Units = PLAIN) -> Parsed:
-        array, kind = column.cells.array, plain_type(column.cells.array.type)
-        if is_numeric(kind):
-            values = to_numpy(decoded(array), np.float64)
+        array, kind = column.cells.array, arrow.plain_type(column.cells.array.type)
+        if arrow.is_numeric(kind):
+            values = to_numpy(arrow.decoded(array), np.float64)
         elif pa.types.is_duration(kind) and "days" in units:
-            return _parsed(in_days(decoded(array)) / units["days"], to_mask(array.is_null()))
+            return _parsed(arrow.in_days(arrow.decoded(array)) / units["days"], to_mask(array.is_null()))
         elif pa.types.is_temporal(kind):
             values = np.full(len(array), np.nan)
         else:
@@ -89,9 +109,9 @@ class ValueReader:
 
     def dates(self, column: Column) -> Parsed:
         """The cells as `datetime64[s]`."""
-        array, kind = column.cells.array, plain_type(column.cells.array.type)
+        array, kind = column.cells.array, arrow.plain_type(column.cells.array.type)
         if pa.types.is_date(kind) or pa.types.is_timestamp(kind):
-            moments = decoded(array).to_numpy(zero_copy_only=False).astype("datetime64[s]")
+            moments = arrow.decoded(array).to_numpy(zero_copy_only=False).astype("datetime64[s]")
             return _parsed(moments, to_mask(array.is_null()))
 
         def read(text: str) -> datetime:
@@ -182,7 +202,7 @@ def _with_the_rest(
 
     if not is_unread.any():
         return _parsed(values, is_unread)
-    blank = is_blank(column.cells.text)
+    blank = arrow.is_blank(column.cells.text)
     rows = np.flatnonzero(is_unread & ~blank)
     values[rows] = column.take(rows).map(read_or_miss, values.dtype)
     return _parsed(values, blank)
