@@ -52,6 +52,8 @@ class Contracts:
 
 
 class Book:
+    """What every batch of one file is read with."""
+
     def __init__(self, table: BookTable, layout: Layout, options: Options) -> None:
         self.layout, self.options = layout, options
         self.fit_warnings = dict(fit_warnings(layout))

@@ -29,8 +29,8 @@ _CLUES = {
     "payoff": "payoff call put",
     "exercise": "exercise style",
 }
-# A book takes these only by --column. Its date is often the trade's, a side of P may be a purchase, a flag
-# of true or false is not taken on trust, and sigma is a parameter.
+# A book reads these headings only by --column: its "date" is often the trade's, a "side" of P may mean a
+# purchase, an "is call" is not converted unasked, and "sigma" names a model's parameter.
 _OTHER_MEANINGS = frozenset({"date", "tradedate", "side", "iscall", "sigma"})
 
 

@@ -33,11 +33,11 @@ class RowShapes:
 
     def __init__(self, table: Table, sources: Collection[Source]) -> None:
         """Every row must reach the columns of its contract; it may stop before those of parameters."""
-        sample, self._headings = table.sample, table.headings
+        sample, self._names = table.sample, list(map(fold, table.headings))
         width = len(table.headings)
         needed = {source.index for source in sources if source.field.name in INPUTS and source.index < width}
         parameters = {source.index for source in sources} - needed
-        # Text that slid left out of the last columns would be noticed, so a row may stop before those.
+        # A row may lack trailing columns of text, since text that shifts into a number's place is flagged.
         others = (index for index in reversed(range(width)) if index not in parameters)
         numeric = (index for index in others if any(map(is_number, sample.cells[index].sample)))
         self._fewest = 1 + max([next(numeric, 0), *needed])
@@ -50,16 +50,18 @@ class RowShapes:
 
     def refuse_second_header(self, batch: Batch, flags: Flags) -> None:
         """Below a different header, as when two files are joined, every number would be misread."""
-        own = list(map(fold, self._headings))
         for row in flags.causes:
             cells = batch.row(row)
-            if is_header(cells, is_book_heading) and list(map(fold, cells[: len(own)])) != own:
+            if (
+                is_header(cells, is_book_heading)
+                and list(map(fold, cells[: len(self._names)])) != self._names
+            ):
                 line = batch.lines[row]
                 raise TableError(f"line {line} is a second, different header; price each table by itself")
 
     def check(self, batch: Batch, flags: Flags) -> None:
         def count(row: int) -> str:
-            return f"the header has {len(self._headings)} cells and this row {batch.widths[row]}"
+            return f"the header has {len(self._names)} cells and this row {batch.widths[row]}"
 
         is_long = batch.widths > self._most
         is_long[batch.overfull_rows()] = True

@@ -136,7 +136,7 @@ def folder_jobs(folder: Folder, output: str, output_format: str | None, options:
 
 
 def _kept_key(folder: str) -> str:
-    """A key is a column to those who read the output, so it gives way to the results as a column does."""
+    """Readers take a folder's key for a column, so one that is named like a result is renamed too."""
     key, equals, value = folder.partition("=")
     return kept_headings([key], RESULT_COLUMNS)[0] + equals + value if equals else folder
 

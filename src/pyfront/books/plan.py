@@ -22,7 +22,7 @@ Piece = tuple[Any, Tally]
 
 class BookPlan:
     def __init__(self, table: BookTable, options: Options, *, writes_keys: bool = True) -> None:
-        """Without `writes_keys`, the output's path holds the keys as the book's did."""
+        """`writes_keys` makes columns of the folders' keys, for an output whose own path lacks them."""
         layout = Layout(table, options)
         check_layout(layout)
         self.notes = list(reading_notes(layout))

@@ -72,10 +72,8 @@ def _price_folder(runner: Runner, request: Request, report: Report) -> None:
     for names, why in ((folder.hidden, "hidden"), (folder.outputs, "the output")):
         if names:
             report.note(f"skipped as {why}: {listed(names)}")
-    for names, why in (
-        (folder.others, "neither CSV nor Parquet"),
-        (folder.repeated, "read under another name"),
-    ):
+    unexpected = {"neither CSV nor Parquet": folder.others, "read under another name": folder.repeated}
+    for why, names in unexpected.items():
         if names:
             report.warn(why, f"skipped as {why}: {listed(names)}")
     is_folder_output = folders.is_folder_output(request.book.path, request.output)

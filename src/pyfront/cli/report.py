@@ -56,7 +56,7 @@ class Report:
             self._repeats += [file] * outcome.is_repeat
 
     def progress(self, share: float, rows: int) -> None:
-        """Of the file in hand."""
+        """`share` and `rows` are of the file that is being priced."""
         if self._live:
             self._show_progress((self._files_done + share) / self.files, f"{self._total.rows + rows:,} rows")
 
@@ -64,7 +64,7 @@ class Report:
         """Say it all, and return the exit status."""
         total = self._total
         if 0 < len(self._repeats) < self.files - len(self._failures):
-            # Among files that are not, these are likely the output of another run, and count its rows twice.
+            # Priced files among unpriced ones are likely an earlier output, whose rows now count twice.
             self.warn("repeats", f"priced again, although they hold results already: {listed(self._repeats)}")
         for note in [] if self._quiet else total.notes:
             say(f"note: {note}")

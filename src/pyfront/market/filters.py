@@ -7,15 +7,6 @@ from numbers import Real
 from typing import Any, Self
 
 PARITY_FITS = ("medians", "least_squares")
-_SIZES = [
-    "min_days",
-    "max_days",
-    "traded_within",
-    "min_volume",
-    "min_open_interest",
-    "parity_window",
-    "max_vol_spread",
-]
 
 
 @dataclasses.dataclass(frozen=True, kw_only=True)
@@ -39,9 +30,9 @@ class QuoteFilter:
 
     def __post_init__(self) -> None:
         _check_size("min_pairs", self.min_pairs)
-        for name in _SIZES:
-            if (value := getattr(self, name)) is not None:
-                _check_size(name, value)
+        for field in dataclasses.fields(self):
+            if field.type == float | None and (value := getattr(self, field.name)) is not None:
+                _check_size(field.name, value)
         if self.max_days is not None and (self.min_days or 0) > self.max_days:
             raise ValueError(f"min_days {self.min_days} is above max_days {self.max_days}")
         if self.parity not in PARITY_FITS:

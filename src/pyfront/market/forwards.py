@@ -84,15 +84,11 @@ def find_forwards(
         if chain.kind != "implied_vol" and not found.complete[usable].all():
             window = math.inf if rules.parity_window is None else rules.parity_window
             near = usable & (np.abs(np.log(quotes["strike"] / chain.spot)) <= window)
-            forward, discount, found.pairs = from_parity(
-                quotes, near, found.discount, rules.parity, chain.inverse
-            )
-            enough = found.pairs >= rules.min_pairs
-            found.discount = fill(found.discount, np.where(enough, discount, np.nan))
-            found.forward = fill(
-                fill(found.forward, prepaid / found.discount), np.where(enough, forward, np.nan)
-            )
-        # A call and a put at just one strike of each expiry, at the money, is still a table without pairs.
+            *implied, found.pairs = from_parity(quotes, near, found.discount, rules.parity, chain.inverse)
+            forward, discount = np.where(found.pairs >= rules.min_pairs, implied, np.nan)
+            found.discount = fill(found.discount, discount)
+            found.forward = fill(fill(found.forward, prepaid / found.discount), forward)
+        # A table of out-of-the-money quotes may have one pair an expiry, at the money, which is too few.
         if not found.complete[usable].any() and found.pairs[usable].max() < 2 and not chain.inverse:
             _assume_zeros(found, usable, prepaid, fill(quotes["spot"], chain.spot))
         complete = found.complete[usable]

@@ -51,7 +51,8 @@ def _pairs(quotes: QuoteArrays, rows: Indices) -> Iterator[tuple[int, Floats, Fl
     call, put = np.add.reduceat(sides * price, starts, axis=1) / np.add.reduceat(sides, starts, axis=1)
     both = np.isfinite(call - put)
     gap, strike = (call - put)[both], strike[starts[both]]
-    for number, first, count in zip(*np.unique(group[starts[both]], True, False, True), strict=True):
+    runs = np.unique(group[starts[both]], return_index=True, return_counts=True)
+    for number, first, count in zip(*runs, strict=True):
         yield int(number), strike[first : first + count], gap[first : first + count]
 
 

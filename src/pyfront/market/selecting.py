@@ -21,7 +21,7 @@ from pyfront.markets import Floats, Market
 _DAY_ROUNDING = 1e-9
 # A first forward further from the spot than this, plus this carry, is worth a note.
 _SPOT_GAP, _SPOT_CARRY = 0.03, 0.3
-# So is a table whose strikes are all beyond this multiple of their forwards, or this fraction.
+# So is a table whose strikes are all this many times above their forwards, or all this many below.
 _STRIKE_GAP = 3.0
 _PARITY_HINT = (
     "; check that strikes and prices share a unit, calls are not swapped with puts, and rates are decimals"
@@ -59,8 +59,8 @@ def select(chain: ChainFacts, quotes: QuoteArrays, rules: QuoteFilter, market: M
             columns["ask_vol"] - columns["bid_vol"] <= widest, f"volatility spread over {widest:g}"
         )
     verdicts.check_some_left()
-    warnings += _notes_on_spot(expiries, market) + _notes_on_strikes(found, verdicts)
-    notes = (*chain.notes, *found.notes, *warnings, *_notes_on_repeats(quotes, verdicts))
+    warnings += _notes_on_quotes(found, verdicts, expiries, market.spot or math.nan)
+    notes = (*chain.notes, *found.notes, *warnings)
     return Selection(quotes, columns, verdicts, expiries, market, rules, notes)
 
 
@@ -85,29 +85,18 @@ def _notes_on_market(given: Market | None, chain: ChainFacts) -> Iterator[str]:
         yield f"The curves' spot, {given.spot:.6g}, is used, and is far from the chain's, {chain.spot:.6g}."
 
 
-def _notes_on_strikes(found: Forwards, verdicts: Verdicts) -> list[str]:
-    ratio = (found.quotes["strike"] / found.forward)[verdicts.kept]
-    if ratio.min() > _STRIKE_GAP or ratio.max() < 1 / _STRIKE_GAP:
-        return [
-            f"The strikes are {ratio.min():.3g} to {ratio.max():.3g} times the forward; check their unit."
-        ]
-    return []
-
-
-def _notes_on_spot(expiries: Expiries, market: Market) -> list[str]:
-    forward, spot = expiries.forward[0], market.spot or math.nan
+def _notes_on_quotes(found: Forwards, verdicts: Verdicts, expiries: Expiries, spot: float) -> Iterator[str]:
+    quotes, forward = found.quotes, expiries.forward[0]
     if abs(math.log(forward / spot)) > _SPOT_GAP + _SPOT_CARRY * expiries.maturity[0]:
-        return [f"The spot, {spot:.6g}, is far from the first forward, {forward:.6g}."]
-    return []
-
-
-def _notes_on_repeats(quotes: QuoteArrays, verdicts: Verdicts) -> list[str]:
-    """Several snapshots in one table would be fitted as one."""
+        yield f"The spot, {spot:.6g}, is far from the first forward, {forward:.6g}."
+    ratio = (quotes["strike"] / found.forward)[verdicts.kept]
+    if ratio.min() > _STRIKE_GAP or ratio.max() < 1 / _STRIKE_GAP:
+        yield f"The strikes are {ratio.min():.3g} to {ratio.max():.3g} times the forward; check their unit."
+    # Several snapshots in one table would be fitted as one.
     contracts = np.array([quotes.is_call, quotes["strike"], quotes.group])[:, verdicts.kept]
     ordered = contracts[:, np.lexsort(contracts)]
     if repeats := np.count_nonzero((ordered[:, 1:] == ordered[:, :-1]).all(axis=0)):
-        return [f"Quotes that repeat another's contract, and are used beside it: {repeats:,}."]
-    return []
+        yield f"Quotes that repeat another's contract, and are used beside it: {repeats:,}."
 
 
 def _check_contracts(quotes: QuoteArrays, rules: QuoteFilter, verdicts: Verdicts) -> None:

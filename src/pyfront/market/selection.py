@@ -1,14 +1,14 @@
 """The quotes that a filter kept, and those that it left out."""
 
+from dataclasses import dataclass
 from functools import cached_property
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 import numpy as np
-from numpy.typing import NDArray
 
 from pyfront.market.filters import QuoteFilter
 from pyfront.market.forwards import Expiries
-from pyfront.market.quote_arrays import QuoteArrays
+from pyfront.market.quote_arrays import Columns, Indices, QuoteArrays
 from pyfront.market.verdicts import Verdicts
 from pyfront.markets import Market
 
@@ -18,6 +18,7 @@ if TYPE_CHECKING:
 _CONTRACT = ("expiry", "maturity", "root")
 
 
+@dataclass(eq=False, repr=False)
 class Selection:
     """Made by `Chain.select`.
 
@@ -25,22 +26,17 @@ class Selection:
     holds the kept quotes' contracts, prices and volatilities as arrays, and `rows` their positions.
     """
 
-    def __init__(
-        self,
-        source: QuoteArrays,
-        computed: dict[str, NDArray[Any]],
-        verdicts: Verdicts,
-        expiries: Expiries,
-        market: Market,
-        filter: QuoteFilter,
-        notes: tuple[str, ...],
-    ) -> None:
-        self._source, self._computed, self._verdicts, self._expiries = source, computed, verdicts, expiries
-        self.rows = np.flatnonzero(verdicts.kept)
-        self.columns = {name: values[self.rows] for name, values in computed.items()}
-        self.market = market
-        self.filter = filter
-        self.notes = notes  # what was inferred or assumed, the chain's own notes first
+    _source: QuoteArrays
+    _computed: Columns
+    _verdicts: Verdicts
+    _expiries: Expiries
+    market: Market
+    filter: QuoteFilter
+    notes: tuple[str, ...]  # what was inferred or assumed, the chain's own notes first
+
+    def __post_init__(self) -> None:
+        self.rows = np.flatnonzero(self._verdicts.kept)
+        self.columns = {name: values[self.rows] for name, values in self._computed.items()}
 
     @cached_property
     def quotes(self) -> "pd.DataFrame":
@@ -67,7 +63,7 @@ class Selection:
         """How many quotes each reason left out, the commonest first."""
         return self._verdicts.counts()
 
-    def _take(self, rows: NDArray[np.intp]) -> "pd.DataFrame":
+    def _take(self, rows: Indices) -> "pd.DataFrame":
         return self._source.to_frame(rows, self._computed).drop(columns="problem")
 
     def __repr__(self) -> str:

@@ -15,6 +15,7 @@ from pyfront.tables.arrow import is_numeric
 from pyfront.tables.batch import join_batches, mostly
 from pyfront.tables.dates import is_date
 from pyfront.tables.numbers import PLAIN, Units, is_number
+from pyfront.tables.values import NO_DATE
 
 # A chain is held in memory.
 MAX_ROWS, MAX_CELLS = 1_000_000, 20_000_000
@@ -22,7 +23,6 @@ _NOTHING = frozenset({"", "-", "--", "---", "–", "—", "n/a", "na", "#n/a", "
 _TOTALS = ("total", "totals", "grandtotal", "sum", "average")
 _LEAST_DATE = 10_000  # as a spreadsheet's serial number
 _SAMPLE_CELLS = 60
-_NO_DATE = np.datetime64("NaT", "s")
 _MILLISECONDS_FROM = 1e11
 _is_unix_time = re.compile(r"[12]\d{9}(\d{3})?(\.\d+)?").fullmatch
 
@@ -41,6 +41,7 @@ class Sheet:
         self._values = ValueReader(table, stated.spelling)
         self.headings = [heading.strip() for heading in table.headings]
         self.lines, self.row_word = self._batch.lines, table.row_word
+        self._are_numeric = [is_numeric(cells.array.type) for cells in self._batch.cells]  # by their type
         self._samples: dict[int, list[str]] = {}
         self.misshapen = np.zeros(rows, bool)  # rows whose cells may not be under their own headings
 
@@ -57,29 +58,26 @@ class Sheet:
             self._samples[index] = _first_filled(cells.sample) or _first_filled(cells)
         return self._samples[index]
 
-    def _is_typed_number(self, index: int) -> bool:
-        return is_numeric(self._batch.cells[index].array.type)
-
     def holds_numbers(self, index: int) -> bool:
-        return self._is_typed_number(index) or mostly(self.sample(index), is_number)
+        return self._are_numeric[index] or mostly(self.sample(index), is_number)
 
     def holds_dates(self, index: int) -> bool:
-        if self._is_typed_number(index) and not (self.numbers(index, PLAIN).values > _LEAST_DATE).any():
+        if self._are_numeric[index] and not (self.numbers(index, PLAIN).values > _LEAST_DATE).any():
             return False
         return mostly(self.sample(index), lambda cell: is_date(cell) or _is_unix_time(cell))
 
     def is_blank(self, index: int) -> bool:
         array = self._batch.cells[index].array
-        if self._is_typed_number(index):
+        if self._are_numeric[index]:
             return bool(array.null_count == len(array))
         return not holds_something(self._batch.cells[index][0]) and not self.sample(index)
 
     def ends_with_total(self) -> bool:
-        return not self._is_typed_number(0) and fold(self._batch.cells[0][-1]) in _TOTALS
+        return not self._are_numeric[0] and fold(self._batch.cells[0][-1]) in _TOTALS
 
     def has_units(self, index: int) -> bool:
         """Whether cells say what they count, as `3M` and `25%` do."""
-        is_text = not self._is_typed_number(index)
+        is_text = not self._are_numeric[index]
         return is_text and any(cell.strip()[-1] not in "0123456789.," for cell in self.sample(index))
 
     def numbers(self, index: int, units: Units) -> Parsed:
@@ -92,17 +90,18 @@ class Sheet:
             seconds = np.where(parsed.values > _MILLISECONDS_FROM, parsed.values / 1000, parsed.values)
             known = (seconds > 0) & (seconds < _MILLISECONDS_FROM)
             moments = np.where(known, seconds, 0).astype(np.int64).astype("datetime64[s]")
-            return Parsed(np.where(known, moments, _NO_DATE), parsed.blank, ~known & ~parsed.blank)
+            return Parsed(np.where(known, moments, NO_DATE), parsed.blank)
         column = self.column(index)
-        return _with_words_as_blanks(column, self._values.dates(column), _NO_DATE)
+        return _with_words_as_blanks(column, self._values.dates(column), NO_DATE)
 
 
 def _with_words_as_blanks(column: Column, parsed: Parsed, missing: Any) -> Parsed:
     if not parsed.unreadable.any():
         return parsed
-    values, unreadable = np.where(parsed.unreadable, missing, parsed.values), parsed.unreadable.copy()
-    unreadable[unreadable] = column.take(np.flatnonzero(unreadable)).map(holds_something, bool)
-    return Parsed(values, np.isnan(values) & ~unreadable, unreadable)
+    rows = np.flatnonzero(parsed.unreadable)
+    parsed.values[rows] = missing
+    parsed.blank[rows] = ~column.take(rows).map(holds_something, bool)
+    return Parsed(parsed.values, parsed.blank)
 
 
 def check_size(rows: int, columns: int) -> None:

@@ -8,7 +8,7 @@ from pyfront.market.errors import ChainError
 from pyfront.market.fields import LARGEST_USUAL_RATE, field_of
 from pyfront.tables import Spelling, quoted
 from pyfront.tables.dates import is_date
-from pyfront.tables.errors import AmbiguousValue
+from pyfront.tables.errors import PASS_DECIMAL, AmbiguousValue
 from pyfront.tables.headings import read_heading
 from pyfront.tables.numbers import RATIO, Units, is_number, parse_number
 
@@ -37,10 +37,8 @@ class Stated:
         try:
             return parse_number(text, units, self.spelling.decimal or (None if "," in text else self.mark))
         except AmbiguousValue:
-            raise ChainError(
-                f"{place}: the {name}, {quoted(text)}, may have a decimal mark or a thousands separator; "
-                "pass --decimal point or --decimal comma"
-            ) from None
+            doubt = f"may have a decimal mark or a thousands separator; {PASS_DECIMAL}"
+            raise ChainError(f"{place}: the {name}, {quoted(text)}, {doubt}") from None
         except ValueError:
             raise ChainError(f"{place}: {quoted(text)} cannot be the {name}") from None
 

@@ -6,7 +6,7 @@ from collections.abc import Iterable
 from contextlib import suppress
 from datetime import UTC, datetime, timedelta
 
-from pyfront.tables.errors import AmbiguousValue, TableError, quoted
+from pyfront.tables.errors import PASS_DATE_ORDER, AmbiguousValue, TableError, quoted
 
 DATE_ORDERS = ("dmy", "mdy", "ymd")
 
@@ -73,8 +73,7 @@ def read_date(text: str, place: str, order: str | None) -> datetime:
     try:
         return parse_date(text, order)
     except AmbiguousValue:
-        problem = "is not YYYY-MM-DD, and may have its day or its month first; "
-        problem += "pass --date-order dmy or --date-order mdy"
+        problem = f"is not YYYY-MM-DD, and may have its day or its month first; {PASS_DATE_ORDER}"
     except ValueError:
         problem = "is not a date such as 2026-03-13"
     raise TableError(f"{place}, {quoted(text)}, {problem}")

@@ -1,5 +1,7 @@
 """What goes wrong with a table, in words fit for one line of a terminal."""
 
+PASS_DECIMAL = "pass --decimal point or --decimal comma"
+PASS_DATE_ORDER = "pass --date-order dmy or --date-order mdy"
 _LONGEST_QUOTE = 40
 
 

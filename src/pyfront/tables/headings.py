@@ -3,7 +3,7 @@
 import re
 import unicodedata
 from dataclasses import dataclass
-from functools import lru_cache
+from functools import cached_property, lru_cache
 
 from pyfront.tables.names import words
 from pyfront.tables.numbers import UNIT_NAMES
@@ -30,7 +30,7 @@ class Heading:
     side: str = ""
     remarks: frozenset[str] = frozenset()  # the words that were set aside, such as "annual"
 
-    @property
+    @cached_property
     def key(self) -> str:
         return "".join(self.words)
 

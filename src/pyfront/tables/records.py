@@ -116,8 +116,8 @@ def _suits_arrow(dialect: Dialect) -> bool:
 
 def _read_csv(texts: Array, dialect: Dialect, width: int) -> list[Array]:
     """The columns of these regular lines, as text."""
-    # Arrow owns this copy, so its threads need no GIL to free it. The mark is there for Arrow to drop, in
-    # place of one that starts the first cell.
+    # Arrow owns this copy, so its threads need no GIL to free it. Arrow drops a leading byte-order mark,
+    # so one is added to protect a first cell that starts with that character.
     content = pa.BufferOutputStream()
     content.write(codecs.BOM_UTF8)
     content.write(texts.buffers()[2][: pc.sum(pc.binary_length(texts)).as_py()])

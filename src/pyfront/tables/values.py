@@ -6,7 +6,6 @@ each distinct cell of any other kind is read by itself.
 
 from collections.abc import Callable, Collection, Sequence
 from contextlib import suppress
-from dataclasses import dataclass
 from datetime import datetime
 from typing import Any
 
@@ -19,24 +18,20 @@ from pyfront.tables import arrow
 from pyfront.tables.arrow import Array, Mask, matches, select, to_mask, to_numpy
 from pyfront.tables.batch import Column
 from pyfront.tables.dates import date_orders_shown, parse_date
-from pyfront.tables.errors import AmbiguousValue, TableError, quoted
+from pyfront.tables.errors import PASS_DATE_ORDER, PASS_DECIMAL, AmbiguousValue, TableError, quoted
 from pyfront.tables.numbers import PLAIN, Units, decimal_marks_shown, parse_number
 from pyfront.tables.spelling import Spelling
 from pyfront.tables.table import Table
 
 _ISO_DATE = r"\d{4}-\d\d-\d\d([T ]\d\d:\d\d(:\d\d)?(Z|\+00:00)?)?"
-_NO_DATE = np.datetime64("NaT", "s")
+NO_DATE = np.datetime64("NaT", "s")
 
 
-@dataclass(frozen=True)
 class Parsed:
-    values: NDArray[Any]  # not finite, or NaT, where a cell is blank or unreadable
-    blank: Mask
-    unreadable: Mask
-
-
-def _parsed(values: NDArray[Any], blank: Mask) -> Parsed:
-    return Parsed(values, blank, ~(np.isfinite(values) | blank))
+    def __init__(self, values: NDArray[Any], blank: Mask) -> None:
+        self.values = values  # not finite, or NaT, where a cell is blank or unreadable
+        self.blank = blank
+        self.unreadable: Mask = ~(np.isfinite(values) | blank)
 
 
 class _Evidence:
@@ -53,27 +48,20 @@ class _Evidence:
     def nearest(self, column: int, *, whole_table: bool = True) -> set[str]:
         """The conventions shown by this column, else by the others being read, else by any column."""
         related = self._columns | {column}
-        self._survey(related)
-        shown = self._shown[column] or self._in(related)
-        if shown or not whole_table:
-            return shown
-        every_column = range(len(self._table.headings))
-        self._survey(every_column)
-        return self._in(every_column)
+        nearby = self._survey(related)
+        shown = self._shown[column] or nearby
+        return shown if shown or not whole_table else self._survey(range(len(self._table.headings)))
 
-    def _in(self, columns: Collection[int]) -> set[str]:
-        return {convention for column in columns for convention in self._shown[column]}
-
-    def _survey(self, columns: Collection[int]) -> None:
+    def _survey(self, columns: Collection[int]) -> set[str]:
+        """The conventions that these columns show. Each column is read once."""
         found: dict[int, set[str]] = {column: set() for column in columns if column not in self._shown}
-        if not found:
-            return
-        for batch in self._table.batches():
+        for batch in self._table.batches() if found else ():
             for column, shown in found.items():
                 # A typed column has nothing to say on how text is written.
                 if arrow.is_text(batch.cells[column].array.type):
                     shown |= self._shown_by(batch.cells[column].text.unique().to_pylist())
         self._shown |= found
+        return {convention for column in columns for convention in self._shown[column]}
 
 
 class ValueReader:
@@ -98,21 +86,21 @@ class ValueReader:
         if arrow.is_numeric(kind):
             values = to_numpy(arrow.decoded(array), np.float64)
         elif pa.types.is_duration(kind) and "days" in units:
-            return _parsed(arrow.in_days(arrow.decoded(array)) / units["days"], to_mask(array.is_null()))
+            return Parsed(arrow.in_days(arrow.decoded(array)) / units["days"], to_mask(array.is_null()))
         elif pa.types.is_temporal(kind):
             values = np.full(len(array), np.nan)
         else:
             return self._numbers_from_text(column, units)
         blank = to_mask(array.is_null()) if array.null_count else np.zeros(len(array), bool)
         values[blank] = np.nan
-        return _parsed(values / units.get("", np.nan), blank)
+        return Parsed(values / units.get("", np.nan), blank)
 
     def dates(self, column: Column) -> Parsed:
         """The cells as `datetime64[s]`."""
         array, kind = column.cells.array, arrow.plain_type(column.cells.array.type)
         if pa.types.is_date(kind) or pa.types.is_timestamp(kind):
             moments = arrow.decoded(array).to_numpy(zero_copy_only=False).astype("datetime64[s]")
-            return _parsed(moments, to_mask(array.is_null()))
+            return Parsed(moments, to_mask(array.is_null()))
 
         def read(text: str) -> datetime:
             try:
@@ -120,17 +108,17 @@ class ValueReader:
             except AmbiguousValue:
                 return parse_date(text, self._settle_date_order(column, text))
 
-        moments, is_iso = np.full(len(array), _NO_DATE), matches(column.cells.text, _ISO_DATE)
+        moments, is_iso = np.full(len(array), NO_DATE), matches(column.cells.text, _ISO_DATE)
         with suppress(pa.ArrowInvalid):  # such as the 30th of February
             texts = pc.replace_substring_regex(select(column.cells.text, is_iso), r"(Z|\+00:00)$", "")
             moments[is_iso] = to_numpy(texts.cast(pa.timestamp("s")), np.int64).view(moments.dtype)
-        return _with_the_rest(column, moments, np.isnat(moments), read, _NO_DATE)
+        return _with_the_rest(column, moments, np.isnat(moments), read, NO_DATE)
 
     def _numbers_from_text(self, column: Column, units: Units) -> Parsed:
         texts, scale = column.cells.text, units.get("", np.nan)
         if self._decimal == ".":
             with suppress(pa.ArrowInvalid):
-                return _parsed(to_numpy(texts, np.float64) / scale, np.zeros(len(texts), bool))
+                return Parsed(to_numpy(texts, np.float64) / scale, np.zeros(len(texts), bool))
 
         def read(text: str) -> float:
             try:
@@ -167,24 +155,21 @@ class ValueReader:
         if point_by_default and not shown:
             return "."
         reason = "the file uses both decimal marks" if shown else "no other number shows which"
-        raise TableError(
-            f"{self._place(column, text)} may have a decimal mark or a thousands separator, and {reason}; "
-            "pass --decimal point or --decimal comma"
-        )
+        doubt = f"may have a decimal mark or a thousands separator, and {reason}; {PASS_DECIMAL}"
+        raise self._refusal(column, text, doubt)
 
     def _settle_date_order(self, column: Column, text: str) -> str:
         shown = self._date_orders.nearest(column.index)
         if len(shown) == 1:
             return next(iter(shown))
         reason = "the file has dates in both orders" if shown else "no other date shows which"
-        raise TableError(
-            f"{self._place(column, text)} may have its day or its month first, and {reason}; "
-            "pass --date-order dmy or --date-order mdy"
-        )
+        doubt = f"may have its day or its month first, and {reason}; {PASS_DATE_ORDER}"
+        raise self._refusal(column, text, doubt)
 
-    def _place(self, column: Column, text: str) -> str:
+    def _refusal(self, column: Column, text: str, doubt: str) -> TableError:
         line = column.lines[list(column.cells).index(text)]
-        return f"{self._row_word} {line}: {quoted(text)} in column {quoted(column.heading)}"
+        place = f"{self._row_word} {line}: {quoted(text)} in column {quoted(column.heading)}"
+        return TableError(f"{place} {doubt}")
 
 
 def _with_the_rest(
@@ -201,8 +186,8 @@ def _with_the_rest(
             return missing
 
     if not is_unread.any():
-        return _parsed(values, is_unread)
+        return Parsed(values, is_unread)
     blank = arrow.is_blank(column.cells.text)
     rows = np.flatnonzero(is_unread & ~blank)
     values[rows] = column.take(rows).map(read_or_miss, values.dtype)
-    return _parsed(values, blank)
+    return Parsed(values, blank)
