@@ -56,6 +56,7 @@ def _descriptor(model: BuiltIn, formulas: Formulas, series_cells: int, formula_c
         "parameter_count": len(model.ranges),
         "parameters": [[f'"{symbol}"', _bound(low), _bound(high)] for symbol, (low, high) in ranges],
         "is_local": int(formulas.is_local),
+        "is_numerical": 1,
         "vega_parameter": formulas.vega_parameter,
         "diffusion": f"&{model.name}_diffusion",
         "extra_scratch_bytes": f"KM_EXTRA_SCRATCH_BYTES({series_cells}, {formula_cells})",
@@ -64,8 +65,7 @@ def _descriptor(model: BuiltIn, formulas: Formulas, series_cells: int, formula_c
         "named": f"KM_ISA(km_{model.name}_routes)" if model.has_named_routes else 0,
     }
     routes = f"extern const km_route KM_ISA(km_{model.name}_routes)[];\n" * model.has_named_routes
-    text = initialiser(fields).removesuffix("}") + "    KM_NUMERICAL_MODEL,\n}"
-    return f"{routes}static const km_model {model.name} = {text};\n"
+    return f"{routes}static const km_model {model.name} = {initialiser(fields)};\n"
 
 
 def _series_around_black_scholes(model: BuiltIn) -> dict[str, Series]:

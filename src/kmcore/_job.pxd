@@ -142,7 +142,7 @@ cdef extern from "driver/kernels.h" nogil:
         double *discount
 
     ctypedef enum km_simulation_outcome:
-        KM_SIMULATED, KM_SIMULATION_OUT_OF_MEMORY, KM_SIMULATION_UNDEFINED
+        KM_SIMULATED, KM_SIMULATION_OUT_OF_MEMORY, KM_SIMULATION_UNDEFINED, KM_SIMULATION_TOO_MANY_JUMPS
 
     ctypedef struct km_generator:
         int terms, drifts, coefficients

@@ -1,8 +1,5 @@
 # The paths of km.simulate.
 
-cdef extern from *:
-    const km_simulation_outcome KM_SIMULATION_TOO_MANY_JUMPS
-
 
 cdef int check_paths(km_simulation_outcome outcome) except -1:
     if outcome == KM_SIMULATION_OUT_OF_MEMORY:

@@ -67,20 +67,19 @@ cdef class Surface(Descriptor):
 
 def sample_surface(Surface model, Plan method not None, double sigma, double gamma, double maturity):
     """S_T/F and its weight at each point of a GaussHermite or a MonteCarlo. With no model it is lognormal."""
-    cdef km_job job
+    cdef const km_settings *settings = &method.settings
     cdef int has_succeeded
     cdef const km_surface *surface = NULL if model is None else model.surface
     cdef const km_surface_kernels *surfaces = kernels.surfaces if model is None else model.surfaces
     cdef km_surface_point point = km_surface_point(sigma, gamma, maturity)
-    set_method(&job, method)
-    if job.settings.paths <= 0 and not job.settings.rule:
+    if settings.paths <= 0 and not settings.rule:
         raise ValueError("the method has no points")
-    cdef int64_t bundles = ((job.settings.paths or job.settings.points) + KM_BUNDLE - 1) // KM_BUNDLE
+    cdef int64_t bundles = ((settings.paths or settings.points) + KM_BUNDLE - 1) // KM_BUNDLE
     result = empty((2, bundles * KM_BUNDLE))
     cdef double[:, ::1] rows = result
     cdef double *growth = &rows[0, 0]
     cdef double *weight = &rows[1, 0]
     with nogil:
-        has_succeeded = surfaces.sample(surface, point, &job.settings, bundles, growth, weight)
+        has_succeeded = surfaces.sample(surface, point, settings, bundles, growth, weight)
     check_memory(has_succeeded)
-    return result if job.settings.paths else result[:, : job.settings.points]
+    return result if settings.paths else result[:, : settings.points]

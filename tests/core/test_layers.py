@@ -56,7 +56,7 @@ def test_no_headers_include_each_other():
         ("engines/fourier/line.c", '#include "generated/heston.h"'),
         ("engines/fourier/line.c", '#include "../../models/grid.h"'),
         ("engines/fourier/line.c", "return &KM_ISA(km_merton);"),
-        ("routes/jumps.c", 'strcmp(model->name, "Kou")'),
+        ("routes/diffusion.c", 'strcmp(model->name, "Kou")'),
     ],
 )
 def test_a_breach_is_seen(name, code):

@@ -47,6 +47,11 @@ struct km_pulse {
     int (*beat)(const km_pulse *pulse, double share);
 };
 
+KM_INLINE int km_report_progress(const km_pulse *pulse, double share)
+{
+    return pulse && pulse->beat(pulse, share);
+}
+
 typedef struct {
     const km_pulse *pulse; /* may be null */
     km_kind kind;
@@ -106,11 +111,28 @@ KM_INLINE int km_wants_greeks(const km_request *request)
     return (request->wanted & (KM_BIT(KM_BASE_VARIANCE) - KM_BIT(KM_DELTA))) != 0;
 }
 
-/* Leaves every row to the next route. */
-static inline void km_decline_block(km_block *block)
+/* 1 if the caller asked for a call, and -1 for a put. */
+KM_INLINE double km_payoff_sign(const km_block *block, int row)
 {
-    for (int output = 0; output < KM_BASE_VARIANCE; output++) {
-        for (int row = 0; km_wants(&block->request, output) && row < block->rows; row++) {
+    return 2 * (block->side[row] + (block->moneyness[row] > 0 ? 1 : 0)) - 1;
+}
+
+/* The total variance, if the first parameter is a constant volatility. */
+KM_INLINE double km_lognormal_variance(const km_block *block, int row)
+{
+    return block->parameter[0][row] * block->parameter[0][row] * block->maturity[row];
+}
+
+static inline void km_clear_output(km_block *block, int output)
+{
+    for (int row = 0; row < block->rows; row++) block->value[output][row] = block->error[output][row] = 0;
+}
+
+/* Leaves rows first to end - 1 to the next route. */
+static inline void km_decline_rows(km_block *block, int first, int end)
+{
+    for (int output = 0; output < KM_BASE_VARIANCE && block->request.wanted >> output; output++) {
+        for (int row = first; km_wants(&block->request, output) && row < end; row++) {
             block->value[output][row] = NAN;
             block->error[output][row] = block->greek_error[row] = INFINITY;
         }

@@ -43,8 +43,15 @@ typedef struct km_transform km_transform;
 typedef void km_engine(const km_model *model, const km_route *route, const km_settings *settings,
                        km_block *block, void *scratch);
 
-typedef int km_route_test(const km_model *model, const km_route *route, const km_settings *settings,
-                          const km_request *request);
+/* What the driver knows when it asks a route about a job. */
+typedef struct {
+    const km_model *model;
+    const km_route *route;
+    const km_settings *settings;
+    const km_request *request; /* null for every test but shares_expiries */
+} km_route_query;
+
+typedef int km_route_test(const km_route_query *query);
 
 struct km_route {
     km_route_code code;
@@ -66,10 +73,9 @@ struct km_route {
     int is_last_resort;  /* it gets only rows for which the others found little or nothing */
 };
 
-static inline int km_always(const km_model *model, const km_route *route, const km_settings *settings,
-                            const km_request *request)
+static inline int km_always(const km_route_query *query)
 {
-    (void)model, (void)route, (void)settings, (void)request;
+    (void)query;
     return 1;
 }
 
@@ -88,7 +94,8 @@ struct km_model {
     size_t extra_scratch_bytes;
 
     /* Fills block->variance from the spot, maturity, carry and parameters, which may be invalid. A negative
-       variance says that parameters which are each in range do not fit together. */
+       variance says that parameters which are each in range do not fit together. If this or vega_factor is
+       null, the diffusion's formulas supply it. */
     void (*variance)(const km_model *model, km_block *block);
     /* For a model stated as a smile: each row's Black deviation, or NaN, and its error. May be null. */
     void (*deviations)(const km_block *block, double *deviation, double *error);
@@ -98,7 +105,7 @@ struct km_model {
     /* Sets one row's outputs at a strike of zero, with K in block.h taken as F: minus the mass at zero for a
        binary, and F times the density (which may be infinite). They arrive as zeros. If it is null, the
        routes get a strike next to zero wherever the limit is not known. */
-    void (*at_zero_strike)(km_block *block, int row);
+    void (*at_zero_strike)(const km_model *model, km_block *block, int row);
 
     /* A short cut past the driver, with the driver's bits. It returns 0 to decline, and may be null. */
     int (*price_one)(int method, const km_settings *settings, const double *parameter,
@@ -106,9 +113,24 @@ struct km_model {
 
     /* Lists that end with a KM_ROUTE_NONE. The first two are in order of cost: each route gets the rows that
        those before it could not price well enough. */
-    const km_route *automatic, *exact;
-    const km_route *named; /* methods that only this model has; may be null */
+    const km_route *exact;
+    const km_route *automatic; /* null if they are the exact ones */
+    const km_route *named;     /* methods that only this model has; may be null */
 };
+
+/* The `variance` of a model whose first parameter is a constant volatility. */
+static inline void km_set_lognormal_variance(const km_model *model, km_block *block)
+{
+    (void)model;
+    int rows = block->rows;
+    KM_SIMD for (int row = 0; row < rows; row++) block->variance[row] = km_lognormal_variance(block, row);
+}
+
+/* The `at_zero_strike` of a model with neither mass nor density at zero. */
+static inline void km_never_near_zero(const km_model *model, km_block *block, int row)
+{
+    (void)model, (void)block, (void)row;
+}
 
 KM_INLINE int km_price_one(const km_model *model, int method, const km_settings *settings,
                            const double *parameter, const km_contract *contract, km_answer *answer)

@@ -13,17 +13,6 @@ typedef struct {
     km_point_column re, im;
 } km_complex_column;
 
-KM_INLINE km_complex km_get(const km_complex_column *column, int i)
-{
-    return km_cx(column->re[i], column->im[i]);
-}
-
-KM_INLINE void km_put(km_complex_column *column, int i, km_complex z)
-{
-    column->re[i] = z.re;
-    column->im[i] = z.im;
-}
-
 KM_INLINE km_complex km_convexity(km_complex a) { return km_cmul(a, km_cx(a.re - 1, a.im)); }
 
 /* Arguments of the transform, each with its own maturity and parameters. */

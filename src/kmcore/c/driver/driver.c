@@ -17,10 +17,11 @@ static size_t scratch_for(const km_job *job, const km_plan *plan)
 
 static unsigned key_inputs(const km_job *job, const km_plan *plan)
 {
+    const km_request *request = &plan->request;
     int shares = 0;
     for (const km_route *const *route = plan->route; *route; route++)
         shares |= (*route)->shares_expiries &&
-                  (*route)->shares_expiries(job->model, *route, &job->settings, &plan->request);
+                  (*route)->shares_expiries(&(km_route_query){job->model, *route, &job->settings, request});
     unsigned inputs = 1u << KM_INPUT_MATURITY | ((1u << km_count_parameters(job)) - 1) << KM_INPUT_PARAMETER;
     if (job->model->is_local) inputs |= 1u << KM_INPUT_SPOT | 1u << KM_INPUT_RATE | 1u << KM_INPUT_DIVIDEND;
     return shares ? inputs : 0;

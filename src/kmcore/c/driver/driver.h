@@ -4,6 +4,7 @@
 #include "core/forward.h"
 #include "driver/plan.h"
 #include "driver/window.h"
+#include "program/formulas.h"
 
 /* A block, with what only the driver needs to know of its rows. */
 typedef struct {
@@ -65,6 +66,16 @@ KM_INLINE void km_flag(km_sheet *sheet, int row, km_status status)
 KM_INLINE int km_keeps_raw_values(const km_sheet *sheet)
 {
     return sheet->plan.is_named || sheet->job->model->may_admit_arbitrage;
+}
+
+KM_INLINE void km_set_variances(const km_model *model, km_block *block)
+{
+    (model->variance ? model->variance : KM_ISA(km_formula_variance))(model, block);
+}
+
+KM_INLINE void km_find_vega_factors(const km_model *model, const km_block *block, double *factor)
+{
+    (model->vega_factor ? model->vega_factor : KM_ISA(km_formula_vega_factor))(model, block, factor);
 }
 
 KM_INLINE int km_count_parameters(const km_job *job)

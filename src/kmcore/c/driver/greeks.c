@@ -105,7 +105,7 @@ void KM_ISA(km_report_greeks)(km_sheet *sheet)
     report_through_forward(sheet, &h, KM_RESULT_THETA, 1, sheet->block.rate, KM_TIME, block->carry);
     report_through_forward(sheet, &h, KM_RESULT_RHO, -1, block->maturity, KM_CARRY, block->maturity);
     report_through_forward(sheet, &h, KM_RESULT_DIVIDEND_RHO, 1, 0, KM_CARRY, block->maturity);
-    if (sheet->job->value[KM_RESULT_VEGA]) model->vega_factor(model, block, h.factor);
+    if (sheet->job->value[KM_RESULT_VEGA]) km_find_vega_factors(model, block, h.factor);
     report_scaled(sheet, KM_RESULT_VEGA, KM_PARAMETER + model->vega_parameter, h.factor);
     for (int p = 0; p < model->parameter_count; p++)
         report_scaled(sheet, KM_RESULT_PARAMETER + p, KM_PARAMETER + p, 0);

@@ -1,7 +1,6 @@
 /* The outputs of rows that need no route: a strike of zero, or no variance left. */
 #include "driver/driver.h"
 #include "jumps/law.h"
-#include "program/formulas.h"
 
 /* d sqrt(w)/d(vega parameter) at no variance, by a step too small to see any curvature. */
 static double deviation_slope(km_sheet *sheet, int row)
@@ -11,11 +10,11 @@ static double deviation_slope(km_sheet *sheet, int row)
     double factor;
     if (model->vega_parameter < 0 || model->is_numerical) return INFINITY;
     KM_ISA(km_fill_spare)(sheet, &row, 1);
-    model->vega_factor(model, &sheet->spare, &factor);
+    km_find_vega_factors(model, &sheet->spare, &factor);
     /* A parameter that is a variance moves the deviation infinitely fast. */
     if (factor == 0) return INFINITY;
     sheet->spare.parameter[model->vega_parameter][0] = step;
-    model->variance(model, &sheet->spare);
+    km_set_variances(model, &sheet->spare);
     return sqrt(sheet->spare.variance[0]) / step;
 }
 
@@ -91,7 +90,7 @@ void KM_ISA(km_set_limit)(km_sheet *sheet, int row)
     double k = block->moneyness[row], variance = block->variance[row];
     if (variance >= KM_LEAST_VARIANCE) {
         if (model->at_zero_strike)
-            model->at_zero_strike(block, row);
+            model->at_zero_strike(model, block, row);
         else if (block->request.kind == KM_DENSITY && model->diffusion)
             block->value[KM_VALUE][row] = NAN;
     } else if (k * k <= 100 * variance) {

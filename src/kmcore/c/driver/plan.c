@@ -38,7 +38,7 @@ static km_output_set wanted_outputs(const km_job *job)
 
 static int applies(const km_model *model, const km_route *route, const km_settings *settings)
 {
-    return !route->applies || route->applies(model, route, settings, 0);
+    return !route->applies || route->applies(&(km_route_query){model, route, settings, 0});
 }
 
 const km_route *KM_ISA(km_find_route)(const km_model *model, int code, const km_settings *settings)
@@ -51,9 +51,14 @@ const km_route *KM_ISA(km_find_route)(const km_model *model, int code, const km_
     return 0;
 }
 
+static const km_route *routes_for(const km_model *model, int method)
+{
+    return method == KM_METHOD_AUTO && model->automatic ? model->automatic : model->exact;
+}
+
 static int is_slow(const km_job *job, const km_route *route)
 {
-    return route->is_slow && route->is_slow(job->model, route, &job->settings, 0);
+    return route->is_slow && route->is_slow(&(km_route_query){job->model, route, &job->settings, 0});
 }
 
 static int has_slow_route(const km_job *job, const km_route *route)
@@ -66,8 +71,8 @@ int KM_ISA(km_may_be_slow)(const km_job *job)
 {
     const km_model *model = job->model;
     if (!model) return 0;
-    if (job->method == KM_METHOD_AUTO) return has_slow_route(job, model->automatic);
-    if (job->method == KM_METHOD_EXACT) return has_slow_route(job, model->exact);
+    if (job->method == KM_METHOD_AUTO || job->method == KM_METHOD_EXACT)
+        return has_slow_route(job, routes_for(model, job->method));
     const km_route *route = KM_ISA(km_find_route)(model, job->method, &job->settings);
     return route && (is_slow(job, route) || (route->has_no_estimate && has_slow_route(job, model->exact)));
 }
@@ -102,8 +107,7 @@ km_plan KM_ISA(km_make_plan)(const km_job *job, int method)
     km_plan plan = {.request.wanted = wanted_outputs(job)};
     int wants_vol = job->value[KM_RESULT_VOL] != 0, count = 0;
     if (method == KM_METHOD_AUTO || method == KM_METHOD_EXACT) {
-        for (const km_route *route = method == KM_METHOD_AUTO ? model->automatic : model->exact; route->code;
-             route++)
+        for (const km_route *route = routes_for(model, method); route->code; route++)
             if (applies(model, route, &job->settings)) plan.route[count++] = route;
         if (method == KM_METHOD_EXACT && !model->is_numerical)
             aim_at_exact(&plan);

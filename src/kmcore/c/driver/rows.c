@@ -180,7 +180,7 @@ static void find_sides_and_variances(km_sheet *sheet)
         sheet->block.side[row] = is_call - (block->moneyness[row] > 0 ? 1 : 0);
     }
     if (sheet->job->model)
-        sheet->job->model->variance(sheet->job->model, block);
+        km_set_variances(sheet->job->model, block);
     else
         KM_SIMD for (int row = 0; row < rows; row++) block->variance[row] = 1;
 }

@@ -789,11 +789,11 @@ static const km_model sabr = {
     .parameter_count = 4,
     .parameters = {{"alpha", 0.0, INFINITY}, {"beta", 0.0, 1.0}, {"nu", 0.0, INFINITY}, {"rho", -1.0, 1.0}},
     .is_local = 1,
+    .is_numerical = 1,
     .vega_parameter = 0,
     .diffusion = &sabr_diffusion,
     .extra_scratch_bytes = KM_EXTRA_SCRATCH_BYTES(251, 16),
     .automatic = KM_ISA(km_diffusion_automatic),
     .exact = KM_ISA(km_diffusion_exact),
     .named = KM_ISA(km_sabr_routes),
-    KM_NUMERICAL_MODEL,
 };

@@ -2472,11 +2472,11 @@ static const km_model stochastic_variance = {
     .parameter_count = 6,
     .parameters = {{"v0", 0.0, INFINITY}, {"kappa", 0.0, INFINITY}, {"theta", 0.0, INFINITY}, {"vol_of_vol", 0.0, INFINITY}, {"rho", -1.0, 1.0}, {"elasticity", 0.1, 2.0}},
     .is_local = 0,
+    .is_numerical = 1,
     .vega_parameter = 0,
     .diffusion = &stochastic_variance_diffusion,
     .extra_scratch_bytes = KM_EXTRA_SCRATCH_BYTES(724, 17),
     .automatic = KM_ISA(km_diffusion_automatic),
     .exact = KM_ISA(km_diffusion_exact),
     .named = 0,
-    KM_NUMERICAL_MODEL,
 };

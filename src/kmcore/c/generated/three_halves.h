@@ -1856,11 +1856,11 @@ static const km_model three_halves = {
     .parameter_count = 5,
     .parameters = {{"v0", 0.0, INFINITY}, {"kappa", 0.0, INFINITY}, {"theta", 0.0, INFINITY}, {"vol_of_vol", 0.0, INFINITY}, {"rho", -1.0, 1.0}},
     .is_local = 0,
+    .is_numerical = 1,
     .vega_parameter = 0,
     .diffusion = &three_halves_diffusion,
     .extra_scratch_bytes = KM_EXTRA_SCRATCH_BYTES(490, 16),
     .automatic = KM_ISA(km_diffusion_automatic),
     .exact = KM_ISA(km_diffusion_exact),
     .named = 0,
-    KM_NUMERICAL_MODEL,
 };

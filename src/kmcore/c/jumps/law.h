@@ -138,3 +138,12 @@ KM_INLINE double km_jump_variance(const km_jump_law *law, const km_jumps *j, dou
     double count = km_expected_jumps(j, time);
     return count > 0 ? count * law->mean_square(j->parameter) : 0;
 }
+
+/* Adds the variance of `count` jumps with this mean square. With no variance at all, a few more jumps would
+   still reach every strike, so the derivatives by the parameters are not zero and need a route. */
+KM_INLINE void km_add_jump_variance(km_block *block, int row, double count, double mean_square)
+{
+    double variance = block->variance[row] + (count == 0 ? 0 : count * mean_square);
+    double least = block->request.wanted >> KM_PARAMETER ? 1e-8 * block->maturity[row] * mean_square : 0;
+    block->variance[row] = ((variance == 0) & (block->moneyness[row] != 0)) ? least : variance;
+}

@@ -15,6 +15,15 @@ KM_INLINE double km_cnorm(km_complex a) { return km_fma(a.re, a.re, a.im * a.im)
 /* From 1 to sqrt(2) times the modulus, without a root or an underflow. */
 KM_INLINE double km_csize(km_complex a) { return fabs(a.re) + fabs(a.im); }
 
+/* Vector loops keep complex numbers in a column: any struct with the arrays `re` and `im`. */
+#define km_get(column, i) km_cx((column)->re[i], (column)->im[i])
+#define km_put(column, i, z)                                                                                 \
+    do {                                                                                                     \
+        km_complex km_stored = (z);                                                                          \
+        (column)->re[i] = km_stored.re;                                                                      \
+        (column)->im[i] = km_stored.im;                                                                      \
+    } while (0)
+
 /* x a + y */
 KM_INLINE km_complex km_caffine(double x, km_complex a, double y)
 {

@@ -66,14 +66,14 @@ static const km_poisson_mixture mixtures[] = {
 };
 
 static const km_route exact[] = {
-    KM_LINE_ROUTE(transform),
-    KM_SADDLE_LINE_ROUTE(transform, 3),
-    KM_POISSON_ROUTE(KM_ROUTE_JUMP_MIXTURE, mixtures[0], sizeof(km_saddle_scratch)),
-    KM_POISSON_ROUTE(KM_ROUTE_JUMP_MIXTURE, mixtures[1], sizeof(km_saddle_scratch)),
+    {KM_LINE_ROUTE(&transform)},
+    {KM_SADDLE_LINE_ROUTE(&transform, 3)},
+    {KM_POISSON_ROUTE(KM_ROUTE_JUMP_MIXTURE, &mixtures[0], sizeof(km_saddle_scratch))},
+    {KM_POISSON_ROUTE(KM_ROUTE_JUMP_MIXTURE, &mixtures[1], sizeof(km_saddle_scratch))},
     {0},
 };
 
-static const km_route named[] = {KM_CARR_MADAN_ROUTE(transform), {0}};
+static const km_route named[] = {{KM_CARR_MADAN_ROUTE(&transform)}, {0}};
 
 const km_model KM_ISA(km_bates) = {
     .name = "Bates",
@@ -82,9 +82,7 @@ const km_model KM_ISA(km_bates) = {
     .diffusion = &bates_diffusion,
     .variance = total_variance,
     .vega_parameter = KM_V0,
-    .vega_factor = KM_ISA(km_formula_vega_factor),
     .at_zero_strike = KM_ISA(km_heston_at_zero_strike),
-    .automatic = exact,
     .exact = exact,
     .named = named,
 };

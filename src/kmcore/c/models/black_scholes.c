@@ -6,16 +6,6 @@
 
 #include "generated/black_scholes.h"
 
-static void total_variance(const km_model *model, km_block *block)
-{
-    (void)model;
-    int rows = block->rows;
-    KM_SIMD for (int row = 0; row < rows; row++)
-        block->variance[row] = block->parameter[0][row] * block->parameter[0][row] * block->maturity[row];
-}
-
-static void at_zero_strike(km_block *block, int row) { (void)block, (void)row; }
-
 typedef struct {
     KM_ALIGNED km_column deviation, h, near, far;
 } steps;
@@ -73,10 +63,8 @@ const km_model KM_ISA(km_black_scholes) = {
     .parameters = {{"sigma", 0, INFINITY}},
     .is_lognormal = 1,
     .diffusion = &black_scholes_diffusion,
-    .variance = total_variance,
-    .vega_factor = KM_ISA(km_formula_vega_factor),
-    .at_zero_strike = at_zero_strike,
-    .automatic = exact,
+    .variance = km_set_lognormal_variance,
+    .at_zero_strike = km_never_near_zero,
     .exact = exact,
     .named = KM_ISA(km_lognormal_rules),
 };

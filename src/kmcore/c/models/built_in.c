@@ -1,6 +1,5 @@
 /* The list of built-in models, with those whose descriptors are generated whole. */
 #include "routes/diffusion.h"
-#include "routes/jumps.h"
 
 /* The cells that a model's largest series and formula need beyond those that the engines ask for. */
 #define EXCESS(cells, room) ((cells) > (room) ? (cells) - (room) : 0)

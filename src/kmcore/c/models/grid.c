@@ -33,9 +33,6 @@ static void vega_factor(const km_model *model, const km_block *block, double *fa
     for (int row = 0; row < block->rows; row++) factor[row] = 1;
 }
 
-/* The volatility is bounded, so the spot never nears zero. */
-static void at_zero_strike(km_block *block, int row) { (void)block, (void)row; }
-
 static const km_route routes[] = {
     {KM_SOLVER_ROUTE(KM_ROUTE_FINITE_DIFFERENCE, KM_ISA(km_grid_solver)), .is_adaptive = 1},
     {0},
@@ -60,6 +57,6 @@ void KM_ISA(km_link_grid)(km_grid_model *owner)
     model->diffusion = &custom->diffusion;
     model->variance = variance;
     model->vega_factor = vega_factor;
-    model->at_zero_strike = at_zero_strike;
-    model->automatic = model->exact = model->named = routes;
+    model->at_zero_strike = km_never_near_zero; /* the volatility is bounded */
+    model->exact = model->named = routes;
 }

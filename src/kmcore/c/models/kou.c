@@ -4,11 +4,6 @@
 
 #include "generated/kou.h"
 
-static void at_zero_strike(km_block *block, int row)
-{
-    KM_ISA(km_jump_diffusion_at_zero_strike)(kou_diffusion.jump_law, block, row);
-}
-
 const km_model KM_ISA(km_kou) = {
     .name = "Kou",
     .parameter_count = 5,
@@ -16,9 +11,7 @@ const km_model KM_ISA(km_kou) = {
     .diffusion = &kou_diffusion,
     .variance = KM_ISA(km_jump_diffusion_variance),
     .vega_parameter = 0,
-    .vega_factor = KM_ISA(km_formula_vega_factor),
-    .at_zero_strike = at_zero_strike,
-    .automatic = KM_ISA(km_bent_contour_routes),
+    .at_zero_strike = KM_ISA(km_jump_diffusion_at_zero_strike),
     .exact = KM_ISA(km_bent_contour_routes),
     .named = KM_ISA(km_jump_diffusion_named),
 };

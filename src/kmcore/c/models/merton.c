@@ -4,11 +4,6 @@
 
 #include "generated/merton.h"
 
-static void at_zero_strike(km_block *block, int row)
-{
-    KM_ISA(km_jump_diffusion_at_zero_strike)(merton_diffusion.jump_law, block, row);
-}
-
 const km_model KM_ISA(km_merton) = {
     .name = "Merton",
     .parameter_count = 4,
@@ -16,9 +11,7 @@ const km_model KM_ISA(km_merton) = {
     .diffusion = &merton_diffusion,
     .variance = KM_ISA(km_jump_diffusion_variance),
     .vega_parameter = 0,
-    .vega_factor = KM_ISA(km_formula_vega_factor),
-    .at_zero_strike = at_zero_strike,
-    .automatic = KM_ISA(km_poisson_sum_routes),
+    .at_zero_strike = KM_ISA(km_jump_diffusion_at_zero_strike),
     .exact = KM_ISA(km_poisson_sum_routes),
     .named = KM_ISA(km_jump_diffusion_named),
 };

@@ -138,18 +138,16 @@ KM_INLINE void price_row(km_block *block, int row)
     block->error[KM_VALUE][row] = q.error;
 }
 
-static int needs_differences(const km_model *model, const km_route *route, const km_settings *settings,
-                             const km_request *request)
+static int needs_differences(const km_route_query *query)
 {
-    (void)model, (void)route, (void)settings;
-    return request->kind != KM_VANILLA || km_wants_greeks(request);
+    return query->request->kind != KM_VANILLA || km_wants_greeks(query->request);
 }
 
 static void hagan_engine(const km_model *model, const km_route *route, const km_settings *settings,
                          km_block *block, void *scratch)
 {
     int rows = block->rows;
-    if (needs_differences(model, route, settings, &block->request))
+    if (needs_differences(&(km_route_query){model, route, settings, &block->request}))
         KM_ISA(km_solver_engine)(model, route, settings, block, scratch);
     else
         KM_SIMD for (int row = 0; row < rows; row++) price_row(block, row);

@@ -22,7 +22,7 @@ enum { INTENSITY, DECAY, BASE_INTENSITY, EXCITATION, LAW };
 KM_INLINE km_jumps read_jumps(const km_jump_law *law, const km_jet *number, int lane)
 {
     km_jumps jumps = {number[INTENSITY].part[0][lane], number[DECAY].part[0][lane],
-                      number[BASE_INTENSITY].part[0][lane], number[EXCITATION].part[0][lane]};
+                      number[BASE_INTENSITY].part[0][lane], number[EXCITATION].part[0][lane], {0}};
     for (int p = 0; p < law->parameter_count; p++) jumps.parameter[p] = number[LAW + p].part[0][lane];
     return jumps;
 }
@@ -165,11 +165,7 @@ static void add_jump_variance(const km_model *model, km_block *block, km_jet *ce
             if (!is_valid) block->variance[row] = -1;
             if (!(block->variance[row] >= 0)) continue;
             double count = km_expected_jumps(&jumps, block->maturity[row]);
-            block->variance[row] += count > 0 ? count * square : 0;
-            /* The first jumps would reach every strike, so a derivative by their intensity is no limit. */
-            if (block->variance[row] == 0 && block->request.wanted >> KM_PARAMETER &&
-                block->moneyness[row] != 0)
-                block->variance[row] = QUIET_VARIANCE * block->maturity[row] * square;
+            km_add_jump_variance(block, row, count > 0 ? count : 0, square);
         }
     }
 }

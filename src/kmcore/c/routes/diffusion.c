@@ -1,6 +1,7 @@
 #include "routes/diffusion.h"
 
 #include "engines/fourier/line.h"
+#include "engines/fourier/mixture/reduction.h"
 #include "engines/fourier/saddle.h"
 #include "engines/series/black/series.h"
 #include "engines/series/local_vol/pagliarani_pascucci.h"
@@ -8,7 +9,6 @@
 #include "engines/series/xiu/xiu.h"
 #include "engines/solvers/engine.h"
 #include "program/roughness.h"
-#include "routes/jumps.h"
 
 /* A series is taken only if its estimate is this far inside the tolerance. */
 #define SERIES_MARGIN 4
@@ -59,59 +59,69 @@ static void trusted_series(const km_model *model, const km_route *route, const k
         if (!(block->error[KM_VALUE][row] <= block->tolerance[row])) block->error[KM_VALUE][row] = INFINITY;
 }
 
-static int series_can_be_trusted(const km_model *model, const km_route *route, const km_settings *settings,
-                                 const km_request *request)
+static int series_can_be_trusted(const km_route_query *query)
 {
     /* For a local volatility, Pagliarani and Pascucci's series is far better. */
-    return model->diffusion->is_smooth && !model->diffusion->jump_law &&
-           !KM_ISA(km_pp_applies)(model, route, settings, request) &&
-           KM_ISA(km_series_applies)(model, route, settings, request);
+    return query->model->diffusion->is_smooth && !query->model->diffusion->jump_law &&
+           !KM_ISA(km_pp_applies)(query) &&
+           KM_ISA(km_series_applies)(query);
 }
 
-static int named_series_shares_expiries(const km_model *model, const km_route *route,
-                                        const km_settings *settings, const km_request *request)
+static int named_series_shares_expiries(const km_route_query *query)
 {
-    if (!model->diffusion->is_low_order && settings->sigma0_rule != KM_SIGMA0_OPTIMAL)
+    if (!query->model->diffusion->is_low_order && query->settings->sigma0_rule != KM_SIGMA0_OPTIMAL)
         return 1; /* the probes are dear */
-    return KM_ISA(km_series_shares_expiries)(model, route, settings, request);
+    return KM_ISA(km_series_shares_expiries)(query);
 }
 
 #define NAMED_SERIES(route_code)                                                                             \
-    {                                                                                                        \
-        .code = route_code, .run = named_series, .scratch_bytes = KM_SERIES_SCRATCH_BYTES,                   \
-        .applies = KM_ISA(km_series_applies), .shares_expiries = named_series_shares_expiries                \
-    }
+    .code = route_code, .run = named_series, .scratch_bytes = KM_SERIES_SCRATCH_BYTES,                       \
+    .applies = KM_ISA(km_series_applies), .shares_expiries = named_series_shares_expiries
 
 #define TRUSTED_SERIES(series_order)                                                                         \
-    {                                                                                                        \
-        .code = KM_ROUTE_KRISTENSEN_MELE, .run = trusted_series, .scratch_bytes = KM_SERIES_SCRATCH_BYTES,   \
-        .order = series_order, .applies = series_can_be_trusted                                              \
-    }
+    .code = KM_ROUTE_KRISTENSEN_MELE, .run = trusted_series, .scratch_bytes = KM_SERIES_SCRATCH_BYTES,       \
+    .order = series_order, .applies = series_can_be_trusted
 
-#define SOLVERS                                                                                              \
-    {KM_SOLVER_ROUTE(KM_ROUTE_COLLOCATION, KM_ISA(km_collocation))},                                         \
-        {KM_SOLVER_ROUTE(KM_ROUTE_FINITE_DIFFERENCE, KM_ISA(km_finite_difference))},                         \
-    {                                                                                                        \
-        KM_SOLVER_ROUTE(KM_ROUTE_MONTE_CARLO, KM_ISA(km_monte_carlo)), .is_last_resort = 1                   \
-    }
+#define REDUCED(stage)                                                                                       \
+    .code = KM_ROUTE_JUMP_MIXTURE, .run = KM_ISA(km_reduced_engine), .scratch_bytes = sizeof(km_block),      \
+    .order = stage, .applies = KM_ISA(km_reduced_applies), .shares_expiries = km_always
+
+/* For the transform in the model's slot. */
+#define FOURIER_ROUTES                                                                                       \
+    {KM_LINE_ROUTE(0), .applies = KM_ISA(km_has_transform)},                                                 \
+    {KM_SADDLE_ROUTE(km_saddle_engine, 0), .applies = KM_ISA(km_has_bending_transform)}
+
+#define SOLVERS(collocation_code)                                                                            \
+    {KM_SOLVER_ROUTE(collocation_code, KM_ISA(km_collocation))},                                             \
+    {KM_SOLVER_ROUTE(KM_ROUTE_FINITE_DIFFERENCE, KM_ISA(km_finite_difference))},                             \
+    {KM_SOLVER_ROUTE(KM_ROUTE_MONTE_CARLO, KM_ISA(km_monte_carlo)), .is_last_resort = 1}
 
 const km_route KM_ISA(km_diffusion_automatic)[] = {
-    KM_MODEL_LINE_ROUTE,
-    KM_MODEL_SADDLE_ROUTE,
+    FOURIER_ROUTES,
     KM_PP_TRUSTED_ROUTE(4),
     KM_PP_TRUSTED_ROUTE(6),
     KM_PP_TRUSTED_ROUTE(8),
-    TRUSTED_SERIES(4),
-    TRUSTED_SERIES(8),
-    SOLVERS,
+    {TRUSTED_SERIES(4)},
+    {TRUSTED_SERIES(8)},
+    SOLVERS(KM_ROUTE_COLLOCATION),
     {0},
 };
 
-const km_route KM_ISA(km_diffusion_exact)[] = {KM_MODEL_LINE_ROUTE, KM_MODEL_SADDLE_ROUTE, SOLVERS, {0}};
+const km_route KM_ISA(km_diffusion_exact)[] = {FOURIER_ROUTES, SOLVERS(KM_ROUTE_COLLOCATION), {0}};
+
+const km_route KM_ISA(km_jump_routes)[] = {
+    FOURIER_ROUTES,
+    {REDUCED(0)},
+    {REDUCED(1)},
+    {REDUCED(2)},
+    {REDUCED(3)},
+    SOLVERS(KM_ROUTE_JUMP_MIXTURE),
+    {0},
+};
 
 static const km_route named_without_jumps[] = {
-    NAMED_SERIES(KM_ROUTE_KRISTENSEN_MELE),
-    NAMED_SERIES(KM_ROUTE_YANG),
+    {NAMED_SERIES(KM_ROUTE_KRISTENSEN_MELE)},
+    {NAMED_SERIES(KM_ROUTE_YANG)},
     KM_PP_ROUTE,
     {KM_SOLVER_ROUTE(KM_ROUTE_FINITE_DIFFERENCE, KM_ISA(km_finite_difference)), .is_adaptive = 1},
     {KM_SOLVER_ROUTE(KM_ROUTE_MONTE_CARLO, KM_ISA(km_monte_carlo))},
@@ -133,11 +143,8 @@ const km_route *KM_ISA(km_named_routes)(const km_diffusion *diffusion)
 
 void KM_ISA(km_link_model)(km_custom_model *custom)
 {
-    static const km_model common = {KM_NUMERICAL_MODEL};
     km_model *model = &custom->model;
-    model->is_numerical = common.is_numerical;
-    model->variance = common.variance;
-    model->vega_factor = common.vega_factor;
+    model->is_numerical = 1;
     model->automatic = KM_ISA(km_diffusion_automatic);
     model->exact = KM_ISA(km_diffusion_exact);
     if (custom->diffusion.jump_law) model->automatic = model->exact = KM_ISA(km_jump_routes);

@@ -3,14 +3,12 @@
 
 #include "program/formulas.h"
 
-extern const km_route KM_ISA(km_diffusion_automatic)[], KM_ISA(km_diffusion_exact)[];
+/* For a model that has no exact route of its own. The last is for one with jumps. */
+extern const km_route KM_ISA(km_diffusion_automatic)[], KM_ISA(km_diffusion_exact)[],
+    KM_ISA(km_jump_routes)[];
 
 /* The methods that any such model can be asked for by name. */
 const km_route *KM_ISA(km_named_routes)(const km_diffusion *diffusion);
-
-/* The fields of a km_model that has no exact route of its own, besides its lists of routes. */
-#define KM_NUMERICAL_MODEL                                                                                   \
-    .is_numerical = 1, .variance = KM_ISA(km_formula_variance), .vega_factor = KM_ISA(km_formula_vega_factor)
 
 /* A user's model. Its owner fills in the data, and km_link_model the pointers between the parts. */
 typedef struct {

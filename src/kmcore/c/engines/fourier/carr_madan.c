@@ -70,7 +70,7 @@ void KM_ISA(km_carr_madan_engine)(const km_model *model, const km_route *route, 
     const km_transform *transform = km_transform_of(model, route);
     int size = settings->points;
     if (!km_open_points(&work->points, transform)) {
-        km_decline_block(block);
+        km_decline_rows(block, 0, block->rows);
         return;
     }
     KM_SIMD for (int j = 0; j < size / 2; j++) work->twiddle[j] = km_cturn(-2 * KM_PI * j / size);

@@ -11,8 +11,5 @@ typedef struct {
 km_engine KM_ISA(km_carr_madan_engine);
 
 #define KM_CARR_MADAN_ROUTE(transform)                                                                       \
-    {                                                                                                        \
-        .code = KM_ROUTE_CARR_MADAN_FFT, .run = KM_ISA(km_carr_madan_engine),                                \
-        .scratch_bytes = sizeof(km_carr_madan_scratch), .mathematics = &transform,                           \
-        .shares_expiries = km_always, .has_no_estimate = 1                                                   \
-    }
+    .code = KM_ROUTE_CARR_MADAN_FFT, .run = KM_ISA(km_carr_madan_engine), .mathematics = transform,          \
+    .scratch_bytes = sizeof(km_carr_madan_scratch), .shares_expiries = km_always, .has_no_estimate = 1

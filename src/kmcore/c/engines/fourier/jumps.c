@@ -20,18 +20,6 @@ void KM_ISA(km_set_lognormal)(km_points *points, km_output_set wanted)
     }
 }
 
-double KM_ISA(km_lognormal_variance)(const km_block *block, int row)
-{
-    return block->parameter[0][row] * block->parameter[0][row] * block->maturity[row];
-}
-
-void KM_ISA(km_set_lognormal_variance)(km_block *block)
-{
-    int rows = block->rows;
-    KM_SIMD for (int row = 0; row < rows; row++)
-        block->variance[row] = KM_ISA(km_lognormal_variance)(block, row);
-}
-
 void KM_ISA(km_add_poisson_variance)(const km_jump_law *law, km_block *block, int first)
 {
     int rows = block->rows;

@@ -192,10 +192,9 @@ KM_INLINE int run_round(const km_line_task *c, int from, int to, int groups, int
 static void sum_nodes(const km_line_task *c)
 {
     const km_jump_traits *jumps = c->transform->jumps;
-    const km_pulse *pulse = c->block->request.pulse;
     int has_error = c->transform->has_error;
     for (int open = c->block->expiries, round = 1; open; round++) {
-        if (jumps && pulse && round % ROUNDS_PER_BEAT == 0 && pulse->beat(pulse, 0)) return;
+        if (jumps && round % ROUNDS_PER_BEAT == 0 && km_report_progress(c->block->request.pulse, 0)) return;
         int groups = open == 1 ? 4 : 2 * ((LEAST_POINTS / (2 * GROUP) + open - 1) / open), kept = 0;
         for (int from = 0; from < open; from += KM_POINTS / GROUP) {
             int to = open - from < KM_POINTS / GROUP ? open : from + KM_POINTS / GROUP;
@@ -227,7 +226,7 @@ void KM_ISA(km_line_engine)(const km_model *model, const km_route *route, const 
                       block->request.kind == KM_VANILLA,
                       route->order > 0};
     if (!km_open_points(&c.work->points, c.transform)) {
-        km_decline_block(block);
+        km_decline_rows(block, 0, block->rows);
         return;
     }
     if (c.is_retry) {

@@ -35,30 +35,19 @@ typedef struct {
     km_column bulk[KM_BASE_VARIANCE];          /* a Greek's size over all strikes, per unit of step */
     km_column forward_pole[2], strike_pole[2]; /* the poles' aliases, for the put and for the call */
     /* By row: the phase at the middle of the next group, and its turns over 1/2, 3/2 and 4 steps. */
-    km_column phase[2], inner[2], outer[2], leap[2];
+    struct {
+        km_column re, im;
+    } phase, inner, outer, leap;
     km_point_column rise; /* with jumps, by group of nodes: the envelope over the last term's size */
     int nodes[KM_BLOCK_ROWS], open[KM_BLOCK_ROWS + 1];
 } km_line_scratch;
 
 km_engine KM_ISA(km_line_engine);
 
-#define KM_LINE_FIELDS(transform)                                                                            \
-    .code = KM_ROUTE_FOURIER_LINE, .run = KM_ISA(km_line_engine), .scratch_bytes = sizeof(km_line_scratch),  \
-    .mathematics = &transform, .shares_expiries = km_always
 #define KM_LINE_ROUTE(transform)                                                                             \
-    {                                                                                                        \
-        KM_LINE_FIELDS(transform)                                                                            \
-    }
-/* For the transform in a typed-in model's slot. */
-#define KM_MODEL_LINE_ROUTE                                                                                  \
-    {                                                                                                        \
-        .code = KM_ROUTE_FOURIER_LINE, .run = KM_ISA(km_line_engine),                                        \
-        .scratch_bytes = sizeof(km_line_scratch), .applies = KM_ISA(km_has_transform),                       \
-        .shares_expiries = km_always                                                                         \
-    }
+    .code = KM_ROUTE_FOURIER_LINE, .run = KM_ISA(km_line_engine), .scratch_bytes = sizeof(km_line_scratch),  \
+    .mathematics = transform, .shares_expiries = km_always
 /* For a transform whose contour may not bend. It gives each row an expiry of its own. */
 #define KM_SADDLE_LINE_ROUTE(transform, extra_digits)                                                        \
-    {                                                                                                        \
-        .code = KM_ROUTE_FOURIER_SADDLE, .run = KM_ISA(km_line_engine),                                      \
-        .scratch_bytes = sizeof(km_line_scratch), .mathematics = &transform, .order = extra_digits           \
-    }
+    .code = KM_ROUTE_FOURIER_SADDLE, .run = KM_ISA(km_line_engine),                                          \
+    .scratch_bytes = sizeof(km_line_scratch), .mathematics = transform, .order = extra_digits

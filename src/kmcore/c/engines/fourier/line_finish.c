@@ -84,7 +84,7 @@ void KM_ISA(km_finish_lines)(const km_line_task *c)
 {
     km_line_scratch *work = c->work;
     const km_block *block = c->block;
-    double *weight = work->inner[0]; /* the turns are no longer needed */
+    double *weight = work->inner.re; /* the turns are no longer needed */
     for (int e = 0; e < block->expiries; e++) {
         int first = block->first[e], end = block->first[e + 1];
         double slope = c->power - work->plan.alpha[e], centre = work->centre[e];

@@ -4,22 +4,14 @@
 
 #include "engines/fourier/line_task.h"
 
-KM_INLINE km_complex load(km_column *z, int row) { return km_cx(z[0][row], z[1][row]); }
-
-KM_INLINE void store(km_column *z, int row, km_complex value)
-{
-    z[0][row] = value.re;
-    z[1][row] = value.im;
-}
-
 /* `inner` is the turn over half a step. */
 KM_INLINE void start_row(km_line_scratch *work, int row, km_complex inner)
 {
     km_complex turn = km_csquare(inner), phase = km_csquare(turn);
-    store(work->inner, row, inner);
-    store(work->outer, row, km_cmul(inner, turn));
-    store(work->phase, row, phase);
-    store(work->leap, row, km_csquare(phase));
+    km_put(&work->inner, row, inner);
+    km_put(&work->outer, row, km_cmul(inner, turn));
+    km_put(&work->phase, row, phase);
+    km_put(&work->leap, row, km_csquare(phase));
 }
 
 /* The period nearly always spans the strikes that the nodes serve, so their angles need no reduction. The
@@ -58,14 +50,15 @@ typedef struct {
 
 KM_INLINE void add_to_row(km_line_scratch *work, const bundle *b, int count, int row, int is_last)
 {
-    km_complex inner = load(work->inner, row), outer = load(work->outer, row), phase = load(work->phase, row);
+    km_complex inner = km_get(&work->inner, row), outer = km_get(&work->outer, row);
+    km_complex phase = km_get(&work->phase, row);
     KM_UNROLL
     for (int n = 0; n < count; n++) {
         km_complex near = km_caxpy(inner.re, b->inner[n].even, km_cscale(inner.im, b->inner[n].odd));
         km_complex all = km_caxpy(outer.re, b->outer[n].even, km_caxpy(outer.im, b->outer[n].odd, near));
         b->sum[n][row] = km_fma(all.re, phase.re, km_fma(-all.im, phase.im, b->sum[n][row]));
     }
-    if (is_last) store(work->phase, row, km_cmul(phase, load(work->leap, row)));
+    if (is_last) km_put(&work->phase, row, km_cmul(phase, km_get(&work->leap, row)));
 }
 
 KM_INLINE void add_bundle(const km_line_task *c, int first, int end, int point, int from, int count,

@@ -1,10 +1,9 @@
 #include "engines/fourier/line_probes.h"
 
-#include "engines/fourier/moments.h"
-
 #define BISECTIONS 8
 #define FINE_BISECTIONS 13
 #define HIGHEST_ORDER 1e9
+#define NUDGE 1e-6 /* off the real axis, per unit of p: the phase then gives p times the slope of ln M */
 
 void KM_ISA(km_place_probes)(const km_model *model, const km_block *block, const km_line_plan *plan,
                              km_probes *tile, km_points *points)
@@ -50,11 +49,60 @@ static void guess_orders(const km_transform *transform, km_probes *tile, km_poin
     }
 }
 
+/* With jumps the moment of the Gaussian order may be astronomical, so each point searches its own side for p,
+   the order's distance beyond [0, 1], from `least` to `most`. */
+typedef struct {
+    const double *side;
+    km_point_column least, most;
+    int bisections;
+} moment_search;
+
+/* Positive while p is below the order sought. Both conditions are monotone, since ln M is convex. */
+KM_INLINE double shortfall(const km_points *points, int i, double side, double p, const double *depth)
+{
+    double log_moment = points->log_moment.re[i], gain = points->log_moment.im[i] * (1 / NUDGE);
+    double aim = depth ? depth[i] + log_moment : km_fma(side * p, points->moneyness[i], 1 + p / (1 + p));
+    /* Where M is huge, rounding would decide. */
+    return km_min(1e9 - log_moment, aim - gain);
+}
+
+/* Finds the order at which Chernoff's bound falls soonest to e^-depth. With a null depth it finds the order
+   at which the vanilla integrand is least, at the points' moneyness. p is 0 if `least` is too high. */
+KM_INLINE void find_orders(const km_transform *transform, const moment_search *search, const double *depth,
+                           km_points *points, double *p)
+{
+    int count = points->count;
+    const double *side = search->side;
+    double room = points->wanted >> KM_PARAMETER ? 1.15 : 1.03; /* multipliers soar next to a singularity */
+    km_point_column factor, margin;
+    KM_SIMD for (int i = 0; i < count; i++) {
+        p[i] = search->least[i];
+        factor[i] = search->most[i] / p[i];
+        margin[i] = 1;
+    }
+    for (int step = 0; step < search->bisections; step++) {
+        KM_SIMD for (int i = 0; i < count; i++) {
+            factor[i] = sqrt(factor[i]);
+            km_put(&points->a, i, km_cx(km_moment_order(side[i], room * factor[i] * p[i]), 0));
+        }
+        if (transform->margin) transform->margin(points, margin);
+        KM_SIMD for (int i = 0; i < count; i++) {
+            double trial = factor[i] * p[i];
+            km_put(&points->a, i, km_cx(km_moment_order(side[i], trial), NUDGE * side[i] * trial));
+        }
+        transform->log_moment(points, 0);
+        KM_SIMD for (int i = 0; i < count; i++) {
+            double trial = factor[i] * p[i];
+            p[i] = km_min(margin[i], shortfall(points, i, side[i], trial, depth)) > 0 ? trial : p[i];
+        }
+    }
+    KM_SIMD for (int i = 0; i < count; i++) p[i] = p[i] > search->least[i] ? p[i] : 0;
+}
+
 static void search_orders(const km_transform *transform, km_probes *tile, km_points *points)
 {
     int count = points->count;
-    km_moment_search search = {.side = tile->side,
-                               .bisections = tile->extra_digits ? FINE_BISECTIONS : BISECTIONS};
+    moment_search search = {tile->side, .bisections = tile->extra_digits ? FINE_BISECTIONS : BISECTIONS};
     km_point_column depth;
     KM_SIMD for (int i = 0; i < count; i++)
     {
@@ -63,21 +111,21 @@ static void search_orders(const km_transform *transform, km_probes *tile, km_poi
         search.most[i] = km_min(HIGHEST_ORDER, 8 * best);
         depth[i] = 0.5 * reach * reach;
     }
-    KM_ISA(km_find_best_moments)(transform, &search, depth, points, tile->p);
+    find_orders(transform, &search, depth, points, tile->p);
 }
 
 void KM_ISA(km_aim_at_saddles)(const km_transform *transform, const km_request *request, km_probes *tile,
                                km_points *points, km_line_plan *plan)
 {
     int count = points->count = tile->count;
-    km_moment_search search = {.side = tile->side, .bisections = FINE_BISECTIONS};
+    moment_search search = {.side = tile->side, .bisections = FINE_BISECTIONS};
     for (int i = 0; i < count; i++) {
         points->moneyness[i] = plan->low[tile->first + i];
         tile->side[i] = points->moneyness[i] > 0 ? 1 : -1;
         search.least[i] = 0.1;
         search.most[i] = HIGHEST_ORDER;
     }
-    KM_ISA(km_find_saddle_moments)(transform, &search, points, tile->p);
+    find_orders(transform, &search, 0, points, tile->p);
     for (int i = 0; i < count; i++)
         km_put(&points->a, i, km_cx(tile->p[i] > 0 ? km_moment_order(tile->side[i], tile->p[i]) : 0.5, 0));
     transform->log_moment(points, 0);

@@ -234,7 +234,7 @@ static void run(const km_model *model, const km_route *route, km_block *block, k
     const km_transform *transform = km_transform_of(model, route);
     context c = {model, transform, block, &work->points, contours, KM_ISA(km_list_outputs)(block)};
     if (!km_open_points(c.points, transform)) {
-        km_decline_block(block);
+        km_decline_rows(block, 0, block->rows);
         return;
     }
     for (contours->first = 0; contours->first < block->rows; contours->first += KM_POINTS) {

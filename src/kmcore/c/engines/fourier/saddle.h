@@ -38,15 +38,9 @@ typedef struct {
     km_saddle_progress progress[KM_POINTS];
 } km_saddle_scratch;
 
+/* The second keeps out of the strip between the poles, where a tiny price is found as a difference. */
 km_engine KM_ISA(km_saddle_engine), KM_ISA(km_outer_saddle_engine);
 
-#define KM_SADDLE_FIELDS(engine)                                                                             \
-    .code = KM_ROUTE_FOURIER_SADDLE, .run = KM_ISA(engine), .scratch_bytes = sizeof(km_saddle_scratch)
-
-/* The second is for a tiny price that the first found as a difference. */
-#define KM_SADDLE_ROUTES(transform)                                                                          \
-    {KM_SADDLE_FIELDS(km_saddle_engine), .mathematics = &transform},                                         \
-        {KM_SADDLE_FIELDS(km_outer_saddle_engine), .mathematics = &transform}
-/* For the transform in a typed-in model's slot. */
-#define KM_MODEL_SADDLE_ROUTE                                                                                \
-    {KM_SADDLE_FIELDS(km_saddle_engine), .applies = KM_ISA(km_has_bending_transform)}
+#define KM_SADDLE_ROUTE(engine, transform)                                                                   \
+    .code = KM_ROUTE_FOURIER_SADDLE, .run = KM_ISA(engine), .scratch_bytes = sizeof(km_saddle_scratch),      \
+    .mathematics = transform

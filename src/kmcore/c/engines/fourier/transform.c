@@ -1,17 +1,15 @@
 #include "engines/fourier/transform.h"
 
 /* The engines take ln(S_T/F) to be free of the spot and the carry, and M(1) to be 1. */
-int KM_ISA(km_has_transform)(const km_model *model, const km_route *route, const km_settings *settings,
-                             const km_request *request)
+int KM_ISA(km_has_transform)(const km_route_query *query)
 {
-    (void)route, (void)settings, (void)request;
+    const km_model *model = query->model;
     return model->transform && !model->is_local && !km_has_own_forward(model);
 }
 
-int KM_ISA(km_has_bending_transform)(const km_model *model, const km_route *route,
-                                     const km_settings *settings, const km_request *request)
+int KM_ISA(km_has_bending_transform)(const km_route_query *query)
 {
-    return KM_ISA(km_has_transform)(model, route, settings, request) && model->transform->bend;
+    return KM_ISA(km_has_transform)(query) && query->model->transform->bend;
 }
 
 km_output_list KM_ISA(km_list_outputs)(km_block *block)
@@ -20,9 +18,7 @@ km_output_list KM_ISA(km_list_outputs)(km_block *block)
     for (int output = 0; output < KM_BASE_VARIANCE && block->request.wanted >> output; output++)
         if (km_wants(&block->request, output) && output != KM_CARRY) list.output[list.count++] = output;
     /* A transform of ln(S_T/F) does not depend on the carry. */
-    if (km_wants(&block->request, KM_CARRY))
-        for (int row = 0; row < block->rows; row++)
-            block->value[KM_CARRY][row] = block->error[KM_CARRY][row] = 0;
+    if (km_wants(&block->request, KM_CARRY)) km_clear_output(block, KM_CARRY);
     return list;
 }
 
@@ -70,8 +66,8 @@ void KM_ISA(km_set_integrands)(const km_transform *transform, km_points *points,
 }
 
 /* The density of the spot near zero goes as K^(p - 1), where -p is the lowest order of a finite moment. */
-void KM_ISA(km_transform_at_zero_strike)(const km_transform *transform, int parameter_count, km_block *block,
-                                         int row)
+void KM_ISA(km_transform_at_zero_strike)(const km_transform *transform, const km_model *model,
+                                         km_block *block, int row)
 {
     if (block->request.kind != KM_DENSITY) return;
     km_points point;
@@ -80,8 +76,7 @@ void KM_ISA(km_transform_at_zero_strike)(const km_transform *transform, int para
     if (!km_open_points(&point, transform)) return;
     point.count = 1;
     point.wanted = KM_BIT(KM_VALUE);
-    point.maturity[0] = block->maturity[row];
-    for (int p = 0; p < parameter_count; p++) point.parameter[p][0] = block->parameter[p][row];
+    km_place_points(&point, 0, 1, model, block, row);
     km_put(&point.a, 0, km_cx(-1, 0));
     if (transform->margin) {
         transform->margin(&point, &margin);

@@ -93,7 +93,7 @@ void KM_ISA(km_find_moment_limit)(const km_transform *transform, km_points *poin
                                   double *p, double first_factor, int steps);
 
 /* A km_model.at_zero_strike for a spot that never reaches zero. */
-void KM_ISA(km_transform_at_zero_strike)(const km_transform *transform, int parameter_count, km_block *block,
-                                         int row);
+void KM_ISA(km_transform_at_zero_strike)(const km_transform *transform, const km_model *model,
+                                         km_block *block, int row);
 
 KM_INLINE double km_moment_order(double side, double p) { return side > 0 ? 1 + p : -p; }

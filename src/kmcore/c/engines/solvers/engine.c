@@ -134,7 +134,7 @@ void KM_ISA(km_solver_engine)(const km_model *model, const km_route *route, cons
         .wants_greeks = km_wants_greeks(&block->request),
         .pulse = block->request.pulse ? &x.pulse : 0,
     };
-    km_decline_block(block);
+    km_decline_rows(block, 0, block->rows);
     x.state = calloc(1, x.solver->state_bytes + 1);
     for (; x.state && x.expiry < block->expiries && !km_should_stop(&x.problem, 0); x.expiry++) {
         pose_problem(&x);
@@ -144,10 +144,8 @@ void KM_ISA(km_solver_engine)(const km_model *model, const km_route *route, cons
     free(x.state);
 }
 
-int KM_ISA(km_solver_applies)(const km_model *model, const km_route *route, const km_settings *settings,
-                              const km_request *request)
+int KM_ISA(km_solver_applies)(const km_route_query *query)
 {
-    (void)settings, (void)request;
-    const km_solver *solver = route->mathematics;
-    return !solver->applies || solver->applies(model->diffusion);
+    const km_solver *solver = query->route->mathematics;
+    return !solver->applies || solver->applies(query->model->diffusion);
 }

@@ -61,7 +61,7 @@ extern const km_solver KM_ISA(km_grid_solver), KM_ISA(km_spectral_elements);
 /* A solver calls this every few milliseconds, with the share of the solve that is done. */
 KM_INLINE int km_should_stop(const km_problem *problem, double share)
 {
-    return problem->pulse && problem->pulse->beat(problem->pulse, share);
+    return km_report_progress(problem->pulse, share);
 }
 
 /* A density is not discounted. */

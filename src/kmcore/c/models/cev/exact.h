@@ -17,4 +17,4 @@ km_engine KM_ISA(km_cev_asymptotic), KM_ISA(km_cev_series), KM_ISA(km_cev_integr
    runs as df = f^beta dW. */
 void KM_ISA(km_cev_variance)(const km_model *model, km_block *block);
 
-void KM_ISA(km_cev_at_zero_strike)(km_block *block, int row);
+void KM_ISA(km_cev_at_zero_strike)(const km_model *model, km_block *block, int row);

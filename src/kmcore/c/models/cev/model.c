@@ -20,8 +20,6 @@ const km_model KM_ISA(km_cev) = {
     .is_local = 1,
     .diffusion = &cev_diffusion,
     .variance = KM_ISA(km_cev_variance),
-    .vega_factor = KM_ISA(km_formula_vega_factor),
     .at_zero_strike = KM_ISA(km_cev_at_zero_strike),
-    .automatic = exact,
     .exact = exact,
 };

@@ -42,8 +42,9 @@ static cev_tails absorbed_mass(double b, double w, double input_noise)
     };
 }
 
-void KM_ISA(km_cev_at_zero_strike)(km_block *block, int row)
+void KM_ISA(km_cev_at_zero_strike)(const km_model *model, km_block *block, int row)
 {
+    (void)model;
     double b = cev_exponent(block, row), w = block->variance[row];
     km_kind kind = block->request.kind;
     if (b <= 0 || !(w >= KM_LEAST_VARIANCE) || kind == KM_VANILLA)

@@ -33,7 +33,7 @@ static double likely_jumps(const km_block *block, int row)
 static void total_variance(const km_model *model, km_block *block)
 {
     double count = 0, square = 0;
-    KM_ISA(km_set_lognormal_variance)(block);
+    km_set_lognormal_variance(model, block);
     for (int row = 0; row < block->rows; row++) {
         int is_same = row > 0 && block->maturity[row] == block->maturity[row - 1];
         for (int p = KM_START; is_same && p < KM_HAWKES_PARAMETERS; p++)
@@ -44,12 +44,12 @@ static void total_variance(const km_model *model, km_block *block)
     }
 }
 
-static void at_zero_strike(km_block *block, int row)
+static void at_zero_strike(const km_model *model, km_block *block, int row)
 {
     double start = block->parameter[KM_START][row];
     if (likely_jumps(block, row) == 0) return;
     block->parameter[KM_START][row] = km_max(KM_LEAST_INTENSITY, start);
-    KM_ISA(km_transform_at_zero_strike)(&KM_ISA(km_hawkes_transform), KM_HAWKES_PARAMETERS, block, row);
+    KM_ISA(km_transform_at_zero_strike)(&KM_ISA(km_hawkes_transform), model, block, row);
     block->parameter[KM_START][row] = start;
 }
 
@@ -74,24 +74,24 @@ static km_no_jump no_jump(const km_jump_law *law, double maturity, const double 
 }
 
 static const km_split_law law = {no_jump, likely_jumps, mean_square_jump};
-static const km_split line = {&law, KM_LINE_ROUTE(KM_ISA(km_hawkes_transform))};
-static const km_split saddle = {&law, KM_SADDLE_LINE_ROUTE(KM_ISA(km_hawkes_transform), 3)};
-static const km_split fine_saddle = {&law, KM_SADDLE_LINE_ROUTE(KM_ISA(km_hawkes_transform), 8)};
-static const km_split fft = {&law, KM_CARR_MADAN_ROUTE(KM_ISA(km_hawkes_transform))};
+static const km_split line = {&law, {KM_LINE_ROUTE(&KM_ISA(km_hawkes_transform))}};
+static const km_split saddle = {&law, {KM_SADDLE_LINE_ROUTE(&KM_ISA(km_hawkes_transform), 3)}};
+static const km_split fine_saddle = {&law, {KM_SADDLE_LINE_ROUTE(&KM_ISA(km_hawkes_transform), 8)}};
+static const km_split fft = {&law, {KM_CARR_MADAN_ROUTE(&KM_ISA(km_hawkes_transform))}};
 
 static const km_route exact[] = {
-    {KM_SPLIT_FIELDS(KM_ROUTE_FOURIER_LINE, line, km_line_scratch), .shares_expiries = km_always},
+    {KM_SPLIT_ROUTE(KM_ROUTE_FOURIER_LINE, line, km_line_scratch), .shares_expiries = km_always},
     {.code = KM_ROUTE_POISSON_SUM,
      .run = as_merton,
      .scratch_bytes = KM_POISSON_BYTES,
      .mathematics = &KM_ISA(km_lognormal_terms)},
-    {KM_SPLIT_FIELDS(KM_ROUTE_FOURIER_SADDLE, saddle, km_line_scratch)},
-    {KM_SPLIT_FIELDS(KM_ROUTE_FOURIER_SADDLE, fine_saddle, km_line_scratch)},
+    {KM_SPLIT_ROUTE(KM_ROUTE_FOURIER_SADDLE, saddle, km_line_scratch)},
+    {KM_SPLIT_ROUTE(KM_ROUTE_FOURIER_SADDLE, fine_saddle, km_line_scratch)},
     {0},
 };
 
 static const km_route named[] = {
-    {KM_SPLIT_FIELDS(KM_ROUTE_CARR_MADAN_FFT, fft, km_carr_madan_scratch), .shares_expiries = km_always,
+    {KM_SPLIT_ROUTE(KM_ROUTE_CARR_MADAN_FFT, fft, km_carr_madan_scratch), .shares_expiries = km_always,
      .has_no_estimate = 1},
     {0},
 };
@@ -107,9 +107,7 @@ const km_model KM_ISA(km_hawkes) = {
     .diffusion = &hawkes_diffusion,
     .variance = total_variance,
     .vega_parameter = KM_SIGMA,
-    .vega_factor = KM_ISA(km_formula_vega_factor),
     .at_zero_strike = at_zero_strike,
-    .automatic = exact,
     .exact = exact,
     .named = named,
 };

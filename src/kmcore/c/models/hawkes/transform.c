@@ -169,7 +169,7 @@ static void envelope(const km_points *points, int stride, double *rise)
 static double narrowest(const km_block *block, int row)
 {
     double std = block->parameter[KM_STD][row];
-    return km_fma(std, std, KM_ISA(km_lognormal_variance)(block, row));
+    return km_fma(std, std, km_lognormal_variance(block, row));
 }
 
 static const km_jump_traits traits = {envelope, narrowest, .fallback_cost = 200};

@@ -1,9 +1,8 @@
 #include "models/hermite_surface/flow.h"
 
-#include "core/alignment.h"
-
-#include <stdlib.h>
 #include <string.h>
+
+#include "core/alignment.h"
 
 #define MOST_REACH (KM_MOST_SURFACE_DEGREE + 2)
 #define TILE 16
@@ -18,13 +17,6 @@
 typedef struct {
     double padded[TILE + KM_MOST_SURFACE_TERMS + TILE];
 } margined;
-
-/* Room for so many doubles, starting on a cache line. `memory` gets what is to be freed. */
-static double *allocate(void **memory, size_t count)
-{
-    *memory = malloc(count * sizeof(double) + KM_CACHE_LINE);
-    return *memory ? km_cache_aligned(*memory) : 0;
-}
 
 static size_t band_size(const km_generator *g, int reach) { return (size_t)(2 * reach + 1) * g->width; }
 
@@ -57,9 +49,8 @@ int KM_ISA(km_build_generator)(km_generator *g)
         size += band_size(g, reach);
     }
     size += band_size(g, g->matrix.reach);
-    double *unused = g->matrix.entry = allocate(&g->memory, size);
+    double *unused = g->matrix.entry = km_aligned_zeros(size * sizeof(double));
     if (!unused) return 0;
-    memset(unused, 0, size * sizeof(double));
     unused += band_size(g, g->matrix.reach);
     for (int p = 0; p < g->coefficients; p++) {
         km_band *part = &g->part[p];
@@ -180,9 +171,8 @@ int KM_ISA(km_build_flow)(const km_generator *g, double longest_step, km_flow *f
         flow->levels++;
     if (flow->levels > MOST_LEVELS) flow->levels = -1;
     if (flow->levels <= 0) return 1;
-    double *power = flow->power = allocate(&flow->memory[0], flow->levels * area);
+    double *power = flow->power = km_aligned_zeros(flow->levels * area * sizeof(double));
     if (!power) return 0;
-    memset(power, 0, area * sizeof(double));
     for (int j = 0; j < g->terms; j++) sum_taylor(g, flow->step, j, power + j * g->width, 0, 0);
     for (int level = 1; level < flow->levels; level++, power += area)
         add_to_matrix(g, power, power, doubled(power, area));
@@ -193,10 +183,9 @@ int KM_ISA(km_build_tangents)(const km_generator *g, km_flow *flow)
 {
     if (flow->tangent || flow->levels <= 0) return 1;
     size_t area = area_of(g), gap = flow->levels * area;
-    double *all = allocate(&flow->memory[1], g->coefficients * gap);
+    double *all = km_aligned_zeros(g->coefficients * gap * sizeof(double));
     km_modes column;
     if (!all) return 0;
-    for (int p = 0; p < g->coefficients; p++) memset(all + p * gap, 0, area * sizeof(double));
     for (int j = 0; j < g->terms; j++) sum_taylor(g, flow->step, j, column, all + j * g->width, gap);
     for (int p = 0; p < g->coefficients; p++) {
         for (int level = 0; level + 1 < flow->levels; level++) {

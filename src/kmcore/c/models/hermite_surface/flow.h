@@ -25,7 +25,6 @@ typedef struct {
     km_modes root; /* sqrt(n/2) */
     km_band matrix, part[KM_MOST_COEFFICIENTS];
     double norm;
-    void *memory;
 } km_generator;
 
 /* exp(2^l step X) - I for each level l, by columns. Leaving I out keeps the digits of the slow modes. */
@@ -33,10 +32,9 @@ typedef struct {
     int levels; /* negative if X is too large */
     double step;
     double *power, *tangent; /* the second holds the same for each coefficient, or is null */
-    void *memory[2];
 } km_flow;
 
-/* These three return 0 if memory runs out. The caller frees each `memory`. */
+/* These three return 0 if memory runs out. The caller frees matrix.entry, power and tangent. */
 int KM_ISA(km_build_generator)(km_generator *generator);
 int KM_ISA(km_build_flow)(const km_generator *generator, double longest_step, km_flow *flow);
 int KM_ISA(km_build_tangents)(const km_generator *generator, km_flow *flow);

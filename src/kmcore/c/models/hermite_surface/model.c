@@ -2,6 +2,7 @@
 #include <stdlib.h>
 #include <string.h>
 
+#include "core/alignment.h"
 #include "models/hermite_surface/points.h"
 
 /* The second has no short binary expansion, so that the two flows share no rounding. */
@@ -12,10 +13,9 @@ static void total_variance(const km_model *model, km_block *block)
 {
     int rows = block->rows;
     double least = km_surface_of(model)->is_normalized ? 0 : KM_LEAST_VARIANCE;
-    KM_SIMD for (int row = 0; row < rows; row++) {
-        double sigma = block->parameter[KM_SURFACE_SIGMA][row], tau = block->maturity[row];
-        block->variance[row] = km_max(tau > 0 ? least : 0, sigma * sigma * tau);
-    }
+    KM_SIMD for (int row = 0; row < rows; row++)
+        block->variance[row] =
+            km_max(block->maturity[row] > 0 ? least : 0, km_lognormal_variance(block, row));
 }
 
 /* Zero keeps the driver from taking Black's vega for this model's on the kink. */
@@ -48,7 +48,7 @@ static int open_surface(km_surface_model *owner)
     model->variance = total_variance;
     model->vega_parameter = KM_SURFACE_SIGMA;
     model->vega_factor = vega_factor;
-    model->automatic = model->exact = exact;
+    model->exact = exact;
     model->named = named;
     int is_built = KM_ISA(km_build_generator)(&surface->generator);
     for (int n = 0; is_built && n <= surface->is_checked; n++)
@@ -65,8 +65,11 @@ static int prepare_tangents(km_surface *surface)
 
 static void close_surface(km_surface *surface)
 {
-    free(surface->generator.memory);
-    for (int n = 0; n < 2; n++) free(surface->flow[n].memory[0]), free(surface->flow[n].memory[1]);
+    km_free_aligned(surface->generator.matrix.entry);
+    for (int n = 0; n < 2; n++) {
+        km_free_aligned(surface->flow[n].power);
+        km_free_aligned(surface->flow[n].tangent);
+    }
 }
 
 static void set_row(double *row, int terms, const km_wave *wave, double mass, double mean)

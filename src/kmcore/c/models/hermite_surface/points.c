@@ -103,7 +103,7 @@ static void tally(km_points_scratch *work, const km_integrands *parts, const poi
         mass[p] *= weight;
     }
     for (int row = first; row < end; row++) {
-        double w = km_asked_sign(block, row), ratio = block->strike_ratio[row];
+        double w = km_payoff_sign(block, row), ratio = block->strike_ratio[row];
         double edge = km_strike_z(slice, block->moneyness[row]), *sum = work->sum[row - first];
         for (int p = 0; p < KM_BUNDLE; p += KM_SAMPLES) {
             KM_SIMD for (int i = 0; i < KM_SAMPLES; i++) {
@@ -167,8 +167,8 @@ static int sum_output(km_points_scratch *work, const km_settings *settings, km_b
     KM_ISA(km_find_integrands)(&work->slice, block->request.kind, output, &parts);
     memset(work->sum, 0, (end - first) * sizeof *work->sum);
     for (int64_t bundle = 0; bundle < bundles; bundle++) {
-        if (pulse && bundle % BUNDLES_A_BEAT == BUNDLES_A_BEAT - 1 &&
-            pulse->beat(pulse, (first + (double)(end - first) * bundle / bundles) / block->rows))
+        if (bundle % BUNDLES_A_BEAT == BUNDLES_A_BEAT - 1 &&
+            km_report_progress(pulse, (first + (double)(end - first) * bundle / bundles) / block->rows))
             return 0;
         take_points(work, settings, bundle, &at);
         tally(work, &parts, &at, block, first, end);
@@ -183,11 +183,10 @@ void KM_ISA(km_points_engine)(const km_model *model, const km_route *route, cons
 {
     (void)route;
     km_points_scratch *work = scratch;
-    const km_pulse *pulse = block->request.pulse;
     KM_ISA(km_start_slices)(&work->slice, km_surface_of(model));
     for (int e = 0; e < block->expiries; e++) {
         int first = block->first[e], end = block->first[e + 1];
-        if (pulse && pulse->beat(pulse, (double)first / block->rows)) return;
+        if (km_report_progress(block->request.pulse, (double)first / block->rows)) return;
         KM_ISA(km_cut_row_slice)(&work->slice, block, first);
         KM_ISA(km_price_slice)(&work->slice, block, first, end);
         if (!work->slice.has_value) continue;

@@ -71,12 +71,6 @@ KM_INLINE double km_strike_z(const km_slice *slice, double k)
                     KM_FARTHEST_Z + slice->s);
 }
 
-/* w for the option that the caller asked for. */
-KM_INLINE double km_asked_sign(const km_block *block, int row)
-{
-    return km_fma(2, block->side[row], block->moneyness[row] > 0 ? 1 : -1);
-}
-
 KM_INLINE const km_surface *km_surface_of(const km_model *model)
 {
     return model->is_lognormal ? 0 : &((const km_surface_model *)model)->surface;

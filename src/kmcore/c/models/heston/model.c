@@ -84,21 +84,16 @@ static const km_route automatic[] = {
      .mathematics = &heston_lewis,
      .order = 4,
      .suits = suits_lewis},
-    KM_LINE_ROUTE(KM_ISA(km_heston_transform)),
-    KM_SADDLE_ROUTES(KM_ISA(km_heston_transform)),
-    {0},
-};
-
-static const km_route exact[] = {
-    KM_LINE_ROUTE(KM_ISA(km_heston_transform)),
-    KM_SADDLE_ROUTES(KM_ISA(km_heston_transform)),
+    {KM_LINE_ROUTE(&KM_ISA(km_heston_transform))},
+    {KM_SADDLE_ROUTE(km_saddle_engine, &KM_ISA(km_heston_transform))},
+    {KM_SADDLE_ROUTE(km_outer_saddle_engine, &KM_ISA(km_heston_transform))},
     {0},
 };
 
 static const km_route named[] = {
     KM_SERIES_ROUTE(KM_ROUTE_LEWIS, &heston_lewis),
     KM_SERIES_ROUTE(KM_ROUTE_FAST_MEAN_REVERSION, &heston_fast_mean_reversion),
-    KM_CARR_MADAN_ROUTE(KM_ISA(km_heston_transform)),
+    {KM_CARR_MADAN_ROUTE(&KM_ISA(km_heston_transform))},
     {0},
 };
 
@@ -109,10 +104,9 @@ const km_model KM_ISA(km_heston) = {
     .diffusion = &heston_diffusion,
     .variance = KM_ISA(km_heston_variance),
     .vega_parameter = KM_V0,
-    .vega_factor = KM_ISA(km_formula_vega_factor),
     .at_zero_strike = KM_ISA(km_heston_at_zero_strike),
     .price_one = price_one,
     .automatic = automatic,
-    .exact = exact,
+    .exact = automatic + 1, /* all but Lewis's series */
     .named = named,
 };

@@ -42,7 +42,7 @@ KM_INLINE point point_at(const km_points *points, int i)
                    z,
                    o,
                    a,
-                   km_cmul(a, km_cx(a.re - 1, a.im)),
+                   km_convexity(a),
                    km_caffine(-rho * o, a, km_max(LEAST_REVERSION, z))};
 }
 
@@ -290,7 +290,7 @@ void KM_ISA(km_heston_variance)(const km_model *model, km_block *block)
     }
 }
 
-void KM_ISA(km_heston_at_zero_strike)(km_block *block, int row)
+void KM_ISA(km_heston_at_zero_strike)(const km_model *model, km_block *block, int row)
 {
-    KM_ISA(km_transform_at_zero_strike)(&KM_ISA(km_heston_transform), KM_RHO + 1, block, row);
+    KM_ISA(km_transform_at_zero_strike)(&KM_ISA(km_heston_transform), model, block, row);
 }

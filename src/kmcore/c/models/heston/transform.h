@@ -5,9 +5,7 @@
 enum { KM_V0, KM_KAPPA, KM_THETA, KM_VOL_OF_VOL, KM_RHO };
 #define KM_HESTON_PARAMETERS                                                                                 \
     {"v0", 0, INFINITY}, {"kappa", 0, INFINITY}, {"theta", 0, INFINITY}, {"vol_of_vol", 0, INFINITY},        \
-    {                                                                                                        \
-        "rho", -1, 1                                                                                         \
-    }
+    {"rho", -1, 1}
 
 extern const km_transform KM_ISA(km_heston_transform);
 
@@ -24,4 +22,4 @@ KM_INLINE double km_mean_variance(const km_block *block, int row)
 
 /* Hooks of a km_model whose parameters begin with Heston's. */
 void KM_ISA(km_heston_variance)(const km_model *model, km_block *block);
-void KM_ISA(km_heston_at_zero_strike)(km_block *block, int row);
+void KM_ISA(km_heston_at_zero_strike)(const km_model *model, km_block *block, int row);

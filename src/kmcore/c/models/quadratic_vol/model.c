@@ -120,10 +120,10 @@ KM_INLINE void set_greeks(km_block *block, km_kind kind, int row)
 /* The level cannot move, or cannot reach the strike. */
 KM_INLINE int64_t is_certain(const km_block *block, int row, double strike)
 {
-    double spot = block->spot[row], sigma = block->parameter[SIGMA][row];
+    double spot = block->spot[row];
     return (int64_t)(km_min(spot, strike) <= block->parameter[LOWER][row]) |
            (int64_t)(km_max(spot, strike) >= block->parameter[UPPER][row]) |
-           (int64_t)(sigma * sigma * block->maturity[row] < LEAST_DEVIATION * LEAST_DEVIATION);
+           (int64_t)(km_lognormal_variance(block, row) < LEAST_DEVIATION * LEAST_DEVIATION);
 }
 
 void KM_ISA(km_set_quadratic_limits)(km_block *block)
@@ -160,8 +160,9 @@ static void closed_form(const km_model *model, const km_route *route, const km_s
     KM_ISA(km_set_quadratic_limits)(block);
 }
 
-static void density_at_zero(km_block *block, int row)
+static void density_at_zero(const km_model *model, km_block *block, int row)
 {
+    (void)model;
     if (is_certain(block, row, 0)) return;
     terms t = terms_of(block, row, 0);
     double value = block->spot[row] * km_exp(block->carry[row] * block->maturity[row]) * density_of(&t);
@@ -190,9 +191,7 @@ const km_model KM_ISA(km_quadratic_vol) = {
     .diffusion = &quadratic_vol_diffusion,
     .variance = total_variance,
     .vega_parameter = SIGMA,
-    .vega_factor = KM_ISA(km_formula_vega_factor),
     .at_zero_strike = density_at_zero,
-    .automatic = exact,
     .exact = exact,
     .named = KM_ISA(km_quadratic_vol_solvers),
 };

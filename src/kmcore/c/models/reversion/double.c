@@ -4,7 +4,7 @@
 
 #include "generated/double_mean_reversion.h"
 
-static const km_route exact[] = {KM_LEVEL_ROUTE(KM_ISA(km_double_mean_reversion_transform)), {0}};
+static const km_route exact[] = {{KM_LEVEL_ROUTE(&KM_ISA(km_double_mean_reversion_transform))}, {0}};
 
 const km_model KM_ISA(km_double_mean_reversion) = {
     .name = "DoubleMeanReversion",
@@ -17,9 +17,6 @@ const km_model KM_ISA(km_double_mean_reversion) = {
                    {"level_sigma", 0, INFINITY}},
     .is_local = 1,
     .diffusion = &double_mean_reversion_diffusion,
-    .variance = KM_ISA(km_formula_variance),
     .vega_parameter = KM_SIGMA,
-    .vega_factor = KM_ISA(km_formula_vega_factor),
-    .automatic = exact,
     .exact = exact,
 };

@@ -32,17 +32,15 @@ typedef struct {
 /* Without slopes nothing reads or writes them, and the compiler drops their arithmetic. */
 KM_INLINE km_cdual get(const column *from, int i, int has_slopes)
 {
-    return (km_cdual){km_level_get(&from->value, i),
-                      has_slopes ? km_level_get(&from->slope, i) : km_cx(0, 0)};
+    return (km_cdual){km_get(&from->value, i),
+                      has_slopes ? km_get(&from->slope, i) : km_cx(0, 0)};
 }
 
 KM_INLINE void put(column *to, int i, km_cdual z, int has_slopes)
 {
-    km_level_put(&to->value, i, z.value);
-    if (has_slopes) km_level_put(&to->slope, i, z.slope);
+    km_put(&to->value, i, z.value);
+    if (has_slopes) km_put(&to->slope, i, z.slope);
 }
-
-#define EACH_POINT(i) KM_IVDEP for (int i = 0; i < KM_LEVEL_POINTS; i++)
 
 /* Past a real blow-up the logarithm gains pi, which marks the point for good. */
 KM_INLINE void take_step(march *m, double time, int slopes)
@@ -51,7 +49,7 @@ KM_INLINE void take_step(march *m, double time, int slopes)
     km_dual s = stretch.span, minus_e = dual_negate(m->e), drive = dual_mul(m->kappa, dual_mul(s, s));
     km_dual a_s = dual_mul(m->a, s), kappa_s = dual_mul(m->kappa, s), level_s = dual_mul(m->level_kappa, s);
     column pole, coupling, source, term, sum, moment;
-    EACH_POINT(i)
+    KM_EACH_POINT(i)
     {
         km_cdual b = get(&m->b, i, slopes), first = cdual_scale(s, get(&m->c, i, slopes));
         put(&pole, i, cdual_scale(a_s, b), slopes);
@@ -62,7 +60,7 @@ KM_INLINE void take_step(march *m, double time, int slopes)
     for (int n = 1; n < m->terms; n++) {
         km_dual weight = dual_scale(dual_sub(dual_scale(kappa_s, n), level_s), n);
         double share = 1.0 / (n * (n + 1));
-        EACH_POINT(i)
+        KM_EACH_POINT(i)
         {
             km_cdual last = get(&term, i, slopes), forcing = get(&source, i, slopes);
             km_cdual next = cdual_times(share, cdual_axpy(weight, last, forcing));
@@ -74,7 +72,7 @@ KM_INLINE void take_step(march *m, double time, int slopes)
         }
     }
     km_dual to_rate = dual_div(stretch.decay, s);
-    EACH_POINT(i)
+    KM_EACH_POINT(i)
     {
         km_cdual v = get(&sum, i, slopes), loss = cdual_scale(minus_e, v);
         km_cdual kept = cdual_inverse1p(cdual_times(-1, get(&pole, i, slopes)));
@@ -88,7 +86,7 @@ KM_INLINE void take_step(march *m, double time, int slopes)
 static double longest_step(const march *m)
 {
     double norm = 0, kappa = m->kappa.value;
-    for (int i = 0; i < KM_LEVEL_POINTS; i++) norm = km_max(km_cnorm(km_level_get(&m->b.value, i)), norm);
+    for (int i = 0; i < KM_LEVEL_POINTS; i++) norm = km_max(km_cnorm(km_get(&m->b.value, i)), norm);
     double size = sqrt(norm), pace = km_max(kappa, m->a.value * size) / RATIO;
     pace = km_max(pace, km_max(m->level_kappa.value / 1.5, sqrt(m->e.value * kappa * size)));
     return pace > 0 ? -km_log1p(-kappa / pace) / kappa : INFINITY;
@@ -116,7 +114,7 @@ KM_INLINE void run(march *m, double maturity, int slopes)
     if (driven == maturity) return;
     km_stretch fast = km_make_stretch(m->kappa, m->a, maturity - driven);
     km_stretch slow = km_make_stretch(m->level_kappa, m->e, maturity - driven);
-    EACH_POINT(i)
+    KM_EACH_POINT(i)
     {
         km_riccati level = km_solve_stretch(slow, get(&m->c, i, slopes));
         put(&m->b, i, km_solve_stretch(fast, get(&m->b, i, slopes)).end, slopes);
@@ -136,7 +134,7 @@ static void solve(march *m, km_level_points *points, double first_c, int by)
     m->start = &points->u;
     m->most_steps = points->steps_left;
     m->b.value = points->u;
-    EACH_POINT(i) m->c.value.re[i] = first_c;
+    KM_EACH_POINT(i) m->c.value.re[i] = first_c;
     if (by < 0)
         run(m, points->maturity, 0);
     else
@@ -150,27 +148,27 @@ static void combine(km_level_column *to, const km_level_points *points, const km
 {
     const double *p = points->parameter;
     double spot = points->spot, theta = p[KM_THETA], weight = p[KM_LEVEL_KAPPA] * p[KM_LEVEL_THETA];
-    EACH_POINT(i)
+    KM_EACH_POINT(i)
     {
         km_complex of_level =
-            km_caxpy(theta, km_level_get(c, i), km_cscale(weight, km_level_get(integral, i)));
-        km_level_put(to, i, km_caxpy(spot, km_level_get(b, i), of_level));
+            km_caxpy(theta, km_get(c, i), km_cscale(weight, km_get(integral, i)));
+        km_put(to, i, km_caxpy(spot, km_get(b, i), of_level));
     }
 }
 
 static void set_closed_slopes(km_level_points *points, const march *m)
 {
     km_level_column b_rate, c_rate, *by = &points->output[KM_PARAMETER];
-    EACH_POINT(i)
+    KM_EACH_POINT(i)
     {
-        km_complex b = km_level_get(&m->b.value, i), c = km_level_get(&m->c.value, i);
-        km_level_put(&b_rate, i, km_riccati_rate(m->kappa.value, m->a.value, b));
-        km_level_put(&c_rate, i,
-                     km_caxpy(m->kappa.value, b, km_riccati_rate(m->level_kappa.value, m->e.value, c)));
-        km_level_put(&points->output[KM_DELTA], i, km_cscale(points->spot, b));
-        km_level_put(&by[KM_THETA], i, c);
-        km_level_put(&by[KM_LEVEL_THETA], i,
-                     km_cscale(m->level_kappa.value, km_level_get(&m->integral.value, i)));
+        km_complex b = km_get(&m->b.value, i), c = km_get(&m->c.value, i);
+        km_put(&b_rate, i, km_riccati_rate(m->kappa.value, m->a.value, b));
+        km_put(&c_rate, i,
+               km_caxpy(m->kappa.value, b, km_riccati_rate(m->level_kappa.value, m->e.value, c)));
+        km_put(&points->output[KM_DELTA], i, km_cscale(points->spot, b));
+        km_put(&by[KM_THETA], i, c);
+        km_put(&by[KM_LEVEL_THETA], i,
+               km_cscale(m->level_kappa.value, km_get(&m->integral.value, i)));
     }
     combine(&points->output[KM_TIME], points, &b_rate, &c_rate, &m->c.value);
 }
@@ -182,7 +180,7 @@ static void evaluate(km_level_points *points, double first_c)
     solve(&m, points, first_c, -1);
     combine(log_moment, points, &m.b.value, &m.c.value, &m.integral.value);
     for (int i = 0; i < KM_LEVEL_POINTS; i++)
-        if (is_infinite(&m, i)) km_level_put(log_moment, i, km_cx(NAN, NAN));
+        if (is_infinite(&m, i)) km_put(log_moment, i, km_cx(NAN, NAN));
     points->noise = KM_EPSILON * (2 + sqrt(m.steps)) + m.steps * km_exp(LOG_RATIO * m.terms);
     if (points->wanted == KM_BIT(KM_VALUE)) return;
     set_closed_slopes(points, &m);
@@ -192,8 +190,8 @@ static void evaluate(km_level_points *points, double first_c)
         solve(&m, points, first_c, by);
         combine(slope, points, &m.b.slope, &m.c.slope, &m.integral.slope);
         double weight = by == KM_LEVEL_KAPPA ? points->parameter[KM_LEVEL_THETA] : 0;
-        EACH_POINT(i)
-        km_level_put(slope, i, km_caxpy(weight, km_level_get(&m.integral.value, i), km_level_get(slope, i)));
+        KM_EACH_POINT(i)
+        km_put(slope, i, km_caxpy(weight, km_get(&m.integral.value, i), km_get(slope, i)));
     }
 }
 

@@ -19,7 +19,7 @@ static void solve(const km_model *model, const km_route *route, const km_setting
     KM_ISA(km_ignore_carry)(block, 0, block->rows);
 }
 
-static const km_noise_limit still = {0}, quiet = {QUIET_VARIANCE}, any = {INFINITY};
+static const double still = 0, quiet = QUIET_VARIANCE, any = INFINITY;
 
 static int has_still_row(const km_block *block)
 {
@@ -64,9 +64,6 @@ const km_model KM_ISA(km_nonlinear_mean_reversion) = {
     .is_local = 1,
     .is_numerical = 1,
     .diffusion = &nonlinear_mean_reversion_diffusion,
-    .variance = KM_ISA(km_formula_variance),
     .vega_parameter = KM_NONLINEAR_SIGMA,
-    .vega_factor = KM_ISA(km_formula_vega_factor),
-    .automatic = exact,
     .exact = exact,
 };

@@ -119,7 +119,7 @@ static void set_near_row(km_block *block, int row, const law *v, double z)
     double skew = v->skewness / 6 * height, s = v->deviation;
     double share =
         (v->smallness * v->smallness + v->mean.error[KM_VALUE] / s + 2 * KM_EPSILON * block->strike[row] / s);
-    KM_ISA(km_decline_row)(block, row);
+    km_decline_rows(block, row, row + 1);
     block->value[KM_VALUE][row] = kind == KM_VANILLA  ? s * (height - sign * z * tail + skew * z)
                                   : kind == KM_BINARY ? tail + sign * skew * (z * z - 1)
                                                       : (height + skew * z * (z * z - 3)) / s;
@@ -131,7 +131,7 @@ void KM_ISA(km_nonlinear_path)(const km_model *model, const km_route *route, con
                                km_block *block, void *scratch)
 {
     (void)model, (void)settings, (void)scratch;
-    double most = ((const km_noise_limit *)route->mathematics)->most_variance;
+    double most = *(const double *)route->mathematics;
     for (int e = 0; e < block->expiries; e++) {
         int first = block->first[e];
         law v = {.mean.value = {NAN}};
@@ -142,7 +142,7 @@ void KM_ISA(km_nonlinear_path)(const km_model *model, const km_route *route, con
             int is_call = block->request.kind == KM_VANILLA && km_payoff_sign(block, row) > 0;
             double z = (block->strike[row] - level) / v.deviation;
             if (isnan(level) || (level == INFINITY && is_call) || !(v.smallness < 10 * WIDEST))
-                KM_ISA(km_decline_row)(block, row);
+                km_decline_rows(block, row, row + 1);
             else if (v.smallness > 0 && fabs(z) < REMOTE)
                 set_near_row(block, row, &v, z);
             else

@@ -5,9 +5,5 @@
 
 enum { KM_NONLINEAR_SIGMA, KM_NONLINEAR_BETA, KM_DRIFT_WEIGHT };
 
-/* The most variance that a route's rows may have, at today's volatility. It declines the others. */
-typedef struct {
-    double most_variance;
-} km_noise_limit;
-
+/* A route's mathematics is a double: the most variance that a row may have, at today's volatility. */
 km_engine KM_ISA(km_nonlinear_path);

@@ -6,8 +6,6 @@
 
 #include "generated/square_root_mean_reversion.h"
 
-#define EACH_POINT(i) KM_IVDEP for (int i = 0; i < KM_LEVEL_POINTS; i++)
-
 /* ln M = B spot + kappa theta (the integral of B). Sets that, or its derivative by a parameter. */
 KM_INLINE void set_output(km_level_points *points, int by)
 {
@@ -15,18 +13,18 @@ KM_INLINE void set_output(km_level_points *points, int by)
     km_stretch stretch =
         km_make_stretch(kappa, km_half_square(km_seed(points, KM_SIGMA, by)), points->maturity);
     double spot = points->spot;
-    EACH_POINT(i)
+    KM_EACH_POINT(i)
     {
-        km_riccati b = km_solve_stretch(stretch, cdual_constant(km_level_get(&points->u, i)));
+        km_riccati b = km_solve_stretch(stretch, cdual_constant(km_get(&points->u, i)));
         km_cdual sum = cdual_axpy(pull, b.integral, cdual_times(spot, b.end));
         if (by >= 0) {
-            km_level_put(&points->output[KM_PARAMETER + by], i, sum.slope);
+            km_put(&points->output[KM_PARAMETER + by], i, sum.slope);
             continue;
         }
         km_complex rate = km_riccati_rate(kappa.value, stretch.half_variance.value, b.end.value);
-        km_level_put(&points->output[KM_VALUE], i, sum.value);
-        km_level_put(&points->output[KM_DELTA], i, km_cscale(spot, b.end.value));
-        km_level_put(&points->output[KM_TIME], i, km_caxpy(spot, rate, km_cscale(pull.value, b.end.value)));
+        km_put(&points->output[KM_VALUE], i, sum.value);
+        km_put(&points->output[KM_DELTA], i, km_cscale(spot, b.end.value));
+        km_put(&points->output[KM_TIME], i, km_caxpy(spot, rate, km_cscale(pull.value, b.end.value)));
     }
 }
 
@@ -94,22 +92,23 @@ static void chi_square(const km_model *model, const km_route *route, const km_se
     (void)model, (void)route, (void)settings, (void)scratch;
     for (int row = 0; row < block->rows; row++) {
         if (km_wants_greeks(&block->request) || km_is_zero_strike(block, row))
-            KM_ISA(km_decline_row)(block, row);
+            km_decline_rows(block, row, row + 1);
         else
             price_row(block, row);
     }
     KM_ISA(km_leave_plain_units)(block, 0, block->rows);
 }
 
-static void density_at_zero(km_block *block, int row)
+static void density_at_zero(const km_model *model, km_block *block, int row)
 {
+    (void)model;
     law v = law_of(block, row);
     double forward = block->spot[row] * km_exp(block->carry[row] * block->maturity[row]);
     if (v.unit > 0) block->value[KM_VALUE][row] = forward * km_noncentral_density(0, v.df, v.nc) / v.unit;
 }
 
 static const km_route exact[] = {
-    KM_LEVEL_ROUTE(transform), {.code = KM_ROUTE_CLOSED_FORM, .run = chi_square}, {0}};
+    {KM_LEVEL_ROUTE(&transform)}, {.code = KM_ROUTE_CLOSED_FORM, .run = chi_square}, {0}};
 
 const km_model KM_ISA(km_square_root_mean_reversion) = {
     .name = "SquareRootMeanReversion",
@@ -117,10 +116,7 @@ const km_model KM_ISA(km_square_root_mean_reversion) = {
     .parameters = {{"kappa", 0, INFINITY}, {"theta", 0, INFINITY}, {"sigma", 0, INFINITY}},
     .is_local = 1,
     .diffusion = &square_root_mean_reversion_diffusion,
-    .variance = KM_ISA(km_formula_variance),
     .vega_parameter = KM_SIGMA,
-    .vega_factor = KM_ISA(km_formula_vega_factor),
     .at_zero_strike = density_at_zero,
-    .automatic = exact,
     .exact = exact,
 };

@@ -56,7 +56,7 @@ static inline km_level_floor km_square_root_floor(const km_level_points *points)
 static inline void km_place_far_left(km_level_points *points)
 {
     double u = -1e16 / km_square_root_floor(points).scale;
-    for (int i = 0; i < KM_LEVEL_POINTS; i++) km_level_put(&points->u, i, km_cx(u, 0));
+    for (int i = 0; i < KM_LEVEL_POINTS; i++) km_put(&points->u, i, km_cx(u, 0));
 }
 
 extern const km_level_transform KM_ISA(km_double_mean_reversion_transform);

@@ -89,18 +89,16 @@ static void closed_form(const km_model *model, const km_route *route, const km_s
     (void)model, (void)route, (void)settings;
     km_svi_smile *smile = scratch;
     int rows = block->rows, is_vanilla = block->request.kind == KM_VANILLA, has_jets = 0;
-    size_t bytes = rows * sizeof(double);
     if (is_vanilla) {
         KM_ISA(km_svi_values)(block, smile);
         KM_SIMD for (int row = 0; row < rows; row++)
             price_vanilla(block, row, smile->s[row], smile->noise[row]);
     }
-    memset(block->greek_error, 0, bytes);
+    memset(block->greek_error, 0, rows * sizeof(double));
     for (int output = is_vanilla; block->request.wanted >> output; output++) {
         if (!km_wants(&block->request, output)) continue;
         if (output == KM_CARRY) {
-            memset(block->value[output], 0, bytes);
-            memset(block->error[output], 0, bytes);
+            km_clear_output(block, output);
             continue;
         }
         if (!has_jets++ || output > KM_GAMMA) KM_ISA(km_svi_jets)(block, output, smile);
@@ -119,8 +117,9 @@ static void rough_variance(const km_model *model, km_block *block)
 }
 
 /* If the total variance grows faster than 2 |k| on the left, Black's formula puts all the mass at zero. */
-static void at_zero_strike(km_block *block, int row)
+static void at_zero_strike(const km_model *model, km_block *block, int row)
 {
+    (void)model;
     double slope = block->parameter[KM_SVI_B][row] * (1 - block->parameter[KM_SVI_RHO][row]) *
                    sqrt(block->maturity[row]);
     if (block->request.kind != KM_VANILLA && slope >= 3) block->value[KM_VALUE][row] = NAN;
@@ -142,6 +141,5 @@ const km_model KM_ISA(km_svi) = {
     .deviations = find_deviations,
     .vega_parameter = -1,
     .at_zero_strike = at_zero_strike,
-    .automatic = exact,
     .exact = exact,
 };

@@ -55,18 +55,16 @@ static void place_nodes(const contour *c, km_kind kind, int first, km_level_poin
                         km_level_column *weight)
 {
     double across = c->radius * c->turn.sin, up = c->radius * c->turn.cos, step = c->step, centre = c->centre;
-    KM_IVDEP
-    for (int i = 0; i < KM_LEVEL_POINTS; i++) {
+    KM_EACH_POINT(i) {
         double rise = km_exp((first + i) * step), fall = 1 / rise;
         double cosine = 0.5 * (rise + fall), sine = 0.5 * (rise - fall);
-        km_level_put(&points->u, i, km_cx(km_fma(across, cosine, centre), up * sine));
-        km_level_put(weight, i, km_cscale(step / KM_PI, km_cx(up * cosine, -across * sine)));
+        km_put(&points->u, i, km_cx(km_fma(across, cosine, centre), up * sine));
+        km_put(weight, i, km_cscale(step / KM_PI, km_cx(up * cosine, -across * sine)));
     }
     for (int power = kind; power < KM_DENSITY; power++) {
-        KM_IVDEP
-        for (int i = 0; i < KM_LEVEL_POINTS; i++)
-            km_level_put(weight, i,
-                         km_cmul(km_level_get(weight, i), km_cinverse(km_level_get(&points->u, i))));
+        KM_EACH_POINT(i)
+            km_put(weight, i,
+                   km_cmul(km_get(weight, i), km_cinverse(km_get(&points->u, i))));
     }
     if (!first) weight->re[0] *= 0.5;
 }
@@ -74,14 +72,14 @@ static void place_nodes(const contour *c, km_kind kind, int first, km_level_poin
 static km_complex multiplier(const km_level_points *points, int output, int i)
 {
     if (output == KM_VALUE) return km_cx(1, 0);
-    km_complex slope = km_level_get(&points->output[output == KM_GAMMA ? KM_DELTA : output], i);
+    km_complex slope = km_get(&points->output[output == KM_GAMMA ? KM_DELTA : output], i);
     return output == KM_GAMMA ? km_cmul(slope, slope) : slope;
 }
 
 /* Adds a node to the sums, and says whether the rest of the contour is negligible. */
 static int add_node(contour *c, const km_level_points *points, int i, km_complex weight, km_level_band *band)
 {
-    km_complex u = km_level_get(&points->u, i), log_moment = km_level_get(&points->output[KM_VALUE], i);
+    km_complex u = km_get(&points->u, i), log_moment = km_get(&points->output[KM_VALUE], i);
     int lanes = c->lanes, is_negligible = 1;
     KM_IVDEP
     for (int k = 0; k < lanes; k++) {
@@ -160,7 +158,7 @@ void KM_ISA(km_integrate_band)(const km_level_transform *transform, km_level_str
         transform->log_moment(points);
         if (points->steps_left <= 0) break;
         for (int i = 0; i < KM_LEVEL_POINTS && !is_done; i++)
-            is_done = add_node(&c, points, i, km_level_get(&weight, i), &work->band);
+            is_done = add_node(&c, points, i, km_get(&weight, i), &work->band);
         is_sound = c.size[KM_VALUE] < INFINITY;
     }
     /* A vanilla's terms fall at least like 1/u. The others may have hardly begun to. */

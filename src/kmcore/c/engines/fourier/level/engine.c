@@ -31,7 +31,7 @@ static void find_moments(expiry *x)
     double size = points->spot;
     for (int p = 0; p < KM_LEVEL_PARAMETERS; p++) size += points->parameter[p];
     double delta = 1e-30 / size;
-    for (int i = 0; i < KM_LEVEL_POINTS; i++) km_level_put(&points->u, i, km_cx(0, delta));
+    for (int i = 0; i < KM_LEVEL_POINTS; i++) km_put(&points->u, i, km_cx(0, delta));
     points->wanted = x->wanted;
     points->accuracy = KM_EPSILON;
     points->steps_left = BUDGET;
@@ -62,7 +62,7 @@ static km_level_strip strip_for_calls(const expiry *x)
     points->wanted = KM_BIT(KM_VALUE);
     points->accuracy = 1e-3 / (1 + u * mean);
     for (int ladder = 0; ladder < MOST_LADDERS && points->steps_left > 0; ladder++) {
-        for (int i = 0; i < KM_LEVEL_POINTS; i++, u *= LADDER_RATIO) km_level_put(&points->u, i, km_cx(u, 0));
+        for (int i = 0; i < KM_LEVEL_POINTS; i++, u *= LADDER_RATIO) km_put(&points->u, i, km_cx(u, 0));
         x->transform->log_moment(points);
         for (int i = 0; i < KM_LEVEL_POINTS; i++) {
             double growth = km_fma(-points->u.re[i], mean, points->output[KM_VALUE].re[i]);
@@ -187,7 +187,7 @@ static void price_expiry(expiry *x)
         x->mean.error[KM_VALUE] += 8 * x->deviation;
         for (int row = x->first; row < x->end; row++) {
             KM_ISA(km_set_certain_row)(block, row, &x->mean);
-            if (!(x->mean.error[KM_VALUE] < INFINITY)) KM_ISA(km_decline_row)(block, row);
+            if (!(x->mean.error[KM_VALUE] < INFINITY)) km_decline_rows(block, row, row + 1);
         }
         return;
     }
@@ -213,19 +213,18 @@ void KM_ISA(km_level_engine)(const km_model *model, const km_route *route, const
     km_level_points *points = &x.work->points;
     x.wanted = block->request.wanted & (KM_BIT(KM_LEVEL_OUTPUTS) - 1);
     if (km_wants(&block->request, KM_GAMMA)) x.wanted |= KM_BIT(KM_DELTA);
-    const km_pulse *pulse = block->request.pulse;
-    int is_stopped = 0;
     for (int e = 0; e < block->expiries; e++) {
         x.first = block->first[e], x.end = block->first[e + 1];
         points->spot = block->spot[x.first];
         points->maturity = block->maturity[x.first];
         for (int p = 0; p < KM_LEVEL_PARAMETERS; p++)
             points->parameter[p] = p < model->parameter_count ? block->parameter[p][x.first] : 0;
-        for (int row = x.first; is_stopped && row < x.end; row++) KM_ISA(km_decline_row)(block, row);
-        if (is_stopped) continue;
         price_expiry(&x);
-        if (pulse && points->steps_left < BUDGET - LONG_EXPIRY)
-            is_stopped = pulse->beat(pulse, (e + 1.0) / block->expiries);
+        if (points->steps_left < BUDGET - LONG_EXPIRY &&
+            km_report_progress(block->request.pulse, (e + 1.0) / block->expiries)) {
+            km_decline_rows(block, x.end, block->rows);
+            break;
+        }
     }
     KM_ISA(km_leave_plain_units)(block, 0, block->rows);
 }

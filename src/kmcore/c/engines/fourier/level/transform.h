@@ -6,21 +6,11 @@
 #include "math/complex.h"
 
 #define KM_LEVEL_POINTS 16
+#define KM_EACH_POINT(i) KM_IVDEP for (int i = 0; i < KM_LEVEL_POINTS; i++)
 
 typedef struct {
     double re[KM_LEVEL_POINTS], im[KM_LEVEL_POINTS];
 } km_level_column;
-
-KM_INLINE km_complex km_level_get(const km_level_column *column, int i)
-{
-    return km_cx(column->re[i], column->im[i]);
-}
-
-KM_INLINE void km_level_put(km_level_column *column, int i, km_complex z)
-{
-    column->re[i] = z.re;
-    column->im[i] = z.im;
-}
 
 /* Arguments of one expiry's transform. */
 typedef struct {
@@ -77,7 +67,5 @@ void KM_ISA(km_integrate_band)(const km_level_transform *transform, km_level_str
 km_engine KM_ISA(km_level_engine);
 
 #define KM_LEVEL_ROUTE(transform)                                                                            \
-    {                                                                                                        \
-        .code = KM_ROUTE_FOURIER_LINE, .run = KM_ISA(km_level_engine),                                       \
-        .scratch_bytes = sizeof(km_level_scratch), .mathematics = &transform, .shares_expiries = km_always   \
-    }
+    .code = KM_ROUTE_FOURIER_LINE, .run = KM_ISA(km_level_engine), .mathematics = transform,                 \
+    .scratch_bytes = sizeof(km_level_scratch), .shares_expiries = km_always

@@ -38,15 +38,6 @@ void KM_ISA(km_set_certain_row)(km_block *block, int row, const km_level_mean *m
     if (kind == KM_BINARY && error > 16 * KM_EPSILON * level) block->error[KM_VALUE][row] = 0.5;
 }
 
-void KM_ISA(km_decline_row)(km_block *block, int row)
-{
-    for (int output = 0; output < KM_LEVEL_OUTPUTS; output++) {
-        if (!km_fills(&block->request, output)) continue;
-        block->value[output][row] = NAN;
-        block->error[output][row] = block->greek_error[row] = INFINITY;
-    }
-}
-
 KM_INLINE void rescale(km_block *block, km_kind kind, int output, const double *unit, int first, int end)
 {
     double by_forward = km_forward_residue(kind, output), by_strike = km_strike_residue(kind, output);

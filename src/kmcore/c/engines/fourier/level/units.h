@@ -10,12 +10,6 @@
 #define KM_LEVEL_PARAMETERS 6
 #define KM_LEVEL_OUTPUTS (KM_PARAMETER + KM_LEVEL_PARAMETERS)
 
-/* 1 for a call and -1 for a put. */
-KM_INLINE double km_payoff_sign(const km_block *block, int row)
-{
-    return 2 * (block->side[row] + (block->moneyness[row] > 0 ? 1 : 0)) - 1;
-}
-
 /* The driver lifts a strike of zero to far below this. */
 KM_INLINE int km_is_zero_strike(const km_block *block, int row)
 {
@@ -43,8 +37,6 @@ typedef struct {
 
 /* Fills a row whose level is certain to end at the mean, or on the mean's side of the strike. */
 void KM_ISA(km_set_certain_row)(km_block *block, int row, const km_level_mean *mean);
-
-void KM_ISA(km_decline_row)(km_block *block, int row);
 
 /* For rows first to end - 1. */
 void KM_ISA(km_leave_plain_units)(km_block *block, int first, int end);

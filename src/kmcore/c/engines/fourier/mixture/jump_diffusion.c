@@ -13,7 +13,7 @@ _Static_assert(LAW + KM_MAX_JUMP_PARAMETERS <= KM_SPLIT_PARAMETERS, "a split mus
 
 void KM_ISA(km_jump_diffusion_variance)(const km_model *model, km_block *block)
 {
-    KM_ISA(km_set_lognormal_variance)(block);
+    km_set_lognormal_variance(model, block);
     KM_ISA(km_add_poisson_variance)(model->diffusion->jump_law, block, LAW);
 }
 
@@ -133,10 +133,11 @@ static void bend_back(const km_points *points, double *side)
 }
 
 /* If every moment is finite, there is no density at zero. */
-void KM_ISA(km_jump_diffusion_at_zero_strike)(const km_jump_law *law, km_block *block, int row)
+void KM_ISA(km_jump_diffusion_at_zero_strike)(const km_model *model, km_block *block, int row)
 {
+    const km_jump_law *law = model->diffusion->jump_law;
     km_transform transform = {log_moment, margin, .context = law};
-    if (law->margin) KM_ISA(km_transform_at_zero_strike)(&transform, LAW + law->parameter_count, block, row);
+    if (law->margin) KM_ISA(km_transform_at_zero_strike)(&transform, model, block, row);
 }
 
 /* A route's mathematics. A contour that bends takes the transform given a jump, as one part of a split. */
@@ -152,7 +153,7 @@ static void invert(const km_model *model, const km_route *route, const km_settin
     const km_jump_law *law = model->diffusion->jump_law;
     const inversion *how = route->mathematics;
     /* A Poisson sum is cheaper than contours, so a line gives way to it sooner. */
-    km_jump_traits traits = {law->is_own_envelope ? 0 : envelope, KM_ISA(km_lognormal_variance),
+    km_jump_traits traits = {law->is_own_envelope ? 0 : envelope, km_lognormal_variance,
                              .fallback_cost = law->gaussian ? 0.5 : 2};
     km_transform transform = {how->bend ? log_moment_given_a_jump : log_moment, law->margin ? margin : 0,
                               how->bend, &traits, .context = law};
@@ -163,7 +164,7 @@ static void invert(const km_model *model, const km_route *route, const km_settin
         how->run(model, &split.jumped, settings, block, scratch);
 }
 
-static const inversion line = {KM_ISA(km_line_engine)}, fft = {KM_ISA(km_carr_madan_engine)};
+static const inversion line = {KM_ISA(km_line_engine), 0}, fft = {KM_ISA(km_carr_madan_engine), 0};
 static const inversion contour = {KM_ISA(km_saddle_engine), bend};
 static const inversion outer_contour = {KM_ISA(km_outer_saddle_engine), bend};
 static const inversion contour_bent_back = {KM_ISA(km_outer_saddle_engine), bend_back};
@@ -184,7 +185,7 @@ static int suits_line(const km_block *block)
 
 const km_route KM_ISA(km_poisson_sum_routes)[] = {
     {LINE, .suits = suits_line},
-    KM_POISSON_ROUTE(KM_ROUTE_POISSON_SUM, KM_ISA(km_lognormal_terms), 0),
+    {KM_POISSON_ROUTE(KM_ROUTE_POISSON_SUM, &KM_ISA(km_lognormal_terms), 0)},
     {0},
 };
 

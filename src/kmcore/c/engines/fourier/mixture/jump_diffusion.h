@@ -12,4 +12,4 @@ extern const km_route KM_ISA(km_jump_diffusion_named)[];
 
 /* For the hooks of a km_model. */
 void KM_ISA(km_jump_diffusion_variance)(const km_model *model, km_block *block);
-void KM_ISA(km_jump_diffusion_at_zero_strike)(const km_jump_law *law, km_block *block, int row);
+void KM_ISA(km_jump_diffusion_at_zero_strike)(const km_model *model, km_block *block, int row);

@@ -10,7 +10,7 @@
 #define FEWEST_JUMPS 1e-200 /* stands for none, so that the first jump's term gives a derivative */
 
 const km_poisson_mixture KM_ISA(km_lognormal_terms) = {
-    1, KM_ISA(km_lognormal_variance), {.run = KM_ISA(km_lognormal_parts)}, .most_jumps = 1e9};
+    1, km_lognormal_variance, {.run = KM_ISA(km_lognormal_parts)}, .most_jumps = 1e9};
 
 typedef struct {
     const km_poisson_mixture *mixture;
@@ -112,7 +112,7 @@ static void place_parts(const context *c)
     {
         double ratio = parts->strike_ratio[i] = km_exp(parts->moneyness[i]);
         /* A put's weight was per unit of strike. */
-        work->weight[i] /= parts->side[i] + (parts->moneyness[i] > 0 ? 1 : 0) > 0 ? 1 : ratio;
+        work->weight[i] /= km_payoff_sign(parts, i) > 0 ? 1 : ratio;
     }
 }
 
@@ -220,8 +220,7 @@ void KM_ISA(km_poisson_engine)(const km_model *model, const km_route *route, con
         km_outputs_of_parts(&block->request, KM_BIT(KM_PARAMETER + c.first) - 1 - KM_BIT(KM_CARRY));
     parts->request.relative_tolerance *= PART_SHARE;
     parts->rows = parts->first[0] = 0;
-    for (int output = 0; output < outputs; output++)
-        for (int row = 0; row < rows; row++) block->value[output][row] = block->error[output][row] = 0;
+    for (int output = 0; output < outputs; output++) km_clear_output(block, output);
     for (int row = 0; row < rows; row++) {
         block->greek_error[row] = 0;
         start_row(&c, row);

@@ -46,7 +46,5 @@ typedef struct {
 km_engine KM_ISA(km_poisson_engine);
 
 #define KM_POISSON_ROUTE(route_code, mixture, bytes_for_parts)                                               \
-    {                                                                                                        \
-        .code = route_code, .run = KM_ISA(km_poisson_engine),                                                \
-        .scratch_bytes = KM_POISSON_BYTES + (bytes_for_parts), .mathematics = &mixture                       \
-    }
+    .code = route_code, .run = KM_ISA(km_poisson_engine), .mathematics = mixture,                            \
+    .scratch_bytes = KM_POISSON_BYTES + (bytes_for_parts)

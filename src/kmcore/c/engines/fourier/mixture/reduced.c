@@ -13,12 +13,10 @@
 #define TIGHTENING 1e-3
 #define FARTHEST_STRIKE 690.0
 
-int KM_ISA(km_reduced_applies)(const km_model *model, const km_route *route, const km_settings *settings,
-                               const km_request *request)
+int KM_ISA(km_reduced_applies)(const km_route_query *query)
 {
-    (void)settings, (void)request;
-    const km_diffusion *diffusion = model->diffusion;
-    for (int stage = 0; stage <= route->order; stage++)
+    const km_diffusion *diffusion = query->model->diffusion;
+    for (int stage = 0; stage <= query->route->order; stage++)
         if (!KM_ISA(km_jump_diffusion_routes)(diffusion->jump_law)[stage].code) return 0;
     return diffusion->states == 1 && !diffusion->is_self_exciting &&
            !km_reads_spot(diffusion);
@@ -124,7 +122,7 @@ void KM_ISA(km_reduced_engine)(const km_model *model, const km_route *route, con
 
     char *memory = !stage->suits || stage->suits(inner) ? malloc(stage->scratch_bytes + KM_CACHE_LINE) : 0;
     if (!memory) {
-        km_decline_block(block);
+        km_decline_rows(block, 0, block->rows);
         return;
     }
     stage->run(&exact, stage, settings, inner, km_cache_aligned(memory));

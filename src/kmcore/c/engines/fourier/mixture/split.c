@@ -64,8 +64,7 @@ static void place_part(const km_model *model, const km_split_law *law, const km_
         double shift = which == NO_JUMP     ? hazard[0] - hazard[1]
                        : probability > 0 ? km_log(share / probability)
                                          : 0;
-        double variance =
-            block->parameter[SIGMA][first] * block->parameter[SIGMA][first] * block->maturity[first];
+        double variance = km_lognormal_variance(block, first);
         if (which == JUMPED)
             variance += law->mean_square_jump(model->diffusion->jump_law, block, first) *
                         km_max(1, law->likely_jumps(part, first) / km_max(KM_LEAST_INTENSITY, probability));
@@ -130,7 +129,7 @@ void KM_ISA(km_split_engine)(const km_model *model, const km_route *route, const
     const km_split *split = route->mathematics;
     const km_route *inner = &split->jumped;
     for (int output = 0; output < KM_SPLIT_OUTPUTS && block->request.wanted >> output; output++)
-        for (int row = 0; row < block->rows; row++) block->value[output][row] = block->error[output][row] = 0;
+        km_clear_output(block, output);
     copy_rows(model, split->law, block, work);
     place_part(model, split->law, block, work, NO_JUMP);
     KM_ISA(km_lognormal_parts)(model, route, settings, part, 0);

@@ -36,7 +36,7 @@ typedef struct {
 
 km_engine KM_ISA(km_split_engine);
 
-#define KM_SPLIT_FIELDS(route_code, split, jumped_scratch)                                                   \
+#define KM_SPLIT_ROUTE(route_code, split, jumped_scratch)                                                    \
     .code = route_code, .run = KM_ISA(km_split_engine),                                                      \
     .scratch_bytes = KM_SPLIT_BYTES + sizeof(jumped_scratch), .mathematics = &split
 

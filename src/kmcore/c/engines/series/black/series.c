@@ -163,22 +163,20 @@ void KM_ISA(km_series_engine)(const km_model *model, const km_route *route, cons
     }
 }
 
-int KM_ISA(km_series_applies)(const km_model *model, const km_route *route, const km_settings *settings,
-                              const km_request *request)
+int KM_ISA(km_series_applies)(const km_route_query *query)
 {
-    (void)request;
-    const km_series *series = series_of(model, route);
-    if (!series || order_of(route, settings) > series->layout.highest_order) return 0;
+    const km_series *series = series_of(query->model, query->route);
+    if (!series || order_of(query->route, query->settings) > series->layout.highest_order) return 0;
     /* The search for an optimum weighs the Hermite sum alone. */
-    return !series->layout.has_own_forward || settings->sigma0_rule != KM_SIGMA0_OPTIMAL;
+    return !series->layout.has_own_forward || query->settings->sigma0_rule != KM_SIGMA0_OPTIMAL;
 }
 
-int KM_ISA(km_series_shares_expiries)(const km_model *model, const km_route *route,
-                                      const km_settings *settings, const km_request *request)
+int KM_ISA(km_series_shares_expiries)(const km_route_query *query)
 {
-    const km_series *series = series_of(model, route);
+    const km_settings *settings = query->settings;
+    const km_series *series = series_of(query->model, query->route);
     if (settings->sigma0_rule == KM_SIGMA0_OPTIMAL) return 0; /* it differs from strike to strike */
-    if (km_wants_greeks(request) || !series->program.unrolled ||
+    if (km_wants_greeks(query->request) || !series->program.unrolled ||
         settings->order > series->layout.program_order)
         return 1;
     /* Short unrolled terms cost less than finding out who shares them. */

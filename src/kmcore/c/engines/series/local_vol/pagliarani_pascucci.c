@@ -90,18 +90,16 @@ void KM_ISA(km_pp_trusted)(const km_model *model, const km_route *route, const k
     }
 }
 
-int KM_ISA(km_pp_applies)(const km_model *model, const km_route *route, const km_settings *settings,
-                          const km_request *request)
+int KM_ISA(km_pp_applies)(const km_route_query *query)
 {
-    (void)route, (void)request;
-    const km_formulas *formulas = model->diffusion->formulas;
-    return formulas->variance_taylor.steps && settings->order <= KM_PP_ORDER;
+    const km_formulas *formulas = query->model->diffusion->formulas;
+    return formulas->variance_taylor.steps && query->settings->order <= KM_PP_ORDER;
 }
 
 /* The first try is at the highest order that is cheap: 6 where there are closed forms, and otherwise 4. */
-int KM_ISA(km_pp_is_worth_trying)(const km_model *model, const km_route *route, const km_settings *settings,
-                                  const km_request *request)
+int KM_ISA(km_pp_is_worth_trying)(const km_route_query *query)
 {
-    return KM_ISA(km_pp_applies)(model, route, settings, request) &&
-           (route->order == KM_PP_ORDER || route->order == (km_pp_depends_on_time(model) ? 4 : 6));
+    int order = query->route->order;
+    return KM_ISA(km_pp_applies)(query) &&
+           (order == KM_PP_ORDER || order == (km_pp_depends_on_time(query->model) ? 4 : 6));
 }

@@ -5,10 +5,9 @@ static int has_density(km_route_code code, const km_settings *settings)
     return settings->form == KM_FORM_DENSITY && code != KM_ROUTE_GATHERAL;
 }
 
-int KM_ISA(km_benchmark_applies)(const km_model *model, const km_route *route, const km_settings *settings,
-                                 const km_request *request)
+int KM_ISA(km_benchmark_applies)(const km_route_query *query)
 {
-    (void)route, (void)settings, (void)request;
+    const km_model *model = query->model;
     return model->diffusion->states == 1 && model->diffusion->is_smooth && !km_has_own_forward(model);
 }
 

@@ -27,11 +27,9 @@ static int fits_arena(const km_diffusion *diffusion)
            KM_XIU_ARENA_BYTES;
 }
 
-int KM_ISA(km_xiu_applies)(const km_model *model, const km_route *route, const km_settings *settings,
-                           const km_request *request)
+int KM_ISA(km_xiu_applies)(const km_route_query *query)
 {
-    (void)route, (void)settings, (void)request;
-    const km_diffusion *d = model->diffusion;
+    const km_diffusion *d = query->model->diffusion;
     if (!d || d->evaluate != KM_ISA(km_formula_coefficients) || d->is_on_forward || d->states > 2) return 0;
     unsigned uses = km_uses(d);
     if (d->diffusion_uses[0] & KM_ON_FIRST_FACTOR) return 0;
@@ -44,17 +42,14 @@ int KM_ISA(km_xiu_applies)(const km_model *model, const km_route *route, const k
 }
 
 /* Sharing pays where the error estimate probes the formulas, which it does once an expiry. */
-int KM_ISA(km_xiu_shares_expiries)(const km_model *model, const km_route *route, const km_settings *settings,
-                                   const km_request *request)
+int KM_ISA(km_xiu_shares_expiries)(const km_route_query *query)
 {
-    (void)route, (void)settings, (void)request;
-    return !model->diffusion->is_low_order || km_xiu_second_state(model->diffusion) == KM_XIU_TIME;
+    const km_diffusion *diffusion = query->model->diffusion;
+    return !diffusion->is_low_order || km_xiu_second_state(diffusion) == KM_XIU_TIME;
 }
 
 /* A second state, or formulas that a user wrote, can make the tables large. */
-int KM_ISA(km_xiu_is_slow)(const km_model *model, const km_route *route, const km_settings *settings,
-                           const km_request *request)
+int KM_ISA(km_xiu_is_slow)(const km_route_query *query)
 {
-    (void)route, (void)settings, (void)request;
-    return model->is_numerical || model->diffusion->states > 1;
+    return query->model->is_numerical || query->model->diffusion->states > 1;
 }
