@@ -85,7 +85,7 @@ static void margin(const km_points *points, int first, double *margin)
     for (int i = 0; i < points->count; i++) margin[i] = points->parameter[first + SLOW][i] + points->a.re[i];
 }
 
-static void felt_square(const km_column *p, int first, int count, double *square)
+static void effective_square(const km_column *p, int first, int count, double *square)
 {
     for (int i = 0; i < count; i++)
         square[i] = mean_square((double[]){p[SLOW][first + i], p[FAST][first + i]});
@@ -114,7 +114,7 @@ static void density(const km_jump_kernel *kernel, int side, int count, const dou
 #define REQUIRED                                                                                             \
     .parameter_count = PARAMETERS, .stream_count = 1, .is_valid = is_valid, .mean_return = mean_return,      \
     .mean_square = mean_square, .shape = shape, .tail = tail, .sample = sample, .moment = moment,            \
-    .add_exponent = add_exponent, .envelope = envelope, .margin = margin, .felt_square = felt_square
+    .add_exponent = add_exponent, .envelope = envelope, .margin = margin, .effective_square = effective_square
 
 const km_jump_law two_stage = {"two_stage", REQUIRED, .bandwidth = bandwidth, .kernel = kernel,
                                .density = density};

@@ -42,18 +42,18 @@ typedef uint64_t km_output_set;
 _Static_assert(KM_OUTPUTS < 64, "a km_output_set has a bit for each output");
 
 /* How a long computation reports its progress, from 0 to 1. A nonzero answer asks it to stop. */
-typedef struct km_pulse km_pulse;
-struct km_pulse {
-    int (*beat)(const km_pulse *pulse, double share);
+typedef struct km_progress km_progress;
+struct km_progress {
+    int (*report)(const km_progress *progress, double share);
 };
 
-KM_INLINE int km_report_progress(const km_pulse *pulse, double share)
+KM_INLINE int km_report_progress(const km_progress *progress, double share)
 {
-    return pulse && pulse->beat(pulse, share);
+    return progress && progress->report(progress, share);
 }
 
 typedef struct {
-    const km_pulse *pulse; /* may be null */
+    const km_progress *progress; /* may be null */
     km_kind kind;
     km_output_set wanted;      /* bit o asks for output o; KM_VALUE is always set. A density has no Greeks */
     double relative_tolerance; /* if positive, the value should also be within this share of itself */

@@ -7,7 +7,7 @@
 /* Prices of the underlying, and their ratios, outside this range count as an overflow. */
 #define KM_SMALLEST 1e-300
 #define KM_LARGEST 1e300
-/* No method owes more than this share of the price. */
+/* No method has to be more accurate than this share of the price. */
 #define KM_OWED_SHARE 1e-14
 /* The relative rounding error of discounting and of put-call parity. */
 #define KM_PARITY_ROUNDING (4 * KM_EPSILON)

@@ -26,8 +26,8 @@ typedef struct {
     double *value[KM_RESULT_COUNT], *error[KM_RESULT_COUNT];
     uint8_t *route, *status;
 
-    /* Optional. Slow routes call it every few milliseconds with the row reached; a nonzero answer stops the
-     * run. */
+    /* Optional. Slow routes call it every few milliseconds with the row reached. A nonzero answer stops the
+       run. */
     int (*progress)(void *context, double row);
     /* Optional. Lets several threads run the same rows: each skips a block unless this gives it to them. A
        thread asks for its blocks by increasing position. */

@@ -10,7 +10,7 @@ typedef struct {
     double low, high; /* a parameter must be finite and in this closed range */
 } km_parameter;
 
-/* What a named method's arguments come to. An engine reads only its own. */
+/* A named method's arguments. An engine reads only its own. */
 typedef struct {
     int order;
     km_sigma0_rule sigma0_rule;
@@ -64,7 +64,7 @@ struct km_route {
     km_route_test *applies;
     km_route_test *shares_expiries; /* whether finding the rows that share an expiry pays */
     km_route_test *is_slow; /* whether a row can take milliseconds, so that the caller should watch it */
-    /* Whether to try a block at all, for a first route that is a short cut. */
+    /* Whether to try a block at all, for a cheap first route that only some blocks gain from. */
     int (*suits)(const km_block *block);
     int shares_strikes;  /* if not expiries: rows that differ by maturity alone should come together */
     int has_no_estimate; /* the driver then measures its error against the exact routes */
@@ -85,12 +85,12 @@ struct km_model {
     km_parameter parameters[KM_MAX_PARAMETERS];
     int is_local;     /* something depends on the spot, so spot and carry are part of an expiry */
     int is_lognormal; /* the implied volatility is the first parameter */
-    int is_numerical; /* the exact routes are solvers, which owe 1e-6 */
+    int is_numerical; /* the exact routes are solvers, which promise 1e-6 */
     /* The model is a fitted surface. Its values are flagged, not clipped, outside the no-arbitrage bounds,
        and an infinite error says that it has no distribution there. */
     int may_admit_arbitrage;
-    const km_diffusion *diffusion; /* it brings the methods that work for any diffusion */
-    const km_transform *transform; /* it brings a typed-in model the Fourier routes; may be null */
+    const km_diffusion *diffusion; /* with it, the model gets the methods of any diffusion */
+    const km_transform *transform; /* with it, a typed-in model gets the Fourier routes; may be null */
     size_t extra_scratch_bytes;
 
     /* Fills block->variance from the spot, maturity, carry and parameters, which may be invalid. A negative
@@ -107,7 +107,7 @@ struct km_model {
        routes get a strike next to zero wherever the limit is not known. */
     void (*at_zero_strike)(const km_model *model, km_block *block, int row);
 
-    /* A short cut past the driver, with the driver's bits. It returns 0 to decline, and may be null. */
+    /* Prices one row without the driver, to the same bits. It returns 0 to decline, and may be null. */
     int (*price_one)(int method, const km_settings *settings, const double *parameter,
                      const km_contract *contract, km_answer *answer);
 

@@ -1,5 +1,5 @@
-/* The driver's work for a lone call or put by a named series, which a block would make several times dearer.
-   It gives the same bits, and declines whatever is not ordinary. */
+/* The driver's steps for one call or put by a named series, which would cost several times as much in a
+   block. They give the same bits, and decline any row that is invalid or a limit. */
 #pragma once
 
 #include "core/forward.h"

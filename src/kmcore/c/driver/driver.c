@@ -33,52 +33,52 @@ static unsigned contract_inputs(const km_job *job)
            ~(1u << KM_INPUT_MATURITY | 1u << KM_INPUT_PAYOFF);
 }
 
-static void store_codes(const km_sheet *sheet, uint8_t *to, const uint8_t *codes)
+static void store_codes(const km_workspace *work, uint8_t *to, const uint8_t *codes)
 {
-    const km_window *window = sheet->window;
-    int rows = sheet->block.rows;
+    const km_window *window = work->window;
+    int rows = work->block.rows;
     if (!to) return;
     to += window->start;
     if (window->is_reordered)
-        for (int row = 0; row < rows; row++) to[window->order[sheet->position + row]] = codes[row];
+        for (int row = 0; row < rows; row++) to[window->order[work->position + row]] = codes[row];
     else
-        memcpy(to + sheet->position, codes, rows);
+        memcpy(to + work->position, codes, rows);
 }
 
 /* One vector pass for each status between the lowest flag and the highest. */
-static void count_flags(const km_sheet *sheet)
+static void count_flags(const km_workspace *work)
 {
-    int rows = sheet->block.rows;
+    int rows = work->block.rows;
     uint8_t highest = 0, below_lowest = UINT8_MAX;
     for (int row = 0; row < rows; row++) {
-        uint8_t status = sheet->status[row], below = (uint8_t)(status - 1);
+        uint8_t status = work->status[row], below = (uint8_t)(status - 1);
         highest = status > highest ? status : highest;
         below_lowest = below < below_lowest ? below : below_lowest;
     }
     for (int status = below_lowest + 1; status <= highest; status++) {
         uint16_t count = 0;
-        for (int row = 0; row < rows; row++) count += sheet->status[row] == (uint8_t)status;
-        sheet->tally->status[status] += count;
+        for (int row = 0; row < rows; row++) count += work->status[row] == (uint8_t)status;
+        work->tally->status[status] += count;
     }
 }
 
-static void run_block(km_sheet *sheet)
+static void run_block(km_workspace *work)
 {
-    const km_job *job = sheet->job;
-    KM_ISA(km_load_rows)(sheet);
+    const km_job *job = work->job;
+    KM_ISA(km_load_rows)(work);
     if (!job->model) {
-        KM_ISA(km_report_implied_vols)(sheet);
+        KM_ISA(km_report_implied_vols)(work);
     } else if (job->value[KM_RESULT_VOL]) {
-        KM_ISA(km_report_model_vols)(sheet);
+        KM_ISA(km_report_model_vols)(work);
     } else {
-        KM_ISA(km_price_rows)(sheet);
-        KM_ISA(km_report_prices)(sheet);
-        if (km_wants_greeks(&sheet->block.request)) KM_ISA(km_report_greeks)(sheet);
-        if (job->value[KM_RESULT_BLACK_VEGA]) KM_ISA(km_report_black_vega)(sheet);
+        KM_ISA(km_price_rows)(work);
+        KM_ISA(km_report_prices)(work);
+        if (km_wants_greeks(&work->block.request)) KM_ISA(km_report_greeks)(work);
+        if (job->value[KM_RESULT_BLACK_VEGA]) KM_ISA(km_report_black_vega)(work);
     }
-    store_codes(sheet, job->route, sheet->route);
-    store_codes(sheet, job->status, sheet->status);
-    count_flags(sheet);
+    store_codes(work, job->route, work->route);
+    store_codes(work, job->status, work->status);
+    count_flags(work);
 }
 
 /* Takes whole expiries up to position `end` while they fit. Only one longer than a block is cut. */
@@ -101,29 +101,29 @@ static void take_expiries(km_block *block, const km_window *window, int position
     block->rows = block->first[count];
 }
 
-static void run_window(km_sheet *sheet)
+static void run_window(km_workspace *work)
 {
-    const km_job *job = sheet->job;
-    const km_window *window = sheet->window;
+    const km_job *job = work->job;
+    const km_window *window = work->window;
     int is_density =
         !window->column[KM_INPUT_PAYOFF] && window->constant[KM_INPUT_PAYOFF] == KM_TERMINAL_DENSITY;
     int expiry = 0;
-    for (sheet->position = 0; sheet->position < window->rows && !sheet->is_stopped;
-         sheet->position += sheet->block.rows) {
-        int is_vanilla = sheet->position < window->vanillas;
-        take_expiries(&sheet->block, window, sheet->position, is_vanilla ? window->vanillas : window->rows,
+    for (work->position = 0; work->position < window->rows && !work->is_stopped;
+         work->position += work->block.rows) {
+        int is_vanilla = work->position < window->vanillas;
+        take_expiries(&work->block, window, work->position, is_vanilla ? window->vanillas : window->rows,
                       &expiry);
-        sheet->block.request = sheet->plan.request;
-        sheet->block.request.kind = is_vanilla ? KM_VANILLA : is_density ? KM_DENSITY : KM_BINARY;
-        if (!job->claim || job->claim(job->context, window->start + sheet->position)) run_block(sheet);
+        work->block.request = work->plan.request;
+        work->block.request.kind = is_vanilla ? KM_VANILLA : is_density ? KM_DENSITY : KM_BINARY;
+        if (!job->claim || job->claim(job->context, window->start + work->position)) run_block(work);
     }
 }
 
-static int beat(const km_pulse *pulse, double share)
+static int report(const km_progress *progress, double share)
 {
-    km_sheet *sheet = (km_sheet *)pulse;
-    double row = sheet->window->start + sheet->position + share * sheet->block.rows;
-    return sheet->is_stopped = sheet->is_stopped || sheet->job->progress(sheet->job->context, row);
+    km_workspace *work = (km_workspace *)progress;
+    double row = work->window->start + work->position + share * work->block.rows;
+    return work->is_stopped = work->is_stopped || work->job->progress(work->job->context, row);
 }
 
 km_outcome KM_ISA(km_run)(const km_job *job, ptrdiff_t start, ptrdiff_t stop, km_tally *tally)
@@ -139,31 +139,31 @@ km_outcome KM_ISA(km_run)(const km_job *job, ptrdiff_t start, ptrdiff_t stop, km
     size_t window_rows = stop - start < KM_WINDOW_ROWS ? (size_t)(stop - start) : KM_WINDOW_ROWS;
     size_t buffer_bytes = KM_ISA(km_count_buffers)(job, inputs) * window_rows * sizeof(double);
     /* Most of this is never touched by a small job, which therefore costs no more than it needs. */
-    char *memory = malloc(KM_CACHE_LINE + KM_WHOLE_LINES(sizeof(km_sheet)) +
+    char *memory = malloc(KM_CACHE_LINE + KM_WHOLE_LINES(sizeof(km_workspace)) +
                           KM_WHOLE_LINES(sizeof(km_window)) + scratch_bytes + buffer_bytes);
     if (!memory) return KM_OUT_OF_MEMORY;
-    km_sheet *sheet = km_cache_aligned(memory);
-    km_window *window = (km_window *)((char *)sheet + KM_WHOLE_LINES(sizeof(km_sheet)));
-    sheet->scratch = (char *)window + KM_WHOLE_LINES(sizeof(km_window));
-    sheet->job = job;
-    sheet->window = window;
-    sheet->plan = plan;
-    sheet->tally = tally;
-    sheet->is_stopped = sheet->constant_rows = 0;
-    sheet->pulse.beat = beat;
-    sheet->plan.request.pulse = job->progress ? &sheet->pulse : 0;
+    km_workspace *work = km_cache_aligned(memory);
+    km_window *window = (km_window *)((char *)work + KM_WHOLE_LINES(sizeof(km_workspace)));
+    work->scratch = (char *)window + KM_WHOLE_LINES(sizeof(km_window));
+    work->job = job;
+    work->window = window;
+    work->plan = plan;
+    work->tally = tally;
+    work->is_stopped = work->constant_rows = 0;
+    work->progress.report = report;
+    work->plan.request.progress = job->progress ? &work->progress : 0;
     window->inputs = inputs;
     unsigned key = job->model ? key_inputs(job, &plan) : 0;
-    for (window->start = start; window->start < stop && !sheet->is_stopped; window->start += KM_WINDOW_ROWS) {
+    for (window->start = start; window->start < stop && !work->is_stopped; window->start += KM_WINDOW_ROWS) {
         window->rows = stop - window->start < KM_WINDOW_ROWS ? (int)(stop - window->start) : KM_WINDOW_ROWS;
-        KM_ISA(km_open_window)(window, job, (double *)((char *)sheet->scratch + scratch_bytes));
+        KM_ISA(km_open_window)(window, job, (double *)((char *)work->scratch + scratch_bytes));
         int by_strike =
             job->model && !key && plan.route[0]->shares_strikes && window->column[KM_INPUT_MATURITY];
         KM_ISA(km_order_rows)(window, by_strike ? contract_inputs(job) : key);
         window->is_grouped &= !by_strike; /* such a group is no expiry */
-        run_window(sheet);
+        run_window(work);
     }
-    km_outcome outcome = sheet->is_stopped ? KM_STOPPED : KM_DONE;
+    km_outcome outcome = work->is_stopped ? KM_STOPPED : KM_DONE;
     free(memory);
     return outcome;
 }

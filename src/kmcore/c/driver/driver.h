@@ -8,17 +8,17 @@
 
 /* A block, with what only the driver needs to know of its rows. */
 typedef struct {
-    km_pulse pulse; /* first, so that it leads back here */
+    km_progress progress; /* first, so that a pointer to it is one to the workspace */
     int is_stopped;
-    km_block block, spare; /* the spare holds the rows that a later route gets */
+    km_block block, subset; /* the subset holds the rows that a later route gets */
     km_column dividend, payoff;
     km_column prepaid;       /* S e^(-q tau) */
     km_column forward_value; /* S e^(-q tau) - K e^(-r tau) */
     km_column scale;         /* turns a block's output into money, signed for the payoff */
-    km_column miss;          /* how far the row is from its aim: at most 1 if it is met */
+    km_column miss;          /* the error over the tolerance: at most 1 if that is met */
     km_column result, result_error;
     km_column deviation, slope, black_price; /* of the Black inversion */
-    km_column held[KM_BASE_VARIANCE];        /* a benchmark's outputs, while the exact ones are found */
+    km_column benchmark[KM_BASE_VARIANCE];   /* a benchmark's outputs, while the exact ones are found */
     uint8_t status[KM_BLOCK_ROWS], route[KM_BLOCK_ROWS];
     int special_count, special[KM_BLOCK_ROWS]; /* rows that no route gets: invalid, or a limit */
     int has_smile_forwards;
@@ -30,42 +30,42 @@ typedef struct {
     km_plan plan;
     km_tally *tally;
     void *scratch;
-} km_sheet;
+} km_workspace;
 
 /* A short cut for km_load_rows. It returns 0 unless it suits the block and every forward is ordinary. */
-int KM_ISA(km_find_smile_forwards)(km_sheet *sheet);
+int KM_ISA(km_find_smile_forwards)(km_workspace *work);
 /* What it adds to a price's error, per unit of the larger of the forward and the strike. */
 #define KM_SMILE_ROUNDING (8 * KM_EPSILON)
 
 /* The stages, in order. */
-void KM_ISA(km_load_rows)(km_sheet *sheet);
-void KM_ISA(km_set_tolerances)(km_sheet *sheet);
-void KM_ISA(km_price_rows)(km_sheet *sheet);
-void KM_ISA(km_set_limit)(km_sheet *sheet, int row);
-void KM_ISA(km_report_prices)(km_sheet *sheet);
-void KM_ISA(km_report_greeks)(km_sheet *sheet);
-void KM_ISA(km_report_black_vega)(km_sheet *sheet);
-void KM_ISA(km_report_model_vols)(km_sheet *sheet);
-void KM_ISA(km_report_implied_vols)(km_sheet *sheet);
+void KM_ISA(km_load_rows)(km_workspace *work);
+void KM_ISA(km_set_tolerances)(km_workspace *work);
+void KM_ISA(km_price_rows)(km_workspace *work);
+void KM_ISA(km_set_limit)(km_workspace *work, int row);
+void KM_ISA(km_report_prices)(km_workspace *work);
+void KM_ISA(km_report_greeks)(km_workspace *work);
+void KM_ISA(km_report_black_vega)(km_workspace *work);
+void KM_ISA(km_report_model_vols)(km_workspace *work);
+void KM_ISA(km_report_implied_vols)(km_workspace *work);
 
-/* Copies some rows of the block to the spare, keeping their expiries together. */
-void KM_ISA(km_fill_spare)(km_sheet *sheet, const int *rows, int count);
+/* Copies some rows of the block to the subset, keeping their expiries together. */
+void KM_ISA(km_fill_subset)(km_workspace *work, const int *rows, int count);
 
-/* Writes sheet->result and result_error to the job, with NaN for the rows that have no value. */
-void KM_ISA(km_store_result)(km_sheet *sheet, int result);
+/* Writes work->result and result_error to the job, with NaN for the rows that have no value. */
+void KM_ISA(km_store_result)(km_workspace *work, int result);
 
 /* Statuses up to an overflow leave a row without a value; later ones only warn about it. */
 KM_INLINE int km_is_void(int status) { return status != KM_STATUS_OK && status <= KM_STATUS_OVERFLOW; }
 
-KM_INLINE void km_flag(km_sheet *sheet, int row, km_status status)
+KM_INLINE void km_flag(km_workspace *work, int row, km_status status)
 {
-    if (sheet->status[row] == KM_STATUS_OK) sheet->status[row] = (uint8_t)status;
+    if (work->status[row] == KM_STATUS_OK) work->status[row] = (uint8_t)status;
 }
 
-/* Whether a value outside the no-arbitrage bounds stands. */
-KM_INLINE int km_keeps_raw_values(const km_sheet *sheet)
+/* Whether a value outside the no-arbitrage bounds is reported unclipped. */
+KM_INLINE int km_keeps_raw_values(const km_workspace *work)
 {
-    return sheet->plan.is_named || sheet->job->model->may_admit_arbitrage;
+    return work->plan.is_named || work->job->model->may_admit_arbitrage;
 }
 
 KM_INLINE void km_set_variances(const km_model *model, km_block *block)

@@ -9,8 +9,7 @@
 #define EXACT_VOL 1e-6
 #define EXACT_BY_SOLVER 1e-6
 #define GREEKS_PER_TOLERANCE 50 /* 100 is promised */
-/* A solver cannot chase a relative error into the wings, so its volatilities are owed this many tolerances.
- */
+/* A solver has no relative accuracy in the wings, so a volatility may err by this many tolerances. */
 #define SOLVER_VOL_PER_TOLERANCE 1000
 
 static km_output_set wanted_outputs(const km_job *job)

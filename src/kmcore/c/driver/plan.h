@@ -1,4 +1,4 @@
-/* What a job's method comes to for its model: the routes to try, and how well they must do. */
+/* The routes that a job's method tries for its model, and the accuracy asked of them. */
 #pragma once
 
 #include "core/job.h"

@@ -131,7 +131,7 @@ static void margin(const km_points *points, int first, double *margin)
 }
 
 /* A fall of 1000 in ln S already takes the spot to zero, so longer ones count as that. */
-static void felt_square(const km_column *p, int first, int count, double *square)
+static void effective_square(const km_column *p, int first, int count, double *square)
 {
     KM_IVDEP for (int row = first; row < first + count; row++)
         square[row - first] = square_of((law){p[P_UP][row], p[ETA_UP][row], km_max(1e-3, p[ETA_DOWN][row])});
@@ -228,7 +228,7 @@ const km_jump_law KM_ISA(km_double_exponential_jumps) = {
     .add_exponent = add_exponent,
     .is_own_envelope = 1,
     .margin = margin,
-    .felt_square = felt_square,
+    .effective_square = effective_square,
     .decaying_moment = decaying_moment,
     .mean_factor = mean_factor,
     .bandwidth = bandwidth,

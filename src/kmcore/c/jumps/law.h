@@ -68,8 +68,9 @@ struct km_jump_law {
     int is_own_envelope; /* the gap is zero, so that function is not needed */
     /* For real a: positive where the jumps leave M and its wanted derivatives finite. Null if everywhere. */
     void (*margin)(const km_points *points, int first, double *margin);
-    /* E J^2 for some rows of a block, or less if a price cannot feel all of it. It sets the scale. */
-    void (*felt_square)(const km_column *parameter, int first, int count, double *square);
+    /* E J^2 for some rows of a block, with jumps shortened where more length changes no price. It serves only
+       as the scale of the variance. */
+    void (*effective_square)(const km_column *parameter, int first, int count, double *square);
 
     /* The rest is optional, and an engine that needs what a law lacks declines. */
 

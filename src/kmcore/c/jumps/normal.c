@@ -73,7 +73,7 @@ static void envelope(const km_points *points, int first, int stride, double *gap
     KM_SIMD for (int g = 0; g < groups; g++) gap[g] = gap_at(points, first, stride * g + stride - 1);
 }
 
-static void felt_square(const km_column *parameter, int first, int count, double *square)
+static void effective_square(const km_column *parameter, int first, int count, double *square)
 {
     const double *mean = parameter[MEAN] + first, *std = parameter[STD] + first;
     KM_SIMD for (int i = 0; i < count; i++) square[i] = km_fma(mean[i], mean[i], std[i] * std[i]);
@@ -124,7 +124,7 @@ const km_jump_law KM_ISA(km_normal_jumps) = {
     .moment = moment,
     .add_exponent = add_exponent,
     .envelope = envelope,
-    .felt_square = felt_square,
+    .effective_square = effective_square,
     .bandwidth = bandwidth,
     .kernel = kernel,
     .density = density,

@@ -1,5 +1,5 @@
 /* Branch-free exp, log, sine, cosine and arctangent. The error bounds are in units of the last place
-   (ULP) on every instruction set; tests/test_vector_math.py holds each function to its bound. After each
+   (ULP) on every instruction set; tests/core/test_vector_math.py holds each function to its bound. After each
    bound comes the largest error found, with or without fused multiply-add, and its input. */
 #pragma once
 

@@ -1,4 +1,4 @@
-/* The normal distribution, branch-free. tests/test_vector_math.py holds it to the bounds given.
+/* The normal distribution, branch-free. tests/core/test_vector_math.py holds it to the bounds given.
    After each bound comes the largest error found, and its input. */
 #pragma once
 

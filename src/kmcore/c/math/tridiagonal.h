@@ -8,11 +8,11 @@
 
 #include "math/simd.h"
 
-/* The inverse of a node's pivot. `held` is 1 + k killing. `share` starts at zero, and goes from node to node
-   as the part of the pivot that does not move up. */
-KM_INLINE double km_sweep_pivot(double k, double down, double up, double held, double *share)
+/* The inverse of a node's pivot. `diagonal` is 1 + k killing. `share` starts at zero, and goes from node to
+   node as the part of the pivot that does not move up. */
+KM_INLINE double km_sweep_pivot(double k, double down, double up, double diagonal, double *share)
 {
-    double kept = km_fma(k * down, *share, held), pivot = 1 / km_fma(k, up, kept);
+    double kept = km_fma(k * down, *share, diagonal), pivot = 1 / km_fma(k, up, kept);
     *share = kept * pivot;
     return pivot;
 }

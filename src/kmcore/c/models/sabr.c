@@ -1,5 +1,4 @@
-/* The lognormal volatility of Hagan, Kumar, Lesniewski and Woodward (2002), equation 2.17, in Black's
- * formula. */
+/* Black's formula at the volatility of Hagan, Kumar, Lesniewski and Woodward (2002), equation 2.17. */
 #include "engines/solvers/engine.h"
 #include "engines/solvers/smile.h"
 #include "math/black.h"
@@ -43,15 +42,15 @@ KM_INLINE quote hagan(double log_forward, double k, double tau, double alpha, do
     double skew = 1 - beta, local = alpha * km_exp(-skew * km_fma(0.5, k, log_forward)),
            bend = skew * k * skew * k;
     double z = -nu * k / local, variance = local * local * tau;
-    double curved = skew * skew * variance / 24, crossed = rho * beta * nu * local * tau / 4,
-           wander = nu * nu * tau / 12;
+    double beta_term = skew * skew * variance / 24, rho_term = rho * beta * nu * local * tau / 4,
+           nu_term = nu * nu * tau / 12;
     double leading =
         sqrt(tau) * local * smile_factor(z, rho) / km_fma(bend, km_fma(bend, 1.0 / 1920, 1.0 / 24), 1);
-    double s = leading * (1 + curved + crossed + (1 - 1.5 * rho * rho) * wander);
+    double s = leading * (1 + beta_term + rho_term + (1 - 1.5 * rho * rho) * nu_term);
     km_black black = km_black_price(fabs(k), km_max(1e-200, s), KM_BLACK_FAST, 0);
 
-    double sizes = curved + fabs(crossed) + wander, away = km_min(2, fabs(z));
-    double share = wander * (away * (0.35 + 0.5 * fabs(rho)) + 0.8 * variance) + 1.5 * bend * curved +
+    double sizes = beta_term + fabs(rho_term) + nu_term, away = km_min(2, fabs(z));
+    double share = nu_term * (away * (0.35 + 0.5 * fabs(rho)) + 0.8 * variance) + 1.5 * bend * beta_term +
                    0.005 * skew * fabs(k) * away;
     /* A large correction can take vega to nothing, so its square is weighed at the leading volatility. */
     double leading_vega = leading * km_normal_density(fabs(k) / km_max(1e-200, leading) - leading / 2);

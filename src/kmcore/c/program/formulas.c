@@ -3,7 +3,8 @@
 #include "jumps/law.h"
 
 enum { VOLATILITY, MARGIN, VEGA_FACTOR };
-/* Today's variance is no measure of the model's below this, and the least that a moving model is given. */
+/* A variance rate below this says nothing of later ones. It is also the least given to a spot that may
+   move. */
 #define QUIET_VARIANCE 1e-8
 
 static void load_scenario(km_jet *cell, const km_formulas *formulas, const km_scenario *scenario, double time,
@@ -104,13 +105,13 @@ static const km_jet *run_start(const km_model *model, const km_block *block, int
 
 /* The variance rate of a row that has next to none today, from one step of every state. It is zero only if
    the spot can never leave its forward. */
-static double waking_variance(const km_model *model, const km_block *block, int row, double today)
+static double variance_after_a_step(const km_model *model, const km_block *block, int row, double today)
 {
     const km_diffusion *diffusion = model->diffusion;
     km_scenario scenario = KM_ISA(km_scenario_of)(model, block, row);
     km_start start;
-    double drift[KM_MAX_STATES], spread[KM_MAX_STATES], motion = 0,
-                                                        step = km_min(0.1, 0.5 * scenario.maturity);
+    double drift[KM_MAX_STATES], spread[KM_MAX_STATES], motion = 0;
+    double step = km_min(0.1, 0.5 * scenario.maturity);
     km_coefficients point = {.count = 1};
     unsigned uses = diffusion->diffusion_uses[0];
     diffusion->start(diffusion, &scenario, &start);
@@ -129,8 +130,8 @@ static double waking_variance(const km_model *model, const km_block *block, int 
     point.time = step;
     diffusion->evaluate(diffusion, &scenario, &point);
     double later = spread[0] * spread[0] > today ? spread[0] * spread[0] : today;
-    int may_wake = motion != 0 || uses & KM_ON_TIME || km_has_own_forward(model);
-    return may_wake ? km_max(QUIET_VARIANCE, later) : later;
+    int may_move = motion != 0 || uses & KM_ON_TIME || km_has_own_forward(model);
+    return may_move ? km_max(QUIET_VARIANCE, later) : later;
 }
 
 /* Marks the lanes whose jumps differ from those of the lane before. */
@@ -188,7 +189,7 @@ void KM_ISA(km_formula_variance)(const km_model *model, km_block *block)
     for (int row = 0; row < rows; row++) any_quiet |= (int64_t)(variance[row] < QUIET_VARIANCE);
     for (int row = 0; any_quiet && row < rows; row++)
         if (variance[row] >= 0 && variance[row] < QUIET_VARIANCE)
-            variance[row] = waking_variance(model, block, row, variance[row]);
+            variance[row] = variance_after_a_step(model, block, row, variance[row]);
     KM_SIMD for (int row = 0; row < rows; row++)
         variance[row] *= variance[row] < 0 ? 1 : block->maturity[row];
     if (model->diffusion->jump_law) add_jump_variance(model, block, cell);

@@ -16,8 +16,7 @@ KM_INLINE const km_grid *km_grid_of(const km_diffusion *diffusion)
     return ((const km_formulas *)diffusion->formulas)->grid;
 }
 
-/* A point lies `share` of the way from one node of an axis to the next. Outside the axis they are the same.
- */
+/* A point lies `share` of the way from one node of an axis to the next. Outside it, the two are one. */
 typedef struct {
     int low, high;
     double share;

@@ -10,9 +10,9 @@ static void fft(km_complex *grid, const km_complex *twiddle, int size)
         for (; reversed & bit; bit /= 2) reversed ^= bit;
         reversed |= bit;
         if (i < reversed) {
-            km_complex held = grid[i];
+            km_complex swapped = grid[i];
             grid[i] = grid[reversed];
-            grid[reversed] = held;
+            grid[reversed] = swapped;
         }
     }
     for (int half = 1; half < size; half *= 2) {

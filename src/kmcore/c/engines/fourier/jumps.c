@@ -24,7 +24,7 @@ void KM_ISA(km_add_poisson_variance)(const km_jump_law *law, km_block *block, in
 {
     int rows = block->rows;
     km_column square;
-    law->felt_square(block->parameter + first, 0, rows, square);
+    law->effective_square(block->parameter + first, 0, rows, square);
     const double *intensity = block->parameter[first - 1];
     KM_SIMD for (int row = 0; row < rows; row++)
         km_add_jump_variance(block, row, intensity[row] * block->maturity[row], square[row]);

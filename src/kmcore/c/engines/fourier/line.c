@@ -7,7 +7,7 @@
 #define MOST_NODES 65536
 #define RETRY_NODES 1024
 #define FEW_NODES 256
-#define ROUNDS_PER_BEAT 64
+#define ROUNDS_PER_REPORT 64
 #define MOST_RISE 50.0
 
 /* The aliases of the poles at 0 and 1 sum to logistic functions, so no control variate is needed. */
@@ -66,14 +66,14 @@ KM_INLINE int is_over_budget(const km_line_task *c, int e, int rows, const km_ju
     if (!jumps) return nodes * (20 + rows) >= 1600 * rows;
     double most = km_min(MOST_NODES, 1600 * rows * jumps->fallback_cost / (20 + rows));
     if (c->is_retry) most = km_max(RETRY_NODES, most);
-    /* A second try is not worth a long run that cannot resolve the sharpest peak. */
+    /* A second try stops early if even its whole budget of nodes could not resolve the sharpest peak. */
     int is_futile = c->is_retry && most * c->work->plan.step[e] * c->work->plan.narrowest[e] < 4;
     return nodes >= most || (is_futile && nodes >= FEW_NODES);
 }
 
-/* Finds the envelope at each group's last node. A term that is nothing beside it is raised to e^-MOST_RISE
-   of it, which changes no sum and lets the term carry the envelope without an underflow. */
-static void find_rises(const km_line_task *c)
+/* Finds the ratio of the envelope to the term at each group's last node. A term below e^-MOST_RISE of the
+   envelope is raised to that, which changes no sum and keeps the term from underflowing. */
+static void find_envelopes(const km_line_task *c)
 {
     km_points *points = &c->work->points;
     double *rise = c->work->rise;
@@ -88,8 +88,9 @@ static void find_rises(const km_line_task *c)
     KM_SIMD for (int g = 0; g < groups; g++) rise[g] = km_exp(km_clamp(rise[g], 0, MOST_RISE));
 }
 
-/* How much a plateau adds to a tail. Terms that fall as 1/u^2 need nothing; each derivative past the first
-   lets them grow by a power of u until the sharpest peak is resolved. */
+/* The factor on the tail where |M| levels off, as the paths with no jump make it do. A price's terms still
+   fall as 1/u^2. Each derivative past the first lets them grow by a power of u until the sharpest peak is
+   resolved. */
 KM_INLINE double plateau_factor(int derivatives, double resolved)
 {
     double factor = derivatives ? 2 : 1;
@@ -103,13 +104,13 @@ KM_INLINE int add_nodes(const km_line_task *c, int e, int point, int output_coun
 {
     km_line_scratch *work = c->work;
     km_block *block = c->block;
-    int first = block->first[e], end = block->first[e + 1], nodes = work->nodes[e] += GROUP, is_short = 0;
+    int first = block->first[e], end = block->first[e + 1], nodes = work->nodes[e] += GROUP, needs_more = 0;
     double reached = (nodes - GROUP) * work->plan.step[e];
     int is_bulk = output_count > 1 && reached * reached * block->variance[first] < KM_BULK * KM_BULK;
     if (output_count > 1 && nodes == GROUP) {
         double log_size =
             km_fma(c->power - work->plan.alpha[e], work->centre[e], work->points.log_moment.re[point]);
-        /* Far up a tail the multipliers are larger than at any strike that counts. */
+        /* On a line far from the poles the multipliers overstate the Greek, so they are scaled down. */
         double tilt = work->plan.alpha[e] - 0.5;
         work->unit[e] = (c->power ? 1 : KM_BINARY_SIZE) * km_exp(-log_size) /
                         km_max(1, 0.25 * tilt * tilt * block->variance[first]);
@@ -146,9 +147,9 @@ KM_INLINE int add_nodes(const km_line_task *c, int e, int point, int output_coun
         }
         double allowed =
             n ? block->request.greek_tolerance * work->bulk[output][e] : work->plan.tolerance[e] * KM_PI;
-        is_short |= tail * work->reach[e] * (n ? 1 : work->plan.step[e]) > TAIL_SHARE * allowed;
+        needs_more |= tail * work->reach[e] * (n ? 1 : work->plan.step[e]) > TAIL_SHARE * allowed;
     }
-    return is_short & !is_over_budget(c, e, end - first, jumps);
+    return needs_more & !is_over_budget(c, e, end - first, jumps);
 }
 
 static void add_transform_errors(const km_line_task *c, int e, int point)
@@ -173,7 +174,7 @@ KM_INLINE int run_round(const km_line_task *c, int from, int to, int groups, int
             place_nodes(c, work->open[slot], work->nodes[work->open[slot]] + GROUP * g, point);
     work->points.count = point;
     KM_ISA(km_set_multipliers)(c->transform, &work->points, c->block->request.wanted);
-    if (jumps) find_rises(c);
+    if (jumps) find_envelopes(c);
     KM_ISA(km_apply_multipliers)(&work->points, &c->block->request);
     for (int slot = from; slot < to; slot++) {
         int e = work->open[slot], is_open = 1;
@@ -194,7 +195,8 @@ static void sum_nodes(const km_line_task *c)
     const km_jump_traits *jumps = c->transform->jumps;
     int has_error = c->transform->has_error;
     for (int open = c->block->expiries, round = 1; open; round++) {
-        if (jumps && round % ROUNDS_PER_BEAT == 0 && km_report_progress(c->block->request.pulse, 0)) return;
+        if (jumps && round % ROUNDS_PER_REPORT == 0 && km_report_progress(c->block->request.progress, 0))
+            return;
         int groups = open == 1 ? 4 : 2 * ((LEAST_POINTS / (2 * GROUP) + open - 1) / open), kept = 0;
         for (int from = 0; from < open; from += KM_POINTS / GROUP) {
             int to = open - from < KM_POINTS / GROUP ? open : from + KM_POINTS / GROUP;

@@ -1,5 +1,4 @@
-/* Fourier inversion by the midpoint rule on a vertical line: one set of nodes for all strikes of an expiry.
- */
+/* Fourier inversion by the midpoint rule on a vertical line. An expiry's strikes share one set of nodes. */
 #pragma once
 
 #include "engines/fourier/transform.h"

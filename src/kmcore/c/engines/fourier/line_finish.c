@@ -92,8 +92,8 @@ void KM_ISA(km_finish_lines)(const km_line_task *c)
             weight[first] = 1;
             continue;
         }
-        KM_IVDEP for (int row = first; row < end; row++) weight[row] =
-            km_exp(slope * (block->moneyness[row] - centre));
+        KM_IVDEP for (int row = first; row < end; row++)
+            weight[row] = km_exp(slope * (block->moneyness[row] - centre));
     }
     for (int n = 0; n < c->outputs.count; n++) finish_output(c, c->outputs.output[n], weight);
     if (km_wants_greeks(&block->request)) weigh_greek_errors(c);

@@ -64,11 +64,11 @@ KM_INLINE void choose_line(const km_probes *tile, int i, double power, int is_ai
     double low = km_clamp(plan->low[e], least, most), high = km_clamp(plan->high[e], least, most);
     double right_decay = km_max(LEAST_DECAY, km_fma(-right_slope, low, right_excess));
     double left_decay = km_max(LEAST_DECAY, km_fma(left_slope, high, left_excess));
-    /* More decay is always safe, and keeps the line from rounding onto a pole. */
+    /* More decay never adds error, and these floors keep the line from rounding onto a pole. */
     right_decay = km_max(right_decay, 1e-6 * left_decay);
     left_decay = km_max(left_decay, 1e-6 * right_decay);
     if (is_aimed) {
-        /* Each side's moment needs some room, or the period would have no end. */
+        /* The line keeps away from both moments, since the period grows without bound as it nears either. */
         double width = right_order - left_order, room = km_min(0.1 * width, 4 / fabs(low));
         double alpha = km_clamp(plan->alpha[e], left_order + room, right_order - room);
         double period = km_max(right_decay / (right_order - alpha), left_decay / (alpha - left_order));
@@ -93,8 +93,8 @@ KM_INLINE double greek_alias(const km_probes *tile, int i, const km_complex_colu
     return sizes < INFINITY ? 0.25 * sizes : INFINITY;
 }
 
-/* A jump's multipliers may be exponentially larger on the line than at any strike that counts, so each
-   Greek's size comes from two points in the bulk. */
+/* With jumps, a multiplier on the line may be exponentially larger than the Greek at any likely strike. So
+   each Greek's size is measured at two points on Re a = 1/2, near the inverse of the deviation. */
 static void size_greeks(const km_transform *transform, const km_request *request,
                         const km_output_list *outputs, const km_probes *tile, km_points *points,
                         km_line_plan *plan)
@@ -104,18 +104,16 @@ static void size_greeks(const km_transform *transform, const km_request *request
     for (int i = 0; i < 2 * count; i++)
         km_put(&points->a, i, km_cx(0.5, (i < count ? 0.7 : 1.5) / tile->deviation[i]));
     KM_ISA(km_set_multipliers)(transform, points, request->wanted);
-    KM_SIMD for (int i = 0; i < count; i++)
-    {
+    KM_SIMD for (int i = 0; i < count; i++) {
         unit[i] =
             request->kind == KM_VANILLA ? km_min(1, tile->deviation[i] / KM_ROOT_TWO_PI) : KM_BINARY_SIZE;
-        /* A small M(1/2) puts the bulk at strikes of about its square, per unit of forward. */
+        /* If M(1/2) is small, the likely strikes are about its square, per unit of forward. */
         level[i] = km_exp(2 * km_min(0, points->log_moment.re[i] + 1));
     }
     for (int n = 1; n < outputs->count; n++) {
         const km_complex_column *multiplier = &points->output[outputs->output[n]];
         double *size = &plan->size[outputs->output[n]][tile->first];
-        KM_SIMD for (int i = 0; i < count; i++)
-        {
+        KM_SIMD for (int i = 0; i < count; i++) {
             double most =
                 unit[i] * (km_csize(km_get(multiplier, i)) + km_csize(km_get(multiplier, count + i)));
             size[i] = km_max(km_min(most, LEAST_SIZE), level[i] * most);

@@ -19,8 +19,7 @@ void KM_ISA(km_place_probes)(const km_model *model, const km_block *block, const
     for (int i = 0; i < count; i++) tile->deviation[i] = block->variance[row[i]];
     double per_strike = block->request.kind != KM_VANILLA;
     const double *tolerance = &plan->tolerance[tile->first];
-    KM_SIMD for (int i = 0; i < count; i++)
-    {
+    KM_SIMD for (int i = 0; i < count; i++) {
         double deviation = sqrt(tile->deviation[i]), log_tolerance = km_log(KM_ALIAS_SHARE * tolerance[i]);
         /* The moment that would be best if the tails were Gaussian. */
         double depth = km_log(per_strike > 0 ? 1 : deviation) - log_tolerance - 3.5;
@@ -42,8 +41,7 @@ static void guess_orders(const km_transform *transform, km_probes *tile, km_poin
 {
     int count = points->count;
     KM_ISA(km_find_moment_limit)(transform, points, tile->side, tile->p, 256, 9);
-    KM_SIMD for (int i = 0; i < count; i++)
-    {
+    KM_SIMD for (int i = 0; i < count; i++) {
         double limit = tile->p[i], best = tile->gaussian_order[i];
         tile->p[i] = km_min(limit * best / km_fma(0.5, limit, best), 0.97 * limit);
     }
@@ -104,8 +102,7 @@ static void search_orders(const km_transform *transform, km_probes *tile, km_poi
     int count = points->count;
     moment_search search = {tile->side, .bisections = tile->extra_digits ? FINE_BISECTIONS : BISECTIONS};
     km_point_column depth;
-    KM_SIMD for (int i = 0; i < count; i++)
-    {
+    KM_SIMD for (int i = 0; i < count; i++) {
         double best = tile->gaussian_order[i], reach = best * tile->deviation[i];
         search.least[i] = km_min(16, best) / 1024;
         search.most[i] = km_min(HIGHEST_ORDER, 8 * best);
@@ -144,23 +141,22 @@ void KM_ISA(km_bound_tails)(const km_transform *transform, const km_request *req
 {
     int count = points->count;
     (transform->jumps ? search_orders : guess_orders)(transform, tile, points);
-    KM_SIMD for (int i = 0; i < count; i++)
-    {
+    KM_SIMD for (int i = 0; i < count; i++) {
         /* With no finite moment beyond [0, 1], M = 1 at its end gives the bound; the probe is then unused. */
         points->a.re[i] = tile->p[i] > 0 ? km_moment_order(tile->side[i], tile->p[i]) : 0.5;
         points->a.im[i] = 0;
     }
     KM_ISA(km_set_multipliers)(transform, points, request->wanted);
-    KM_SIMD for (int i = 0; i < count; i++) tile->log_bound[i] =
-        tile->p[i] > 0 ? points->log_moment.re[i] : 0;
+    KM_SIMD for (int i = 0; i < count; i++)
+        tile->log_bound[i] = tile->p[i] > 0 ? points->log_moment.re[i] : 0;
     for (int i = 0; transform->has_error && i < count; i++)
         tile->log_bound[i] += tile->p[i] > 0 ? points->error[i] : 0;
     if (request->kind == KM_VANILLA) {
-        KM_SIMD for (int i = 0; i < count; i++) tile->log_bound[i] -=
-            km_log_of_normal(1 + tile->p[i]) + tile->p[i] / (tile->p[i] + 0.5);
+        KM_SIMD for (int i = 0; i < count; i++)
+            tile->log_bound[i] -= km_log_of_normal(1 + tile->p[i]) + tile->p[i] / (tile->p[i] + 0.5);
     } else if (request->kind == KM_DENSITY) {
         /* Not a proof: the tilted density is taken to be no narrower than its tail's decay or its peak. */
-        KM_SIMD for (int i = 0; i < count; i++) tile->log_bound[i] +=
-            km_log(4 * (1 + tile->p[i] + 1 / tile->narrowest[i]));
+        KM_SIMD for (int i = 0; i < count; i++)
+            tile->log_bound[i] += km_log(4 * (1 + tile->p[i] + 1 / tile->narrowest[i]));
     }
 }

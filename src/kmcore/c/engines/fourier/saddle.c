@@ -23,7 +23,7 @@ typedef struct {
 
 static double step_for(double accuracy) { return KM_PI * KM_PI / 4 / (5 - km_log(accuracy)); }
 
-static void begin(const context *c, km_saddle_progress *p, double accuracy, double step)
+static void begin(const context *c, km_saddle_row *p, double accuracy, double step)
 {
     p->accuracy = accuracy;
     p->step = step;
@@ -32,8 +32,7 @@ static void begin(const context *c, km_saddle_progress *p, double accuracy, doub
     for (int n = 0; n < c->outputs.count; n++) p->of[n] = (km_saddle_sums){0};
 }
 
-/* The factor that turns the integral into the output: binaries and densities are integrated per unit of
- * strike. */
+/* Binaries and densities are integrated per unit of strike, so this factor turns them into outputs. */
 static double unit_of(const context *c, int row)
 {
     return c->block->request.kind == KM_VANILLA ? 1 : c->block->strike_ratio[row];
@@ -73,7 +72,7 @@ KM_INLINE void move_onto_contour(km_points *points, nodes *at, int i)
     km_put(&at->tangent, i, km_cscale(at->y[i] > 0 ? 1 : 0.5, km_cx(across * sinh, up * cosh)));
 }
 
-static void evaluate_nodes(const context *c, const int *open, int count, const km_saddle_progress *state,
+static void evaluate_nodes(const context *c, const int *open, int count, const km_saddle_row *state,
                            nodes *at)
 {
     km_points *points = c->points;
@@ -108,7 +107,7 @@ static void evaluate_nodes(const context *c, const int *open, int count, const k
 
 /* Jumps can raise a second hump along the contour, which oscillates too fast for the step and may fool the
    check on it. Nodes are taken in pairs, so that a zero of the transform does not pass for a valley. */
-static int has_second_hump(const km_points *points, km_saddle_progress *p, int point)
+static int has_second_hump(const km_points *points, km_saddle_row *p, int point)
 {
     for (int j = point; j < point + GROUP; j += 2) {
         double k = points->moneyness[j];
@@ -120,11 +119,11 @@ static int has_second_hump(const km_points *points, km_saddle_progress *p, int p
 }
 
 /* Adds a group of terms, and says whether more are needed. */
-static int add_nodes(const context *c, km_saddle_progress *p, const nodes *at, int point, int row)
+static int add_nodes(const context *c, km_saddle_row *p, const nodes *at, int point, int row)
 {
     double height = c->points->a.im[point];
     int is_bulk = height * height * c->block->variance[row] < KM_BULK * KM_BULK;
-    int is_short = 0, is_unresolved = c->transform->jumps && has_second_hump(c->points, p, point);
+    int needs_more = 0, is_unresolved = c->transform->jumps && has_second_hump(c->points, p, point);
     for (int n = 0; n < c->outputs.count; n++) {
         const km_complex_column *term = &c->points->output[c->outputs.output[n]];
         km_saddle_sums s = p->of[n];
@@ -138,11 +137,11 @@ static int add_nodes(const context *c, km_saddle_progress *p, const nodes *at, i
         }
         if (is_unresolved) s.noise += (s.sizes - p->of[n].sizes) / KM_EPSILON; /* all of it counts as error */
         s.bulk = is_bulk ? s.sizes : s.bulk;
-        is_short |= s.last > 0.1 * p->accuracy * p->step * s.sizes;
+        needs_more |= s.last > 0.1 * p->accuracy * p->step * s.sizes;
         p->of[n] = s;
     }
     p->nodes += GROUP;
-    return is_short && p->nodes * p->step < LAST_Y;
+    return needs_more && p->nodes * p->step < LAST_Y;
 }
 
 /* Sets an output from its integral, and returns the error per unit of size. */
@@ -160,16 +159,16 @@ static double set_output(const context *c, int i, int output, double integral, d
 }
 
 /* Writes the row's outputs. If they can and should be better, begins again and says so. */
-static int conclude(const context *c, km_saddle_progress *p, int i)
+static int conclude(const context *c, km_saddle_row *p, int i)
 {
     km_block *block = c->block;
-    int row = c->contours->first + i, is_rough = 0;
+    int row = c->contours->first + i, is_too_coarse = 0;
     double weight = unit_of(c, row) * p->step / KM_PI, worst = 0;
     for (int n = 0; n < c->outputs.count; n++) {
         km_saddle_sums s = p->of[n];
         double change = fabs(s.even - s.odd), error = p->accuracy * s.sizes;
         if (change > 0.3 * s.sizes * sqrt(p->accuracy)) {
-            is_rough = 1;
+            is_too_coarse = 1;
             error = change;
         }
         error += KM_EPSILON * s.noise + (p->nodes * p->step < LAST_Y ? 0 : s.last * p->nodes);
@@ -189,14 +188,14 @@ static int conclude(const context *c, km_saddle_progress *p, int i)
     if (greek_share > 0.05) accuracy = km_min(accuracy, 0.01 * p->accuracy / greek_share);
     accuracy = km_max(FINEST, accuracy);
     if (++p->attempts == ATTEMPTS) return 0;
-    if (is_rough)
+    if (is_too_coarse)
         begin(c, p, p->accuracy, p->step / 2);
     else if (accuracy < 0.5 * p->accuracy)
         begin(c, p, accuracy, km_min(p->step, step_for(accuracy)));
     return p->nodes == 0;
 }
 
-static void integrate(const context *c, km_saddle_progress *state)
+static void integrate(const context *c, km_saddle_row *state)
 {
     nodes at;
     int open[KM_POINTS + 1], count = 0;
@@ -241,7 +240,7 @@ static void run(const km_model *model, const km_route *route, km_block *block, k
         contours->count =
             block->rows - contours->first < KM_POINTS ? block->rows - contours->first : KM_POINTS;
         KM_ISA(km_find_contours)(model, c.transform, block, outer_only, c.points, contours);
-        integrate(&c, work->progress);
+        integrate(&c, work->row);
     }
     km_close_points(c.points);
 }

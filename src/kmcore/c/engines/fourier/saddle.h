@@ -26,16 +26,15 @@ typedef struct {
 typedef struct {
     double accuracy; /* aimed at, per unit of the terms' summed sizes */
     double step;
-    double
-        lowest; /* with jumps: the least that the exponent has been, or -infinity once it has risen again */
+    double lowest; /* with jumps: the least exponent so far, or -infinity once it has risen again */
     int nodes, attempts;
     km_saddle_sums of[KM_BASE_VARIANCE];
-} km_saddle_progress;
+} km_saddle_row;
 
 typedef struct {
     km_points points;
     km_contours contours;
-    km_saddle_progress progress[KM_POINTS];
+    km_saddle_row row[KM_POINTS];
 } km_saddle_scratch;
 
 /* The second keeps out of the strip between the poles, where a tiny price is found as a difference. */

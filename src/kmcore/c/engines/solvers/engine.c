@@ -12,11 +12,11 @@
 /* Derivatives get this many efforts beyond the one that settles the prices. */
 #define EXTRA_EFFORTS 1
 
-static int beat(const km_pulse *pulse, double share)
+static int report(const km_progress *progress, double share)
 {
-    const km_expiry *x = (const km_expiry *)pulse;
-    const km_pulse *outer = x->block->request.pulse;
-    return outer->beat(outer, (x->expiry + km_clamp(share, 0, 1)) / x->block->expiries);
+    const km_expiry *x = (const km_expiry *)progress;
+    const km_progress *outer = x->block->request.progress;
+    return outer->report(outer, (x->expiry + km_clamp(share, 0, 1)) / x->block->expiries);
 }
 
 static void pose_problem(km_expiry *x)
@@ -122,7 +122,7 @@ void KM_ISA(km_solver_engine)(const km_model *model, const km_route *route, cons
                               km_block *block, void *scratch)
 {
     km_expiry x = {
-        .pulse = {beat}, .model = model, .solver = route->mathematics, .block = block, .work = scratch};
+        .progress = {report}, .model = model, .solver = route->mathematics, .block = block, .work = scratch};
     x.problem = (km_problem){
         .diffusion = model->diffusion,
         .settings = settings,
@@ -132,7 +132,7 @@ void KM_ISA(km_solver_engine)(const km_model *model, const km_route *route, cons
         .is_call = x.work->is_call,
         .tolerance = x.work->tolerance,
         .wants_greeks = km_wants_greeks(&block->request),
-        .pulse = block->request.pulse ? &x.pulse : 0,
+        .progress = block->request.progress ? &x.progress : 0,
     };
     km_decline_rows(block, 0, block->rows);
     x.state = calloc(1, x.solver->state_bytes + 1);

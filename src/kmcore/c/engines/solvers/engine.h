@@ -12,7 +12,7 @@ typedef struct {
 
 /* The work on one expiry. */
 typedef struct {
-    km_pulse pulse; /* scales the solver's progress to the block's; first, so `beat` can cast it */
+    km_progress progress; /* scales the solver's progress to the block's; first, so `report` can cast it */
     const km_model *model;
     const km_solver *solver;
     km_block *block;

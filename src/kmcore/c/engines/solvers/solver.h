@@ -23,7 +23,7 @@ typedef struct {
     const double *is_call;   /* 1 or 0 */
     const double *tolerance; /* absolute, in the units of the values */
     int wants_greeks;      /* nearby scenarios will follow: spot, maturity, dividend or one parameter moved */
-    const km_pulse *pulse; /* for km_should_stop */
+    const km_progress *progress; /* for km_should_stop */
 } km_problem;
 
 /* A solve gives each strike several values, such as one a grid or one a batch of paths. Each is a discounted
@@ -61,7 +61,7 @@ extern const km_solver KM_ISA(km_grid_solver), KM_ISA(km_spectral_elements);
 /* A solver calls this every few milliseconds, with the share of the solve that is done. */
 KM_INLINE int km_should_stop(const km_problem *problem, double share)
 {
-    return km_report_progress(problem->pulse, share);
+    return km_report_progress(problem->progress, share);
 }
 
 /* A density is not discounted. */

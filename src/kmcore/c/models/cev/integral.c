@@ -49,8 +49,9 @@ static cev_tails integrate_tails(double b, double k, double w, double input_nois
     double pull = 0.25 * b * g.value / (r.value + 1), push = k * km_exprel(b * k) / g.value;
     double bend = b * (moments.versine + 0.5 * spread.value * moments.sine) / mass;
     /* The offset is a difference, so this many times the inputs' rounding reaches it. */
-    double blur = fabs(mirrored.value), distance = fabs(offset.value) + 1;
-    double steepness = km_fma(distance, km_min(blur, km_fma(2, distance, spread.value)), 2 * depth.value);
+    double condition = fabs(mirrored.value), distance = fabs(offset.value) + 1;
+    double steepness =
+        km_fma(distance, km_min(condition, km_fma(2, distance, spread.value)), 2 * depth.value);
     return (cev_tails){
         .upper = is_complement ? dual_shift(dual_negate(upper), ceiling) : upper,
         .lower = lower,
@@ -58,9 +59,9 @@ static cev_tails integrate_tails(double b, double k, double w, double input_nois
         .growth = growth,
         .skew = growth * (0.5 + pull - push - bend),
         .skew_bulk = growth * (0.5 + fabs(pull) + fabs(push) + fabs(b) + 1 / spread.value),
-        .noise = km_fma(input_noise, steepness + 1, KM_EPSILON * (fabs(k) + 3 * distance * blur)),
-        .own_noise = KM_EPSILON * km_fma(2, saddle.width.value * blur, 12),
-        .reach = (distance * blur + depth.value + 4) * (fabs(k) + 0.5 * spread.value * spread.value + 1),
+        .noise = km_fma(input_noise, steepness + 1, KM_EPSILON * (fabs(k) + 3 * distance * condition)),
+        .own_noise = KM_EPSILON * km_fma(2, saddle.width.value * condition, 12),
+        .reach = (distance * condition + depth.value + 4) * (fabs(k) + 0.5 * spread.value * spread.value + 1),
     };
 }
 

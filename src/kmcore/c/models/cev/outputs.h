@@ -90,12 +90,13 @@ KM_INLINE void cev_store_greeks(km_block *block, int row, int is_binary, cev_wan
     double rate = is_binary ? -parts.skew : parts.growth;
     double rate_error = is_binary ? errors.skew : errors.growth;
     double rate_size = is_binary ? 0.5 * peak * inverse_spread : peak;
-    double sticky = is_binary ? parts.density : parts.price.value + parts.binary.value;
-    double sticky_error = is_binary ? errors.density : errors.price.value + errors.binary.value;
+    double frozen_delta = is_binary ? parts.density : parts.price.value + parts.binary.value;
+    double frozen_delta_error = is_binary ? errors.density : errors.price.value + errors.binary.value;
     double by_b = is_binary ? parts.binary.slope : parts.price.slope;
     double by_b_error = is_binary ? errors.binary.slope : errors.price.slope;
 
-    double delta = km_fma(-2 * b, rate, sticky), delta_error = km_fma(2 * fabs(b), rate_error, sticky_error);
+    double delta = km_fma(-2 * b, rate, frozen_delta);
+    double delta_error = km_fma(2 * fabs(b), rate_error, frozen_delta_error);
     double delta_size = km_max(fabs(delta), is_binary ? peak * inverse_spread * inverse_spread : 0.5);
     double drift = fabs(block->carry[row] * block->maturity[row]);
     double by_beta = km_fma(expiry.by_beta, rate, -by_b);

@@ -20,7 +20,7 @@ static double mean_square_jump(const km_jump_law *law, const km_block *block, in
 
 static double likely_jumps(const km_block *block, int row)
 {
-    km_jumps jumps = {.intensity = block->parameter[KM_START][row],
+    km_jumps jumps = {.intensity = block->parameter[KM_INTENSITY][row],
                       .decay = block->parameter[KM_DECAY][row],
                       .base_intensity = block->parameter[KM_BASE_INTENSITY][row]};
     double unexcited = km_expected_jumps(&jumps, block->maturity[row]);
@@ -36,7 +36,7 @@ static void total_variance(const km_model *model, km_block *block)
     km_set_lognormal_variance(model, block);
     for (int row = 0; row < block->rows; row++) {
         int is_same = row > 0 && block->maturity[row] == block->maturity[row - 1];
-        for (int p = KM_START; is_same && p < KM_HAWKES_PARAMETERS; p++)
+        for (int p = KM_INTENSITY; is_same && p < KM_HAWKES_PARAMETERS; p++)
             is_same = block->parameter[p][row] == block->parameter[p][row - 1];
         count = is_same ? count : likely_jumps(block, row);
         square = is_same ? square : mean_square_jump(model->diffusion->jump_law, block, row);
@@ -46,11 +46,11 @@ static void total_variance(const km_model *model, km_block *block)
 
 static void at_zero_strike(const km_model *model, km_block *block, int row)
 {
-    double start = block->parameter[KM_START][row];
+    double start = block->parameter[KM_INTENSITY][row];
     if (likely_jumps(block, row) == 0) return;
-    block->parameter[KM_START][row] = km_max(KM_LEAST_INTENSITY, start);
+    block->parameter[KM_INTENSITY][row] = km_max(KM_LEAST_INTENSITY, start);
     KM_ISA(km_transform_at_zero_strike)(&KM_ISA(km_hawkes_transform), model, block, row);
-    block->parameter[KM_START][row] = start;
+    block->parameter[KM_INTENSITY][row] = start;
 }
 
 /* With no excitation the count is Poisson's, and the law may be a lattice, which no line can resolve. This
@@ -61,7 +61,7 @@ static void as_merton(const km_model *model, const km_route *route, const km_set
 {
     for (int row = 0; row < block->rows; row++) {
         int applies = block->parameter[KM_EXCITATION][row] == 0 && !km_wants_greeks(&block->request);
-        block->parameter[KM_START][row] =
+        block->parameter[KM_INTENSITY][row] =
             applies ? likely_jumps(block, row) / block->maturity[row] : INFINITY;
     }
     KM_ISA(km_poisson_engine)(model, route, settings, block, scratch);

@@ -21,7 +21,7 @@ typedef struct {
 typedef lanes series[ORDER + 1]; /* in the share of a trial step */
 
 typedef struct {
-    reals decay, excitation, is_split; /* is_split: the state is G */
+    reals decay, excitation, state_is_g;
     lanes phi, c, excess;
     reals time, left, relaxed, step, rate;        /* rate: at which disturbances die out */
     reals annuity[ORDER + 1], decayed[ORDER + 1]; /* the series of E, and of its derivative in time */
@@ -36,8 +36,7 @@ KM_INLINE void convolve(const lanes *x, const lanes *y, int first, int n, lanes 
 {
     reals rr = {0}, ii = {0}, ri = {0}, ir = {0};
     for (int j = first; j <= n; j++) {
-        EACH_LANE
-        {
+        EACH_LANE {
             rr[i] = km_fma(x[j].re[i], y[n - j].re[i], rr[i]);
             ii[i] = km_fma(x[j].im[i], y[n - j].im[i], ii[i]);
             ri[i] = km_fma(x[j].re[i], y[n - j].im[i], ri[i]);
@@ -50,13 +49,13 @@ KM_INLINE void convolve(const lanes *x, const lanes *y, int first, int n, lanes 
 KM_INLINE km_complex b_of(const solver *s, int i, km_complex x, double annuity)
 {
     km_complex from_g = km_caxpy(-annuity, km_get(&s->c, i), km_cmul(km_get(&s->phi, i), x));
-    return km_cselect(s->is_split[i] > 0, from_g, x);
+    return km_cselect(s->state_is_g[i] > 0, from_g, x);
 }
 
 KM_INLINE km_complex g_of(const solver *s, int i, km_complex x, double annuity)
 {
     km_complex from_b = km_cmul(km_caxpy(annuity, km_get(&s->c, i), x), km_cinverse(km_get(&s->phi, i)));
-    return km_cselect(s->is_split[i] > 0, x, from_b);
+    return km_cselect(s->state_is_g[i] > 0, x, from_b);
 }
 
 /* Sets the first two terms, and a trial step that is within a few radii of convergence. */
@@ -67,7 +66,7 @@ KM_INLINE void begin_step(solver *s, int i)
     km_complex x = km_get(&s->state[0][0], i), b = b_of(s, i, x, annuity), phi = km_get(&s->phi, i);
     km_complex room = km_caffine(-excitation, b, 1), w = km_cinverse(room);
     km_complex gain = km_cscale(excitation, km_cmul(phi, w)), feedback = km_cmul(gain, w);
-    km_complex source = km_cselect(s->is_split[i] > 0, w, km_cfma(gain, b, km_get(&s->excess, i)));
+    km_complex source = km_cselect(s->state_is_g[i] > 0, w, km_cfma(gain, b, km_get(&s->excess, i)));
     km_complex slope = km_caxpy(-decay, x, source);
     double approach = excitation * km_csize(km_cmul(b_of(s, i, slope, decayed), w));
     double speed = km_max(km_csize(km_caffine(1, feedback, -decay)), age < EQUILIBRIUM ? decay : 0);
@@ -101,7 +100,7 @@ KM_INLINE void extend_state(solver *s, int n, int i)
 {
     km_complex w = km_cscale(s->excitation[i], km_cmul(km_get(&s->w[0], i), km_get(&s->w[n], i)));
     km_put(&s->w[n], i, w);
-    extend(s, s->state[0], n, i, km_cselect(s->is_split[i] > 0, w, km_cmul(km_get(&s->phi, i), w)));
+    extend(s, s->state[0], n, i, km_cselect(s->state_is_g[i] > 0, w, km_cmul(km_get(&s->phi, i), w)));
 }
 
 static void expand_state(solver *s)
@@ -163,8 +162,7 @@ static void advance(solver *s, int states)
     reals share = {0}, rest;
     for (int m = 0; m < states; m++)
         EACH_LANE share[i] = km_max(share[i], overshoot(s->state[m], i, m > 0, s->accuracy));
-    EACH_LANE
-    {
+    EACH_LANE {
         share[i] = km_exp(km_log(km_max(1, share[i])) * (-1.0 / (ORDER - 1)));
         s->step[i] *= share[i];
         s->time[i] += s->step[i];
@@ -176,8 +174,7 @@ static void advance(solver *s, int states)
     for (int m = 0; m < states; m++) {
         lanes *x = s->state[m], end = {{0}, {0}}, mean = end;
         for (int n = ORDER; n >= 0; n--) {
-            EACH_LANE
-            {
+            EACH_LANE {
                 km_complex term = km_get(&x[n], i);
                 km_put(&end, i, km_caxpy(share[i], km_get(&end, i), term));
                 km_put(&mean, i, km_caxpy(share[i], km_get(&mean, i), km_cscale(1.0 / (n + 1), term)));
@@ -209,7 +206,7 @@ void KM_ISA(km_solve_hawkes)(const km_hawkes_problem *problem, int count, km_haw
         const km_hawkes_problem *p = &problem[i < count ? i : 0];
         s.decay[i] = p->decay;
         s.excitation[i] = p->excitation;
-        s.is_split[i] = km_csize(p->phi) < 0.25;
+        s.state_is_g[i] = km_csize(p->phi) < 0.25;
         km_put(&s.phi, i, p->phi);
         km_put(&s.c, i, p->c);
         km_put(&s.excess, i, p->excess);

@@ -7,13 +7,13 @@
 
 km_no_jump KM_ISA(km_hawkes_no_jump)(double maturity, const double *parameter)
 {
-    double start = parameter[KM_START], decay = parameter[KM_DECAY], base = parameter[KM_BASE_INTENSITY];
+    double start = parameter[KM_INTENSITY], decay = parameter[KM_DECAY], base = parameter[KM_BASE_INTENSITY];
     double annuity = km_annuity(decay, maturity), reverted = decay * km_annuity_integral(decay, maturity);
     double std = parameter[KM_STD], factor = km_exp(km_normal_log_mean(parameter[KM_MEAN], std));
     double hazard = km_fma(start, annuity, base * reverted);
     km_no_jump no_jump = {.hazard = {hazard, factor * hazard}};
     no_jump.slope[0][KM_TIME] = km_fma(start, km_exp(-decay * maturity), base * decay * annuity);
-    no_jump.slope[0][KM_PARAMETER + KM_START] = annuity;
+    no_jump.slope[0][KM_PARAMETER + KM_INTENSITY] = annuity;
     no_jump.slope[0][KM_PARAMETER + KM_DECAY] = (start - base) * km_annuity_slope(decay, maturity);
     no_jump.slope[0][KM_PARAMETER + KM_BASE_INTENSITY] = reverted;
     for (int output = 0; output < KM_SPLIT_OUTPUTS; output++)
@@ -61,7 +61,7 @@ static km_hawkes_problem pose(const km_points *points, int i, int is_envelope, k
 KM_INLINE km_complex apply_l(const expiry *e, km_hawkes_path path)
 {
     double inflow = e->parameter[KM_DECAY] * e->parameter[KM_BASE_INTENSITY];
-    return km_caxpy(e->parameter[KM_START], path.end, km_cscale(inflow, path.integral));
+    return km_caxpy(e->parameter[KM_INTENSITY], path.end, km_cscale(inflow, path.integral));
 }
 
 static km_jumped given_a_jump(const expiry *e, km_complex a, const km_hawkes_problem *problem,
@@ -84,7 +84,7 @@ static void differentiate(km_points *points, int i, const expiry *e, const km_ha
     km_complex by_log_phi = apply_l(e, solution->tangent[KM_BY_LOG_PHI]);
     km_complex by_drift = km_cscale(factor, apply_l(e, solution->tangent[KM_BY_C]));
     by[KM_TIME] = apply_l(e, (km_hawkes_path){km_caxpy(-decay, solution->g.end, w), solution->g.end});
-    by[KM_PARAMETER + KM_START] = solution->g.end;
+    by[KM_PARAMETER + KM_INTENSITY] = solution->g.end;
     by[KM_PARAMETER + KM_MEAN] = km_cmul(a, km_cadd(by_log_phi, by_drift));
     by[KM_PARAMETER + KM_STD] = km_cscale(std, km_cmul(a, km_cfma(a, by_log_phi, by_drift)));
     by[KM_PARAMETER + KM_DECAY] = km_caxpy(e->parameter[KM_BASE_INTENSITY], solution->g.integral,
@@ -142,7 +142,7 @@ static double far_envelope(const expiry *e, km_complex a, double phi, double b)
            growth = km_expm1(km_normal_log_mean(p[KM_MEAN], p[KM_STD]));
     double speed = p[KM_EXCITATION] * (fabs(a.im * growth) - phi * most), span = speed * most * e->maturity;
     if (!(span > 1)) return INFINITY;
-    double z = phi * km_max(p[KM_START], p[KM_BASE_INTENSITY]) *
+    double z = phi * km_max(p[KM_INTENSITY], p[KM_BASE_INTENSITY]) *
                km_fma(p[KM_DECAY], e->maturity, 1 + km_log(span)) / speed;
     double at_zero = hazard[0] + km_log_share(hazard[0]), at_one = hazard[1] + km_log_share(hazard[1]);
     return z + km_log_share(km_max(1e-300, z)) - km_fma(a.re, at_one - at_zero, at_zero);

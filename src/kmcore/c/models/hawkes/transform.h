@@ -4,7 +4,7 @@
 
 enum {
     KM_SIGMA,
-    KM_START,
+    KM_INTENSITY,
     KM_MEAN,
     KM_STD,
     KM_DECAY,

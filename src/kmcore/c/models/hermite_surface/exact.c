@@ -50,14 +50,14 @@ static double integrate(const km_slice *slice, const km_integrands *parts, formu
     noise->moment = per_mean * KM_ISA(km_integrate_modes)(slice, parts->moment.noise, s, moment_noise);
     value->mass = per_mass * KM_ISA(km_integrate_modes)(slice, parts->mass.value, 0, by_mass);
     noise->mass = per_mass * KM_ISA(km_integrate_modes)(slice, parts->mass.noise, 0, mass_noise);
-    noise->moment += slice->drift * fabs(value->moment);
-    noise->mass += slice->drift * fabs(value->mass);
+    noise->moment += slice->scale_error * fabs(value->moment);
+    noise->mass += slice->scale_error * fabs(value->mass);
     KM_SIMD for (int n = 0; n < slice->terms; n++) {
         double point = per_s * parts->point.value[n];
         double size = fabs(by_moment[n]) + fabs(by_mass[n]) + fabs(point);
         double own = km_fma(per_s, parts->point.noise[n], moment_noise[n] + mass_noise[n]);
         value->rest[n] = per_mass * (by_moment[n] + by_mass[n] + point);
-        noise->rest[n] = per_mass * km_fma(slice->drift, size, own);
+        noise->rest[n] = per_mass * km_fma(slice->scale_error, size, own);
     }
     double size = fabs(value->moment) + fabs(value->mass);
     for (int n = 0; n < slice->terms; n++) size = km_max(size, fabs(value->rest[n]) / KM_ROOT_TWO_PI);
@@ -131,7 +131,7 @@ void KM_ISA(km_price_slice)(const km_slice *slice, km_block *block, int first, i
                 price_tile(slice, &value, &noise, output, size, block, row,
                            end - row < TILE ? end - row : TILE);
         }
-        for (int row = first; !slice->is_sound && row < end; row++) {
+        for (int row = first; !slice->is_positive && row < end; row++) {
             if (!slice->has_value) block->value[output][row] = NAN;
             block->error[output][row] = INFINITY;
         }

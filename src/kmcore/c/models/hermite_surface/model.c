@@ -5,7 +5,7 @@
 #include "core/alignment.h"
 #include "models/hermite_surface/points.h"
 
-/* The second has no short binary expansion, so that the two flows share no rounding. */
+/* The second step has no short binary expansion, so the two flows round independently. */
 static const double longest_steps[] = {0.25, KM_PI / 16};
 
 /* With no variance the driver's limit is the payoff at the forward, which holds only for a mass of 1. */
@@ -18,7 +18,7 @@ static void total_variance(const km_model *model, km_block *block)
             km_max(block->maturity[row] > 0 ? least : 0, km_lognormal_variance(block, row));
 }
 
-/* Zero keeps the driver from taking Black's vega for this model's on the kink. */
+/* With no variance the factor is zero, which keeps the driver from reporting Black's vega at the money. */
 static void vega_factor(const km_model *model, const km_block *block, double *factor)
 {
     (void)model;
@@ -34,8 +34,8 @@ static const km_route exact[] = {
 };
 
 static const km_route named[] = {
-    {KM_POINTS_FIELDS(KM_ROUTE_GAUSS_HERMITE)},
-    {KM_POINTS_FIELDS(KM_ROUTE_MONTE_CARLO), .is_slow = km_always},
+    {KM_QUADRATURE_ROUTE(KM_ROUTE_GAUSS_HERMITE)},
+    {KM_QUADRATURE_ROUTE(KM_ROUTE_MONTE_CARLO), .is_slow = km_always},
     {0},
 };
 
@@ -72,9 +72,9 @@ static void close_surface(km_surface *surface)
     }
 }
 
-static void set_row(double *row, int terms, const km_wave *wave, double mass, double mean)
+static void set_row(double *row, int terms, const km_hermite_sum *sum, double mass, double mean)
 {
-    memcpy(row, wave->value, terms * sizeof(double));
+    memcpy(row, sum->value, terms * sizeof(double));
     row[terms] = mass, row[terms + 1] = mean;
 }
 

@@ -5,7 +5,7 @@
 
 /* 99.9% of Student's law for the replicates, as for paths. */
 #define STANDARD_ERRORS 3.65
-#define BUNDLES_A_BEAT 64
+#define BUNDLES_PER_REPORT 64
 
 /* The integral of a function is the sum of its values at the z, times the weights. */
 typedef struct {
@@ -31,7 +31,7 @@ static void take_nodes(const km_settings *settings, int64_t bundle, points *to)
     }
 }
 
-static void find_chances(km_points_scratch *work, const km_settings *settings)
+static void find_chances(km_quadrature_scratch *work, const km_settings *settings)
 {
     double total = 0;
     for (int first = 0; settings->paths && first < settings->points; first += KM_BUNDLE) {
@@ -59,7 +59,7 @@ static void draw_nodes(const double *chance, const km_settings *settings, points
     }
 }
 
-static void take_points(const km_points_scratch *work, const km_settings *settings, int64_t bundle,
+static void take_points(const km_quadrature_scratch *work, const km_settings *settings, int64_t bundle,
                         points *to)
 {
     if (!settings->paths) {
@@ -74,8 +74,7 @@ static void take_points(const km_points_scratch *work, const km_settings *settin
         /* The last Hermite function reaches to sqrt(2 terms). Mazzoni's variance of 2 would give the ripples
            out there enormous weights. */
         double deviation = km_max(2, sqrt(2.0 * work->slice.terms) / 3);
-        KM_EACH_PATH(p)
-        {
+        KM_EACH_PATH(p) {
             to->weight[p] = deviation / km_normal_density(to->z[p]);
             to->z[p] *= deviation;
         }
@@ -89,15 +88,14 @@ KM_INLINE double growth_at(const km_slice *slice, double z)
 }
 
 /* Adds a bundle's terms to each row's sums, replicate by replicate. */
-static void tally(km_points_scratch *work, const km_integrands *parts, const points *at,
+static void tally(km_quadrature_scratch *work, const km_integrands *parts, const points *at,
                   const km_block *block, int first, int end)
 {
     const km_slice *slice = &work->slice;
     km_per_path moment, mass;
     sum_bundle(slice, parts->moment.value, at->z, moment);
     sum_bundle(slice, parts->mass.value, at->z, mass);
-    KM_EACH_PATH(p)
-    {
+    KM_EACH_PATH(p) {
         double weight = at->weight[p] / slice->mass;
         moment[p] *= weight * growth_at(slice, at->z[p]);
         mass[p] *= weight;
@@ -157,18 +155,18 @@ static int needs_integral(km_kind kind, int output)
 }
 
 /* Returns 0 if it was stopped. */
-static int sum_output(km_points_scratch *work, const km_settings *settings, km_block *block, int output,
+static int sum_output(km_quadrature_scratch *work, const km_settings *settings, km_block *block, int output,
                       int first, int end)
 {
-    const km_pulse *pulse = block->request.pulse;
+    const km_progress *progress = block->request.progress;
     int64_t bundles = count_bundles(settings);
     km_integrands parts;
     points at;
     KM_ISA(km_find_integrands)(&work->slice, block->request.kind, output, &parts);
     memset(work->sum, 0, (end - first) * sizeof *work->sum);
     for (int64_t bundle = 0; bundle < bundles; bundle++) {
-        if (bundle % BUNDLES_A_BEAT == BUNDLES_A_BEAT - 1 &&
-            km_report_progress(pulse, (first + (double)(end - first) * bundle / bundles) / block->rows))
+        if (bundle % BUNDLES_PER_REPORT == BUNDLES_PER_REPORT - 1 &&
+            km_report_progress(progress, (first + (double)(end - first) * bundle / bundles) / block->rows))
             return 0;
         take_points(work, settings, bundle, &at);
         tally(work, &parts, &at, block, first, end);
@@ -178,15 +176,15 @@ static int sum_output(km_points_scratch *work, const km_settings *settings, km_b
     return 1;
 }
 
-void KM_ISA(km_points_engine)(const km_model *model, const km_route *route, const km_settings *settings,
-                              km_block *block, void *scratch)
+void KM_ISA(km_quadrature_engine)(const km_model *model, const km_route *route, const km_settings *settings,
+                                  km_block *block, void *scratch)
 {
     (void)route;
-    km_points_scratch *work = scratch;
+    km_quadrature_scratch *work = scratch;
     KM_ISA(km_start_slices)(&work->slice, km_surface_of(model));
     for (int e = 0; e < block->expiries; e++) {
         int first = block->first[e], end = block->first[e + 1];
-        if (km_report_progress(block->request.pulse, (double)first / block->rows)) return;
+        if (km_report_progress(block->request.progress, (double)first / block->rows)) return;
         KM_ISA(km_cut_row_slice)(&work->slice, block, first);
         KM_ISA(km_price_slice)(&work->slice, block, first, end);
         if (!work->slice.has_value) continue;
@@ -201,7 +199,7 @@ void KM_ISA(km_points_engine)(const km_model *model, const km_route *route, cons
 int KM_ISA(km_sample_surface)(const km_surface *surface, km_surface_point point, const km_settings *settings,
                               int64_t bundles, double *growth, double *weight)
 {
-    km_points_scratch *work = malloc(sizeof *work);
+    km_quadrature_scratch *work = malloc(sizeof *work);
     if (!work) return 0;
     km_slice *slice = &work->slice;
     KM_ISA(km_start_slices)(slice, surface);
@@ -213,8 +211,7 @@ int KM_ISA(km_sample_surface)(const km_surface *surface, km_surface_point point,
         if (!slice->has_value) continue;
         take_points(work, settings, bundle, &at);
         sum_bundle(slice, slice->density.value, at.z, weight);
-        KM_EACH_PATH(p)
-        {
+        KM_EACH_PATH(p) {
             growth[p] = growth_at(slice, at.z[p]);
             weight[p] *= at.weight[p] / slice->mass;
         }
@@ -224,6 +221,6 @@ int KM_ISA(km_sample_surface)(const km_surface *surface, km_surface_point point,
 }
 
 const km_route KM_ISA(km_lognormal_rules)[] = {
-    {KM_POINTS_FIELDS(KM_ROUTE_GAUSS_HERMITE)},
+    {KM_QUADRATURE_ROUTE(KM_ROUTE_GAUSS_HERMITE)},
     {0},
 };

@@ -7,14 +7,13 @@
 /* The settings say which: a rule alone, paths alone (importance sampling), or both (multinomial). */
 typedef struct {
     km_slice slice;
-    double
-        chance[KM_MOST_HERMITE_NODES + KM_BUNDLE]; /* |q| times the rule's weight, summed up to each node */
+    double chance[KM_MOST_HERMITE_NODES + KM_BUNDLE]; /* the running sum of |q| times the rule's weight */
     double sum[KM_BLOCK_ROWS][KM_SAMPLES];
-} km_points_scratch;
+} km_quadrature_scratch;
 
-km_engine KM_ISA(km_points_engine);
-#define KM_POINTS_FIELDS(route_code)                                                                         \
-    .code = route_code, .run = KM_ISA(km_points_engine), .scratch_bytes = sizeof(km_points_scratch),         \
+km_engine KM_ISA(km_quadrature_engine);
+#define KM_QUADRATURE_ROUTE(route_code)                                                                      \
+    .code = route_code, .run = KM_ISA(km_quadrature_engine), .scratch_bytes = sizeof(km_quadrature_scratch), \
     .shares_expiries = km_always
 
 /* Returns 0 if memory runs out. */

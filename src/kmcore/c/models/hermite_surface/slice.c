@@ -5,15 +5,15 @@
 #include "math/dual.h"
 
 /* The noise of a coefficient is this many times the largest gap between the two flows near it. */
-#define TWIN_MARGIN 4
+#define GAP_MARGIN 4
 #define OWN_ROUNDING (8 * KM_EPSILON)
 #define NEIGHBOURS 2
 
 static const km_surface lognormal = {.is_normalized = 1, .generator.terms = 1};
 
-static void clear(km_wave *wave) { memset(wave, 0, sizeof *wave); }
+static void clear(km_hermite_sum *sum) { memset(sum, 0, sizeof *sum); }
 
-static void add(const km_slice *slice, km_wave *to, double factor, const km_wave *from)
+static void add(const km_slice *slice, km_hermite_sum *to, double factor, const km_hermite_sum *from)
 {
     KM_SIMD for (int n = 0; n < slice->terms; n++) {
         to->value[n] = km_fma(factor, from->value[n], to->value[n]);
@@ -22,7 +22,7 @@ static void add(const km_slice *slice, km_wave *to, double factor, const km_wave
 }
 
 /* The density times a factor that has noise of its own. */
-static void add_density(const km_slice *slice, km_wave *to, double factor, double noise)
+static void add_density(const km_slice *slice, km_hermite_sum *to, double factor, double noise)
 {
     add(slice, to, factor, &slice->density);
     KM_SIMD for (int n = 0; n < slice->terms; n++)
@@ -31,9 +31,9 @@ static void add_density(const km_slice *slice, km_wave *to, double factor, doubl
 
 enum { DERIVATIVE = -1, TIMES_Z = 1 };
 
-static void add_ladder(const km_slice *slice, km_wave *to, double factor, int sign)
+static void add_ladder(const km_slice *slice, km_hermite_sum *to, double factor, int sign)
 {
-    const km_wave *q = &slice->density;
+    const km_hermite_sum *q = &slice->density;
     for (int n = 0; n + 1 < slice->terms; n++) {
         double link = factor * slice->root[n + 1];
         to->value[n] += link * q->value[n + 1];
@@ -43,18 +43,19 @@ static void add_ladder(const km_slice *slice, km_wave *to, double factor, int si
     }
 }
 
-static void compare_twins(const km_slice *slice, const double *first, const double *second, km_wave *wave)
+static void compare_flows(const km_slice *slice, const double *first, const double *second,
+                          km_hermite_sum *sum)
 {
     double gap[KM_MOST_SURFACE_TERMS + 2 * NEIGHBOURS] = {0};
     int terms = slice->terms - 1;
-    clear(wave);
+    clear(sum);
     KM_SIMD for (int n = 0; n < terms; n++) gap[NEIGHBOURS + n] = fabs(first[n] - second[n]);
     KM_SIMD for (int n = 0; n < terms; n++) {
         double largest = 0;
         KM_UNROLL
         for (int i = 0; i <= 2 * NEIGHBOURS; i++) largest = km_max(largest, gap[n + i]);
-        wave->value[n] = first[n];
-        wave->noise[n] = km_fma(TWIN_MARGIN, largest, OWN_ROUNDING * fabs(first[n]));
+        sum->value[n] = first[n];
+        sum->noise[n] = km_fma(GAP_MARGIN, largest, OWN_ROUNDING * fabs(first[n]));
     }
 }
 
@@ -65,11 +66,11 @@ static int find_density(km_slice *slice, int with_tangents)
     int last = surface->is_checked != 0;
     for (int n = 0; n <= last; n++)
         if (!KM_ISA(km_follow_flow)(&surface->generator, &surface->flow[n], slice->f, modes[n],
-                                    with_tangents ? slice->twin_tangents[n] : 0))
+                                    with_tangents ? slice->flow_tangents[n] : 0))
             return 0;
-    compare_twins(slice, modes[0], modes[last], &slice->density);
+    compare_flows(slice, modes[0], modes[last], &slice->density);
     for (int p = 0; with_tangents && p < surface->generator.coefficients; p++)
-        compare_twins(slice, slice->twin_tangents[0][p], slice->twin_tangents[last][p],
+        compare_flows(slice, slice->flow_tangents[0][p], slice->flow_tangents[last][p],
                       &slice->by_coefficient[p]);
     return 1;
 }
@@ -107,15 +108,15 @@ static void normalise(km_slice *slice)
     double mass_noise = find_moments(slice, slice->density.noise, &mean_noise, &excess_noise);
     double mean = slice->raw_mean;
     slice->has_value = fabs(mass) + fabs(mean) < INFINITY;
-    slice->is_sound = slice->has_value && mass > 0 && mean > 0;
+    slice->is_positive = slice->has_value && mass > 0 && mean > 0;
     slice->mass = slice->mean = 1;
-    slice->shift = slice->drift = 0;
+    slice->shift = slice->scale_error = 0;
     if (!slice->surface->is_normalized) return;
-    slice->has_value = slice->is_sound;
+    slice->has_value = slice->is_positive;
     slice->mass = mass, slice->mean = mean;
     slice->shift = 2 * mean > mass ? km_log1p(excess / mass) : km_log(mean / mass);
     double z_noise = km_fma(fabs(excess), mass_noise / mass, excess_noise) / (mean * slice->s);
-    slice->drift = mass_noise / mass + mean_noise / mean + z_noise;
+    slice->scale_error = mass_noise / mass + mean_noise / mean + z_noise;
 }
 
 void KM_ISA(km_start_slices)(km_slice *slice, const km_surface *surface)
@@ -139,7 +140,7 @@ void KM_ISA(km_cut_slice)(km_slice *slice, km_surface_point point, int with_tang
     slice->s = km_max(sqrt(KM_LEAST_VARIANCE), point.sigma * root);
     slice->f = f;
     if (slice->surface->generator.coefficients && f != last && !find_density(slice, with_tangents)) {
-        slice->is_sound = slice->has_value = 0;
+        slice->is_positive = slice->has_value = 0;
         slice->f = NAN;
         return;
     }
@@ -147,11 +148,11 @@ void KM_ISA(km_cut_slice)(km_slice *slice, km_surface_point point, int with_tang
 }
 
 /* Adds the density's derivative by f, times a factor. */
-static void add_flow(const km_slice *slice, km_wave *to, double factor)
+static void add_flow(const km_slice *slice, km_hermite_sum *to, double factor)
 {
     const km_generator *generator = &slice->surface->generator;
     const km_band *band = &generator->matrix;
-    km_wave slope;
+    km_hermite_sum slope;
     if (!generator->coefficients) return;
     KM_ISA(km_apply_generator)(generator, slice->density.value, slope.value);
     memset(slope.noise, 0, sizeof slope.noise);
@@ -181,7 +182,7 @@ void KM_ISA(km_find_tangent)(const km_slice *slice, int output, int is_normalize
     }
     tangent->log_mean = slice->s * tangent->s;
     if (!is_normalized) return;
-    km_wave moment = tangent->density;
+    km_hermite_sum moment = tangent->density;
     add_ladder(slice, &moment, tangent->s, TIMES_Z);
     tangent->log_mass = integral(slice, tangent->density.value, 0) / slice->raw_mass;
     tangent->log_mean = integral(slice, moment.value, slice->s) / slice->raw_mean;

@@ -14,25 +14,25 @@
 /* A Hermite sum, with a bound on the rounding of each coefficient. */
 typedef struct {
     km_modes value, noise;
-} km_wave;
+} km_hermite_sum;
 
 typedef struct {
-    km_wave moment, mass, point; /* u, v and p */
+    km_hermite_sum moment, mass, point; /* u, v and p */
 } km_integrands;
 
 typedef struct {
     const km_surface *surface;
     km_surface_point point;
-    int terms;     /* one more than the surface's */
-    int is_sound;  /* the mass and the mean are positive */
-    int has_value; /* if not sound, the paper's formula may still give a number */
+    int terms;       /* one more than the surface's */
+    int is_positive; /* the mass and the mean are positive */
+    int has_value;   /* if they are not, the paper's formula may still give a number */
     double s, f;
     double raw_mass, raw_mean;   /* the integrals of q and of e^(s z - s^2/2) q */
     double mass, mean, shift;    /* m, m g e^(-s^2/2), and the logarithm of their ratio */
-    double drift;                /* the relative error that normalising brings */
+    double scale_error;          /* the relative error that normalising brings */
     km_modes root, inverse_root; /* sqrt(n/2) */
-    km_wave density, by_coefficient[KM_MOST_COEFFICIENTS];
-    km_modes twin_tangents[2][KM_MOST_COEFFICIENTS];
+    km_hermite_sum density, by_coefficient[KM_MOST_COEFFICIENTS];
+    km_modes flow_tangents[2][KM_MOST_COEFFICIENTS];
 } km_slice;
 
 /* Readies a slice for any number of expiries. */
@@ -40,14 +40,13 @@ void KM_ISA(km_start_slices)(km_slice *slice, const km_surface *surface);
 void KM_ISA(km_cut_slice)(km_slice *slice, km_surface_point point, int with_tangents);
 void KM_ISA(km_find_integrands)(const km_slice *slice, km_kind kind, int output, km_integrands *parts);
 
-/* The integral of e^(s y) q(y) over y > z is  a e^(s^2/2) N(s - z) + e^(s z) r(z),  for a Hermite sum r.
-   Returns a, and fills r unless it is null. This is the transpose of the recurrence for the h_n's integrals.
- */
+/* The integral of e^(s y) q(y) over y > z is a e^(s^2/2) N(s - z) + e^(s z) r(z), for a Hermite sum r.
+   Returns a, and fills r unless it is null. It transposes the recurrence for the integrals of the h_n. */
 double KM_ISA(km_integrate_modes)(const km_slice *slice, const double *q, double s, double *r);
 
 /* The derivative of the density by KM_TIME or a parameter, that of s, and those of ln m and ln(m g). */
 typedef struct {
-    km_wave density;
+    km_hermite_sum density;
     double s, log_mass, log_mean, mass_noise, mean_noise;
 } km_tangent;
 

@@ -17,7 +17,7 @@ typedef struct {
 
 /* Its owner fills in the parameters' names, the two flags, the terms and the coefficients. */
 typedef struct {
-    km_custom_model custom; /* first, so that it leads back here; only its model is used */
+    km_custom_model custom; /* first, so that km_surface_of can cast the model; the rest is unused */
     km_surface surface;
 } km_surface_model;
 

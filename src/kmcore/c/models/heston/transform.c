@@ -22,7 +22,7 @@ static const double LOG_REST[] = {1.0 / 2, -1.0 / 3, 1.0 / 4, -1.0 / 5, 1.0 / 6,
 typedef struct {
     km_complex_column d, mu, decay, ratio, rest, y, log; /* decay = e^-d, ratio = E, rest = 1 - E */
     km_complex_column inverse, a_part, b_part;           /* 1/(1 + y), A, B */
-    km_point_column is_rough;
+    km_point_column cancels;
 } stages;
 
 typedef struct {
@@ -101,8 +101,8 @@ KM_INLINE double assemble(km_points *points, stages *s, int i)
     km_put(&s->b_part, i, b_part);
     km_put(&points->log_moment, i, log_moment);
     double cancelled = p.tau * p.theta * p.z * km_csize(mu);
-    double is_rough = cancelled <= km_fma(MOST_CANCELLED, km_csize(log_moment), MOST_CANCELLED) ? 0 : 1;
-    return s->is_rough[i] = p.o > LEAST_PLAIN_SPREAD ? is_rough : 1;
+    double cancels = cancelled <= km_fma(MOST_CANCELLED, km_csize(log_moment), MOST_CANCELLED) ? 0 : 1;
+    return s->cancels[i] = p.o > LEAST_PLAIN_SPREAD ? cancels : 1;
 }
 
 KM_INLINE km_complex phi2_series(km_complex d)
@@ -119,8 +119,8 @@ KM_INLINE void find_rest(stages *s, int i)
     km_put(&s->rest, i, km_cselect(is_small, rest, km_caffine(-1, ratio, 1)));
 }
 
-/* Gives A its relative accuracy, as mu (1 - E + E (y - ln(1 + y))/y). Only a rough point's ln M changes, so
-   none depends on the others. */
+/* Gives A its relative accuracy, as mu (1 - E + E (y - ln(1 + y))/y). ln M changes only at the points where A
+   cancels, so no point depends on the others. */
 KM_INLINE void refine(km_points *points, stages *s, int i)
 {
     km_complex y = km_get(&s->y, i), log_rest = km_cmul(y, km_cpolynomial(LOG_REST, 7, y));
@@ -129,7 +129,7 @@ KM_INLINE void refine(km_points *points, stages *s, int i)
     km_complex a_part = km_cselect(km_cnorm(y) < SMALL_Y_NORM, series, km_get(&s->a_part, i));
     km_complex refined = join_parts(point_at(points, i), a_part, km_get(&s->b_part, i));
     km_put(&s->a_part, i, a_part);
-    km_put(&points->log_moment, i, km_cselect(s->is_rough[i] > 0, refined, km_get(&points->log_moment, i)));
+    km_put(&points->log_moment, i, km_cselect(s->cancels[i] > 0, refined, km_get(&points->log_moment, i)));
 }
 
 /* ln M is linear in v0 and in theta. */
@@ -149,7 +149,7 @@ KM_INLINE void find_decay(stages *s, int i)
     km_put(&s->decay, i, km_cexp(km_cscale(-1, km_get(&s->d, i))));
 }
 
-/* The Riccati equation gives this one. */
+/* The derivative by the maturity is the right side of the Riccati equation. */
 KM_INLINE void differentiate_time(km_points *points, const stages *s, int i)
 {
     point p = point_at(points, i);
@@ -219,14 +219,14 @@ static void log_moment(km_points *points, km_output_set wanted)
     int count = points->count;
     km_output_set by = wanted >> KM_PARAMETER;
     int wants_dynamics = (by & (KM_BIT(KM_KAPPA) | KM_BIT(KM_VOL_OF_VOL) | KM_BIT(KM_RHO))) != 0;
-    uint64_t any_rough = 0;
+    uint64_t any_cancels = 0;
     KM_SIMD for (int i = 0; i < count; i++) find_square(points, &s, i);
     KM_SIMD for (int i = 0; i < count; i++) find_root(&s, i);
     KM_SIMD for (int i = 0; i < count; i++) find_ratio(&s, i);
     KM_SIMD for (int i = 0; i < count; i++) find_y(points, &s, i);
     KM_SIMD for (int i = 0; i < count; i++) find_log(&s, i);
-    KM_IVDEP for (int i = 0; i < count; i++) any_rough |= km_bits(assemble(points, &s, i));
-    if (any_rough || wants_dynamics || by & KM_BIT(KM_THETA)) {
+    KM_IVDEP for (int i = 0; i < count; i++) any_cancels |= km_bits(assemble(points, &s, i));
+    if (any_cancels || wants_dynamics || by & KM_BIT(KM_THETA)) {
         KM_SIMD for (int i = 0; i < count; i++) find_rest(&s, i);
         KM_SIMD for (int i = 0; i < count; i++) refine(points, &s, i);
     }

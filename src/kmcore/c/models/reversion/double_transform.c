@@ -42,15 +42,14 @@ KM_INLINE void put(column *to, int i, km_cdual z, int has_slopes)
     if (has_slopes) km_put(&to->slope, i, z.slope);
 }
 
-/* Past a real blow-up the logarithm gains pi, which marks the point for good. */
+/* Once a real solution has blown up, the logarithm has an imaginary part, which is_infinite looks for. */
 KM_INLINE void take_step(march *m, double time, int slopes)
 {
-    km_stretch stretch = km_make_stretch(m->kappa, m->a, time);
-    km_dual s = stretch.span, minus_e = dual_negate(m->e), drive = dual_mul(m->kappa, dual_mul(s, s));
+    km_interval interval = km_make_interval(m->kappa, m->a, time);
+    km_dual s = interval.span, minus_e = dual_negate(m->e), drive = dual_mul(m->kappa, dual_mul(s, s));
     km_dual a_s = dual_mul(m->a, s), kappa_s = dual_mul(m->kappa, s), level_s = dual_mul(m->level_kappa, s);
     column pole, coupling, source, term, sum, moment;
-    KM_EACH_POINT(i)
-    {
+    KM_EACH_POINT(i) {
         km_cdual b = get(&m->b, i, slopes), first = cdual_scale(s, get(&m->c, i, slopes));
         put(&pole, i, cdual_scale(a_s, b), slopes);
         put(&source, i, cdual_scale(drive, b), slopes);
@@ -60,8 +59,7 @@ KM_INLINE void take_step(march *m, double time, int slopes)
     for (int n = 1; n < m->terms; n++) {
         km_dual weight = dual_scale(dual_sub(dual_scale(kappa_s, n), level_s), n);
         double share = 1.0 / (n * (n + 1));
-        KM_EACH_POINT(i)
-        {
+        KM_EACH_POINT(i) {
             km_cdual last = get(&term, i, slopes), forcing = get(&source, i, slopes);
             km_cdual next = cdual_times(share, cdual_axpy(weight, last, forcing));
             km_cdual fed_back = cdual_mul(get(&coupling, i, slopes), last);
@@ -71,15 +69,14 @@ KM_INLINE void take_step(march *m, double time, int slopes)
             put(&moment, i, cdual_add(get(&moment, i, slopes), cdual_times(n + 1, next)), slopes);
         }
     }
-    km_dual to_rate = dual_div(stretch.decay, s);
-    KM_EACH_POINT(i)
-    {
+    km_dual to_rate = dual_div(interval.decay, s);
+    KM_EACH_POINT(i) {
         km_cdual v = get(&sum, i, slopes), loss = cdual_scale(minus_e, v);
         km_cdual kept = cdual_inverse1p(cdual_times(-1, get(&pole, i, slopes)));
         put(&m->c, i, cdual_mul(cdual_scale(to_rate, get(&moment, i, slopes)), cdual_inverse1p(loss)),
             slopes);
         put(&m->integral, i, cdual_fma(v, cdual_log1p_ratio(loss), get(&m->integral, i, slopes)), slopes);
-        put(&m->b, i, cdual_mul(cdual_scale(stretch.decay, get(&m->b, i, slopes)), kept), slopes);
+        put(&m->b, i, cdual_mul(cdual_scale(interval.decay, get(&m->b, i, slopes)), kept), slopes);
     }
 }
 
@@ -112,12 +109,11 @@ KM_INLINE void run(march *m, double maturity, int slopes)
         time = step < rest ? time + step : driven;
     }
     if (driven == maturity) return;
-    km_stretch fast = km_make_stretch(m->kappa, m->a, maturity - driven);
-    km_stretch slow = km_make_stretch(m->level_kappa, m->e, maturity - driven);
-    KM_EACH_POINT(i)
-    {
-        km_riccati level = km_solve_stretch(slow, get(&m->c, i, slopes));
-        put(&m->b, i, km_solve_stretch(fast, get(&m->b, i, slopes)).end, slopes);
+    km_interval fast = km_make_interval(m->kappa, m->a, maturity - driven);
+    km_interval slow = km_make_interval(m->level_kappa, m->e, maturity - driven);
+    KM_EACH_POINT(i) {
+        km_riccati level = km_solve_interval(slow, get(&m->c, i, slopes));
+        put(&m->b, i, km_solve_interval(fast, get(&m->b, i, slopes)).end, slopes);
         put(&m->c, i, level.end, slopes);
         put(&m->integral, i, cdual_add(get(&m->integral, i, slopes), level.integral), slopes);
     }
@@ -148,8 +144,7 @@ static void combine(km_level_column *to, const km_level_points *points, const km
 {
     const double *p = points->parameter;
     double spot = points->spot, theta = p[KM_THETA], weight = p[KM_LEVEL_KAPPA] * p[KM_LEVEL_THETA];
-    KM_EACH_POINT(i)
-    {
+    KM_EACH_POINT(i) {
         km_complex of_level =
             km_caxpy(theta, km_get(c, i), km_cscale(weight, km_get(integral, i)));
         km_put(to, i, km_caxpy(spot, km_get(b, i), of_level));
@@ -159,8 +154,7 @@ static void combine(km_level_column *to, const km_level_points *points, const km
 static void set_closed_slopes(km_level_points *points, const march *m)
 {
     km_level_column b_rate, c_rate, *by = &points->output[KM_PARAMETER];
-    KM_EACH_POINT(i)
-    {
+    KM_EACH_POINT(i) {
         km_complex b = km_get(&m->b.value, i), c = km_get(&m->c.value, i);
         km_put(&b_rate, i, km_riccati_rate(m->kappa.value, m->a.value, b));
         km_put(&c_rate, i,
@@ -191,7 +185,7 @@ static void evaluate(km_level_points *points, double first_c)
         combine(slope, points, &m.b.slope, &m.c.slope, &m.integral.slope);
         double weight = by == KM_LEVEL_KAPPA ? points->parameter[KM_LEVEL_THETA] : 0;
         KM_EACH_POINT(i)
-        km_put(slope, i, km_caxpy(weight, km_get(&m.integral.value, i), km_get(slope, i)));
+            km_put(slope, i, km_caxpy(weight, km_get(&m.integral.value, i), km_get(slope, i)));
     }
 }
 

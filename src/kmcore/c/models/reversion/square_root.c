@@ -10,18 +10,17 @@
 KM_INLINE void set_output(km_level_points *points, int by)
 {
     km_dual kappa = km_seed(points, KM_KAPPA, by), pull = dual_mul(kappa, km_seed(points, KM_THETA, by));
-    km_stretch stretch =
-        km_make_stretch(kappa, km_half_square(km_seed(points, KM_SIGMA, by)), points->maturity);
+    km_interval interval =
+        km_make_interval(kappa, km_half_square(km_seed(points, KM_SIGMA, by)), points->maturity);
     double spot = points->spot;
-    KM_EACH_POINT(i)
-    {
-        km_riccati b = km_solve_stretch(stretch, cdual_constant(km_get(&points->u, i)));
+    KM_EACH_POINT(i) {
+        km_riccati b = km_solve_interval(interval, cdual_constant(km_get(&points->u, i)));
         km_cdual sum = cdual_axpy(pull, b.integral, cdual_times(spot, b.end));
         if (by >= 0) {
             km_put(&points->output[KM_PARAMETER + by], i, sum.slope);
             continue;
         }
-        km_complex rate = km_riccati_rate(kappa.value, stretch.half_variance.value, b.end.value);
+        km_complex rate = km_riccati_rate(kappa.value, interval.half_variance.value, b.end.value);
         km_put(&points->output[KM_VALUE], i, sum.value);
         km_put(&points->output[KM_DELTA], i, km_cscale(spot, b.end.value));
         km_put(&points->output[KM_TIME], i, km_caxpy(spot, rate, km_cscale(pull.value, b.end.value)));
@@ -69,19 +68,19 @@ static void price_row(km_block *block, int row)
     /* The arguments' rounding moves the law by a share of its mean. */
     double shift =
         (6 + block->parameter[KM_KAPPA][row] * block->maturity[row]) * KM_EPSILON * (x + v.df + v.nc);
-    double blur = size * shift * (1 + fabs(x - v.df - v.nc)) / (1 + km_min(x, v.df + v.nc));
+    double input_error = size * shift * (1 + fabs(x - v.df - v.nc)) / (1 + km_min(x, v.df + v.nc));
     if (kind != KM_DENSITY) {
         value = size = km_noncentral_tail(x, v.df, v.nc, sign > 0);
-        blur = km_min(shift, 16 * KM_EPSILON * x) * density;
+        input_error = km_min(shift, 16 * KM_EPSILON * x) * density;
     }
     if (kind == KM_VANILLA) {
         double paid = block->strike[row] * value;
         double received = v.unit * (v.df * km_noncentral_tail(x, v.df + 2, v.nc, sign > 0) +
                                     v.nc * km_noncentral_tail(x, v.df + 4, v.nc, sign > 0));
-        blur = v.unit * shift * value;
+        input_error = v.unit * shift * value;
         value = sign * (received - paid), size = received + paid;
     }
-    double error = km_fma(8 * KM_EPSILON * (10 + fabs(km_log(km_max(1e-300, size)))), size, blur);
+    double error = km_fma(8 * KM_EPSILON * (10 + fabs(km_log(km_max(1e-300, size)))), size, input_error);
     block->value[KM_VALUE][row] = value;
     block->error[KM_VALUE][row] = error < INFINITY ? error : INFINITY;
 }

@@ -6,15 +6,15 @@
 
 enum { KM_KAPPA, KM_THETA, KM_SIGMA, KM_LEVEL_KAPPA, KM_LEVEL_THETA, KM_LEVEL_SIGMA };
 
-/* A stretch of time for f' = -rate f + half_variance f^2. */
+/* An interval of time over which to solve f' = -rate f + half_variance f^2. */
 typedef struct {
     km_dual decay, span, half_variance; /* e^(-rate time), and its integral over the time */
-} km_stretch;
+} km_interval;
 
-KM_INLINE km_stretch km_make_stretch(km_dual rate, km_dual half_variance, double time)
+KM_INLINE km_interval km_make_interval(km_dual rate, km_dual half_variance, double time)
 {
     km_dual exponent = dual_scale(rate, -time);
-    return (km_stretch){dual_exp(exponent), dual_scale(dual_exprel(exponent), time), half_variance};
+    return (km_interval){dual_exp(exponent), dual_scale(dual_exprel(exponent), time), half_variance};
 }
 
 typedef struct {
@@ -22,11 +22,11 @@ typedef struct {
 } km_riccati;
 
 /* Solves that equation from f = start. */
-KM_INLINE km_riccati km_solve_stretch(km_stretch stretch, km_cdual start)
+KM_INLINE km_riccati km_solve_interval(km_interval interval, km_cdual start)
 {
-    km_cdual swept = cdual_scale(stretch.span, start);
-    km_cdual loss = cdual_scale(dual_negate(stretch.half_variance), swept);
-    return (km_riccati){cdual_mul(cdual_scale(stretch.decay, start), cdual_inverse1p(loss)),
+    km_cdual swept = cdual_scale(interval.span, start);
+    km_cdual loss = cdual_scale(dual_negate(interval.half_variance), swept);
+    return (km_riccati){cdual_mul(cdual_scale(interval.decay, start), cdual_inverse1p(loss)),
                         cdual_mul(swept, cdual_log1p_ratio(loss))};
 }
 
@@ -46,10 +46,10 @@ KM_INLINE km_dual km_half_square(km_dual x) { return dual_scale(dual_mul(x, x), 
 
 static inline km_level_floor km_square_root_floor(const km_level_points *points)
 {
-    km_stretch stretch = km_make_stretch(km_seed(points, KM_KAPPA, -1),
-                                         km_half_square(km_seed(points, KM_SIGMA, -1)), points->maturity);
-    return (km_level_floor){points->spot * stretch.decay.value,
-                            stretch.half_variance.value * stretch.span.value};
+    km_interval interval = km_make_interval(km_seed(points, KM_KAPPA, -1),
+                                            km_half_square(km_seed(points, KM_SIGMA, -1)), points->maturity);
+    return (km_level_floor){points->spot * interval.decay.value,
+                            interval.half_variance.value * interval.span.value};
 }
 
 /* Points so far to the left that the transform has reached its limit. */

@@ -17,7 +17,7 @@ KM_INLINE km_smile_jet jet_scale(km_smile_jet a, double by)
 KM_INLINE km_smile_jet jet_add(km_smile_jet a, km_smile_jet b)
 {
     return (km_smile_jet){a.value + b.value, a.k1 + b.k1,       a.k2 + b.k2,
-                    a.k3 + b.k3,       a.slope + b.slope, a.cross + b.cross};
+                          a.k3 + b.k3,       a.slope + b.slope, a.cross + b.cross};
 }
 
 /* a + factor b. */
@@ -69,8 +69,9 @@ KM_INLINE km_smile_jet jet_log(km_smile_jet a)
 KM_INLINE km_smile_jet jet_choose(double sign, km_smile_jet if_negative, km_smile_jet otherwise)
 {
     km_smile_jet a = if_negative, b = otherwise;
-    return (km_smile_jet){sign < 0 ? a.value : b.value, sign < 0 ? a.k1 : b.k1,       sign < 0 ? a.k2 : b.k2,
-                    sign < 0 ? a.k3 : b.k3,       sign < 0 ? a.slope : b.slope, sign < 0 ? a.cross : b.cross};
+    return (km_smile_jet){sign < 0 ? a.value : b.value, sign < 0 ? a.k1 : b.k1,
+                          sign < 0 ? a.k2 : b.k2,       sign < 0 ? a.k3 : b.k3,
+                          sign < 0 ? a.slope : b.slope, sign < 0 ? a.cross : b.cross};
 }
 
 /* The derivative by k. Its own k3 and cross are not known. */

@@ -1,5 +1,4 @@
-/* Black's formula at Gatheral and Wang's (2012) SVI variance, in the form that Mazzoni (2018) compares with.
- */
+/* Black's formula at Gatheral and Wang's (2012) SVI variance, in the form that Mazzoni (2018) uses. */
 #include <string.h>
 
 #include "core/model.h"
@@ -30,7 +29,7 @@ KM_INLINE void set_row(km_block *block, int row, int output, int order, int is_s
 {
     double k = block->moneyness[row], w = k > 0 ? 1 : -1;
     km_smile_jet s = {smile->s[row],  smile->k1[row],    smile->k2[row],
-                smile->k3[row], smile->slope[row], smile->cross[row]};
+                      smile->k3[row], smile->slope[row], smile->cross[row]};
     km_smile_jet z = jet_add_scaled(jet_mul((km_smile_jet){.value = k, .k1 = 1}, jet_inverse(s)), 0.5, s);
     double y = z.value, normal = km_exp(km_fma(-0.5 * y, y, k)) * (1 / KM_ROOT_TWO_PI);
     double curve = (y * y - 1) * normal,
@@ -106,7 +105,7 @@ static void closed_form(const km_model *model, const km_route *route, const km_s
     }
 }
 
-/* Only whether there is any. The smile itself may be negative, which the route reports. */
+/* The driver needs only to know whether the variance is zero. The route reports a negative smile. */
 static void rough_variance(const km_model *model, km_block *block)
 {
     (void)model;

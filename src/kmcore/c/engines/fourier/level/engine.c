@@ -221,7 +221,7 @@ void KM_ISA(km_level_engine)(const km_model *model, const km_route *route, const
             points->parameter[p] = p < model->parameter_count ? block->parameter[p][x.first] : 0;
         price_expiry(&x);
         if (points->steps_left < BUDGET - LONG_EXPIRY &&
-            km_report_progress(block->request.pulse, (e + 1.0) / block->expiries)) {
+            km_report_progress(block->request.progress, (e + 1.0) / block->expiries)) {
             km_decline_rows(block, x.end, block->rows);
             break;
         }

@@ -41,6 +41,5 @@ void KM_ISA(km_set_certain_row)(km_block *block, int row, const km_level_mean *m
 /* For rows first to end - 1. */
 void KM_ISA(km_leave_plain_units)(km_block *block, int first, int end);
 
-/* Sets KM_CARRY, from KM_DELTA in the block's units, so that the price does not depend on it, to the last
- * bit. */
+/* Sets KM_CARRY from KM_DELTA, in the block's units, so that the carry's effect cancels exactly. */
 void KM_ISA(km_ignore_carry)(km_block *block, int first, int end);

@@ -55,7 +55,7 @@ static double likely_jumps(const km_block *block, int row)
 static double mean_square_jump(const km_jump_law *law, const km_block *block, int row)
 {
     double square;
-    law->felt_square(block->parameter + LAW, row, 1, &square);
+    law->effective_square(block->parameter + LAW, row, 1, &square);
     return square;
 }
 
@@ -110,7 +110,8 @@ static void log_moment_given_a_jump(km_points *points, km_output_set wanted)
     for (int i = 0; wanted >> KM_TIME && i < count; i++) differentiate(points, i, &c);
 }
 
-/* Far out only the drift between the jumps counts: the sign is that of the strike's distance from it. */
+/* Far from the real axis only the drift between the jumps is left in the exponent, so the contour bends by
+   the sign of the strike's distance from that drift. */
 static void bend(const km_points *points, double *bend)
 {
     const km_jump_law *law = points->context;

@@ -47,7 +47,7 @@ static void start_row(const context *c, int row)
     r->variance = c->mixture->variance(block, row);
     if (!(r->centre <= c->mixture->most_jumps && r->convexity < INFINITY)) {
         r->up = r->down = (km_poisson_edge){0, 0};
-        r->centre = r->sharpness = r->amplification = r->cutoff = 0;
+        r->centre = r->value_bound = r->greek_bound = r->cutoff = 0;
         block->error[KM_VALUE][row] = INFINITY;
         block->value[KM_VALUE][row] = NAN;
         return;
@@ -59,15 +59,15 @@ static void start_row(const context *c, int row)
 
     double narrowest = r->variance >= KM_LEAST_VARIANCE ? r->variance : std > 0 ? std * std : 1;
     double per_derivative = 1 + 1 / sqrt(km_max(KM_LEAST_VARIANCE, narrowest));
-    r->sharpness = request->kind == KM_DENSITY ? per_derivative : 1;
-    r->cutoff = TAIL_SHARE * km_min(0.01, block->tolerance[row]) / r->sharpness;
+    r->value_bound = request->kind == KM_DENSITY ? per_derivative : 1;
+    r->cutoff = TAIL_SHARE * km_min(0.01, block->tolerance[row]) / r->value_bound;
     if (has_greeks) {
         /* The derivative by the intensity shifts the weights by one jump. */
-        r->amplification = 100 * per_derivative * per_derivative / km_min(1, r->expected);
+        r->greek_bound = 100 * per_derivative * per_derivative / km_min(1, r->expected);
         double allowed = 0.01 * request->greek_tolerance * km_min(1, block->strike_ratio[row]);
         /* With much variance the option nears its bound, and every Greek fades. */
         allowed *= km_max(1e-6, km_exp(-0.125 * block->variance[row]));
-        r->cutoff = km_min(r->cutoff, allowed / r->amplification);
+        r->cutoff = km_min(r->cutoff, allowed / r->greek_bound);
     }
     r->cutoff = km_max(LEAST_CUTOFF, r->cutoff);
 }
@@ -108,8 +108,7 @@ static void place_parts(const context *c)
     }
     for (int p = 0; p < c->first; p++)
         for (int i = 0; i < count; i++) parts->parameter[p][i] = block->parameter[p][work->owner[i]];
-    KM_SIMD for (int i = 0; i < count; i++)
-    {
+    KM_SIMD for (int i = 0; i < count; i++) {
         double ratio = parts->strike_ratio[i] = km_exp(parts->moneyness[i]);
         /* A put's weight was per unit of strike. */
         work->weight[i] /= km_payoff_sign(parts, i) > 0 ? 1 : ratio;
@@ -176,7 +175,7 @@ KM_INLINE void queue(const context *c, int row, km_poisson_edge edge)
     if (work->parts.rows == KM_BLOCK_ROWS) price_parts(c);
 }
 
-static void widen(const context *c, int row)
+static void queue_terms(const context *c, int row)
 {
     km_poisson_row *r = &c->work->row[row];
     while (upper_tail(r) > r->cutoff) {
@@ -189,16 +188,15 @@ static void widen(const context *c, int row)
     }
 }
 
-/* Lowers the cutoff towards the relative tolerance, in steps while the sum may still be far from its value.
- */
-static int deepen(const context *c, int row)
+/* Lowers the cutoff towards the relative tolerance, in steps, since the sum may yet change much. */
+static int lower_cutoff(const context *c, int row)
 {
     km_poisson_row *r = &c->work->row[row];
     double size = fabs(c->block->value[KM_VALUE][row]), room = km_min(1, c->block->strike_ratio[row]) - size;
     /* An implied volatility depends as much on the distance to the upper bound. */
     if (c->block->request.kind == KM_VANILLA) size = km_clamp(room, 1e-10 * size, size);
     double aim = TAIL_SHARE * c->block->request.relative_tolerance * size;
-    aim = km_max(LEAST_CUTOFF, aim / r->sharpness);
+    aim = km_max(LEAST_CUTOFF, aim / r->value_bound);
     if (!(km_max(upper_tail(r), lower_tail(r)) > aim)) return 0;
     r->cutoff = km_max(aim, r->cutoff * km_max(1e-30, r->cutoff));
     return 1;
@@ -226,17 +224,17 @@ void KM_ISA(km_poisson_engine)(const km_model *model, const km_route *route, con
         start_row(&c, row);
     }
     for (int is_open = 1; is_open;) {
-        for (int row = 0; row < rows; row++) widen(&c, row);
+        for (int row = 0; row < rows; row++) queue_terms(&c, row);
         price_parts(&c);
         is_open = 0;
         for (int row = 0; block->request.relative_tolerance > 0 && row < rows; row++)
-            is_open |= deepen(&c, row);
+            is_open |= lower_cutoff(&c, row);
     }
     for (int row = 0; row < rows; row++) {
         const km_poisson_row *r = &c.work->row[row];
         double tails = upper_tail(r) + lower_tail(r);
-        block->error[KM_VALUE][row] += r->sharpness * tails;
+        block->error[KM_VALUE][row] += r->value_bound * tails;
         for (int output = KM_DELTA; output < outputs; output++)
-            if (output != KM_CARRY) block->error[output][row] += r->amplification * tails;
+            if (output != KM_CARRY) block->error[output][row] += r->greek_bound * tails;
     }
 }

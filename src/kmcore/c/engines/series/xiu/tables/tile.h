@@ -5,7 +5,7 @@
 #include "engines/series/xiu/tables/walk.h"
 
 /* In steps of the walk, times powers of the second state. */
-#define WORK_PER_BEAT 200
+#define WORK_PER_REPORT 200
 #define QUADRATURE_WORK 50
 
 static number load_input(const double *column, const int *row, int moves)
@@ -120,7 +120,7 @@ static void store_jet(km_column *to, int first, const jet *from, int parts)
 
 static void expand_contracts(const km_xiu_task *task, km_xiu_coefficients *to)
 {
-    const km_pulse *pulse = task->block->request.pulse;
+    const km_progress *progress = task->block->request.progress;
     int work = 0, level = 0, room = 2 * task->last_term + task->parts;
     for (int first = 0; first < task->contracts->count; first += WIDTH) {
         arena memory = {task->arena};
@@ -133,8 +133,8 @@ static void expand_contracts(const km_xiu_task *task, km_xiu_coefficients *to)
         expand_away_from_strike(memory, &t, &at_spot, room, &found);
         work += walk(memory, &t, &at_spot, &level, &found) * rows_of_term(&t, 0);
         work += km_xiu_has_local_jumps(t.diffusion) * QUADRATURE_WORK;
-        if (pulse && work > WORK_PER_BEAT) {
-            if (pulse->beat(pulse, (double)first / task->contracts->count)) return;
+        if (progress && work > WORK_PER_REPORT) {
+            if (progress->report(progress, (double)first / task->contracts->count)) return;
             work = 0;
         }
         KM_EACH_LANE(i, WIDTH) to->longest[first + i] = found.longest[i];
