@@ -2,7 +2,7 @@
 #pragma once
 
 #include "core/block.h"
-#include "math/elementary.h"
+#include "math/wide.h"
 
 /* Prices of the underlying, and their ratios, outside this range count as an overflow. */
 #define KM_SMALLEST 1e-300
@@ -24,7 +24,7 @@ KM_INLINE km_wide km_moneyness(double spot, double strike, double tau, double ra
     km_wide ratio = km_log_ratio(strike, spot);
     double high = ratio.high - drift,
            low = km_sum_residue(ratio.high, -drift, high) + (ratio.low - drift_low);
-    return (km_wide){high + low, km_sum_residue(high, low, high + low)};
+    return km_wide_of(high, low);
 }
 
 typedef struct {

@@ -1,7 +1,6 @@
 #include "driver/driver.h"
 
 #include <stdlib.h>
-#include <string.h>
 
 #include "core/alignment.h"
 
@@ -31,18 +30,6 @@ static unsigned contract_inputs(const km_job *job)
 {
     return ((1u << (KM_INPUT_PARAMETER + km_count_parameters(job))) - 1) &
            ~(1u << KM_INPUT_MATURITY | 1u << KM_INPUT_PAYOFF);
-}
-
-static void store_codes(const km_workspace *work, uint8_t *to, const uint8_t *codes)
-{
-    const km_window *window = work->window;
-    int rows = work->block.rows;
-    if (!to) return;
-    to += window->start;
-    if (window->is_reordered)
-        for (int row = 0; row < rows; row++) to[window->order[work->position + row]] = codes[row];
-    else
-        memcpy(to + work->position, codes, rows);
 }
 
 /* One vector pass for each status between the lowest flag and the highest. */
@@ -76,8 +63,8 @@ static void run_block(km_workspace *work)
         if (km_wants_greeks(&work->block.request)) KM_ISA(km_report_greeks)(work);
         if (job->value[KM_RESULT_BLACK_VEGA]) KM_ISA(km_report_black_vega)(work);
     }
-    store_codes(work, job->route, work->route);
-    store_codes(work, job->status, work->status);
+    km_store_rows(work, job->route, work->route, sizeof(uint8_t));
+    km_store_rows(work, job->status, work->status, sizeof(uint8_t));
     count_flags(work);
 }
 

@@ -1,6 +1,8 @@
 /* The one driver: it validates rows, groups them by expiry, escalates from route to route and reports. */
 #pragma once
 
+#include <string.h>
+
 #include "core/forward.h"
 #include "driver/plan.h"
 #include "driver/window.h"
@@ -50,6 +52,21 @@ void KM_ISA(km_report_implied_vols)(km_workspace *work);
 
 /* Copies some rows of the block to the subset, keeping their expiries together. */
 void KM_ISA(km_fill_subset)(km_workspace *work, const int *rows, int count);
+
+/* Copies a column of the block to its rows' places in an array of the job, unless that is null. */
+KM_INLINE void km_store_rows(const km_workspace *work, void *array, const void *column, size_t item_bytes)
+{
+    const km_window *window = work->window;
+    int rows = work->block.rows;
+    if (!array) return;
+    char *to = (char *)array + window->start * item_bytes;
+    const km_row_index *order = &window->order[work->position];
+    if (window->is_reordered)
+        for (int row = 0; row < rows; row++)
+            memcpy(to + order[row] * item_bytes, (const char *)column + row * item_bytes, item_bytes);
+    else
+        memcpy(to + work->position * item_bytes, column, rows * item_bytes);
+}
 
 /* Writes work->result and result_error to the job, with NaN for the rows that have no value. */
 void KM_ISA(km_store_result)(km_workspace *work, int result);

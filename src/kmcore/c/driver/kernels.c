@@ -9,12 +9,6 @@
 #define QUOTED(name) #name
 #define NAME_OF(name) QUOTED(name)
 
-KM_INLINE double log_ratio(double a, double b)
-{
-    km_wide wide = km_log_ratio(a, b);
-    return wide.high + wide.low;
-}
-
 static int vector_math(const char *name, ptrdiff_t count, const double *x, const double *y, double *result)
 {
 #define OFFER(function, expression)                                                                          \
@@ -26,7 +20,7 @@ static int vector_math(const char *name, ptrdiff_t count, const double *x, const
     OFFER("expm1", km_expm1(x[i]))
     OFFER("log", km_log(x[i]))
     OFFER("log1p", km_log1p(x[i]))
-    OFFER("log_ratio", log_ratio(x[i], y[i]))
+    OFFER("log_ratio", km_rounded_log_ratio(x[i], y[i]))
     OFFER("sin", km_sincos(x[i]).sin)
     OFFER("cos", km_sincos(x[i]).cos)
     OFFER("atan2", km_atan2(x[i], y[i]))

@@ -8,16 +8,9 @@
 
 static void store_column(const km_workspace *work, double *to, double *from)
 {
-    const km_window *window = work->window;
-    int rows = work->block.rows;
-    if (!to) return;
-    for (int n = 0; n < work->special_count; n++)
+    for (int n = 0; to && n < work->special_count; n++)
         if (km_is_void(work->status[work->special[n]])) from[work->special[n]] = NAN;
-    to += window->start;
-    if (window->is_reordered)
-        for (int row = 0; row < rows; row++) to[window->order[work->position + row]] = from[row];
-    else
-        memcpy(to + work->position, from, rows * sizeof(double));
+    km_store_rows(work, to, from, sizeof(double));
 }
 
 void KM_ISA(km_store_result)(km_workspace *work, int result)

@@ -24,8 +24,8 @@ KM_INLINE double guess(double distance, double price)
            root = 0.52 * sqrt(x);
     double tail = (1 - b) * (1 + root) / (2 + root);
     double above = b > 0.5 ? 1 : x * sqrt(km_fma(inverse_ratio, inverse_ratio, 0.5 / KM_PI));
-    km_wide wide = km_log_ratio(above, b > 0.5 ? 4 * tail * (1 - tail) : b);
-    double depth = km_max(0, wide.high + wide.low), h = sqrt(2 * depth);
+    double log_ratio = km_rounded_log_ratio(above, b > 0.5 ? 4 * tail * (1 - tail) : b);
+    double depth = km_max(0, log_ratio), h = sqrt(2 * depth);
     double shape = b > 0.5 ? km_fma(0.46, depth, 1.57) : km_fma(1.34, depth, km_fma(-0.61, h, 1));
     shape /= b > 0.5 ? km_fma(0.23, depth, 1) : km_fma(1.34, depth, km_fma(0.18, h, 1));
     double y = b > 0.5 ? sqrt(depth * shape) : km_max(0, km_fma(h, shape, -0.06 * b * x));
@@ -53,12 +53,12 @@ KM_INLINE void step(tile *t, int i)
     double price = t->price[i], s = t->s[i], lift = is_lifted(t, i) > 0 ? LIFT_FACTOR : 1;
     double target = km_max(1e-305, price > 0.5 ? 1 - price : price * lift),
            level = km_max(1e-305, t->level[i]);
-    km_wide miss = km_log_ratio(target, level);
+    double miss = km_rounded_log_ratio(target, level);
     /* Derivatives by s, each times the matching power of s. */
     double slope = (price > 0.5 ? -s : s) * km_max(1e-305, t->density[i]) / level;
     double h_square = t->h[i] * t->h[i], t_square = 0.25 * s * s, bend = h_square - t_square;
     double second = bend - slope, third = km_fma(second, second - slope, -km_fma(3, h_square, t_square));
-    double newton = (miss.high + miss.low) / slope;
+    double newton = miss / slope;
     double gain =
         km_fma(0.5 * second, newton, 1) / km_fma(newton, km_fma(third * (1.0 / 6), newton, second), 1);
     double change = km_clamp(newton * km_clamp(gain, 0.25, 4), -0.5, 1);

@@ -138,6 +138,13 @@ KM_INLINE km_wide km_log_ratio(double a, double b)
     return (km_wide){high, low};
 }
 
+/* The same, rounded to one double. */
+KM_INLINE double km_rounded_log_ratio(double a, double b)
+{
+    km_wide wide = km_log_ratio(a, b);
+    return wide.high + wide.low;
+}
+
 typedef struct {
     double sin, cos;
 } km_circle;

@@ -31,10 +31,7 @@ KM_INLINE km_dual km_log_poisson(km_dual a, km_logged x)
     if (a.value < 10)
         return dual_sub(dual_sub(dual_mul(a, x.log), x.plain), km_log_factorial(a));
     km_dual log_a = dual_log(a), inverse = dual_inverse(a), log_ratio = dual_sub(x.log, log_a);
-    if (x.plain.value > 1e-300) {
-        km_wide unrounded = km_log_ratio(x.plain.value, a.value);
-        log_ratio.value = unrounded.high + unrounded.low;
-    }
+    if (x.plain.value > 1e-300) log_ratio.value = km_rounded_log_ratio(x.plain.value, a.value);
     km_dual stirling = dual_mul(inverse, DUAL_POLYNOMIAL(km_stirling_table, dual_mul(inverse, inverse)));
     km_dual normaliser = dual_shift(dual_add(dual_scale(log_a, 0.5), stirling), 0.9189385332046728);
     return dual_sub(dual_fma(a, log_ratio, dual_sub(a, x.plain)), normaliser);

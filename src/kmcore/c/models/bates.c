@@ -34,8 +34,6 @@ static void envelope(const km_points *points, int stride, double *rise)
     bates_diffusion.jump_law->envelope(points, LAW, stride, rise);
 }
 
-static double diffusion_variance(const km_block *block, int row) { return km_mean_variance(block, row); }
-
 static void total_variance(const km_model *model, km_block *block)
 {
     KM_ISA(km_heston_variance)(model, block);
@@ -57,12 +55,12 @@ static void part_bend(const km_points *points, double *bend)
     KM_ISA(km_heston_transform).bend(points, bend);
 }
 
-static const km_jump_traits traits = {envelope, diffusion_variance, .fallback_cost = 8};
+static const km_jump_traits traits = {envelope, km_mean_variance, .fallback_cost = 8};
 static const km_transform transform = {.log_moment = log_moment, .margin = margin, .jumps = &traits};
 static const km_transform part = {.log_moment = part_log_moment, .margin = margin, .bend = part_bend};
 static const km_poisson_mixture mixtures[] = {
-    {JUMPS, diffusion_variance, {.run = KM_ISA(km_saddle_engine), .mathematics = &part}, 1e6},
-    {JUMPS, diffusion_variance, {.run = KM_ISA(km_outer_saddle_engine), .mathematics = &part}, 1e6},
+    {JUMPS, km_mean_variance, {.run = KM_ISA(km_saddle_engine), .mathematics = &part}, 1e6},
+    {JUMPS, km_mean_variance, {.run = KM_ISA(km_outer_saddle_engine), .mathematics = &part}, 1e6},
 };
 
 static const km_route exact[] = {

@@ -10,7 +10,6 @@ const km_model KM_ISA(km_merton) = {
     .parameters = {{"sigma", 0, INFINITY}, KM_NORMAL_JUMP_PARAMETERS},
     .diffusion = &merton_diffusion,
     .variance = KM_ISA(km_jump_diffusion_variance),
-    .vega_parameter = 0,
     .at_zero_strike = KM_ISA(km_jump_diffusion_at_zero_strike),
     .exact = KM_ISA(km_poisson_sum_routes),
     .named = KM_ISA(km_jump_diffusion_named),

@@ -8,8 +8,8 @@ static const km_route exact[] = {
     {.code = KM_ROUTE_BESSEL_ASYMPTOTIC,
      .run = KM_ISA(km_cev_asymptotic),
      .scratch_bytes = KM_CEV_SCRATCH_BYTES},
-    {.code = KM_ROUTE_BESSEL_SERIES, .run = KM_ISA(km_cev_series), .scratch_bytes = KM_CEV_SCRATCH_BYTES},
-    {.code = KM_ROUTE_BESSEL_INTEGRAL, .run = KM_ISA(km_cev_integral), .scratch_bytes = KM_CEV_SCRATCH_BYTES},
+    {.code = KM_ROUTE_BESSEL_SERIES, .run = KM_ISA(km_cev_series)},
+    {.code = KM_ROUTE_BESSEL_INTEGRAL, .run = KM_ISA(km_cev_integral)},
     {0},
 };
 
