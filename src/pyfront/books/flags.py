@@ -8,6 +8,7 @@ import numpy as np
 
 from pyfront.books.fields import INPUTS, is_book_heading
 from pyfront.tables import Batch, Table, TableError, fold
+from pyfront.tables.arrow import is_blank
 from pyfront.tables.batch import Indices
 from pyfront.tables.header import is_header
 from pyfront.tables.matcher import Source
@@ -42,8 +43,7 @@ class RowShapes:
         numeric = (index for index in others if any(map(is_number, sample.cells[index].sample)))
         self._fewest = 1 + max([next(numeric, 0), *needed])
         # Blank cells past the last heading are stray separators, unless a shift could have put them there.
-        regular = np.flatnonzero(sample.widths == width).tolist()
-        last_may_be_blank = any(not sample.cells[-1][row].strip() for row in regular)
+        last_may_be_blank = is_blank(sample.cells[-1].text)[sample.widths == width].any()
         self._most = max(width, int(np.bincount(sample.widths).argmax())) if last_may_be_blank else np.inf
         if not table.headings[-1].strip():
             self._most = width
