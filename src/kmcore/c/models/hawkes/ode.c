@@ -20,8 +20,11 @@ typedef struct {
 } lanes;
 typedef lanes series[ORDER + 1]; /* in the share of a trial step */
 
+KM_INLINE km_complex get(const lanes *z, int i) { return km_cx(z->re[i], z->im[i]); }
+KM_INLINE void put(lanes *z, int i, km_complex value) { z->re[i] = value.re, z->im[i] = value.im; }
+
 typedef struct {
-    reals decay, excitation, state_is_g;
+    reals decay, excitation, holds_g; /* holds_g: the state is G */
     lanes phi, c, excess;
     reals time, left, relaxed, step, rate;        /* rate: at which disturbances die out */
     reals annuity[ORDER + 1], decayed[ORDER + 1]; /* the series of E, and of its derivative in time */
@@ -43,19 +46,18 @@ KM_INLINE void convolve(const lanes *x, const lanes *y, int first, int n, lanes 
             ir[i] = km_fma(x[j].im[i], y[n - j].re[i], ir[i]);
         }
     }
-    EACH_LANE km_put(sum, i, km_cx(rr[i] - ii[i], ri[i] + ir[i]));
+    EACH_LANE put(sum, i, km_cx(rr[i] - ii[i], ri[i] + ir[i]));
 }
 
 KM_INLINE km_complex b_of(const solver *s, int i, km_complex x, double annuity)
 {
-    km_complex from_g = km_caxpy(-annuity, km_get(&s->c, i), km_cmul(km_get(&s->phi, i), x));
-    return km_cselect(s->state_is_g[i] > 0, from_g, x);
+    return km_cselect(s->holds_g[i] > 0, km_caxpy(-annuity, get(&s->c, i), km_cmul(get(&s->phi, i), x)), x);
 }
 
 KM_INLINE km_complex g_of(const solver *s, int i, km_complex x, double annuity)
 {
-    km_complex from_b = km_cmul(km_caxpy(annuity, km_get(&s->c, i), x), km_cinverse(km_get(&s->phi, i)));
-    return km_cselect(s->state_is_g[i] > 0, x, from_b);
+    km_complex from_b = km_cmul(km_caxpy(annuity, get(&s->c, i), x), km_cinverse(get(&s->phi, i)));
+    return km_cselect(s->holds_g[i] > 0, x, from_b);
 }
 
 /* Sets the first two terms, and a trial step that is within a few radii of convergence. */
@@ -63,10 +65,10 @@ KM_INLINE void begin_step(solver *s, int i)
 {
     double decay = s->decay[i], excitation = s->excitation[i], age = decay * s->time[i];
     double annuity = km_annuity(decay, s->time[i]), decayed = age < EQUILIBRIUM ? km_exp(-age) : 0;
-    km_complex x = km_get(&s->state[0][0], i), b = b_of(s, i, x, annuity), phi = km_get(&s->phi, i);
+    km_complex x = get(&s->state[0][0], i), b = b_of(s, i, x, annuity), phi = get(&s->phi, i);
     km_complex room = km_caffine(-excitation, b, 1), w = km_cinverse(room);
     km_complex gain = km_cscale(excitation, km_cmul(phi, w)), feedback = km_cmul(gain, w);
-    km_complex source = km_cselect(s->state_is_g[i] > 0, w, km_cfma(gain, b, km_get(&s->excess, i)));
+    km_complex source = km_cselect(s->holds_g[i] > 0, w, km_cfma(gain, b, get(&s->excess, i)));
     km_complex slope = km_caxpy(-decay, x, source);
     double approach = excitation * km_csize(km_cmul(b_of(s, i, slope, decayed), w));
     double speed = km_max(km_csize(km_caffine(1, feedback, -decay)), age < EQUILIBRIUM ? decay : 0);
@@ -77,30 +79,29 @@ KM_INLINE void begin_step(solver *s, int i)
     s->rate[i] = decay - km_max(0, feedback.re);
     s->annuity[0][i] = annuity;
     s->decayed[0][i] = decayed;
-    km_put(&s->b[0], i, b);
-    km_put(&s->w[0], i, w);
-    km_put(&s->state[0][1], i, km_cscale(step, slope));
+    put(&s->b[0], i, b);
+    put(&s->w[0], i, w);
+    put(&s->state[0][1], i, km_cscale(step, slope));
 }
 
 KM_INLINE void extend_b(solver *s, int n, int i)
 {
     s->annuity[n][i] = s->step[i] * (1.0 / n) * s->decayed[n - 1][i];
     s->decayed[n][i] = -s->decay[i] * s->annuity[n][i];
-    km_put(&s->b[n], i, b_of(s, i, km_get(&s->state[0][n], i), s->annuity[n][i]));
+    put(&s->b[n], i, b_of(s, i, get(&s->state[0][n], i), s->annuity[n][i]));
 }
 
 /* The term after the n-th of a state that obeys x' = source - decay x. */
 KM_INLINE void extend(const solver *s, lanes *x, int n, int i, km_complex source)
 {
-    km_complex slope = km_caxpy(-s->decay[i], km_get(&x[n], i), source);
-    km_put(&x[n + 1], i, km_cscale(s->step[i] * (1.0 / (n + 1)), slope));
+    put(&x[n + 1], i, km_cscale(s->step[i] * (1.0 / (n + 1)), km_caxpy(-s->decay[i], get(&x[n], i), source)));
 }
 
 KM_INLINE void extend_state(solver *s, int n, int i)
 {
-    km_complex w = km_cscale(s->excitation[i], km_cmul(km_get(&s->w[0], i), km_get(&s->w[n], i)));
-    km_put(&s->w[n], i, w);
-    extend(s, s->state[0], n, i, km_cselect(s->state_is_g[i] > 0, w, km_cmul(km_get(&s->phi, i), w)));
+    km_complex w = km_cscale(s->excitation[i], km_cmul(get(&s->w[0], i), get(&s->w[n], i)));
+    put(&s->w[n], i, w);
+    extend(s, s->state[0], n, i, km_cselect(s->holds_g[i] > 0, w, km_cmul(get(&s->phi, i), w)));
 }
 
 static void expand_state(solver *s)
@@ -116,21 +117,21 @@ static void expand_state(solver *s)
 /* A tangent Y obeys Y' = w^2 forcing + its own source - decay Y, with forcing = d(excitation B). */
 KM_INLINE void set_forcing(solver *s, int by, int n, int i)
 {
-    km_complex change = km_cmul(km_get(&s->phi, i), km_get(&s->state[1 + by][n], i));
+    km_complex change = km_cmul(get(&s->phi, i), get(&s->state[1 + by][n], i));
     if (by == KM_BY_C) change.re -= s->annuity[n][i];
     if (by == KM_BY_DECAY) {
         double slope = n == 0 ? km_annuity_slope(s->decay[i], s->time[i]) : -s->time[i] * s->annuity[n][i];
         if (n > 1) slope -= s->step[i] * ((n - 1.0) / n) * s->annuity[n - 1][i];
-        change = km_caxpy(-slope, km_get(&s->c, i), change);
+        change = km_caxpy(-slope, get(&s->c, i), change);
     }
     km_complex forcing = km_cscale(s->excitation[i], change);
-    km_put(&s->forcing[n], i, by == KM_BY_EXCITATION ? km_cadd(forcing, km_get(&s->b[n], i)) : forcing);
+    put(&s->forcing[n], i, by == KM_BY_EXCITATION ? km_cadd(forcing, get(&s->b[n], i)) : forcing);
 }
 
 KM_INLINE void extend_tangent(solver *s, int by, int n, int i, km_complex source)
 {
-    if (by == KM_BY_LOG_PHI) source = km_cadd(source, km_get(&s->w[n], i));
-    if (by == KM_BY_DECAY) source = km_csub(source, g_of(s, i, km_get(&s->state[0][n], i), s->annuity[n][i]));
+    if (by == KM_BY_LOG_PHI) source = km_cadd(source, get(&s->w[n], i));
+    if (by == KM_BY_DECAY) source = km_csub(source, g_of(s, i, get(&s->state[0][n], i), s->annuity[n][i]));
     extend(s, s->state[1 + by], n, i, source);
 }
 
@@ -143,7 +144,7 @@ static void expand_tangents(solver *s)
             lanes source;
             EACH_LANE set_forcing(s, by, n, i);
             convolve(s->w_square, s->forcing, 0, n, &source);
-            EACH_LANE extend_tangent(s, by, n, i, km_get(&source, i));
+            EACH_LANE extend_tangent(s, by, n, i, get(&source, i));
         }
     }
 }
@@ -151,9 +152,9 @@ static void expand_tangents(solver *s)
 /* How far a series' last terms pass what is allowed. A tangent may start as the square of the time. */
 KM_INLINE double overshoot(const lanes *x, int i, int is_tangent, double accuracy)
 {
-    double size = km_csize(km_get(&x[0], i)) + km_csize(km_get(&x[1], i)) +
-                  (is_tangent ? km_csize(km_get(&x[2], i)) : 0);
-    double last = km_fma(0.1, km_csize(km_get(&x[ORDER - 1], i)), km_csize(km_get(&x[ORDER], i)));
+    double size =
+        km_csize(get(&x[0], i)) + km_csize(get(&x[1], i)) + (is_tangent ? km_csize(get(&x[2], i)) : 0);
+    double last = km_fma(0.1, km_csize(get(&x[ORDER - 1], i)), km_csize(get(&x[ORDER], i)));
     return last / km_fma(is_tangent ? TANGENT_ACCURACY : accuracy, size, 1e-300);
 }
 
@@ -175,15 +176,13 @@ static void advance(solver *s, int states)
         lanes *x = s->state[m], end = {{0}, {0}}, mean = end;
         for (int n = ORDER; n >= 0; n--) {
             EACH_LANE {
-                km_complex term = km_get(&x[n], i);
-                km_put(&end, i, km_caxpy(share[i], km_get(&end, i), term));
-                km_put(&mean, i, km_caxpy(share[i], km_get(&mean, i), km_cscale(1.0 / (n + 1), term)));
+                put(&end, i, km_caxpy(share[i], get(&end, i), get(&x[n], i)));
+                put(&mean, i, km_caxpy(share[i], get(&mean, i), km_cscale(1.0 / (n + 1), get(&x[n], i))));
             }
         }
-        EACH_LANE {
-            km_complex sum = km_caxpy(rest[i], km_get(&end, i), km_get(&s->integral[m], i));
-            km_put(&s->integral[m], i, km_caxpy(s->step[i], km_get(&mean, i), sum));
-        }
+        EACH_LANE put(
+            &s->integral[m], i,
+            km_caxpy(s->step[i], get(&mean, i), km_caxpy(rest[i], get(&end, i), get(&s->integral[m], i))));
         x[0] = end;
     }
 }
@@ -206,10 +205,10 @@ void KM_ISA(km_solve_hawkes)(const km_hawkes_problem *problem, int count, km_haw
         const km_hawkes_problem *p = &problem[i < count ? i : 0];
         s.decay[i] = p->decay;
         s.excitation[i] = p->excitation;
-        s.state_is_g[i] = km_csize(p->phi) < 0.25;
-        km_put(&s.phi, i, p->phi);
-        km_put(&s.c, i, p->c);
-        km_put(&s.excess, i, p->excess);
+        s.holds_g[i] = km_csize(p->phi) < 0.25;
+        put(&s.phi, i, p->phi);
+        put(&s.c, i, p->c);
+        put(&s.excess, i, p->excess);
         s.time[i] = s.relaxed[i] = 0;
         s.left[i] = km_csize(p->phi) < 1e80 ? p->maturity : NAN;
     }
@@ -222,13 +221,12 @@ void KM_ISA(km_solve_hawkes)(const km_hawkes_problem *problem, int count, km_haw
     for (int i = 0; i < count; i++) {
         double annuity = km_annuity(s.decay[i], problem[i].maturity),
                sum = km_annuity_integral(s.decay[i], problem[i].maturity);
-        km_complex x = km_get(&s.state[0][0], i), integral = km_get(&s.integral[0], i);
+        km_complex x = get(&s.state[0][0], i), integral = get(&s.integral[0], i);
         if (!(s.left[i] == 0 && 1 - s.excitation[i] * b_of(&s, i, x, annuity).re > s.least_room))
             x = km_cx(NAN, NAN);
         solution[i].b = (km_hawkes_path){b_of(&s, i, x, annuity), b_of(&s, i, integral, sum)};
         solution[i].g = (km_hawkes_path){g_of(&s, i, x, annuity), g_of(&s, i, integral, sum)};
         for (int m = 1; m < states; m++)
-            solution[i].tangent[m - 1] =
-                (km_hawkes_path){km_get(&s.state[m][0], i), km_get(&s.integral[m], i)};
+            solution[i].tangent[m - 1] = (km_hawkes_path){get(&s.state[m][0], i), get(&s.integral[m], i)};
     }
 }
