@@ -17,7 +17,7 @@ from workloads import HESTON_NAMES, SPOT
 
 import pyfront as km
 
-MARKET = Path(os.environ.get("KMCORE_MARKET_FILES", Path(__file__).parents[2] / "shared" / "market"))
+MARKET = Path(os.environ.get("KMCORE_MARKET_FILES", "market"))
 START = (0.04, 1.0, 0.04, 0.5, -0.5)
 PARAMETER_ERROR = 1e-4
 

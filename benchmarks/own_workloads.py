@@ -83,6 +83,7 @@ def fits_and_chains(folder):
         yield f"{model.__name__}, prices", partial(hermite_surface.run, fit().model, km.price, km.Auto())
     table = calibration.exact_prices()[1]
     yield "Heston, fit", partial(km.calibrate, km.Heston(*calibration.START), km.read_chain(table))
+    yield "Heston, fit from a DataFrame", partial(km.calibrate, km.Heston(*calibration.START), table)
     yield "a chain from a DataFrame", partial(km.read_chain, table)
     example = Path(__file__).parents[1] / "examples" / "chain.csv"
     yield "a short chain from CSV", partial(km.read_chain, example)
