@@ -258,3 +258,10 @@ def test_a_vendors_strikes_in_thousandths_stop_a_book(price):
     assert "may be in thousandths" in price(table.drop(columns="spot"), f"--model bs --spot {SPOT}")
     as_written = price(table, "--model bs --column strike=strike")
     assert (np.array(as_written) > 500 * SPOT).tolist() == (TRUE.payoff == "put").tolist()
+
+
+def test_half_of_its_cells_do_not_make_a_chains_column_the_payoff():
+    """A "side" of P may be a purchase, as the S beside it shows."""
+    calls = TRUE[TRUE.payoff == "call"]
+    table = calls[["spot", "strike", "maturity", "implied_vol"]].assign(side=["P", "S"] * 2)
+    assert read(table).quotes.equals(read(table.drop(columns="side")).quotes)

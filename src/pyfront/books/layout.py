@@ -10,7 +10,7 @@ from pyfront.books.fields import BOOK_FIELDS, DEFAULTS, INPUTS, claim, has_clue,
 from pyfront.books.options import Options
 from pyfront.models import MODELS
 from pyfront.tables import Table, words
-from pyfront.tables.batch import mostly
+from pyfront.tables.batch import share_of
 from pyfront.tables.dates import is_date
 from pyfront.tables.headings import read_unit
 from pyfront.tables.matcher import Matcher, Source
@@ -116,14 +116,14 @@ class Layout(Matcher):
         """Whether the column's first cells are of the field's kind."""
         cells, heading = self.sample(index), self.headings[index]
         if name == "payoff":
-            return mostly(cells, payoff_of) or (heading.key in ("cp", "pc") and are_signs(cells))
+            return half_pass(cells, payoff_of) or (heading.key in ("cp", "pc") and are_signs(cells))
         if name == "exercise":
-            return mostly(cells, exercise_of) if cells else has_clue(heading, name)
+            return half_pass(cells, exercise_of) if cells else has_clue(heading, name)
         if BOOK_FIELDS[name].units is None:
-            return mostly(cells, is_date)
+            return half_pass(cells, is_date)
         if name in DEFAULTS:  # a column "q" of tens and hundreds is a quantity
             return are_fractions(cells, self.source(name, index).units)
-        return not cells or mostly(cells, is_number)
+        return not cells or half_pass(cells, is_number)
 
     def _is_suspect(self, index: int, name: str) -> bool:
         heading, cells = self.headings[index], self.sample(index)
@@ -147,8 +147,13 @@ class Layout(Matcher):
                     self.sources[source.field.name] = replace(source, unit=unit)
 
 
+def half_pass(cells: Sequence[str], test: Callable[[str], object]) -> bool:
+    """Half is enough in a book, so that a bad cell in one of two rows flags only its own row."""
+    return share_of(cells, test) >= 0.5
+
+
 def are_fractions(cells: Sequence[str], units: Units) -> bool:
-    return mostly(cells, lambda cell: any(abs(value) < 1 for value in readings(cell, units)))
+    return half_pass(cells, lambda cell: any(abs(value) < 1 for value in readings(cell, units)))
 
 
 def readings(cell: str, units: Units) -> list[float]:

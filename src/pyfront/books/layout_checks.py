@@ -7,10 +7,9 @@ from itertools import filterfalse
 from pyfront.books.catalogue import inapplicable, methods_for, parameter_names
 from pyfront.books.errors import UsageError
 from pyfront.books.fields import DEFAULTS
-from pyfront.books.layout import Layout, readings
+from pyfront.books.layout import Layout, half_pass, readings
 from pyfront.models import MODELS
 from pyfront.tables import quoted
-from pyfront.tables.batch import mostly
 from pyfront.tables.dates import is_date
 from pyfront.tables.numbers import PLAIN
 from pyfront.tables.vocabulary import FIELDS, Likeness
@@ -38,7 +37,7 @@ def _check_contract(layout: Layout) -> None:
             raise _require(layout, name, "the book has no maturity or expiry column", "--maturity YEARS")
         return
     cells = layout.sample(source.index)
-    if mostly(cells, is_date):
+    if half_pass(cells, is_date):
         if layout.options.date is None and "valuation_date" not in layout.sources:
             dates = [i for i in layout.unused if layout.headings[i].key in FIELDS["date"].spellings]
             raise UsageError(
@@ -46,7 +45,7 @@ def _check_contract(layout: Layout) -> None:
                 "pass the valuation date, as in --date 2026-03-13 or --date today"
                 + (f", or {layout.option('valuation_date', dates[0])}" if dates else "")
             )
-    elif source.field.name == "expiry" and mostly(cells, lambda cell: readings(cell, PLAIN)):
+    elif source.field.name == "expiry" and half_pass(cells, lambda cell: readings(cell, PLAIN)):
         raise UsageError(
             f"column {layout.shown(source.index)} holds numbers such as {quoted(cells[0])}, not dates; "
             f"if they are years, pass {layout.option('maturity', source.index)}"

@@ -128,9 +128,13 @@ class Batch:
         return (self.take(rows) for rows in np.split(np.arange(len(self)), range(size, len(self), size)))
 
 
+def share_of(cells: Sequence[str], test: Callable[[str], object]) -> float:
+    """The share of these cells that pass, or 0 if there are none."""
+    return sum(count for cell, count in Counter(cells).items() if test(cell)) / max(len(cells), 1)
+
+
 def mostly(cells: Sequence[str], test: Callable[[str], object]) -> bool:
-    """Whether there are cells, and at least half of them pass."""
-    return 2 * sum(count for cell, count in Counter(cells).items() if test(cell)) >= len(cells) > 0
+    return share_of(cells, test) > 0.5
 
 
 def join_batches(batches: Sequence[Batch]) -> Batch:
