@@ -17,6 +17,7 @@
 typedef struct {
     double spot, maturity, rate, dividend;
     double parameter[KM_MAX_PARAMETERS];
+    double today; /* on the formulas' calendar; not zero only while theta lets time pass */
 } km_scenario;
 
 #define KM_MAX_JUMP_PARAMETERS 4

@@ -12,7 +12,7 @@ static void evaluate(const km_diffusion *diffusion, const km_scenario *scenario,
                      const km_coefficients *points)
 {
     const km_grid *grid = km_grid_of(diffusion);
-    km_grid_place rows = km_grid_rows(grid, points->time);
+    km_grid_place rows = km_grid_rows(grid, scenario->today + points->time);
     for (int i = 0; points->diffusion[0] && i < points->count; i++)
         points->diffusion[0][i] = km_grid_vol(grid, rows, points->state[0][i]) + scenario->parameter[0];
     for (int i = 0; points->drift[0] && i < points->count; i++)

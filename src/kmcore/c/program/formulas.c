@@ -65,7 +65,7 @@ void KM_ISA(km_formula_coefficients)(const km_diffusion *diffusion, const km_sce
     km_jet cell[KM_FORMULA_CELLS];
     km_jet *factor = &cell[KM_PARAMETER_CELL + formulas->parameter_count];
     const km_jet *drift = factor + states - 1;
-    load_scenario(cell, formulas, scenario, points->time,
+    load_scenario(cell, formulas, scenario, scenario->today + points->time,
                   points->count < KM_LANES ? points->count : KM_LANES);
     for (int first = 0; first < points->count; first += KM_LANES) {
         int lanes = points->count - first < KM_LANES ? points->count - first : KM_LANES;
