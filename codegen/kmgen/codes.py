@@ -126,7 +126,7 @@ CODES = {
         "km_operation",
         "KM_",
         "A program's steps: FMA is a b + c, and BELOW is a < b ? c : d.",
-        _numbered("FMA BELOW RECIPROCAL SQRT EXP LOG SIN COS"),
+        _numbered("FMA BELOW RECIPROCAL SQRT EXP LOG SIN COS TANH ATAN ASINH NCDF"),
     ),
 }
 

@@ -7,6 +7,7 @@ from typing import Any
 import sympy as sp
 
 from kmgen.codes import SIZE
+from kmgen.functions import Step
 from kmgen.generator import CARRY, spot_drift, states_today
 from kmgen.graph import Graph
 from kmgen.program import Program, schedule
@@ -70,7 +71,7 @@ def _vega(sde: Sde, volatility: sp.Expr) -> tuple[int, sp.Expr]:
     candidates += [p for p in present if len(present) == 1 or p in sp.Add.make_args(volatility)]
     for parameter in candidates:
         slope = volatility.diff(parameter)
-        if slope != 0 and not slope.has(sp.Heaviside, sp.sign, sp.Derivative, sp.re):
+        if slope != 0 and not slope.has(sp.Heaviside, sp.DiracDelta, sp.sign, sp.Derivative, sp.re):
             return sde.parameters.index(parameter), 1 / slope
     return -1, sp.S.Zero
 
@@ -128,7 +129,7 @@ def formulas_of(sde: Sde) -> Formulas:
         "has_own_drift": int(sde.drift is not None),
         "is_positive": [1, *map(int, is_positive), *unused],
         "leaves_zero": int(sde.leaves_zero),
-        "is_smooth": int(not any(formula.has(sp.Abs, sp.Min, sp.Max) for formula in everything)),
+        "is_smooth": int(not any(formula.has(sp.Abs, sp.Min, sp.Max, Step) for formula in everything)),
         "is_low_order": int(all(_is_low_order(formula, [*states, TIME]) for formula in everything)),
         "is_self_exciting": int(sde.jumps is not None and sde.jumps.excitation != 0),
         "is_on_forward": int(sde.is_on_forward),

@@ -81,11 +81,10 @@ class Graph:
     def function(self, name: str, *arguments: Operand) -> Operand:
         """A function by its SymPy name."""
         x = arguments[0]
-        if name in ("exp", "log", "sin", "cos", "below"):
-            return self.node(name, *arguments)
-        if name == "tanh":
-            grown = self.node("exp", self.function("Min", Fraction(80), self.fma(x, Fraction(2))))
-            return self.fma(self.power(self.fma(grown, ONE, ONE), -1), Fraction(-2), ONE)
+        if name in ("exp", "log", "sin", "cos", "tanh", "atan", "asinh", "Ncdf", "below"):
+            return self.node(name.lower(), *arguments)
+        if name == "Step":
+            return self.node("below", x, ZERO, ZERO, ONE)
         if name == "Abs":
             return self.node("below", x, ZERO, self.fma(x, -ONE), x)
         if name == "Min":

@@ -49,7 +49,8 @@ class Sde:
     """dS = (r - q) S dt + volatility S dW, or `drift` dt in place of the first term.
 
     Formulas may use SPOT, TIME, the factors' symbols and the parameters. Besides arithmetic and powers they
-    may hold exp, log, sin, cos, tanh, Abs, Min and Max. No symbol's name reaches the C text.
+    may hold exp, log, sin, cos, tanh, atan, asinh, Abs, Min, Max, and Step and Ncdf of functions.py.
+    No symbol's name reaches the C text.
     """
 
     parameters: tuple[sp.Symbol, ...]

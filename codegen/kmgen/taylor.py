@@ -10,6 +10,7 @@ from itertools import product
 
 import sympy as sp
 
+from kmgen.functions import Ncdf, Step
 from kmgen.graph import ONE, ZERO, Graph, Operand
 from kmgen.sde import SPOT
 
@@ -73,6 +74,10 @@ class Expander:
         arguments = [self(argument) for argument in sorted(expression.args, key=sp.default_sort_key)]
         if expression.is_Add:
             return Taylor(self._widest(arguments), lambda m: self.graph.dot((a[m], ONE) for a in arguments))
+        if expression.func == Step:  # like a kink, it is invisible from today's state
+            return self._exponential(
+                self.graph.function("Step", arguments[0].value), (ZERO,) * len(self.states)
+            )
         if expression.func == sp.Abs:
             return self._extreme(sp.Max, arguments[0], self._product(self(-sp.S.One), arguments[0]))
         if expression.func in (sp.Min, sp.Max):
@@ -143,6 +148,9 @@ class Expander:
             sp.sin: sp.cos(inner),
             sp.cos: -sp.sin(inner),
             sp.tanh: 1 - expression**2,
+            sp.atan: 1 / (1 + inner**2),
+            sp.asinh: 1 / sp.sqrt(1 + inner**2),
+            Ncdf: sp.exp(-(inner**2) / 2) / sp.sqrt(2 * sp.pi),
         }[expression.func]
 
         def rule(powers: Powers) -> Operand:

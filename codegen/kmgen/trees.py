@@ -10,6 +10,8 @@ from typing import Any
 
 import sympy as sp
 
+from kmgen.functions import Ncdf, Step
+
 _MAX_EXPONENT = 64
 _MAX_BITS = 1 << 14
 _DIGITS = 25  # of a constant that cannot stay exact
@@ -107,6 +109,11 @@ _OPERATIONS: dict[str, Callable[..., sp.Expr]] = {
     "sin": sp.sin,
     "cos": sp.cos,
     "tanh": sp.tanh,
+    "atan": sp.atan,
+    "asinh": sp.asinh,
+    "step": Step,
+    "ncdf": Ncdf,
+    "erf": lambda x: 2 * Ncdf(sp.sqrt(2) * x) - 1,
     "sinh": lambda x: _rounded(sp.sinh(x)) if x.is_number else (_exp(x) - _exp(-x)) / 2,
     "cosh": lambda x: (_exp(x) + _exp(-x)) / 2,
 }

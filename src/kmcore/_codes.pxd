@@ -133,3 +133,7 @@ cdef extern from "generated/codes.h" nogil:
         KM_LOG
         KM_SIN
         KM_COS
+        KM_TANH
+        KM_ATAN
+        KM_ASINH
+        KM_NCDF

@@ -80,6 +80,10 @@ OPERATIONS = {
     "log": 5,
     "sin": 6,
     "cos": 7,
+    "tanh": 8,
+    "atan": 9,
+    "asinh": 10,
+    "ncdf": 11,
 }
 
 

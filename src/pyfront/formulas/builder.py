@@ -23,6 +23,7 @@ _MAX_BITS = 2048  # a longer fraction is rounded to a double
 # The least and the most arguments.
 FUNCTIONS = {
     **dict.fromkeys(("sqrt", "exp", "log", "ln", "abs", "sin", "cos", "tanh", "sinh", "cosh"), (1, 1)),
+    **dict.fromkeys(("atan", "asinh", "erf", "ncdf", "step"), (1, 1)),
     **dict.fromkeys(("min", "max"), (2, MAX_ARGUMENTS)),
     "pow": (2, 2),
 }

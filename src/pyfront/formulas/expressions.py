@@ -10,16 +10,27 @@ from pyfront.formulas.trees import Tree
 
 # SymPy spends a level on each sum, product and power, where text needs no brackets.
 _MAX_DEPTH = 3 * MAX_NESTING
+_FUNCTIONS = "exp log Abs Min Max sin cos tanh sinh cosh atan asinh erf erfc Heaviside"
+
+
+def _heaviside(x: Node, at_zero: Node) -> Node:
+    """SymPy's default of one half at zero is read as 1: a knot belongs to the piece that it starts."""
+    if at_zero.constant != 0:
+        return builder.apply("step", x)
+    up_to_zero = builder.apply("step", builder.apply("neg", x))
+    return builder.apply("add", builder.literal(1), builder.apply("neg", up_to_zero))
+
+
+def _erfc(x: Node) -> Node:
+    scaled = builder.apply("mul", builder.literal(-1), builder.apply("sqrt", builder.literal(2)), x)
+    return builder.apply("mul", builder.literal(2), builder.apply("ncdf", scaled))
 
 
 def read_expression(expression: Any, names: Sequence[str]) -> Tree:
     import sympy as sp
 
     operations = {sp.Add: "add", sp.Mul: "mul", sp.Pow: "pow"}
-    functions = {
-        function: function.__name__.lower()
-        for function in (sp.exp, sp.log, sp.Abs, sp.Min, sp.Max, sp.sin, sp.cos, sp.tanh, sp.sinh, sp.cosh)
-    }
+    functions = {getattr(sp, function): function.lower() for function in _FUNCTIONS.split()}
     visited = 0
 
     def read(node: Any, depth: int) -> Node:
@@ -46,6 +57,10 @@ def read_expression(expression: Any, names: Sequence[str]) -> Tree:
                 f"arithmetic, sqrt, {', '.join(function.__name__ for function in functions)}"
             )
         operands = [read(argument, depth + 1) for argument in node.args]
+        if kind is sp.Heaviside:
+            return _heaviside(*operands)
+        if kind is sp.erfc:
+            return _erfc(*operands)
         if kind in functions:
             return builder.call(functions[kind], operands)
         if kind is sp.Pow and node.exp is sp.S.Half:

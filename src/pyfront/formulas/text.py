@@ -19,7 +19,9 @@ _NUMBER = re.compile(r"([0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE]([+-]?[0-9]+))?")
 _SIGNS = {"**": "^", "−": "-", "·": "*", "×": "*", **{sign: sign for sign in "+-*/^(),"}}
 _HINTS = {
     **dict.fromkeys("[]{}", "; group with ( and )"),
-    **dict.fromkeys("<>=?", "; a formula has no comparisons or assignments, but it has min, max and abs"),
+    **dict.fromkeys(
+        "<>=?", "; a formula has no comparisons or assignments, but it has step, min, max and abs"
+    ),
     **dict.fromkeys("²³", "; write a power with ^ or **"),
     "√": "; write sqrt(...)",
     "|": "; write abs(...)",

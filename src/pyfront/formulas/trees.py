@@ -5,6 +5,7 @@ A tree is ("number", numerator, denominator), ("name", position), ("pi",) or (op
 
 from collections.abc import Callable, Mapping, Sequence
 from functools import reduce
+from importlib import import_module
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -14,6 +15,11 @@ Tree: TypeAlias = tuple[Any, ...]
 
 def _chained(operation: np.ufunc) -> Callable[..., Any]:
     return lambda *operands: reduce(operation, operands)
+
+
+def _special(name: str) -> Callable[..., Any]:
+    """SciPy is slow to import, and few formulas need it."""
+    return lambda x: getattr(import_module("scipy.special"), name)(x)
 
 
 OPERATIONS: dict[str, Callable[..., Any]] = {
@@ -34,6 +40,11 @@ OPERATIONS: dict[str, Callable[..., Any]] = {
     "tanh": np.tanh,
     "sinh": np.sinh,
     "cosh": np.cosh,
+    "atan": np.arctan,
+    "asinh": np.arcsinh,
+    "erf": _special("erf"),
+    "ncdf": _special("ndtr"),
+    "step": lambda x: np.heaviside(x, 1.0),
 }
 
 

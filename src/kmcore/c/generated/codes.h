@@ -156,4 +156,8 @@ typedef enum {
     KM_LOG = 5,
     KM_SIN = 6,
     KM_COS = 7,
+    KM_TANH = 8,
+    KM_ATAN = 9,
+    KM_ASINH = 10,
+    KM_NCDF = 11,
 } km_operation;

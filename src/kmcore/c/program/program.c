@@ -41,6 +41,10 @@ static void apply_function(int operation, double *value, const double *at, int l
         APPLY(KM_LOG, km_step_log)
         APPLY(KM_SIN, km_step_sin)
         APPLY(KM_COS, km_step_cos)
+        APPLY(KM_TANH, km_step_tanh)
+        APPLY(KM_ATAN, km_step_atan)
+        APPLY(KM_ASINH, km_step_asinh)
+        APPLY(KM_NCDF, km_step_ncdf)
     }
 }
 
@@ -54,6 +58,23 @@ static void apply_chain_rule(int operation, km_jet *to, const km_jet *x, int dep
         apply_function(operation == KM_SIN ? KM_COS : KM_SIN, slope, at, lanes);
         km_lanes_scale(slope, operation == KM_SIN ? 1 : -1, slope, lanes);
         km_lanes_scale(curvature, -1, value, lanes);
+    } else if (operation == KM_TANH) {
+        KM_EACH_LANE(i, lanes) {
+            slope[i] = km_tanh_slope(at[i]);
+            curvature[i] = -2 * value[i] * slope[i];
+        }
+    } else if (operation == KM_NCDF) {
+        KM_EACH_LANE(i, lanes) {
+            slope[i] = km_normal_density(at[i]);
+            curvature[i] = -km_clamp(at[i], -40, 40) * slope[i];
+        }
+    } else if (operation == KM_ATAN || operation == KM_ASINH) {
+        double power = operation == KM_ATAN ? -2 : -1;
+        KM_EACH_LANE(i, lanes) {
+            double x = km_clamp(at[i], -1e150, 1e150), inverse = 1 / km_fma(x, x, 1), root = sqrt(inverse);
+            slope[i] = power == -2 ? inverse : root;
+            curvature[i] = power * x * inverse * slope[i];
+        }
     } else {
         /* Powers, and the logarithm as their limit at 0. */
         double power = operation == KM_SQRT ? 0.5 : operation == KM_LOG ? 0 : -1;

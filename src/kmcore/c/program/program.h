@@ -4,6 +4,7 @@
 
 #include "core/block.h"
 #include "math/lanes.h"
+#include "math/normal.h"
 
 /* A series that needs more is a user's own, whose descriptor asks for the extra scratch memory. */
 #define KM_SERIES_CELLS 768
@@ -16,6 +17,28 @@ KM_INLINE double km_step_exp(double x) { return km_exp(x); }
 KM_INLINE double km_step_log(double x) { return km_max(-1e300, km_log(x)); }
 KM_INLINE double km_step_sin(double x) { return km_sincos(x).sin; }
 KM_INLINE double km_step_cos(double x) { return km_sincos(x).cos; }
+KM_INLINE double km_step_ncdf(double x) { return km_normal_cdf(x); }
+KM_INLINE double km_step_atan(double x) { return km_atan2(km_clamp(x, -1e300, 1e300), 1); }
+
+KM_INLINE double km_step_tanh(double x)
+{
+    double fall = km_expm1(-2 * fabs(x));
+    return copysign(fall / (2 + fall), x);
+}
+
+KM_INLINE double km_step_asinh(double x)
+{
+    /* Past 1e9 it is ln 2x to the last place, and the square might overflow. */
+    double size = fabs(x), excess = size + size * size / (1 + sqrt(km_fma(size, size, 1)));
+    return copysign(km_log1p(size > 1e9 ? size - 1 : excess) + (size > 1e9 ? 0.6931471805599453 : 0), x);
+}
+
+/* 1 - tanh^2 x, with its digits in the tails. */
+KM_INLINE double km_tanh_slope(double x)
+{
+    double fall = km_exp(-2 * fabs(x));
+    return 4 * fall / ((1 + fall) * (1 + fall));
+}
 
 typedef struct {
     short operation, target;

@@ -79,6 +79,50 @@ static void set_circular(arena memory, table *f, int operation, const table *x)
     }
 }
 
+/* E f = g E x, where g = 1 - f^2. */
+static void set_tanh(arena memory, table *f, const table *x)
+{
+    table graded = by_degree(&memory, x);
+    open_for_function(f, x);
+    f->entry[0] = hyperbolic_tangent(entry_of(x, 0, 0));
+    for (int m = 0; m < f->rows; m++) {
+        for (int j = 0; j < f->length; j++) {
+            row_of(f, m)[j] = scaled(row_of(f, m)[j], 1.0 / greater(1, m + j));
+            number square = constant(0);
+            for (int r = 0; r <= m; r++)
+                for (int k = 0; k <= j; k++)
+                    square = times_plus(row_of(f, r)[k], row_of(f, m - r)[j - k], square);
+            spread(f, m, j, m + j ? scaled(square, -1) : tanh_slope(entry_of(x, 0, 0)), &graded);
+        }
+    }
+}
+
+/* atan, asinh and the normal distribution: E f = g E x, where g is a function of x^2. */
+static void set_integral(arena memory, table *f, int operation, const table *x)
+{
+    table graded = by_degree(&memory, x), a = new_table(&memory, f->most_rows, f->room);
+    table b = new_table(&memory, f->most_rows, f->room), *slope = &b;
+    add_product(&a, x, x);
+    if (operation == KM_NCDF) {
+        scale_table(&a, constant(-0.5));
+        set_function(memory, &b, KM_EXP, &a);
+        scale_table(&b, constant(1 / KM_ROOT_TWO_PI));
+    } else {
+        add_entry(&a, 0, 0, constant(1));
+        set_reciprocal(&b, &a);
+    }
+    if (operation == KM_ASINH) {
+        a.rows = 0;
+        set_function(memory, slope = &a, KM_SQRT, &b);
+    }
+    open_for_function(f, x);
+    add_product(f, slope, &graded);
+    for (int m = 0; m < f->rows; m++)
+        for (int j = !m; j < f->length; j++) row_of(f, m)[j] = scaled(row_of(f, m)[j], 1.0 / (m + j));
+    number at = entry_of(x, 0, 0);
+    f->entry[0] = (operation == KM_NCDF ? normal_cdf : operation == KM_ATAN ? arctangent : inverse_sinh)(at);
+}
+
 /* A formula with a kink is expanded on the side that the centre is on. */
 static void set_choice(table *f, const table *const x[])
 {
@@ -113,6 +157,10 @@ static void run_step(arena memory, const km_program *program, const km_step *ste
         set_reciprocal(f, x[0]);
     } else if (step->operation == KM_SIN || step->operation == KM_COS) {
         set_circular(memory, f, step->operation, x[0]);
+    } else if (step->operation == KM_TANH) {
+        set_tanh(memory, f, x[0]);
+    } else if (step->operation == KM_ATAN || step->operation == KM_ASINH || step->operation == KM_NCDF) {
+        set_integral(memory, f, step->operation, x[0]);
     } else if (step->operation == KM_LOG && step->operand[0] == KM_SPOT_CELL) {
         add_entry(f, 0, 0, logarithm(x[0]->entry[0]));
         add_entry(f, 0, 1, constant(1));

@@ -2,8 +2,7 @@
    numbers, and with KM_XIU_HAS_SLOPES on dual ones, which gives every parameter's Greek. */
 #pragma once
 
-#include "math/lanes.h"
-#include "math/normal.h"
+#include "program/program.h"
 
 #define WIDTH 8
 
@@ -74,6 +73,10 @@ FUNCTION(exponential_less_one, km_expm1(x), f + 1)
 FUNCTION(logarithm, km_max(-1e300, km_log(x)), 1 / x)
 FUNCTION(sine, km_sincos(x).sin, km_sincos(x).cos)
 FUNCTION(cosine, km_sincos(x).cos, -km_sincos(x).sin)
+FUNCTION(hyperbolic_tangent, km_step_tanh(x), km_tanh_slope(x))
+FUNCTION(tanh_slope, km_tanh_slope(x), -2 * f * km_step_tanh(x))
+FUNCTION(arctangent, km_step_atan(x), 1 / km_fma(x, x, 1))
+FUNCTION(inverse_sinh, km_step_asinh(x), 1 / sqrt(km_fma(x, x, 1)))
 FUNCTION(normal_density, km_normal_density(x), -x * f)
 FUNCTION(normal_cdf, km_normal_cdf(x), km_normal_density(x))
 
