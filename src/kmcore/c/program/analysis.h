@@ -42,7 +42,7 @@ typedef enum { KM_SMOOTH_EDGE, KM_KINK, KM_STEP } km_edge;
 typedef struct {
     double low, high;
     km_edge edge; /* at `low`; the first piece's is smooth */
-    int is_flat;  /* no coefficient varies along the axis here */
+    int is_flat;  /* no coefficient varies along the axis here, beyond the neglect */
     /* What no edge can follow: a kink or a step whose place depends on another axis, else KM_SMOOTH_EDGE. */
     km_edge inside;
     int cause; /* the step of the program that put the edge there, or -1 */
@@ -52,7 +52,7 @@ typedef struct {
    squared diffusions are as plain as an exponential that grows 400-fold, or 1/x from 1 to 4. So any few
    points see all that is there, and Gauss's eight give about seven digits. Along the spot's axis, that is
    in ln S if the side is positive. A smooth formula with no fine detail has one piece, a normal bump about
-   nine, and a season one a cycle. */
+   a dozen, and a season two a cycle. */
 typedef struct {
     int axis, count;
     km_piece *piece;
@@ -70,6 +70,7 @@ typedef struct {
        the coefficient's usual size. That is about its share of an at-the-money price. Knots always count. */
     double neglect;
     int wants_greeks; /* then a feature also counts if only a parameter's value hides it, as a height of 0 */
+    const km_scenario *other; /* if not null, the carry and each parameter range from the one to the other */
 } km_inquiry;
 
 /* Returns 0, with nothing to free, past KM_MOST_PIECES or if memory ran out. */

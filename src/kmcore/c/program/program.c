@@ -98,7 +98,7 @@ void KM_ISA(km_run_program)(const km_program *program, int steps, km_jet *cell, 
     }
     km_jet spare[4];
     for (const km_step *step = program->steps; step < program->steps + steps; step++) {
-        int count = step->operation == KM_FMA ? 3 : step->operation == KM_BELOW ? 4 : 1;
+        int count = km_operand_count(step);
         const km_jet *x[4];
         km_jet *to = &cell[step->target];
         for (int n = 0; n < count; n++)

@@ -45,6 +45,11 @@ typedef struct {
     short operand[4]; /* a cell, or constant -1 - operand; never the target */
 } km_step;
 
+KM_INLINE int km_operand_count(const km_step *step)
+{
+    return step->operation == KM_FMA ? 3 : step->operation == KM_BELOW ? 4 : 1;
+}
+
 typedef void km_unrolled(km_jet *cell, int lanes);
 
 typedef struct {
