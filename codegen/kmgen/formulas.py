@@ -1,6 +1,8 @@
 """A model's formulas as two programs, for program/formulas.h, and what can be read off them."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass
+from fractions import Fraction
 from itertools import combinations
 from typing import Any
 
@@ -76,8 +78,11 @@ def _vega(sde: Sde, volatility: sp.Expr) -> tuple[int, sp.Expr]:
     return -1, sp.S.Zero
 
 
-def _start_program(sde: Sde, is_positive: list[bool]) -> tuple[Program, int]:
+def _start_program(
+    sde: Sde, is_positive: list[bool], constants: dict[sp.Symbol, Fraction]
+) -> tuple[Program, int]:
     graph, today = series_graph(sde.parameters), states_today(sde)
+    graph.known |= constants
     size = len(sde.factors) + 1
     matrix = sp.Matrix(size, size, lambda i, j: sde.correlations.get((min(i, j), max(i, j)), int(i == j)))
     subsets = [list(rows) for count in range(2, size + 1) for rows in combinations(range(size), count)]
@@ -97,21 +102,23 @@ def _start_program(sde: Sde, is_positive: list[bool]) -> tuple[Program, int]:
     return schedule(graph.inputs, stages, first + 2 + len(rest), 2), vega_parameter
 
 
-def _coefficient_program(sde: Sde, outputs: list[sp.Expr]) -> Program:
+def _coefficient_program(sde: Sde, outputs: list[sp.Expr], constants: dict[sp.Symbol, Fraction]) -> Program:
     graph = Graph((SPOT, TIME, CARRY, *sde.parameters, *(factor.symbol for factor in sde.factors)))
+    graph.known |= constants
     first = len(graph.inputs)
     return schedule(graph.inputs, [(first, [graph.expression(e) for e in outputs])], first + len(outputs), 1)
 
 
-def formulas_of(sde: Sde) -> Formulas:
+def formulas_of(sde: Sde, constants: Mapping[sp.Symbol, float] | None = None) -> Formulas:
+    numbers = {symbol: Fraction(value) for symbol, value in (constants or {}).items()}
     states = [SPOT, *(factor.symbol for factor in sde.factors)]
     drifts = [spot_drift(sde), *(factor.drift for factor in sde.factors)]
     diffusions = [sde.volatility, *(factor.diffusion for factor in sde.factors)]
     rate = sde.short_rate or sp.S.Zero
     everything = [*drifts, *diffusions, rate]
     is_positive = [_is_positive(sde, everything, index) for index in range(len(sde.factors))]
-    start, vega_parameter = _start_program(sde, is_positive)
-    coefficients = _coefficient_program(sde, everything)
+    start, vega_parameter = _start_program(sde, is_positive, numbers)
+    coefficients = _coefficient_program(sde, everything, numbers)
     if max(start.cell_count, coefficients.cell_count) > MOST_CELLS:
         raise ValueError(f"the model's formulas need more than {MOST_CELLS} numbers at once")
 

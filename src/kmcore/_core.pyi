@@ -111,3 +111,23 @@ class Simulation:
         self, paths: int, steps: NDArray[np.int64], everything: bool
     ) -> list[NDArray[np.float64]]: ...
     def run(self, start: int, stop: int) -> None: ...
+
+class Analysis:
+    states: int
+    def __init__(self, model: Descriptor) -> None: ...
+    def boxes(self, scenarios: NDArray[np.float64], is_whole: bool) -> NDArray[np.float64]: ...
+    def enclose(
+        self, scenarios: NDArray[np.float64], boxes: NDArray[np.float64]
+    ) -> tuple[NDArray[np.float64], NDArray[np.uint8], NDArray[np.uint8]]: ...
+    def partition(
+        self,
+        scenarios: NDArray[np.float64],
+        boxes: NDArray[np.float64],
+        axis: int,
+        neglect: float,
+        wants_greeks: bool,
+        others: NDArray[np.float64] | None,
+    ) -> tuple[bytearray, NDArray[np.int64], NDArray[np.float64]]: ...
+    def ends(
+        self, scenarios: NDArray[np.float64], state: int, side: int, times: NDArray[np.float64]
+    ) -> bytearray: ...

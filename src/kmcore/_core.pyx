@@ -6,7 +6,7 @@ from cpython.pythread cimport (
     WAIT_LOCK, PyThread_acquire_lock, PyThread_allocate_lock, PyThread_free_lock, PyThread_release_lock,
     PyThread_type_lock
 )
-from libc.math cimport isfinite
+from libc.math cimport INFINITY, isfinite
 from libc.stdlib cimport calloc, free
 from libc.string cimport memset
 
@@ -83,4 +83,5 @@ include "_plan.pxi"
 include "_descriptor.pxi"
 include "_run.pxi"
 include "_simulation.pxi"
+include "_analysis.pxi"
 include "_surface.pxi"

@@ -12,7 +12,7 @@ cdef extern from "jumps/law.h":
 
 cdef extern from "driver/kernels.h" nogil:
     enum:
-        KM_MOST_COEFFICIENTS
+        KM_MOST_COEFFICIENTS, KM_TIME_AXIS
 
     ctypedef enum km_number_type:
         KM_FLOAT64, KM_FLOAT32, KM_INT64, KM_INT32, KM_INT8
@@ -128,7 +128,7 @@ cdef extern from "driver/kernels.h" nogil:
         int64_t parameter[KM_MAX_PARAMETERS + 1]
 
     ctypedef struct km_scenario:
-        double spot, maturity, rate, dividend
+        double spot, maturity, rate, dividend, today
         double parameter[KM_MAX_PARAMETERS]
 
     ctypedef struct km_simulation:
@@ -172,7 +172,54 @@ cdef extern from "driver/kernels.h" nogil:
             double *growth, double *weight
         ) noexcept nogil
 
+    ctypedef struct km_interval:
+        double low, high
+
+    ctypedef struct km_box:
+        km_interval side[KM_MAX_STATES + 1]
+
+    ctypedef struct km_enclosure:
+        km_interval drift[KM_MAX_STATES]
+        km_interval diffusion[KM_MAX_STATES]
+        km_interval rate
+        unsigned drift_uses[KM_MAX_STATES]
+        unsigned diffusion_uses[KM_MAX_STATES]
+        unsigned rate_uses
+        int may_fail
+
+    ctypedef struct km_piece:
+        pass
+
+    ctypedef struct km_partition:
+        int count
+        km_piece *piece
+        double unresolved
+
+    ctypedef struct km_inquiry:
+        const km_diffusion *diffusion
+        const km_scenario *scenario
+        const km_scenario *other
+        km_box box
+        double neglect
+        int wants_greeks
+
+    ctypedef struct km_end:
+        pass
+
+    ctypedef struct km_analysis_kernels:
+        km_box (*box_at_start)(const km_diffusion *diffusion, const km_scenario *scenario) noexcept nogil
+        km_box (*whole_box)(const km_diffusion *diffusion, const km_scenario *scenario) noexcept nogil
+        km_enclosure (*enclose)(
+            const km_diffusion *diffusion, const km_scenario *scenario, const km_box *box
+        ) noexcept nogil
+        int (*partition_axis)(const km_inquiry *inquiry, int axis, km_partition *partition) noexcept nogil
+        void (*free_partition)(km_partition *partition) noexcept nogil
+        km_end (*find_end)(
+            const km_diffusion *diffusion, const km_scenario *scenario, int state, int side, double time
+        ) noexcept nogil
+
     ctypedef struct km_kernels:
+        const km_analysis_kernels *analysis
         const km_surface_kernels *surfaces
         const char *instruction_set
         const km_model **models

@@ -29,6 +29,15 @@ static int vector_math(const char *name, ptrdiff_t count, const double *x, const
     return 0;
 }
 
+static const km_analysis_kernels analysis = {
+    .box_at_start = KM_ISA(km_box_at_start),
+    .whole_box = KM_ISA(km_whole_box),
+    .enclose = KM_ISA(km_enclose),
+    .partition_axis = KM_ISA(km_partition_axis),
+    .free_partition = KM_ISA(km_free_partition),
+    .find_end = KM_ISA(km_find_end),
+};
+
 extern const km_model *const KM_ISA(km_built_in_models)[];
 
 const km_kernels KM_ISA(km_kernels) = {
@@ -44,4 +53,5 @@ const km_kernels KM_ISA(km_kernels) = {
     .simulation_steps = KM_ISA(km_simulation_steps),
     .simulate = KM_ISA(km_simulate),
     .surfaces = &KM_ISA(km_surfaces),
+    .analysis = &analysis,
 };

@@ -5,7 +5,19 @@
 #include "engines/solvers/monte_carlo/simulation.h"
 #include "models/grid.h"
 #include "models/hermite_surface/surface.h"
+#include "program/analysis.h"
 #include "routes/diffusion.h"
+
+/* The functions of program/analysis.h. */
+typedef struct {
+    km_box (*box_at_start)(const km_diffusion *diffusion, const km_scenario *scenario);
+    km_box (*whole_box)(const km_diffusion *diffusion, const km_scenario *scenario);
+    km_enclosure (*enclose)(const km_diffusion *diffusion, const km_scenario *scenario, const km_box *box);
+    int (*partition_axis)(const km_inquiry *inquiry, int axis, km_partition *partition);
+    void (*free_partition)(km_partition *partition);
+    km_end (*find_end)(const km_diffusion *diffusion, const km_scenario *scenario, int state, int side,
+                       double time);
+} km_analysis_kernels;
 
 typedef struct {
     const char *instruction_set;
@@ -23,6 +35,7 @@ typedef struct {
     km_simulation_outcome (*simulation_steps)(const km_simulation *simulation, int *steps);
     km_simulation_outcome (*simulate)(const km_simulation *simulation, int64_t start, int64_t stop);
     const km_surface_kernels *surfaces;
+    const km_analysis_kernels *analysis;
 } km_kernels;
 
 /* The kernels that this processor can run, from 0 for the fastest; null past the last. */
