@@ -68,6 +68,7 @@ audit-parts: $(VENV)/built $(VENV)/extra-test
 	$(BIN)/python -m audits.reversion
 	$(BIN)/python -m audits.own_jumps
 	$(BIN)/python -m audits.own_jumps --paths 8192
+	$(BIN)/python -m audits.formulas
 	$(BIN)/python -m audits.monte_carlo
 	$(BIN)/python -m audits.bonds
 	$(BIN)/python -m audits.series_ranges
