@@ -107,8 +107,13 @@ def test_coefficients_that_move_with_time_are_averaged():
     found = km.greeks(model, 1, STRIKES, 2)
     assert found.price == pytest.approx(expected.price, abs=1e-8)
     assert found.params["day"] == pytest.approx(0, abs=1e-6)
-    later, earlier = (km.price(model, 1, STRIKES, 2 + step) for step in (1e-2, -1e-2))
-    assert found.theta == pytest.approx((earlier - later) / 2e-2, abs=2e-6)
+
+    def after(time):
+        left, variance, interest = 2 - time, 2 * sigma**2 - 0.04 * time, 0.06 - 0.02 * time - 0.005 * time**2
+        merton = km.Merton(np.sqrt(variance / left), **NORMAL)
+        return km.price(merton, 1, STRIKES, left, rate=interest / left, method=km.Exact())
+
+    assert found.theta == pytest.approx((after(1e-3) - after(-1e-3)) / 2e-3, abs=2e-6)
 
 
 def test_a_factor_and_the_spot_together():

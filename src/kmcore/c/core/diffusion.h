@@ -44,6 +44,7 @@ typedef struct {
     double *drift[KM_MAX_STATES]; /* drift[0] is the spot's, per unit of spot, mu included */
     double *diffusion[KM_MAX_STATES];
     double *rate; /* r */
+    const double *times; /* if not null, each point has a time of its own */
 } km_coefficients;
 
 /* Bits that say what a formula depends on: bit i for state i, and the next for the time. */

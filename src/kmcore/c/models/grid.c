@@ -13,8 +13,10 @@ static void evaluate(const km_diffusion *diffusion, const km_scenario *scenario,
 {
     const km_grid *grid = km_grid_of(diffusion);
     km_grid_place rows = km_grid_rows(grid, scenario->today + points->time);
-    for (int i = 0; points->diffusion[0] && i < points->count; i++)
+    for (int i = 0; points->diffusion[0] && i < points->count; i++) {
+        if (points->times) rows = km_grid_rows(grid, scenario->today + points->times[i]);
         points->diffusion[0][i] = km_grid_vol(grid, rows, points->state[0][i]) + scenario->parameter[0];
+    }
     for (int i = 0; points->drift[0] && i < points->count; i++)
         points->drift[0][i] = scenario->rate - scenario->dividend;
     for (int i = 0; points->rate && i < points->count; i++) points->rate[i] = scenario->rate;

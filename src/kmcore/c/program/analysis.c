@@ -69,11 +69,8 @@ km_scales KM_ISA(km_scales_of)(const km_diffusion *diffusion, const km_scenario 
     for (int s = 0; s < diffusion->states; s++) {
         double size = s == 0 ? 1 : start.state[s] != 0 ? fabs(start.state[s]) : 1e-2;
         double deviation = scales.deviation[s] < INFINITY ? scales.deviation[s] : 0;
-        scales.deviation[s] = deviation = km_clamp(deviation, LEAST_DEVIATION * size, s ? INFINITY : 1);
-        scales.drift[s] = deviation / tau;
-        scales.variance[s] = deviation * deviation / tau;
+        km_set_deviation(&scales, s, tau, km_clamp(deviation, LEAST_DEVIATION * size, s ? INFINITY : 1));
     }
-    scales.rate = scales.drift[0];
     return scales;
 }
 
@@ -99,6 +96,6 @@ km_finding KM_ISA(km_read_sweep)(const km_sweep *sweep, const km_scales *scales)
              variation / scales->variance[s]);
     }
     const km_bound *rate = sweep->rate;
-    note(&finding, &largest, rate, rate->rough / scales->rate, km_variation(rate) / scales->rate);
+    note(&finding, &largest, rate, rate->rough / scales->drift[0], km_variation(rate) / scales->drift[0]);
     return finding;
 }

@@ -46,6 +46,7 @@ typedef struct {
     /* What no edge can follow: a kink or a step whose place depends on another axis, else KM_SMOOTH_EDGE. */
     km_edge inside;
     int cause; /* the step of the program that put the edge there, or -1 */
+    double unresolved; /* its part of the partition's */
 } km_piece;
 
 /* Pieces that tile one side of a box. On each, at any point of the other sides, the drifts, the rate and the

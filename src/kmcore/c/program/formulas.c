@@ -71,6 +71,10 @@ void KM_ISA(km_formula_coefficients)(const km_diffusion *diffusion, const km_sce
         int lanes = points->count - first < KM_LANES ? points->count - first : KM_LANES;
         for (int s = 0; s < states; s++)
             copy_in(s ? &factor[s - 1] : &cell[KM_SPOT_CELL], points->state[s] + first, lanes);
+        if (points->times) {
+            copy_in(&cell[KM_MATURITY_CELL], points->times + first, lanes);
+            KM_EACH_LANE(i, lanes) cell[KM_MATURITY_CELL].part[0][i] += scenario->today;
+        }
         KM_ISA(km_run_program)(&formulas->coefficients, formulas->coefficients.length, cell, 1, lanes);
         for (int s = 0; s < states; s++) {
             copy_out(points->drift[s], first, &drift[s], 0, lanes);

@@ -65,9 +65,16 @@ KM_INLINE int km_is_logarithmic(int axis, km_interval side) { return axis == 0 &
 
 /* How much of each coefficient changes an at-the-money price by about its own size. */
 typedef struct {
-    double drift[KM_MAX_STATES], variance[KM_MAX_STATES], rate;
+    double drift[KM_MAX_STATES], variance[KM_MAX_STATES]; /* the spot's drift stands for the rate too */
     double deviation[KM_MAX_STATES]; /* how far each state goes by the maturity, roughly; the spot's in ln S */
 } km_scales;
+
+KM_INLINE void km_set_deviation(km_scales *scales, int state, double maturity, double deviation)
+{
+    scales->deviation[state] = deviation;
+    scales->drift[state] = deviation / maturity + 1e-300;
+    scales->variance[state] = deviation * deviation / maturity + 1e-300;
+}
 
 km_scales KM_ISA(km_scales_of)(const km_diffusion *diffusion, const km_scenario *scenario);
 

@@ -82,7 +82,9 @@ static void append(cutting *c, double low, double high, const verdict *v)
         }
         p->piece = more;
     }
-    p->piece[p->count++] = (km_piece){low, high, c->edge, v->is_flat, v->found.inside, c->cause};
+    double unresolved = v->is_plain ? 0 : v->unresolved;
+    p->piece[p->count++] = (km_piece){low, high, c->edge, v->is_flat, v->found.inside, c->cause, unresolved};
+    p->unresolved += unresolved;
     c->edge = KM_SMOOTH_EDGE, c->cause = -1;
 }
 
@@ -129,7 +131,6 @@ static double find_knot(cutting *c, int step, int lifts, double low, double high
 static void cut(cutting *c, double low, double high)
 {
     const km_formulas *formulas = c->inquiry.diffusion->formulas;
-    km_partition *p = c->partition;
     /* The later part takes the place of a call, so that the depth does not grow with the count. */
     while (!c->has_failed) {
         verdict v = judge(c, low, high);
@@ -138,7 +139,6 @@ static void cut(cutting *c, double low, double high)
             return;
         }
         if (is_sliver(c, low, high)) {
-            p->unresolved += v.unresolved;
             append(c, low, high, &v);
             return;
         }

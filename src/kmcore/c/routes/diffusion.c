@@ -6,15 +6,15 @@
 #include "engines/series/black/series.h"
 #include "engines/series/local_vol/pagliarani_pascucci.h"
 #include "engines/series/short_time/benchmarks.h"
+#include "engines/series/unseen.h"
 #include "engines/series/xiu/xiu.h"
 #include "engines/solvers/engine.h"
-#include "program/roughness.h"
 
 /* A series is taken only if its estimate is this far inside the tolerance. */
 #define SERIES_MARGIN 4
 
 /* Adds what the series cannot see, for each expiry that has a row with an error within `limit` tolerances. */
-static void add_roughness(const km_model *model, km_block *block, int order, double limit)
+static void add_unseen(const km_model *model, km_block *block, int order, double limit)
 {
     for (int e = 0; e < block->expiries; e++) {
         int first = block->first[e], end = block->first[e + 1], matters = limit == INFINITY;
@@ -22,25 +22,23 @@ static void add_roughness(const km_model *model, km_block *block, int order, dou
             matters = block->error[KM_VALUE][row] <= limit * block->tolerance[row];
         if (!matters) continue;
         km_scenario scenario = KM_ISA(km_scenario_of)(model, block, first);
-        double roughness = KM_ISA(km_roughness)(model->diffusion, &scenario),
-               deviation = sqrt(block->variance[first]);
-        if (!model->diffusion->is_low_order)
-            roughness += KM_ISA(km_taylor_remainder)(model->diffusion, &scenario, order);
+        double unseen = KM_ISA(km_unseen_share)(model->diffusion, &scenario, order);
+        double deviation = sqrt(block->variance[first]);
         for (int row = first; row < end; row++) {
             double size = block->request.kind == KM_VANILLA ? deviation : block->strike_ratio[row];
             if (block->request.kind == KM_DENSITY) size /= deviation;
-            block->error[KM_VALUE][row] += roughness * size / KM_ROOT_TWO_PI;
-            if (km_wants_greeks(&block->request)) block->greek_error[row] += roughness;
+            block->error[KM_VALUE][row] += unseen * size / KM_ROOT_TWO_PI;
+            if (km_wants_greeks(&block->request)) km_add_greek_share(block, row, unseen, unseen);
         }
     }
 }
 
-/* Where a formula can hide a feature from today's derivatives, even a series asked for by name is probed. */
+/* Where a formula can hide a feature from today's derivatives, even a series asked for by name allows for it. */
 static void named_series(const km_model *model, const km_route *route, const km_settings *settings,
                          km_block *block, void *scratch)
 {
     KM_ISA(km_series_engine)(model, route, settings, block, scratch);
-    if (!model->diffusion->is_low_order) add_roughness(model, block, settings->order, INFINITY);
+    if (!model->diffusion->is_low_order) add_unseen(model, block, settings->order, INFINITY);
 }
 
 /* Declines the rows that miss their tolerance: the estimate of a diverging series says nothing. */
@@ -54,7 +52,7 @@ static void trusted_series(const km_model *model, const km_route *route, const k
             block->error[output][row] *= SERIES_MARGIN;
     for (int row = 0; km_wants_greeks(&block->request) && row < rows; row++)
         block->greek_error[row] *= SERIES_MARGIN;
-    add_roughness(model, block, route->order, 1);
+    add_unseen(model, block, route->order, 1);
     for (int row = 0; row < rows; row++)
         if (!(block->error[KM_VALUE][row] <= block->tolerance[row])) block->error[KM_VALUE][row] = INFINITY;
 }
@@ -62,15 +60,14 @@ static void trusted_series(const km_model *model, const km_route *route, const k
 static int series_can_be_trusted(const km_route_query *query)
 {
     /* For a local volatility, Pagliarani and Pascucci's series is far better. */
-    return query->model->diffusion->is_smooth && !query->model->diffusion->jump_law &&
-           !KM_ISA(km_pp_applies)(query) &&
+    return !query->model->diffusion->jump_law && !KM_ISA(km_pp_applies)(query) &&
            KM_ISA(km_series_applies)(query);
 }
 
 static int named_series_shares_expiries(const km_route_query *query)
 {
     if (!query->model->diffusion->is_low_order && query->settings->sigma0_rule != KM_SIGMA0_OPTIMAL)
-        return 1; /* the probes are dear */
+        return 1; /* the analysis is dear */
     return KM_ISA(km_series_shares_expiries)(query);
 }
 
@@ -82,9 +79,12 @@ static int named_series_shares_expiries(const km_route_query *query)
     .code = KM_ROUTE_KRISTENSEN_MELE, .run = trusted_series, .scratch_bytes = KM_SERIES_SCRATCH_BYTES,       \
     .order = series_order, .applies = series_can_be_trusted
 
-#define REDUCED(stage)                                                                                       \
-    .code = KM_ROUTE_JUMP_MIXTURE, .run = KM_ISA(km_reduced_engine), .scratch_bytes = sizeof(km_block),      \
-    .order = stage, .applies = KM_ISA(km_reduced_applies), .shares_expiries = km_always
+#define REDUCED(route_code, stage)                                                                           \
+    .code = route_code, .run = KM_ISA(km_reduced_engine), .scratch_bytes = sizeof(km_block), .order = stage, \
+    .applies = KM_ISA(km_reduced_applies), .shares_expiries = km_always
+
+/* Black's formula at the mean variance, which is the Poisson sum's first term. */
+#define BLACK_ROUTE {REDUCED(KM_ROUTE_CLOSED_FORM, 1)}
 
 /* For the transform in the model's slot. */
 #define FOURIER_ROUTES                                                                                       \
@@ -98,6 +98,7 @@ static int named_series_shares_expiries(const km_route_query *query)
 
 const km_route KM_ISA(km_diffusion_automatic)[] = {
     FOURIER_ROUTES,
+    BLACK_ROUTE,
     KM_PP_TRUSTED_ROUTE(4),
     KM_PP_TRUSTED_ROUTE(6),
     KM_PP_TRUSTED_ROUTE(8),
@@ -107,14 +108,14 @@ const km_route KM_ISA(km_diffusion_automatic)[] = {
     {0},
 };
 
-const km_route KM_ISA(km_diffusion_exact)[] = {FOURIER_ROUTES, SOLVERS(KM_ROUTE_COLLOCATION), {0}};
+const km_route KM_ISA(km_diffusion_exact)[] = {FOURIER_ROUTES, BLACK_ROUTE, SOLVERS(KM_ROUTE_COLLOCATION), {0}};
 
 const km_route KM_ISA(km_jump_routes)[] = {
     FOURIER_ROUTES,
-    {REDUCED(0)},
-    {REDUCED(1)},
-    {REDUCED(2)},
-    {REDUCED(3)},
+    {REDUCED(KM_ROUTE_JUMP_MIXTURE, 0)},
+    {REDUCED(KM_ROUTE_JUMP_MIXTURE, 1)},
+    {REDUCED(KM_ROUTE_JUMP_MIXTURE, 2)},
+    {REDUCED(KM_ROUTE_JUMP_MIXTURE, 3)},
     SOLVERS(KM_ROUTE_JUMP_MIXTURE),
     {0},
 };

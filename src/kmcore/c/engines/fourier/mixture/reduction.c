@@ -1,134 +1,148 @@
 #include "engines/fourier/mixture/reduction.h"
 
+#include <string.h>
+
 #include "jumps/law.h"
+#include "program/formulas.h"
 
-/* The first panels see a feature as narrow as finite differences do, if a formula can hide one. */
-#define PANELS 512
-#define LOW_ORDER_PANELS 8
-#define MOST_HALVINGS 36
-#define MOST_SAMPLES 200000
-#define AIM 1e-12
+/* The timeline reaches past the longest maturity, since a Greek may move a knot from there to before it. */
+#define HORIZON 1.01
 #define STEP 1e-5
+/* A step that proves too long shrinks by this, a few times. */
+#define SHRINKING 32
+#define MOST_SHRINKINGS 4
+#define GOOD_SLOPE 1e-7
+/* A slope is judged against this share of what it would be if its number were proportional to the input. */
+#define LEAST_SENSITIVITY 0.05
 
-enum { VARIANCE, DRIFT, RATE, RATES };
-
-typedef struct {
-    double of[RATES];
-} rates;
-
-typedef struct {
-    const km_diffusion *diffusion;
-    const km_scenario *scenario;
-    int samples;
-    rates size, mean; /* over the time to maturity */
-    double error;
-} averaging;
-
-static rates sample(averaging *a, double share)
+static int shares_formulas(const km_scenario *a, const km_scenario *b)
 {
-    const km_scenario *scenario = a->scenario;
-    double drift, volatility, rate;
-    km_coefficients point = {1,    share * scenario->maturity, {&scenario->spot}, {&drift}, {&volatility},
-                             &rate};
-    a->diffusion->evaluate(a->diffusion, scenario, &point);
-    a->samples++;
-    return (rates){
-        {volatility * volatility, drift - (scenario->rate - scenario->dividend), rate - scenario->rate}};
+    return a->dividend == b->dividend && !memcmp(a->parameter, b->parameter, sizeof a->parameter);
 }
 
-/* Boole's rule, halved until it agrees with Simpson's. */
-static void add_panel(averaging *a, double low, double width, const rates *first, const rates *middle,
-                      const rates *last, int halvings)
+void KM_ISA(km_open_expiry)(km_reducer *reducer, int expiry)
 {
-    rates early = sample(a, low + 0.25 * width), late = sample(a, low + 0.75 * width), mean;
-    double error = 0;
-    for (int r = 0; r < RATES; r++) {
-        double ends = first->of[r] + last->of[r], quarters = early.of[r] + late.of[r];
-        mean.of[r] = (7 * ends + 32 * quarters + 12 * middle->of[r]) / 90;
-        error += fabs(ends - 4 * quarters + 6 * middle->of[r]) / 12 / (a->size.of[r] + fabs(mean.of[r]));
+    const km_model *model = reducer->model;
+    const km_block *block = reducer->block;
+    km_scenario *longest = &reducer->longest;
+    reducer->scenario = KM_ISA(km_scenario_of)(model, block, block->first[expiry]);
+    if (!(km_uses(model->diffusion) & KM_ON_TIME)) return;
+    if (shares_formulas(&reducer->scenario, longest) && reducer->scenario.maturity < longest->maturity) return;
+    *longest = reducer->scenario;
+    for (int e = expiry + 1; e < block->expiries; e++) {
+        km_scenario next = KM_ISA(km_scenario_of)(model, block, block->first[e]);
+        if (!shares_formulas(&next, longest)) break;
+        longest->maturity = km_max(longest->maturity, next.maturity);
     }
-    if (error > AIM && error * width > 1e-4 * AIM && halvings < MOST_HALVINGS && a->samples < MOST_SAMPLES) {
-        add_panel(a, low, width / 2, first, &early, middle, halvings + 1);
-        add_panel(a, low + width / 2, width / 2, middle, &late, last, halvings + 1);
-        return;
-    }
-    for (int r = 0; r < RATES; r++) a->mean.of[r] += width * mean.of[r];
-    a->error += width * error;
+    longest->maturity *= HORIZON;
+    reducer->inquiry = KM_ISA(km_inquiry_for_means)(model->diffusion, longest);
+    reducer->inquiry.wants_greeks = (block->request.wanted >> KM_PARAMETER) != 0;
+    KM_ISA(km_free_partition)(&reducer->timeline);
+    KM_ISA(km_partition_axis)(&reducer->inquiry, KM_TIME_AXIS, &reducer->timeline);
 }
 
-static void average(averaging *a)
+static km_reduction reduce(const km_diffusion *diffusion, const km_scenario *scenario, km_means means)
 {
-    const km_diffusion *diffusion = a->diffusion;
-    rates first = sample(a, 0);
-    if (!(km_uses(diffusion) & KM_ON_TIME)) {
-        a->mean = first;
-        return;
-    }
-    /* An error in a drift or a rate matters beside 1 / maturity, and one in the variance beside its mean. */
-    int panels = diffusion->is_low_order ? LOW_ORDER_PANELS : PANELS;
-    a->size = (rates){{1e-100, 1 / a->scenario->maturity, 1 / a->scenario->maturity}};
-    for (int n = 0; n < panels; n++)
-        a->size.of[VARIANCE] += sample(a, (n + 0.5) / panels).of[VARIANCE] / panels;
-    for (int n = 0; n < panels; n++) {
-        rates middle = sample(a, (n + 0.5) / panels), last = sample(a, (n + 1.0) / panels);
-        add_panel(a, (double)n / panels, 1.0 / panels, &first, &middle, &last, 0);
-        first = last;
-    }
-}
-
-km_reduction KM_ISA(km_reduce)(const km_diffusion *diffusion, const km_scenario *scenario)
-{
-    averaging a = {.diffusion = diffusion, .scenario = scenario};
     km_start start;
     diffusion->start(diffusion, scenario, &start);
-    average(&a);
     const km_jumps *j = &start.jumps;
-    double growth = diffusion->has_own_drift || diffusion->has_short_rate ? a.mean.of[DRIFT] : 0, sum = 0;
-    if (diffusion->has_own_drift) growth += j->intensity * diffusion->jump_law->mean_return(j->parameter);
-    km_reduction reduced = {{sqrt(a.mean.of[VARIANCE]), j->intensity}, a.error};
+    double growth = diffusion->has_own_drift || diffusion->has_short_rate ? means.of[KM_MEAN_DRIFT] : 0, sum = 0;
+    if (diffusion->has_own_drift && diffusion->jump_law)
+        growth += j->intensity * diffusion->jump_law->mean_return(j->parameter);
+    km_reduction reduced = {{sqrt(means.of[KM_MEAN_VARIANCE]), j->intensity}, means.error};
     for (int p = 0; p < KM_MAX_JUMP_PARAMETERS; p++) reduced.number[KM_REDUCED_LAW + p] = j->parameter[p];
     reduced.number[KM_LOG_GROWTH] = growth * scenario->maturity;
-    reduced.number[KM_LOG_DISCOUNT] = a.mean.of[RATE] * scenario->maturity;
+    reduced.number[KM_LOG_DISCOUNT] = means.of[KM_MEAN_RATE] * scenario->maturity;
     for (int n = 0; n < KM_REDUCED; n++) sum += reduced.number[n];
-    if (!(fabs(sum) + a.error < INFINITY)) reduced.error = INFINITY;
+    if (!(fabs(sum) + means.error < INFINITY)) reduced.error = INFINITY;
     return reduced;
 }
 
-static km_reduction reduce_moved(const km_model *model, km_scenario scenario, int output, double shift)
+/* Where the longest expiry has too many features to share, each makes a timeline of its own. */
+km_reduction KM_ISA(km_reduce)(const km_reducer *reducer)
 {
-    if (output == KM_TIME) scenario.maturity += shift;
-    if (output == KM_CARRY) scenario.dividend -= shift;
-    if (output >= KM_PARAMETER) {
-        km_parameter range = model->parameters[output - KM_PARAMETER];
-        double value = scenario.parameter[output - KM_PARAMETER] += shift;
-        if (value < range.low || value > range.high) return (km_reduction){.error = INFINITY};
-    }
-    return KM_ISA(km_reduce)(model->diffusion, &scenario);
+    const km_diffusion *diffusion = reducer->model->diffusion;
+    const km_partition *timeline = reducer->timeline.count ? &reducer->timeline : 0;
+    return reduce(diffusion, &reducer->scenario, KM_ISA(km_mean_rates)(diffusion, &reducer->scenario, timeline));
 }
 
-km_reduction KM_ISA(km_reduction_slope)(const km_model *model, const km_scenario *scenario,
-                                        const km_reduction *base, int output)
+static km_reduction reduce_moved(const km_reducer *reducer, int output, double shift)
 {
-    double size = output >= KM_PARAMETER ? fabs(scenario->parameter[output - KM_PARAMETER]) : 1;
-    double scale = output == KM_TIME ? scenario->maturity : size > 1e-4 ? size : 1e-2, step = STEP * scale;
+    km_reducer moved = *reducer;
+    km_scenario *scenario = &moved.scenario;
+    if (output == KM_CARRY) scenario->dividend -= shift;
+    if (output >= KM_PARAMETER) {
+        km_parameter range = reducer->model->parameters[output - KM_PARAMETER];
+        double value = scenario->parameter[output - KM_PARAMETER] += shift;
+        if (value < range.low || value > range.high) return (km_reduction){.error = INFINITY};
+    }
+    if (!reducer->timeline.count) return KM_ISA(km_reduce)(&moved);
+    moved.longest = *scenario;
+    moved.longest.maturity = reducer->longest.maturity;
+    if (!KM_ISA(km_follow_partition)(&reducer->inquiry, &reducer->timeline, &moved.longest, &moved.timeline))
+        return (km_reduction){.error = INFINITY};
+    km_reduction reduced = KM_ISA(km_reduce)(&moved);
+    KM_ISA(km_free_partition)(&moved.timeline);
+    return reduced;
+}
+
+/* As today moves back, each integral over time gains its integrand's value just after today. */
+static km_reduction_slope slope_by_time(const km_reducer *reducer, const km_reduction *base)
+{
+    const km_diffusion *diffusion = reducer->model->diffusion;
+    const km_scenario *scenario = &reducer->scenario;
+    km_reduction today = reduce(diffusion, scenario, KM_ISA(km_rates_today)(diffusion, scenario));
+    km_reduction_slope slope = {.share = base->error + today.error};
+    double sigma = base->number[0], now = today.number[0];
+    if (now != sigma) slope.number[0] = (now - sigma) * (now + sigma) / (2 * sigma * scenario->maturity);
+    for (int n = KM_LOG_GROWTH; n < KM_REDUCED; n++) slope.number[n] = today.number[n] / scenario->maturity;
+    slope.error[0] = slope.share * (fabs(slope.number[0]) + sigma / scenario->maturity);
+    return slope;
+}
+
+/* Richardson's extrapolation of differences over one and two steps. */
+static km_reduction_slope difference(const km_reducer *reducer, const km_reduction *base, int output,
+                                     double scale, double step)
+{
     /* By side, one and two steps away. A side that is out of range gives way to the base. */
-    km_reduction moved[2][2], slope = {.error = 0};
+    km_reduction moved[2][2];
+    km_reduction_slope slope = {.share = 0};
     int sides = 0;
     for (int side = 0; side < 2; side++) {
-        for (int n = 0; n < 2; n++)
-            moved[side][n] = reduce_moved(model, *scenario, output, (side ? step : -step) * (n + 1));
+        for (int n = 0; n < 2; n++) moved[side][n] = reduce_moved(reducer, output, (side ? step : -step) * (n + 1));
         if (moved[side][0].error + moved[side][1].error < INFINITY)
             sides++;
         else
             moved[side][0] = moved[side][1] = *base;
     }
-    if (!sides) return (km_reduction){.error = INFINITY};
+    if (!sides) return (km_reduction_slope){.share = INFINITY};
     for (int n = 0; n < KM_REDUCED; n++) {
-        double near = (moved[1][0].number[n] - moved[0][0].number[n]) / (sides * step);
-        double far = (moved[1][1].number[n] - moved[0][1].number[n]) / (2 * sides * step);
-        double usual = fabs(near) + (fabs(base->number[n]) + (n >= KM_LOG_GROWTH)) / scale + 1e-100;
-        slope.number[n] = near + (near - far) / (sides == 2 ? 3 : 1);
-        slope.error = km_max(slope.error, fabs(near - far) / usual + (4 * KM_EPSILON + base->error) / STEP);
+        double slopes[2], bends[2], size = fabs(base->number[n]) + (n >= KM_LOG_GROWTH);
+        for (int k = 0; k < 2; k++) {
+            double up = moved[1][k].number[n] - base->number[n], down = moved[0][k].number[n] - base->number[n];
+            slopes[k] = (up - down) / ((k + 1) * sides * step), bends[k] = (up + down) / step;
+        }
+        /* A central difference hides a kink, as when a knot is on the maturity. Its bends show one. */
+        double kink = sides == 2 ? 0.5 * fabs(4 * bends[0] - bends[1]) : 0;
+        slope.number[n] = slopes[0] + (slopes[0] - slopes[1]) / (sides == 2 ? 3 : 1);
+        slope.error[n] = fabs(slopes[0] - slopes[1]) + kink;
+        if (slopes[0] != 0) slope.error[n] += 4 * KM_EPSILON * size / step;
+        double usual = fabs(slope.number[n]) + LEAST_SENSITIVITY * size / scale + 1e-100;
+        slope.share = km_max(slope.share, slope.error[n] / usual);
     }
     return slope;
+}
+
+km_reduction_slope KM_ISA(km_differentiate_reduction)(const km_reducer *reducer, const km_reduction *base,
+                                                      int output)
+{
+    if (output == KM_TIME) return slope_by_time(reducer, base);
+    double size = output >= KM_PARAMETER ? fabs(reducer->scenario.parameter[output - KM_PARAMETER]) : 1;
+    double scale = size > 1e-4 ? size : 1e-2, step = STEP * scale;
+    km_reduction_slope best = difference(reducer, base, output, scale, step);
+    for (int n = 0; n < MOST_SHRINKINGS && !(best.share <= GOOD_SLOPE); n++) {
+        km_reduction_slope slope = difference(reducer, base, output, scale, step /= SHRINKING);
+        if (!(slope.share >= best.share)) best = slope;
+    }
+    return best;
 }

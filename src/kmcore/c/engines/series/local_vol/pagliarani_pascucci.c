@@ -18,10 +18,16 @@ static km_pp_tile start(const km_model *model, km_block *block, int order, int i
                         .cell = (km_jet *)(work + 1)};
 }
 
+static int has_tile(km_pp_tile *t)
+{
+    t->lanes = t->block->rows - t->first < KM_LANES ? t->block->rows - t->first : KM_LANES;
+    return t->lanes > 0;
+}
+
 static void price_tile(km_pp_tile *t, km_pp_scratch *work)
 {
     const km_block *block = t->block;
-    int first = t->first, lanes = t->lanes = block->rows - first < KM_LANES ? block->rows - first : KM_LANES;
+    int first = t->first, lanes = t->lanes;
     double share = t->share;
     KM_EACH_LANE(i, lanes) {
         int row = first + i;
@@ -38,16 +44,17 @@ static int is_at_midpoint(const km_settings *settings, km_kind kind)
            (settings->center == KM_CENTER_BY_PAYOFF && kind != KM_DENSITY);
 }
 
-/* The named method probes only a formula with a kink, which may be near enough to matter. */
+/* The named method looks beyond its terms only where the formula has a feature within reach. */
 void KM_ISA(km_pp_engine)(const km_model *model, const km_route *route, const km_settings *settings,
                           km_block *block, void *scratch)
 {
     (void)route;
     km_pp_tile t =
         start(model, block, settings->order, is_at_midpoint(settings, block->request.kind), scratch);
-    for (; t.first < block->rows; t.first += KM_LANES) {
+    km_pp_gaps features;
+    for (t.is_named = 1; has_tile(&t); t.first += KM_LANES) {
         price_tile(&t, scratch);
-        if (!model->diffusion->is_smooth) KM_ISA(km_pp_add_unseen)(&t);
+        if (KM_ISA(km_pp_find_features)(&t, &features)) KM_ISA(km_pp_add_remainder)(&t, &features);
     }
 }
 
@@ -81,11 +88,17 @@ void KM_ISA(km_pp_trusted)(const km_model *model, const km_route *route, const k
 {
     (void)settings;
     km_pp_tile t = start(model, block, route->order, 1, scratch);
-    for (; t.first < block->rows; t.first += KM_LANES) {
+    km_pp_gaps features;
+    for (; has_tile(&t); t.first += KM_LANES) {
+        if (KM_ISA(km_pp_is_eventful)(&t)) {
+            km_decline_rows(block, t.first, t.first + t.lanes);
+            continue;
+        }
         price_tile(&t, scratch);
         apply_margin(&t);
         if (!decline_misses(&t)) continue;
-        KM_ISA(km_pp_add_unseen)(&t);
+        KM_ISA(km_pp_find_features)(&t, &features);
+        KM_ISA(km_pp_add_remainder)(&t, &features);
         decline_misses(&t);
     }
 }

@@ -15,7 +15,7 @@
 typedef struct {
     const km_model *model;
     km_block *block;
-    int first, lanes;
+    int first, lanes, is_named;
     int order, last;           /* the last term of the sum, and of the error estimate */
     double share;              /* how far the centre lies from the spot towards the strike, in logarithms */
     km_jet *cell;              /* for the model's programs */
@@ -58,8 +58,18 @@ km_route_test KM_ISA(km_pp_applies), KM_ISA(km_pp_is_worth_trying);
 int KM_ISA(km_pp_closed_form)(km_pp_tile *t, km_pp_scratch *work);
 void KM_ISA(km_pp_hermite_form)(km_pp_tile *t, km_pp_scratch *work);
 
-/* Adds to a priced tile's errors what the Taylor coefficients at the centre cannot show. */
-void KM_ISA(km_pp_add_unseen)(const km_pp_tile *t);
+/* By lane, how far the variance is from what the series took it for, as a share and weighted by the chance
+   of getting there; and the largest variance rate that was met between the spot and the strike. */
+typedef struct {
+    km_lanes mean, largest, highest;
+} km_pp_gaps;
+
+/* For a priced tile. The first returns whether it found a kink, a step or a bump. The second adds those to
+   the errors, with the smooth part that the Taylor coefficients at the centre cannot show. */
+int KM_ISA(km_pp_find_features)(const km_pp_tile *t, km_pp_gaps *gaps);
+void KM_ISA(km_pp_add_remainder)(const km_pp_tile *t, const km_pp_gaps *features);
+/* Whether even the tile's shortest expiry holds an event, so that the series is not worth trying. */
+int KM_ISA(km_pp_is_eventful)(const km_pp_tile *t);
 
 KM_INLINE int km_pp_depends_on_time(const km_model *model)
 {

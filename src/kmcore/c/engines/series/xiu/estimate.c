@@ -2,10 +2,11 @@
    off by today's volatility, every term can be tiny while the price is not, and the series of small jumps
    even converges to the wrong value. Each such fault is bounded by the chance of the paths that cause it,
    times the share of their effect that lies beyond the last term computed. */
+#include "engines/series/unseen.h"
 #include "engines/series/xiu/terms.h"
 #include "jumps/law.h"
 #include "math/normal.h"
-#include "program/roughness.h"
+#include "program/means.h"
 
 #define TABLE_ROUNDING 1e-13
 #define NEXT_TERM 2.0
@@ -197,23 +198,17 @@ static void add_factor(const km_xiu_task *task, const km_xiu_coefficients *from,
     KM_SIMD for (int row = 0; row < o->rows; row++) o->shift[row] += o->added_shift[row];
 }
 
-/* Today's derivatives may say little of later times, so the formulas are sampled, by Simpson's rule. */
+/* Today's derivatives may say little of later times, so they are compared with the means. */
 static void add_time(const km_xiu_task *task, moments *o, km_xiu_unseen *to)
 {
-    static const double simpson[] = {1, 4, 2, 4, 1};
     const km_block *block = task->block;
     const km_diffusion *diffusion = task->model->diffusion;
     for (int e = 0; e < block->expiries; e++) {
         km_scenario scenario = KM_ISA(km_scenario_of)(task->model, block, block->first[e]);
-        double drift[5], volatility[5], variance = 0, shift = 0;
-        for (int n = 0; n < 5; n++) {
-            km_coefficients point = {
-                1, 0.25 * n * scenario.maturity, {&scenario.spot}, {&drift[n]}, {&volatility[n]}, 0};
-            diffusion->evaluate(diffusion, &scenario, &point);
-            double weight = simpson[n] / 12 * scenario.maturity;
-            variance += weight * (volatility[n] * volatility[n] - volatility[0] * volatility[0]);
-            shift += weight * (drift[n] - drift[0]);
-        }
+        km_means mean = KM_ISA(km_mean_rates)(diffusion, &scenario, 0);
+        km_means today = KM_ISA(km_rates_today)(diffusion, &scenario);
+        double variance = (mean.of[KM_MEAN_VARIANCE] - today.of[KM_MEAN_VARIANCE]) * scenario.maturity;
+        double shift = (mean.of[KM_MEAN_DRIFT] - today.of[KM_MEAN_DRIFT]) * scenario.maturity;
         for (int row = block->first[e]; row < block->first[e + 1]; row++)
             o->added_variance[row] = km_max(0, variance), o->added_shift[row] = shift;
     }
@@ -238,14 +233,13 @@ static void add_edge(const km_xiu_task *task, const km_xiu_coefficients *from, d
     }
 }
 
-static void add_roughness(const km_xiu_task *task, double *chance)
+static void add_unseen(const km_xiu_task *task, double *chance)
 {
     const km_block *block = task->block;
     const km_diffusion *diffusion = task->model->diffusion;
     for (int e = 0; e < block->expiries; e++) {
         km_scenario scenario = KM_ISA(km_scenario_of)(task->model, block, block->first[e]);
-        double share = KM_ISA(km_roughness)(diffusion, &scenario) +
-                       KM_ISA(km_taylor_remainder)(diffusion, &scenario, task->last_term);
+        double share = KM_ISA(km_unseen_share)(diffusion, &scenario, task->last_term);
         for (int row = block->first[e]; row < block->first[e + 1]; row++)
             chance[row] += share / KM_ROOT_TWO_PI;
     }
@@ -271,5 +265,5 @@ void KM_ISA(km_xiu_find_unseen)(const km_xiu_task *task, const km_xiu_coefficien
     if (state == KM_XIU_FACTOR || state == KM_XIU_INTENSITY) add_factor(task, from, &o, to);
     if (diffusion->jump_law) add_jumps(task, from, least_intensity, &o, to);
     if (state == KM_XIU_TIME) add_time(task, &o, to);
-    if (!diffusion->is_low_order) add_roughness(task, to->chance);
+    if (!diffusion->is_low_order) add_unseen(task, to->chance);
 }

@@ -41,7 +41,7 @@ int KM_ISA(km_xiu_applies)(const km_route_query *query)
     return fits_arena(d);
 }
 
-/* Sharing pays where the error estimate probes the formulas, which it does once an expiry. */
+/* Sharing pays where the error estimate analyses the formulas, which it does once an expiry. */
 int KM_ISA(km_xiu_shares_expiries)(const km_route_query *query)
 {
     const km_diffusion *diffusion = query->model->diffusion;

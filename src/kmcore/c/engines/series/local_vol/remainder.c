@@ -1,14 +1,13 @@
-/* The series prices the Taylor polynomial of the variance, and not the variance. This compares the two where
-   paths from the spot to the strike go: between them, and on each side until a return is out of the question.
-   A kink, a bump, the end of the formula's range and the way down to zero all show as a gap. One narrower
-   than a third of a standard deviation, or than a hundredth of the maturity, may not. */
+/* The series prices the Taylor polynomial of the variance, and not the variance. This integrates the gap
+   between the two over where paths from the spot to the strike go: between them, and on each side until a
+   return is out of the question. A few points do, since features.c has found whatever is not plain. */
 #include "engines/series/local_vol/pagliarani_pascucci.h"
+#include "engines/series/unseen.h"
 
 #define INNER_STEPS 6
 #define OUTER_STEPS 9
 #define STEP 0.35 /* in local standard deviations */
 #define TIMES 4
-#define TIME_PANELS 16
 /* A Greek feels a gap where it is, and a price only its mean. */
 #define GREEK_FACTOR 4
 /* From this gap on the centre says nothing about the volatility on the way. */
@@ -94,37 +93,6 @@ static void survey_beyond(survey *s, double direction)
     }
 }
 
-/* The share of the variance at the spot that the series' nodes miss, against a rule with many more. */
-static double missed_in_time(const km_pp_tile *t, int row)
-{
-    const km_block *block = t->block;
-    const double *node = KM_ISA(km_pp_nodes)(KM_PP_NODES);
-    double rate[KM_PP_NODES], fine = 0, coarse = 0;
-    km_lanes_fill(t->cell[KM_SPOT_CELL].part[0], block->spot[row], KM_PP_NODES);
-    km_lanes_fill(t->cell[KM_CARRY_CELL].part[0], block->carry[row], KM_PP_NODES);
-    for (int p = 0; p < t->model->parameter_count; p++)
-        km_lanes_fill(t->cell[KM_PARAMETER_CELL + p].part[0], block->parameter[p][row], KM_PP_NODES);
-    for (int panel = 0; panel <= TIME_PANELS; panel++) {
-        int is_whole = panel == TIME_PANELS;
-        double width = block->maturity[row] / (is_whole ? 1 : TIME_PANELS), start = is_whole ? 0 : panel;
-        KM_EACH_LANE(j, KM_PP_NODES) t->cell[KM_MATURITY_CELL].part[0][j] = width * (start + node[j]);
-        const double *sigma = volatility(t, KM_PP_NODES);
-        KM_EACH_LANE(j, KM_PP_NODES) rate[j] = sigma[j] * sigma[j];
-        *(is_whole ? &coarse : &fine) += width * KM_ISA(km_pp_mean)(rate, KM_PP_NODES);
-    }
-    return 2 * fabs(fine - coarse) / km_min(fine, coarse);
-}
-
-static void add_missed_in_time(const km_pp_tile *t, double *mean, double *largest)
-{
-    double missed = 0;
-    for (int i = 0; i < t->lanes; i++) {
-        if (!km_pp_repeats_expiry(t, i)) missed = missed_in_time(t, t->first + i);
-        mean[i] += missed;
-        largest[i] += missed;
-    }
-}
-
 /* What a change of the whole variance does to a value d standard deviations out, but for e^(-d^2/2). */
 KM_INLINE double sensitivity(km_kind kind, double strike_ratio, double deviation, double d)
 {
@@ -158,23 +126,18 @@ static void add_errors(const survey *s, const double *mean, const double *slowne
         added[i] = GREEK_FACTOR * largest[i] * gauss * km_min(1600, km_fma(nearer, nearer, 1));
     }
     if (!km_wants_greeks(&block->request)) return;
-    for (int i = 0; i < t->lanes; i++) {
-        int row = t->first + i;
-        block->greek_error[row] += added[i];
-        for (int output = KM_DELTA; output < KM_BASE_VARIANCE; output++)
-            if (km_wants(&block->request, output))
-                block->error[output][row] += largest[i] * fabs(block->value[output][row]);
-    }
+    for (int i = 0; i < t->lanes; i++) km_add_greek_share(block, t->first + i, added[i], largest[i]);
 }
 
-void KM_ISA(km_pp_add_unseen)(const km_pp_tile *t)
+void KM_ISA(km_pp_add_remainder)(const km_pp_tile *t, const km_pp_gaps *features)
 {
     survey s;
     km_lanes mean, slowness;
     int lanes = t->lanes, times = km_pp_depends_on_time(t->model) ? TIMES : 1;
     s.tile = t;
     KM_EACH_LANE(i, lanes) {
-        mean[i] = s.largest[i] = s.highest[i] = 0;
+        mean[i] = s.largest[i] = 0;
+        s.highest[i] = features->highest[i];
         slowness[i] = 1;
     }
     for (int n = 0; n < times; n++) {
@@ -193,6 +156,6 @@ void KM_ISA(km_pp_add_unseen)(const km_pp_tile *t)
             slowness[i] = km_min(slowness[i], s.slowness[i]);
         }
     }
-    if (times > 1) add_missed_in_time(t, mean, s.largest);
+    KM_EACH_LANE(i, lanes) mean[i] += features->mean[i], s.largest[i] += features->largest[i];
     add_errors(&s, mean, slowness);
 }
