@@ -14,7 +14,12 @@ EndKind = IntEnum("EndKind", "NONE UNREACHED REFLECTS ABSORBS CROSSED UNDEFINED"
 
 # These lie in memory as km_piece and km_end do.
 PIECE = np.dtype(
-    [("low", float), ("high", float), *((name, np.intc) for name in ("edge", "is_flat", "inside", "cause"))],
+    [
+        ("low", float),
+        ("high", float),
+        *((name, np.intc) for name in ("edge", "is_flat", "inside", "cause")),
+        ("unresolved", float),
+    ],
     align=True,
 )
 _POWERS = [

@@ -18,14 +18,15 @@ km_box KM_ISA(km_whole_box)(const km_diffusion *diffusion, const km_scenario *sc
 {
     km_box box = KM_ISA(km_box_at_start)(diffusion, scenario);
     for (int s = 0; s < diffusion->states; s++)
-        box.side[s] = (km_interval){diffusion->is_positive[s] && box.side[s].low >= 0 ? 0 : -INFINITY, INFINITY};
+        box.side[s] =
+            (km_interval){diffusion->is_positive[s] && box.side[s].low >= 0 ? 0 : -INFINITY, INFINITY};
     return box;
 }
 
 static km_interval take(km_enclosure *enclosure, const km_bound *cell, unsigned *uses)
 {
     enclosure->uses |= *uses = cell->uses;
-    enclosure->may_fail |= cell->may_fail;
+    enclosure->may_fail |= cell->may_fail, enclosure->fails |= cell->fails;
     return cell->range;
 }
 
@@ -91,7 +92,8 @@ km_finding KM_ISA(km_read_sweep)(const km_sweep *sweep, const km_scales *scales)
     for (int s = 0; s < sweep->inquiry->diffusion->states; s++) {
         const km_bound *drift = &sweep->drift[s], *spread = &sweep->diffusion[s];
         double variation = km_times(2 * km_greatest_size(spread->range), km_variation(spread));
-        note(&finding, &largest, drift, drift->rough / scales->drift[s], km_variation(drift) / scales->drift[s]);
+        note(&finding, &largest, drift, drift->rough / scales->drift[s],
+             km_variation(drift) / scales->drift[s]);
         note(&finding, &largest, spread, spread->rough_square / scales->variance[s],
              variation / scales->variance[s]);
     }

@@ -29,6 +29,7 @@ typedef struct {
     /* The axes along which they vary in the box. At beta = 1, S^(beta - 1) varies along none. */
     unsigned drift_uses[KM_MAX_STATES], diffusion_uses[KM_MAX_STATES], rate_uses, uses;
     int may_fail; /* a formula may be undefined or infinite somewhere in the box */
+    int fails;    /* one is undefined everywhere in it */
 } km_enclosure;
 
 km_enclosure KM_ISA(km_enclose)(const km_diffusion *diffusion, const km_scenario *scenario,
@@ -36,7 +37,8 @@ km_enclosure KM_ISA(km_enclose)(const km_diffusion *diffusion, const km_scenario
 
 /* ---- Features along one axis: partition.c ---- */
 
-/* What starts a piece. At a kink or a step, which are its knots, evaluate the formulas a little to one side. */
+/* What starts a piece. At a kink or a step, which are its knots, evaluate the formulas a little to one side.
+ */
 typedef enum { KM_SMOOTH_EDGE, KM_KINK, KM_STEP } km_edge;
 
 typedef struct {
@@ -101,7 +103,8 @@ KM_INLINE km_interval km_overlap(const km_partition *partition, int n, double fr
 
 /* ---- The ends of a state's range: ends.c ---- */
 
-/* Near an end, a coefficient is `size` times the distance to this power. One that is zero has no size. */
+/* Near an end, a coefficient is `size` times the distance to this power. One that is zero has no size.
+   Where there is no end, the distance is that from zero. */
 typedef struct {
     double size, power;
 } km_local_power;
@@ -118,7 +121,8 @@ typedef enum {
 typedef struct {
     km_end_kind kind;
     double place;
-    /* The state's own drift, positive inwards, and its squared diffusion: for the spot, of S and not of dS/S. */
+    /* The state's own drift, positive inwards, and its squared diffusion: for the spot, of S and not of dS/S.
+     */
     km_local_power drift, variance;
     km_local_power spot_variance, rate; /* the squared volatility and r, which may be singular there */
 } km_end;

@@ -78,25 +78,35 @@ static int measure(search *s, double x, double value[MEASURED])
 /* The distances are as short as rounding allows, so that the next power does not show. */
 static void find_powers(search *s, km_end *end)
 {
-    double size = end->place != 0 ? fabs(end->place) : s->start != 0 ? fabs(s->start) : 1;
-    double share[2] = {end->place != 0 ? 0x1p-26 : 0x1p-64, end->place != 0 ? 0x1p-34 : 0x1p-96};
+    int is_far = isinf(end->place), is_zero = end->place == 0;
+    double place = is_far ? 0 : end->place, size = place != 0      ? fabs(place)
+                                                   : s->start != 0 ? fabs(s->start)
+                                                                   : 1;
+    double share[2] = {is_far    ? -0x1p16
+                       : is_zero ? 0x1p-64
+                                 : 0x1p-26,
+                       is_far    ? -0x1p24
+                       : is_zero ? 0x1p-96
+                                 : 0x1p-34};
     double value[2][MEASURED], distance[2];
     km_local_power *power[MEASURED] = {&end->drift, &end->variance, &end->spot_variance, &end->rate};
     for (int n = 0; n < 2; n++) {
-        double x = end->place - s->outwards * share[n] * size;
-        distance[n] = fabs(x - end->place);
+        double x = place - s->outwards * share[n] * size;
+        distance[n] = fabs(x - place);
         measure(s, x, value[n]);
     }
     for (int c = 0; c < MEASURED; c++) {
         /* Past the range of doubles, a coefficient is as good as zero or as singular as can be. */
         double far = km_min(1e300, fabs(value[0][c])), near = km_min(1e300, fabs(value[1][c]));
         if (!(km_min(far, near) > 1e-290)) continue;
-        double p = far == 1e300 ? -64 : km_log(far / near) / km_log(distance[0] / distance[1]);
+        double p =
+            far >= 1e290 ? (is_far ? 64 : -64) : km_log(far / near) / km_log(distance[0] / distance[1]);
         double half = 0.5 * floor(2 * p + 0.5);
-        if (fabs(p - half) < (end->place != 0 ? POWER_ROUNDING : 1e-9)) p = half;
+        if (fabs(p - half) < (is_zero ? 1e-9 : POWER_ROUNDING)) p = half;
         double coefficient = copysign(km_exp(km_log(far) - p * km_log(distance[0])), value[0][c]);
         int is_squared = c == DIFFUSION || c == VOLATILITY;
-        *power[c] = is_squared ? (km_local_power){coefficient * coefficient, 2 * p} : (km_local_power){coefficient, p};
+        *power[c] = is_squared ? (km_local_power){coefficient * coefficient, 2 * p}
+                               : (km_local_power){coefficient, p};
     }
 }
 
@@ -114,7 +124,8 @@ static int can_reach(const km_end *end)
 static km_end_kind classify(const search *s, const km_end *end, int goes_on)
 {
     km_local_power drift = end->drift, variance = end->variance;
-    int is_spot_at_zero = s->state == 0 && end->place == 0, has_noise = variance.size > 0 && variance.power <= 0;
+    int is_spot_at_zero = s->state == 0 && end->place == 0,
+        has_noise = variance.size > 0 && variance.power <= 0;
     if (!can_reach(end)) return KM_UNREACHED;
     if (is_spot_at_zero && !s->inquiry.diffusion->has_own_drift) return KM_ABSORBS;
     int is_pushed = drift.size != 0 && drift.power <= (has_noise ? variance.power - 1 + 1e-9 : 0);
@@ -130,7 +141,8 @@ km_end KM_ISA(km_find_end)(const km_diffusion *diffusion, const km_scenario *sce
     search s;
     km_box box = KM_ISA(km_box_at_start)(diffusion, scenario);
     s.inquiry = (km_inquiry){.diffusion = diffusion, .scenario = scenario};
-    s.state = state, s.sweeps = 0, s.outwards = side ? 1 : -1, s.start = box.side[state].low, s.minds_noise = 1;
+    s.state = state, s.sweeps = 0, s.outwards = side ? 1 : -1, s.start = box.side[state].low,
+    s.minds_noise = 1;
     box.side[KM_TIME_AXIS] = (km_interval){time, time};
     for (int i = 1; i < diffusion->states; i++)
         if (box.side[i].low == 0) box.side[i] = (km_interval){LIFTED, LIFTED};
@@ -152,5 +164,7 @@ km_end KM_ISA(km_find_end)(const km_diffusion *diffusion, const km_scenario *sce
         /* Where the noise is zero for a stretch, only the formulas can end the range. */
         s.minds_noise &= beyond[DIFFUSION] != 0;
     }
-    return (km_end){.kind = KM_NO_END, .place = s.outwards * INFINITY};
+    end = (km_end){.kind = KM_NO_END, .place = s.outwards * INFINITY};
+    find_powers(&s, &end);
+    return end;
 }

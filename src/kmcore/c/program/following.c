@@ -1,5 +1,5 @@
-/* Moves a partition's edges with a scenario. An edge keeps the value that the argument of its cause has there,
-   so a feature that is only shifted takes its edges along, however far. */
+/* Moves a partition's edges with a scenario. An edge keeps the value that the argument of its cause has
+   there, so a feature that is only shifted takes its edges along, however far. */
 #include <stdlib.h>
 
 #include "program/grid.h"
@@ -33,7 +33,8 @@ static argument argument_at(follower *f, const km_scenario *from, const km_scena
     km_jet *cell = f->cell, *factor = cell + KM_PARAMETER_CELL + f->formulas->parameter_count - 1;
     double carry = from->rate - from->dividend;
     f->point[f->axis] = x;
-    for (int s = 0; s < f->states; s++) load(s ? &factor[s] : &cell[KM_SPOT_CELL], f->point[s], f->axis == s, 0);
+    for (int s = 0; s < f->states; s++)
+        load(s ? &factor[s] : &cell[KM_SPOT_CELL], f->point[s], f->axis == s, 0);
     load(&cell[KM_MATURITY_CELL], from->today + f->point[KM_TIME_AXIS], f->axis == KM_TIME_AXIS,
          to->today - from->today);
     load(&cell[KM_CARRY_CELL], carry, 0, to->rate - to->dividend - carry);
@@ -46,12 +47,14 @@ static argument argument_at(follower *f, const km_scenario *from, const km_scena
         double sign = n ? -1 : 1;
         int place = step->operand[n];
         a.value += sign * (place < 0 ? program->constants[-1 - place] : cell[place].part[0][0]);
-        if (place >= 0) a.by_axis += sign * cell[place].part[1][0], a.by_scenario += sign * cell[place].part[1][1];
+        if (place >= 0)
+            a.by_axis += sign * cell[place].part[1][0], a.by_scenario += sign * cell[place].part[1][1];
     }
     return a;
 }
 
-static double moved_edge(follower *f, const km_piece *piece, const km_scenario *base, const km_scenario *moved)
+static double moved_edge(follower *f, const km_piece *piece, const km_scenario *base,
+                         const km_scenario *moved)
 {
     double x = piece->low, with_calendar = f->axis == KM_TIME_AXIS ? x - (moved->today - base->today) : x;
     if (piece->cause < 0) return with_calendar;
@@ -72,7 +75,8 @@ static int by_low_end(const void *a, const void *b)
 {
     const km_piece *first = a, *second = b;
     /* While they are sorted, `high` holds the old order. */
-    return first->low != second->low ? (first->low > second->low) * 2 - 1 : (first->high > second->high) * 2 - 1;
+    return first->low != second->low ? (first->low > second->low) * 2 - 1
+                                     : (first->high > second->high) * 2 - 1;
 }
 
 int KM_ISA(km_follow_partition)(const km_inquiry *inquiry, const km_partition *partition,
@@ -94,7 +98,8 @@ int KM_ISA(km_follow_partition)(const km_inquiry *inquiry, const km_partition *p
     }
     for (int n = 0; piece && n < count; n++) {
         piece[n] = partition->piece[n];
-        if (n) piece[n].low = km_clamp(moved_edge(f, &piece[n], inquiry->scenario, moved), side.low, side.high);
+        if (n)
+            piece[n].low = km_clamp(moved_edge(f, &piece[n], inquiry->scenario, moved), side.low, side.high);
         piece[n].high = n;
         has_crossed |= n && piece[n].low < piece[n - 1].low;
     }

@@ -22,7 +22,8 @@ static const km_interval everything = {-INFINITY, INFINITY};
 KM_INLINE km_interval sum_of(km_interval a, km_interval b)
 {
     km_interval sum = {a.low + b.low, a.high + b.high};
-    return (km_interval){sum.low == sum.low ? sum.low : -INFINITY, sum.high == sum.high ? sum.high : INFINITY};
+    return (km_interval){sum.low == sum.low ? sum.low : -INFINITY,
+                         sum.high == sum.high ? sum.high : INFINITY};
 }
 
 KM_INLINE km_interval between(double a, double b) { return (km_interval){km_min(a, b), km_max(a, b)}; }
@@ -32,7 +33,10 @@ KM_INLINE km_interval hull(km_interval a, km_interval b)
     return (km_interval){km_min(a.low, b.low), km_max(a.high, b.high)};
 }
 
-KM_INLINE km_interval scaled(double a, km_interval b) { return between(km_times(a, b.low), km_times(a, b.high)); }
+KM_INLINE km_interval scaled(double a, km_interval b)
+{
+    return between(km_times(a, b.low), km_times(a, b.high));
+}
 
 KM_INLINE km_interval product_of(km_interval a, km_interval b)
 {
@@ -47,7 +51,8 @@ KM_INLINE km_interval square_of(km_interval a)
 KM_INLINE km_interval inverse_of(km_interval a)
 {
     if (a.low < 0 && a.high > 0) return everything;
-    return a.high > 0 ? (km_interval){1 / a.high, 1 / fabs(a.low)} : (km_interval){-1 / fabs(a.high), 1 / a.low};
+    return a.high > 0 ? (km_interval){1 / a.high, 1 / fabs(a.low)}
+                      : (km_interval){-1 / fabs(a.high), 1 / a.low};
 }
 
 KM_INLINE km_bound constant(double value)
@@ -60,14 +65,17 @@ KM_INLINE km_bound constant(double value)
                       .knot = -1};
 }
 
-KM_INLINE unsigned axis_bit(const km_sweep *sweep) { return sweep->axis == KM_NO_AXIS ? 0 : 1u << sweep->axis; }
+KM_INLINE unsigned axis_bit(const km_sweep *sweep)
+{
+    return sweep->axis == KM_NO_AXIS ? 0 : 1u << sweep->axis;
+}
 KM_INLINE int is_mixed(const km_sweep *sweep, const km_bound *x) { return (x->uses & ~axis_bit(sweep)) != 0; }
 KM_INLINE int moves(const km_sweep *sweep, const km_bound *x) { return (x->uses & axis_bit(sweep)) != 0; }
 
 /* Takes in what an operand knows of the way to it. */
 KM_INLINE void inherit(km_bound *to, const km_bound *from)
 {
-    to->may_fail |= from->may_fail;
+    to->may_fail |= from->may_fail, to->fails |= from->fails;
     if (from->knot >= 0 && (to->knot < 0 || from->knot < to->knot)) to->knot = from->knot;
 }
 
@@ -189,7 +197,8 @@ static km_interval when_taken(const km_step *step, const km_bound *const x[], in
     km_interval range = x[branch]->range;
     if (km_is_jump(step)) return range;
     if (step->operand[branch] == step->operand[lower]) range.high = km_min(x[upper]->range.high, range.high);
-    else if (step->operand[branch] == step->operand[upper]) range.low = km_max(x[lower]->range.low, range.low);
+    else if (step->operand[branch] == step->operand[upper])
+        range.low = km_max(x[lower]->range.low, range.low);
     else range.low = km_max(0, range.low); /* the negative of abs's argument */
     return range;
 }
@@ -202,11 +211,12 @@ static km_bound choose(const km_sweep *sweep, const km_step *step, const km_boun
     int is_jump = km_is_jump(step), is_below = is_jump ? margin.range.high < 0 : margin.range.high <= 0;
     int is_above = !(margin.range.low < 0);
     km_bound result = *x[is_above ? 3 : 2];
-    result.may_fail |= margin.may_fail;
+    result.may_fail |= margin.may_fail, result.fails |= margin.fails;
     if (is_above || is_below) return result;
 
     const km_bound *other = x[3];
     inherit(&result, other), inherit(&result, &margin);
+    result.fails = margin.fails || (x[2]->fails && other->fails);
     depend_on(&result, other), depend_on(&result, &margin);
     result.range = hull(when_taken(step, x, 2), when_taken(step, x, 3));
     result.slope = is_jump && moves(sweep, &margin) ? everything : hull(result.slope, other->slope);
@@ -277,7 +287,8 @@ static km_interval derivative_of(int operation, km_interval x, km_interval value
     case KM_ATAN: return (km_interval){1 / (1 + square.high), 1 / (1 + square.low)};
     case KM_ASINH: return (km_interval){1 / sqrt(1 + square.high), 1 / sqrt(1 + square.low)};
     default:
-        return scaled(1 / KM_ROOT_TWO_PI, (km_interval){km_exp(-0.5 * square.high), km_exp(-0.5 * square.low)});
+        return scaled(1 / KM_ROOT_TWO_PI,
+                      (km_interval){km_exp(-0.5 * square.high), km_exp(-0.5 * square.low)});
     }
 }
 
@@ -306,7 +317,9 @@ static km_bound apply(const km_sweep *sweep, int operation, const km_bound *x, i
     inherit(&y, x), depend_on(&y, x);
     y.is_parameter = x->is_parameter;
     int is_singular = is_power(operation) && at.low <= 0 && (at.high >= 0 || operation != KM_RECIPROCAL);
-    y.may_fail |= is_singular && (operation == KM_RECIPROCAL || at.low < 0 || (operation == KM_LOG && x->uses));
+    y.may_fail |=
+        is_singular && (operation == KM_RECIPROCAL || at.low < 0 || (operation == KM_LOG && x->uses));
+    y.fails |= is_singular && at.high < 0;
     if (is_singular && operation != KM_RECIPROCAL) at = (km_interval){0, km_max(0, at.high)};
     if (!x->uses)
         y.range.low = y.range.high = value_of(operation, at.low);

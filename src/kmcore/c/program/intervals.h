@@ -21,7 +21,7 @@ typedef struct {
     unsigned uses;
     int is_exponential; /* its logarithm is linear along the side, as that of a power of the spot is */
     int is_parameter;   /* it is made of parameters and numbers alone */
-    int may_fail;
+    int may_fail, fails; /* somewhere in the box, and everywhere */
     km_edge inside;
     int cause; /* the step that made most of `rough`, or -1 */
     int knot;  /* a comparison on the way whose outcome differs at the side's ends, or -1 */
@@ -66,7 +66,8 @@ KM_INLINE int km_is_logarithmic(int axis, km_interval side) { return axis == 0 &
 /* How much of each coefficient changes an at-the-money price by about its own size. */
 typedef struct {
     double drift[KM_MAX_STATES], variance[KM_MAX_STATES]; /* the spot's drift stands for the rate too */
-    double deviation[KM_MAX_STATES]; /* how far each state goes by the maturity, roughly; the spot's in ln S */
+    double
+        deviation[KM_MAX_STATES]; /* how far each state goes by the maturity, roughly; the spot's in ln S */
 } km_scales;
 
 KM_INLINE void km_set_deviation(km_scales *scales, int state, double maturity, double deviation)

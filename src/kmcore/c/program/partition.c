@@ -100,7 +100,9 @@ static void accept(cutting *c, double low, double high, const verdict *v)
             last->high = high, last->is_flat = both.is_flat, last->inside = both.found.inside;
             return;
         }
-        c->cause = both.found.knot >= 0 ? both.found.knot : both.found.cause >= 0 ? both.found.cause : c->culprit;
+        c->cause = both.found.knot >= 0    ? both.found.knot
+                   : both.found.cause >= 0 ? both.found.cause
+                                           : c->culprit;
         /* Halving happened to cut on a knot. */
         const km_formulas *formulas = c->inquiry.diffusion->formulas;
         if (both.found.knot >= 0 && !both.lifts)

@@ -33,7 +33,8 @@ static void add_unseen(const km_model *model, km_block *block, int order, double
     }
 }
 
-/* Where a formula can hide a feature from today's derivatives, even a series asked for by name allows for it. */
+/* Where a formula can hide a feature from today's derivatives, even a series asked for by name allows for it.
+ */
 static void named_series(const km_model *model, const km_route *route, const km_settings *settings,
                          km_block *block, void *scratch)
 {
@@ -108,7 +109,8 @@ const km_route KM_ISA(km_diffusion_automatic)[] = {
     {0},
 };
 
-const km_route KM_ISA(km_diffusion_exact)[] = {FOURIER_ROUTES, BLACK_ROUTE, SOLVERS(KM_ROUTE_COLLOCATION), {0}};
+const km_route KM_ISA(km_diffusion_exact)[] = {
+    FOURIER_ROUTES, BLACK_ROUTE, SOLVERS(KM_ROUTE_COLLOCATION), {0}};
 
 const km_route KM_ISA(km_jump_routes)[] = {
     FOURIER_ROUTES,

@@ -95,7 +95,8 @@ static double term_along(const outlook *o, unsigned moving, double reach, int de
     km_coefficients points = {.count = degree + 1, .times = time, .rate = value[2 * states]};
     for (int j = 0; j <= degree; j++) time[j] = moving & KM_ON_TIME ? tau * j / degree : 0;
     for (int s = 0; s < states; s++) {
-        for (int j = 0; j <= degree; j++) state[s][j] = state_at(o, s, moving >> s & 1 ? reach * j / degree : 0);
+        for (int j = 0; j <= degree; j++)
+            state[s][j] = state_at(o, s, moving >> s & 1 ? reach * j / degree : 0);
         points.state[s] = state[s], points.drift[s] = value[2 * s], points.diffusion[s] = value[2 * s + 1];
     }
     diffusion->evaluate(diffusion, o->inquiry.scenario, &points);

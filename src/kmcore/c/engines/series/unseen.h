@@ -8,7 +8,8 @@
    smooth part of too high a degree. */
 double KM_ISA(km_unseen_share)(const km_diffusion *diffusion, const km_scenario *scenario, int order);
 
-/* Adds to a row's Greeks a share of their sizes over the expiry, and to each one's error a share of itself. */
+/* Adds to a row's Greeks a share of their sizes over the expiry, and to each one's error a share of itself.
+ */
 KM_INLINE void km_add_greek_share(km_block *block, int row, double of_size, double of_itself)
 {
     block->greek_error[row] += of_size;

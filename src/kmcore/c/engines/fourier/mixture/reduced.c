@@ -74,7 +74,8 @@ static void chain(const km_reducer *reducer, km_block *block, int e, const km_re
             if (slope.number[n] == 0 && slope.error[n] == 0) continue;
             int by = n == KM_LOG_GROWTH ? KM_DELTA : n == KM_LOG_DISCOUNT ? KM_VALUE : KM_PARAMETER + n;
             value += slope.number[n] * inner->value[by][row];
-            error += fabs(slope.number[n]) * inner->error[by][row] + slope.error[n] * fabs(inner->value[by][row]);
+            error +=
+                fabs(slope.number[n]) * inner->error[by][row] + slope.error[n] * fabs(inner->value[by][row]);
         }
         block->value[output][row] = value;
         block->error[output][row] = slope.share < INFINITY ? error : INFINITY;

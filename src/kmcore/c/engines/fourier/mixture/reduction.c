@@ -27,7 +27,8 @@ void KM_ISA(km_open_expiry)(km_reducer *reducer, int expiry)
     km_scenario *longest = &reducer->longest;
     reducer->scenario = KM_ISA(km_scenario_of)(model, block, block->first[expiry]);
     if (!(km_uses(model->diffusion) & KM_ON_TIME)) return;
-    if (shares_formulas(&reducer->scenario, longest) && reducer->scenario.maturity < longest->maturity) return;
+    if (shares_formulas(&reducer->scenario, longest) && reducer->scenario.maturity < longest->maturity)
+        return;
     *longest = reducer->scenario;
     for (int e = expiry + 1; e < block->expiries; e++) {
         km_scenario next = KM_ISA(km_scenario_of)(model, block, block->first[e]);
@@ -46,7 +47,8 @@ static km_reduction reduce(const km_diffusion *diffusion, const km_scenario *sce
     km_start start;
     diffusion->start(diffusion, scenario, &start);
     const km_jumps *j = &start.jumps;
-    double growth = diffusion->has_own_drift || diffusion->has_short_rate ? means.of[KM_MEAN_DRIFT] : 0, sum = 0;
+    double growth = diffusion->has_own_drift || diffusion->has_short_rate ? means.of[KM_MEAN_DRIFT] : 0,
+           sum = 0;
     if (diffusion->has_own_drift && diffusion->jump_law)
         growth += j->intensity * diffusion->jump_law->mean_return(j->parameter);
     km_reduction reduced = {{sqrt(means.of[KM_MEAN_VARIANCE]), j->intensity}, means.error};
@@ -63,7 +65,8 @@ km_reduction KM_ISA(km_reduce)(const km_reducer *reducer)
 {
     const km_diffusion *diffusion = reducer->model->diffusion;
     const km_partition *timeline = reducer->timeline.count ? &reducer->timeline : 0;
-    return reduce(diffusion, &reducer->scenario, KM_ISA(km_mean_rates)(diffusion, &reducer->scenario, timeline));
+    return reduce(diffusion, &reducer->scenario,
+                  KM_ISA(km_mean_rates)(diffusion, &reducer->scenario, timeline));
 }
 
 static km_reduction reduce_moved(const km_reducer *reducer, int output, double shift)
@@ -109,7 +112,8 @@ static km_reduction_slope difference(const km_reducer *reducer, const km_reducti
     km_reduction_slope slope = {.share = 0};
     int sides = 0;
     for (int side = 0; side < 2; side++) {
-        for (int n = 0; n < 2; n++) moved[side][n] = reduce_moved(reducer, output, (side ? step : -step) * (n + 1));
+        for (int n = 0; n < 2; n++)
+            moved[side][n] = reduce_moved(reducer, output, (side ? step : -step) * (n + 1));
         if (moved[side][0].error + moved[side][1].error < INFINITY)
             sides++;
         else
@@ -119,7 +123,8 @@ static km_reduction_slope difference(const km_reducer *reducer, const km_reducti
     for (int n = 0; n < KM_REDUCED; n++) {
         double slopes[2], bends[2], size = fabs(base->number[n]) + (n >= KM_LOG_GROWTH);
         for (int k = 0; k < 2; k++) {
-            double up = moved[1][k].number[n] - base->number[n], down = moved[0][k].number[n] - base->number[n];
+            double up = moved[1][k].number[n] - base->number[n],
+                   down = moved[0][k].number[n] - base->number[n];
             slopes[k] = (up - down) / ((k + 1) * sides * step), bends[k] = (up + down) / step;
         }
         /* A central difference hides a kink, as when a knot is on the maturity. Its bends show one. */

@@ -36,7 +36,8 @@ typedef struct {
 KM_INLINE km_interval extent(const double *column, int count)
 {
     km_interval all = {column[0], column[0]};
-    for (int i = 1; i < count; i++) all = (km_interval){km_min(all.low, column[i]), km_max(all.high, column[i])};
+    for (int i = 1; i < count; i++)
+        all = (km_interval){km_min(all.low, column[i]), km_max(all.high, column[i])};
     return all;
 }
 
@@ -45,7 +46,8 @@ static km_interval span_of(const km_pp_tile *t, int first, int end)
 {
     km_interval spot = extent(t->block->spot + t->first + first, end - first);
     km_interval distance = extent(t->distance + first, end - first);
-    return (km_interval){km_log(spot.low) - km_max(0, distance.high), km_log(spot.high) - km_min(0, distance.low)};
+    return (km_interval){km_log(spot.low) - km_max(0, distance.high),
+                         km_log(spot.high) - km_min(0, distance.low)};
 }
 
 static void gather(group *g, const km_pp_tile *t, int first, int end)
@@ -116,13 +118,15 @@ static void search(group *g, int first, int end)
     const km_pp_tile *t = g->tile;
     km_interval span = g->span = span_of(t, first, end);
     g->level = INFINITY, g->features = 0;
-    for (int i = first; i < end; i++) g->level = km_min(g->level, t->variance[i] / t->block->maturity[t->first + i]);
+    for (int i = first; i < end; i++)
+        g->level = km_min(g->level, t->variance[i] / t->block->maturity[t->first + i]);
     g->deviation = sqrt(extent(t->variance + first, end - first).high);
     if (!km_reads_spot(t->model->diffusion)) return;
     double reach = REACH * g->deviation;
     const km_bound *sigma = bound_volatility(g, 0, (km_interval){span.low - reach, span.high + reach});
     reach *= km_clamp(km_greatest_size(sigma->range) / sqrt(g->level), 1, MOST_STRETCH);
-    if (!t->model->diffusion->is_low_order) find_features(g, (km_interval){span.low - reach, span.high + reach});
+    if (!t->model->diffusion->is_low_order)
+        find_features(g, (km_interval){span.low - reach, span.high + reach});
     g->inquiry.box.side[0] = (km_interval){km_exp(span.low - reach), km_exp(span.high + reach)};
 }
 
@@ -151,7 +155,9 @@ static double deviations_in(group *g, double low, double high, int parts)
 {
     double width = (high - low) / parts, sum = 0;
     for (int n = 0; width > 0 && n < parts; n++)
-        sum += width / km_greatest_size(bound_volatility(g, 0, (km_interval){low + n * width, low + (n + 1) * width})->range);
+        sum +=
+            width / km_greatest_size(
+                        bound_volatility(g, 0, (km_interval){low + n * width, low + (n + 1) * width})->range);
     return sum / sqrt(g->high.maturity);
 }
 
@@ -159,7 +165,8 @@ static void weigh_feature(group *g, const feature *f, int first, int end, km_pp_
 {
     double outside = deviations_in(g, g->span.high, f->place.low, WAY_PARTS) +
                      deviations_in(g, f->place.high, g->span.low, WAY_PARTS);
-    double per_unit = km_width(g->span) > 0 ? deviations_in(g, g->span.low, g->span.high, 1) / km_width(g->span) : 0;
+    double per_unit =
+        km_width(g->span) > 0 ? deviations_in(g, g->span.low, g->span.high, 1) / km_width(g->span) : 0;
     km_interval nearest = {km_min(f->place.low, g->span.high), km_max(f->place.high, g->span.low)};
     for (int i = first; i < end; i++) {
         km_interval span = span_of(g->tile, i, i + 1);
