@@ -13,7 +13,7 @@ import sympy as sp
 MOST_STATES = 6
 MOST_NODES = 2000  # in one formula
 HIGHEST_POWER = 64
-SMOOTH = (sp.exp, sp.log, sp.erf, sp.erfc, sp.sin, sp.cos, sp.tanh, sp.sinh, sp.cosh)
+SMOOTH = (sp.exp, sp.log, sp.erf, sp.erfc, sp.sin, sp.cos, sp.tanh, sp.sinh, sp.cosh, sp.atan, sp.asinh)
 KINKED = (sp.Abs, sp.Min, sp.Max)  # only of parameters
 
 

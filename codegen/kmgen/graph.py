@@ -33,6 +33,11 @@ def _fraction(number: sp.Rational) -> Fraction:
     return Fraction(int(number.numerator), int(number.denominator))
 
 
+def may_overflow(base: sp.Expr, exponent: sp.Expr) -> bool:
+    """Whether the power is negligible wherever an exponential in its base nears overflow."""
+    return bool(exponent.is_Rational and exponent <= -sp.S.Half and base.has(sp.exp))
+
+
 class Graph:
     def __init__(self, symbols: Sequence[sp.Symbol]) -> None:
         self.nodes: dict[tuple[str, tuple[Operand, ...]], Node] = {}
@@ -78,6 +83,12 @@ class Graph:
             return self.fma(self.power(base, whole), self.node("sqrt", base) if half else ONE)
         return self.node("exp", self.fma(exponent, self.node("log", base)))
 
+    def power_of(self, base: sp.Expr, value: Operand, exponent: sp.Expr) -> Operand:
+        """Like `real_power`, but zero where a base that is divided by has overflowed."""
+        if may_overflow(base, exponent) and exponent.q == 2:
+            return self.power(self.node("sqrt", value), int(2 * exponent))
+        return self.real_power(value, self.expression(exponent))
+
     def function(self, name: str, *arguments: Operand) -> Operand:
         """A function by its SymPy name."""
         x = arguments[0]
@@ -117,11 +128,13 @@ class Graph:
             return self.expression(expression.args[0])
         if expression.is_number:
             value = expression.evalf(30)
-            if not (value.is_Number and abs(value) < 1e308):
+            if value.is_Number and abs(value) < 1e308:
+                return Fraction(float(value))
+            # Today, an exponential of the time to an event may overflow and then be divided by.
+            if not (value.is_Float and expression.has(sp.exp)):
                 raise ValueError(f"a formula holds {value}, which is not a finite real number")
-            return Fraction(float(value))
         if expression.is_Pow:
-            return self.real_power(*map(self.expression, expression.args))
+            return self.power_of(expression.base, self.expression(expression.base), expression.exp)
         if expression.is_Add or expression.is_Mul:
             return self._sum_of_products(expression)
         if expression.is_Symbol:

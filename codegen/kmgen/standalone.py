@@ -15,8 +15,8 @@ from kmgen.graph import ONE, ZERO, Graph, Node, Operand
 from kmgen.monomials import Algebra, Polynomial
 
 # By SymPy's name, or the graph's.
-_SAME_IN_C = ("sqrt", "pow", "exp", "log", "erf", "erfc", "sin", "cos", "tanh", "sinh", "cosh")
-_C_FUNCTIONS = {name: name for name in _SAME_IN_C} | {"Abs": "fabs", "Min": "fmin", "Max": "fmax"}
+_SAME_IN_C = "sqrt pow exp log erf erfc sin cos tanh sinh cosh atan asinh"
+_C_FUNCTIONS = {name: name for name in _SAME_IN_C.split()} | {"Abs": "fabs", "Min": "fmin", "Max": "fmax"}
 _C_KEYWORDS = """auto bool break case char const continue default do double else enum extern false float
     for goto if inline int long main register restrict return short signed sizeof static struct switch true
     typedef union unsigned void volatile while""".split()  # noqa: SIM905

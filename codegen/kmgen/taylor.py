@@ -11,11 +11,12 @@ from itertools import product
 import sympy as sp
 
 from kmgen.functions import Ncdf, Step
-from kmgen.graph import ONE, ZERO, Graph, Operand
+from kmgen.graph import ONE, ZERO, Graph, Operand, may_overflow
 from kmgen.sde import SPOT
 
 Powers = tuple[int, ...]
 UNBOUNDED = 99
+HUGE = Fraction(10**300)
 
 
 class Taylor:
@@ -70,7 +71,7 @@ class Expander:
                 return self(
                     sp.exp(sp.Mul(exponent, sp.log(base, evaluate=False), evaluate=False), evaluate=False)
                 )
-            return self._power(self(base), exponent)
+            return self._power(base, exponent)
         arguments = [self(argument) for argument in sorted(expression.args, key=sp.default_sort_key)]
         if expression.is_Add:
             return Taylor(self._widest(arguments), lambda m: self.graph.dot((a[m], ONE) for a in arguments))
@@ -106,13 +107,13 @@ class Expander:
         degrees = tuple(min(UNBOUNDED, x + y) for x, y in zip(a.degrees, b.degrees, strict=True))
         return Taylor(degrees, lambda m: self.graph.dot((a[own], b[rest]) for own, rest in a.splits(m)))
 
-    def _power(self, base: Taylor, exponent: sp.Expr) -> Taylor:
-        graph, p = self.graph, self.graph.expression(exponent)
-        value = graph.real_power(base.value, p)
+    def _power(self, formula: sp.Expr, exponent: sp.Expr) -> Taylor:
+        graph, base, p = self.graph, self(formula), self.graph.expression(exponent)
+        value, is_guarded = graph.power_of(formula, base.value, exponent), may_overflow(formula, exponent)
         if base.slopes is not None:
             return self._exponential(value, tuple(graph.fma(p, slope) for slope in base.slopes))
         if exponent.is_Integer and exponent > 0:  # as products, which hold at a base of zero too
-            half = base if exponent < 4 else self._power(base, exponent // 2)
+            half = base if exponent < 4 else self._power(formula, exponent // 2)
             square = self._product(half, half)
             return self._product(square, base) if exponent % 2 else square
 
@@ -123,7 +124,10 @@ class Expander:
 
             def weight(own: Powers, rest: Powers) -> Operand:
                 share = graph.fma(p, Fraction(own[v], powers[v]), Fraction(-rest[v], powers[v]))
-                return graph.fma(share, graph.fma(base[own], inverse))
+                ratio = graph.fma(base[own], inverse)
+                if is_guarded:  # where a divisor's coefficients overflow, the quotient's are as good as zero
+                    ratio = graph.node("below", graph.function("Abs", ratio), HUGE, ratio, ZERO)
+                return graph.fma(share, ratio)
 
             return graph.dot(
                 (weight(own, rest), result[rest]) for own, rest in base.splits(powers) if any(own)

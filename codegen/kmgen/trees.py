@@ -11,6 +11,7 @@ from typing import Any
 import sympy as sp
 
 from kmgen.functions import Ncdf, Step
+from kmgen.overflow import without_overflow
 
 _MAX_EXPONENT = 64
 _MAX_BITS = 1 << 14
@@ -22,11 +23,15 @@ def to_sympy(tree: Sequence[Any], symbols: Sequence[sp.Expr]) -> sp.Expr:
 
     Raises ValueError for a formula that is not real or is too large.
     """
+    return without_overflow(_converted(tree, symbols))
+
+
+def _converted(tree: Sequence[Any], symbols: Sequence[sp.Expr]) -> sp.Expr:
     if tree[0] == "number":
         return sp.Rational(tree[1], tree[2])
     if tree[0] == "name":
         return symbols[tree[1]]
-    return _checked(_OPERATIONS[tree[0]](*(to_sympy(operand, symbols) for operand in tree[1:])))
+    return _checked(_OPERATIONS[tree[0]](*(_converted(operand, symbols) for operand in tree[1:])))
 
 
 def _checked(expression: sp.Expr) -> sp.Expr:
@@ -59,6 +64,8 @@ def _split(product: sp.Expr) -> tuple[sp.Expr, sp.Expr]:
 
 
 def _power(base: sp.Expr, exponent: sp.Expr) -> sp.Expr:
+    if isinstance(base, sp.exp) and not base.has(sp.log):
+        return _exp(base.args[0] * exponent)
     combined = [factor.as_base_exp()[1] * exponent for factor in sp.Mul.make_args(base)]
     if any(abs(total.as_coeff_Add()[0]) > _MAX_EXPONENT for total in (exponent, *combined)):
         raise ValueError(f"the formula raises to a power beyond {_MAX_EXPONENT}")
@@ -114,6 +121,7 @@ _OPERATIONS: dict[str, Callable[..., sp.Expr]] = {
     "step": Step,
     "ncdf": Ncdf,
     "erf": lambda x: 2 * Ncdf(sp.sqrt(2) * x) - 1,
+    "erfc": lambda x: 2 * Ncdf(-sp.sqrt(2) * x),
     "sinh": lambda x: _rounded(sp.sinh(x)) if x.is_number else (_exp(x) - _exp(-x)) / 2,
     "cosh": lambda x: (_exp(x) + _exp(-x)) / 2,
 }

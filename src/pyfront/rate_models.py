@@ -75,7 +75,7 @@ class ShortRate(RateModel):
         values = list(self._values().values())
         if not any(map(np.ndim, values)):
             for label, tree in zip(("drift", "diffusion"), self._trees, strict=True):
-                if not np.isfinite(evaluate(tree, [self.r0, 0.0, *values])):
+                if not np.isfinite(evaluate(tree, [self.r0, 0.0, *values], may_overflow=False)):
                     raise ValueError(f"{label} is not finite at the start, where r = {self.r0!s} and t = 0")
 
     def _values(self) -> dict[str, Any]:

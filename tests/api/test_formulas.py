@@ -11,6 +11,7 @@ import sympy as sp
 from hypothesis import assume, example, given, settings
 from hypothesis import strategies as st
 
+from kmgen.functions import Ncdf, Step
 from kmgen.trees import to_sympy
 from pyfront.formulas import evaluate, names_used, parse
 
@@ -18,7 +19,7 @@ NAMES = ["a", "b", "S"]
 VALUES = a, b, S = [0.7, 1.3, 95.0]
 SYMBOLS = x, y, z = sp.symbols(NAMES, real=True)
 ALLOWED = (sp.Add, sp.Mul, sp.Pow, sp.exp, sp.log, sp.sin, sp.cos, sp.tanh, sp.Abs, sp.Min, sp.Max)
-ALLOWED += (sp.Symbol, sp.Rational, type(sp.pi), type(sp.E))
+ALLOWED += (sp.atan, sp.asinh, sp.erfc, Step, Ncdf, sp.Symbol, sp.Rational, type(sp.pi), type(sp.E))
 
 
 def read(formula, names=NAMES):
@@ -47,6 +48,9 @@ def value_in_sympy(tree):
         ("sinh(a) / cosh(b)", math.sinh(a) / math.cosh(b)),
         ("abs(a - b) + min(a, b, 1) * max(S, 2) + pow(a, b)", b - a + a * S + a**b),
         ("abs(exp(a) - b^a)", math.exp(a) - b**a),
+        ("atan(S) * asinh(-b) + erf(a)", math.atan(S) * math.asinh(-b) + math.erf(a)),
+        ("ncdf(-10*b) + erfc(S/10) + ncdf(-12)", sum(map(math.erfc, [13 / 2**0.5, 9.5, 9.5, 72**0.5])) / 2),
+        ("step(a - b) + 2*step(b - a) + 4*step(a - a) + 8*step(-1e-300)", 6),
         ("2*pi + π", 3 * math.pi),
         ("a\n\t− b·S × 2", a - b * S * 2),
         ("max(a, min(1, sinh(1e-300)))", a),
@@ -65,7 +69,8 @@ def test_values(text, expected):
 
 
 @pytest.mark.parametrize(
-    "name", ["beta", "gamma", "lambda", "E", "I", "N", "e", "e1", "pi", "if", "None", "σ", "κ_1", "exp", "_"]
+    "name",
+    ["beta", "gamma", "lambda", "E", "I", "N", "e", "e1", "pi", "if", "None", "σ", "κ_1", "exp", "_", "step"],
 )
 def test_ordinary_names(name):
     assert evaluate(read(f"{name}*exp({name})", ["a", name]), [0, 2]) == pytest.approx(2 * math.exp(2))
@@ -109,7 +114,7 @@ def test_sympy_expressions():
         (sp.Add(*(x**n * y**m for n in range(20) for m in range(20))), "more than 1000"),
         (math.nan, "not a finite number"),
         (" ", "empty"),
-        ("a+" * 1000 + "a", "limit is 2000"),
+        ("a+" * 4000 + "a", "limit is 8000"),
     ],
     ids=lambda value: value[:20] if isinstance(value, str) else "",
 )
@@ -195,6 +200,7 @@ def test_what_shows_only_once_names_cancel(text):
 
 
 PIECES = [*NAMES, *"+-*/^(),. e019", "**", "1e308", "0.123456789", "exp(", "log(", "max(", "sqrt(", "pi"]
+PIECES += ["step(", "ncdf(", "erf(", "atan(", "asinh(", "cosh("]
 
 
 @settings(max_examples=400)
@@ -217,6 +223,13 @@ def _combined(parts):
     one = {
         "tanh({})": math.tanh,
         "abs({})": abs,
+        "atan({})": math.atan,
+        "asinh({})": math.asinh,
+        "erf({})": math.erf,
+        "ncdf({})": lambda u: math.erfc(-u / 2**0.5) / 2,
+        "log(1 + exp({}))": lambda u: math.log1p(math.exp(u)),
+        "(exp({0})/(2 + exp({0}))^2)": lambda u: math.exp(u) / (2 + math.exp(u)) ** 2,
+        "(sinh({0})/cosh({0}))^2": lambda u: math.tanh(u) ** 2,
         "(-{})": lambda u: -u,
         "(12 + {}^2)^0.37": lambda u: (12 + u**2) ** 0.37,
         "log(2 + cos({}))": lambda u: math.log(2 + math.cos(u)),
@@ -226,6 +239,9 @@ def _combined(parts):
         "({} * {})": lambda u, v: u * v,
         "({} / cosh(sin({})))": lambda u, v: u / math.cosh(math.sin(v)),
         "min({}, {})": min,
+        "(step({0} - 0.123)*exp(({0} - 0.123)*sin({1})))": lambda u, v: (
+            (u > 0.123) * math.exp((u - 0.123) * math.sin(v))
+        ),
     }
 
     def combine(entry, *operands):

@@ -93,9 +93,9 @@ def _refuse(structure: Structure, parameter: Parameter, position: int, value: fl
         raise
 
 
-def _value(tree: Tree, known: Mapping[int, float]) -> float | None:
+def _value(tree: Tree, known: Mapping[int, float], may_overflow: bool = True) -> float | None:
     try:
-        return float(evaluate(tree, known))
+        return float(evaluate(tree, known, may_overflow=may_overflow))
     except KeyError:
         return None
 
@@ -137,6 +137,8 @@ def _check_start(structure: Structure, parameters: Mapping[int, float]) -> None:
             known[structure.names.index(name)] = value
     for label, tree in structure.coefficients():
         value = _value(tree, known)
+        if value is not None and not math.isfinite(value):  # the generator respells exp(u)/(1 + exp(u))
+            value = _value(tree, known, may_overflow=False)
         fault = _undefined_part(tree, known) if value is None else None if math.isfinite(value) else tree
         if fault is not None:
             verdict = "undefined" if value is None or math.isnan(value) else "infinite"
@@ -148,6 +150,6 @@ def _check_start(structure: Structure, parameters: Mapping[int, float]) -> None:
 def _undefined_part(tree: Tree, known: Mapping[int, float]) -> Tree | None:
     """A part that is NaN whatever the spot. An infinite part proves nothing, as in exp(-S/t)."""
     if (value := _value(tree, known)) is not None:
-        return tree if math.isnan(value) else None
+        return tree if math.isnan(value) and math.isnan(evaluate(tree, known, may_overflow=False)) else None
     parts = () if tree[0] == "name" else tree[1:]
     return next(filter(None, (_undefined_part(part, known) for part in parts)), None)

@@ -12,7 +12,7 @@ import numpy as np
 from pyfront._base.spelling import suggestion
 from pyfront.formulas.trees import OPERATIONS, Tree
 
-MAX_LENGTH = 2000  # characters
+MAX_LENGTH = 8000  # characters
 MAX_NESTING = 24
 MAX_SIZE = 1000  # numbers, names and operations
 MAX_DIGITS = 40
@@ -23,7 +23,7 @@ _MAX_BITS = 2048  # a longer fraction is rounded to a double
 # The least and the most arguments.
 FUNCTIONS = {
     **dict.fromkeys(("sqrt", "exp", "log", "ln", "abs", "sin", "cos", "tanh", "sinh", "cosh"), (1, 1)),
-    **dict.fromkeys(("atan", "asinh", "erf", "ncdf", "step"), (1, 1)),
+    **dict.fromkeys(("atan", "asinh", "erf", "erfc", "ncdf", "step"), (1, 1)),
     **dict.fromkeys(("min", "max"), (2, MAX_ARGUMENTS)),
     "pow": (2, 2),
 }

@@ -21,11 +21,6 @@ def _heaviside(x: Node, at_zero: Node) -> Node:
     return builder.apply("add", builder.literal(1), builder.apply("neg", up_to_zero))
 
 
-def _erfc(x: Node) -> Node:
-    scaled = builder.apply("mul", builder.literal(-1), builder.apply("sqrt", builder.literal(2)), x)
-    return builder.apply("mul", builder.literal(2), builder.apply("ncdf", scaled))
-
-
 def read_expression(expression: Any, names: Sequence[str]) -> Tree:
     import sympy as sp
 
@@ -59,8 +54,6 @@ def read_expression(expression: Any, names: Sequence[str]) -> Tree:
         operands = [read(argument, depth + 1) for argument in node.args]
         if kind is sp.Heaviside:
             return _heaviside(*operands)
-        if kind is sp.erfc:
-            return _erfc(*operands)
         if kind in functions:
             return builder.call(functions[kind], operands)
         if kind is sp.Pow and node.exp is sp.S.Half:

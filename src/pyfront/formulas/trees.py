@@ -11,6 +11,7 @@ from typing import Any, TypeAlias
 import numpy as np
 
 Tree: TypeAlias = tuple[Any, ...]
+_FAR_EXPONENT = 100
 
 
 def _chained(operation: np.ufunc) -> Callable[..., Any]:
@@ -43,19 +44,25 @@ OPERATIONS: dict[str, Callable[..., Any]] = {
     "atan": np.arctan,
     "asinh": np.arcsinh,
     "erf": _special("erf"),
+    "erfc": _special("erfc"),
     "ncdf": _special("ndtr"),
     "step": lambda x: np.heaviside(x, 1.0),
 }
 
 
-def evaluate(tree: Tree, values: Sequence[Any] | Mapping[int, Any]) -> Any:
-    """`values` go by position and broadcast. Outside its domain a formula is NaN, without a warning."""
+def evaluate(tree: Tree, values: Sequence[Any] | Mapping[int, Any], *, may_overflow: bool = True) -> Any:
+    """`values` go by position and broadcast. Outside its domain a formula is NaN, without a warning.
+
+    Without `may_overflow`, exponentials are cut short, and the value tells only if the formula is defined.
+    """
 
     def value_of(node: Tree) -> Any:
         if node[0] == "number":
             return np.float64(node[1] / node[2])
         if node[0] == "name":
             return np.asarray(values[node[1]], float)[()]
+        if not may_overflow and node[0] in ("exp", "sinh", "cosh"):
+            return OPERATIONS[node[0]](np.clip(value_of(node[1]), -_FAR_EXPONENT, _FAR_EXPONENT))
         return OPERATIONS[node[0]](*map(value_of, node[1:]))
 
     with np.errstate(all="ignore"):

@@ -34,10 +34,6 @@ __attribute__((visibility("default"))) void {_ENTRY}(int rows, const double *in,
 
 
 def _operation(name: str) -> Callable[..., Any]:
-    if name in ("erf", "erfc"):
-        from scipy import special
-
-        return special.erf if name == "erf" else special.erfc  # type: ignore[no-any-return]
     own: dict[str, Callable[..., Any]] = {"fma": lambda a, b, c: a * b + c, "reciprocal": np.reciprocal}
     return own.get(name) or OPERATIONS[name.lower()]
 

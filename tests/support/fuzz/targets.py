@@ -23,6 +23,7 @@ FORMULAS = [
     "a*(b - S) + sqrt(abs(S))/exp(-t)",
     "min(a, b, 1e-3) * max(S, .5) − pow(a, 2)·π",
     "sinh(a)/cosh(b) + tanh(sin(t)^2 - cos(pi)) × ln(log(S))",
+    "step(t - a)*ncdf(atan(S)) - erf(asinh(b))/erfc(1)",
     "1.05^365 * 10^-100 / (1/3 - 2^-2) + 0^0 + 1e308 - 5e-324",
 ]
 HEADER = "spot,strike,maturity,rate"

@@ -48,6 +48,9 @@ static void apply_function(int operation, double *value, const double *at, int l
     }
 }
 
+/* Where a function is flat its argument may have overflowed, as in 1/(1 + e^x) far from the step. */
+KM_INLINE double chained(double outer, double inner) { return outer == 0 ? 0 : outer * inner; }
+
 static void apply_chain_rule(int operation, km_jet *to, const km_jet *x, int depth, int lanes)
 {
     const double *at = x->part[0], *value = to->part[0];
@@ -85,9 +88,9 @@ static void apply_chain_rule(int operation, km_jet *to, const km_jet *x, int dep
         }
     }
     for (int p = 1; p < depth; p++)
-        KM_EACH_LANE(i, lanes) to->part[p][i] = slope[i] * x->part[p][i];
+        KM_EACH_LANE(i, lanes) to->part[p][i] = chained(slope[i], x->part[p][i]);
     if (depth > 2)
-        KM_EACH_LANE(i, lanes) to->part[2][i] += curvature[i] * x->part[1][i] * x->part[1][i];
+        KM_EACH_LANE(i, lanes) to->part[2][i] += chained(chained(curvature[i], x->part[1][i]), x->part[1][i]);
 }
 
 void KM_ISA(km_run_program)(const km_program *program, int steps, km_jet *cell, int depth, int lanes)

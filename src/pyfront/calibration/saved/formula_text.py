@@ -18,6 +18,12 @@ class _Printer(StrPrinter):  # type: ignore[misc]
     def _print_Dummy(self, node: Any) -> str:
         return str(node.name)
 
+    def _print_Heaviside(self, node: Any) -> str:
+        argument, at_zero = node.args
+        return (
+            f"(1 - step({self._print(-argument)}))" if at_zero.is_zero else f"step({self._print(argument)})"
+        )
+
     def _print_Function(self, node: Any) -> str:
         return f"{type(node).__name__.lower()}({self.stringify(node.args, ', ')})"
 

@@ -40,6 +40,14 @@ static void set_reciprocal(table *f, const table *x)
             spread(f, m, j, found, x);
         }
     }
+    /* Far from a logistic step x's entries overflow, and f's are then as good as zero. */
+    double is_huge[WIDTH];
+    KM_EACH_LANE(i, WIDTH) is_huge[i] = fabs(pivot.value[i]) < 1e-80 ? 1 : 0;
+    if (!is_any(is_huge)) return;
+    for (int m = 0; m < f->rows; m++)
+        for (number *entry = row_of(f, m), *end = entry + f->length; entry < end; entry++)
+            for (int i = 0; i < WIDTH; i++)
+                if (is_huge[i] && !(magnitude(entry, i) < INFINITY)) SET(*entry, i, 0, 0);
 }
 
 /* The square root, the exponential and the logarithm: x E f = f E x / 2, E f = f E x and x E f = E x. */
