@@ -60,17 +60,26 @@ def _is_low_order(formula: sp.Expr, states: list[sp.Symbol]) -> bool:
     return bool(not (formula.base.has(TIME) or formula.base.has(sp.Add)) or formula.exp in (2, sp.S.Half, -1))
 
 
+def _shapes_a_feature(sde: Sde, parameter: sp.Symbol) -> bool:
+    states = [SPOT, TIME, *(factor.symbol for factor in sde.factors)]
+    held = sp.Mul(*(part for part in sp.Mul.make_args(sde.volatility) if part.has(parameter)))
+    terms = [term for total in held.atoms(sp.Add) for term in total.args if term.has(parameter)]
+    return not all(_is_low_order(term, states) for term in terms)
+
+
 def _vega(sde: Sde, volatility: sp.Expr) -> tuple[int, sp.Expr]:
     """The parameter that sets today's volatility, and its derivative by that volatility.
 
     It is where a factor of the volatility starts, or else one that scales it, shifts it, or is all
-    that it depends on.
+    that it depends on. The height or the date of a bump is none of those: today it may have no effect.
     """
     starts = [f.start for f in sde.factors if sde.volatility.has(f.symbol)]
     candidates = [p for start in starts for p in sde.parameters if start.has(p)]
     candidates += [p for p in sde.parameters if p in sp.Mul.make_args(volatility)]
     present = [p for p in sde.parameters if volatility.has(p)]
-    candidates += [p for p in present if len(present) == 1 or p in sp.Add.make_args(volatility)]
+    candidates += [p for p in present if p in sp.Add.make_args(volatility)]
+    if len(present) == 1 and not _shapes_a_feature(sde, present[0]):
+        candidates += present
     for parameter in candidates:
         slope = volatility.diff(parameter)
         if slope != 0 and not slope.has(sp.Heaviside, sp.DiracDelta, sp.sign, sp.Derivative, sp.re):

@@ -168,3 +168,10 @@ def test_edges_that_are_allowed():
     GARCH.replace(volatility="0.2 + exp(-S*(1/t))")
     GARCH.replace(**THREE, correlations={("S", "v"): 0.6, ("S", "x"): 0.8})
     GARCH.replace(**THREE, correlations={("S", "v"): 1, ("S", "x"): -1, ("v", "x"): -1})
+
+
+def test_the_height_of_an_event_does_not_stand_for_todays_volatility():
+    model = km.LocalVol("sqrt(0.04 + e*exp(-((t - 0.4)/0.001)^2))", {"e": 1.0})
+    risk = km.greeks(model, 100, 100, 1.0)
+    assert risk.vega is None
+    assert risk.ok

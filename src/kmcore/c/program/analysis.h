@@ -53,7 +53,7 @@ typedef struct {
 
 /* Pieces that tile one side of a box. On each, at any point of the other sides, the drifts, the rate and the
    squared diffusions are as plain as an exponential that grows 400-fold, or 1/x from 1 to 4. So any few
-   points see all that is there, and Gauss's eight give about seven digits. Along the spot's axis, that is
+   points see all that is there, and Gauss's eight give six digits or more. Along the spot's axis, that is
    in ln S if the side is positive. A smooth formula with no fine detail has one piece, a normal bump about
    a dozen, and a season two a cycle. */
 typedef struct {
