@@ -225,27 +225,26 @@ def four_halves(w):
     return fields, affine.Sum((affine.FourHalves((a, b, v0, kappa, theta, omega, rho), pace),))
 
 
-def _heston_in(w, variance, slope, curvature, start, feller):
-    """Heston's model, written in a factor y of which the variance is a rising function."""
-    (_, kappa, theta, omega), rho = _variance_numbers(w, feller), w.uniform("rho", -0.85, 0.3)
-    drift = f"({kappa}*({theta} - {variance}) - 0.5*{omega}^2*{variance}*{curvature}/{slope}^2)/{slope}"
-    fields = {"factors": {"y": (start, drift, f"{omega}*sqrt({variance})/{slope}")}}
-    fields |= {"volatility": f"sqrt({variance})", "correlations": {("S", "y"): rho}}
-    today = variance.replace("y", f"({start})")
-    return fields, affine.Sum((affine.Heston(today, f"{kappa}*{theta}", kappa, omega, rho),))
-
-
 def factor_features(w):
+    """Heston's model, written in a factor y of which the variance is a bumpy, rising function."""
     profile, place = w.choose(w.words.profiles), w.number("c", log_uniform(w.detail, 0.02, 0.12))
     width, height = (
         w.number("w", log_uniform(w.detail, 0.001, 0.02)),
         w.height("a", w.detail.uniform(-0.5, 1)),
     )
-    unit = f"((y - {place})/{width})"
-    risen = f"{profile.integral.format(u=unit)} - {profile.integral.format(u=f'(-{place}/{width})')}"
+    (start, kappa, theta, omega), rho = _variance_numbers(w, (0.6, 4)), w.uniform("rho", -0.85, 0.3)
+
+    def variance(y):
+        above, below = (profile.integral.format(u=f"(({at} - {place})/{width})") for at in (y, "0"))
+        return f"({y} + {height}*{width}*({above} - {below}))"
+
+    unit, v = f"((y - {place})/{width})", variance("y")
     slope = f"(1 + {height}*{profile.bump.text.format(u=unit)})"
     curvature = f"{height}*({profile.slope.format(u=unit)})/{width}"
-    return _heston_in(w, f"(y + {height}*{width}*({risen}))", slope, curvature, "v0", (0.6, 4))
+    drift = f"({kappa}*({theta} - {v}) - 0.5*{omega}^2*{v}*{curvature}/{slope}^2)/{slope}"
+    fields = {"factors": {"y": (start, drift, f"{omega}*sqrt({v})/{slope}")}}
+    fields |= {"volatility": f"sqrt({v})", "correlations": {("S", "y"): rho}}
+    return fields, affine.Sum((affine.Heston(variance(start), f"{kappa}*{theta}", kappa, omega, rho),))
 
 
 def factor_bounds(w):

@@ -9,7 +9,7 @@ from functools import cache
 
 import numpy as np
 
-FIRST_STEP = 0.02  # of the room
+FIRST_STEPS = 0.02, 0.16  # of the room, for a first derivative and for a second, which rounding spoils sooner
 MOST_HALVINGS = 5
 SETTLED = 1e-6  # of a Greek's size
 
@@ -79,18 +79,17 @@ class Reference:
             return (above - 2 * here + below) / step**2 if is_second else (above - below) / (2 * step)
 
         # Steps are powers of two, so that adding one to the input loses nothing.
-        first = 2 ** np.floor(np.log2(FIRST_STEP * room))
-        row, best, least = [quotient(first)], None, np.inf
+        first = 2 ** np.floor(np.log2(FIRST_STEPS[is_second] * room))
+        row, best = [quotient(first)], None
         for halvings in range(1, MOST_HALVINGS + 1):
             last, row = row, [quotient(first / 2**halvings)]
             for n, earlier in enumerate(last, 1):
                 row.append(row[-1] + (row[-1] - earlier) / ((2 if is_forward else 4) ** n - 1))
             change = np.maximum(np.abs(row[-1] - row[-2]), np.abs(row[-1] - last[-1]) / 4)
-            share = (change.max(axis=1) / (np.abs(row[-1]).max(axis=1) + 1e-300)).max()
             if best is not None and change.max() > best[1].max():
                 break
-            best, least = (row[-1], change), share
-            if least < SETTLED:
+            best = row[-1], change
+            if (change.max(axis=1) <= SETTLED * np.abs(row[-1]).max(axis=1)).all():
                 break
         refined = quotient(first, 2 * self._fineness) - quotient(first)
         return best[0] + refined, best[1] + np.abs(refined)

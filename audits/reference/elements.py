@@ -76,7 +76,7 @@ class Dupire:
         return np.sort(edges)
 
     def prices(self, s):
-        edges, degree = self._edges(s), 6 + 2 * s.fineness
+        edges, degree = self._edges(s), 8 + 2 * s.fineness.bit_length()
         nodes, weights, expand, slopes = _lobatto(degree)
         half, middle = np.diff(edges)[:, None] / 2, (edges[1:] + edges[:-1])[:, None] / 2
         advection = weights[:, None] * slopes

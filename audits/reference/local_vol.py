@@ -5,16 +5,16 @@ Crank-Nicolson on four nested grids, with nodes at the spot, the strikes and any
 """
 
 from dataclasses import dataclass
-from functools import cache
 from itertools import pairwise
 
 import numpy as np
 from scipy.linalg.lapack import dgtsv
 
+from .setting import evaluate
+
 SPOT, RATE, DIVIDEND = 100.0, 0.03, 0.01
 REACH = 25  # of the grid in ln(K/S); a strict local martingale feels its end as e^-REACH
 SPACING, STEPS, LEVELS = 0.06, 40, 4
-FUNCTIONS = {name: getattr(np, name) for name in ("exp", "log", "sqrt", "tanh", "sin", "abs")}
 
 
 @dataclass(frozen=True)
@@ -24,12 +24,7 @@ class Volatility:
     turn: float = np.inf  # a kink in time
 
     def __call__(self, time, spot):
-        return eval(_compiled(self.formula), FUNCTIONS | {"max": np.maximum, "S": spot, "t": time})
-
-
-@cache
-def _compiled(formula):
-    return compile(formula, "formula", "eval")
+        return evaluate(self.formula, S=spot, t=time)
 
 
 VOLATILITIES = {

@@ -98,7 +98,7 @@ class Setting:
         """
         edges, order = self.time_edges, 12
         shares = np.arange((edges.size - 1) * self.fineness + 1) / self.fineness
-        edges = np.interp(shares, np.arange(edges.size), edges)
+        edges = np.unique(np.interp(shares, np.arange(edges.size), edges))
         (nodes, weights), stages, held = gauss_panels([0, 1], order), [], None
         for start, length in zip(edges, np.diff(edges), strict=False):
             values = coefficients(start + length * nodes)
