@@ -39,6 +39,7 @@ def shapes(options):
 
 
 def run(options):
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # for the workers, which fill the cores themselves
     work, whole = partial(audit_shape, options.method, not options.no_greeks), Tally(options.method)
     with ProcessPoolExecutor(
         options.workers, multiprocessing.get_context("spawn"), km.set_threads, (1,)

@@ -75,7 +75,8 @@ def _maturity(w, setting):
     ]
     if features and w.draw.random() < 0.25:
         place, width = features[w.draw.integers(len(features))]
-        return float(place + max(width, 10 * MINUTE) * w.draw.choice([0, w.draw.uniform(-2, 2)]))
+        away = max(width, 10 * MINUTE) * w.draw.choice([0, w.draw.uniform(-2, 2)])
+        return float(max(place + away, w.shortest))
     return w.horizon * w.draw.uniform(0.7, 1.4) if w.is_literal else w.horizon
 
 
