@@ -7,11 +7,9 @@
 #define SAFETY 2
 #define SAFETY_WITH_KINKS 6
 
-int KM_ISA(km_is_coarser)(const km_panel_plan *plan, const km_panel *panel, const km_panel *other)
+int KM_ISA(km_is_coarser)(const km_panel *panel, const km_panel *other)
 {
-    const km_factor *factor = &plan->survey.factor;
-    return km_transform_work(&panel->resolution, factor) <
-           0.6 * km_transform_work(&other->resolution, factor);
+    return km_transform_work(&panel->resolution) < 0.6 * km_transform_work(&other->resolution);
 }
 
 /* If the transform oscillates far too fast for a panel's resolution, every version of it is damped to zero,
@@ -23,8 +21,7 @@ static double seam_error(const km_panel_plan *plan, const km_panel *panel)
     const km_panel *previous = &plan->panel[panel->previous];
     double jump = km_modulus(km_csub(previous->end[1], panel->end[0]));
     double error = km_max(0, jump - SAFETY * (previous->end_error[1] + panel->end_error[0]));
-    if (fabs(previous->phase * previous->high) > OSCILLATING &&
-        KM_ISA(km_is_coarser)(plan, panel, previous)) {
+    if (fabs(previous->phase * previous->high) > OSCILLATING && KM_ISA(km_is_coarser)(panel, previous)) {
         double end = km_max(0, km_modulus(previous->end[1]) - previous->end_error[1]);
         error = km_max(error, end * end / (km_max(end, km_modulus(previous->end[0])) + KM_EPSILON));
     }
@@ -33,7 +30,7 @@ static double seam_error(const km_panel_plan *plan, const km_panel *panel)
 
 double KM_ISA(km_source_error)(const km_panel_plan *plan, const km_panel *panel, int source)
 {
-    double safety = plan->survey.factor.diffusion->is_smooth ? SAFETY : SAFETY_WITH_KINKS;
+    double safety = plan->survey.has_kinks ? SAFETY_WITH_KINKS : SAFETY;
     return source == KM_SEAM ? seam_error(plan, panel)
                              : panel->error[source] * (source < KM_VERSIONS ? safety : 1);
 }

@@ -5,9 +5,24 @@
 #define MARGIN_PROBES 12
 #define MARGIN_REACH 5
 
-static double clearance(const km_factor *factor, double point)
+#define GRADING 0.125
+#define DETAIL_WIDTHS 1.5 /* the most that an element may span */
+/* Beside a singular bound, distances are counted in their logarithm from the start's, as depths. */
+#define FIRST_DEPTH 1.5
+#define SHALLOW 3
+#define LEAST_GAP 0x1p-30 /* as a share of a bound that is not zero, whose rounding would show any nearer */
+
+static double depth_of(const km_factor *factor, int side, double point)
 {
-    return km_min(point - factor->bound[0], factor->bound[1] - point);
+    return -km_log(km_nearness(factor, side, point));
+}
+
+/* The point at twice the depth, or as near to that as rounding allows. */
+static double deepen(const km_factor *factor, int side, double point, double least_gap)
+{
+    double bound = factor->bound[side], gap = point - bound;
+    double share = km_max(km_nearness(factor, side, point), km_max(1e-20, least_gap * fabs(bound / gap)));
+    return bound + gap * km_min(0.5, share);
 }
 
 /* Whether the drift takes over from the noise only much nearer to the bound than this probe. Down to there
@@ -17,35 +32,42 @@ static int hides_layer(const km_survey *survey, int side, const km_probe *probe)
     const km_scan *scan = &survey->scan[side];
     const km_probe *last = &scan->probe[scan->probes - 1];
     double bound = survey->factor.bound[side];
-    if (!scan->is_closed || !(last->push < 0)) return 0;
+    if (!scan->is_closed || survey->factor.is_singular[side] || !(last->push < 0)) return 0;
     double here = fabs(probe->push * (probe->point - bound)) / probe->diffusivity;
     return here < 0.3 && fabs(last->push * (last->point - bound)) > 1e4 * here * last->diffusivity;
 }
 
 /* The last probe of an element that begins at `first`. Across it the rate at which the transform decays may
    change threefold, or by as much as drift and diffusion smooth out. Near a bound, where the density is
-   singular, the elements are graded too. */
+   singular, the elements are graded too. None passes a knot, or is much wider than a feature. */
 static int element_end(const km_survey *survey, int side, int first, int last, double killing, double reach)
 {
     const km_probe *probe = survey->scan[side].probe, *near = &probe[first];
-    double least = INFINITY, most = 0;
+    double least = INFINITY, most = 0, detail = INFINITY;
     double widest = 8 * (fabs(near->point - survey->factor.start) + survey->scale);
-    double farthest = 4.5 * (1 - 0.1 * reach) * clearance(&survey->factor, near->point) +
+    double farthest = 4.5 * (1 - 0.1 * reach) * km_clearance(&survey->factor, near->point) +
                       (survey->scan[!side].probes == 1 ? 0.1 * survey->scale : 0);
     double nearest = reach > -12 && hides_layer(survey, side, near)
                          ? fabs(near->point - survey->factor.bound[side]) / 8
                          : 0;
+    int is_singular = survey->factor.is_singular[side];
+    double depth = is_singular ? depth_of(&survey->factor, side, near->point) : 0;
     for (int j = first; j <= last; j++) {
-        double decay = killing * probe[j].most_variance + fabs(probe[j].short_rate);
+        double decay = killing * probe[j].variance + fabs(probe[j].short_rate);
         double width = fabs(probe[j].point - near->point);
         least = probe[j].volatility * near->volatility < 0 ? 0 : km_min(least, decay);
         most = km_max(most, decay);
+        if (j > first) detail = km_min(detail, probe[j].detail);
         if (j < first + 2) continue;
+        if (probe[j - 1].is_knot || width > DETAIL_WIDTHS * detail) return j - 1;
+        if (is_singular && depth_of(&survey->factor, side, probe[j].point) > 2 * depth + FIRST_DEPTH)
+            return j - 1;
+        if (depth > SHALLOW) continue;
         double smoothing = 1 / survey->factor.scenario.maturity +
                            0.5 * (near->diffusivity + probe[j].diffusivity) / (width * width) +
                            0.5 * (fabs(near->push) + fabs(probe[j].push)) / width;
         if (most > 3 * least + smoothing || width > widest ||
-            clearance(&survey->factor, probe[j].point) > farthest ||
+            km_clearance(&survey->factor, probe[j].point) > farthest ||
             fabs(probe[j].point - survey->factor.bound[side]) < nearest)
             return j - 1;
     }
@@ -72,7 +94,7 @@ static double split_point(const km_factor *factor, double low, double high)
     double width = high - low, below = low - factor->bound[0], above = factor->bound[1] - high;
     double near = km_min(below, above), far = near + width;
     if (near > width) return low + 0.5 * width;
-    double inset = sqrt(km_max(near, far / 36) * far) - near;
+    double inset = sqrt(km_max(near, factor->is_singular[below >= above] ? 0 : far / 36) * far) - near;
     return below < above ? low + inset : high - inset;
 }
 
@@ -98,6 +120,25 @@ static void follow_turning(km_mesh *mesh, const km_probe *probe, const double *r
         }
 }
 
+/* The probe at which a singular bound's condition may be set, or the last. Its error there is of the order of
+   the distance, if no feature lies beyond. */
+static int singular_end(const km_survey *survey, int side, const double *reach, double least_reach)
+{
+    const km_factor *factor = &survey->factor;
+    const km_probe *probe = survey->scan[side].probe;
+    int end = survey->scan[side].probes - 1;
+    while (end > 1 && fabs(probe[end].point - factor->bound[side]) < LEAST_GAP * fabs(factor->bound[side]))
+        end--;
+    for (; end > 1; end--) {
+        double depth = depth_of(factor, side, probe[end - 1].point);
+        int has_feature = probe[end - 1].is_knot || probe[end].detail < INFINITY;
+        if (depth < SHALLOW || reach[end - 1] - depth > least_reach ||
+            (has_feature && reach[end - 1] > least_reach))
+            break;
+    }
+    return end;
+}
+
 static void build_side(km_mesh *mesh, const km_survey *survey, int side, const km_mesh_request *request)
 {
     /* Given the factor's path, only the part of the spot's noise that is its own damps the transform. */
@@ -109,7 +150,9 @@ static void build_side(km_mesh *mesh, const km_survey *survey, int side, const k
     const km_scan *scan = &survey->scan[side];
     const km_probe *probe = scan->probe;
     double start = survey->factor.start, least_reach = km_log(request->neglect);
-    int last = scan->probes - 1, cut = 0;
+    int is_singular = survey->factor.is_singular[side], cut = 0;
+    int last =
+        is_singular && scan->is_closed ? singular_end(survey, side, reach, least_reach) : scan->probes - 1;
     while (cut < last && (reach[cut] > least_reach || fabs(probe[cut].point - start) < 0.05 * fabs(start) ||
                           cut < MARGIN_PROBES))
         cut++;
@@ -121,7 +164,7 @@ static void build_side(km_mesh *mesh, const km_survey *survey, int side, const k
         follow_turning(mesh, probe, reach, turning, first, j, request->radians);
         add_edge(mesh, probe[j].point, reach[j]);
     }
-    for (int i = 0; i < request->gradings && mesh->is_closed[side] && cut > 0; i++)
+    for (int i = 0; i < request->gradings && mesh->is_closed[side] && !is_singular && cut > 0; i++)
         split(mesh, &survey->factor, side ? mesh->elements - 1 : 0);
     mesh->core[side] = probe[cut].point;
     int end = cut;
@@ -133,22 +176,28 @@ static void build_side(km_mesh *mesh, const km_survey *survey, int side, const k
 
 int KM_ISA(km_build_mesh)(km_mesh *mesh, const km_survey *survey, const km_mesh_request *request)
 {
-    *mesh = (km_mesh){.edge = {survey->factor.start}};
+    double start = survey->factor.start;
+    *mesh = (km_mesh){.edge = {start}, .centre = start, .truncation = survey->doubt};
     build_side(mesh, survey, 0, request);
     build_side(mesh, survey, 1, request);
-    for (int k = 0; k < survey->kinks; k++)
-        for (int e = 0; e < mesh->elements; e++) {
-            double kink = survey->kink[k], slack = 1e-6 * (mesh->edge[e + 1] - mesh->edge[e]);
-            if (kink > mesh->edge[e] + slack && kink < mesh->edge[e + 1] - slack) {
-                add_edge(mesh, kink, km_max(mesh->reach[e], mesh->reach[e + 1]));
-                break;
-            }
-        }
     return mesh->elements > 0 && mesh->elements < KM_MAX_ELEMENTS;
+}
+
+/* Moves the condition at a singular bound nearer to it. */
+static int extend(km_mesh *mesh, const km_factor *factor, int side)
+{
+    int end = side ? mesh->elements : 0;
+    double bound = factor->bound[side], point = deepen(factor, side, mesh->edge[end], LEAST_GAP);
+    if (fabs(point - bound) < 0.9 * LEAST_GAP * fabs(bound) || km_nearness(factor, side, point) < 1e-25 ||
+        !add_edge(mesh, point, mesh->reach[end]))
+        return 0;
+    mesh->core[side] = point;
+    return 1;
 }
 
 int KM_ISA(km_refine_mesh)(km_mesh *mesh, const km_survey *survey, const double *roughness)
 {
+    const km_factor *factor = &survey->factor;
     double need[KM_MAX_ELEMENTS], most = 0;
     int splits = 0, last = mesh->elements - 1;
     for (int e = 0; e < mesh->elements; e++) {
@@ -157,34 +206,28 @@ int KM_ISA(km_refine_mesh)(km_mesh *mesh, const km_survey *survey, const double 
     }
     /* Paths may linger at a bound, so its element can matter far more than it seems to. */
     for (int e = last; e >= 0; e--)
-        if (need[e] > 0.1 * most || (e == 0 && mesh->is_closed[0]) || (e == last && mesh->is_closed[1]))
-            splits += split(mesh, &survey->factor, e);
+        if (need[e] > 0.1 * most || (e == 0 && mesh->is_closed[0] && !factor->is_singular[0]) ||
+            (e == last && mesh->is_closed[1] && !factor->is_singular[1]))
+            splits += split(mesh, factor, e);
+    for (int side = 0; side < 2; side++)
+        if (mesh->is_closed[side] && factor->is_singular[side]) splits += extend(mesh, factor, side);
     return splits;
 }
 
-static double moved_point(const km_survey *survey, const km_factor *moved, double point)
+/* The transform may be singular at a bound, where a higher degree gains almost nothing. So the best version
+   has one more element there, and its distance from the rough one measures that error too. */
+int KM_ISA(km_grade_ends)(const km_mesh *mesh, const km_factor *factor, double edge[KM_MAX_ELEMENTS + 3])
 {
-    const km_factor *base = &survey->factor;
-    double start = moved->start;
-    /* A start on a bound stays with that bound, and the solution is interpolated instead. */
-    for (int side = 0; side < 2; side++)
-        if (survey->scan[side].probes == 1) start = base->start + (moved->bound[side] - base->bound[side]);
-    int side = point > base->start;
-    double bound = base->bound[side], new_bound = moved->bound[side];
-    if (point == base->start) return start;
-    if (survey->kinks && new_bound == bound) return point;
-    if (isinf(bound) || isinf(new_bound)) return point + (start - base->start);
-    double stretch = (start - new_bound) / (base->start - bound);
-    return fabs(point - bound) < fabs(point - base->start) ? new_bound + (point - bound) * stretch
-                                                           : start + (point - base->start) * stretch;
-}
-
-int KM_ISA(km_move_mesh)(km_mesh *mesh, const km_survey *survey, const km_factor *moved)
-{
-    for (int side = 0; side < 2; side++) mesh->core[side] = moved_point(survey, moved, mesh->core[side]);
-    for (int e = 0; e <= mesh->elements; e++) {
-        mesh->edge[e] = moved_point(survey, moved, mesh->edge[e]);
-        if (e > 0 && !(mesh->edge[e] > mesh->edge[e - 1])) return 0;
+    int count = 0, last = mesh->elements;
+    const double *old = mesh->edge;
+    for (int e = 0; e <= last; e++) {
+        int side = e > 0, is_graded = (e == 0 || e == last) && mesh->is_closed[side];
+        edge[count++] = old[e];
+        if (!is_graded) continue;
+        double added = factor->is_singular[side] ? deepen(factor, side, old[e], LEAST_GAP / 16)
+                                                 : old[e] + GRADING * (old[side ? e - 1 : 1] - old[e]);
+        edge[count - 1] = km_min(old[e], added);
+        edge[count++] = km_max(old[e], added);
     }
-    return moved->start >= mesh->core[0] && moved->start <= mesh->core[1];
+    return count - 1;
 }

@@ -23,7 +23,7 @@ typedef struct {
     int previous; /* the panel that ends at `low`, or -1 */
     km_resolution resolution;
     km_nodal transform[KM_VERSIONS];
-    double roughness[KM_MAX_ELEMENTS];
+    km_diagnosis diagnosis;
     double weight;                /* what an error of 1 in the transform adds to the integral */
     double error[KM_SOURCES];     /* bounds for any strike; the tail's is for an integral that ends here */
     int is_exhausted[KM_SOURCES]; /* that source cannot be refined */

@@ -4,7 +4,11 @@
 #define FIRST_PANEL 4 /* in inverse standard deviations */
 #define FARTHEST_PANEL 1e8
 #define NEGLECT 0.01 /* the share of the goal that one end of one mesh may take */
-#define MAX_STEPS 256
+/* For one expiry, in multiply-adds on a panel's nodes. A timeline with many pieces gets up to 30 times more.
+ */
+#define WORK_BUDGET 1e8
+#define USUAL_EXPONENTIALS 8
+#define MOST_BUDGETS 30
 /* With this many elements, a higher degree gains more than further splits. */
 #define MANY_ELEMENTS 24
 
@@ -38,7 +42,7 @@ static int solve(km_panel_plan *plan, km_panel *panel)
 {
     km_argument z = argument(plan, panel);
     if (!KM_ISA(km_solve_transform)(&plan->propagator, &plan->survey.factor, &panel->resolution, &z,
-                                    panel->transform, panel->roughness))
+                                    panel->transform, &panel->diagnosis))
         return 0;
     assess(plan, panel);
     return 1;
@@ -51,7 +55,7 @@ static int resolve(const km_panel_plan *plan, km_panel *panel, double size)
     double digits = -km_log(accuracy) / km_log(10);
     km_resolution *resolution = &panel->resolution;
     resolution->solves = 8 * (int)km_max(4, digits + 2);
-    resolution->steps = 4;
+    resolution->exponentials = KM_ISA(km_count_exponentials)(&plan->survey, resolution->level = 0);
     for (resolution->degree = digits < 6 ? 6 : digits < 9 ? 8 : 10;; resolution->degree += 2) {
         km_mesh_request request = {panel->low,
                                    panel->high,
@@ -85,7 +89,9 @@ static int adopt_panel(km_panel_plan *plan)
 static int add_bond(km_panel_plan *plan)
 {
     plan->bond = (km_panel){.low = -1, .previous = -1, .weight = plan->goal.integral / plan->goal.bond};
-    return resolve(plan, &plan->bond, 1) && solve(plan, &plan->bond);
+    /* A power at a singular bound that is not real means that a negative rate makes the bond infinite. */
+    return resolve(plan, &plan->bond, 1) && solve(plan, &plan->bond) &&
+           fabs(plan->bond.transform[KM_BEST].im[0]) <= plan->goal.bond;
 }
 
 /* The Black-Scholes control must use the latest bond price, or it would not cancel the pole at z = 0. */
@@ -131,20 +137,25 @@ static int add_first_panel(km_panel_plan *plan)
 static int refine_space(km_panel_plan *plan, km_panel *panel)
 {
     km_resolution *resolution = &panel->resolution;
+    /* Over several flat pieces, the rough version in space also holds the error of its shorter series. */
+    if (resolution->exponentials.best > 1 && !km_has_steps(resolution) &&
+        resolution->solves + 4 <= KM_MAX_SOLVES)
+        resolution->solves += 4;
     if (resolution->degree < KM_MOST_DEGREE && resolution->mesh.elements >= MANY_ELEMENTS) {
         resolution->degree += 2;
         return 1;
     }
-    return KM_ISA(km_refine_mesh)(&resolution->mesh, &plan->survey, panel->roughness);
+    return KM_ISA(km_refine_mesh)(&resolution->mesh, &plan->survey, panel->diagnosis.roughness);
 }
 
-static int refine_time(const km_panel_plan *plan, km_resolution *resolution)
+static int refine_time(const km_panel_plan *plan, km_panel *panel)
 {
-    if (plan->survey.factor.depends_on_time) {
-        if (resolution->steps == MAX_STEPS) return 0;
-        resolution->steps *= 2;
-        resolution->solves += 4;
-        return 1;
+    km_resolution *resolution = &panel->resolution;
+    if (!panel->diagnosis.is_series_short) {
+        int before = resolution->exponentials.best;
+        while (resolution->exponentials.best <= before && resolution->level < KM_MOST_TIME_LEVEL)
+            resolution->exponentials = KM_ISA(km_count_exponentials)(&plan->survey, ++resolution->level);
+        return resolution->exponentials.best != before;
     }
     if (resolution->solves * 3 / 2 > KM_MAX_SOLVES) return 0;
     resolution->solves = resolution->solves * 3 / 2;
@@ -179,7 +190,7 @@ static int refine(km_panel_plan *plan, km_panel *panel, int source);
 static int refine_seam(km_panel_plan *plan, km_panel *panel)
 {
     km_panel *sides[2] = {&plan->panel[panel->previous], panel}, *worst = 0;
-    if (KM_ISA(km_is_coarser)(plan, panel, sides[0])) {
+    if (KM_ISA(km_is_coarser)(panel, sides[0])) {
         panel->resolution = sides[0]->resolution;
         return solve(plan, panel);
     }
@@ -208,7 +219,7 @@ static int refine(km_panel_plan *plan, km_panel *panel, int source)
         return adopt_panel(plan);
     if (source == KM_EXPANSION && has_room) return split_panel(plan, panel);
     if (source == KM_SPACE && refine_space(plan, panel)) return solve_again(plan, panel);
-    if (source == KM_TIME_STEP && refine_time(plan, &panel->resolution)) return solve_again(plan, panel);
+    if (source == KM_TIME_STEP && refine_time(plan, panel)) return solve_again(plan, panel);
     panel->is_exhausted[source] = 1;
     return 1;
 }
@@ -232,7 +243,10 @@ static void consider(const km_panel_plan *plan, km_panel *panel, largest_error *
 
 int KM_ISA(km_plan_panels)(km_panel_plan *plan)
 {
+    double exponentials = KM_ISA(km_count_exponentials)(&plan->survey, 0).best;
+    plan->propagator.survey = &plan->survey;
     plan->propagator.work = 0;
+    plan->propagator.budget = WORK_BUDGET * km_clamp(exponentials / USUAL_EXPONENTIALS, 1, MOST_BUDGETS);
     plan->integrand = (km_integrand){.kind = plan->propagator.problem->kind};
     plan->has_bond = plan->survey.factor.diffusion->has_short_rate;
     if ((plan->has_bond && !add_bond(plan)) || !add_first_panel(plan)) return 0;
@@ -243,9 +257,9 @@ int KM_ISA(km_plan_panels)(km_panel_plan *plan)
         for (int p = 0; p < plan->panels; p++) consider(plan, &plan->panel[p], &largest);
         if (plan->has_bond) consider(plan, &plan->bond, &largest);
         plan->is_met = largest.total <= plan->goal.integral;
-        double next_work = 2 * km_transform_work(&largest.panel->resolution, &plan->survey.factor);
+        double next_work = 2 * km_transform_work(&largest.panel->resolution);
         if (plan->is_met || !(largest.error > 1e-3 * largest.total) ||
-            plan->propagator.work + next_work > KM_WORK_BUDGET)
+            plan->propagator.work + next_work > plan->propagator.budget)
             break;
         if (!refine(plan, largest.panel, largest.source)) return 0;
     }

@@ -31,7 +31,7 @@ int KM_ISA(km_plan_panels)(km_panel_plan *plan);
 int KM_ISA(km_solve_moved)(km_panel_plan *plan, const km_panel *panel, const km_factor *factor,
                            km_nodal transform[KM_VERSIONS]);
 
-int KM_ISA(km_is_coarser)(const km_panel_plan *plan, const km_panel *panel, const km_panel *other);
+int KM_ISA(km_is_coarser)(const km_panel *panel, const km_panel *other);
 double KM_ISA(km_source_error)(const km_panel_plan *plan, const km_panel *panel, int source);
 /* The tail's error at the strike that it troubles most, in the goal's units. */
 double KM_ISA(km_tail_error)(const km_panel_plan *plan);

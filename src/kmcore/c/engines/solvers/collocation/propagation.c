@@ -9,7 +9,6 @@
 
 #define POLE_PER_SOLVE 0.625
 #define SHORTER 0.8
-#define GRADING 0.125
 
 /* One solution on one mesh. */
 typedef struct {
@@ -18,8 +17,9 @@ typedef struct {
     const km_argument *z;
     km_resolvent resolvent;
     km_nodal *power, *resolved, *sum[2];
-    double *point, *sample[KM_SAMPLED], *term[2][KM_TERMS];
+    km_terms terms;
     double *roughness;
+    km_nodal shortening; /* what the shorter series change at the start, summed over the exponentials */
 } pass;
 
 /* With w = (g + x)/(g - x), e^x is the sum of e^-g L_n(2g) (-w)^n, in Laguerre polynomials of order -1
@@ -64,55 +64,27 @@ static int lay_out(pass *run)
     run->resolved = run->power + points;
     run->sum[0] = run->resolved + points;
     run->sum[1] = run->sum[0] + points;
-    double *next = run->point = (double *)(run->sum[1] + points);
-    for (int c = 0; c < KM_SAMPLED; c++) run->sample[c] = next += points;
-    for (int c = 0; c < 2 * KM_TERMS; c++) run->term[c % 2][c / 2] = next += points;
+    km_terms *terms = &run->terms;
+    terms->points = (int)points;
+    double *next = terms->point = (double *)(run->sum[1] + points);
+    for (int c = 0; c < KM_SAMPLED; c++) terms->sample[c] = next += points;
+    for (int c = 0; c < 2 * KM_TERMS; c++) terms->half[c % 2][c / 2] = next += points;
 
     km_lobatto_rule *rule = &propagator->lobatto[(resolvent->degree - KM_LEAST_DEGREE) / 2];
     if (!rule->end_weight) KM_ISA(km_make_lobatto_rule)(rule, resolvent->degree);
     resolvent->rule = rule;
+    resolvent->point = terms->point;
     const double *edge = resolvent->edge;
-    for (int e = 0; e < resolvent->elements; e++)
-        for (int i = 0; i < resolvent->degree; i++)
-            run->point[e * resolvent->degree + i] =
-                edge[e] + 0.5 * (edge[e + 1] - edge[e]) * (1 + rule->point[i]);
-    run->point[points - 1] = edge[resolvent->elements];
-    return 1;
-}
-
-/* The terms for the later and the earlier half of a step: the commutator-free Magnus method of order four
-   (Blanes and Moan, 2006). Its moments come from many times, so that a step does not miss what lies within
-   it. */
-static void average_terms(pass *run, double from, double length)
-{
-    const km_gauss_rule *gauss = &run->propagator->gauss;
-    int points = km_point_count(&run->resolvent), moves = run->factor->depends_on_time;
-    memset(run->term[0][0], 0, 2 * KM_TERMS * (size_t)points * sizeof(double));
-    for (int j = 0; j < (moves ? KM_NODES : 1); j++) {
-        double x = gauss->point[j];
-        KM_ISA(km_sample_factor)(run->factor, from + 0.5 * length * (1 + x), points, run->point, run->sample);
-        for (int half = 0; half <= moves; half++) {
-            double weight = moves ? gauss->weight[j] * (half ? 0.5 - x : 0.5 + x) : 1,
-                   **term = run->term[half];
-            KM_SIMD for (int i = 0; i < points; i++) {
-                double diffusion = run->sample[KM_DIFFUSION][i], volatility = run->sample[KM_VOLATILITY][i];
-                term[KM_TERM_DIFFUSIVITY][i] += weight * 0.5 * diffusion * diffusion;
-                term[KM_TERM_DRIFT][i] += weight * run->sample[KM_DRIFT][i];
-                term[KM_TERM_COVARIANCE][i] += weight * run->factor->correlation * volatility * diffusion;
-                term[KM_TERM_VARIANCE][i] += weight * volatility * volatility;
-                term[KM_TERM_RATE][i] += weight * run->sample[KM_SHORT_RATE][i];
-            }
-        }
+    for (int e = 0; e < resolvent->elements; e++) {
+        double bend = km_bend(resolvent, e), pole = km_pole_of(resolvent, e);
+        double *point = terms->point + e * resolvent->degree;
+        point[0] = edge[e];
+        for (int i = 1; i < resolvent->degree; i++)
+            point[i] = bend ? pole + (edge[e] - pole) * km_exp(bend * (1 + rule->point[i]))
+                            : edge[e] + 0.5 * (edge[e + 1] - edge[e]) * (1 + rule->point[i]);
     }
-    /* Some weights are negative, and the result must still be a diffusion. */
-    for (int half = 0; half < 2 * moves; half++)
-        for (int i = 0; i < points; i++) {
-            double **term = run->term[half];
-            term[KM_TERM_DIFFUSIVITY][i] = km_max(0, term[KM_TERM_DIFFUSIVITY][i]);
-            term[KM_TERM_VARIANCE][i] = km_max(0, term[KM_TERM_VARIANCE][i]);
-            double most = sqrt(2 * term[KM_TERM_DIFFUSIVITY][i] * term[KM_TERM_VARIANCE][i]);
-            term[KM_TERM_COVARIANCE][i] = km_clamp(term[KM_TERM_COVARIANCE][i], -most, most);
-        }
+    terms->point[points - 1] = edge[resolvent->elements];
+    return 1;
 }
 
 KM_INLINE void add_multiple(km_nodal *sum, double weight, const km_nodal *term)
@@ -146,7 +118,8 @@ static int exponentiate(pass *run, double *const term[KM_TERMS], double length, 
     memcpy(run->power, run->sum[0], (size_t)points * sizeof(km_nodal));
     memset(run->sum[0], 0, 2 * (size_t)points * sizeof(km_nodal));
     for (int k = 0; k < solves; k++) {
-        if (k % 32 == 0 && km_should_stop(propagator->problem, km_min(1, propagator->work / KM_WORK_BUDGET)))
+        if (k % 32 == 0 &&
+            km_should_stop(propagator->problem, km_min(1, propagator->work / propagator->budget)))
             return 0;
         KM_ISA(km_resolve)(&run->resolvent, run->power, run->resolved);
         if (run->roughness && (k == 0 || k == solves / 10 || k == solves / 3))
@@ -174,24 +147,45 @@ static km_nodal value_at_start(const pass *run, const km_nodal *f)
     const km_resolvent *resolvent = &run->resolvent;
     int e = 0, degree = resolvent->degree;
     while (e + 1 < resolvent->elements && resolvent->edge[e + 1] <= run->factor->start) e++;
-    double weight[KM_MOST_DEGREE + 1];
-    km_lagrange(run->point + e * degree, degree + 1, run->factor->start, weight);
+    const double *edge = resolvent->edge + e;
+    double weight[KM_MOST_DEGREE + 1], bend = km_bend(resolvent, e), offset = run->factor->start - edge[0];
+    double place = bend ? km_log1p(offset / (edge[0] - km_pole_of(resolvent, e))) / bend
+                        : 2 * offset / (edge[1] - edge[0]);
+    km_lagrange(resolvent->rule->point, degree + 1, place - 1, weight);
     km_nodal value = {{0}, {0}};
     for (int i = 0; i <= degree; i++) add_multiple(&value, weight[i], &f[e * degree + i]);
     return value;
 }
 
-static int propagate(pass *run, int solves, int steps, km_nodal *value)
+static int take_step(pass *run, const km_stage *stage, double from, double to, int solves)
 {
+    int halves = stage->steps ? 2 : 1;
+    if (!(to - from > 1e-100)) return 1;
+    KM_ISA(km_average_terms)(&run->terms, run->factor, &run->propagator->gauss, stage, from, to);
+    for (int half = 0; half < halves; half++) {
+        if (!exponentiate(run, run->terms.half[half], (to - from) / halves, solves)) return 0;
+        for (int s = 0; s < 2; s++) {
+            km_nodal value = value_at_start(run, run->sum[s]);
+            add_multiple(&run->shortening, s ? 1 : -1, &value);
+        }
+    }
+    return 1;
+}
+
+/* Takes each of the stages' steps in so many parts. */
+static int propagate(pass *run, int solves, int level, int parts, km_nodal *value)
+{
+    const km_partition *timeline = &run->factor->timeline;
     if (!lay_out(run)) return 0;
     for (int i = 0; i < km_point_count(&run->resolvent); i++)
         for (int n = 0; n < KM_NODES; n++) km_set_node(&run->sum[0][i], n, km_cx(1, 0));
-    int halves = run->factor->depends_on_time ? 2 : 1;
-    double length = run->factor->scenario.maturity / steps;
-    for (int step = steps - 1; step >= 0; step--) {
-        average_terms(run, step * length, length);
-        for (int half = 0; half < halves; half++)
-            if (!exponentiate(run, run->term[half], length / halves, solves)) return 0;
+    for (km_stage stage = {.first = timeline->count}; stage.first > 0;) {
+        stage = KM_ISA(km_stage_before)(run->propagator->survey, stage.first, level);
+        int steps = stage.steps ? parts * stage.steps : 1;
+        for (int step = steps - 1; step >= 0; step--)
+            if (!take_step(run, &stage, KM_ISA(km_step_time)(timeline, &stage, step, steps),
+                           KM_ISA(km_step_time)(timeline, &stage, step + 1, steps), solves))
+                return 0;
     }
     *value = value_at_start(run, run->sum[0]);
     for (int n = 0; n < KM_NODES; n++)
@@ -199,45 +193,53 @@ static int propagate(pass *run, int solves, int steps, km_nodal *value)
     return 1;
 }
 
-/* The transform may be singular at a bound, where a higher degree gains almost nothing. So the best version
-   has one more element there, and its distance from the rough one measures that error too. */
-static int grade_ends(const km_mesh *mesh, double *edge)
+static double total_size(const km_nodal *values)
 {
-    int count = 0, last = mesh->elements;
-    edge[count++] = mesh->edge[0];
-    if (mesh->is_closed[0]) edge[count++] = mesh->edge[0] + GRADING * (mesh->edge[1] - mesh->edge[0]);
-    for (int e = 1; e < last; e++) edge[count++] = mesh->edge[e];
-    if (mesh->is_closed[1])
-        edge[count++] = mesh->edge[last] - GRADING * (mesh->edge[last] - mesh->edge[last - 1]);
-    edge[count] = mesh->edge[last];
-    return count;
+    double sum = 0;
+    for (int n = 0; n < KM_NODES; n++) sum += km_csize(km_node(values, n));
+    return sum;
 }
 
 int KM_ISA(km_solve_transform)(km_propagator *propagator, const km_factor *factor,
                                const km_resolution *resolution, const km_argument *z,
-                               km_nodal value[KM_VERSIONS], double *roughness)
+                               km_nodal value[KM_VERSIONS], km_diagnosis *diagnosis)
 {
     const km_mesh *mesh = &resolution->mesh;
-    int solves = resolution->solves, steps = factor->depends_on_time ? resolution->steps : 1;
+    int level = resolution->level, has_steps = km_has_steps(resolution);
+    /* Past one exponential, what a shorter series changes shows in full only if it is carried on. */
+    int fewer_solves = (int)((resolution->exponentials.best > 1 ? SHORTER : 1) * resolution->solves);
     double edge[KM_MAX_ELEMENTS + 3];
     pass run = {.propagator = propagator, .factor = factor, .z = z};
-    run.resolvent =
-        (km_resolvent){.elements = grade_ends(mesh, edge), .degree = resolution->degree, .edge = edge};
-    propagator->work += km_transform_work(resolution, factor);
-    if (!propagate(&run, solves, steps, &value[KM_BEST])) return 0;
-    if (steps == 1)
-        value[KM_ROUGH_TIME] = value_at_start(&run, run.sum[1]);
-    else if (!propagate(&run, (int)(SHORTER * solves), steps / 2, &value[KM_ROUGH_TIME]))
-        return 0;
+    km_resolvent *resolvent = &run.resolvent;
+    *resolvent = (km_resolvent){.elements = KM_ISA(km_grade_ends)(mesh, factor, edge),
+                                .degree = resolution->degree,
+                                .edge = edge,
+                                .centre = mesh->centre};
+    for (int side = 0; side < 2; side++) {
+        resolvent->pole[side] = factor->is_singular[side] ? factor->bound[side] : NAN;
+        resolvent->is_closed[side] = factor->is_singular[side] && mesh->is_closed[side];
+    }
+    propagator->work += km_transform_work(resolution);
+    if (!propagate(&run, resolution->solves, level, 2, &value[KM_BEST])) return 0;
+    km_nodal by_series = run.shortening, by_time = by_series;
+    if (has_steps) {
+        if (!propagate(&run, fewer_solves, level, 1, &by_time)) return 0;
+        add_multiple(&by_time, -1, &value[KM_BEST]);
+    }
+    value[KM_ROUGH_TIME] = value[KM_BEST];
+    add_multiple(&value[KM_ROUGH_TIME], 1, &by_time);
 
     int first = 0, last = mesh->elements;
     while (mesh->edge[first] < mesh->core[0]) first++;
     while (mesh->edge[last] > mesh->core[1]) last--;
-    if (roughness) {
-        memset(roughness, 0, (size_t)mesh->elements * sizeof(double));
-        run.roughness = roughness + first;
+    if (diagnosis) {
+        memset(diagnosis->roughness, 0, (size_t)mesh->elements * sizeof(double));
+        diagnosis->is_series_short = total_size(&by_series) >= 0.3 * total_size(&by_time);
+        run.roughness = diagnosis->roughness + first;
     }
-    run.resolvent = (km_resolvent){
-        .elements = last - first, .degree = resolution->degree - 2, .edge = mesh->edge + first};
-    return propagate(&run, solves, steps, &value[KM_ROUGH_SPACE]);
+    resolvent->elements = last - first, resolvent->degree -= 2, resolvent->edge = mesh->edge + first;
+    if (!propagate(&run, fewer_solves, level, 1, &value[KM_ROUGH_SPACE])) return 0;
+    /* That took the rough version's steps, so their error is taken out. */
+    if (has_steps) add_multiple(&value[KM_ROUGH_SPACE], -1, &by_time);
+    return 1;
 }

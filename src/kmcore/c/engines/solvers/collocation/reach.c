@@ -5,11 +5,34 @@
 #define RATES 8
 #define HORIZON 1.5 /* in maturities: the propagator looks a little past the maturity */
 
+/* Carries psi over one step with constant coefficients. Sets the growth of ln psi, and its slope at the end.
+ */
+KM_INLINE void march(const km_probe *near, int regime, double killing, double per_year, const double *rate,
+                     const double *slope, double *growth, double *next_slope)
+{
+    const km_probe *far = near + 1;
+    const km_extremes *a = &near->extreme[regime], *b = &far->extreme[regime];
+    double step = fabs(far->point - near->point);
+    double variance = near->volatility * far->volatility > 0 ? km_min(a->variance, b->variance) : 0;
+    double spread = 0.5 * (a->diffusivity + b->diffusivity) / (step * step) + 1e-12 * per_year;
+    double push = 0.5 * (a->push + b->push) / step;
+    KM_SIMD for (int i = 0; i < RATES; i++) {
+        /* In units of the step, psi is a sum of e^(up x) and e^(-down x). */
+        double decay = rate[i] * per_year + killing * variance, before = slope[i] * step;
+        double sum = fabs(push) + sqrt(push * push + 4 * spread * decay);
+        double slow = 2 * decay / sum, fast = sum / (2 * spread);
+        double up = push > 0 ? slow : fast, down = push > 0 ? fast : slow;
+        double faded = km_exp(-up - down), mixed = (before + down) * km_exprel(-up - down);
+        growth[i] = up + km_log(mixed + faded);
+        next_slope[i] = (up * mixed + before * faded) / ((mixed + faded) * step);
+    }
+}
+
 /* Chernoff's bound on reaching each probe, for paths that die at `killing` times the variance.
 
-   If psi solves D psi'' + a psi' = (lambda + V) psi from a flat start, the weight of the paths that reach y
-   by the time T is at most e^(lambda T) / psi(y). This marches psi with constant coefficients between probes,
-   for several lambda. */
+   If D psi'' + a psi' <= (lambda + V) psi at all times, from a flat start, the weight of the paths that reach
+   y by the time T is at most e^(lambda T) / psi(y). This marches psi for several lambda, as steeply as both
+   regimes allow. Each regime lasts for T at most on its own clock. */
 void KM_ISA(km_bound_reach)(const km_survey *survey, int side, double killing, double *reach)
 {
     static const double rate[RATES] = {0.05, 0.3, 1, 3, 8, 20, 60, 250};
@@ -18,25 +41,18 @@ void KM_ISA(km_bound_reach)(const km_survey *survey, int side, double killing, d
            per_year = 1 / (HORIZON * survey->factor.scenario.maturity);
     reach[0] = 0;
     for (int j = 1; j < scan->probes; j++) {
-        const km_probe *near = &scan->probe[j - 1], *far = &scan->probe[j];
+        const km_probe *near = &scan->probe[j - 1];
         reach[j] = reach[j - 1];
-        double step = fabs(far->point - near->point);
-        if (reach[j] <= KM_LEAST_REACH || step == 0) continue;
-        double variance =
-            near->volatility * far->volatility > 0 ? km_min(near->least_variance, far->least_variance) : 0;
-        double spread = 0.5 * (near->diffusivity + far->diffusivity) / (step * step) + 1e-12 * per_year;
-        double push = 0.5 * (near->push + far->push) / step;
+        if (reach[j] <= KM_LEAST_REACH || near[1].point == near->point) continue;
+        double growth[KM_REGIMES][RATES], next_slope[KM_REGIMES][RATES];
+        int last = survey->regimes - 1;
+        for (int r = 0; r <= last; r++)
+            march(near, r, killing, per_year, rate, slope, growth[r], next_slope[r]);
         KM_SIMD for (int i = 0; i < RATES; i++) {
-            /* In units of the step, psi is a sum of e^(up x) and e^(-down x). */
-            double decay = rate[i] * per_year + killing * variance, before = slope[i] * step;
-            double sum = fabs(push) + sqrt(push * push + 4 * spread * decay);
-            double slow = 2 * decay / sum, fast = sum / (2 * spread);
-            double up = push > 0 ? slow : fast, down = push > 0 ? fast : slow;
-            double faded = km_exp(-up - down), mixed = (before + down) * km_exprel(-up - down);
-            action[i] += up + km_log(mixed + faded);
-            slope[i] = (up * mixed + before * faded) / ((mixed + faded) * step);
+            action[i] += km_min(growth[0][i], growth[last][i]);
+            slope[i] = km_min(next_slope[0][i], next_slope[last][i]);
         }
-        for (int i = 0; i < RATES; i++) reach[j] = km_min(reach[j], rate[i] - action[i]);
+        for (int i = 0; i < RATES; i++) reach[j] = km_min(reach[j], survey->regimes * rate[i] - action[i]);
         reach[j] = km_max(KM_LEAST_REACH, reach[j]);
     }
 }
@@ -55,11 +71,11 @@ void KM_ISA(km_count_turning)(const km_survey *survey, int side, const double *r
         const km_probe *near = &scan->probe[j - 1], *far = &scan->probe[j];
         double step = fabs(far->point - near->point),
                diffusivity = 0.5 * (near->diffusivity + far->diffusivity);
-        double variance = 0.5 * (near->most_variance + far->most_variance);
+        double variance = 0.5 * (near->variance + far->variance);
         turning[j] = 0;
         if (km_min(reach[j - 1], weight[3]) < least || !(step * diffusivity * variance > 0)) continue;
         double settling = 1 / survey->factor.scenario.maturity + 0.5 * fabs(far->push - near->push) / step;
-        double change = far->most_variance - near->most_variance, drift = 0.5 * (near->tilted + far->tilted);
+        double change = far->variance - near->variance, drift = 0.5 * (near->tilted + far->tilted);
         double noise = 2 * diffusivity * variance, per_node = variance / sqrt(noise) * step;
         for (int i = 0; i < 4; i++) {
             double u = node[i], settled = 0.5 * u * change / (settling * per_node);
@@ -75,13 +91,17 @@ void KM_ISA(km_count_turning)(const km_survey *survey, int side, const double *r
 
 double KM_ISA(km_guess_variance)(const km_survey *survey)
 {
-    double reach[KM_MAX_PROBES], maturity = survey->factor.scenario.maturity, guess = 0;
+    const km_factor *factor = &survey->factor;
+    double maturity = factor->scenario.maturity, guess = 0;
     for (int side = 0; side < 2; side++) {
-        const km_probe *probe = survey->scan[side].probe;
-        KM_ISA(km_bound_reach)(survey, side, 0.125, reach);
-        for (int j = 0; j < survey->scan[side].probes && reach[j] > -3; j++) {
+        const km_scan *scan = &survey->scan[side];
+        const km_probe *probe = scan->probe;
+        for (int j = 0; j < scan->probes && scan->reach[j] > -3; j++) {
+            /* Paths pass quickly through the great variances beside a bound. */
+            if (j && isfinite(factor->bound[side]) && km_nearness(factor, side, probe[j].point) < 0.05) break;
             double carry = (probe[j].short_rate - probe[0].short_rate) * maturity;
-            guess = km_max(guess, (probe[j].most_variance * maturity + carry * carry) * km_exp(3 * reach[j]));
+            guess =
+                km_max(guess, (probe[j].variance * maturity + carry * carry) * km_exp(3 * scan->reach[j]));
         }
     }
     return guess;
@@ -89,13 +109,11 @@ double KM_ISA(km_guess_variance)(const km_survey *survey)
 
 double KM_ISA(km_explosion_bound)(const km_survey *survey)
 {
-    double reach[KM_MAX_PROBES], bound = 0;
-    for (int side = 0; side < 2; side++) {
-        const km_scan *scan = &survey->scan[side];
+    double bound = 0;
+    for (const km_scan *scan = survey->scan; scan < survey->scan + 2; scan++) {
         int last = scan->probes - 1;
-        KM_ISA(km_bound_reach)(survey, side, 0, reach);
-        if (scan->probe[last].most_variance > 2 * scan->probe[last - last / 8].most_variance)
-            bound += km_exp(reach[last]);
+        if (!scan->is_closed && scan->probe[last].variance > 2 * scan->probe[last - last / 8].variance)
+            bound += km_exp(scan->reach[last]);
     }
     return bound;
 }

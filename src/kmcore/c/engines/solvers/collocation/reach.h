@@ -1,9 +1,7 @@
 /* Which values of the factor matter, from its scans alone. */
 #pragma once
 
-#include "engines/solvers/collocation/factor.h"
-
-#define KM_LEAST_REACH -45 /* nothing this unlikely is ever needed */
+#include "engines/solvers/collocation/survey.h"
 
 /* Sets ln of a bound on the weight of the paths that get to each probe, if they die at `killing` times the
    variance. */

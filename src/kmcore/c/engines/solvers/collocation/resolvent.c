@@ -1,31 +1,85 @@
 #include "engines/solvers/collocation/resolvent.h"
 
+/* Minus the last term of L, at one point and node. */
+KM_INLINE km_complex killing(double *const term[KM_TERMS], const km_argument *z, int point, int n)
+{
+    double half_variance = 0.5 * term[KM_TERM_VARIANCE][point], rate = term[KM_TERM_RATE][point];
+    double u = z->imaginary[n], twist = half_variance * (2 * z->real - 1) + rate;
+    return km_cx(half_variance * (u * u - z->real * (z->real - 1)) - rate * (z->real - 1), -twist * u);
+}
+
+/* The derivative of y by an element's own coordinate, at a point. */
+static double half_width(const km_resolvent *resolvent, int e, double bend, int point)
+{
+    return bend ? (resolvent->point[point] - km_pole_of(resolvent, e)) * bend
+                : 0.5 * (resolvent->edge[e + 1] - resolvent->edge[e]);
+}
+
+/* Beside a pole f is a power p of the distance x. With D and the drift a' = a + z c, the last term V of L,
+   and x^2 V/D a multiple of x^q, no flux through the pole means
+
+       D p (p - 1 + q) + x a' p + x^2 V = 0.
+
+   At q = 0 that is the indicial equation. The root with the larger real part is the solution that is smaller
+   at the pole, and it is 0 where V is. The end's row gets its part of the penalty on f' - p f/x. */
+static void close_end(const km_resolvent *resolvent, double *const term[KM_TERMS], const km_argument *z,
+                      int side, double penalty)
+{
+    int end = side ? km_point_count(resolvent) - 1 : 0, pair[2] = {end, side ? end - 1 : 1};
+    double x[2], size[2], diffusivity = term[KM_TERM_DIFFUSIVITY][end];
+    for (int n = 0; n < 2; n++) {
+        x[n] = resolvent->point[pair[n]] - resolvent->pole[side];
+        size[n] = (z->real * term[KM_TERM_VARIANCE][pair[n]] + fabs(term[KM_TERM_RATE][pair[n]])) * x[n] *
+                  x[n] / term[KM_TERM_DIFFUSIVITY][pair[n]];
+    }
+    if (!(size[0] > 0 && size[1] > 0 && diffusivity > 0)) return;
+    double q = km_max(0, km_log(size[1] / size[0]) / km_log(x[1] / x[0])), per_noise = x[0] / diffusivity;
+    double drift = term[KM_TERM_DRIFT][end], covariance = term[KM_TERM_COVARIANCE][end];
+    for (int n = 0; n < KM_NODES; n++) {
+        km_complex linear = km_cx(per_noise * (drift + z->real * covariance) + q - 1,
+                                  per_noise * z->imaginary[n] * covariance);
+        km_complex constant = km_cscale(per_noise * x[0], killing(term, z, end, n));
+        km_complex square = km_caxpy(4, constant, km_csquare(linear));
+        km_complex root = km_csqrt(km_cx(square.re + 1e-140, square.im));
+        km_complex power = linear.re > 0 ? km_cmul(km_cscale(2, constant), km_cinverse(km_cadd(root, linear)))
+                                         : km_cscale(0.5, km_csub(root, linear));
+        km_set_node(&resolvent->inverse[end], n,
+                    km_caxpy(penalty / x[0], power, km_node(&resolvent->inverse[end], n)));
+    }
+}
+
 /* One element's part of a row of -L, without the diagonal.
 
    Where two elements meet, the row is the mean of their equations, weighted by width, plus a penalty on the
    jump in slope. With a penalty of D that is Galerkin's method. Where the drift dominates it grows until the
-   slope is taken from upwind, which keeps a factor without noise from ringing. At the two ends the factor has
-   no noise and no drift outwards: true of a natural bound, and the mildest condition at any other. */
+   slope is taken from upwind, which keeps a factor without noise from ringing. An end that stands for a pole
+   has the same penalty on its condition. At any other the factor has no noise and no drift outwards: true of
+   a natural bound, and the mildest condition elsewhere. */
 static void assemble_row(const km_resolvent *resolvent, double *const term[KM_TERMS], const km_argument *z,
-                         int e, int i, km_nodal *row)
+                         int e, int i, double bend, km_nodal *row)
 {
     const km_lobatto_rule *rule = resolvent->rule;
-    int degree = resolvent->degree, point = e * degree + i, neighbour = i == 0 ? e - 1 : e + 1;
-    double half = 0.5 * (resolvent->edge[e + 1] - resolvent->edge[e]), inwards = i == 0 ? 1 : -1;
+    int degree = resolvent->degree, point = e * degree + i, side = i > 0;
+    int is_end = point == 0 || point == km_point_count(resolvent) - 1;
+    double half = half_width(resolvent, e, bend, point);
     double diffusivity = term[KM_TERM_DIFFUSIVITY][point], covariance = term[KM_TERM_COVARIANCE][point];
     double drift = term[KM_TERM_DRIFT][point] + z->real * covariance, share = 1, penalty = 0;
-    if (point == 0 || point == km_point_count(resolvent) - 1) {
+    double inwards = side ? -1 : 1;
+    if (is_end && !resolvent->is_closed[side]) {
         diffusivity = covariance = 0;
         drift = inwards * km_max(0, inwards * term[KM_TERM_DRIFT][point]);
     } else if (i == 0 || i == degree) {
-        double other = 0.5 * (resolvent->edge[neighbour + 1] - resolvent->edge[neighbour]);
+        int next = side ? e + 1 : e - 1;
+        double other = is_end ? 0 : half_width(resolvent, next, km_bend(resolvent, next), point);
         double transport = drift * rule->end_weight * (inwards * drift > 0 ? other : half);
         share = half / (half + other);
         penalty = inwards * sqrt(diffusivity * diffusivity + transport * transport) /
                   (rule->end_weight * (half + other));
+        if (is_end) close_end(resolvent, term, z, side, penalty);
     }
-    double by_second = share * diffusivity / (half * half), by_first = (share * drift + penalty) / half;
-    double by_cross = share * covariance / half;
+    double by_second = share * diffusivity / (half * half);
+    double by_first = (share * drift + penalty) / half - bend * by_second,
+           by_cross = share * covariance / half;
     for (int j = 0; j <= degree; j++) {
         double re = -by_second * rule->second[i][j] - by_first * rule->first[i][j];
         double im = -by_cross * rule->first[i][j];
@@ -36,15 +90,9 @@ static void assemble_row(const km_resolvent *resolvent, double *const term[KM_TE
 static void sum_rows(const km_resolvent *resolvent, double *const term[KM_TERMS], const km_argument *z,
                      double shift)
 {
-    for (int point = 0; point < km_point_count(resolvent); point++) {
-        double half_variance = 0.5 * term[KM_TERM_VARIANCE][point], rate = term[KM_TERM_RATE][point];
-        double level = shift - half_variance * z->real * (z->real - 1) - rate * (z->real - 1);
-        double twist = half_variance * (2 * z->real - 1) + rate;
-        KM_SIMD for (int n = 0; n < KM_NODES; n++) {
-            double u = z->imaginary[n];
-            km_set_node(&resolvent->inverse[point], n, km_cx(level + half_variance * u * u, -twist * u));
-        }
-    }
+    for (int point = 0; point < km_point_count(resolvent); point++)
+        KM_SIMD for (int n = 0; n < KM_NODES; n++)
+            km_set_node(&resolvent->inverse[point], n, km_cadd(km_cx(shift, 0), killing(term, z, point, n)));
 }
 
 /* a - b c */
@@ -91,7 +139,8 @@ void KM_ISA(km_factorise)(const km_resolvent *resolvent, double *const term[KM_T
     sum_rows(resolvent, term, z, shift);
     for (int e = 0; e < resolvent->elements; e++) {
         km_nodal *block = resolvent->matrix + e * size * size;
-        for (int i = 0; i < size; i++) assemble_row(resolvent, term, z, e, i, block + i * size);
+        double bend = km_bend(resolvent, e);
+        for (int i = 0; i < size; i++) assemble_row(resolvent, term, z, e, i, bend, block + i * size);
         eliminate(block, resolvent->inverse + e * degree, degree);
     }
     km_nodal *last = &resolvent->inverse[km_point_count(resolvent) - 1];

@@ -36,6 +36,10 @@ typedef struct {
 typedef struct {
     int elements, degree;
     const double *edge;
+    const double *point;
+    /* An element's points are even in y, or in the logarithm of the distance from its side's pole. */
+    double centre, pole[2]; /* NaN where there is none */
+    int is_closed[2];       /* that end stands for its pole */
     const km_lobatto_rule *rule;
     km_nodal *matrix;  /* a square block for each element; neighbours share a corner */
     km_nodal *inverse; /* of each point's pivot */
@@ -44,6 +48,21 @@ typedef struct {
 KM_INLINE int km_point_count(const km_resolvent *resolvent)
 {
     return resolvent->elements * resolvent->degree + 1;
+}
+
+KM_INLINE double km_pole_of(const km_resolvent *resolvent, int e)
+{
+    return resolvent->pole[resolvent->edge[e] >= resolvent->centre];
+}
+
+/* Half the change in the logarithm of the distance across an element, or 0 if it has no pole. */
+KM_INLINE double km_bend(const km_resolvent *resolvent, int e)
+{
+    const double *edge = resolvent->edge + e;
+    double pole = km_pole_of(resolvent, e);
+    if (isnan(pole)) return 0;
+    double ratio = (edge[1] - pole) / (edge[0] - pole);
+    return 0.5 * (ratio < 0.5 ? km_log(ratio) : km_log1p((edge[1] - edge[0]) / (edge[0] - pole)));
 }
 
 void KM_ISA(km_factorise)(const km_resolvent *resolvent, double *const term[KM_TERMS], const km_argument *z,

@@ -12,11 +12,10 @@
 
 #define MAX_EFFORT 3
 #define GOAL_SHARE 0.8
-#define FINGERPRINT_TIMES 3
+#define NEGLECT 1e-3 /* the share of the goal that a feature may take and be left out */
 
 typedef struct {
     km_panel_plan plan;
-    km_survey moved;
     km_integrals integrals;
     km_column moneyness, error;
 } workspace;
@@ -74,14 +73,6 @@ static void set_goal(km_goal *goal, const km_problem *problem, const km_scenario
     }
 }
 
-static int depends_on_spot(const km_factor *factor, const km_mesh *mesh)
-{
-    /* Halfway to each end, which a moved bound cannot have passed. */
-    return KM_ISA(km_depends_on_spot)(factor, factor->start) ||
-           KM_ISA(km_depends_on_spot)(factor, 0.5 * (factor->start + mesh->core[0])) ||
-           KM_ISA(km_depends_on_spot)(factor, 0.5 * (factor->start + mesh->core[1]));
-}
-
 static int prepare(void *memory, const km_problem *problem, const km_scenario *scenario, int effort)
 {
     solver_state *state = memory;
@@ -89,52 +80,30 @@ static int prepare(void *memory, const km_problem *problem, const km_scenario *s
     if (problem->kind == KM_DENSITY && problem->diffusion->has_short_rate)
         return 0; /* it would be discounted */
     if (effort > MAX_EFFORT || (state->space && !state->space->plan.is_met) || !(scenario->maturity > 0) ||
-        KM_ISA(km_depends_on_spot)(&factor, factor.start))
+        KM_ISA(km_depends_on_spot)(&factor))
         return 0;
     if (!state->space) {
         if (!(state->space = malloc(sizeof(workspace)))) return 0;
         memset(&state->space->plan.propagator, 0, sizeof(km_propagator));
         KM_ISA(km_make_gauss_rule)(&state->space->plan.propagator.gauss);
-    }
+    } else
+        KM_ISA(km_release_survey)(&state->space->plan.survey);
     km_panel_plan *plan = &state->space->plan;
     plan->is_met = 0;
     plan->propagator.problem = problem;
     set_goal(&plan->goal, problem, scenario, effort);
-    return KM_ISA(km_survey_factor)(&plan->survey, &factor) && KM_ISA(km_plan_panels)(plan) &&
-           !depends_on_spot(&factor, &plan->panel[0].resolution.mesh);
+    double neglect = NEGLECT * km_clamp(km_min(plan->goal.integral, plan->goal.bond), 1e-13, 1e-5);
+    return KM_ISA(km_survey_factor)(&plan->survey, &factor, neglect, problem->wants_greeks) &&
+           KM_ISA(km_plan_panels)(plan);
 }
 
-/* Whether a scenario leaves the transform as it was. Formulas may name the spot, rate or dividend, so it is
-   the coefficients that are compared. */
-static int has_same_transform(const km_panel_plan *plan, const km_factor *factor)
+/* Whether a scenario leaves the transform as it was. The spot and the carry enter no coefficient. */
+static int has_same_transform(const km_factor *base, const km_factor *factor)
 {
-    const km_factor *base = &plan->survey.factor;
-    const km_mesh *mesh = &plan->panel[0].resolution.mesh;
-    if (factor->start != base->start || factor->correlation != base->correlation ||
-        factor->scenario.maturity != base->scenario.maturity)
-        return 0;
-    for (int p = 0; p < KM_MAX_PARAMETERS; p++)
-        if (km_bits(factor->scenario.parameter[p]) != km_bits(base->scenario.parameter[p])) return 0;
-    for (int j = 0; j < (base->depends_on_time ? FINGERPRINT_TIMES : 1); j++)
-        for (int e = 0; e <= mesh->elements; e++) {
-            double time = base->scenario.maturity * (j + 0.5) / FINGERPRINT_TIMES;
-            double was[KM_SAMPLED], is[KM_SAMPLED];
-            km_sample_point(base, time, mesh->edge[e], was);
-            km_sample_point(factor, time, mesh->edge[e], is);
-            if (memcmp(was, is, sizeof was)) return 0;
-        }
-    return 1;
-}
-
-/* Readies a moved factor, whose bounds may have moved with a parameter. */
-static int follow(workspace *space, km_factor *factor)
-{
-    const km_factor *base = &space->plan.survey.factor;
-    if (factor->bound[0] != base->bound[0] || factor->bound[1] != base->bound[1]) {
-        if (!KM_ISA(km_find_bounds)(&space->moved, factor)) return 0;
-        *factor = space->moved.factor;
-    }
-    return !depends_on_spot(factor, &space->plan.panel[0].resolution.mesh);
+    const km_scenario *was = &base->scenario, *is = &factor->scenario;
+    return factor->start == base->start && factor->correlation == base->correlation &&
+           is->maturity == was->maturity && is->today == was->today &&
+           !memcmp(is->parameter, was->parameter, sizeof is->parameter);
 }
 
 static int get_transform(km_panel_plan *plan, const km_panel *panel, const km_factor *moved,
@@ -163,20 +132,17 @@ static void bound_errors(workspace *space, const km_problem *problem, const km_s
     }
 }
 
-static int solve(void *memory, const km_problem *problem, const km_scenario *scenario, int is_base,
-                 km_replicates *replicates)
+/* `moved` is null if the plan's transforms serve. */
+static int invert(workspace *space, const km_problem *problem, const km_scenario *scenario,
+                  const km_factor *moved, int is_base, km_replicates *replicates)
 {
-    workspace *space = ((solver_state *)memory)->space;
     km_panel_plan *plan = &space->plan;
     km_integrand integrand = plan->integrand;
     km_integrals *integrals = &space->integrals;
-    km_factor factor = KM_ISA(km_read_factor)(problem->diffusion, scenario);
-    const km_factor *moved = is_base || has_same_transform(plan, &factor) ? 0 : &factor;
     km_nodal transform[KM_VERSIONS];
     km_mixing mixing = KM_ISA(km_start_mixing)(problem->diffusion, scenario);
     double bond_change[KM_SOURCES] = {0};
     plan->propagator.problem = problem;
-    if (moved && !follow(space, &factor)) return 0;
     if (plan->has_bond) {
         if (!get_transform(plan, &plan->bond, moved, transform) || !(transform[KM_BEST].re[0] > 0)) return 0;
         integrand.log_bond = km_log(transform[KM_BEST].re[0]);
@@ -215,6 +181,20 @@ static int solve(void *memory, const km_problem *problem, const km_scenario *sce
     return 1;
 }
 
+static int solve(void *memory, const km_problem *problem, const km_scenario *scenario, int is_base,
+                 km_replicates *replicates)
+{
+    workspace *space = ((solver_state *)memory)->space;
+    km_factor factor = KM_ISA(km_read_factor)(problem->diffusion, scenario);
+    if (is_base || has_same_transform(&space->plan.survey.factor, &factor))
+        return invert(space, problem, scenario, 0, is_base, replicates);
+    int is_solved = !KM_ISA(km_depends_on_spot)(&factor) &&
+                    KM_ISA(km_follow_survey)(&space->plan.survey, &factor) &&
+                    invert(space, problem, scenario, &factor, 0, replicates);
+    KM_ISA(km_release_factor)(&factor);
+    return is_solved;
+}
+
 static void combine(const void *memory, int strike, const double *replicates, int count, int is_base,
                     double *value, double *error)
 {
@@ -228,7 +208,9 @@ static void combine(const void *memory, int strike, const double *replicates, in
 static void release(void *memory)
 {
     solver_state *state = memory;
-    if (state->space) free(state->space->plan.propagator.memory);
+    if (!state->space) return;
+    KM_ISA(km_release_survey)(&state->space->plan.survey);
+    free(state->space->plan.propagator.memory);
     free(state->space);
 }
 

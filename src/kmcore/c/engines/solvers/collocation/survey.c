@@ -1,73 +1,30 @@
-/* Finds the factor's range, and tabulates its coefficients over it. */
-#include "engines/solvers/collocation/factor.h"
+#include "engines/solvers/collocation/survey.h"
 
-#define BATCH 32
-#define SURVEY_TIMES 16
+#include <stdlib.h>
+
+#include "engines/solvers/collocation/reach.h"
+#include "math/elementary.h"
+
 #define PROBE_RATIO 1.189207115002721 /* four to an octave */
 #define FARTHEST 0x1p40               /* in units of the scale; also how near a bound the last probe lies */
-#define HUGE_COEFFICIENT 1e50
+#define MOST_PLAIN_PROBES 336
+#define MOST_TIME_PIECES 8192
+#define ROUNDS 4
+#define SLACK_PROBES 4
+/* Features in time are judged this share of the way from a bound, where a coefficient may be infinite. */
+#define INSET 0x1p-16
 
-static int survey_times(const km_factor *factor) { return factor->depends_on_time ? SURVEY_TIMES : 1; }
-
-/* Fills up to BATCH probes whose points are set. Returns the number before the first that is not finite. */
-static int fill_batch(const km_factor *factor, int side, km_probe *probe, int count)
-{
-    double point[BATCH], value[KM_SAMPLED][BATCH], outwards = side ? 1 : -1;
-    for (int i = 0; i < count; i++) {
-        point[i] = probe[i].point;
-        probe[i] = (km_probe){.point = point[i], .push = -INFINITY, .least_variance = INFINITY};
-    }
-    for (int j = 0; j < survey_times(factor) && count; j++) {
-        double time = factor->scenario.maturity * (j + 0.5) / SURVEY_TIMES;
-        KM_ISA(km_sample_factor)(factor, time, count, point,
-                                 (double *const[]){value[0], value[1], value[2], value[3]});
-        for (int i = 0; i < count; i++) {
-            double drift = value[KM_DRIFT][i], diffusion = value[KM_DIFFUSION][i];
-            double volatility = value[KM_VOLATILITY][i], rate = value[KM_SHORT_RATE][i];
-            if (!(fabs(drift) + fabs(diffusion) + fabs(volatility) + fabs(rate) < HUGE_COEFFICIENT)) {
-                count = i;
-                break;
-            }
-            /* On the transform's line the drift gains a covariance term; for the bond it does not. */
-            double tilt = 0.5 * factor->correlation * volatility * diffusion;
-            km_probe *at = &probe[i];
-            at->diffusivity = km_max(at->diffusivity, 0.5 * diffusion * diffusion);
-            at->push = km_max(at->push, outwards * drift + km_max(0, outwards * tilt));
-            at->least_variance = km_min(at->least_variance, volatility * volatility);
-            at->most_variance = km_max(at->most_variance, volatility * volatility);
-            at->tilted = drift + tilt;
-            at->volatility = volatility;
-            at->short_rate = fabs(rate) > fabs(at->short_rate) ? rate : at->short_rate;
-        }
-    }
-    return count;
-}
-
-/* As fill_batch, for any count. A diffusion cut off at zero, with no drift onwards, also ends the range. */
-static int fill_probes(const km_survey *survey, int side, km_probe *probe, int count)
-{
-    int is_diffusive = survey->scan[side].probe[0].diffusivity > 0;
-    for (int first = 0; first < count; first += BATCH) {
-        int asked = count - first < BATCH ? count - first : BATCH;
-        int finite = fill_batch(&survey->factor, side, probe + first, asked);
-        for (int i = first; i < first + finite; i++)
-            if (is_diffusive && probe[i].diffusivity == 0 && probe[i].push <= 0) return i;
-        if (finite < asked) return first + finite;
-    }
-    return count;
-}
-
-/* Lays a scan, and returns the first point past the range, or NaN if it met none. */
-static double lay_scan(km_survey *survey, int side)
+static void lay_scan(km_survey *survey, int side)
 {
     const km_factor *factor = &survey->factor;
-    km_scan *scan = &survey->scan[side];
+    km_probe *probe = survey->scan[side].probe;
     double start = factor->start, bound = factor->bound[side], room = fabs(bound - start);
     double outwards = side ? 1 : -1, behind = fabs(factor->bound[!side] - start);
     /* From a start on or near a bound, the transform varies on ever smaller scales as its argument grows. */
     double distance = km_min(room, km_clamp(behind, 0x1p-14 * survey->scale, survey->scale)) / 64;
     int count = 1;
-    for (; count < KM_MAX_PROBES && room > 0; distance *= PROBE_RATIO) {
+    probe[0].point = start, probe[0].is_knot = 0;
+    for (; count < MOST_PLAIN_PROBES && room > 0; distance *= PROBE_RATIO) {
         double point = start + outwards * distance;
         if (room < INFINITY) {
             double left = room / (1 + distance / room);
@@ -75,73 +32,124 @@ static double lay_scan(km_survey *survey, int side)
             point = distance < room ? start + outwards * distance * (left / room) : bound - outwards * left;
         } else if (distance > FARTHEST * survey->scale)
             break;
-        scan->probe[count++].point = point;
+        probe[count].point = point, probe[count++].is_knot = 0;
     }
-    scan->probes = 1 + fill_probes(survey, side, scan->probe + 1, count - 1);
-    return scan->probes < count ? scan->probe[scan->probes].point : NAN;
+    survey->scan[side].probes = count;
 }
 
-static double locate_bound(const km_survey *survey, int side, double inside, double outside)
+static int tabulate(km_survey *survey)
 {
-    for (int round = 0; round < 16; round++) {
-        km_probe probe[15];
-        for (int i = 0; i < 15; i++) probe[i].point = inside + (outside - inside) * (i + 1) / 16;
-        int finite = fill_probes(survey, side, probe, 15);
-        inside = finite > 0 ? probe[finite - 1].point : inside;
-        outside = finite < 15 ? probe[finite].point : outside;
+    if (!KM_ISA(km_choose_instants)(survey)) return 0;
+    KM_ISA(km_find_bounds)(survey);
+    if (!KM_ISA(km_measure_motion)(survey)) return 0;
+    for (int side = 0; side < 2; side++) {
+        km_scan *scan = &survey->scan[side];
+        lay_scan(survey, side);
+        if (!KM_ISA(km_probe_features)(survey, side)) return 0;
+        double last = scan->probe[scan->probes - 1].point, gap = fabs(survey->factor.bound[side] - last);
+        int laid = scan->probes;
+        KM_ISA(km_fill_scan)(survey, side);
+        if (!scan->probes) return 0;
+        scan->is_closed &= scan->probes == laid &&
+                           gap <= 1e-9 * (survey->scale + fabs(last - survey->factor.start) + fabs(last));
+        KM_ISA(km_bound_reach)(survey, side, 0, scan->reach);
     }
-    return inside;
+    return survey->scan[0].probes + survey->scan[1].probes > 2;
 }
 
-/* The equation needs no condition at a bound where the diffusion vanishes and the drift does not point out,
-   or where the drift inwards grows like a Bessel process's. At any other bound the model does not say what
-   happens. */
-static int is_closed(const km_survey *survey, int side)
+/* How far the factor goes with a chance that counts, or a Greek's scenario may move its start. */
+static double farthest_point(const km_survey *survey, int side, int slack)
 {
     const km_scan *scan = &survey->scan[side];
-    const km_probe *last = &scan->probe[scan->probes - 1];
-    double gap = fabs(survey->factor.bound[side] - last->point), maturity = survey->factor.scenario.maturity;
-    double size = km_max(survey->scale, fabs(last->point - survey->factor.start));
-    double diffusivity = km_max(scan->probe[0].diffusivity, size * size / maturity);
-    if (!(gap <= 1e-9 * (size + fabs(last->point)))) return 0;
-    if (last->diffusivity <= 1e-5 * diffusivity)
-        return (last->push - sqrt(last->diffusivity * last->most_variance)) * maturity <= 1e-7 * size;
-    return -last->push * gap > 1e-3 * last->diffusivity;
+    double start = survey->factor.start, least = km_max(KM_LEAST_REACH, km_log(survey->neglect) - 3);
+    int j = 0, last = scan->probes - 1;
+    while (j < last && (scan->reach[j] > least || fabs(scan->probe[j].point - start) < 0.05 * fabs(start)))
+        j++;
+    return scan->probe[j + slack < last ? j + slack : last].point;
 }
 
-int KM_ISA(km_find_bounds)(km_survey *survey, const km_factor *factor)
+static int partition(km_survey *survey, km_interval range)
+{
+    km_factor *factor = &survey->factor;
+    km_inquiry inquiry = {.diffusion = factor->diffusion,
+                          .scenario = &factor->scenario,
+                          .box = KM_ISA(km_box_at_start)(factor->diffusion, &factor->scenario),
+                          .neglect = survey->neglect,
+                          .wants_greeks = survey->wants_greeks};
+    survey->along_time = survey->along_factor = inquiry;
+    survey->along_time.box.side[1] = (km_interval){range.low + INSET * (factor->start - range.low),
+                                                   range.high - INSET * (range.high - factor->start)};
+    survey->along_factor.box.side[1] = range;
+    /* The factor spends its time in a small part of its range, where a feature counts for that much more. */
+    if (range.high - range.low > survey->scale)
+        survey->along_factor.neglect *= survey->scale / (range.high - range.low);
+    KM_ISA(km_release_factor)(factor);
+    return KM_ISA(km_partition_axis)(&survey->along_time, KM_TIME_AXIS, &factor->timeline) &&
+           factor->timeline.count <= MOST_TIME_PIECES &&
+           KM_ISA(km_partition_axis)(&survey->along_factor, 1, &factor->features);
+}
+
+/* The table says how far the factor goes, and the partitions of that range say what the table must hold. */
+static int settle_range(km_survey *survey)
+{
+    const km_factor *factor = &survey->factor;
+    km_interval range = {factor->start, factor->start};
+    if (!isfinite(factor->start) || !partition(survey, range)) return 0;
+    for (int round = 0; round < ROUNDS && tabulate(survey); round++) {
+        if (farthest_point(survey, 0, 0) >= range.low && farthest_point(survey, 1, 0) <= range.high) return 1;
+        range.low = km_min(range.low, farthest_point(survey, 0, SLACK_PROBES));
+        range.high = km_max(range.high, farthest_point(survey, 1, SLACK_PROBES));
+        if (!partition(survey, range)) return 0;
+        if (factor->features.count == 1 && !(km_uses(factor->diffusion) & KM_ON_TIME)) return 1;
+    }
+    return 0;
+}
+
+static int has_kinks(const km_factor *factor)
+{
+    int found = 0;
+    for (int n = 0; n < factor->timeline.count; n++)
+        found |= factor->timeline.piece[n].inside != KM_SMOOTH_EDGE;
+    for (int n = 0; n < factor->features.count; n++) {
+        const km_piece *piece = &factor->features.piece[n];
+        found |= piece->edge != KM_SMOOTH_EDGE || piece->inside != KM_SMOOTH_EDGE;
+    }
+    return found;
+}
+
+int KM_ISA(km_survey_factor)(km_survey *survey, const km_factor *factor, double neglect, int wants_greeks)
 {
     survey->factor = *factor;
-    survey->kinks = 0;
-    for (int side = 0; side < 2; side++) {
-        survey->scan[side].probe[0].point = factor->start;
-        if (!isfinite(factor->start) || !fill_batch(factor, side, survey->scan[side].probe, 1)) return 0;
-    }
-    const km_probe *below = survey->scan[0].probe, *above = survey->scan[1].probe;
-    double maturity = factor->scenario.maturity;
-    double motion = sqrt(2 * above->diffusivity * maturity) + km_max(below->push, above->push) * maturity;
-    /* A factor that stands still needs room too: a Greek's scenario may set it moving. */
-    survey->scale = km_max(motion, 0.05 * fabs(factor->start));
-    survey->scale = survey->scale > 0 ? survey->scale : 0.01;
+    survey->neglect = neglect, survey->wants_greeks = wants_greeks;
+    survey->instant = 0, survey->variation = 0, survey->scale = 0;
+    if (!settle_range(survey) || !KM_ISA(km_measure_variation)(survey)) return 0;
+    survey->has_kinks = has_kinks(&survey->factor);
+    survey->doubt = survey->factor.timeline.unresolved + survey->factor.features.unresolved;
     for (int side = 0; side < 2; side++) {
         const km_scan *scan = &survey->scan[side];
-        double outside = lay_scan(survey, side);
-        if (!isnan(outside))
-            survey->factor.bound[side] =
-                locate_bound(survey, side, scan->probe[scan->probes - 1].point, outside);
+        KM_ISA(km_mark_details)(survey, side);
+        if (scan->is_divergent) survey->doubt += km_exp(scan->reach[scan->probes - 1]);
     }
     return 1;
 }
 
-int KM_ISA(km_survey_factor)(km_survey *survey, const km_factor *factor)
+void KM_ISA(km_release_survey)(km_survey *survey)
 {
-    if (!KM_ISA(km_find_bounds)(survey, factor)) return 0;
-    int has_new_bound =
-        survey->factor.bound[0] != factor->bound[0] || survey->factor.bound[1] != factor->bound[1];
+    KM_ISA(km_release_factor)(&survey->factor);
+    free(survey->instant);
+    free(survey->variation);
+    survey->instant = 0, survey->variation = 0;
+}
+
+int KM_ISA(km_follow_survey)(const km_survey *survey, km_factor *moved)
+{
+    const km_factor *base = &survey->factor;
     for (int side = 0; side < 2; side++) {
-        if (has_new_bound) lay_scan(survey, side);
-        survey->scan[side].is_closed = is_closed(survey, side);
+        moved->bound[side] = KM_ISA(km_moved_bound)(survey, moved, side);
+        moved->is_singular[side] = base->is_singular[side] && isfinite(moved->bound[side]);
     }
-    if (!factor->diffusion->is_smooth) KM_ISA(km_find_kinks)(survey);
-    return survey->scan[0].probes + survey->scan[1].probes > 2;
+    return KM_ISA(km_follow_partition)(&survey->along_time, &base->timeline, &moved->scenario,
+                                       &moved->timeline) &&
+           KM_ISA(km_follow_partition)(&survey->along_factor, &base->features, &moved->scenario,
+                                       &moved->features);
 }

@@ -1,0 +1,114 @@
+/* Carries the factor's partition over to the scans, from which the meshes are built. */
+#include <string.h>
+
+#include "engines/solvers/collocation/survey.h"
+#include "math/elementary.h"
+
+#define PROBES_A_PIECE 4
+/* A piece this wide beside its distance from a bound is no finer than the scans and the elements are there.
+ */
+#define GRADED 0.4
+#define POWER_SLACK 0.3
+
+static int is_graded(const km_factor *factor, const km_piece *piece)
+{
+    double clearance = km_min(km_clearance(factor, piece->low), km_clearance(factor, piece->high));
+    return piece->high - piece->low > GRADED * clearance;
+}
+
+/* Half the width of the element that holds a step. It is too thin to count, and gives the elements on either
+   side their own coefficients. */
+static double step_margin(const km_survey *survey, double place)
+{
+    km_interval range = survey->along_factor.box.side[1];
+    return 0x1p-43 * (fabs(place) + 0x1p-10 * (range.high - range.low));
+}
+
+static int insert(km_scan *scan, double outwards, double point, int is_knot)
+{
+    km_probe *probe = scan->probe;
+    int at = scan->probes;
+    while (at > 0 && outwards * (probe[at - 1].point - point) > 0) at--;
+    if (at == 0 || at == scan->probes) return 1;
+    if (probe[at - 1].point != point) {
+        if (scan->probes == KM_MAX_PROBES) return 0;
+        memmove(&probe[at + 1], &probe[at], (size_t)(scan->probes++ - at) * sizeof *probe);
+        probe[at].point = point, probe[at++].is_knot = 0;
+    }
+    probe[at - 1].is_knot |= is_knot;
+    return 1;
+}
+
+int KM_ISA(km_probe_features)(km_survey *survey, int side)
+{
+    const km_factor *factor = &survey->factor;
+    km_scan *scan = &survey->scan[side];
+    double outwards = side ? 1 : -1;
+    int fits = 1;
+    for (int n = 0; factor->features.count > 1 && n < factor->features.count && fits; n++) {
+        const km_piece *piece = &factor->features.piece[n];
+        double margin = step_margin(survey, piece->low);
+        if (piece->edge == KM_STEP)
+            fits = insert(scan, outwards, piece->low - margin, 1) &&
+                   insert(scan, outwards, piece->low + margin, 1);
+        if (piece->edge == KM_KINK && fabs(piece->low - factor->start) > margin)
+            fits = insert(scan, outwards, piece->low, 1);
+        for (int i = 0; i <= PROBES_A_PIECE && fits && !is_graded(factor, piece); i++) {
+            double point = piece->low + (piece->high - piece->low) * i / PROBES_A_PIECE;
+            int is_last = i == PROBES_A_PIECE && n + 1 < factor->features.count;
+            if (is_last && piece[1].edge != KM_SMOOTH_EDGE) continue;
+            if ((i || piece->edge == KM_SMOOTH_EDGE) && fabs(point - factor->start) > margin)
+                fits = insert(scan, outwards, is_last ? piece->high : point, 0);
+        }
+    }
+    return fits;
+}
+
+enum { VARIANCE, DIFFUSIVITY, RATE, DRIFT, POWERS };
+
+/* The powers of the distance from the bound that the coefficients follow, from the probe before to this one.
+ */
+static void measure_powers(const km_probe *inner, double bound, double power[POWERS])
+{
+    const km_probe *outer = inner - 1;
+    double ratio[POWERS] = {inner->variance / outer->variance, inner->diffusivity / outer->diffusivity,
+                            inner->short_rate / outer->short_rate, inner->tilted / outer->tilted};
+    double span = km_log((inner->point - bound) / (outer->point - bound));
+    KM_SIMD for (int c = 0; c < POWERS; c++) power[c] = ratio[c] > 0 ? km_log(ratio[c]) / span : 0;
+}
+
+/* Whether the coefficients already follow the powers that they have at the bound, which the mesh is graded
+   for. A pole just beyond the bound, as in 1/(y + 1e-8), does not: it is a feature at every scale above that.
+ */
+static int has_settled(const km_probe *probe, double bound, const double last[POWERS], int is_singular)
+{
+    double power[POWERS];
+    measure_powers(probe, bound, power);
+    int settled = 1;
+    for (int c = 0; c < POWERS; c++)
+        settled &= (c == DRIFT || fabs(power[c] - last[c]) < POWER_SLACK) &&
+                   (is_singular || power[c] > -POWER_SLACK);
+    return settled;
+}
+
+void KM_ISA(km_mark_details)(km_survey *survey, int side)
+{
+    const km_factor *factor = &survey->factor;
+    const km_partition *features = &factor->features;
+    km_scan *scan = &survey->scan[side];
+    km_interval range = survey->along_factor.box.side[1];
+    double bound = factor->bound[side], last[POWERS] = {0};
+    for (int j = 0; j < scan->probes; j++) scan->probe[j].detail = INFINITY;
+    if (features->count == 1 || scan->probes < 2) return;
+    if (isfinite(bound)) measure_powers(&scan->probe[scan->probes - 1], bound, last);
+    for (int j = 1; j < scan->probes; j++) {
+        km_probe *probe = &scan->probe[j];
+        double middle = 0.5 * (probe[-1].point + probe->point);
+        if (middle < range.low || middle > range.high) break;
+        const km_piece *piece = &features->piece[km_piece_at(features, middle)];
+        int is_approaching = fabs(bound - middle) <= km_clearance(factor, middle);
+        if (!is_graded(factor, piece) ||
+            (is_approaching && !has_settled(probe, bound, last, factor->is_singular[side])))
+            probe->detail = piece->high - piece->low;
+    }
+}
