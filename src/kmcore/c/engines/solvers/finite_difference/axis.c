@@ -22,13 +22,25 @@ double KM_ISA(km_fd_coordinate)(const km_fd_axis *axis, double state)
     return km_atan2(sqrt(share), sqrt(km_max(0, 1 - share)));
 }
 
-double KM_ISA(km_fd_state)(const km_fd_axis *axis, double index)
+static double spacing_in(const km_fd_edge *edge)
 {
-    double z = axis->centre + axis->width * hyperbolic_sine(axis->first + axis->spacing * index);
+    return (edge[1].stretch - edge->stretch) / (edge[1].index - edge->index);
+}
+
+static double state_at(const km_fd_axis *axis, double stretch)
+{
+    double z = axis->centre + axis->width * hyperbolic_sine(stretch);
     if (axis->shape == KM_FD_LINEAR) return z;
     if (axis->shape == KM_FD_LOG) return km_exp(z);
     double root = axis->shape == KM_FD_ONE_WALL ? hyperbolic_sine(z) : km_sincos(z).sin;
     return axis->origin + axis->scale * root * root;
+}
+
+double KM_ISA(km_fd_state)(const km_fd_axis *axis, double index)
+{
+    const km_fd_edge *edge = km_fd_section_at(axis, index);
+    if (index == edge->index) return edge->state;
+    return state_at(axis, edge->stretch + spacing_in(edge) * (index - edge->index));
 }
 
 static double stretch(const km_fd_axis *axis, double z)
@@ -36,9 +48,36 @@ static double stretch(const km_fd_axis *axis, double z)
     return area_sine((z - axis->centre) / axis->width);
 }
 
+double KM_ISA(km_fd_stretch)(const km_fd_axis *axis, double state)
+{
+    return stretch(axis, KM_ISA(km_fd_coordinate)(axis, state));
+}
+
+static const km_fd_edge *section_of(const km_fd_axis *axis, double state, int is_prepared)
+{
+    const km_fd_edge *edge = axis->edge;
+    for (int span = axis->sections; span > 1; span -= span / 2)
+        edge += (is_prepared ? edge[span / 2].prepared : edge[span / 2].state) <= state ? span / 2 : 0;
+    return edge;
+}
+
+static km_fd_place place_in(const km_fd_edge *edge, int level, double stretch)
+{
+    double index = edge->index + (stretch - edge->stretch) / spacing_in(edge);
+    return (km_fd_place){index * level, edge->index * level, edge[1].index * level};
+}
+
 double KM_ISA(km_fd_index)(const km_fd_axis *axis, double state)
 {
-    return (stretch(axis, KM_ISA(km_fd_coordinate)(axis, state)) - axis->first) / axis->spacing;
+    return place_in(section_of(axis, state, 0), 1, KM_ISA(km_fd_stretch)(axis, state)).index;
+}
+
+km_fd_place KM_ISA(km_fd_locate)(const km_fd_axis *axis, int level, double state, double prepared)
+{
+    double x = KM_ISA(km_fd_stretch)(axis, state);
+    km_fd_place place = place_in(section_of(axis, prepared, 1), level, x);
+    if (place.index >= place.low - 1 && place.index <= place.high + 1) return place;
+    return place_in(section_of(axis, state, 0), level, x);
 }
 
 static int cells_in(double length, double spacing, int fewest)
@@ -47,11 +86,11 @@ static int cells_in(double length, double spacing, int fewest)
     return cells > fewest ? (int)km_min(2000, cells) : fewest;
 }
 
-void KM_ISA(km_fd_span)(km_fd_axis *axis, double low, double high, double spacing, int aligns)
+void KM_ISA(km_fd_span_axis)(km_fd_axis *axis, double low, double high, double spacing, int aligns)
 {
     double first = stretch(axis, low), last = stretch(axis, high);
     if (aligns) {
-        double start = stretch(axis, KM_ISA(km_fd_coordinate)(axis, axis->start));
+        double start = KM_ISA(km_fd_stretch)(axis, axis->start);
         int below = cells_in(start - first, spacing, 3), above = cells_in(last - start, spacing, 3);
         first = start - below * spacing;
         last = start + above * spacing;
@@ -59,8 +98,18 @@ void KM_ISA(km_fd_span)(km_fd_axis *axis, double low, double high, double spacin
     } else {
         axis->cells = cells_in(last - first, spacing, 6);
     }
-    axis->first = first;
     axis->spacing = (last - first) / axis->cells;
+    axis->sections = 1;
+    axis->edge[0] = (km_fd_edge){.state = state_at(axis, first), .stretch = first};
+    axis->edge[1] = (km_fd_edge){.index = axis->cells, .state = state_at(axis, last), .stretch = last};
+    KM_ISA(km_fd_cut_axis)(axis);
+}
+
+/* Stretches the nodes from `first` to `last`, so that the states `from` go to `to`. */
+static void stretch_nodes(double *node, int first, int last, km_interval from, km_interval to)
+{
+    double ratio = (to.high - to.low) / (from.high - from.low);
+    for (int j = first; j <= last; j++) node[j] = to.low + (node[j] - from.low) * ratio;
 }
 
 /* The node next to a wall is moved onto it. Its mirror image then coincides with it, and so the one-sided
@@ -71,11 +120,18 @@ void KM_ISA(km_fd_factor_nodes)(const km_fd_axis *axis, int level, double *node)
     for (int j = 0; j <= last; j++) node[j] = KM_ISA(km_fd_state)(axis, (j + 0.5) / level);
     if (!axis->is_wall[0] && !axis->is_wall[1]) return;
     double top = axis->shape == KM_FD_TWO_WALLS ? axis->origin + axis->scale : axis->origin;
-    double low = node[0], high = node[last];
-    double new_low = axis->is_wall[0] ? axis->origin : low, new_high = axis->is_wall[1] ? top : high;
-    for (int j = 0; j < last; j++)
-        node[j] = new_low + (node[j] - low) * ((new_high - new_low) / (high - low));
-    node[last] = new_high;
+    km_interval from = {node[0], node[last]};
+    km_interval to = {axis->is_wall[0] ? axis->origin : from.low, axis->is_wall[1] ? top : from.high};
+    const km_fd_edge *lower = axis->edge + 1, *upper = axis->edge + axis->sections - 1;
+    if (axis->sections == 1) {
+        stretch_nodes(node, 0, last, from, to);
+    } else {
+        stretch_nodes(node, 0, lower->index * level - 1, (km_interval){from.low, lower->state},
+                      (km_interval){to.low, lower->state});
+        stretch_nodes(node, upper->index * level, last, (km_interval){upper->state, from.high},
+                      (km_interval){upper->state, to.high});
+    }
+    node[last] = to.high;
 }
 
 /* Prices are smooth in this, even at a wall. */
@@ -98,9 +154,10 @@ void KM_ISA(km_fd_point_mass)(const km_fd_axis *axis, const double *node, int co
     /* Nearby scenarios keep the prepared one's nodes, so that their prices lie on one polynomial. */
     int middle = nearest_node(node, count, axis->start), nearest = nearest_node(node, count, state);
     if (nearest > middle + 1 || nearest < middle - 1) middle = nearest;
-    int first = (int)km_clamp(middle - START_POINTS / 2, 0, count - START_POINTS);
+    int points = count < START_POINTS ? count : START_POINTS;
+    int first = (int)km_clamp(middle - points / 2, 0, count - points);
     double variable[START_POINTS];
-    for (int i = 0; i < START_POINTS; i++) variable[i] = interpolation_variable(axis, node[first + i]);
+    for (int i = 0; i < points; i++) variable[i] = interpolation_variable(axis, node[first + i]);
     for (int i = 0; i < count; i++) mass[i] = 0;
-    km_lagrange(variable, START_POINTS, interpolation_variable(axis, state), mass + first);
+    km_lagrange(variable, points, interpolation_variable(axis, state), mass + first);
 }

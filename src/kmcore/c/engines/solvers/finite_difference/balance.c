@@ -12,16 +12,11 @@
 #define LEAST_FINENESS 0.7
 #define MOST_FINENESS 5
 
-/* The plan whose level 1 is `level` in one direction, and COARSE_LEVEL in the others. */
-static km_fd_plan refined(km_fd_plan plan, int direction, int level)
+static km_fd_levels refined(int direction, int level)
 {
-    for (int state = 0; state < 2; state++) {
-        int parts = state == direction ? level : COARSE_LEVEL;
-        plan.axis[state].cells *= parts;
-        plan.axis[state].spacing /= parts;
-    }
-    plan.steps *= direction == 2 ? level : COARSE_LEVEL;
-    return plan;
+    int levels[DIRECTIONS] = {COARSE_LEVEL, COARSE_LEVEL, COARSE_LEVEL};
+    levels[direction] = level;
+    return (km_fd_levels){levels[0], levels[1], levels[2]};
 }
 
 /* What extrapolation leaves of one direction's error, as the largest share of a tolerance. NaN on failure. */
@@ -32,11 +27,11 @@ static double residual(const km_fd_plan *plan, const km_problem *problem, const 
     km_fd_progress progress = {.total = INFINITY};
     int ok = value != 0;
     for (int r = 0; ok && r < RUNGS; r++) {
-        km_fd_plan finer = refined(*plan, direction, km_ladder_level(FIRST_RUNG + r));
+        km_fd_levels finer = refined(direction, km_ladder_level(FIRST_RUNG + r));
         km_fd_law law;
-        ok = KM_ISA(km_fd_march)(&law, &finer, problem, scenario, 1, &progress);
+        ok = KM_ISA(km_fd_march)(&law, plan, problem, scenario, finer, &progress);
         for (int k = 0; ok && k < problem->strikes; k++)
-            value[k][r] = KM_ISA(km_fd_value)(&law, &finer, problem, scenario, problem->strike[k],
+            value[k][r] = KM_ISA(km_fd_value)(&law, plan, problem, scenario, problem->strike[k],
                                               problem->is_call[k] != 0);
         free(law.node);
     }

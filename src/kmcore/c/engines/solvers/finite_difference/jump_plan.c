@@ -100,22 +100,27 @@ int KM_ISA(km_fd_survey_jumps)(km_fd_jump_plan *plan, const km_problem *problem,
         blurred.drift += plan->jumps.intensity * plan->law->mean_return(plan->jumps.parameter);
     blurred_line.diffusion = &blurred.diffusion;
     if (!KM_ISA(km_fd_explore)(&blurred_line, &wide)) return 0;
-    plan->fineness =
-        fineness(plan, km_log(survey->quartile[2] / survey->quartile[0]), farthest_strike(problem, line));
+    const double *quartile = survey->quartile;
+    double width = km_fd_is_positive(line) ? km_log(quartile[2] / quartile[0])
+                                           : (quartile[2] - quartile[0]) / km_max(1, fabs(quartile[1]));
+    plan->fineness = fineness(plan, width, farthest_strike(problem, line));
     plan->neglect = line->neglect;
-    survey->end[0] = km_min(wide.end[0], survey->end[0] * km_exp(-reach(plan, line, 0)));
-    survey->end[1] = km_max(wide.end[1], survey->end[1] * km_exp(reach(plan, line, 1)));
+    /* A jump up takes a negative spot further down. */
+    double shrinks = km_exp(-reach(plan, line, 0)), grows = km_exp(reach(plan, line, 1));
+    survey->end[0] = km_min(wide.end[0], survey->end[0] * (survey->end[0] < 0 ? grows : shrinks));
+    survey->end[1] = km_max(wide.end[1], survey->end[1] * grows);
     for (int q = 0; plan->is_centred && q < 3; q++) survey->quartile[q] = wide.quartile[q];
     return plan->fineness <= MOST_FINENESS && plan->expected <= MOST_EXPECTED;
 }
 
-double KM_ISA(km_fd_jump_work)(const km_fd_plan *plan, int states, int level)
+double KM_ISA(km_fd_jump_work)(const km_fd_plan *plan, int states, km_fd_levels levels)
 {
     enum { ROWS = 8, STENCIL = 24 };
     const km_fd_axis *axis = plan->axis;
     const km_jump_law *law = plan->jumps.law;
     const double *parameter = plan->jumps.jumps.parameter;
-    double band = STENCIL, moves = plan->jumps.expected / (plan->steps * level);
+    double band = STENCIL, moves = plan->jumps.expected / (plan->clock.steps * levels.time);
+    int level = levels.spot;
     if (plan->jumps.is_centred)
         moves *= 1 + 2 * fabs(law->mean_return(parameter)) * level / (axis->width * axis->spacing);
     km_jump_kernel kernel = law->kernel(parameter, 0);
@@ -124,7 +129,7 @@ double KM_ISA(km_fd_jump_work)(const km_fd_plan *plan, int states, int level)
         double state = KM_ISA(km_fd_state)(axis, (row + 0.5) / ROWS * axis->cells);
         for (int side = 0; side < 2; side++) {
             double index = KM_ISA(km_fd_index)(axis, state * km_exp(km_clamp(range[side], -200, 200)));
-            band += (side ? level : -level) * km_clamp(index, 0, axis->cells) / ROWS;
+            band += (side == (state > 0) ? level : -level) * km_clamp(index, 0, axis->cells) / ROWS;
         }
     }
     return (moves + 6 * sqrt(moves) + 4) * band * (states == 1 ? 0.08 : 0.03);

@@ -58,7 +58,7 @@ void KM_ISA(km_fd_jump)(const km_fd_jump_matrix *matrix, const km_fd_generator *
     if (!(expected > 0)) return;
     /* Over all steps, what is left out stays below the chance with which paths may leave the grid. */
     int parts = (int)km_max(expected / MOST_MOVES, expected * matrix->excess / MOST_GROWTH) + 1;
-    double negligible = g->plan->jumps.neglect / (parts * g->plan->steps * g->level);
+    double negligible = g->plan->jumps.neglect / (parts * g->plan->clock.steps * g->levels.time);
     for (int part = 0; part < parts; part++)
         sum_moves(matrix, g, expected / parts, negligible, fields);
 }

@@ -20,7 +20,7 @@ km_fd_jump_plan KM_ISA(km_fd_plan_jumps)(const km_diffusion *whole, const km_sce
 int KM_ISA(km_fd_survey_jumps)(km_fd_jump_plan *plan, const km_problem *problem, const km_fd_line *line,
                                km_fd_survey *survey);
 /* What the jumps add to the cost of one node's step, in the units of km_fd_work. */
-double KM_ISA(km_fd_jump_work)(const km_fd_plan *plan, int states, int level);
+double KM_ISA(km_fd_jump_work)(const km_fd_plan *plan, int states, km_fd_levels levels);
 
 /* Row i holds the masses that one jump takes from node i to the nodes from first[i] on. */
 typedef struct {

@@ -4,7 +4,7 @@
 #include "engines/solvers/finite_difference/plan.h"
 
 typedef struct {
-    int level, count;
+    int level, count; /* of the spot */
     /* For each node, in the units of the spot's axis: its place, its mass, the mass up to and including it,
        and the put struck there. Masses are discounted at the short rate, not at the scenario's. */
     double *node, *mass, *cumulative, *put;
@@ -19,7 +19,7 @@ typedef struct {
 
 /* Returns 0 if it was stopped, ran out of memory or broke down. The caller frees `node` in any case. */
 int KM_ISA(km_fd_march)(km_fd_law *law, const km_fd_plan *plan, const km_problem *problem,
-                        const km_scenario *scenario, int level, km_fd_progress *progress);
+                        const km_scenario *scenario, km_fd_levels levels, km_fd_progress *progress);
 
 /* A replicate, as solver.h defines it. */
 double KM_ISA(km_fd_value)(const km_fd_law *law, const km_fd_plan *plan, const km_problem *problem,

@@ -1,5 +1,6 @@
 /* Carries a unit mass from today's state to the maturity. */
 #include <stdlib.h>
+#include <string.h>
 
 #include "core/alignment.h"
 #include "engines/solvers/finite_difference/jumps.h"
@@ -13,7 +14,7 @@
    be lower, so a mass there is left alone. */
 static void filter(double *mass, int count, double *difference)
 {
-    for (int j = 0; j < 3; j++)
+    for (int j = 0; j < 3 && j < count; j++)
         if (mass[j] != 0 || mass[count - 1 - j] != 0) return;
     for (int j = 0; j + 3 < count; j++)
         difference[j] = (mass[j + 3] - mass[j] - 3 * (mass[j + 2] - mass[j + 1])) / 64;
@@ -29,11 +30,20 @@ static void place_start(const km_fd_generator *g, const km_fd_fields *f, double 
 {
     const km_fd_plan *plan = g->plan;
     double *by_factor = f->row;
-    KM_ISA(km_fd_point_mass)(plan->axis, g->spot, g->spots, g->scenario->spot / plan->spot, by_spot);
-    by_factor[0] = 1;
-    if (g->factors > 1) {
-        KM_ISA(km_fd_point_mass)(plan->axis + 1, g->factor, g->factors, factor, by_factor);
-        filter(by_factor, g->factors, f->scratch[0]);
+    const km_fd_axis *axis = plan->axis;
+    double spot = g->scenario->spot / plan->spot;
+    km_fd_place place = KM_ISA(km_fd_locate)(axis, g->levels.spot, spot, axis->start);
+    memset(by_spot, 0, g->spots * sizeof(double));
+    KM_ISA(km_fd_point_mass)(axis, g->spot + place.low, place.high - place.low + 1, spot,
+                             by_spot + place.low);
+    if (g->factors == 1) {
+        by_factor[0] = 1;
+    } else {
+        axis++;
+        place = KM_ISA(km_fd_locate)(axis, g->levels.factor, factor, axis->start);
+        KM_ISA(km_fd_point_mass)(axis, g->factor + place.low, place.high - place.low, factor,
+                                 by_factor + place.low);
+        filter(by_factor + place.low, place.high - place.low, f->scratch[0]);
     }
     for (int i = 0; i < g->spots; i++)
         for (int j = 0; j < g->factors; j++) f->mass[i * g->stride + j] = by_spot[i] * by_factor[j];
@@ -50,8 +60,9 @@ static void add_end(const km_fd_generator *g, const double *mass, int state, int
     if (g->plan->axis[state].is_natural[side]) return;
     int count = state ? g->factors : g->spots, others = state ? g->spots : g->factors;
     int along = state ? 1 : g->stride, across = state ? g->stride : 1;
-    double total = 0, depth = km_max(2, g->level / 4);
-    for (int d = 0; d < g->level; d++) {
+    int level = state ? g->levels.factor : g->levels.spot;
+    double total = 0, depth = km_max(2, level / 4);
+    for (int d = 0; d < level; d++) {
         const double *line = mass + (side ? count - 1 - d : d) * along;
         double sum = 0, x = km_min(1, d / depth);
         for (int o = 0; o < others; o++) sum += line[o * across];
@@ -89,28 +100,40 @@ static int sum_over_factor(km_fd_law *law, const km_fd_generator *g, const doubl
     return size < INFINITY;
 }
 
+/* Returns 0 if the solve should stop. */
+static int report(const km_problem *problem, km_fd_progress *progress, double work)
+{
+    progress->done += work;
+    if (progress->done - progress->reported < WORK_BETWEEN_REPORTS) return 1;
+    progress->reported = progress->done;
+    return !km_should_stop(problem, progress->done / progress->total);
+}
+
 static int run(km_fd_law *law, km_fd_generator *g, const km_fd_fields *fields, const km_fd_jump_matrix *jumps,
                const km_problem *problem, km_fd_progress *progress)
 {
-    int steps = g->plan->steps * g->level, changes = km_fd_changes_in_time(g->diffusion, g->plan->growth);
-    double maturity = g->scenario->maturity,
-           work = KM_ISA(km_fd_work)(g->plan, g->diffusion, g->level) / steps;
+    const km_fd_clock *clock = &g->plan->clock;
+    int steps = clock->steps * g->levels.time, left = steps;
+    double work = KM_ISA(km_fd_work)(g->plan, g->diffusion, g->levels) / steps, before = 0;
     end_mass most[KM_FD_STRAYS] = {{0}};
-    for (int n = 0; n < steps; n++) {
-        double time = maturity * km_fd_elapsed((double)n / steps),
-               step = maturity * km_fd_elapsed((n + 1.0) / steps) - time;
-        if (n == 0 || changes) KM_ISA(km_fd_set_generator)(g, time, step);
-        if (n == 0) KM_ISA(km_fd_jump)(jumps, g, step / 2, fields);
-        KM_ISA(km_fd_step)(g, fields, step);
-        /* This step's second half of the jumps, with the next one's first. */
-        double both = maturity * km_fd_elapsed(km_min(1, (n + 2.0) / steps)) - time;
-        KM_ISA(km_fd_jump)(jumps, g, both / 2, fields);
-        if ((steps - 1 - n) % (steps / WATCHES + 1) == 0) watch_ends(g, fields->mass, most);
-        progress->done += work;
-        if (progress->done - progress->reported < WORK_BETWEEN_REPORTS) continue;
-        progress->reported = progress->done;
-        if (km_should_stop(problem, progress->done / progress->total)) return 0;
+    for (const km_fd_span *span = clock->span; span < clock->span + clock->spans; span++) {
+        int count = span->steps * g->levels.time;
+        int changes = km_fd_changes(g->diffusion, g->plan->growth, clock, span);
+        for (int n = 0; n < count; n++, left--) {
+            km_fd_step_in_time step = KM_ISA(km_fd_nth_step)(clock, span, n, count);
+            if (step.length == 0) continue;
+            int is_new = n == 0 || changes;
+            if (is_new) KM_ISA(km_fd_set_generator)(g, &step);
+            /* The last step's second half of the jumps, with this one's first. */
+            KM_ISA(km_fd_jump)(jumps, g, (before + step.length) / 2, fields);
+            KM_ISA(km_fd_step)(g, fields, step.length, is_new || step.length != before);
+            before = step.length;
+            if (left % (steps / WATCHES + 1) == 0) watch_ends(g, fields->mass, most);
+            if (!report(problem, progress, work)) return 0;
+        }
     }
+    KM_ISA(km_fd_jump)(jumps, g, before / 2, fields);
+    watch_ends(g, fields->mass, most);
     for (int end = 0; end < KM_FD_STRAYS; end++) {
         int is_rippled = 4 * most[end].ripples > most[end].stray;
         law->stray[end] = km_min(is_rippled ? g->plan->most_stray[end] : INFINITY, most[end].stray);
@@ -119,7 +142,7 @@ static int run(km_fd_law *law, km_fd_generator *g, const km_fd_fields *fields, c
 }
 
 int KM_ISA(km_fd_march)(km_fd_law *law, const km_fd_plan *plan, const km_problem *problem,
-                        const km_scenario *scenario, int level, km_fd_progress *progress)
+                        const km_scenario *scenario, km_fd_levels levels, km_fd_progress *progress)
 {
     km_start start;
     problem->diffusion->start(problem->diffusion, scenario, &start);
@@ -129,8 +152,8 @@ int KM_ISA(km_fd_march)(km_fd_law *law, const km_fd_plan *plan, const km_problem
     km_problem rest = *problem;
     rest.diffusion =
         KM_ISA(km_fd_without_jumps)(&remainder, problem->diffusion, scenario, plan->jumps.is_centred);
-    *law = (km_fd_law){.level = level};
-    if (!KM_ISA(km_fd_open_generator)(&g, plan, &rest, scenario, start.correlation[0][1], level)) return 0;
+    *law = (km_fd_law){.level = levels.spot};
+    if (!KM_ISA(km_fd_open_generator)(&g, plan, &rest, scenario, start.correlation[0][1], levels)) return 0;
     size_t field = (size_t)(g.spots + 2 * KM_FD_MARGIN) * g.stride;
     double *memory = calloc(5 * field + g.stride + 8, sizeof(double));
     law->count = g.spots;

@@ -9,6 +9,7 @@
 typedef struct {
     int widening;       /* each moves the truncated ends further out */
     double fineness[3]; /* multiplies the cells of the spot and the factor, and the steps */
+    int is_thorough;    /* every piece of the timeline has steps of its own */
 } km_fd_adjustment;
 
 /* What the spot does at an end of its axis. */
@@ -26,45 +27,62 @@ typedef struct {
     double neglect;
 } km_fd_jump_plan;
 
+/* Kinks or steps that no edge can follow, since their place depends on another axis. */
+typedef struct {
+    km_edge kind[2];  /* the worst along each state */
+    km_interval spot; /* the part of the spot's axis that may hold them */
+} km_fd_inside;
+
 typedef struct {
     km_fd_adjustment adjustment;
     km_fd_jump_plan jumps;
-    /* The spot's axis holds S / (spot e^(growth t)), which takes out most of a traded spot's drift. */
+    /* The spot's axis holds S / (spot e^(growth t)), which takes out most of a traded spot's drift. It is
+       linear if the spot can cross zero, and else logarithmic. */
     double spot, growth;
     km_fd_axis axis[2];
-    int steps; /* in time, at level 1 */
+    km_fd_clock clock;
+    km_fd_inside inside;
 
-    double spot_end[2];  /* the logarithms that the spot's axis must reach */
+    km_scenario scenario;    /* the prepared one */
+    km_box states_box, time_box; /* in which the axes' features and the timeline were found */
+    double neglect;
+    double unseen; /* what the features leave out, as a share of an at-the-money price */
+
+    double spot_end[2];  /* the coordinates that the spot's axis must reach */
     int is_confined;     /* and may not pass, because the formulas fail soon after */
     double spot_spacing; /* the most that the axis may have */
     km_fd_end_rule rule[2];
     int reaches_zero;    /* the low end stands for a zero that the spot can reach */
     double escape_power; /* from the low end, the spot would reach K with chance (end / K)^power at most */
+    /* If not zero, the noise outweighs the drift at a zero that reflects, and their ratio goes by this power.
+     */
+    double reflection_power;
 
     /* Bounds on the stray masses, set where a survey saw the state's true dynamics. A drift without diffusion
        makes the masses oscillate, and a solve that measures only such ripples uses these instead. */
     double most_stray[KM_FD_STRAYS];
 } km_fd_plan;
 
-/* Returns 0 if no grid could be found. */
+/* Returns 0 if no grid could be found. The caller frees the plan in any case. */
 int KM_ISA(km_fd_make_plan)(km_fd_plan *plan, const km_problem *problem, const km_scenario *scenario,
                             km_fd_adjustment adjustment);
+void KM_ISA(km_fd_free_plan)(km_fd_plan *plan);
 
-/* These plan one axis each. `spread` adds to the width of the spot's bulk. */
+/* The same grids with their edges on a nearby scenario's features. It borrows from `plan`. Returns 0 if they
+   cannot follow, and the caller drops it in any case. */
+int KM_ISA(km_fd_follow_plan)(km_fd_plan *followed, const km_fd_plan *plan, const km_problem *problem,
+                              const km_scenario *moved);
+void KM_ISA(km_fd_drop_followed)(km_fd_plan *followed);
+
+/* These plan one axis each, whose features are known. `spread` adds to the width of the spot's bulk. */
 void KM_ISA(km_fd_plan_factor)(km_fd_plan *plan, const km_fd_line *line, km_fd_survey survey);
-int KM_ISA(km_fd_plan_spot)(km_fd_plan *plan, const km_problem *problem, const km_fd_line *line,
-                            const km_fd_survey *survey, double spread);
+void KM_ISA(km_fd_plan_spot)(km_fd_plan *plan, const km_problem *problem, const km_fd_line *line,
+                             const km_fd_survey *survey, const km_end *zero, double spread);
 
-/* This level resolves the coefficients' narrow features, and so the first effort's three finest do. */
-#define KM_FD_DETAIL_LEVEL 4
+/* The lowest and highest spots that can matter, on the spot's axis. */
+km_interval KM_ISA(km_fd_spot_bounds)(const km_problem *problem, const km_fd_line *line, const km_end *zero);
 
-/* How many time steps resolve the coefficients at the line's start: 16 to 2048, or 0 if memory ran out. */
-int KM_ISA(km_fd_steps_needed)(const km_fd_line *line);
-
-/* How many parts a cell needs to resolve the spot's volatility in the bulk, or 0 if memory ran out. */
-double KM_ISA(km_fd_parts_needed)(const km_fd_line *line, const km_fd_axis *axis);
-
-/* Puts the spot's nodes closest together within `width` of `centre`, both as logarithms. */
+/* Puts the spot's nodes closest together within `width` of `centre`, both as coordinates. */
 void KM_ISA(km_fd_centre_spot)(km_fd_plan *plan, double centre, double width);
 
 /* Centres the spot's nodes on the peak of its law. Returns 0 if a solve failed. */
@@ -80,8 +98,26 @@ KM_INLINE double km_fd_unit(const km_fd_plan *plan, double time)
     return plan->spot * km_exp(plan->growth * time);
 }
 
-/* How far a payoff can move when a path is cut short, in the units of the values. */
-KM_INLINE double km_fd_payoff_size(km_kind kind, double strike, double width)
+KM_INLINE int km_fd_crosses_zero(const km_fd_plan *plan) { return plan->axis->shape == KM_FD_LINEAR; }
+
+/* The error is a power series in the spacing. */
+KM_INLINE int km_fd_is_clean(const km_fd_plan *plan)
 {
+    return !plan->inside.kind[0] && !plan->inside.kind[1];
+}
+
+/* How far a payoff can move when a path is cut short, in the units of the values. */
+KM_INLINE double km_fd_payoff_size(const km_fd_plan *plan, km_kind kind, double strike)
+{
+    double width = plan->axis->width;
+    if (km_fd_crosses_zero(plan))
+        return km_payoff_unit(kind, strike + plan->spot * width, plan->spot * width);
     return km_payoff_unit(kind, strike, strike * km_min(1, width));
 }
+
+/* A grid's level in each direction. */
+typedef struct {
+    int spot, factor, time;
+} km_fd_levels;
+
+KM_INLINE km_fd_levels km_fd_level(int level) { return (km_fd_levels){level, level, level}; }

@@ -12,6 +12,7 @@
 #define REPLICATES 6
 #define MOST_WIDENINGS 2
 #define SHORTFALL_TO_BALANCE 4
+#define MOST_GATHERED_RUNGS 8 /* after which the erratic error of gathered pieces may be what is left */
 #define ROUNDING 1e-13
 #define BUDGET 2.5e8           /* for the finest level, in the units of km_fd_work */
 #define BUDGET_WITH_GREEKS 6e7 /* each derivative solves twice more */
@@ -19,11 +20,16 @@
 typedef struct {
     km_fd_plan plan;
     km_fd_law law[RUNGS]; /* of the prepared scenario */
-    int rungs, solved, is_smooth, is_balanced, is_too_narrow;
+    int rungs, solved, is_balanced, is_too_narrow;
     int is_stuck;     /* what is left of the errors is beyond the reach of finer grids */
     double shortfall; /* the largest error, as a share of its tolerance */
     km_column least_error;
 } ladder;
+
+static double work_on(const km_fd_plan *plan, const km_problem *problem, int rung)
+{
+    return KM_ISA(km_fd_work)(plan, problem->diffusion, km_fd_level(km_ladder_level(rung)));
+}
 
 static int first_rung(const ladder *l) { return l->rungs > REPLICATES ? l->rungs - REPLICATES : 0; }
 
@@ -41,13 +47,13 @@ static void release(void *state)
         l->law[rung].node = 0;
     }
     l->solved = 0;
+    KM_ISA(km_fd_free_plan)(&l->plan);
 }
 
 static int is_affordable(const km_fd_plan *plan, const km_problem *problem, int rungs)
 {
     double budget = problem->wants_greeks ? BUDGET_WITH_GREEKS : BUDGET;
-    return rungs <= RUNGS &&
-           KM_ISA(km_fd_work)(plan, problem->diffusion, km_ladder_level(rungs - 1)) <= budget;
+    return rungs <= RUNGS && work_on(plan, problem, rungs - 1) <= budget;
 }
 
 /* Starts again on new grids, if there are such and they are within the budget. */
@@ -55,10 +61,15 @@ static int replan(ladder *l, const km_problem *problem, const km_scenario *scena
                   km_fd_adjustment adjustment)
 {
     km_fd_plan plan;
-    if (!KM_ISA(km_fd_make_plan)(&plan, problem, scenario, adjustment) ||
-        !KM_ISA(km_fd_focus)(&plan, problem, scenario) || !is_affordable(&plan, problem, l->rungs))
+    int ok = KM_ISA(km_fd_make_plan)(&plan, problem, scenario, adjustment);
+    int rungs = (int)km_max(l->rungs, km_fd_is_clean(&plan) ? FIRST_RUNGS : REPLICATES);
+    if (!ok || !is_affordable(&plan, problem, rungs) || !KM_ISA(km_fd_focus)(&plan, problem, scenario) ||
+        !is_affordable(&plan, problem, rungs)) {
+        KM_ISA(km_fd_free_plan)(&plan);
         return 0;
+    }
     release(l);
+    l->rungs = rungs;
     l->plan = plan;
     return 1;
 }
@@ -66,11 +77,7 @@ static int replan(ladder *l, const km_problem *problem, const km_scenario *scena
 static int prepare(void *state, const km_problem *problem, const km_scenario *scenario, int effort)
 {
     ladder *l = state;
-    if (effort == 0) {
-        l->is_smooth = problem->diffusion->is_smooth;
-        l->rungs = l->is_smooth ? FIRST_RUNGS : REPLICATES;
-        return replan(l, problem, scenario, (km_fd_adjustment){0, {1, 1, 1}});
-    }
+    if (effort == 0) return replan(l, problem, scenario, (km_fd_adjustment){.fineness = {1, 1, 1}});
     km_fd_adjustment adjustment = l->plan.adjustment;
     if (l->is_too_narrow && adjustment.widening < MOST_WIDENINGS) {
         adjustment.widening++;
@@ -78,6 +85,11 @@ static int prepare(void *state, const km_problem *problem, const km_scenario *sc
         adjustment.widening--;
     }
     if (l->is_stuck || !is_affordable(&l->plan, problem, l->rungs + 1)) return 0;
+    if (l->rungs >= MOST_GATHERED_RUNGS && l->plan.clock.spans < l->plan.clock.timeline.count) {
+        adjustment.is_thorough = 1;
+        if (replan(l, problem, scenario, adjustment)) return 1;
+        adjustment.is_thorough = 0;
+    }
     l->rungs++;
     if (problem->diffusion->states == 2 && !l->is_balanced && l->rungs > REPLICATES &&
         l->shortfall > SHORTFALL_TO_BALANCE) {
@@ -92,7 +104,7 @@ static void combine(const void *state, int strike, const double *replicates, int
                     double *value, double *error)
 {
     const ladder *l = state;
-    int terms = l->is_smooth ? 3 : 2, last = l->rungs - 1;
+    int is_clean = km_fd_is_clean(&l->plan), terms = is_clean ? 3 : 2, last = l->rungs - 1;
     const double *finest = replicates + count - 1;
     *value = km_extrapolate(finest, last, terms);
     double previous = km_extrapolate(finest - 1, last - 1, terms);
@@ -103,8 +115,8 @@ static void combine(const void *state, int strike, const double *replicates, int
        change. */
     double ratio = change < earlier_change ? change / earlier_change : 1;
     *error = km_max(2 * (1 + ratio) * change, earlier_change / 4);
-    if (!l->is_smooth) {
-        /* A kink's error is erratic, so three values may agree by chance. */
+    if (!is_clean) {
+        /* The error of a kink inside a cell is erratic, so three values may agree by chance. */
         double earliest_change = fabs(earlier - km_extrapolate(finest - 3, last - 3, terms));
         *error = km_max(km_max(4 * change, 2 * earlier_change), earliest_change);
     }
@@ -118,7 +130,7 @@ static double error_nearby(const ladder *l, const km_problem *problem, const km_
 {
     const km_fd_axis *axis = l->plan.axis;
     double unit = km_fd_unit(&l->plan, scenario->maturity), largest = 0;
-    double index = strike > 0 ? KM_ISA(km_fd_index)(axis, strike / unit) : -1;
+    double index = strike > 0 || km_fd_crosses_zero(&l->plan) ? KM_ISA(km_fd_index)(axis, strike / unit) : -1;
     double near = 1.3 / km_ladder_level(l->rungs - 3), far = 0.4;
     const double offset[] = {0, -near, near, -far, far}, weight[] = {1, 1, 1, 0.5, 0.5};
     int first = first_rung(l), count = l->rungs - first, probes = index > 0 && index < axis->cells ? 5 : 1;
@@ -145,8 +157,10 @@ static void bound_errors(ladder *l, const km_problem *problem, const km_scenario
         double truncation = KM_ISA(km_fd_truncation)(finest, &l->plan, problem, scenario, strike, is_call);
         double before = KM_ISA(km_fd_truncation)(finest - 2, &l->plan, problem, scenario, strike, is_call);
         double nearby = error_nearby(l, problem, scenario, strike, is_call);
-        double size = km_fd_payoff_size(problem->kind, strike, l->plan.axis->width);
+        double size = km_fd_payoff_size(&l->plan, problem->kind, strike);
         double rounding = ROUNDING * (size + (problem->kind == KM_VANILLA ? scenario->spot : 0));
+        double width = km_fd_crosses_zero(&l->plan) ? 1 : km_min(1, l->plan.axis->width);
+        rounding += l->plan.unseen * size * (problem->kind == KM_VANILLA ? width : 1);
         l->least_error[k] = truncation + nearby + rounding;
         l->shortfall = km_max(nearby / tolerance, l->shortfall);
         l->is_too_narrow |= truncation > km_max(nearby, 0.3 * tolerance);
@@ -162,23 +176,28 @@ static int solve(void *state, const km_problem *problem, const km_scenario *scen
                  km_replicates *replicates)
 {
     ladder *l = state;
-    int first = first_rung(l), ok = 1;
+    km_fd_plan followed = {0};
+    const km_fd_plan *plan = is_base ? &l->plan : &followed;
+    int first = first_rung(l),
+        ok = is_base || KM_ISA(km_fd_follow_plan)(&followed, &l->plan, problem, scenario);
     km_fd_progress progress = {0};
     for (int rung = is_base && l->solved > first ? l->solved : first; rung < l->rungs; rung++)
-        progress.total += KM_ISA(km_fd_work)(&l->plan, problem->diffusion, km_ladder_level(rung));
+        progress.total += work_on(&l->plan, problem, rung);
     replicates->count = l->rungs - first;
     for (int rung = first; ok && rung < l->rungs; rung++) {
         km_fd_law moved = {0}, *law = is_base ? l->law + rung : &moved;
         if (!is_base || rung >= l->solved) {
             free(law->node);
-            ok = KM_ISA(km_fd_march)(law, &l->plan, problem, scenario, km_ladder_level(rung), &progress);
+            ok = KM_ISA(km_fd_march)(law, plan, problem, scenario, km_fd_level(km_ladder_level(rung)),
+                                     &progress);
             if (ok && is_base) l->solved = rung + 1;
         }
         for (int k = 0; ok && k < problem->strikes; k++)
             replicates->value[rung - first][k] = KM_ISA(km_fd_value)(
-                law, &l->plan, problem, scenario, problem->strike[k], problem->is_call[k] != 0);
+                law, plan, problem, scenario, problem->strike[k], problem->is_call[k] != 0);
         free(moved.node);
     }
+    KM_ISA(km_fd_drop_followed)(&followed);
     if (ok && is_base) bound_errors(l, problem, scenario);
     return ok;
 }

@@ -122,11 +122,13 @@ KM_INLINE void apply(const km_fd_generator *g, double k, double mixed_k, const d
     }
 }
 
-KM_INLINE void take_step(const km_fd_generator *g, const km_fd_fields *f, double k, int stride)
+KM_INLINE void take_step(const km_fd_generator *g, const km_fd_fields *f, double k, int is_new, int stride)
 {
-    memset(f->row, 0, stride * sizeof(double));
-    factorise_spot(g, f, THETA * k, stride);
-    if (stride > 1) factorise_factor(g, f, THETA * k);
+    if (is_new) {
+        memset(f->row, 0, stride * sizeof(double));
+        factorise_spot(g, f, THETA * k, stride);
+        if (stride > 1) factorise_factor(g, f, THETA * k);
+    }
     double *stage = f->scratch[0], *correction = f->scratch[1];
     solve(g, f, THETA * k, f->mass, stage, stride);
     apply(g, (0.5 - THETA) * k, 0.5 * k, stage, correction, 0, stride);
@@ -136,10 +138,10 @@ KM_INLINE void take_step(const km_fd_generator *g, const km_fd_fields *f, double
     apply(g, k, k, stage, f->mass, 1, stride);
 }
 
-void KM_ISA(km_fd_step)(const km_fd_generator *generator, const km_fd_fields *fields, double step)
+void KM_ISA(km_fd_step)(const km_fd_generator *generator, const km_fd_fields *fields, double step, int is_new)
 {
     if (generator->stride > 1)
-        take_step(generator, fields, step, generator->stride);
+        take_step(generator, fields, step, is_new, generator->stride);
     else
-        take_step(generator, fields, step, 1);
+        take_step(generator, fields, step, is_new, 1);
 }

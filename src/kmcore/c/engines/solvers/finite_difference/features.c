@@ -1,0 +1,123 @@
+#include "engines/solvers/finite_difference/features.h"
+
+#include <stdlib.h>
+#include <string.h>
+
+#define INSET 1e-9      /* of a range, since a coefficient may be singular at its limit */
+#define AROUND_ZERO                                                                                          \
+    1e-4 /* of a range that crosses zero, where the coefficients per unit of spot have a pole */
+
+km_inquiry KM_ISA(km_fd_inquiry)(const km_fd_plan *plan, const km_problem *problem, const km_box *box)
+{
+    return (km_inquiry){.diffusion = problem->diffusion,
+                        .scenario = &plan->scenario,
+                        .box = *box,
+                        .neglect = plan->neglect,
+                        .wants_greeks = problem->wants_greeks};
+}
+
+int KM_ISA(km_fd_find_timeline)(km_fd_plan *plan, const km_problem *problem, const km_box *box)
+{
+    km_inquiry inquiry = KM_ISA(km_fd_inquiry)(plan, problem, box);
+    km_partition timeline;
+    if (!KM_ISA(km_partition_axis)(&inquiry, KM_TIME_AXIS, &timeline)) return 0;
+    KM_ISA(km_fd_free_clock)(&plan->clock);
+    plan->clock.timeline = timeline;
+    plan->time_box = *box;
+    return 1;
+}
+
+static km_interval range_of(const km_fd_survey *survey, km_interval bounds)
+{
+    km_interval range = {km_max(bounds.low, survey->end[0]), km_min(bounds.high, survey->end[1])};
+    double inset =
+        INSET * km_min(range.high - range.low, fabs(survey->quartile[2]) + fabs(survey->quartile[0]));
+    if (range.low == survey->limit[0].place) range.low += inset;
+    if (range.high == survey->limit[1].place) range.high -= inset;
+    return range;
+}
+
+km_box KM_ISA(km_fd_surveyed_box)(const km_fd_line *line, const km_fd_survey *spot, km_interval bounds,
+                                  const km_fd_survey *factor)
+{
+    km_box box = KM_ISA(km_box_at_start)(line->diffusion, line->scenario);
+    km_interval range = range_of(spot, bounds);
+    double unit = line->scenario->spot, growth = km_exp(line->growth * line->scenario->maturity);
+    box.side[0] = (km_interval){range.low * unit * km_min(1, growth), range.high * unit * km_max(1, growth)};
+    if (factor) box.side[1] = range_of(factor, (km_interval){-INFINITY, INFINITY});
+    return box;
+}
+
+/* Each side of zero has its own partition, and the two meet in a step, which puts a node on zero. */
+static int partition_across_zero(km_inquiry inquiry, km_partition *whole)
+{
+    km_interval side = inquiry.box.side[0];
+    double gap = AROUND_ZERO * km_min(inquiry.scenario->spot, side.high - side.low);
+    km_partition upper;
+    inquiry.box.side[0] = (km_interval){km_min(side.low, -2 * gap), -gap};
+    if (!KM_ISA(km_partition_axis)(&inquiry, 0, whole)) return 0;
+    inquiry.box.side[0] = (km_interval){gap, side.high};
+    if (!KM_ISA(km_partition_axis)(&inquiry, 0, &upper)) return 0;
+    km_piece *piece = realloc(whole->piece, (whole->count + upper.count) * sizeof *piece);
+    if (piece) {
+        memcpy(piece + whole->count, upper.piece, upper.count * sizeof *piece);
+        piece[whole->count - 1].high = piece[whole->count].low = 0;
+        piece[whole->count].edge = KM_STEP;
+        *whole = (km_partition){0, whole->count + upper.count, piece, whole->unresolved + upper.unresolved};
+    }
+    KM_ISA(km_free_partition)(&upper);
+    return piece != 0;
+}
+
+static void note_inside(km_fd_inside *inside, const km_fd_axis *axis, int state)
+{
+    inside->kind[state] = KM_SMOOTH_EDGE;
+    if (state == 0) inside->spot = (km_interval){INFINITY, -INFINITY};
+    for (const km_piece *piece = axis->features.piece; piece < axis->features.piece + axis->features.count;
+         piece++) {
+        if (piece->inside > inside->kind[state]) inside->kind[state] = piece->inside;
+        if (piece->inside && state == 0)
+            inside->spot =
+                (km_interval){km_min(inside->spot.low, piece->low / axis->unit), piece->high / axis->unit};
+    }
+}
+
+int KM_ISA(km_fd_find_features)(km_fd_plan *plan, const km_problem *problem, int state,
+                                const km_fd_survey *survey)
+{
+    km_fd_axis *axis = &plan->axis[state];
+    km_inquiry inquiry = KM_ISA(km_fd_inquiry)(plan, problem, &plan->states_box);
+    int crosses = km_fd_crosses_zero(plan);
+    KM_ISA(km_free_partition)(&axis->features);
+    free(axis->edge);
+    axis->edge = 0;
+    /* Along the factor, the pole at zero would drown all else. */
+    if (crosses && state) inquiry.box.side[0].low = km_max(inquiry.box.side[0].low, 0.1 * plan->spot);
+    if (!(crosses && state == 0 ? partition_across_zero(inquiry, &axis->features)
+                                : KM_ISA(km_partition_axis)(&inquiry, state, &axis->features)))
+        return 0;
+    axis->unit = state ? 1 : plan->spot;
+    for (int side = 0; side < 2; side++) axis->pole[side] = survey->limit[side].place;
+    if (state == 0 && (crosses || axis->pole[0] == 0)) axis->pole[0] = crosses ? 0 : -INFINITY;
+    note_inside(&plan->inside, axis, state);
+    axis->edge = malloc((axis->features.count + 1) * sizeof *axis->edge);
+    return axis->edge != 0;
+}
+
+int KM_ISA(km_fd_follow_plan)(km_fd_plan *followed, const km_fd_plan *plan, const km_problem *problem,
+                              const km_scenario *moved)
+{
+    *followed = *plan;
+    km_inquiry inquiry = KM_ISA(km_fd_inquiry)(plan, problem, &plan->time_box);
+    int ok = KM_ISA(km_follow_partition)(&inquiry, &plan->clock.timeline, moved, &followed->clock.timeline);
+    inquiry.box = plan->states_box;
+    for (int s = 0; s < problem->diffusion->states; s++)
+        ok &= KM_ISA(km_fd_follow_axis)(&followed->axis[s], &inquiry, moved);
+    return ok;
+}
+
+void KM_ISA(km_fd_drop_followed)(km_fd_plan *followed)
+{
+    KM_ISA(km_free_partition)(&followed->clock.timeline);
+    free(followed->axis[0].edge), free(followed->axis[1].edge);
+}

@@ -1,0 +1,71 @@
+/* Cuts an axis at the knots of the coefficients, and around features that its cells would pass over. */
+#include <stdlib.h>
+#include <string.h>
+
+#include "engines/solvers/finite_difference/axis.h"
+
+#define BULK 2.5 /* in the argument of the hyperbolic sine */
+/* A piece is narrow below these shares of a cell. */
+#define NARROW 0.5
+#define NARROW_IN_TAILS 0.15
+#define FROM_POLE 0.25 /* a piece that is this share of its distance from a pole is the pole's own */
+#define SLIVER 1e-9    /* of a cell */
+#define FEW_SECTIONS 24
+
+static int is_narrow(const km_fd_axis *axis, int n)
+{
+    const km_partition *features = &axis->features;
+    /* The first and the last are cut short by the range. */
+    if (n == 0 || n == features->count - 1 || features->piece[n].is_flat) return 0;
+    double low = features->piece[n].low / axis->unit, high = features->piece[n].high / axis->unit;
+    for (int side = 0; side < 2; side++)
+        if (high - low > FROM_POLE * km_min(fabs(low - axis->pole[side]), fabs(high - axis->pole[side])))
+            return 0;
+    low = KM_ISA(km_fd_stretch)(axis, low), high = KM_ISA(km_fd_stretch)(axis, high);
+    return high - low < (fabs(low) < BULK ? NARROW : NARROW_IN_TAILS) * axis->spacing;
+}
+
+void KM_ISA(km_fd_cut_axis)(km_fd_axis *axis)
+{
+    km_fd_edge *edge = axis->edge, end = edge[1];
+    double least = SLIVER * axis->spacing;
+    for (int n = 1; n < axis->features.count; n++) {
+        const km_piece *piece = &axis->features.piece[n];
+        if (piece->edge == KM_SMOOTH_EDGE && !is_narrow(axis, n - 1) && !is_narrow(axis, n)) continue;
+        double state = piece->low / axis->unit, stretch = KM_ISA(km_fd_stretch)(axis, state);
+        km_fd_edge next = {0, n, piece->edge == KM_STEP, state, stretch, state};
+        if (!(stretch < end.stretch - least)) break;
+        if (stretch > edge->stretch + least)
+            *++edge = next;
+        else if (next.is_step && edge > axis->edge)
+            *edge = next;
+    }
+    *++edge = end;
+    axis->sections = (int)(edge - axis->edge);
+    if (axis->sections == 1) return;
+    /* Stencils stay in their section, and with two cells they have their full order from level 4 on. */
+    double fewest = axis->sections <= FEW_SECTIONS ? 2 : 1;
+    for (edge = axis->edge + 1; edge <= axis->edge + axis->sections; edge++)
+        edge->index =
+            edge[-1].index + (int)km_max(fewest, (edge->stretch - edge[-1].stretch) / axis->spacing + 0.8);
+    axis->cells = edge[-1].index;
+}
+
+int KM_ISA(km_fd_follow_axis)(km_fd_axis *axis, const km_inquiry *inquiry, const km_scenario *moved)
+{
+    const km_fd_edge *prepared = axis->edge;
+    km_fd_edge *edge = axis->edge = malloc((axis->sections + 1) * sizeof *edge);
+    if (!edge) return 0;
+    memcpy(edge, prepared, (axis->sections + 1) * sizeof *edge);
+    if (axis->sections == 1) return 1;
+    km_partition followed;
+    if (!KM_ISA(km_follow_partition)(inquiry, &axis->features, moved, &followed)) return 0;
+    int ok = 1;
+    for (int n = 1; n < axis->sections; n++) {
+        edge[n].state = followed.piece[edge[n].piece].low / axis->unit;
+        edge[n].stretch = KM_ISA(km_fd_stretch)(axis, edge[n].state);
+    }
+    for (int n = 0; n < axis->sections; n++) ok &= edge[n].stretch < edge[n + 1].stretch;
+    KM_ISA(km_free_partition)(&followed);
+    return ok;
+}
