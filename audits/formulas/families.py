@@ -93,6 +93,13 @@ def spot_features(w):
     return {"volatility": volatility}, Dupire(volatility)
 
 
+def spot_features_with_jumps(w):
+    volatility = f"{w.spread('sigma', 0.12, 0.3)}*{w.spot_feature()}"
+    law = {"mean": w.uniform("jm", -0.12, 0.05), "std": w.uniform("js", 0.08, 0.2)}
+    jumps = affine.Jumps(w.spread("lam", 0.1, 1.3), tuple(law.values()))
+    return {"volatility": volatility, "jumps": {"intensity": "lam", **law}}, Dupire(volatility, jumps)
+
+
 def passing_features(w):
     feature = _skew(w) if w.chance(0.4) else f"({w.spot_feature()} - 1)"
     leverage, sigma = f"(1 + {w.gate()}*{feature})", w.spread("sigma", 0.12, 0.4)
@@ -328,6 +335,7 @@ FAMILIES = {
         Family(rate_curve, 150, 30, 1),
         Family(cev, 280, 40, 2),
         Family(spot_features, 240, 24, 3),
+        Family(spot_features_with_jumps, 40, 8, 8, shortest=7 * DAY, longest=1),
         Family(passing_features, 120, 20, 5),
         Family(warped_spot, 100, 25, 3),
         Family(root_level, 100, 25, 3, shortest=7 * DAY),

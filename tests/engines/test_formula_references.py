@@ -175,6 +175,17 @@ def test_a_step_at_the_spot_agrees_with_the_closed_form_at_the_money():
 BUMP = "exp(-(log(S/110)/0.15)^2)"
 
 
+def test_a_bump_with_jumps_agrees_with_fourier_collocation():
+    volatility, s = f"0.2*(1 + 0.3*{BUMP})", setting(spots=[("110", "16")], dividend=-0.03)
+    found = Dupire(volatility, affine.Jumps("1", ("-0.1", "0.15"))).prices(s)
+    moment = own_jumps.normal_moment(-0.1, 0.15)
+    expected = own_jumps.local_volatility(
+        lambda x: s(volatility, S=100 * x), 1, 0.03, 1, moment, STRIKES / 100
+    )
+    assert found[0] == pytest.approx(100 * expected["call"], abs=1e-6)
+    assert found[2] == pytest.approx(expected["binary_call"], abs=1e-8)
+
+
 @pytest.mark.parametrize(
     ("law", "volatility", "growth"),
     [
