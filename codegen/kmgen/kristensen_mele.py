@@ -17,6 +17,7 @@ from sympy.polys.rings import ring
 from kmgen.codes import SIZE
 from kmgen.generator import MATURITY, Generator
 from kmgen.graph import ONE, ZERO, Graph, Operand, TooLargeError
+from kmgen.sde import TIME
 from kmgen.series import UNROLLED_ORDER, Series, series_graph
 from kmgen.taylor import UNBOUNDED, Expander, Powers, Taylor
 
@@ -26,6 +27,7 @@ MOST_OPERATIONS = 150_000
 # Past the usual orders it stops sooner, since every first price waits for the whole derivation.
 MOST_OPERATIONS_FOR_HIGH_ORDERS = 80_000
 FIRST_HERMITE = SIZE["FIRST_HERMITE"]  # the place of G in a table
+TODAY = sp.Dummy("today")
 Dot = Callable[[Iterable[tuple[Any, Any]]], Any]
 
 
@@ -109,8 +111,10 @@ def _recursion(generator: Generator, functions: list[Taylor]) -> list[list[Opera
 
 def kristensen_mele(generator: Generator, parameters: tuple[sp.Symbol, ...]) -> Series:
     """Around today's volatility; the C core moves the terms to any other sigma0."""
-    graph = series_graph(parameters)
-    expand = Expander(graph, generator.today)
+    # Theta lets the formulas' calendar move on, so today's date is an input, after the parameters.
+    date = {TIME: TODAY} if TIME in generator.today else {}
+    graph = series_graph((*parameters, *date.values()))
+    expand = Expander(graph, generator.today | date)
     functions = [expand(MATURITY * part.function) for part in generator.parts]
     base_variance = expand(generator.variance * MATURITY).value
     has_own_forward = generator.carry != 0 or generator.rate != 0

@@ -115,10 +115,18 @@ def test_greeks_are_differences_of_prices(how, spot):
     model = GRID.replace(time_interpolation=how)
     got = km.greeks(model, spot, STRIKES, 0.6, **RATES)
     prices = Differences(model, spot=spot, strike=STRIKES, maturity=0.6, method=km.Auto(1e-9), **RATES)
-    by = {"delta": "spot", "theta": "maturity", "rho": "rate", "dividend_rho": "dividend", "vega": "shift"}
+    by = {"delta": "spot", "rho": "rate", "dividend_rho": "dividend", "vega": "shift"}
     for greek, name in by.items():
-        slope = prices.slope(name, 0.05 if name == "spot" else 1e-3) * (-1 if greek == "theta" else 1)
+        slope = prices.slope(name, 0.05 if name == "spot" else 1e-3)
         np.testing.assert_allclose(getattr(got, greek), slope, atol=1e-4 * np.abs(slope).max())
+    now, soon, later = (
+        km.price(
+            model.replace(times=model.times - day), spot, STRIKES, 0.6 - day, method=km.Auto(1e-9), **RATES
+        )
+        for day in (0, 2e-5, 4e-5)
+    )
+    decay = (4 * soon - 3 * now - later) / 4e-5
+    np.testing.assert_allclose(got.theta, decay, atol=1e-4 * np.abs(decay).max())
     # Gamma has a kink wherever the volatility has, so this difference is of first order only.
     bend = prices.bend("spot", 0.05)
     np.testing.assert_allclose(got.gamma, bend, atol=3e-3 * bend.max())

@@ -1,5 +1,7 @@
 """Pagliarani and Pascucci's expansion, and Auto's use of it."""
 
+import re
+
 import numpy as np
 import pytest
 from hypothesis import given, settings
@@ -87,14 +89,15 @@ def test_black_scholes_has_no_corrections():
 )
 @pytest.mark.parametrize("typed", [False, True])
 def test_greeks_are_derivatives_of_the_price(typed, method, payoff):
-    params = {"level": 0.25, "skew": 0.1} if typed else {"sigma": 2.5, "beta": 0.5}
-    model = km.LocalVol(SKEW, params) if typed else km.CEV(**params)
+    params = {"level": 0.25, "skew": 0.1, "today": 0.0} if typed else {"sigma": 2.5, "beta": 0.5}
+    model = km.LocalVol(re.sub(r"\bt\b", "(t + today)", SKEW), params) if typed else km.CEV(**params)
     market = {"spot": 101.0, "strike": STRIKES, "maturity": 0.8, "payoff": payoff, "method": method, **RATES}
     by = Differences(model, **market).nine_point
     with flags_allowed():
         got = km.greeks(model, **market)
         pairs = [(got.delta, by("spot", 0.5)), (got.gamma, by("spot", 0.5, 2))]
-        pairs += [(-got.theta, by("maturity", 0.005)), (got.rho, by("rate", 0.005))]
+        calendar = by("today", 0.005) if typed else 0
+        pairs += [(got.theta, calendar - by("maturity", 0.005)), (got.rho, by("rate", 0.005))]
         pairs += [(got.dividend_rho, by("dividend", 0.005))]
         pairs += [(got.params[name], by(name, 0.001)) for name in params]
     for analytic, numerical in pairs:

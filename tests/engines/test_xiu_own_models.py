@@ -52,7 +52,9 @@ SHORT_RATE = km.Diffusion(
     correlations={("S", "x"): "rho"},
     params={"sigma": 0.2, "x0": 0.05, "trend": 0.1, "noise": 0.15, "rho": -0.6},
 )
-IN_TIME = km.LocalVol("(level + rise*t)*(S/100)**e", {"level": 0.2, "rise": 0.3, "e": 0.0})
+IN_TIME = km.LocalVol(
+    "(level + rise*(t + today))*(S/100)**e", {"level": 0.2, "rise": 0.3, "e": 0.0, "today": 0}
+)
 
 
 @pytest.fixture(autouse=True)

@@ -7,7 +7,7 @@ from audits.harness import quiet
 
 
 def assert_greeks_are_derivatives(model, market, payoff, method):
-    """Against differences of fourth order."""
+    """Against differences of fourth order. A model that reads the time must add a parameter `today` to it."""
 
     def price(changed=model, **changes):
         return quiet(km.price, changed, **market | changes, payoff=payoff, method=method)
@@ -25,7 +25,12 @@ def assert_greeks_are_derivatives(model, market, payoff, method):
     spot = market["spot"]
     check("delta", greeks.delta, lambda x: price(spot=x), spot, 1e-4 * spot)
     check("gamma", greeks.gamma, lambda x: price(spot=x), spot, 3e-4 * spot, is_second=True)
-    check("theta", -greeks.theta, lambda x: price(maturity=x), market["maturity"], 1e-3 * market["maturity"])
+
+    def after(days):
+        aged = model.replace(today=days) if "today" in greeks.params else model
+        return price(aged, maturity=market["maturity"] - days)
+
+    check("theta", greeks.theta, after, 0, 1e-3 * market["maturity"])
     if not model._descriptor.has_short_rate:
         check("rho", greeks.rho, lambda x: price(rate=x), market["rate"], 1e-3)
     if not model._descriptor.has_own_drift:

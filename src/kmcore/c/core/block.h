@@ -25,7 +25,7 @@ enum {
     KM_VALUE,
     KM_DELTA,     /* S d/dS */
     KM_GAMMA,     /* S^2 d^2/dS^2 */
-    KM_TIME,      /* d/dtau - mu S d/dS */
+    KM_TIME,      /* d/dtau - mu S d/dS, where the expiry keeps its date on the formulas' calendar */
     KM_CARRY,     /* d/dmu - tau S d/dS: zero unless the volatility depends on the spot */
     KM_PARAMETER, /* d/d(first parameter); the others follow */
     /* The parts of a series, which are not derivatives: sigma0^2 tau, the Black-Scholes value, each term. */

@@ -84,3 +84,4 @@ KM_INLINE unsigned km_uses(const km_diffusion *diffusion)
 }
 
 KM_INLINE int km_reads_spot(const km_diffusion *diffusion) { return km_uses(diffusion) & KM_ON_SPOT; }
+KM_INLINE int km_reads_time(const km_diffusion *diffusion) { return (km_uses(diffusion) & KM_ON_TIME) != 0; }

@@ -50,6 +50,9 @@ void KM_ISA(km_report_black_vega)(km_workspace *work);
 void KM_ISA(km_report_model_vols)(km_workspace *work);
 void KM_ISA(km_report_implied_vols)(km_workspace *work);
 
+/* Prices again the unflagged rows whose errors are `excess` times too large. The Greeks stay as they are. */
+void KM_ISA(km_refine_prices)(km_workspace *work, const double *excess);
+
 /* Copies some rows of the block to the subset, keeping their expiries together. */
 void KM_ISA(km_fill_subset)(km_workspace *work, const int *rows, int count);
 

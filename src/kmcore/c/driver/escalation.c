@@ -170,11 +170,26 @@ static void keep_poorly_priced(const km_workspace *work, row_list *open)
     }
 }
 
-static void escalate(km_workspace *work, const km_settings *settings)
+static const km_route *const *first_route(const km_workspace *work)
 {
     const km_route *const *route = work->plan.route;
-    row_list open;
     while ((*route)->suits && !(*route)->suits(&work->block)) route++;
+    return route;
+}
+
+static void run_routes(km_workspace *work, const km_route *const *route, const km_settings *settings,
+                       row_list *open)
+{
+    for (; open->count && *route; route++) {
+        if ((*route)->is_last_resort) keep_poorly_priced(work, open);
+        if (open->count) run_on_subset(work, *route, settings, open);
+    }
+}
+
+static void escalate(km_workspace *work, const km_settings *settings)
+{
+    const km_route *const *route = first_route(work);
+    row_list open;
     if (!work->special_count) {
         run_in_place(work, *route, settings, &open);
     } else {
@@ -182,10 +197,7 @@ static void escalate(km_workspace *work, const km_settings *settings)
         list_ordinary_rows(work, &open);
         if (open.count) run_on_subset(work, *route, settings, &open);
     }
-    while (open.count && *++route) {
-        if ((*route)->is_last_resort) keep_poorly_priced(work, &open);
-        if (open.count) run_on_subset(work, *route, settings, &open);
-    }
+    run_routes(work, route + 1, settings, &open);
     for (int n = 0; n < work->special_count; n++) KM_ISA(km_set_limit)(work, work->special[n]);
 }
 
@@ -221,4 +233,20 @@ void KM_ISA(km_price_rows)(km_workspace *work)
     KM_ISA(km_set_tolerances)(work);
     escalate(work, &work->job->settings);
     if (work->plan.route[0]->has_no_estimate) measure_errors(work);
+}
+
+void KM_ISA(km_refine_prices)(km_workspace *work, const double *excess)
+{
+    km_block *block = &work->block;
+    km_request request = block->request;
+    row_list open = {.count = 0};
+    for (int row = 0; row < block->rows; row++) {
+        if (!(excess[row] > 1 && excess[row] < INFINITY) || work->status[row]) continue;
+        open.row[open.count++] = row;
+        work->miss[row] = excess[row];
+        block->tolerance[row] = block->error[KM_VALUE][row] / excess[row];
+    }
+    block->request.wanted = KM_BIT(KM_VALUE);
+    run_routes(work, first_route(work), &work->job->settings, &open);
+    block->request = request;
 }

@@ -1,7 +1,11 @@
 /* Turns a block's derivatives into Greeks. It follows km_report_prices, and starts from that result. */
 #include <string.h>
 
+#include "core/greek_size.h"
 #include "driver/driver.h"
+
+/* A named method's Greek is flagged if its estimate, which is cautious, passes this share of its size. */
+#define LARGE_GREEK_ERROR 0.2
 
 typedef struct {
     km_column price, price_error, factor;
@@ -83,6 +87,41 @@ static void clip_to_bounds(km_block *block)
             block->value[KM_GAMMA][row] = km_max(0, block->value[KM_GAMMA][row]);
 }
 
+KM_INLINE void mark_large_errors(const km_block *block, int output, const double *deviation, double *is_large)
+{
+    /* A named method is rough, so it is held to the whole of Black's peak, or of a price that is proportional
+       to the input. */
+    double whole = output <= KM_TIME ? 2 : 1 / KM_LEAST_SENSITIVITY;
+    int rows = block->rows;
+    KM_SIMD for (int row = 0; row < rows; row++) {
+        double least = whole * km_least_size(block, output, row, deviation[row]) * km_output_unit(block, row);
+        double allowed = LARGE_GREEK_ERROR * km_max(least, fabs(block->value[output][row]));
+        is_large[row] = block->error[output][row] <= allowed ? is_large[row] : 1;
+    }
+}
+
+/* No later route mends a named method's Greeks, so they can only be flagged. */
+static void flag_large_errors(km_workspace *work)
+{
+    const km_block *block = &work->block;
+    int rows = block->rows;
+    km_column deviation, is_large;
+    double has_time_value = block->request.kind == KM_VANILLA && !km_has_own_forward(work->job->model);
+    KM_SIMD for (int row = 0; row < rows; row++) {
+        double implied = has_time_value * km_rough_deviation(block, row);
+        deviation[row] = km_min(1, km_max(implied, sqrt(block->variance[row])));
+        is_large[row] = 0;
+    }
+    KM_UNROLL
+    for (int output = KM_DELTA; output < KM_PARAMETER; output++)
+        if (km_wants(&block->request, output)) mark_large_errors(block, output, deviation, is_large);
+    for (int output = KM_PARAMETER; output < KM_BASE_VARIANCE; output++)
+        if (km_wants(&block->request, output)) mark_large_errors(block, output, deviation, is_large);
+    for (int n = 0; n < work->special_count; n++) is_large[work->special[n]] = 0;
+    for (int row = 0; row < rows; row++)
+        if (is_large[row] > 0) km_flag(work, row, KM_STATUS_LARGE_ERROR);
+}
+
 void KM_ISA(km_report_greeks)(km_workspace *work)
 {
     km_block *block = &work->block;
@@ -91,6 +130,7 @@ void KM_ISA(km_report_greeks)(km_workspace *work)
     kept_columns kept;
     memcpy(kept.price, work->result, rows * sizeof(double));
     memcpy(kept.price_error, work->result_error, rows * sizeof(double));
+    if (work->plan.is_named) flag_large_errors(work);
     if (block->request.kind == KM_VANILLA) {
         if (!km_keeps_raw_values(work) && !model->is_numerical && !km_has_own_forward(model))
             clip_to_bounds(block);

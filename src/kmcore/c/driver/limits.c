@@ -62,18 +62,31 @@ static double own_decay(const km_model *model, const km_block *block, int row)
     return block->side[row] * (drift - block->carry[row]);
 }
 
-/* Just before expiry, one jump may still bring an option into the money. */
-static double jump_decay(const km_model *model, const km_block *block, int row)
+/* What one jump pays past k, and the size of the two parts whose difference that may be. */
+static double jump_payoff(const km_jump_law *law, const km_jumps *jumps, km_kind kind, double k, double *size)
 {
-    const km_diffusion *diffusion = model->diffusion;
+    double sign = k > 0 ? 1 : -1;
+    km_jump_tail tail = law->tail(jumps->parameter, k, sign);
+    double cash = km_exp(k) * tail.chance;
+    /* A small chance is the exponential of a large number, whose rounding it inherits. */
+    *size =
+        (kind == KM_BINARY ? cash : cash + tail.growth + tail.chance) * (2 - km_log(tail.chance + 1e-300));
+    return sign * (kind == KM_BINARY ? cash : tail.growth - cash);
+}
+
+/* Just before expiry, one jump may still bring an option into the money. */
+static void add_jump_decay(const km_model *model, km_block *block, int row)
+{
+    const km_jump_law *law = model->diffusion->jump_law;
     km_scenario scenario = KM_ISA(km_scenario_of)(model, block, row);
     km_start start;
-    diffusion->start(diffusion, &scenario, &start);
-    if (start.jumps.intensity == 0) return 0;
-    double k = block->moneyness[row], sign = k > 0 ? 1 : -1;
-    km_jump_tail tail = diffusion->jump_law->tail(start.jumps.parameter, k, sign);
-    double cash = km_exp(k) * tail.chance;
-    return sign * start.jumps.intensity * (block->request.kind == KM_BINARY ? cash : tail.growth - cash);
+    model->diffusion->start(model->diffusion, &scenario, &start);
+    if (start.jumps.intensity == 0) return;
+    double k = block->moneyness[row], size;
+    double beside = jump_payoff(law, &start.jumps, block->request.kind, k * (1 + 4 * KM_EPSILON), &size);
+    double paid = jump_payoff(law, &start.jumps, block->request.kind, k, &size);
+    block->value[KM_TIME][row] += start.jumps.intensity * paid;
+    block->error[KM_TIME][row] += start.jumps.intensity * km_fma(8 * KM_EPSILON, size, fabs(paid - beside));
 }
 
 void KM_ISA(km_set_limit)(km_workspace *work, int row)
@@ -101,7 +114,7 @@ void KM_ISA(km_set_limit)(km_workspace *work, int row)
         block->value[KM_TIME][row] += own_decay(model, block, row);
     int may_jump = model->diffusion && model->diffusion->jump_law;
     if (may_jump && block->maturity[row] == 0 && isfinite(k) && km_wants(&block->request, KM_TIME))
-        block->value[KM_TIME][row] += jump_decay(model, block, row);
+        add_jump_decay(model, block, row);
     if (km_wants(&block->request, KM_BASE)) {
         block->value[KM_BASE][row] = block->value[KM_VALUE][row];
         block->value[KM_BASE_VARIANCE][row] = NAN; /* no series was summed */

@@ -8,6 +8,8 @@
 
 #define BELOW_ONE (1 - KM_EPSILON / 2)
 #define LEAST_PRICE 1e-320
+/* A smaller price moves its Black vega faster. */
+#define REFINING_MARGIN 8
 
 /* Inverts work->black_price, which is first moved inside (0, 1). */
 static void invert(km_workspace *work)
@@ -220,18 +222,52 @@ KM_INLINE void set_black_vega(km_workspace *work, int row, double is_binary)
         fabs(work->scale[row]) * km_fma(2 * bend * inverse * root, error, 64 * KM_EPSILON * fabs(vega));
 }
 
-void KM_ISA(km_report_black_vega)(km_workspace *work)
+/* A row's excess is its error over the promised share of the vega's peak. Says whether any is above 1. */
+static int find_black_vegas(km_workspace *work, double is_binary, double *excess)
 {
     km_block *block = &work->block;
     int rows = block->rows;
-    double is_binary = block->request.kind == KM_BINARY, trusts_errors = !work->plan.is_named;
-    if (is_binary) price_vanillas(work);
+    double trusts_errors = !work->plan.is_named;
+    double promise = 2 * work->plan.slack * block->request.greek_tolerance / KM_ROOT_TWO_PI;
     KM_SIMD for (int row = 0; row < rows; row++) {
         double floor = trusts_errors > 0 ? block->error[KM_VALUE][row] : 0;
         work->black_price[row] = km_max(floor, block->value[KM_VALUE][row]) / unit_of(block, row);
     }
     invert(work);
-    KM_SIMD for (int row = 0; row < rows; row++) set_black_vega(work, row, is_binary);
+    KM_SIMD for (int row = 0; row < rows; row++) {
+        set_black_vega(work, row, is_binary);
+        double peak = fabs(work->scale[row]) * sqrt(block->maturity[row]) *
+                      (is_binary > 0 ? 0.6 * block->strike_ratio[row] / work->deviation[row] : 1);
+        excess[row] = trusts_errors * work->result_error[row] / (promise * peak);
+    }
+    for (int n = 0; n < work->special_count; n++) excess[work->special[n]] = 0;
+    int64_t any = 0;
+    for (int row = 0; row < rows; row++) any |= (int64_t)(excess[row] > 1);
+    return (int)any;
+}
+
+/* At a short maturity, a price within its own tolerance may still leave the vega open. */
+static void refine_black_vegas(km_workspace *work, double is_binary, double *excess)
+{
+    int rows = work->block.rows;
+    uint8_t routes[KM_BLOCK_ROWS];
+    memcpy(routes, work->route, rows);
+    for (int row = 0; row < rows; row++) excess[row] *= excess[row] > 1 ? REFINING_MARGIN : 0;
+    KM_ISA(km_refine_prices)(work, excess);
+    memcpy(work->route, routes, rows);
+    if (!find_black_vegas(work, is_binary, excess)) return;
+    for (int row = 0; row < rows; row++)
+        if (excess[row] > 1) km_flag(work, row, KM_STATUS_TOLERANCE_NOT_MET);
+}
+
+void KM_ISA(km_report_black_vega)(km_workspace *work)
+{
+    km_block *block = &work->block;
+    int rows = block->rows;
+    double is_binary = block->request.kind == KM_BINARY, trusts_errors = !work->plan.is_named;
+    km_column excess;
+    if (is_binary) price_vanillas(work);
+    if (find_black_vegas(work, is_binary, excess)) refine_black_vegas(work, is_binary, excess);
     for (int n = 0; n < work->special_count; n++) {
         int row = work->special[n];
         double at_the_money =

@@ -1,152 +1,284 @@
-/* A solver's derivatives, by second-order differences of solves on one discretisation. */
-#include "engines/solvers/engine.h"
+/* A solver's Greeks: the steps that they take, and the sizes against which their errors are judged.
+   docs/methods/solvers.md describes the method. */
+#include "core/greek_size.h"
+#include "engines/solvers/stencil.h"
 #include "jumps/law.h"
-#include "program/formulas.h"
 
 /* A derivative may err by 100 times the tolerance, and km_request.greek_tolerance allows half of that. A
    solver's estimate is cautious already, so it may use the whole. */
 #define GREEK_ALLOWANCE 2
-/* The size against which a parameter's Greek is judged is at least this share of what it would be if the
-   price were proportional to that parameter. */
-#define LEAST_SENSITIVITY 0.05
+#define MOST_ATTEMPTS 7
+/* Steps, as shares of an input's scale. */
+#define SHORTEST_NARROW_STEP 1e-7
+#define LONGEST_NARROW_STEP 1e-5
+#define LONGEST_STEP 0.1
+/* A formula that changes by this share of itself, within this share of the spot, has a step there. */
+#define LEAST_JUMP 1e-6
+#define BESIDE 1e-13
 
-/* Two solves, `near` and `far` steps away along an output's direction, and how to difference them. */
-typedef struct {
-    int output;
-    double scale, step, near, far;
-} stencil;
+/* ---- Sizes ---- */
 
-static double deviation_of(const km_expiry *x) { return km_min(1, sqrt(x->block->variance[x->first])); }
+/* The strike whose solved value is furthest from its bounds, or -1 if none stands out from its error. */
+static int central_strike(const km_expiry *x, double *share)
+{
+    const km_block *block = x->block;
+    int central = -1;
+    *share = 0;
+    for (int i = 0, row = x->first; i < x->problem.strikes; i++, row++) {
+        double unit = km_output_unit(block, row), value = fabs(block->value[KM_VALUE][row]) / unit;
+        if (block->request.kind == KM_BINARY) value = km_min(value, 1 - value);
+        if (value > *share && value * unit > 10 * block->error[KM_VALUE][row]) *share = value, central = i;
+    }
+    return central;
+}
+
+static void set_deviation(km_expiry *x, double measured)
+{
+    double today = km_min(1, sqrt(x->block->variance[x->first]));
+    measured = measured > 0 ? km_min(1, measured) : today;
+    /* Without the caller's forward, part of what looks like a time value may be intrinsic. */
+    x->deviation = km_has_own_forward(x->model) ? today : measured;
+    x->widest_deviation = km_max(x->deviation, measured);
+}
+
+/* A binary's must wait for its delta. */
+static void measure_deviation(km_expiry *x)
+{
+    double price;
+    int i = x->block->request.kind == KM_VANILLA ? central_strike(x, &price) : -1;
+    set_deviation(x, i < 0 ? 0 : km_rough_deviation(x->block, x->first + i));
+    x->has_central_strike = i >= 0 && fabs(x->block->moneyness[x->first + i]) < x->deviation;
+}
+
+/* A binary's delta is a normal density over the deviation, and its price gives that density to a tenth. */
+static void measure_binary_deviation(km_expiry *x)
+{
+    double chance;
+    int i = central_strike(x, &chance);
+    if (i < 0) return;
+    double delta = fabs(x->work->slope.value[i]) / x->block->strike_ratio[x->first + i];
+    set_deviation(x, 0.8 * chance * sqrt(-2 * km_log(chance)) / delta);
+}
+
+static double size_of(const km_expiry *x, int output, const double *value)
+{
+    const km_block *block = x->block;
+    double size =
+        km_least_size(block, output, x->first, output <= KM_GAMMA ? x->widest_deviation : x->deviation);
+    /* Black's peaks say little where the strikes show the real ones, or the model is far from his. */
+    int is_unlike = km_has_own_forward(x->model) || (output == KM_TIME && km_reads_time(x->model->diffusion));
+    if (output <= KM_TIME && (x->has_central_strike || is_unlike)) size *= 2 * KM_LEAST_SENSITIVITY;
+    for (int i = 0; i < x->problem.strikes; i++) {
+        double own = fabs(value[i]) / km_output_unit(block, x->first + i);
+        size = own > size ? own : size;
+    }
+    return size;
+}
+
+/* The largest error over the strikes that have a price, in km_output_unit. */
+static double worst_of(const km_expiry *x, const double *error)
+{
+    double worst = 0;
+    for (int i = 0, row = x->first; i < x->problem.strikes; i++, row++) {
+        double share = error[i] / km_output_unit(x->block, row);
+        if (isfinite(x->block->value[KM_VALUE][row]))
+            worst = km_max(worst, share < INFINITY ? share : INFINITY);
+    }
+    return worst;
+}
+
+static void store(km_expiry *x, int output, const km_derivative *from)
+{
+    km_block *block = x->block;
+    double size = x->size[output] = size_of(x, output, from->value);
+    /* A difference can vanish at one strike by chance, so all share in the largest, as far as that is no
+       reason to flag them. */
+    double shared = km_min(worst_of(x, from->differencing), 0.25 * block->request.greek_tolerance * size);
+    for (int i = 0, row = x->first; i < x->problem.strikes; i++, row++) {
+        double parity = km_parity(block->request.kind, output, block->strike_ratio[row]);
+        double error = from->solving[i] + km_max(shared * km_output_unit(block, row), from->differencing[i]);
+        block->value[output][row] = from->value[i] - km_solved_side(x, row) * parity;
+        block->error[output][row] = error < INFINITY ? error : INFINITY;
+    }
+}
+
+/* ---- Steps ---- */
 
 /* Jumps widen the law, but leave peaks in it that are as narrow as the diffusion's. */
 static double narrowest_deviation(const km_expiry *x)
 {
     const km_diffusion *diffusion = x->model->diffusion;
-    if (!diffusion->jump_law) return deviation_of(x);
+    if (!diffusion->jump_law) return x->deviation;
     km_start start;
     diffusion->start(diffusion, &x->scenario, &start);
     double jumping = km_jump_variance(diffusion->jump_law, &start.jumps, x->scenario.maturity);
-    return km_clamp(sqrt(km_max(0, x->block->variance[x->first] - jumping)), 0.02 * deviation_of(x), 1);
+    return km_clamp(sqrt(km_max(0, x->block->variance[x->first] - jumping)), 0.02 * x->deviation, 1);
 }
 
-static km_scenario moved(const km_expiry *x, int output, double shift)
+/* How far an input is expected to move before the price's slope changes much. */
+static double scale_of(const km_expiry *x, int output, double deviation)
 {
-    km_scenario scenario = x->scenario;
-    double spot = x->spot, carry = x->carry;
-    if (output == KM_DELTA) {
-        spot *= 1 + shift;
-    } else if (output == KM_TIME) {
-        scenario.maturity += shift;
-        spot *= km_exp(-carry * shift);
-    } else if (output == KM_CARRY) {
-        carry += shift;
-        spot *= km_exp(-scenario.maturity * shift);
-    } else {
-        scenario.parameter[output - KM_PARAMETER] += shift;
+    if (output == KM_TIME) return x->scenario.maturity;
+    if (output < KM_PARAMETER) return deviation / (output == KM_CARRY ? x->scenario.maturity : 1);
+    double size = fabs(x->scenario.parameter[output - KM_PARAMETER]);
+    return size > 1e-4 ? size : KM_LEAST_PARAMETER;
+}
+
+/* The cheapest stencil that should do. */
+static km_stencil first_stencil(const km_expiry *x, int output, int orders)
+{
+    const km_solver *solver = x->solver;
+    double scale = scale_of(x, output, narrowest_deviation(x)), share = x->block->request.greek_tolerance / 8;
+    if (orders == 2 || solver->can_sketch || (!solver->is_noisy && share < SHORTEST_NARROW_STEP)) {
+        double step = km_max(solver->step, output == KM_DELTA ? solver->spot_step : 0);
+        return (km_stencil){output, step * scale, .points = 2 + orders, .may_sketch = 1};
     }
-    km_set_market(&scenario, x->model->diffusion, spot, carry);
-    return scenario;
+    share = solver->is_noisy ? solver->step / 20 : km_min(share, LONGEST_NARROW_STEP);
+    return (km_stencil){output, share * scale, .points = 2};
 }
 
-static int is_allowed(const km_expiry *x, int output, double shift)
+/* How an attempt did. Of delta and gamma, the worse counts. */
+typedef struct {
+    double share; /* the differencing error, as a share of the size */
+    double miss;  /* that error over what it may be */
+} verdict;
+
+static verdict attempt(km_expiry *x, km_stencil stencil, int orders)
 {
-    if (output < KM_PARAMETER) return 1;
-    const km_diffusion *diffusion = x->model->diffusion;
-    km_parameter range = x->model->parameters[output - KM_PARAMETER];
-    km_scenario scenario = moved(x, output, shift);
-    double value = scenario.parameter[output - KM_PARAMETER];
-    km_start start;
-    diffusion->start(diffusion, &scenario, &start);
-    int fits = value >= range.low && value <= range.high;
-    for (int i = 1; i < diffusion->states; i++) {
-        fits &= start.state[i] >= 0 || (!diffusion->is_positive[i] && isfinite(start.state[i]));
-        for (int j = 0; j < i; j++) fits &= fabs(start.correlation[i][j]) <= 1;
+    verdict v = {0, 0};
+    if (!KM_ISA(km_apply_stencil)(x, stencil)) return (verdict){INFINITY, INFINITY};
+    if (stencil.output == KM_DELTA && x->block->request.kind == KM_BINARY) measure_binary_deviation(x);
+    for (int n = 0; n < orders; n++) {
+        const km_derivative *found = n ? &x->work->curvature : &x->work->slope;
+        double size = size_of(x, stencil.output + n, found->value), error = worst_of(x, found->differencing);
+        double allowed = x->block->request.greek_tolerance * size;
+        /* No step can do much for a Greek whose error lies in the solves. */
+        allowed = km_max(allowed, worst_of(x, found->solving) * (x->solver->is_noisy ? 4 : 0.03));
+        v.share = km_max(v.share, error < INFINITY ? error / size : INFINITY);
+        v.miss = km_max(v.miss, error < INFINITY ? error / allowed : INFINITY);
     }
-    return fits && (!diffusion->jump_law || km_jumps_are_valid(diffusion->jump_law, &start.jumps));
+    return v;
 }
 
-static double step_share(const km_expiry *x, int output)
+/* A step errs by truncation if it is too long, and by rounding if it is too short. Shorter ones are tried
+   while they help, and then longer ones. The best is stored. */
+static void search_steps(km_expiry *x, int output, int orders)
 {
-    return km_max(x->solver->step, output <= KM_GAMMA ? x->solver->spot_step : 0);
-}
-
-static stencil stencil_for(const km_expiry *x, int output)
-{
-    double tau = x->scenario.maturity,
-           scale = output == KM_TIME ? tau : narrowest_deviation(x) / (output == KM_CARRY ? tau : 1);
-    if (output >= KM_PARAMETER) {
-        double size = fabs(x->scenario.parameter[output - KM_PARAMETER]);
-        scale = size > 1e-4 ? size : 1e-2;
+    km_stencil stencil = first_stencil(x, output, orders), best = stencil;
+    verdict least = {INFINITY, INFINITY};
+    double shortest = 1e-12 * (output < KM_PARAMETER ? scale_of(x, output, 1)
+                                                     : fabs(x->scenario.parameter[output - KM_PARAMETER]));
+    int is_growing = 0;
+    for (int n = 0; n < MOST_ATTEMPTS && !km_should_stop(&x->problem, 0); n++) {
+        verdict v = attempt(x, stencil, orders);
+        int helps = v.share < 0.7 * least.share;
+        if (v.share < least.share || (v.miss <= 1 && v.share < INFINITY)) {
+            least = v, best = stencil;
+            for (int k = 0; k < orders; k++) store(x, output + k, k ? &x->work->curvature : &x->work->slope);
+        }
+        if (v.miss <= 1) return;
+        double longest = LONGEST_STEP * scale_of(x, output, x->widest_deviation), step = stencil.step;
+        if (stencil.points == 2) {
+            /* The gap between the slopes is about the step's share of the true scale. */
+            step *= km_clamp(0.5 / sqrt(v.share * v.miss), 0.01, 100);
+        } else if (!is_growing && (helps || v.share > 0.1) && step > 100 * shortest &&
+                   n < MOST_ATTEMPTS - 3) {
+            /* A large error says nothing of how far the step is from the true scale. */
+            step *= v.share > 0.1 ? 0.01 : km_clamp((orders == 2 ? 0.5 : 0.2) / sqrt(v.miss), 0.01, 0.25);
+        } else {
+            if (is_growing && (!helps || step >= longest)) return;
+            double from = is_growing ? step : km_max(best.step, first_stencil(x, output, orders).step);
+            step = from * km_clamp(2 * (orders == 2 ? sqrt(least.miss) : least.miss), 4, 1000);
+            is_growing = 1;
+        }
+        stencil = (km_stencil){output, km_min(step, longest), .points = 2 + orders};
     }
-    double step = step_share(x, output) * scale;
-    if (!is_allowed(x, output, step)) return (stencil){output, scale, step, -1, -2};
-    return (stencil){output, scale, step, 1, is_allowed(x, output, -step) ? -1 : 2};
 }
 
-/* One strike's combination of the three solves, in the block's units. */
-static void combine(const km_expiry *x, int i, double base, double near, double far, double *value,
-                    double *error)
+/* ---- The Greeks ---- */
+
+/* How the spot's motion changes across today's spot, if a formula has a step there. */
+static int jumps_at_spot(const km_expiry *x, km_spot_motion *jump)
 {
-    const km_solver_scratch *work = x->work;
-    double replicates[KM_MAX_REPLICATES], size = fabs(work->base.value[0][i]);
-    for (int r = 0; r < work->base.count; r++)
-        replicates[r] =
-            base * work->base.value[r][i] + near * work->near.value[r][i] + far * work->far.value[r][i];
-    x->solver->combine(x->state, i, replicates, work->base.count, 0, value, error);
-    *value *= work->unit[i];
-    *error = fabs(work->unit[i]) * km_fma(64 * KM_EPSILON * size, fabs(near) + fabs(far), *error);
+    *jump = (km_spot_motion){0, 0, 0};
+    if (x->model->diffusion->is_smooth || !km_reads_spot(x->model->diffusion)) return 0;
+    km_spot_motion below = KM_ISA(km_motion_today)(x, 1 - BESIDE),
+                   above = KM_ISA(km_motion_today)(x, 1 + BESIDE);
+    double variance = km_min(below.variance, above.variance);
+    *jump = (km_spot_motion){2 * fabs(above.drift - below.drift) / variance,
+                             fabs(above.variance - below.variance) / variance,
+                             2 * fabs(above.rate - below.rate) / variance};
+    return jump->drift + jump->variance + jump->rate > LEAST_JUMP;
 }
 
-/* Stores work->value and work->error as an output, and returns its largest error as a share of its size. */
-static double store(km_expiry *x, int output, double natural_size)
+/* An output of the option that the solver priced. */
+static double solved(const km_expiry *x, int output, int row)
+{
+    const km_block *block = x->block;
+    return block->value[output][row] +
+           km_solved_side(x, row) * km_parity(block->request.kind, output, block->strike_ratio[row]);
+}
+
+/* Theta is continuous in the spot, so by the pricing equation gamma differs between the step's two sides. */
+static void add_gamma_jump(km_expiry *x, km_spot_motion jump)
+{
+    for (int row = x->first; row < x->first + x->problem.strikes; row++)
+        x->block->error[KM_GAMMA][row] += jump.variance * fabs(solved(x, KM_GAMMA, row)) +
+                                          jump.drift * fabs(solved(x, KM_DELTA, row)) +
+                                          jump.rate * fabs(solved(x, KM_VALUE, row));
+}
+
+static void set_time_by_equation(km_expiry *x)
 {
     km_block *block = x->block;
-    const km_solver_scratch *work = x->work;
-    int is_vanilla = block->request.kind == KM_VANILLA;
-    double size = natural_size * (is_vanilla ? deviation_of(x) : 1) / KM_ROOT_TWO_PI, worst = 0;
-    if (!km_wants(&block->request, output)) return 0;
-    for (int i = 0; i < x->problem.strikes; i++)
-        size = km_max(size, fabs(work->value[i]) / (is_vanilla ? 1 : block->strike_ratio[x->first + i]));
-    for (int i = 0, row = x->first; i < x->problem.strikes; i++, row++) {
-        double unit = size * (is_vanilla ? 1 : block->strike_ratio[row]), step = step_share(x, output);
-        double side = km_solved_side(x, row);
-        /* The differences' own error is of second order in the step, and larger in a model with jumps. */
-        double safety = x->model->diffusion->jump_law ? 4 : 1;
-        double error = km_fma(safety * step * step, unit, work->error[i]);
-        double share = error / (GREEK_ALLOWANCE * unit);
-        block->value[output][row] =
-            work->value[i] - side * km_parity(block->request.kind, output, block->strike_ratio[row]);
-        block->error[output][row] = error;
-        block->greek_error[row] = km_max(block->greek_error[row], share < INFINITY ? share : INFINITY);
-        worst = km_max(worst, block->greek_error[row]);
+    km_spot_motion motion = KM_ISA(km_motion_today)(x, 1);
+    const double weight[] = {
+        [KM_VALUE] = -motion.rate, [KM_DELTA] = motion.drift - x->carry, [KM_GAMMA] = 0.5 * motion.variance};
+    for (int row = x->first; row < x->first + x->problem.strikes; row++) {
+        double value = 0, error = 0;
+        for (int output = KM_VALUE; output <= KM_GAMMA; output++) {
+            if (weight[output] == 0) continue;
+            value += weight[output] * solved(x, output, row);
+            error += fabs(weight[output]) * block->error[output][row];
+        }
+        block->value[KM_TIME][row] = value;
+        block->error[KM_TIME][row] = error;
     }
-    return worst;
+    x->size[KM_TIME] = size_of(x, KM_TIME, block->value[KM_TIME] + x->first);
 }
 
-static double differentiate(km_expiry *x, int output)
+static double share_of(const km_expiry *x, int output, int row)
 {
-    km_solver_scratch *work = x->work;
-    stencil s = stencil_for(x, output);
-    km_scenario near = moved(x, output, s.near * s.step), far = moved(x, output, s.far * s.step);
-    int is_solved = x->solver->solve(x->state, &x->problem, &near, 0, &work->near) &&
-                    x->solver->solve(x->state, &x->problem, &far, 0, &work->far);
-    double worst = 0, gap = s.step * (s.far - s.near);
-    for (int order = 1; order <= (output == KM_DELTA ? 2 : 1); order++) {
-        /* The derivatives at 0 of the parabola through the three solves. */
-        double near_weight = (order == 1 ? s.far : -2 / s.step) / (s.near * gap);
-        double far_weight = (order == 1 ? -s.near : 2 / s.step) / (s.far * gap);
-        for (int i = 0; i < x->problem.strikes; i++) {
-            work->value[i] = NAN;
-            work->error[i] = INFINITY;
-            if (is_solved)
-                combine(x, i, -(near_weight + far_weight), near_weight, far_weight, &work->value[i],
-                        &work->error[i]);
-        }
-        double natural_size =
-            (output >= KM_CARRY ? LEAST_SENSITIVITY : 0.5) / (order == 1 ? s.scale : s.scale * s.scale);
-        worst = km_max(worst, store(x, order == 1 ? output : KM_GAMMA, natural_size));
-    }
-    return worst;
+    double error = x->block->error[output][row];
+    double share = error / (GREEK_ALLOWANCE * x->size[output] * km_output_unit(x->block, row));
+    return error == 0 ? 0 : share < INFINITY ? share : INFINITY;
+}
+
+static int is_unmet(const km_expiry *x, int output)
+{
+    int any = 0;
+    for (int row = x->first; km_wants(&x->block->request, output) && row < x->first + x->problem.strikes;
+         row++)
+        any |= share_of(x, output, row) > x->block->request.greek_tolerance;
+    return any;
+}
+
+static void set_spot_greeks(km_expiry *x)
+{
+    const km_diffusion *diffusion = x->model->diffusion;
+    km_spot_motion jump;
+    int has_jump = jumps_at_spot(x, &jump), wants_time = is_unmet(x, KM_TIME);
+    int by_equation = wants_time && x->solver->obeys_equation && diffusion->states == 1 &&
+                      !diffusion->jump_law && !has_jump;
+    int orders = by_equation || is_unmet(x, KM_GAMMA) ? 2 : 1;
+    for (int row = x->first; orders == 2 && row < x->first + x->problem.strikes; row++)
+        x->block->value[KM_GAMMA][row] = NAN, x->block->error[KM_GAMMA][row] = INFINITY;
+    if (orders == 2 || is_unmet(x, KM_DELTA)) search_steps(x, KM_DELTA, orders);
+    if (orders == 2 && has_jump) add_gamma_jump(x, jump);
+    if (by_equation)
+        set_time_by_equation(x);
+    else if (wants_time)
+        search_steps(x, KM_TIME, 1);
 }
 
 double KM_ISA(km_difference_solves)(km_expiry *x)
@@ -154,16 +286,21 @@ double KM_ISA(km_difference_solves)(km_expiry *x)
     km_block *block = x->block;
     int end = x->first + x->problem.strikes;
     double worst = 0;
-    for (int row = x->first; row < end; row++) block->greek_error[row] = 0;
-    for (int output = KM_DELTA; output < KM_BASE_VARIANCE; output++) {
-        int is_wanted =
-            km_wants(&block->request, output) || (output == KM_DELTA && km_wants(&block->request, KM_GAMMA));
-        if (!is_wanted || output == KM_GAMMA) continue;
+    measure_deviation(x);
+    set_spot_greeks(x);
+    for (int output = KM_CARRY; output < KM_BASE_VARIANCE && block->request.wanted >> output; output++) {
+        if (!is_unmet(x, output)) continue;
         if (output == KM_CARRY && (!x->model->is_local || x->model->diffusion->is_on_forward))
             for (int row = x->first; row < end; row++)
                 block->value[output][row] = block->error[output][row] = 0;
         else
-            worst = km_max(worst, differentiate(x, output));
+            search_steps(x, output, 1);
+    }
+    for (int row = x->first; row < end; row++) {
+        double share = 0;
+        for (int output = KM_DELTA; output < KM_BASE_VARIANCE && block->request.wanted >> output; output++)
+            if (km_wants(&block->request, output)) share = km_max(share, share_of(x, output, row));
+        worst = km_max(worst, block->greek_error[row] = share);
     }
     return worst;
 }

@@ -9,8 +9,8 @@
 #define ZERO_STRIKE 1e-200
 #define MOST_VARIANCE 1e6
 #define MOST_MOTION 1e9
-/* Derivatives get this many efforts beyond the one that settles the prices. */
-#define EXTRA_EFFORTS 1
+/* Derivatives get up to this many efforts beyond the one that settles the prices, while their errors fall. */
+#define EXTRA_EFFORTS 4
 
 static int report(const km_progress *progress, double share)
 {
@@ -31,6 +31,7 @@ static void pose_problem(km_expiry *x)
     x->carry = x->model->is_local ? block->carry[first] : 0;
     km_set_market(&x->scenario, x->model->diffusion, x->spot, x->carry);
     double forward = x->spot * km_exp(x->carry * x->scenario.maturity);
+    for (int output = 0; output < KM_BASE_VARIANCE; output++) x->size[output] = 1;
     x->problem.strikes = block->first[x->expiry + 1] - first;
     for (int i = 0, row = first; i < x->problem.strikes; i++, row++) {
         double ratio = block->strike_ratio[row];
@@ -104,11 +105,14 @@ static void reset(km_expiry *x)
 static void price_expiry(km_expiry *x)
 {
     int effort = 0, greek_efforts = 0;
+    double earlier = INFINITY;
     for (; greek_efforts <= EXTRA_EFFORTS && solve(x, effort); effort++) {
         if (!take_values(x)) continue;
-        if (!x->problem.wants_greeks || KM_ISA(km_difference_solves)(x) <= x->block->request.greek_tolerance)
+        if (!x->problem.wants_greeks) return;
+        double worst = KM_ISA(km_difference_solves)(x);
+        if (worst <= x->block->request.greek_tolerance || (greek_efforts++ && !(worst < 0.8 * earlier)))
             return;
-        greek_efforts++;
+        earlier = worst;
     }
     if (!x->problem.wants_greeks || greek_efforts || !effort || km_should_stop(&x->problem, 0)) return;
     /* The budget ran out first. The derivatives need the last discretisation again. */

@@ -3,11 +3,17 @@
 
 #include "engines/solvers/solver.h"
 
+/* By strike, with the parts of its error that come from the solves and from differencing them. */
 typedef struct {
-    km_replicates base, near, far; /* of the expiry's own scenario, and of two moved ones */
+    km_column value, solving, differencing;
+} km_derivative;
+
+typedef struct {
+    km_replicates base, moved[3]; /* of the expiry's own scenario, and of a stencil's */
+    km_column rise[4];            /* from the base to each point of a stencil */
     km_column strike, is_call, tolerance;
     km_column unit; /* turns a solver's value into the block's */
-    km_column value, error;
+    km_derivative slope, curvature;
 } km_solver_scratch;
 
 /* The work on one expiry. */
@@ -22,6 +28,9 @@ typedef struct {
     km_scenario scenario;
     double spot, carry; /* as the scenario was made from them */
     int expiry, first;
+    double deviation, widest_deviation; /* of ln S: its best measure, and the most that it may be */
+    int has_central_strike;             /* a call or put lies within a deviation of the forward */
+    double size[KM_BASE_VARIANCE];      /* of each Greek, as in core/greek_size.h */
 } km_expiry;
 
 /* A row's side where parity fails, so that the solver prices the very option asked for; else 0. */
@@ -30,8 +39,8 @@ KM_INLINE double km_solved_side(const km_expiry *x, int row)
     return km_has_own_forward(x->model) || x->solver->breaks_parity ? x->block->side[row] : 0;
 }
 
-/* Sets the wanted derivatives of an expiry that has just been solved, and each row's greek_error.
-   Returns the largest of those. */
+/* For an expiry that has just been solved, sets the wanted derivatives that are not yet good enough, and each
+   row's greek_error. Returns the largest of those. */
 double KM_ISA(km_difference_solves)(km_expiry *x);
 
 km_engine KM_ISA(km_solver_engine);

@@ -10,6 +10,7 @@
 #include "math/elementary.h"
 
 #define KM_MAX_REPLICATES 64
+#define KM_SKETCH 1
 /* A strike of zero is replaced by this share of the forward, except for a binary put. */
 #define KM_LEAST_STRIKE 1e-12
 
@@ -22,7 +23,8 @@ typedef struct {
     const double *strike;    /* in any order; positive, or zero for a binary put that pays on absorption */
     const double *is_call;   /* 1 or 0 */
     const double *tolerance; /* absolute, in the units of the values */
-    int wants_greeks;      /* nearby scenarios will follow: spot, maturity, dividend or one parameter moved */
+    int wants_greeks;      /* nearby scenarios will follow: spot, today, dividend or one parameter moved */
+    int is_sketch;         /* this moved solve need only give replicate KM_SKETCH */
     const km_progress *progress; /* for km_should_stop */
 } km_problem;
 
@@ -48,9 +50,13 @@ typedef struct {
     void (*combine)(const void *state, int strike, const double *replicates, int count, int is_base,
                     double *value, double *error);
     void (*release)(void *state); /* frees what `state` points to, after each expiry; may be null */
-    /* The Greeks' steps, as a share of each input's natural scale: large where a solve is not smooth. */
+    /* The Greeks' first steps, as a share of each input's natural scale: large where a solve is not smooth.
+     */
     double step;
     double spot_step;  /* if larger: gamma divides a solve's rounding by its square */
+    int can_sketch;     /* replicate KM_SKETCH is a rough price, at a small share of a solve's cost */
+    int is_noisy;       /* its Greeks are far from the tolerance whatever their steps */
+    int obeys_equation; /* its gamma is good enough for the pricing equation to give theta */
     int breaks_parity; /* its calls and puts need not agree, whatever the model */
 } km_solver;
 

@@ -13,6 +13,14 @@ static void load_column(const km_tile *t, double *to, const double *column)
         km_lanes_load(to, column + t->first_row, 0, lanes);
 }
 
+/* A series that reads the time has one more input: today, on the formulas' calendar. Else this is null. */
+static km_jet *today_cell(const km_tile *t)
+{
+    km_expansion *x = &t->work->expansion;
+    int place = KM_PARAMETER_CELL + t->model->parameter_count;
+    return place < x->series->layout.variance_cell ? &x->cell[place] : 0;
+}
+
 static void load_inputs(const km_tile *t)
 {
     km_jet *cell = t->work->expansion.cell;
@@ -23,6 +31,7 @@ static void load_inputs(const km_tile *t)
     }
     for (int p = 0; p < t->model->parameter_count; p++)
         load_column(t, cell[KM_PARAMETER_CELL + p].part[0], t->block->parameter[p]);
+    if (today_cell(t)) km_lanes_fill(today_cell(t)->part[0], 0, t->work->expansion.lanes);
 }
 
 /* Points the inputs' derivatives along the direction that block.h gives to an output. */
@@ -31,7 +40,7 @@ static void set_direction(const km_tile *t, int output)
     km_expansion *x = &t->work->expansion;
     km_jet *spot = &x->cell[KM_SPOT_CELL], *maturity = &x->cell[KM_MATURITY_CELL],
            *carry = &x->cell[KM_CARRY_CELL];
-    for (int c = 0; c < KM_PARAMETER_CELL + t->model->parameter_count; c++)
+    for (int c = 0; c < x->series->layout.variance_cell; c++)
         for (int p = 1; p < x->depth; p++) km_lanes_fill(x->cell[c].part[p], 0, x->lanes);
     if (output >= KM_PARAMETER) {
         km_lanes_fill(x->cell[KM_PARAMETER_CELL + output - KM_PARAMETER].part[1], 1, x->lanes);
@@ -39,6 +48,7 @@ static void set_direction(const km_tile *t, int output)
         km_jet *moving = output == KM_TIME ? maturity : carry, *other = output == KM_TIME ? carry : maturity;
         km_lanes_fill(moving->part[1], 1, x->lanes);
         km_lanes_add_product(spot->part[1], -1, spot->part[0], other->part[0], x->lanes);
+        if (output == KM_TIME && today_cell(t)) km_lanes_fill(today_cell(t)->part[1], -1, x->lanes);
     } else if (output != KM_VALUE) {
         km_lanes_add(spot->part[1], 1, spot->part[0], x->lanes);
     }

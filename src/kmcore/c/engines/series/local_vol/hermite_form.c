@@ -4,6 +4,7 @@
 
 /* Below this variance the high Hermite polynomials overflow, and the terms that they multiply are nothing. */
 #define NEGLIGIBLE_VARIANCE 1e-20
+#define INSIDE 1e-13 /* of the maturity */
 
 typedef struct {
     double part[KM_JET_PARTS];
@@ -23,22 +24,23 @@ static void load_row(const km_pp_tile *t, km_pp_operators *x, int lane, int outp
     double tau = block->maturity[row], mu = block->carry[row], w = t->share, centre = t->centre[lane];
     double by_time = output == KM_TIME, by_carry = output == KM_CARRY;
     double growth = output == KM_DELTA || output == KM_GAMMA ? 1 : -(by_time * mu + by_carry * tau);
-    double bend = -w * growth * growth, drift[KM_JET_PARTS] = {mu * tau, by_time * mu + by_carry * tau, 0};
+    double bend = -w * growth * growth, drift[KM_JET_PARTS] = {mu * tau, by_carry * tau, 0};
     const double *node = KM_ISA(km_pp_nodes)(nodes);
     x->offset[0] = w * t->distance[lane], x->offset[1] = w * growth, x->offset[2] = bend;
     fill_jet(&t->cell[KM_SPOT_CELL],
              (scalar_jet){{centre, (1 - w) * growth * centre, (1 - w) * bend * centre}}, depth, nodes);
-    for (int p = 0; p < depth; p++)
-        km_lanes_scale(t->cell[KM_MATURITY_CELL].part[p], p == 0 ? tau : p == 1 ? by_time : 0, node, nodes);
+    x->lead = by_time / tau;
+    /* At a knot on either end, the formulas must take the branch that holds in between. */
+    double margin = t->model->diffusion->is_smooth ? 0 : INSIDE;
+    fill_jet(&t->cell[KM_MATURITY_CELL], (scalar_jet){{0}}, depth, nodes);
+    KM_EACH_LANE(j, nodes) t->cell[KM_MATURITY_CELL].part[0][j] = tau * km_clamp(node[j], margin, 1 - margin);
     fill_jet(&t->cell[KM_CARRY_CELL], (scalar_jet){{mu, by_carry}}, depth, nodes);
     for (int n = 0; n < t->model->parameter_count; n++)
         fill_jet(&t->cell[KM_PARAMETER_CELL + n],
                  (scalar_jet){{block->parameter[n][row], output == KM_PARAMETER + n}}, depth, nodes);
     const km_jet *a = km_pp_run_taylor(t, depth, nodes);
-    for (int k = 0; k <= t->last; k++) {
+    for (int k = 0; k <= t->last; k++)
         for (int p = 0; p < depth; p++) km_lanes_scale(x->a[k].part[p], tau, a[k].part[p], nodes);
-        if (by_time) km_lanes_add(x->a[k].part[1], 1, a[k].part[0], nodes);
-    }
     for (int p = 0; p < depth; p++)
         KM_EACH_LANE(j, nodes) x->drift.part[p][j] = km_fma(-0.5, x->a[0].part[p][j], drift[p]);
 }
@@ -88,6 +90,7 @@ static void expand(km_pp_tile *t, km_pp_scratch *work, int output)
             KM_ISA(km_pp_expand)(x, t->last, work->term, lane);
             for (int p = 0; p < x->depth; p++)
                 work->variance.part[p][lane] = KM_ISA(km_pp_mean)(x->a[0].part[p], x->nodes);
+            if (output == KM_TIME) work->variance.part[1][lane] += x->lead * x->a[0].part[0][0];
         }
         if (output == KM_VALUE) measure_row(t, work, lane);
     }

@@ -53,6 +53,7 @@ KM_INLINE void solve_power(km_pp_operators *x, int n, int i, int p, int nodes)
         EACH_NODE(j) rate[d][j] = sum[j];
     }
     for (int d = 0; d < length(n, i); d++) integrate(x->term[i][d].part[p], rate[d], nodes);
+    for (int d = 0; p == 0 && x->lead != 0 && d < length(n, i); d++) x->rate_today[i][d] = rate[d][0];
 }
 
 KM_INLINE void add_places(km_time_jet *to, double scale, const km_time_jet *from, int count, int p, int nodes)
@@ -95,6 +96,7 @@ static void read_term(const km_pp_operators *x, int n, km_form_jet *term, int la
             const km_time_jet *c = &x->term[i][d];
             if (x->depth > 2) sum[2] = sum[2] * xi[0] + 2 * sum[1] * xi[1] + sum[0] * xi[2] + c->part[2][0];
             if (x->depth > 1) sum[1] = sum[1] * xi[0] + sum[0] * xi[1] + c->part[1][0];
+            if (x->lead != 0) sum[1] = km_fma(x->lead, x->rate_today[i][d], sum[1]);
             sum[0] = km_fma(sum[0], xi[0], c->part[0][0]);
         }
         for (int p = 0; p < x->depth; p++) term->part[p].at[KM_FIRST_HERMITE + d][lane] = sum[p];

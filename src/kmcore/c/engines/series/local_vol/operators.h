@@ -19,9 +19,11 @@ typedef struct {
     km_time_jet a[KM_PP_ORDER + 1]; /* times the maturity */
     km_time_jet drift;              /* mu times the maturity, less a_0/2 */
     double offset[KM_JET_PARTS];    /* x - centre */
+    double lead;                    /* how fast today moves back, along the first derivative */
     /* By powers of x - centre and of D: the latest term, and (D^2 - D) of each before it. */
     km_time_jet term[KM_PP_ORDER + 1][KM_PP_LENGTH(KM_PP_ORDER)];
     km_time_jet source[KM_PP_ORDER][KM_PP_ORDER][KM_PP_LENGTH(KM_PP_ORDER)];
+    double rate_today[KM_PP_ORDER + 1][KM_PP_LENGTH(KM_PP_ORDER)]; /* of the latest term */
 } km_pp_operators;
 
 /* Without time dependence, this many nodes make the terms up to `last` exact. */

@@ -31,7 +31,7 @@ typedef struct {
 } km_xiu_contracts;
 
 /* A parameter's index, or one of these. */
-enum { KM_XIU_BY_LOG_STRIKE = -3, KM_XIU_BY_RATE, KM_XIU_BY_CARRY };
+enum { KM_XIU_BY_LOG_STRIKE = -4, KM_XIU_BY_TODAY, KM_XIU_BY_RATE, KM_XIU_BY_CARRY };
 
 typedef struct {
     const km_model *model;

@@ -22,7 +22,7 @@ typedef struct {
     km_xiu_unseen unseen;
     km_column unit;  /* turns a term into the block's units */
     km_column hidden; /* the error of the value that its terms do not show */
-    total price, delta, other;
+    total price, delta, by_today, other;
 } workspace;
 
 #define WORKSPACE_BYTES KM_WHOLE_LINES(sizeof(workspace))
@@ -172,6 +172,10 @@ static void set_greeks(workspace *w, km_block *block)
         add_up(w, KM_XIU_BY_MATURITY, other);
         if (w->task.holds_discount) add_total(other, 1, block->rate, &w->price, rows);
         add_total(other, -1, block->carry, &w->delta, rows);
+        if (km_reads_time(w->task.model->diffusion)) {
+            add_up_slope(w, KM_XIU_BY_TODAY, &w->by_today);
+            add_total(other, -1, 0, &w->by_today, rows);
+        }
         set_greek(w, block, KM_TIME, other);
     }
     if (km_wants(request, KM_CARRY)) {

@@ -203,4 +203,5 @@ const km_solver KM_ISA(km_spectral_elements) = {
     .release = release,
     .step = 4e-4,
     .spot_step = 3e-3,
+    .obeys_equation = 1,
 };

@@ -185,6 +185,7 @@ static int solve(void *state, const km_problem *problem, const km_scenario *scen
         progress.total += work_on(&l->plan, problem, rung);
     replicates->count = l->rungs - first;
     for (int rung = first; ok && rung < l->rungs; rung++) {
+        if (problem->is_sketch && rung != first + KM_SKETCH) continue;
         km_fd_law moved = {0}, *law = is_base ? l->law + rung : &moved;
         if (!is_base || rung >= l->solved) {
             free(law->node);
@@ -210,4 +211,6 @@ const km_solver KM_ISA(km_finite_difference) = {
     .combine = combine,
     .release = release,
     .step = 1e-3,
+    .can_sketch = 1,
+    .obeys_equation = 1,
 };

@@ -65,15 +65,6 @@ static void set_rates(const chain *c, const km_grid *grid, km_grid_place rows, d
     }
 }
 
-/* Differences of flows conserve the mass even across a tiny cell. */
-static void move_explicitly(const chain *c)
-{
-    int nodes = c->nodes;
-    double *mass = c->mass, *flow = c->scratch;
-    KM_SIMD for (int j = 0; j < nodes; j++) flow[j] = c->up[j] * mass[j] - c->down[j + 1] * mass[j + 1];
-    KM_SIMD for (int j = 0; j < nodes; j++) mass[j] += flow[j - 1] - flow[j];
-}
-
 static void take_step(const chain *c, const km_grid *grid, km_grid_place rows, double time, double step)
 {
     const double span = STAGE / 2 * step, weight = 1 / (STAGE * (2 - STAGE));
@@ -91,12 +82,11 @@ static int run(const chain *c, const km_grid_mesh *mesh, const km_problem *probl
                const km_scenario *scenario, int level)
 {
     const km_grid *grid = mesh->grid;
-    km_grid_place rows = {0};
     double unreported = 0;
     for (const km_grid_cut *cut = mesh->time_cut; cut + 1 < mesh->time_cut + mesh->time_cuts; cut++) {
         int steps = (cut[1].cells - cut->cells) * level;
         double root = sqrt(cut->at), stride = (sqrt(cut[1].at) - root) / steps;
-        rows = km_grid_rows(grid, (cut->at + cut[1].at) / 2);
+        km_grid_place rows = km_grid_rows(grid, (cut->at + cut[1].at) / 2);
         load_rows(c, mesh, rows, scenario->parameter[0]);
         for (int n = 0; n < steps; n++) {
             double now = km_fma(n, stride, root);
@@ -106,11 +96,6 @@ static int run(const chain *c, const km_grid_mesh *mesh, const km_problem *probl
             if (km_should_stop(problem, 0)) return 0;
         }
     }
-    /* A moved maturity is reached by one explicit step with the last rates. On one of the grid's times, theta
-       is therefore that of the interval before. */
-    if (scenario->maturity == mesh->maturity) return 1;
-    set_rates(c, grid, rows, mesh->maturity, scenario->maturity - mesh->maturity);
-    move_explicitly(c);
     return 1;
 }
 

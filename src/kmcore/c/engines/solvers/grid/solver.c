@@ -51,6 +51,7 @@ static int solve(void *state, const km_problem *problem, const km_scenario *scen
     ladder *l = state;
     replicates->count = REPLICATES;
     for (int r = 0, rung = l->first; r < REPLICATES; r++, rung++) {
+        if (problem->is_sketch && r != KM_SKETCH) continue;
         double *values = is_base ? l->value[rung] : replicates->value[r];
         if ((!is_base || rung >= l->solved) &&
             !KM_ISA(km_grid_march)(&l->mesh, problem, scenario, level_of(rung), values))
@@ -67,9 +68,13 @@ static int solve(void *state, const km_problem *problem, const km_scenario *scen
     return 1;
 }
 
-const km_solver KM_ISA(km_grid_solver) = {.state_bytes = sizeof(ladder),
-                                          .prepare = prepare,
-                                          .solve = solve,
-                                          .combine = combine,
-                                          .release = release,
-                                          .step = 1e-3};
+const km_solver KM_ISA(km_grid_solver) = {
+    .state_bytes = sizeof(ladder),
+    .prepare = prepare,
+    .solve = solve,
+    .combine = combine,
+    .release = release,
+    .step = 1e-3,
+    .can_sketch = 1,
+    .obeys_equation = 1,
+};

@@ -254,4 +254,5 @@ const km_solver KM_ISA(km_monte_carlo) = {
     .combine = combine,
     .release = release,
     .step = 0.01,
+    .is_noisy = 1,
 };

@@ -30,7 +30,7 @@ typedef struct {
     double maturity[WIDTH];            /* the longest */
     double sign[WIDTH];                /* of the volatility's formula at the spot, or 0 until that is known */
     number spot, strike, z, intrinsic; /* the last is e^z - 1 */
-    number rate, carry, parameter[KM_MAX_PARAMETERS], factor_start, correlation;
+    number today, rate, carry, parameter[KM_MAX_PARAMETERS], factor_start, correlation;
     jump_numbers jumps;
     number mean_return; /* E e^J - 1 */
 } tile;
@@ -179,7 +179,7 @@ static generator generator_at(arena *memory, tile *t, number centre, int rows, i
     cell[KM_SPOT_CELL] =
         new_table(memory, 1, km_reads_spot(t->diffusion) || t->diffusion->has_own_drift ? room : 1);
     set_exponential(&cell[KM_SPOT_CELL], centre);
-    if (t->state == KM_XIU_TIME) cell[KM_MATURITY_CELL] = moving_state(memory, constant(0));
+    if (t->state == KM_XIU_TIME) cell[KM_MATURITY_CELL] = moving_state(memory, t->today);
     if (t->state == KM_XIU_FACTOR) cell[inputs++] = moving_state(memory, t->factor_start);
     run_program(memory, &formulas->coefficients, cell, inputs, rows, room);
     const table *drift = &cell[inputs], *noise = drift + states;

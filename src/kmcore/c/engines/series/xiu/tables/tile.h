@@ -29,6 +29,7 @@ static void load_tile(arena memory, const km_xiu_task *task, int first, tile *t)
     t->spot = load_input(block->spot, row, 0);
     t->strike = load_input(block->strike, row, 0);
     t->rate = task->holds_discount ? load_input(block->rate, row, by == KM_XIU_BY_RATE) : constant(0);
+    for (int i = 0; i < WIDTH; i++) SET(t->today, i, 0, by == KM_XIU_BY_TODAY);
     t->carry = load_input(block->carry, row, by == KM_XIU_BY_CARRY);
     for (int p = 0; p < task->model->parameter_count; p++)
         t->parameter[p] = load_input(block->parameter[p], row, by == p);
