@@ -17,9 +17,10 @@ from audits.formulas.families import FAMILIES
 from audits.formulas.tally import METHODS, Tally, audit_shape
 from audits.harness import count, parser, print_table, verdict
 
-COUNTS = ("rows", "unchecked", "refused", "misses", "flagged", "uncovered")
+COUNTS = ("rows", "unchecked", "refused", "misses", "floored", "flagged", "uncovered")
 LEGEND = """
 unchecked: the reference is not good to a fifth of the promise, so its uncertainty is allowed for
+floored: within the promise, but not if the floor under a Greek's size were a hundredth as high
 uncovered: flagged, and off by more than both the promise and its own error
 worst: the largest unflagged error over its promise"""
 

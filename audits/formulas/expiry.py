@@ -36,7 +36,6 @@ class Sensitivity(NamedTuple):
 
     name: str  # of the input that moves
     room: float
-    size: float  # of that input, or its square for gamma
     is_second: bool = False
     is_forward: bool = False
 
@@ -59,10 +58,14 @@ class Expiry:
 
     def truth(self, quantity):
         """The values and their uncertainties, for each payoff and strike."""
-        if quantity == "price":
-            return self.reference.prices()
-        name, space, _, is_second, is_forward = self.sensitivities[quantity]
-        return self.reference.derivative(name, space, is_second=is_second, is_forward=is_forward)
+        try:
+            with np.errstate(all="ignore"):
+                if quantity == "price":
+                    return self.reference.prices()
+                name, space, is_second, is_forward = self.sensitivities[quantity]
+                return self.reference.derivative(name, space, is_second=is_second, is_forward=is_forward)
+        except ArithmeticError:  # a reference that gives up leaves its rows unchecked
+            return np.full((2, 4, STRIKES), np.nan)
 
     def rows(self, table):
         return table[self.payoffs, np.tile(np.arange(STRIKES), 2)]
@@ -95,16 +98,16 @@ def _sensitivities(w, s, deviation):
     """With two parameters of the features and one other. At a knot a Greek may not exist, and is left out."""
     spot_room = room(s, "spot", s.spot * deviation)
     found = {
-        "delta": Sensitivity("spot", spot_room, s.spot),
-        "gamma": Sensitivity("spot", spot_room, s.spot**2, is_second=True),
-        "theta": Sensitivity("today", room(s, "today", min(s.expiry, 0.2)), 1, is_forward=True),
-        "rho": Sensitivity("rate", min(deviation / s.expiry, 1), 1),
+        "delta": Sensitivity("spot", spot_room),
+        "gamma": Sensitivity("spot", spot_room, is_second=True),
+        "theta": Sensitivity("today", room(s, "today", min(s.expiry, 0.2)), is_forward=True),
+        "rho": Sensitivity("rate", min(deviation / s.expiry, 1)),
     }
     others = [name for name in s.params if name in w.sizes and name not in w.of_features]
     for name in (*w.draw.permutation(w.of_features)[:2], w.draw.choice(others)):
         size, is_zero = abs(w.sizes[name]), s.params[name] == 0
         space = room(s, str(name), size * min(1, 2 * deviation))
-        found[f"dparam_{name}"] = Sensitivity(str(name), space, size, is_forward=is_zero and name[0] != "t")
+        found[f"dparam_{name}"] = Sensitivity(str(name), space, is_forward=is_zero and name[0] != "t")
     return {greek: how for greek, how in found.items() if how.room}
 
 

@@ -9,6 +9,7 @@ import numpy as np
 
 import pyfront as km
 from audits.harness import quiet
+from audits.reference.black_scholes import normal_density
 from audits.reference.book import PAYOFFS
 
 from .expiry import ROWS, draw
@@ -16,9 +17,6 @@ from .families import FAMILIES
 
 TOLERANCE = 1e-6
 GREEK_TOLERANCE = 100 * TOLERANCE
-# A Greek can vanish at every strike, as that by an event's date does under Black's model. So its size counts
-# as at least this share of the spot (of 1 for a binary), over the size of the input that moves.
-LEAST_SIZE = 1e-4
 MOST_FLAGGED = 0.005
 MOST_UNCHECKED = 0.05
 METHODS = {"auto": km.Auto, "exact": km.Exact, "grid": km.FiniteDifference, "paths": km.MonteCarlo}
@@ -33,6 +31,7 @@ class Column(NamedTuple):
     expected: np.ndarray
     uncertainty: np.ndarray
     allowed: np.ndarray
+    strictly_allowed: np.ndarray  # with a hundredth of the floor under a Greek's size
 
     @property
     def gap(self):
@@ -45,20 +44,33 @@ class Column(NamedTuple):
         return self.uncertainty <= self.allowed / 5
 
 
+def _least_size(expiry, name):
+    """The floor under a Greek's size, for a call or put and for a binary."""
+    s, prices = expiry.setting, expiry.truth("price")[0]
+    at_the_money = np.array([np.interp(0, prices[1] - prices[0], prices[n]) for n in (0, 2)])
+    if name.startswith("dparam_"):
+        return at_the_money / max(abs(s.params[name.removeprefix("dparam_")]), 0.01) / 20
+    # These are the peaks under Black and Scholes, to first order in the spot's deviation.
+    height, slope = normal_density(0), normal_density(1)
+    width = at_the_money[0] / height
+    peaks = {
+        "delta": (1, height / width),
+        "gamma": (height / width, slope / width**2),
+        "theta": (at_the_money[0] / (2 * s.expiry), slope / (2 * s.expiry)),
+        "rho": (s.expiry * s.spot / 2, s.expiry * s.spot * height / width),
+    }
+    return np.array(peaks[name]) / 20
+
+
 def _column(expiry, name, value, error):
-    try:
-        with np.errstate(all="ignore"):
-            expected, uncertainty = expiry.truth(name)
-    except ArithmeticError:
-        expected = uncertainty = np.full((len(PAYOFFS), ROWS), np.nan)
-    units = np.array([expiry.setting.spot] * 2 + [1, 1])
-    allowed = TOLERANCE * units
-    if name != "price":
-        least = LEAST_SIZE * units / expiry.sensitivities[name].size
-        allowed = GREEK_TOLERANCE * np.fmax(np.abs(expected).max(axis=1), least)
-    return Column(
-        name, value, error, expiry.rows(expected), expiry.rows(uncertainty), allowed[expiry.payoffs]
-    )
+    expected, uncertainty = expiry.truth(name)
+    if name == "price":
+        allowed = [TOLERANCE * np.repeat([expiry.setting.spot, 1], 2)] * 2
+    else:
+        size, least = np.abs(expected).max(axis=1), np.repeat(_least_size(expiry, name), 2)
+        allowed = [GREEK_TOLERANCE * np.maximum(size, share * least) for share in (1, 0.01)]
+    by_row = *map(expiry.rows, (expected, uncertainty)), *(each[expiry.payoffs] for each in allowed)
+    return Column(name, value, error, *by_row)
 
 
 def model_of(expiry):
@@ -122,10 +134,12 @@ class Tally:
         # A named method promises only its own estimate.
         shares = np.array([c.gap / (np.fmax(c.allowed, c.error) if is_named else c.allowed) for c in columns])
         is_short = np.array([~(c.gap <= c.error) for c in columns]) & (shares > 1)
+        is_loose = np.any([c.gap > c.strictly_allowed for c in columns], axis=0) & (not is_named)
         events = {
             "rows": np.ones(ROWS, bool),
             "unchecked": ~np.all([c.is_checked for c in columns], axis=0),
             "misses": ok & (shares > 1).any(axis=0),
+            "floored": ok & (shares <= 1).all(axis=0) & is_loose,
             "flagged": ~ok,
             "uncovered": ~ok & is_short.any(axis=0),
         }
