@@ -16,21 +16,24 @@ static int is_graded(const km_factor *factor, const km_piece *piece)
     return piece->high - piece->low > GRADED * clearance;
 }
 
-/* Half the width of the element that holds a step. It is too thin to count, and gives the elements on either
+/* Half the width of the element that holds a knot. It is too thin to count, and gives the elements on either
    side their own coefficients. */
-static double step_margin(const km_survey *survey, double place)
+static double knot_margin(const km_survey *survey, double place)
 {
     km_interval range = survey->along_factor.box.side[1];
-    return 0x1p-43 * (fabs(place) + 0x1p-10 * (range.high - range.low));
+    return 0x1p-42 * (fabs(place) + 0x1p-10 * (range.high - range.low));
 }
 
-static int insert(km_scan *scan, double outwards, double point, int is_knot)
+/* A probe that is all but on the point serves for it. Returns 0 if there is no room. */
+static int insert(km_survey *survey, int side, double point, int is_knot)
 {
+    km_scan *scan = &survey->scan[side];
     km_probe *probe = scan->probe;
+    double outwards = side ? 1 : -1, slack = 0.25 * knot_margin(survey, point);
     int at = scan->probes;
-    while (at > 0 && outwards * (probe[at - 1].point - point) > 0) at--;
+    while (at > 0 && outwards * (probe[at - 1].point - point) > slack) at--;
     if (at == 0 || at == scan->probes) return 1;
-    if (probe[at - 1].point != point) {
+    if (fabs(probe[at - 1].point - point) > slack) {
         if (scan->probes == KM_MAX_PROBES) return 0;
         memmove(&probe[at + 1], &probe[at], (size_t)(scan->probes++ - at) * sizeof *probe);
         probe[at].point = point, probe[at++].is_knot = 0;
@@ -41,25 +44,19 @@ static int insert(km_scan *scan, double outwards, double point, int is_knot)
 
 int KM_ISA(km_probe_features)(km_survey *survey, int side)
 {
-    const km_factor *factor = &survey->factor;
-    km_scan *scan = &survey->scan[side];
-    double outwards = side ? 1 : -1;
+    const km_partition *features = &survey->factor.features;
     int fits = 1;
-    for (int n = 0; factor->features.count > 1 && n < factor->features.count && fits; n++) {
-        const km_piece *piece = &factor->features.piece[n];
-        double margin = step_margin(survey, piece->low);
-        if (piece->edge == KM_STEP)
-            fits = insert(scan, outwards, piece->low - margin, 1) &&
-                   insert(scan, outwards, piece->low + margin, 1);
-        if (piece->edge == KM_KINK && fabs(piece->low - factor->start) > margin)
-            fits = insert(scan, outwards, piece->low, 1);
-        for (int i = 0; i <= PROBES_A_PIECE && fits && !is_graded(factor, piece); i++) {
-            double point = piece->low + (piece->high - piece->low) * i / PROBES_A_PIECE;
-            int is_last = i == PROBES_A_PIECE && n + 1 < factor->features.count;
-            if (is_last && piece[1].edge != KM_SMOOTH_EDGE) continue;
-            if ((i || piece->edge == KM_SMOOTH_EDGE) && fabs(point - factor->start) > margin)
-                fits = insert(scan, outwards, is_last ? piece->high : point, 0);
-        }
+    for (int n = 0; features->count > 1 && n < features->count && fits; n++) {
+        const km_piece *piece = &features->piece[n];
+        double margin = knot_margin(survey, piece->low);
+        int starts_on_knot = piece->edge != KM_SMOOTH_EDGE;
+        int ends_on_knot = n + 1 < features->count && piece[1].edge != KM_SMOOTH_EDGE;
+        if (starts_on_knot)
+            fits =
+                insert(survey, side, piece->low - margin, 1) && insert(survey, side, piece->low + margin, 1);
+        if (is_graded(&survey->factor, piece)) continue;
+        for (int i = starts_on_knot; i <= PROBES_A_PIECE - ends_on_knot && fits; i++)
+            fits = insert(survey, side, piece->low + (piece->high - piece->low) * i / PROBES_A_PIECE, 0);
     }
     return fits;
 }

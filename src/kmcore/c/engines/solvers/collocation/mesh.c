@@ -10,19 +10,22 @@
 /* Beside a singular bound, distances are counted in their logarithm from the start's, as depths. */
 #define FIRST_DEPTH 1.5
 #define SHALLOW 3
-#define LEAST_GAP 0x1p-30 /* as a share of a bound that is not zero, whose rounding would show any nearer */
+/* Shares of a bound that is not zero. Its rounding may show past the first, and hides all past the second. */
+#define USUAL_GAP 0x1p-30
+#define LEAST_GAP 0x1p-40
+#define LEAST_NEARNESS 1e-25
 
 static double depth_of(const km_factor *factor, int side, double point)
 {
     return -km_log(km_nearness(factor, side, point));
 }
 
-/* The point at twice the depth, or as near to that as rounding allows. */
-static double deepen(const km_factor *factor, int side, double point, double least_gap)
+/* The point at twice the depth, or only a little deeper where rounding may show. */
+static double deepen(const km_factor *factor, int side, double point)
 {
     double bound = factor->bound[side], gap = point - bound;
-    double share = km_max(km_nearness(factor, side, point), km_max(1e-20, least_gap * fabs(bound / gap)));
-    return bound + gap * km_min(0.5, share);
+    double least = km_max(LEAST_NEARNESS, USUAL_GAP * fabs(bound / gap));
+    return bound + gap * km_min(GRADING, km_max(km_nearness(factor, side, point), least));
 }
 
 /* Whether the drift takes over from the noise only much nearer to the bound than this probe. Down to there
@@ -127,7 +130,7 @@ static int singular_end(const km_survey *survey, int side, const double *reach, 
     const km_factor *factor = &survey->factor;
     const km_probe *probe = survey->scan[side].probe;
     int end = survey->scan[side].probes - 1;
-    while (end > 1 && fabs(probe[end].point - factor->bound[side]) < LEAST_GAP * fabs(factor->bound[side]))
+    while (end > 1 && fabs(probe[end].point - factor->bound[side]) < USUAL_GAP * fabs(factor->bound[side]))
         end--;
     for (; end > 1; end--) {
         double depth = depth_of(factor, side, probe[end - 1].point);
@@ -149,6 +152,7 @@ static void build_side(km_mesh *mesh, const km_survey *survey, int side, const k
     KM_ISA(km_count_turning)(survey, side, reach, low, high, 10 * request->neglect / request->size, turning);
     const km_scan *scan = &survey->scan[side];
     const km_probe *probe = scan->probe;
+    for (int j = 1; scan->is_fleeting && j < scan->probes; j++) reach[j] += km_mirror_loss(scan, j, killing);
     double start = survey->factor.start, least_reach = km_log(request->neglect);
     int is_singular = survey->factor.is_singular[side], cut = 0;
     int last =
@@ -187,8 +191,8 @@ int KM_ISA(km_build_mesh)(km_mesh *mesh, const km_survey *survey, const km_mesh_
 static int extend(km_mesh *mesh, const km_factor *factor, int side)
 {
     int end = side ? mesh->elements : 0;
-    double bound = factor->bound[side], point = deepen(factor, side, mesh->edge[end], LEAST_GAP);
-    if (fabs(point - bound) < 0.9 * LEAST_GAP * fabs(bound) || km_nearness(factor, side, point) < 1e-25 ||
+    double bound = factor->bound[side], point = deepen(factor, side, mesh->edge[end]);
+    if (fabs(point - bound) < LEAST_GAP * fabs(bound) || km_nearness(factor, side, point) < LEAST_NEARNESS ||
         !add_edge(mesh, point, mesh->reach[end]))
         return 0;
     mesh->core[side] = point;
@@ -224,7 +228,7 @@ int KM_ISA(km_grade_ends)(const km_mesh *mesh, const km_factor *factor, double e
         int side = e > 0, is_graded = (e == 0 || e == last) && mesh->is_closed[side];
         edge[count++] = old[e];
         if (!is_graded) continue;
-        double added = factor->is_singular[side] ? deepen(factor, side, old[e], LEAST_GAP / 16)
+        double added = factor->is_singular[side] ? deepen(factor, side, old[e])
                                                  : old[e] + GRADING * (old[side ? e - 1 : 1] - old[e]);
         edge[count - 1] = km_min(old[e], added);
         edge[count++] = km_max(old[e], added);

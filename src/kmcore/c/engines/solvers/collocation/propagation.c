@@ -217,7 +217,8 @@ int KM_ISA(km_solve_transform)(km_propagator *propagator, const km_factor *facto
                                 .centre = mesh->centre};
     for (int side = 0; side < 2; side++) {
         resolvent->pole[side] = factor->is_singular[side] ? factor->bound[side] : NAN;
-        resolvent->is_closed[side] = factor->is_singular[side] && mesh->is_closed[side];
+        resolvent->is_closed[side] = (factor->is_singular[side] && mesh->is_closed[side]) ||
+                                     propagator->survey->scan[side].is_fleeting;
     }
     propagator->work += km_transform_work(resolution);
     if (!propagate(&run, resolution->solves, level, 2, &value[KM_BEST])) return 0;

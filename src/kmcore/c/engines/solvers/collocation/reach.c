@@ -3,6 +3,7 @@
 #include "math/complex.h"
 
 #define RATES 8
+#define FLEETING 1e-8 /* of the time and of the variance, beyond the last probe */
 #define HORIZON 1.5 /* in maturities: the propagator looks a little past the maturity */
 
 /* Carries psi over one step with constant coefficients. Sets the growth of ln psi, and its slope at the end.
@@ -55,6 +56,41 @@ void KM_ISA(km_bound_reach)(const km_survey *survey, int side, double killing, d
         for (int i = 0; i < RATES; i++) reach[j] = km_min(reach[j], survey->regimes * rate[i] - action[i]);
         reach[j] = km_max(KM_LEAST_REACH, reach[j]);
     }
+}
+
+/* What is passed beyond a point is the speed measure's integral from there on, times the scale function's
+   rise up to there. Both are marched in units of their densities at the point. */
+void KM_ISA(km_measure_stays)(km_survey *survey, int side)
+{
+    km_scan *scan = &survey->scan[side];
+    const km_probe *probe = scan->probe;
+    int last = scan->probes - 1;
+    double maturity = survey->factor.scenario.maturity, span = probe[last].point - probe[0].point;
+    scan->is_fleeting =
+        isinf(survey->factor.bound[side]) && last > 8 && scan->reach[last] > KM_LEAST_REACH &&
+        scan->reach[last] < scan->reach[last - 8] - 0.01 &&
+        span * span * (1 / maturity + probe[last].variance) < FLEETING * probe[last].diffusivity;
+    if (!scan->is_fleeting) return;
+    double stay = 0, exposure = 0, rise[KM_MAX_PROBES] = {0};
+    for (int pass = 0; pass < 2; pass++)
+        for (int n = 0; n < last; n++) {
+            int j = pass ? last - 1 - n : n;
+            const km_probe *near = &probe[j], *far = near + 1;
+            double step = fabs(far->point - near->point), noise = km_min(near->diffusivity, far->diffusivity);
+            double peclet =
+                km_min(50, step * (near->push + far->push) / (near->diffusivity + far->diffusivity));
+            double growth = km_exp(peclet), width = step * km_exprel(peclet);
+            if (!pass) {
+                rise[j + 1] = rise[j] * growth + width;
+                continue;
+            }
+            stay = stay * growth +
+                   width / noise * (1 / maturity + fabs(near->short_rate) + fabs(far->short_rate));
+            exposure = exposure * growth + width / noise * km_max(near->variance, far->variance);
+            scan->stay[j] = j ? stay * rise[j] : 1, scan->exposure[j] = exposure * rise[j];
+        }
+    scan->stay[last] = scan->stay[last - 1], scan->exposure[last] = scan->exposure[last - 1];
+    scan->is_fleeting = scan->stay[last] + scan->exposure[last] < FLEETING && isfinite(stay + exposure);
 }
 
 /* With correlation the transform turns with the factor, by u rho sigma/b a unit once it has had time to

@@ -2,10 +2,18 @@
 #pragma once
 
 #include "engines/solvers/collocation/survey.h"
+#include "math/elementary.h"
 
 /* Sets ln of a bound on the weight of the paths that get to each probe, if they die at `killing` times the
    variance. */
 void KM_ISA(km_bound_reach)(const km_survey *survey, int side, double killing, double *reach);
+/* Finds whether a side with its reach is fleeting, and if so its stays. */
+void KM_ISA(km_measure_stays)(km_survey *survey, int side);
+/* ln of the share of a path's weight that a mirror at this probe can change. */
+KM_INLINE double km_mirror_loss(const km_scan *scan, int j, double killing)
+{
+    return scan->is_fleeting ? km_min(0, km_log(scan->stay[j] + killing * scan->exposure[j])) : 0;
+}
 /* Sets the radians by which the transform turns on the way to each probe from the one before, for Fourier
    nodes from low to high, wherever that matters by a share of `neglect` or more. */
 void KM_ISA(km_count_turning)(const km_survey *survey, int side, const double *reach, double low, double high,

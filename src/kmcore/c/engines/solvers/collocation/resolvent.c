@@ -52,9 +52,9 @@ static void close_end(const km_resolvent *resolvent, double *const term[KM_TERMS
 
    Where two elements meet, the row is the mean of their equations, weighted by width, plus a penalty on the
    jump in slope. With a penalty of D that is Galerkin's method. Where the drift dominates it grows until the
-   slope is taken from upwind, which keeps a factor without noise from ringing. An end that stands for a pole
-   has the same penalty on its condition. At any other the factor has no noise and no drift outwards: true of
-   a natural bound, and the mildest condition elsewhere. */
+   slope is taken from upwind, which keeps a factor without noise from ringing. A closed end has the same
+   penalty on its condition. At any other the factor has no noise and no drift outwards: true of a natural
+   bound, and the mildest condition elsewhere. */
 static void assemble_row(const km_resolvent *resolvent, double *const term[KM_TERMS], const km_argument *z,
                          int e, int i, double bend, km_nodal *row)
 {
@@ -75,7 +75,7 @@ static void assemble_row(const km_resolvent *resolvent, double *const term[KM_TE
         share = half / (half + other);
         penalty = inwards * sqrt(diffusivity * diffusivity + transport * transport) /
                   (rule->end_weight * (half + other));
-        if (is_end) close_end(resolvent, term, z, side, penalty);
+        if (is_end && bend) close_end(resolvent, term, z, side, penalty);
     }
     double by_second = share * diffusivity / (half * half);
     double by_first = (share * drift + penalty) / half - bend * by_second,

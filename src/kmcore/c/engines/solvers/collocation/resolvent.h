@@ -39,7 +39,7 @@ typedef struct {
     const double *point;
     /* An element's points are even in y, or in the logarithm of the distance from its side's pole. */
     double centre, pole[2]; /* NaN where there is none */
-    int is_closed[2];       /* that end stands for its pole */
+    int is_closed[2];       /* that end stands for its pole, or without one is a mirror */
     const km_lobatto_rule *rule;
     km_nodal *matrix;  /* a square block for each element; neighbours share a corner */
     km_nodal *inverse; /* of each point's pivot */

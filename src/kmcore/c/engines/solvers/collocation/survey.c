@@ -11,6 +11,7 @@
 #define MOST_TIME_PIECES 8192
 #define ROUNDS 4
 #define SLACK_PROBES 4
+#define MOST_KILLING 1e4 /* of any node that counts, in inverse total variances */
 /* Features in time are judged this share of the way from a bound, where a coefficient may be infinite. */
 #define INSET 0x1p-16
 
@@ -53,6 +54,7 @@ static int tabulate(km_survey *survey)
         scan->is_closed &= scan->probes == laid &&
                            gap <= 1e-9 * (survey->scale + fabs(last - survey->factor.start) + fabs(last));
         KM_ISA(km_bound_reach)(survey, side, 0, scan->reach);
+        KM_ISA(km_measure_stays)(survey, side);
     }
     return survey->scan[0].probes + survey->scan[1].probes > 2;
 }
@@ -62,8 +64,10 @@ static double farthest_point(const km_survey *survey, int side, int slack)
 {
     const km_scan *scan = &survey->scan[side];
     double start = survey->factor.start, least = km_max(KM_LEAST_REACH, km_log(survey->neglect) - 3);
+    double killing = MOST_KILLING / (scan->probe[0].variance * survey->factor.scenario.maturity + 1e-8);
     int j = 0, last = scan->probes - 1;
-    while (j < last && (scan->reach[j] > least || fabs(scan->probe[j].point - start) < 0.05 * fabs(start)))
+    while (j < last && (scan->reach[j] + km_mirror_loss(scan, j, killing) > least ||
+                        fabs(scan->probe[j].point - start) < 0.05 * fabs(start)))
         j++;
     return scan->probe[j + slack < last ? j + slack : last].point;
 }

@@ -40,8 +40,14 @@ typedef struct {
     int is_divergent; /* the factor can get to its bound, and the integrated variance or rate is then infinite
                        */
     double end_time;  /* when its bound is nearest */
+    /* It has no bound, but moves ever faster out there and comes back at once, as the logarithm of a
+       square-root process does. The range may then end in a mirror, long before the paths do. */
+    int is_fleeting;
     km_probe probe[KM_MAX_PROBES];
     double reach[KM_MAX_PROBES]; /* ln of a bound on the chance of getting to each probe */
+    /* If fleeting, what a path that gets to each probe passes beyond it: the share of the time and the
+       integrated rate together, and the integrated variance. */
+    double stay[KM_MAX_PROBES], exposure[KM_MAX_PROBES];
 } km_scan;
 
 typedef struct {
