@@ -26,6 +26,7 @@ SECTIONS = {
     "greeks": "heston:greeks",
     "cev": "closed_forms:cev",
     "local_vol": "local_vol",
+    "events": "events",
     "typed_model": "typed_model",
     "garch": "typed_model:garch_surface",
     "sabr": "sabr",
