@@ -196,3 +196,18 @@ def test_a_factors_end_follows_fellers_tests(volatility, factor, side, place, ki
 def test_the_spot_follows_its_own_equation_at_zero(volatility, drift, kind, power):
     (end,) = scenarios_of(km.Diffusion(volatility, drift=drift)).ends(0, 0)
     assert (end["place"], end["kind"], end["variance"]["power"]) == (0, kind, pytest.approx(power))
+
+
+def test_of_knots_that_coincide_a_step_wins():
+    pieces = pieces_of(km.LocalVol("0.2 + abs(t - 0.3) + 0.1*step(10*t - 3)")).pieces
+    assert list(pieces["edge"]) == [Edge.SMOOTH, Edge.STEP]
+
+
+def test_a_greek_parts_knots_that_only_happen_to_coincide():
+    model = km.LocalVol("sqrt(0.04 + 0.05*step(t - 0.3) + 0.02*step(t - start))", {"start": 0.3})
+    vega = km.greeks(km.BlackScholes(np.sqrt(0.089)), 100, 100, 1.0).vega
+    risk = km.greeks(model, 100, 100, 1.0)
+    assert risk.ok
+    assert risk.params["start"] == pytest.approx(-0.02 * vega / (2 * np.sqrt(0.089)), rel=1e-6)
+    shared = km.LocalVol("0.2*step(start - t) + 0.3*step(t - start)", {"start": 0.3})
+    assert pieces_of(shared, wants_greeks=True).counts == [2]

@@ -203,7 +203,7 @@ static km_interval when_taken(const km_step *step, const km_bound *const x[], in
     return range;
 }
 
-static km_bound choose(const km_sweep *sweep, const km_step *step, const km_bound *const x[], int number)
+static km_bound choose(km_sweep *sweep, const km_step *step, const km_bound *const x[], int number)
 {
     km_bound margin = *x[0];
     add(sweep, &margin, -1, x[1]);
@@ -228,8 +228,10 @@ static km_bound choose(const km_sweep *sweep, const km_step *step, const km_boun
     add_rough(&result, other->rough, other->cause);
     if (!moves(sweep, &margin)) return result;
 
-    if (!is_mixed(sweep, &margin) && (margin.end[0] < 0) != (margin.end[1] < 0) && result.knot < 0)
-        result.knot = number;
+    if (!is_mixed(sweep, &margin) && (margin.end[0] < 0) != (margin.end[1] < 0)) {
+        if (result.knot < 0) result.knot = number;
+        sweep->knots++, sweep->has_step |= is_jump;
+    }
     if (!lies_across(sweep, &margin)) {
         /* A kink leaves one branch by no more than the margin. */
         double size = is_jump ? INFINITY : 2 * km_min(-margin.range.low, margin.range.high);
@@ -413,19 +415,54 @@ KM_INLINE void find_operands(const km_sweep *sweep, const km_program *program, c
     }
 }
 
+KM_INLINE int remembers(const km_memo *memo, km_interval side)
+{
+    return memo->side.low <= side.low && side.high <= memo->side.high && memo->side.low < memo->side.high;
+}
+
+/* Working back from the outputs, a result that is remembered needs no operands. A formula with many events
+   then costs about as much as one with only the event that is near. */
+static void mark_needed(const km_sweep *sweep, const km_program *program, int steps, km_memo *memo)
+{
+    char is_read[KM_FORMULA_CELLS] = {0};
+    int is_whole = steps == program->length;
+    for (const km_bound *output = sweep->drift; is_whole && output <= sweep->rate; output++)
+        is_read[output - sweep->cell] = 1;
+    for (int n = steps - is_whole; n >= 0; n--) {
+        const km_step *step = &program->steps[n];
+        memo[n].is_needed = n == steps || is_read[step->target];
+        is_read[step->target] = 0;
+        if (!memo[n].is_needed || (n < steps && remembers(&memo[n], sweep->box.side[sweep->axis]))) continue;
+        for (int k = 0; k < km_operand_count(step); k++)
+            if (step->operand[k] >= 0) is_read[step->operand[k]] = 1;
+    }
+}
+
 static void run_steps(km_sweep *sweep, const km_program *program, int steps)
 {
     km_bound spare[4];
     const km_bound *x[4];
+    km_memo *memo = sweep->memo[sweep->lifts];
+    if (memo) mark_needed(sweep, program, steps, memo);
+    sweep->knots = sweep->has_step = 0;
     for (int n = 0; n < steps; n++) {
         const km_step *step = &program->steps[n];
         km_bound *to = &sweep->cell[step->target];
+        if (memo && !memo[n].is_needed) continue;
+        if (memo && remembers(&memo[n], sweep->box.side[sweep->axis])) {
+            *to = memo[n].result;
+            continue;
+        }
         find_operands(sweep, program, step, spare, x);
         *to = step->operation == KM_FMA     ? multiply_add(sweep, x, n)
               : step->operation == KM_BELOW ? choose(sweep, step, x, n)
                                             : apply(sweep, step->operation, x[0], n);
-        if (to->uses) settle(sweep, to);
-        else to->end[0] = to->end[1] = to->range.low;
+        if (to->uses)
+            settle(sweep, to);
+        else
+            to->end[0] = to->end[1] = to->range.low;
+        if (memo && !moves(sweep, to) && to->knot < 0 && km_width(sweep->box.side[sweep->axis]) > 0)
+            memo[n].side = sweep->box.side[sweep->axis], memo[n].result = *to;
     }
 }
 

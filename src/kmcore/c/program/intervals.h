@@ -27,12 +27,23 @@ typedef struct {
     int knot;  /* a comparison on the way whose outcome differs at the side's ends, or -1 */
 } km_bound;
 
+/* A step's result where it does not vary along the axis. Halving a side meets the same ones again and again.
+ */
+typedef struct {
+    km_interval side; /* within which the result holds */
+    km_bound result;
+    int is_needed;
+} km_memo;
+
 typedef struct {
     const km_inquiry *inquiry;
     km_box box;
     int axis;
     /* If `lifts`, a parameter that multiplies a moving cell and is next to zero counts as small instead. */
     int lifts, could_lift;
+    int knots,
+        has_step;     /* how many comparisons changed their outcome along the side, and whether one jumps */
+    km_memo *memo[2]; /* optional: zeros at first, one for each step, without and with lifting */
     km_bound cell[KM_FORMULA_CELLS];
     const km_bound *drift, *diffusion, *rate; /* the outputs; the rate lacks the scenario's */
 } km_sweep;
@@ -41,6 +52,7 @@ KM_INLINE void km_start_sweep(km_sweep *sweep, const km_inquiry *inquiry, const 
 {
     sweep->inquiry = inquiry, sweep->box = *box, sweep->axis = axis;
     sweep->lifts = sweep->could_lift = 0;
+    sweep->memo[0] = sweep->memo[1] = 0;
 }
 
 /* Bounds the coefficients on the sweep's box. A grid is never rough: its knots are known. */

@@ -10,6 +10,8 @@
 /* An infinite side across the axis stands for this many of its state's deviations and starts. */
 #define FAR 10
 #define SWEEPS_PER_PIECE 16
+/* Moving each parameter by up to this share of itself parts the knots that only happen to coincide. */
+#define JITTER 1e-11
 
 typedef struct {
     km_inquiry inquiry;
@@ -49,13 +51,22 @@ static int is_sliver(const cutting *c, double low, double high)
     return high - low <= 4 * (inset_at(c, low) + inset_at(c, high));
 }
 
+/* A formula that is plain at once never needs the memos, and without memory for them the rest is only slower.
+ */
+static void start_remembering(cutting *c)
+{
+    int steps = ((const km_formulas *)c->inquiry.diffusion->formulas)->coefficients.length;
+    for (int lifts = 0; lifts <= (c->inquiry.wants_greeks != 0); lifts++)
+        c->sweep.memo[lifts] = calloc(steps, sizeof(km_memo));
+}
+
 static verdict judge(cutting *c, double low, double high)
 {
     km_sweep *sweep = &c->sweep;
     verdict v = {.is_plain = 1, .is_flat = 1};
     double share = share_of(c, low, high), neglect = c->inquiry.neglect;
+    if (c->sweeps == 2 && !km_grid_of(c->inquiry.diffusion)) start_remembering(c);
     sweep->box.side[sweep->axis] = (km_interval){low + inset_at(c, low), high - inset_at(c, high)};
-    sweep->could_lift = 0;
     for (sweep->lifts = 0; sweep->lifts <= (c->inquiry.wants_greeks && sweep->could_lift); sweep->lifts++) {
         KM_ISA(km_run_sweep)(sweep);
         km_edge inside = v.found.inside;
@@ -88,6 +99,36 @@ static void append(cutting *c, double low, double high, const verdict *v)
     c->edge = KM_SMOOTH_EDGE, c->cause = -1;
 }
 
+/* Where knots coincide but a Greek can part them, each gets an edge, with a sliver between. Returns where
+   the slivers end. */
+static double part_knots(cutting *c, double x)
+{
+    km_scenario jittered = *c->inquiry.scenario;
+    km_inquiry near = c->inquiry;
+    km_partition parted;
+    double room = 64 * JITTER / INSET * inset_at(c, x), width = 0.125 * inset_at(c, x);
+    for (int p = 0; p < KM_MAX_PARAMETERS; p++) jittered.parameter[p] *= 1 + JITTER * km_sincos(p + 1).sin;
+    near.scenario = &jittered, near.wants_greeks = 0, near.neglect = 1;
+    near.box.side[c->partition->axis] = (km_interval){x - room, x + room};
+    c->has_failed |= !KM_ISA(km_partition_axis)(&near, c->partition->axis, &parted);
+    for (int n = 1, edge = c->edge; n < parted.count; n++) {
+        if (n > 1) append(c, x, x + width, &(verdict){.is_plain = 1}), x += width;
+        c->edge = edge, c->cause = parted.piece[n].cause;
+    }
+    KM_ISA(km_free_partition)(&parted);
+    return x;
+}
+
+/* Says what the next edge is, and returns where its piece starts. Of knots that coincide, a step wins. */
+static double mark_knot(cutting *c, double x, int step)
+{
+    c->sweep.box.side[c->sweep.axis] = (km_interval){x - inset_at(c, x), x + inset_at(c, x)};
+    c->sweep.lifts = 0;
+    KM_ISA(km_run_sweep)(&c->sweep);
+    c->edge = c->sweep.has_step ? KM_STEP : KM_KINK, c->cause = step;
+    return c->sweep.knots > 1 && c->inquiry.wants_greeks ? part_knots(c, x) : x;
+}
+
 /* Halving leaves many pieces that are shorter than they need be, so each joins the last one if it can. A
    flat piece is worth keeping apart. */
 static void accept(cutting *c, double low, double high, const verdict *v)
@@ -104,9 +145,7 @@ static void accept(cutting *c, double low, double high, const verdict *v)
                    : both.found.cause >= 0 ? both.found.cause
                                            : c->culprit;
         /* Halving happened to cut on a knot. */
-        const km_formulas *formulas = c->inquiry.diffusion->formulas;
-        if (both.found.knot >= 0 && !both.lifts)
-            c->edge = km_is_jump(&formulas->coefficients.steps[c->cause]) ? KM_STEP : KM_KINK;
+        if (both.found.knot >= 0 && !both.lifts) low = mark_knot(c, low, both.found.knot);
     }
     append(c, low, high, v);
 }
@@ -132,7 +171,6 @@ static double find_knot(cutting *c, int step, int lifts, double low, double high
 
 static void cut(cutting *c, double low, double high)
 {
-    const km_formulas *formulas = c->inquiry.diffusion->formulas;
     /* The later part takes the place of a call, so that the depth does not grow with the count. */
     while (!c->has_failed) {
         verdict v = judge(c, low, high);
@@ -149,11 +187,7 @@ static void cut(cutting *c, double low, double high)
         double middle = c->is_logarithmic ? sqrt(low) * sqrt(high) : 0.5 * (low + high);
         if (knot >= 0) middle = find_knot(c, knot, v.lifts, low, high);
         cut(c, low, middle);
-        if (knot >= 0 && !v.lifts) {
-            c->edge = km_is_jump(&formulas->coefficients.steps[knot]) ? KM_STEP : KM_KINK;
-            c->cause = knot;
-        }
-        low = middle;
+        low = knot >= 0 && !v.lifts ? mark_knot(c, middle, knot) : middle;
     }
 }
 
@@ -207,6 +241,7 @@ int KM_ISA(km_partition_axis)(const km_inquiry *inquiry, int axis, km_partition 
                 cut_grid(c, km_grid_of(diffusion));
             else
                 cut(c, c->side.low, c->side.high);
+            free(c->sweep.memo[0]), free(c->sweep.memo[1]);
         }
         ok = !c->has_failed;
     }
