@@ -105,7 +105,6 @@ static void gather(km_fd_clock *clock, int first, int last, double steps, double
         return;
     }
     clock->span[clock->spans++] = span;
-    clock->steps += span.steps;
 }
 
 /* The last of the short pieces that follow one another from `first` on, or else `first`. */
@@ -117,7 +116,7 @@ static int end_of_event(const km_fd_clock *clock, int first)
     return last > first ? last - 1 : first;
 }
 
-void KM_ISA(km_fd_set_spans)(km_fd_clock *clock, double steps, double allowance)
+void KM_ISA(km_fd_set_spans)(km_fd_clock *clock, double steps, double allowance, int event_fineness)
 {
     int count = clock->timeline.count, events = 0;
     double time = 0;
@@ -133,6 +132,8 @@ void KM_ISA(km_fd_set_spans)(km_fd_clock *clock, double steps, double allowance)
         gather(clock, first, last, steps,
                last - first < KM_FD_MOST_GATHERED ? allowance / km_max(1, events) : 0);
     }
+    for (km_fd_span *span = clock->span; span < clock->span + clock->spans; span++)
+        clock->steps += span->steps *= span->first < span->last ? event_fineness : 1;
 }
 
 void KM_ISA(km_fd_free_clock)(km_fd_clock *clock)

@@ -29,8 +29,8 @@ typedef struct {
 int KM_ISA(km_fd_measure_pace)(km_fd_clock *clock, const km_inquiry *inquiry, const km_box *bulk);
 
 /* Sets the spans, with `steps` for the ideal clock. The erratic error of gathered pieces is proportional to
-   `allowance`, and at 0 none are gathered. */
-void KM_ISA(km_fd_set_spans)(km_fd_clock *clock, double steps, double allowance);
+   `allowance`, and at 0 none are gathered. Their steps are multiplied by `event_fineness`. */
+void KM_ISA(km_fd_set_spans)(km_fd_clock *clock, double steps, double allowance, int event_fineness);
 
 void KM_ISA(km_fd_free_clock)(km_fd_clock *clock);
 

@@ -16,11 +16,26 @@ km_inquiry KM_ISA(km_fd_inquiry)(const km_fd_plan *plan, const km_problem *probl
                         .wants_greeks = problem->wants_greeks};
 }
 
+/* The far tail of an event is as flat as the quiet time beside it, and so becomes part of that. */
+static void join_tails(km_partition *timeline)
+{
+    km_piece *last = timeline->piece;
+    for (const km_piece *next = last + 1; next < timeline->piece + timeline->count; next++) {
+        double ratio = (next->high - next->low) / (last->high - last->low);
+        if (next->edge == KM_SMOOTH_EDGE && next->is_flat && last->is_flat && (ratio < 0.5 || ratio > 2))
+            last->high = next->high;
+        else
+            *++last = *next;
+    }
+    timeline->count = (int)(last - timeline->piece) + 1;
+}
+
 int KM_ISA(km_fd_find_timeline)(km_fd_plan *plan, const km_problem *problem, const km_box *box)
 {
     km_inquiry inquiry = KM_ISA(km_fd_inquiry)(plan, problem, box);
     km_partition timeline;
     if (!KM_ISA(km_partition_axis)(&inquiry, KM_TIME_AXIS, &timeline)) return 0;
+    join_tails(&timeline);
     KM_ISA(km_fd_free_clock)(&plan->clock);
     plan->clock.timeline = timeline;
     plan->time_box = *box;
@@ -69,17 +84,28 @@ static int partition_across_zero(km_inquiry inquiry, km_partition *whole)
     return piece != 0;
 }
 
-static void note_inside(km_fd_inside *inside, const km_fd_axis *axis, int state)
+static km_edge worst_inside(const km_partition *partition)
 {
-    inside->kind[state] = KM_SMOOTH_EDGE;
-    if (state == 0) inside->spot = (km_interval){INFINITY, -INFINITY};
-    for (const km_piece *piece = axis->features.piece; piece < axis->features.piece + axis->features.count;
-         piece++) {
-        if (piece->inside > inside->kind[state]) inside->kind[state] = piece->inside;
-        if (piece->inside && state == 0)
-            inside->spot =
-                (km_interval){km_min(inside->spot.low, piece->low / axis->unit), piece->high / axis->unit};
-    }
+    km_edge worst = KM_SMOOTH_EDGE;
+    for (int n = 0; n < partition->count; n++)
+        if (partition->piece[n].inside > worst) worst = partition->piece[n].inside;
+    return worst;
+}
+
+/* A kink that depends on two axes lies inside pieces of both. One that shows along only one is an artefact
+   of an enclosure that is too wide across it. */
+km_fd_inside KM_ISA(km_fd_find_inside)(const km_fd_plan *plan, const km_diffusion *diffusion)
+{
+    const km_partition *spot = &plan->axis[0].features;
+    km_edge along[] = {worst_inside(spot), worst_inside(&plan->axis[1].features)};
+    km_fd_inside inside = {.spot = {INFINITY, -INFINITY}};
+    for (int s = 0; s < 2 && !diffusion->is_smooth; s++)
+        if (along[1 - s] || worst_inside(&plan->clock.timeline)) inside.kind[s] = along[s];
+    for (const km_piece *piece = spot->piece; piece < spot->piece + spot->count; piece++)
+        if (piece->inside)
+            inside.spot =
+                (km_interval){km_min(inside.spot.low, piece->low / plan->spot), piece->high / plan->spot};
+    return inside;
 }
 
 int KM_ISA(km_fd_find_features)(km_fd_plan *plan, const km_problem *problem, int state,
@@ -99,7 +125,6 @@ int KM_ISA(km_fd_find_features)(km_fd_plan *plan, const km_problem *problem, int
     axis->unit = state ? 1 : plan->spot;
     for (int side = 0; side < 2; side++) axis->pole[side] = survey->limit[side].place;
     if (state == 0 && (crosses || axis->pole[0] == 0)) axis->pole[0] = crosses ? 0 : -INFINITY;
-    note_inside(&plan->inside, axis, state);
     axis->edge = malloc((axis->features.count + 1) * sizeof *axis->edge);
     return axis->edge != 0;
 }

@@ -7,7 +7,8 @@
 #include "engines/solvers/finite_difference/jumps.h"
 
 #define BATCH_POINTS 512
-#define QUADRATURE_NEGLECT 10 /* times the plan's, since the bound on a rule's error is seldom reached */
+/* Times the plan's neglect. Each level has other errors, and extrapolation magnifies the differences. */
+#define QUADRATURE_NEGLECT 0.3
 
 /* The rows whose cells may hold a kink, as the first and the one after the last. */
 static km_interval sampled_rows(const km_fd_plan *plan, int level)

@@ -7,7 +7,8 @@
 #include "engines/solvers/finite_difference/jumps.h"
 
 #define STEPS 4           /* of the ideal clock at level 1 */
-#define GATHERING 2e5     /* the clock's allowance, per unit of neglect */
+#define FEATURE_NEGLECT 30 /* times the ends', since it is a share of an option's price and not of the spot */
+#define GATHERING 1e5      /* the clock's allowance, per unit of neglect */
 #define MANY_PIECES 100   /* in a timeline, which a smaller box may make fewer */
 #define BULK_QUARTILES 2.0 /* the bulk reaches this many times as far as the quartiles */
 
@@ -98,10 +99,9 @@ static int set_clock(km_fd_plan *plan, const km_diffusion *diffusion, const km_b
     km_inquiry inquiry = {.diffusion = diffusion, .scenario = &plan->scenario};
     if (!KM_ISA(km_fd_measure_pace)(&plan->clock, &inquiry, bulk)) return 0;
     /* A step that moves needs another mean in space than in time. */
-    int gathers =
-        !plan->adjustment.is_thorough && plan->inside.kind[0] != KM_STEP && plan->inside.kind[1] != KM_STEP;
+    int gathers = plan->inside.kind[0] != KM_STEP && plan->inside.kind[1] != KM_STEP;
     KM_ISA(km_fd_set_spans)(&plan->clock, STEPS * plan->adjustment.fineness[2],
-                            gathers * GATHERING * plan->neglect);
+                            gathers * GATHERING * plan->neglect, plan->adjustment.event_fineness);
     return 1;
 }
 
@@ -156,6 +156,7 @@ static int lay_out(km_fd_plan *plan, const km_problem *problem, const outlook *o
     int has_factor = problem->diffusion->states == 2;
     for (int s = 0; s <= has_factor; s++)
         if (!KM_ISA(km_fd_find_features)(plan, problem, s, &o->survey[s])) return 0;
+    plan->inside = KM_ISA(km_fd_find_inside)(plan, problem->diffusion);
     if (has_factor) KM_ISA(km_fd_plan_factor)(plan, &o->line[1], o->survey[1]);
     KM_ISA(km_fd_plan_spot)(plan, problem, &o->line[0], &o->survey[0], &o->zero, o->spread);
     return is_sound(plan->axis) && (!has_factor || is_sound(plan->axis + 1));
@@ -181,7 +182,7 @@ int KM_ISA(km_fd_make_plan)(km_fd_plan *plan, const km_problem *problem, const k
 {
     *plan = (km_fd_plan){.adjustment = adjustment, .spot = scenario->spot, .scenario = *scenario};
     plan->jumps = KM_ISA(km_fd_plan_jumps)(problem->diffusion, scenario);
-    plan->neglect = choose_neglect(problem, scenario, 0);
+    plan->neglect = FEATURE_NEGLECT * choose_neglect(problem, scenario, 0);
     km_fd_remainder remainder;
     km_fd_line line = {.scenario = scenario, .clock = &plan->clock, .start = {1}};
     line.diffusion =

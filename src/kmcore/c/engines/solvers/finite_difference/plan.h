@@ -9,7 +9,7 @@
 typedef struct {
     int widening;       /* each moves the truncated ends further out */
     double fineness[3]; /* multiplies the cells of the spot and the factor, and the steps */
-    int is_thorough;    /* every piece of the timeline has steps of its own */
+    int event_fineness; /* multiplies the steps of pieces that are gathered in one span */
 } km_fd_adjustment;
 
 /* What the spot does at an end of its axis. */

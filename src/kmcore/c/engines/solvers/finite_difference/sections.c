@@ -4,7 +4,7 @@
 
 #include "engines/solvers/finite_difference/axis.h"
 
-#define BULK 2.5 /* in the argument of the hyperbolic sine */
+#define BULK 1.8 /* in the argument of the hyperbolic sine */
 /* A piece is narrow below these shares of a cell. */
 #define NARROW 0.5
 #define NARROW_IN_TAILS 0.15

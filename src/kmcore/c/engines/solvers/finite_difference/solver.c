@@ -12,7 +12,9 @@
 #define REPLICATES 6
 #define MOST_WIDENINGS 2
 #define SHORTFALL_TO_BALANCE 4
-#define MOST_GATHERED_RUNGS 8 /* after which the erratic error of gathered pieces may be what is left */
+/* After these rungs, what is left may be the erratic error of a short event's means. */
+#define RUNGS_TO_REFINE_EVENTS 7
+#define EVENT_FINENESS 3
 #define ROUNDING 1e-13
 #define BUDGET 2.5e8           /* for the finest level, in the units of km_fd_work */
 #define BUDGET_WITH_GREEKS 6e7 /* each derivative solves twice more */
@@ -77,7 +79,7 @@ static int replan(ladder *l, const km_problem *problem, const km_scenario *scena
 static int prepare(void *state, const km_problem *problem, const km_scenario *scenario, int effort)
 {
     ladder *l = state;
-    if (effort == 0) return replan(l, problem, scenario, (km_fd_adjustment){.fineness = {1, 1, 1}});
+    if (effort == 0) return replan(l, problem, scenario, (km_fd_adjustment){0, {1, 1, 1}, 1});
     km_fd_adjustment adjustment = l->plan.adjustment;
     if (l->is_too_narrow && adjustment.widening < MOST_WIDENINGS) {
         adjustment.widening++;
@@ -85,10 +87,11 @@ static int prepare(void *state, const km_problem *problem, const km_scenario *sc
         adjustment.widening--;
     }
     if (l->is_stuck || !is_affordable(&l->plan, problem, l->rungs + 1)) return 0;
-    if (l->rungs >= MOST_GATHERED_RUNGS && l->plan.clock.spans < l->plan.clock.timeline.count) {
-        adjustment.is_thorough = 1;
-        if (replan(l, problem, scenario, adjustment)) return 1;
-        adjustment.is_thorough = 0;
+    int has_events = l->plan.clock.spans < l->plan.clock.timeline.count;
+    if (l->rungs >= RUNGS_TO_REFINE_EVENTS && has_events && adjustment.event_fineness == 1) {
+        km_fd_adjustment finer = adjustment;
+        finer.event_fineness = EVENT_FINENESS;
+        if (replan(l, problem, scenario, finer)) return 1;
     }
     l->rungs++;
     if (problem->diffusion->states == 2 && !l->is_balanced && l->rungs > REPLICATES &&
