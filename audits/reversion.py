@@ -29,7 +29,6 @@ class Expiry:
     strikes: np.ndarray
     maturity: float
     rate: float
-    dividend: float
 
     def truth(self, moved=None, by=0.0):
         """`moved` is the place of an input among the spot, the maturity and the parameters."""
@@ -42,7 +41,7 @@ class Expiry:
         return {name: value * (1 if name == "density" else discount) for name, value in values.items()}
 
     def run(self, function, **options):
-        model, market = self.kind(*self.parameters), {"rate": self.rate, "dividend": self.dividend}
+        model, market = self.kind(*self.parameters), {"rate": self.rate}
         return quiet(function, model, self.spot, self.strikes, self.maturity, **market, **options)
 
 
@@ -81,7 +80,7 @@ def draw(kind, rng):
             parameters += level
             strikes = around(*reversion.double_moments(spot, maturity, *parameters))
         strikes = np.minimum(strikes, 100 * scale)
-    return Expiry(kind, parameters, spot, strikes, maturity, rng.uniform(-0.02, 0.1), rng.uniform(0, 0.05))
+    return Expiry(kind, parameters, spot, strikes, maturity, rng.uniform(-0.02, 0.1))
 
 
 def methods_for(kind):

@@ -103,7 +103,7 @@ def reverting(kind, rng):
 
     strikes = np.unique(np.r_[expiry.strikes, np.sqrt(expiry.strikes[1:] * expiry.strikes[:-1])])
     model = kind(*expiry.parameters)
-    return Case(model, expiry.spot, strikes, expiry.maturity, reference, expiry.rate, expiry.dividend)
+    return Case(model, expiry.spot, strikes, expiry.maturity, reference, expiry.rate)
 
 
 def one_factor(names, rng):

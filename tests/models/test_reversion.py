@@ -76,10 +76,10 @@ def test_the_square_root_keeps_its_digits_in_the_tails():
 
 @pytest.mark.parametrize(("model", "spot"), EXAMPLES, ids=named)
 @pytest.mark.parametrize("payoff", PAYOFFS)
-def test_the_rate_only_discounts_and_the_dividend_plays_no_part(model, spot, payoff):
+def test_the_rate_only_discounts(model, spot, payoff):
     strikes = spot * np.array([0.8, 1.0, 1.1, 1.4])
     plain = km.greeks(model, spot, strikes, 0.5, payoff=payoff)
-    got = km.greeks(model, spot, strikes, 0.5, payoff=payoff, rate=0.1, dividend=0.4)
+    got = km.greeks(model, spot, strikes, 0.5, payoff=payoff, rate=0.1)
     discount, unit = np.exp(-0.05), 1 if "binary" in payoff else spot
     np.testing.assert_allclose(got.price, discount * plain.price, 0, 1e-7 * unit)
     np.testing.assert_allclose(got.theta, discount * plain.theta + 0.1 * got.price, 0, 1e-5 * unit)

@@ -37,7 +37,7 @@ def end_of_path(model, spot, maturity):
 def test_without_noise_the_level_follows_its_drift(model, spot, sigma):
     still = model.replace(sigma=sigma, **({"level_sigma": sigma} if isinstance(model, Double) else {}))
     strikes, level = spot * np.array([0, 0.5, 0.97, 1.03, 2]), end_of_path(still, spot, 0.7)
-    market, discount = {"rate": 0.05, "dividend": 0.02}, np.exp(-0.035)
+    market, discount = {"rate": 0.05}, np.exp(-0.035)
     expected = np.maximum(0, level - strikes), np.maximum(0, strikes - level), level > strikes
     for payoff, value in zip(("call", "put", "binary_call"), expected, strict=True):
         got = km.price(still, spot, strikes, 0.7, payoff=payoff, **market)
@@ -51,7 +51,7 @@ def test_without_noise_the_level_follows_its_drift(model, spot, sigma):
 
 @pytest.mark.parametrize(("model", "spot"), EXAMPLES, ids=named)
 def test_at_expiry_theta_is_the_drift(model, spot):
-    got = km.greeks(model, spot, 0.5 * spot, 0, rate=0.05, dividend=0.02)
+    got = km.greeks(model, spot, 0.5 * spot, 0, rate=0.05)
     drift = (end_of_path(model, spot, 1e-7) - spot) / 1e-7
     assert (got.price, got.delta, got.status) == (0.5 * spot, 1, km.Status.OK)
     assert got.theta == pytest.approx(0.05 * got.price - drift, abs=1e-5 * spot)
@@ -189,7 +189,7 @@ def test_paths_leave_zero(model):
 
 def test_a_mixed_book_on_the_command_line(tmp_path):
     rows = [
-        {"model": named(model), "spot": spot, "strike": spot, "maturity": 0.5, "rate": 0.03, "dividend": 0.02}
+        {"model": named(model), "spot": spot, "strike": spot, "maturity": 0.5, "rate": 0.03, "dividend": 0}
         | {parameter.name: getattr(model, parameter.name) for parameter in model.parameters}
         for model, spot in EXAMPLES
     ]

@@ -3,8 +3,10 @@
 import math
 from typing import TYPE_CHECKING, Any, ClassVar, NamedTuple
 
+import numpy as np
+
 from kmcore import _core
-from pyfront._base.arrays import Numbers, known_numbers
+from pyfront._base.arrays import Numbers, as_numbers, known_numbers
 from pyfront._base.values import Value
 
 if TYPE_CHECKING:
@@ -32,6 +34,12 @@ class Parameter(NamedTuple):
         array = known_numbers(self.name, value)
         if array.ndim == 0 and not self.holds(array.item()):
             raise ValueError(f"{self.name} = {array.item()} is outside its allowed range {self.allowed()}")
+
+
+def refuse_given(name: str, value: Any, reason: str) -> None:
+    """Raises unless the input is 0 throughout. A NaN is left to spoil its own row."""
+    if (np.abs(as_numbers(name, value)) > 0).any():
+        raise ValueError(f"{name} must be 0 for {reason}")
 
 
 def _quick_init(cls: type["Model"], names: list[str]) -> Any:
@@ -85,6 +93,8 @@ class Model(Value):
 
     def _check_rates(self, rate: Any, dividend: Any) -> None:
         """Raises for a rate or a dividend that the model would ignore."""
+        if self._descriptor.has_own_drift:
+            refuse_given("dividend", dividend, f"{type(self).__name__}, which has its own drift")
 
 
 class RateModel(Value):

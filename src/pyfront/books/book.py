@@ -94,7 +94,7 @@ class _BatchReader:
             self._warnings |= self._book.fit_warnings | fit.complete(numbers, self._flags.clear)
             groups = [ModelRows(fit, self._all[self._flags.clear], {})]
         else:
-            groups = [self._model_rows(model, rows) for model, rows in self._models()]
+            groups = [self._model_rows(model, rows, numbers["dividend"]) for model, rows in self._models()]
         if self._book.shapes:
             self._book.shapes.refuse_second_header(self._batch, self._flags)
         groups = [group for group in groups if len(group.rows)]
@@ -219,12 +219,15 @@ class _BatchReader:
             self._fill("model", source, self._all[codes == _BLANK], "INVALID_MODEL", "--model")
         return [(models[code], self._all[codes == code]) for code in np.unique(codes[codes >= 0]).tolist()]
 
-    def _model_rows(self, model: ModelClass, rows: Indices) -> ModelRows:
+    def _model_rows(self, model: ModelClass, rows: Indices, dividend: Floats) -> ModelRows:
         if reason := inapplicable(self._options.method, model):
             self._flags.add(rows, "INVALID_METHOD", reason)
         if lacking := self._book.layout.lacking(model):
             detail = f"{model.__name__} needs {', '.join(lacking)}; add a column or pass --param"
             self._flags.add(rows, "INVALID_PARAMETER", detail)
+        if model._descriptor.has_own_drift:
+            detail = f"dividend must be 0 for {model.__name__}, which has its own drift"
+            self._flags.add(rows[np.abs(dividend[rows]) > 0], "INVALID_DIVIDEND", detail)
         rows = rows[self._flags.clear[rows]]
         if not len(rows):
             return ModelRows(model, rows, {})

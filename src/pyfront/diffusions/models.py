@@ -9,8 +9,8 @@ from typing import TYPE_CHECKING, Any, ClassVar, Self
 import numpy as np
 
 from kmcore import _core
-from pyfront._base.arrays import Numbers, as_numbers, is_instance_of
-from pyfront._base.model import Model
+from pyfront._base.arrays import Numbers, is_instance_of
+from pyfront._base.model import Model, refuse_given
 from pyfront._base.spelling import parameter_meant
 from pyfront._base.values import are_same
 from pyfront.diffusions.checks import check_values, ranges, read_bounds
@@ -76,10 +76,10 @@ class FormulaModel(Model):
 
     def _check_rates(self, rate: Any, dividend: Any) -> None:
         trees = self._structure.trees
-        if trees.short_rate is not None and _is_given("rate", rate):
-            raise ValueError("rate must be 0 for a model with a short_rate; add any spread to that formula")
-        if trees.drift is not None and _is_given("dividend", dividend):
-            raise ValueError("dividend must be 0 for a model with its own drift; put it in that formula")
+        if trees.short_rate is not None:
+            refuse_given("rate", rate, "a model with a short_rate; add any spread to that formula")
+        if trees.drift is not None:
+            refuse_given("dividend", dividend, "a model with its own drift; put it in that formula")
 
     def replace(self, /, **changes: Any) -> Self:
         """A copy with some parameters or fields changed. New values for parameters never recompile.
@@ -130,11 +130,6 @@ class FormulaModel(Model):
 
 def _field_names(model: Model) -> list[str]:
     return [entry.name for entry in dataclasses.fields(model)]
-
-
-def _is_given(name: str, value: Any) -> bool:
-    """A NaN is left to spoil its own row."""
-    return bool((np.abs(as_numbers(name, value)) > 0).any())
 
 
 @dataclass(frozen=True, eq=False)

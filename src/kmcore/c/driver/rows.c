@@ -114,14 +114,33 @@ static int are_parameters_in_range(const km_workspace *work)
     return (int)all;
 }
 
+/* A model's own short rate takes the place of the rate, and its own drift that of the dividend. */
+static km_status check_rates(const km_workspace *work, int row)
+{
+    const km_diffusion *diffusion = work->job->model ? work->job->model->diffusion : 0;
+    double rate = work->block.rate[row], dividend = work->dividend[row];
+    if (diffusion && diffusion->has_short_rate ? rate != 0 : !isfinite(rate)) return KM_STATUS_INVALID_RATE;
+    if (diffusion && diffusion->has_own_drift ? dividend != 0 : !isfinite(dividend))
+        return KM_STATUS_INVALID_DIVIDEND;
+    return KM_STATUS_OK;
+}
+
+static int are_rates_used(const km_workspace *work)
+{
+    if (!work->job->model || !km_has_own_forward(work->job->model)) return 1;
+    for (int row = 0; row < work->block.rows; row++)
+        if (check_rates(work, row)) return 0;
+    return 1;
+}
+
 static km_status diagnose(km_workspace *work, int row)
 {
     km_block *block = &work->block;
     if (!is_within(block->spot[row], DBL_TRUE_MIN, DBL_MAX)) return KM_STATUS_INVALID_SPOT;
     if (!is_within(block->strike[row], 0, DBL_MAX)) return KM_STATUS_INVALID_STRIKE;
     if (!is_within(block->maturity[row], 0, DBL_MAX)) return KM_STATUS_INVALID_MATURITY;
-    if (!isfinite(block->rate[row])) return KM_STATUS_INVALID_RATE;
-    if (!isfinite(work->dividend[row])) return KM_STATUS_INVALID_DIVIDEND;
+    km_status rates = check_rates(work, row);
+    if (rates) return rates;
     for (int p = 0; p < km_count_parameters(work->job); p++) {
         km_parameter range = range_of(work->job, p);
         if (is_within(block->parameter[p][row], range.low, range.high)) continue;
@@ -205,7 +224,7 @@ void KM_ISA(km_load_rows)(km_workspace *work)
     }
     find_forwards(work);
     find_sides_and_variances(work);
-    if (are_all_ordinary(work) && are_parameters_in_range(work)) return;
+    if (are_all_ordinary(work) && are_parameters_in_range(work) && are_rates_used(work)) return;
     for (int row = 0; row < rows; row++) {
         work->status[row] = (uint8_t)diagnose(work, row);
         if (block->strike[row] == 0)
