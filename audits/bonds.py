@@ -1,9 +1,10 @@
-"""Hold Auto's bond prices to its tolerance on typed-in short rates, from one day to 30 years."""
+"""Hold Auto's bonds and variance strikes to its tolerance on typed-in models, from one day to 30 years."""
 
 import mpmath as mp
 import numpy as np
 
 import pyfront as km
+from audits.bond_features import BONDS, VARIANCES
 from audits.harness import parser, print_table, verdict
 from audits.reference.rates import affine, cir, collocation, floored_gaussian, three_halves_transform, vasicek
 from audits.reference.samples import log_uniform
@@ -134,15 +135,17 @@ FAMILIES = {
         _shadow_rate,
     )
 }
+FAMILIES |= BONDS | VARIANCES
 
 
-def audit(family, models):
+def audit(family, models, seed=2009):
     """By row: the miss, the error estimate, the route and the status."""
-    rng, rows = np.random.default_rng(2009), []
+    rng, rows = np.random.default_rng(seed), []
+    function = km.variance_strike if family in VARIANCES else km.bond_price
     for _ in range(models):
         times = np.r_[1 / 365, np.exp(rng.uniform(np.log(1 / 365), np.log(30), 4)), rng.uniform(1, 30), 30]
         model, truth = FAMILIES[family](rng, times)
-        got = km.bond_price(model, times, full_output=True)
+        got = function(model, times, full_output=True)
         rows.append([np.abs(got.value - truth), got.error, got.method, got.status])
     return np.hstack(rows)
 
@@ -157,7 +160,9 @@ def main():
         if not np.all(miss[status == km.Status.OK] <= km.Auto().tol):
             failed.append(name)
     print_table(
-        "Bonds by Auto", ("model", "rows", "by series", "flagged", "understated", "worst miss"), lines
+        "Bonds and variance strikes by Auto",
+        ("model", "rows", "by series", "flagged", "understated", "worst miss"),
+        lines,
     )
     verdict(failed)
 

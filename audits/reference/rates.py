@@ -1,10 +1,12 @@
 """Bond prices by routes that share nothing with the library's."""
 
+from itertools import pairwise
+
 import mpmath as mp
 import numpy as np
 from scipy.integrate import solve_ivp
 from scipy.interpolate import BarycentricInterpolator
-from scipy.linalg import eigh_tridiagonal, expm
+from scipy.linalg import block_diag, eigh_tridiagonal, expm, solve_banded
 
 DIGITS = 80
 
@@ -48,23 +50,34 @@ def three_halves_variance(maturity, *parameters):
         return float((1 - three_halves_transform(maturity, *parameters, weight)) / weight / maturity)
 
 
-def affine(maturity, r0, kappa, inflow, constant, slope, longest_step=np.inf):
-    """Riccati's equations for the drift inflow(t) − κ r and the variance constant(t) + slope(t) r."""
+def affine(maturity, r0, kappa, inflow, constant, slope, longest_step=np.inf, breaks=()):
+    """Riccati's equations for the drift inflow(t) − κ r and the variance constant(t) + slope(t) r.
+
+    They start afresh at each of `breaks`, so that no event between two is stepped over.
+    """
 
     def rates(t, y):
         return kappa * y[0] + slope(t) * y[0] ** 2 / 2 - 1, inflow(t) * y[0] - constant(t) * y[0] ** 2 / 2
 
-    path = solve_ivp(rates, (maturity, 0), (0, 0), "DOP853", rtol=1e-12, atol=1e-14, max_step=longest_step)
-    b, a = path.y[:, -1]
+    b = a = 0.0
+    for span in pairwise(sorted({0, maturity, *(t for t in breaks if 0 < t < maturity)}, reverse=True)):
+        b, a = solve_ivp(rates, span, (b, a), "DOP853", rtol=1e-12, atol=1e-14, max_step=longest_step).y[
+            :, -1
+        ]
     return np.exp(a - b * r0)
 
 
-def collocation(maturities, start, drift, variance, rate, low, high, points):
-    """Chebyshev collocation, with no curvature at the ends."""
+def _chebyshev(low, high, points):
     x = low + (high - low) * (1 - np.cos(np.linspace(0, np.pi, points))) / 2
     weights = (-1.0) ** np.arange(points) * np.r_[0.5, np.ones(points - 2), 0.5]
     slope = weights / weights[:, None] / (x[:, None] - x + np.eye(points)) - np.eye(points)
     slope -= np.diag(slope.sum(axis=1))
+    return x, weights, slope
+
+
+def collocation(maturities, start, drift, variance, rate, low, high, points):
+    """Chebyshev collocation, with no curvature at the ends."""
+    x, weights, slope = _chebyshev(low, high, points)
     inner = np.r_[0, np.ones(points - 2), 0]
     operator = (
         drift(x)[:, None] * slope + (inner * variance(x) / 2)[:, None] * slope @ slope - np.diag(rate(x))
@@ -85,3 +98,47 @@ def floored_gaussian(maturities, x0, kappa, theta, sigma, step):
     return (
         np.exp(np.outer(maturities, decays)) @ (modes[today] * (root_density @ modes)) / root_density[today]
     )
+
+
+def in_pieces(maturities, start, drift, variance, flow, edges, is_bond=True, points=16):
+    """Collocation between each two edges, joined with one slope, and Talbot's inversion in time.
+
+    It gives a bond's price, or the time average of the flow's mean. The state is reflected at the ends.
+    """
+    edges = np.unique([*edges, start])
+    grids = [_chebyshev(low, high, points) for low, high in pairwise(edges)]
+    x, slope = np.concatenate([grid[0] for grid in grids]), block_diag(*(grid[2] for grid in grids))
+    operator = drift(x)[:, None] * slope + (variance(x) / 2)[:, None] * (slope @ slope)
+    operator -= np.diag(is_bond * flow(x))
+    is_inner = np.tile(np.r_[0, np.ones(points - 2), 0], len(grids))
+    operator[[0, -1]] = slope[[0, -1]]
+    for join in range(points, len(x), points):
+        operator[join - 1], operator[join] = slope[join - 1] - slope[join], 0
+        operator[join, join - 1 : join + 1] = 1, -1
+    scale = 1 / (np.abs(operator).max(axis=1) + is_inner)
+    bands = np.array(
+        [
+            np.pad(np.diag(-scale[:, None] * operator, k), (max(k, 0), max(-k, 0)))
+            for k in range(points, -points - 1, -1)
+        ]
+    )
+    source, today = scale * is_inner * (1 if is_bond else flow(x)), points * np.searchsorted(edges, start)
+
+    def transform(s):
+        matrix = bands.astype(complex)
+        matrix[points] += s * scale * is_inner
+        return solve_banded((points, points), matrix, source + 0j)[today] / (1 if is_bond else s)
+
+    # The contour of Trefethen, Weideman and Schmelzer (2006), with 24 points.
+    angle = np.pi * (np.arange(12) + 0.5) / 12
+    z = 24 * (0.5017 * angle / np.tan(0.6407 * angle) - 0.6122 + 0.2645j * angle)
+    dz = 0.5017 / np.tan(0.6407 * angle) - 0.5017 * 0.6407 * angle / np.sin(0.6407 * angle) ** 2 + 0.2645j
+    values = [2 / t * (np.exp(z) * dz @ [transform(s) for s in z / t]).imag for t in maturities]
+    return np.array(values) / (1 if is_bond else np.asarray(maturities))
+
+
+def square_root_moment(time, power, x0, kappa, theta, sigma):
+    """E x^power for a square-root process, from the noncentral chi-square law."""
+    nu, scale = 2 * kappa * theta / sigma**2, -(sigma**2) * mp.expm1(-kappa * time) / (2 * kappa)
+    shift = x0 * mp.exp(-kappa * time) / scale
+    return scale**power * mp.gamma(nu + power) / mp.gamma(nu) * mp.hyp1f1(-power, nu, -shift)

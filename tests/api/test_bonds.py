@@ -133,9 +133,8 @@ def test_monte_carlo_covers_its_bias_and_repeats():
     model, times = km.CIR(0.08, 1.5, 0.02, [[0.01], [0.4]]), [0.1, 1.0, 2.0]
     for steps in (24, None):
         method = km.MonteCarlo(30_000, steps, seed=3)
-        with pytest.warns(km.AccuracyWarning):
-            got, again = (km.bond_price(model, times, method=method, full_output=True) for _ in range(2))
-        assert np.all(np.abs(got.value - km.bond_price(model, times)) <= got.error) and got.error.max() < 1e-2
+        got, again = (km.bond_price(model, times, method=method, full_output=True) for _ in range(2))
+        assert np.all(np.abs(got.value - km.bond_price(model, times)) <= got.error) and got.error.max() < 1e-3
         np.testing.assert_array_equal(got.value, again.value)
 
 

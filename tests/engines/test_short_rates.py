@@ -7,11 +7,12 @@ import pyfront as km
 from audits.bonds import FAMILIES, REFERENCE_ERROR, audit
 
 TIMES = np.array([1 / 365, 0.5, 2, 10])
+SLOW = ("seasonal", "stepped", "meetings", "moving_knots", "four_halves")
 
 
 @pytest.mark.parametrize("family", FAMILIES)
 def test_auto_flags_nothing_and_misses_nothing(family):
-    miss, error, _, status = audit(family, 2 if family in ("seasonal", "stepped") else 6)
+    miss, error, _, status = audit(family, 2 if family in SLOW else 6)
     assert not status.any() and miss.max() <= 1e-6
     assert np.all(miss <= error + REFERENCE_ERROR)
 

@@ -1,157 +1,200 @@
-"""Finds where the state can go, and lays a smooth grid over that range."""
+"""Lays a grid over the state's range, with nodes on the formulas' knots and within their narrow features."""
 
-from dataclasses import dataclass, fields
-from typing import NamedTuple
+from collections.abc import Callable
+from dataclasses import dataclass, fields, replace
+from typing import Any
 
 import numpy as np
+from scipy.special import expit, logit
 
+from pyfront.diffusions.analysis import Edge
+from pyfront.one_factor.lowering import STATE_AXIS, by_set, pieces
+from pyfront.one_factor.panels import Panels
 from pyfront.one_factor.problem import Bound
-from pyfront.one_factor.rows import Array
+from pyfront.one_factor.reach import reach_of
+from pyfront.one_factor.rows import Array, size_of
+from pyfront.one_factor.walls import Wall
 
-_OFFSETS = np.geomspace(1e-7, 1e9, 265)[:, None]  # from today's state, in units of its size
-_CHECKED_CAP = 240  # the offset at which the check stops a state that has no bound
-_TILTS = np.array([0, 0.5, 2, 6, 16, 40, 100, 300, 1e3, 1e4, 1e6])[:, None, None]
-_CORE_ACTION = 3.0
-_SPARE_ACTION = 10.0
+START_POINTS = 6  # that share today's state
+CLOSEST_KNOTS = 1e-10  # in units of the state's size
+_INTERVALS = 32  # at level 0, without features
+_MOST_PIECES = 1024
 _PADDING = 0.08
-_TIMES_AT_ONCE = 32
+_NEAREST = 3e-9  # to a singular wall, as a share of today's distance
+_NEAREST_OFF_ZERO = 1e-6  # as a share of the wall's place, whose rounding the distance inherits
+_CHECKED_NEARNESS = 20.0
+_INSET = 1e-7  # from a wall with a node on it, in units of the state's size
+
+# Each shape f, and its inverse. The nodes crowd at a wall and thin out in a tail.
+_OPEN, _ONE_WALL, _TWO_WALLS, _ONE_GRADED, _TWO_GRADED = range(5)
+_SHAPES: list[tuple[Callable[[Array], Any], Callable[[Array], Any]]] = [
+    (np.sinh, np.arcsinh),
+    (lambda xi: np.sinh(xi) ** 2, lambda ratio: np.arcsinh(np.sqrt(np.maximum(ratio, 0)))),
+    (lambda xi: np.sin(xi) ** 2, lambda ratio: np.arcsin(np.sqrt(ratio.clip(0, 1)))),
+    (np.exp, lambda ratio: np.log(np.maximum(ratio, 0))),
+    (expit, lambda ratio: logit(ratio.clip(0, 1))),
+]
 
 
-def size_of(start: Array) -> Array:
-    return np.maximum(np.abs(start), 0.01)
-
-
-def _extremes(model: Bound, states: Array, times: Array, side: int) -> tuple[Array, Array, Array]:
-    """Over time, the coefficients that most favour a move to this side. NaN if they never exist."""
-    sign = -1.0 if model.problem.is_bond else 1.0
-    best = np.full((3, *states.shape), np.nan)
-    for first in range(0, len(times), _TIMES_AT_ONCE):
-        drift, variance, flow = model.at(states[None], times[first : first + _TIMES_AT_ONCE, None])
-        best = np.fmax(best, [np.fmax.reduce(f) for f in (side * drift, variance, sign * flow)])
-    return best[0], best[1], sign * best[2]
-
-
-def _wall(model: Bound, times: Array, side: int) -> Array:
-    """The nearest state that cannot be passed: where the formulas end, or a zero that the noise respects."""
-
-    def exists(states: Array) -> Array:
-        drift, variance, _ = _extremes(model, states, times, side)
-        return np.asarray(~np.isnan(drift + variance))
-
-    start, sets = model.start, np.arange(len(model.start))
-    probes = np.vstack([start, start + side * size_of(start) * _OFFSETS])
-    first = np.argmin(exists(probes), axis=0)
-    inside, outside = probes[first - 1, sets], probes[first, sets]
-    drift, variance, _ = (row[0] for row in _extremes(model, np.zeros((1, len(sets))), times, side))
-    is_zero = (side * start <= 0) & (variance == 0) & (drift <= 0) & ((first == 0) | (side * outside >= 0))
-    if np.any((first > 0) & ~is_zero):
-        for _ in range(10):
-            finer = np.linspace(inside, outside, 33)
-            place = np.argmin(exists(finer), axis=0)
-            inside, outside = finer[place - 1, sets], finer[place, sets]
-    edge = inside - side * 1e-13 * size_of(start)  # a formula may be infinite at the edge itself
-    return np.where(is_zero, 0.0, np.where(first > 0, edge, side * np.inf))
-
-
-class _Side(NamedTuple):
-    wall: Array  # infinite if there is none nearby
-    core: Array
-    checked: Array
-    end: Array
-    is_capped: Array
-
-
-def _side(model: Bound, times: Array, horizon: Array, action: float, side: int) -> _Side:
-    """By Chernoff's bound and the WKB approximation, the paths that reach a state weigh exp(−action)."""
-    start, sets = model.start, np.arange(len(model.start))
-    wall, offsets = _wall(model, times, side), size_of(start) * _OFFSETS
-    room = np.maximum(side * (wall - start), 1e-300)
-    offsets = np.where(np.isinf(room), offsets, -room * np.expm1(-offsets / room))
-    widths = np.diff(offsets, axis=0, prepend=0)
-    drift, variance, flow = map(
-        np.nan_to_num, _extremes(model, start + side * (offsets - widths / 2), times, side)
-    )
-    decay = np.maximum(_TILTS / horizon + (flow if model.problem.is_bond else 0), 0)
-    root = np.sqrt(drift * drift + 2 * decay * variance)
-    slope = np.where(drift > 0, 2 * decay / (root + drift), (root - drift) / variance)
-    slope = np.where((variance == 0) & (drift <= 0), np.inf, slope)
-    actions = np.fmax.reduce(np.nancumsum(slope * widths, axis=1) - _TILTS)
-    if not model.problem.is_bond:
-        actions -= np.log1p(flow / size_of(flow[0]))
-
-    def first_beyond(level: float) -> Array:
-        is_beyond = actions >= level
-        return np.where(is_beyond.any(axis=0), is_beyond.argmax(axis=0), len(actions) - 1)
-
-    core, checked, end = map(first_beyond, (_CORE_ACTION, action, action + _SPARE_ACTION))
-    is_capped = (end == len(actions) - 1) & np.isinf(wall)
-    checked = np.where(is_capped, np.minimum(checked, _CHECKED_CAP), checked)
-    core_offset, checked_offset, end_offset = (offsets[place, sets] for place in (core, checked, end))
-    end_offset = np.minimum(np.maximum(end_offset, 1e-3 * size_of(start)), room)
-    return _Side(
-        np.where(room <= 4 * end_offset, wall, side * np.inf),
-        start + side * np.minimum(core_offset, 100 * size_of(start)),
-        np.where(checked_offset > (1 - 1e-9) * room, side * np.inf, start + side * checked_offset),
-        start + side * end_offset,
-        is_capped,
-    )
+def _shaped(shape: Array, values: Array, is_inverse: bool) -> Array:
+    result = _SHAPES[shape[0]][is_inverse](values)
+    for other in set(shape.tolist()) - {shape[0]}:
+        result = np.where(shape == other, _SHAPES[other][is_inverse](values), result)
+    return np.asarray(result)
 
 
 @dataclass(frozen=True)
 class Axis:
-    """The state is anchor + scale · f(ξ), for ξ from `first` to `last`, with an entry a set of parameters.
+    """The state is anchor + scale · f(ξ). Sets run along the last axis, and pairs are low and high."""
 
-    f is sinh, sinh² or sin² for no wall, one and two: the nodes crowd at a wall and thin out in a tail.
-    """
-
-    walls: Array
+    shape: Array
     anchor: Array
     scale: Array
-    first: Array
-    last: Array
-    today: Array
-    checked: Array  # the states, low and high, beyond which nothing should matter
-    is_capped: Array  # low and high: the state can pass every bound
+    marks: Array  # ξ at the nodes of level 0; each level cuts the intervals between them in half again
+    stretch: Array  # the first and the last mark of the evenly spaced run that holds today's state
+    checked: Array  # the states beyond which nothing should matter
+    is_capped: Array  # the state can pass every bound
+    is_graded: Array  # the nodes near the wall are in geometric progression, and none is on it
+    has_knots: Array
+    moving_edge: Array  # the worst Edge whose place depends on the time
+    unresolved: Array
+    finite_until: Array
+    walls: tuple[Wall, ...]
+
+    def __len__(self) -> int:
+        return len(self.marks) - 1
 
     def take(self, sets: Array) -> "Axis":
-        return Axis(*(getattr(self, field.name)[..., sets] for field in fields(self)))
+        arrays = {field.name: getattr(self, field.name)[..., sets] for field in fields(self)[:-1]}
+        return Axis(**arrays, walls=tuple(wall.take(sets) for wall in self.walls))
 
-    def nodes(self, intervals: int) -> Array:
-        """In rising order."""
-        xi = np.linspace(self.first, self.last, intervals + 1)
-        shape = np.choose(self.walls, [np.sinh(xi), np.sinh(xi) ** 2, np.sin(xi) ** 2])
-        return np.asarray(self.anchor + self.scale * shape)
+    def state(self, xi: Array) -> Array:
+        return np.asarray(self.anchor + self.scale * _shaped(self.shape, xi, is_inverse=False))
+
+    def place(self, state: Array) -> Array:
+        return _shaped(self.shape, (state - self.anchor) / self.scale, is_inverse=True)
+
+    def nodes(self, parts: int) -> Array:
+        """In rising order, with this many intervals between two marks."""
+        xi = (
+            self.marks[:-1, None] + np.diff(self.marks, axis=0)[:, None] * (np.arange(parts) / parts)[:, None]
+        )
+        return self.state(np.vstack([xi.reshape(-1, len(self.anchor)), self.marks[-1]]))
+
+    def span(self, start: Array) -> tuple[Array, Array]:
+        """The states that matter, short of a wall itself."""
+        low, high = self.state(self.marks[[0, -1]])
+        inset = np.where(self.is_graded, 0, _INSET * np.minimum(size_of(start), high - low))
+        return np.maximum(low + inset[0], self.checked[0]), np.minimum(high - inset[1], self.checked[1])
 
 
-def axis_for(model: Bound, times: Array, horizon: Array, tolerance: float) -> Axis:
-    """`times` sample each set's horizon."""
-    action = 3 - np.log(min(tolerance, 1e-4))
-    low, high = (_side(model, times, horizon, action, side) for side in (-1, 1))
-    has_low, has_high, size = np.isfinite(low.wall), np.isfinite(high.wall), size_of(model.start)
+def axis_for(model: Bound, panels: Panels, tolerance: float, caution: float) -> Axis:
+    """With evenly spaced marks."""
+    action, start, size = 3 - np.log(min(tolerance, 1e-4)), model.start, size_of(model.start)
+    low, high = (reach_of(model, panels, action, side, caution) for side in (-1, 1))
+    floor, ceiling, has_low = low.wall.place, high.wall.place, low.is_walled
     # A state that cannot leave zero has both walls there, and needs one.
-    has_high &= high.wall - low.wall > 1e-9 * size
-    high = high._replace(end=np.where(has_high, high.end, np.maximum(high.end, model.start + 1e-3 * size)))
+    has_high = high.is_walled & ~(has_low & (ceiling - floor <= 1e-9 * size))
+    high = high._replace(end=np.where(has_high, high.end, np.maximum(high.end, start + 1e-3 * size)))
     walls = has_low.astype(int) + has_high
-    anchor = np.where(has_low, low.wall, np.where(has_high, high.wall, model.start))
-    free = np.maximum(
-        np.minimum(high.core - model.start, model.start - low.core), (high.core - low.core) / 20
-    )
+    anchor = np.where(has_low, floor, np.where(has_high, ceiling, start))
+    free = np.maximum(np.minimum(high.core - start, start - low.core), (high.core - low.core) / 20)
     # The grid is logarithmic down to where the state lingers, which a drift away from the wall keeps off it.
     inward = np.where(has_low, 1, -1)
-    pushed = inward * model.at(anchor, times[0])[0] * np.minimum(horizon, 1) / 10
+    pushed = inward * model.at(anchor, panels.calm_time)[0] * np.minimum(panels.horizon, 1) / 10
     near, far = np.abs(np.where(has_low, [low.core, high.core], [high.core, low.core]) - anchor)
     from_wall = inward * np.fmax(np.maximum(near, 1e-4 * size), np.minimum(pushed, far / 10))
-    scale = np.choose(walls, [np.maximum(free, 1e-3 * size), from_wall, high.wall - low.wall])
+    scale = np.choose(walls, [np.maximum(free, 1e-3 * size), from_wall, ceiling - floor])
 
-    def place(state: Array) -> Array:
-        ratio = (state - anchor) / scale
-        root = np.sqrt(np.maximum(ratio, 0))
-        return np.asarray(np.choose(walls, [np.arcsinh(ratio), np.arcsinh(root), np.arcsin(root.clip(0, 1))]))
+    is_singular = (has_low & low.wall.is_singular) | (has_high & high.wall.is_singular)
+    shape, is_graded = walls + 2 * is_singular, np.array([has_low, has_high]) & is_singular
+    places, sides = np.array([floor, ceiling]), np.array([[-1], [1]])
+    room = np.abs(places - start)
+    nearest = np.maximum(
+        _NEAREST * np.where(room > 1e-12 * size, room, size), _NEAREST_OFF_ZERO * np.abs(places)
+    )
 
-    first, last = place(low.end), place(high.end)
-    padding = _PADDING * (last - first)
-    limits = np.where(walls == 0, -np.inf, 0), np.where(walls == 2, np.pi / 2, np.inf)
-    first = np.clip(first - np.where(low.is_capped, 0, padding), *limits)
-    last = np.clip(last + np.where(high.is_capped, 0, padding), *limits)
-    checked, is_capped = np.array([low.checked, high.checked]), np.array([low.is_capped, high.is_capped])
-    return Axis(walls, anchor, scale, first, last, place(model.start), checked, is_capped)
+    def short_of_wall(states: Array, distance: Array) -> Array:
+        return np.where(is_graded & (sides * (places - states) < distance), places - sides * distance, states)
+
+    def place(states: Array) -> Array:
+        return _shaped(shape, (states - anchor) / scale, is_inverse=True)
+
+    is_capped = np.array([low.is_capped, high.is_capped])
+    xi = place(short_of_wall(np.array([low.end, high.end]), nearest))
+    xi += np.where(is_capped, 0, sides * _PADDING * (xi[1] - xi[0]))
+    xi = np.where(
+        is_singular, xi, xi.clip(np.where(walls == 0, -np.inf, 0), np.where(walls == 2, np.pi / 2, np.inf))
+    )
+    limit = place(places - sides * nearest)
+    xi = np.where(is_graded & (sides * (xi - limit) * np.sign(scale) > 0), limit, xi)
+    nothing = np.zeros(len(start))
+    return Axis(
+        shape,
+        anchor,
+        scale,
+        np.linspace(xi[0], xi[1], _INTERVALS + 1),
+        np.tile([[0], [_INTERVALS]], len(start)),
+        short_of_wall(np.array([low.checked, high.checked]), _CHECKED_NEARNESS * nearest),
+        is_capped,
+        is_graded,
+        has_knots=nothing > 0,
+        moving_edge=nothing,
+        unresolved=nothing,
+        finite_until=np.minimum(low.finite_until, high.finite_until),
+        walls=(low.wall, high.wall),
+    )
+
+
+def _remarked(axis: Axis, cuts: Array, start: Array) -> Axis:
+    """With a mark on each of these shares of the range of ξ, and even intervals between two of them."""
+    first, last, sets = axis.marks[0], axis.marks[-1], np.arange(len(start))
+    edges = np.vstack([0 * first, cuts, 0 * first + 1])
+    lengths = np.diff(edges, axis=0)
+    counts = np.where(lengths > 0, np.maximum(np.ceil(lengths * _INTERVALS), 2), 0).astype(int)
+    today = np.sum(cuts < ((axis.place(start) - first) / (last - first)).clip(0, 1), axis=0), sets
+    counts[today] = np.maximum(counts[today], START_POINTS - 1)
+    counts[lengths.argmax(axis=0), sets] += counts.sum(axis=0).max() - counts.sum(axis=0)
+    gaps = np.repeat((lengths / np.maximum(counts, 1)).T.ravel(), counts.T.ravel()).reshape(len(sets), -1).T
+    shares = np.vstack([0 * first, np.cumsum(gaps[:-1], axis=0), 0 * first + 1])
+    ends = np.cumsum(counts, axis=0)[today]
+    return replace(
+        axis, marks=first + shares * (last - first), stretch=np.array([ends - counts[today], ends])
+    )
+
+
+def with_features(axis: Axis, model: Bound, horizon: Array, tolerance: float) -> Axis:
+    """Adds marks on the knots, and on the edges of the pieces that the even marks are too wide for."""
+    low, high = axis.span(model.start)
+    # A feature's weight is its share of the usual states, which may be a small part of the span.
+    narrowing = np.min(np.fmin(size_of(model.start) / (high - low), 1))
+    partition = pieces(model, horizon, low, high, STATE_AXIS, tolerance * narrowing)
+    is_followed, sets = partition.counts <= _MOST_PIECES, partition.rows
+    found, sets = partition.pieces[is_followed[sets]], sets[is_followed[sets]]
+    moving_edge = np.where(is_followed & (partition.counts > 0), 0, int(Edge.STEP))
+    np.maximum.at(moving_edge, sets, found["inside"])
+    unresolved = np.where(is_followed, partition.unresolved, np.inf)
+    axis = replace(axis, moving_edge=moving_edge, unresolved=unresolved)
+    is_inner = np.diff(sets, prepend=-1) == 0
+    if not is_inner.any():
+        return axis
+
+    own, bounds = axis.take(sets), np.array([found["low"], found["high"]])
+    shares = (own.place(bounds) - own.marks[0]) / (own.marks[-1] - own.marks[0])
+    # A power's pieces are as wide as they are far from its wall or its origin, and so are the even marks.
+    distance = np.abs(bounds - own.anchor).min(axis=0)
+    has_two = np.isin(own.shape, (_TWO_WALLS, _TWO_GRADED))
+    distance = np.where(has_two, np.minimum(distance, own.anchor + own.scale - bounds[1]), distance)
+    is_power = (bounds[1] - bounds[0] > distance / 2) & ((own.shape != _OPEN) | (distance > own.scale))
+    is_narrow = (shares[1] - shares[0] < 2 / _INTERVALS) & ~is_power & is_inner & np.roll(is_inner, -1)
+    is_knot = found["edge"] != Edge.SMOOTH
+    chosen = np.flatnonzero(is_inner & (is_knot | is_narrow | np.roll(is_narrow, 1)))
+    # Edges that rounding cannot keep apart count as one.
+    is_apart = (
+        np.diff(bounds[0, chosen], prepend=-np.inf) > CLOSEST_KNOTS * size_of(model.start)[sets[chosen]]
+    )
+    chosen = chosen[is_apart | (np.diff(sets[chosen], prepend=-1) > 0)]
+    if not len(chosen):
+        return axis
+    axis = replace(axis, has_knots=np.isin(np.arange(len(horizon)), sets[chosen]))
+    return _remarked(axis, by_set(shares[0, chosen], sets[chosen], len(horizon), 1.0), model.start)

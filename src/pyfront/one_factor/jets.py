@@ -7,7 +7,9 @@ from typing import Any, TypeAlias
 import numpy as np
 import sympy as sp
 
+from kmgen.functions import Ncdf, Step
 from kmgen.sde import TIME
+from pyfront.formulas.trees import OPERATIONS
 from pyfront.one_factor.problem import STATE, Bound, evaluate, operation, varies
 
 # By the powers of time and of the state. Time counts double, as it does in the generator.
@@ -42,7 +44,20 @@ def _power_series(base: Any, exponent: Any, degree: int) -> list[Any]:
     return series
 
 
+def _slope(function: Any, x: Any, degree: int) -> Jet:
+    """The derivative of atan, asinh or ncdf, in powers of the change from x."""
+    square = {CONSTANT: x * x, (0, 1): 2 * x, (0, 2): 1.0}
+    if function is Ncdf:
+        return scaled(_apply(sp.exp, scaled(square, -0.5), degree), 1 / math.sqrt(2 * math.pi))
+    return _compose(_power_series(1 + x * x, -1.0 if function is sp.atan else -0.5, degree), square, degree)
+
+
 def _function_series(function: Any, x: Any, degree: int) -> list[Any]:
+    if function is Step:
+        return [OPERATIONS["step"](x)]
+    if function in (sp.atan, sp.asinh, Ncdf):
+        slope = _slope(function, x, degree)
+        return [OPERATIONS[function.__name__.lower()](x), *(slope[0, n] / (n + 1) for n in range(degree))]
     if function is sp.log:
         return [np.log(x), *(-np.power(-x, -n) / n for n in range(1, degree + 1))]
     if function is sp.tanh:

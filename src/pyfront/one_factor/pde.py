@@ -2,11 +2,13 @@
 
 import numpy as np
 
-from pyfront.one_factor.axis import Axis, axis_for, size_of
-from pyfront.one_factor.march import CELL_SAMPLES, INTERVALS, march, read_curve
-from pyfront.one_factor.panels import DEGREE, first_undefined_time, panel_edges
+from pyfront.one_factor.axis import Axis, axis_for, with_features
+from pyfront.one_factor.march import march, read_curve
+from pyfront.one_factor.panels import DEGREE, Panels, panels_for
 from pyfront.one_factor.problem import Bound, Problem
-from pyfront.one_factor.rows import Array, Estimate, Rows
+from pyfront.one_factor.rates import CELL_SAMPLES
+from pyfront.one_factor.reach import has_events
+from pyfront.one_factor.rows import Array, Estimate, Rows, size_of
 
 MOST_WORK = 1e8  # nodes × steps in one solve of one set
 _FIRST_ESTIMATE = 3  # the level that gives three extrapolations
@@ -15,6 +17,8 @@ _ROUNDING = 2e-13
 _LONGEST = 1e9  # in years, or in years times today's rate
 _FARTHEST = 1e7  # in units of the state's size; the axis ends soon after
 _SHORTEST_SHARE = 1e-6  # of the horizon; a shorter maturity gets a solve of its own
+_MORE_CAUTION, _MOST_CAUTION = 16, 256  # where events carry the state beyond its range
+_HOLE = 1e-12  # of the horizon; a formula that lacks a value so briefly does no harm
 
 
 def _grid_error(extrapolated: list[Array], is_analytic: bool) -> Array:
@@ -26,39 +30,79 @@ def _grid_error(extrapolated: list[Array], is_analytic: bool) -> Array:
     return np.asarray(np.where(is_fourth_order, np.abs(last), cautious))
 
 
-def _is_out_of_reach(model: Bound, axis: Axis, horizon: Array) -> Array:
+def _is_out_of_reach(model: Bound, axis: Axis, panels: Panels) -> Array:
     """The midpoint rule turns a rate far too fast for its step into a factor of ±1, alike on every grid.
 
     A state that leaves the axis at once is lost alike on every grid too.
     """
-    drift, variance, rates = model.at(np.vstack([axis.nodes(1), model.start]), horizon)
-    motion = np.abs(drift[2]) * horizon + np.sqrt(variance[2] * horizon)
+    horizon, times = panels.horizon, np.array([panels.calm_time, panels.horizon])[:, None]
+    drift, variance, rates = model.at(np.vstack([axis.state(axis.marks[[0, -1]]), model.start])[None], times)
+    motion = np.abs(drift[0, 2]) * horizon + np.sqrt(variance[0, 2] * horizon)
     is_too_fast = motion > _FARTHEST * size_of(model.start)
     if not model.problem.is_bond:
         return np.asarray(is_too_fast | (horizon > _LONGEST))
-    has_no_floor = (axis.is_capped & (rates[:2] < -1)).any(axis=0)  # the true price is then infinite
-    return np.asarray(is_too_fast | has_no_floor | (horizon * (1 + np.abs(rates[2])) > _LONGEST))
+    has_no_floor = (axis.is_capped & (rates[:, :2] < -1)).any(axis=(0, 1))  # the true price is then infinite
+    return np.asarray(is_too_fast | has_no_floor | (horizon * (1 + np.abs(rates[0, 2])) > _LONGEST))
 
 
-def _refine(model: Bound, horizon: Array, maturity: Array, owner: Array, tolerance: float) -> Estimate:
-    """`owner` gives each row's set."""
-    shares = maturity / horizon[owner]
-    edges = panel_edges(model, horizon, shares.min())
-    samples = np.interp(np.arange(0.25, len(edges) - 1, 0.5), np.arange(len(edges)), edges)
-    times = (samples if model.problem.depends_on_time else samples[:1])[:, None] * horizon
-    axis = axis_for(model, times, horizon, tolerance)
-    is_out_of_reach = _is_out_of_reach(model, axis, horizon)[owner]
+def _mesh(
+    model: Bound, horizon: Array, shortest: float, tolerance: float, caution: float
+) -> tuple[Axis, Panels]:
+    """The range depends on the events, and some events show only at other states than today's."""
+    start = model.start
+    panels = panels_for(model, horizon, shortest, start, start, tolerance)
+    axis = axis_for(model, panels, tolerance, caution)
+    if axis.is_graded.any():
+        # The first steps must be shorter than the time in which today's state feels a singular wall.
+        drift, variance, _ = model.at(start, 0.0)
+        room = np.abs([wall.place for wall in axis.walls] - start)
+        times = np.fmin(room * room / variance, room / np.abs(drift)) / horizon
+        shortest = min(shortest, np.min(times, where=axis.is_graded & (times > 0), initial=1) / 64)
+    elif not model.problem.depends_on_time:
+        return axis, panels
+    low, high = np.clip(axis.span(start), start - 100 * size_of(start), start + 100 * size_of(start))
+    wider = panels_for(model, horizon, shortest, low, high, tolerance)
+    if np.any(wider.piece_shares.min(axis=0) < panels.piece_shares.min(axis=0) / 4):
+        axis = axis_for(model, wider, tolerance, caution)
+    return axis, wider
+
+
+def _last_valid_time(model: Bound, axis: Axis, panels: Panels) -> Array:
+    """Of each set. After it the expectation is infinite, or a formula has no value at any node."""
+    if not model.problem.depends_on_time:
+        return axis.finite_until
+    lengths, times = panels.steps(1)
+    values = model.at(np.vstack([axis.nodes(1), model.start])[None], times[:, None])
+    is_undefined = np.any([np.isnan(f).all(axis=1) for f in values], axis=0) & (
+        lengths > _HOLE * panels.horizon
+    )
+    return np.minimum(np.where(is_undefined, times, np.inf).min(axis=0), axis.finite_until * (1 + _HOLE))
+
+
+def _refine(
+    model: Bound, axis: Axis, panels: Panels, maturity: Array, owner: Array, tolerance: float
+) -> tuple[Estimate, Array]:
+    """With the part of the error that is due to the axis's ends. `owner` gives each row's set."""
+    shares = maturity / panels.horizon[owner]
+    holding = panels.holding(shares, owner)
+    unresolved = axis.unresolved[owner] + panels.unresolved[holding, owner]
+    is_out_of_reach = _is_out_of_reach(model, axis, panels)[owner] | np.isinf(unresolved)
+    is_graded = axis.is_graded.any(axis=0)[owner]
+    # The share of the second-order error that averaging over the cells leaves irregular.
+    irregular = np.array([0, CELL_SAMPLES**-2, 1 / CELL_SAMPLES])[axis.moving_edge][owner]
     is_open = np.ones(len(maturity), bool)
 
     def solved(level: int, is_check: bool = False) -> Array:
         sets, place = np.unique(owner[is_open], return_inverse=True)
-        curve = march(model.take(sets), axis.take(sets), horizon[sets], edges, level, is_check)
+        own = panels.take(sets)
+        curve = march(model.take(sets), axis.take(sets), own, level, is_check)
         values = np.full(len(maturity), np.nan)
-        values[is_open] = read_curve(curve, edges, shares[is_open], place)
+        values[is_open] = read_curve(curve, own, shares[is_open], holding[is_open], place)
         return values if model.problem.is_bond else values / maturity
 
     best = Estimate(np.full(len(maturity), np.nan), np.full(len(maturity), np.inf))
-    tail_error = np.full(len(maturity), np.inf)
+    best_tail_error = np.zeros(len(maturity))
+    tail_error = change = np.full(len(maturity), np.inf)
     level, fine, extrapolated = 0, solved(0), []
     while is_open.any():
         level += 1
@@ -68,40 +112,52 @@ def _refine(model: Bound, horizon: Array, maturity: Array, owner: Array, toleran
             continue
         # A coarse grid has fat tails, so a large difference is measured again on the next.
         if not np.all(tail_error[is_open] < tolerance / 4):
-            tail_error = 2 * np.abs(solved(level, is_check=True) - fine)
+            before, change = change, solved(level, is_check=True) - fine
+            # Near a singular wall the two solves also differ by their grids' own errors.
+            tail_error = 2 * np.abs(np.where(is_graded, change + (change - before) / 3, change))
         if level < _FIRST_ESTIMATE:
             continue
-        grid_error = _grid_error(extrapolated, model.problem.is_analytic)
-        if model.problem.has_kink:  # the share of the second-order error that averaging leaves irregular
-            grid_error += np.abs(fine - coarse) / CELL_SAMPLES**2
-        error = grid_error + tail_error + _ROUNDING * np.abs(fine) * 2 ** (level - _FIRST_ESTIMATE)
+        grid_error = _grid_error(extrapolated, model.problem.is_analytic) + irregular * np.abs(fine - coarse)
+        error = (
+            grid_error + tail_error + unresolved + _ROUNDING * np.abs(fine) * 2 ** (level - _FIRST_ESTIMATE)
+        )
         error[is_out_of_reach] = np.inf
         best.value[is_open] = extrapolated[-1][is_open]
         best.error[is_open] = np.where(np.isnan(error), np.inf, error)[is_open]
+        best_tail_error[is_open] = tail_error[is_open]
         is_hopeless = (grid_error < error / 100) | ~np.isfinite(fine) | is_out_of_reach
-        has_budget = INTERVALS * DEGREE * (len(edges) - 1) * 4 ** (level + 1) <= MOST_WORK
+        has_budget = len(axis) * DEGREE * len(panels) * 4 ** (level + 1) <= MOST_WORK
         is_open &= (best.error > tolerance) & ~is_hopeless & has_budget
-    return best
+    return best, best_tail_error
 
 
-def _solve_sets(model: Bound, maturity: Array, owner: Array, tolerance: float) -> Estimate:
-    """Solves to each set's longest maturity, and again for the short ones that this served badly."""
+def _solve_sets(
+    model: Bound, maturity: Array, owner: Array, tolerance: float, caution: float = 1
+) -> Estimate:
+    """Solves to each set's longest maturity, and again for the rows that this served badly."""
     best = Estimate(np.full(len(maturity), np.nan), np.full(len(maturity), np.inf))
-    is_left = np.ones(len(maturity), bool)
+    is_left, is_cramped = np.ones(len(maturity), bool), np.zeros(len(maturity), bool)
     while is_left.any():
         rows = np.flatnonzero(is_left)
         sets, place = np.unique(owner[rows], return_inverse=True)
         part, horizon = model.take(sets), np.zeros(len(sets))
         np.maximum.at(horizon, place, maturity[rows])
-        if model.problem.depends_on_time:
-            is_undefined = maturity[rows] >= first_undefined_time(part, horizon)[place]
-            if is_undefined.any():
-                is_left[rows[is_undefined]] = False
-                continue
-        is_near = maturity[rows] >= _SHORTEST_SHARE * horizon[place]
-        rows, place = rows[is_near], place[is_near]
-        best.value[rows], best.error[rows] = _refine(part, horizon, maturity[rows], place, tolerance)
-        is_left[rows] = (best.error[rows] > tolerance) & (maturity[rows] <= horizon[place] / 4)
+        shares = maturity[rows] / horizon[place]
+        is_near = shares >= _SHORTEST_SHARE
+        axis, panels = _mesh(part, horizon, shares[is_near].min(), tolerance, caution)
+        if (is_undefined := maturity[rows] > _last_valid_time(part, axis, panels)[place]).any():
+            is_left[rows[is_undefined]] = False
+            continue
+        rows, place, axis = rows[is_near], place[is_near], with_features(axis, part, horizon, tolerance)
+        estimate, tail_error = _refine(part, axis, panels, maturity[rows], place, tolerance)
+        best.value[rows], best.error[rows] = estimate
+        is_missed = estimate.error > tolerance
+        is_left[rows] = is_missed & (maturity[rows] <= horizon[place] / 4)
+        is_cramped[rows] = is_missed & (tail_error > tolerance / 2) & has_events(panels)[place]
+    if caution < _MOST_CAUTION and len(rows := np.flatnonzero(is_cramped)):
+        wider = _solve_sets(model, maturity[rows], owner[rows], tolerance, caution * _MORE_CAUTION)
+        is_better = wider.error < best.error[rows]
+        best.value[rows[is_better]], best.error[rows[is_better]] = (column[is_better] for column in wider)
     return best
 
 
@@ -111,7 +167,7 @@ def solve(problem: Problem, rows: Rows, tolerance: float) -> Estimate:
     order = np.argsort(owner, kind="stable")
     owner = owner[order]
     result = Estimate(np.empty(len(rows)), np.empty(len(rows)))
-    at_once = 8 if problem.depends_on_time else 64
+    at_once = 1 if problem.surplus_parameters else 8 if problem.depends_on_time else 64
     for first in range(0, len(examples), at_once):
         model = problem.bind(rows.take(examples[first : first + at_once]).parameters)
         span = slice(*np.searchsorted(owner, [first, first + at_once]))

@@ -8,6 +8,8 @@ from typing import Any
 import numpy as np
 import sympy as sp
 
+from kmgen.codes import SIZE
+from kmgen.functions import Step
 from kmgen.sde import TIME, is_affine
 from pyfront.formulas.trees import OPERATIONS
 from pyfront.one_factor.rows import Array, Rows
@@ -43,6 +45,21 @@ def _is_analytic(expression: sp.Expr) -> bool:
     return is_elementary and len(moving) == 1 and is_affine(moving[0], _MOVING)
 
 
+def _degree(expression: sp.Expr, variable: sp.Symbol) -> float:
+    """Infinite unless it is a polynomial. A power or the logarithm of the state itself counts as 1."""
+    if not expression.has(variable):
+        return 0
+    if expression.is_Add or expression.is_Mul:
+        degrees = [_degree(part, variable) for part in expression.args]
+        return max(degrees) if expression.is_Add else sum(degrees)
+    is_power = expression.is_Pow and not expression.exp.has(variable)
+    if expression == variable or (expression.args[0] == STATE and (is_power or expression.func is sp.log)):
+        return 1
+    if is_power and expression.exp.is_Integer and expression.exp > 0:
+        return int(expression.exp) * _degree(expression.base, variable)
+    return np.inf
+
+
 @dataclass(frozen=True)
 class Problem:
     """dx = drift dt + diffusion dW, in STATE and TIME.
@@ -74,13 +91,47 @@ class Problem:
     def depends_on_time(self) -> bool:
         return any(formula.has(TIME) for formula in self.formulas)
 
+    @property
+    def observes_rate(self) -> bool:
+        return self.is_bond and self.observes_state
+
     @cached_property
-    def has_kink(self) -> bool:
-        return any(kink.has(STATE) for kink in sp.Tuple(*self.formulas).atoms(sp.Abs, sp.Min, sp.Max))
+    def _used_parameters(self) -> tuple[sp.Symbol, ...]:
+        used = sp.Tuple(self.start, *self.formulas).free_symbols
+        return tuple(symbol for symbol in self.parameters if symbol in used)
+
+    @property
+    def core_parameters(self) -> tuple[sp.Symbol, ...]:
+        return self._used_parameters[: SIZE["MAX_PARAMETERS"]]
+
+    @property
+    def surplus_parameters(self) -> tuple[sp.Symbol, ...]:
+        """Those that a model of the core has no room for."""
+        return self._used_parameters[SIZE["MAX_PARAMETERS"] :]
+
+    @cached_property
+    def moving_steps(self) -> list[sp.Expr]:
+        """The arguments of the steps whose place on the state's axis depends on the time."""
+        margins = (step.args[0] for step in sp.Tuple(*self.formulas).atoms(Step))
+        return sorted((m for m in margins if m.has(STATE) and m.has(TIME)), key=sp.default_sort_key)
+
+    @cached_property
+    def may_have_pole(self) -> bool:
+        """Whether the rate or the coupon divides by a function of the state, or takes its logarithm."""
+        powers = (power.base for power in self.observed.atoms(sp.Pow) if not power.exp.is_nonnegative)
+        return any(part.has(STATE) for part in (*powers, *self.observed.atoms(sp.log)))
+
+    @cached_property
+    def degree_in_state(self) -> float:
+        return max(_degree(formula, STATE) for formula in self.coefficients)
+
+    @cached_property
+    def degree_in_time(self) -> float:
+        return max(_degree(formula, TIME) for formula in self.coefficients)
 
     @cached_property
     def is_analytic(self) -> bool:
-        """Whether no kink, step or bump can hide from the Taylor series at today's state."""
+        """Whether the formulas are polynomials in elementary functions of linear ones."""
         return all(map(_is_analytic, self.coefficients))
 
     @cached_property
@@ -101,12 +152,18 @@ class Problem:
 
     def sets(self, rows: Rows) -> tuple[Array, Array]:
         """A row for each different set of the parameters that matter, and the number of each row's set."""
-        used = sp.Tuple(self.start, *self.formulas).free_symbols
+        used = self._used_parameters
         columns = zip(self.parameters, rows.parameters, strict=True)
         if keys := [column for symbol, column in columns if symbol in used and len(column) > 1]:
             _, examples, owner = np.unique(np.transpose(keys), axis=0, return_index=True, return_inverse=True)
             return examples, owner.ravel()
         return np.zeros(1, int), np.zeros(len(rows), int)
+
+    @cached_property
+    def mirrored(self) -> "Problem":
+        """The same, in minus the state."""
+        drift, diffusion, observed = (formula.xreplace({STATE: -STATE}) for formula in self.formulas)
+        return Problem(self.parameters, -self.start, -drift, -diffusion, observed, self.is_bond)
 
     def bind(self, parameters: Sequence[Array]) -> "Bound":
         return Bound(self, dict(zip(self.parameters, parameters, strict=True)))
@@ -126,6 +183,11 @@ class Bound:
 
     def take(self, sets: Array) -> "Bound":
         return Bound(self.problem, {s: v if len(v) == 1 else v[sets] for s, v in self.values.items()})
+
+    def step_margins(self, state: Array, time: Array) -> list[Array]:
+        return [
+            evaluate(margin, self.values | {STATE: state, TIME: time}) for margin in self.problem.moving_steps
+        ]
 
     def at(self, state: Any, time: Any) -> tuple[Array, Array, Array]:
         """The values of `coefficients`; NaN where the formulas as written are undefined."""

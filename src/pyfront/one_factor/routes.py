@@ -98,12 +98,21 @@ def _named_series(sheet: Sheet, contract: Contract, order: int) -> None:
 
     problem, rows = contract.problem(), sheet.rows()
     truth = contract.exact(rows)
-    if not problem.is_analytic:
+    is_known = ~np.isnan(truth.value)
+    needs_error = problem.is_analytic and not is_known.all()
+    value, error = series.truncated(problem, rows, order, contract.is_vasicek, needs_error)
+    is_hidden = ~is_known
+    if problem.is_analytic:
+        is_hidden = series.hides_something(
+            problem, rows, is_hidden & (error <= _LARGE_ERROR), EXACT_TOLERANCE
+        )
+    if is_hidden.any():
         from pyfront.one_factor import pde
 
-        truth = pde.solve(problem, rows, EXACT_TOLERANCE)
-    is_known = ~np.isnan(truth.value) | (not problem.is_analytic)
-    value, error = series.truncated(problem, rows, order, contract.is_vasicek, not is_known.all())
+        truth.value[is_hidden], truth.error[is_hidden] = pde.solve(
+            problem, rows.take(is_hidden), EXACT_TOLERANCE
+        )
+        is_known |= is_hidden
     measured = np.nan_to_num(np.abs(value - truth.value) + truth.error, nan=np.inf, posinf=np.inf)
     _settle_named(
         sheet, contract, Estimate(value, np.where(is_known, measured, error)), Route.KRISTENSEN_MELE
@@ -113,9 +122,7 @@ def _named_series(sheet: Sheet, contract: Contract, order: int) -> None:
 def _simulation(sheet: Sheet, contract: Contract, method: MonteCarlo) -> None:
     from pyfront.one_factor import monte_carlo
 
-    estimate = monte_carlo.bond_prices(
-        contract.problem(), sheet.rows(), method.paths, method.steps, method.seed
-    )
+    estimate = monte_carlo.bond_prices(contract.problem(), sheet.rows(), method)
     _settle_named(sheet, contract, estimate, Route.MONTE_CARLO)
 
 

@@ -21,6 +21,10 @@ _WORDING = CAUSES | {
 }
 
 
+def size_of(start: Array) -> Array:
+    return np.maximum(np.abs(start), 0.01)
+
+
 class Estimate(NamedTuple):
     value: Array
     error: Array

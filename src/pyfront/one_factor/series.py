@@ -8,19 +8,24 @@ import numpy as np
 
 from pyfront.one_factor.closed_forms import gaussian_bond, mean_decay
 from pyfront.one_factor.jets import CONSTANT, Jet, add, scaled, taylor, value_at
+from pyfront.one_factor.lowering import STATE_AXIS, TIME_AXIS, pieces, pieces_for_all
 from pyfront.one_factor.problem import Bound, Problem
 from pyfront.one_factor.rows import ROUNDING, Array, Estimate, Rows
+from pyfront.one_factor.walls import find_wall
 
 AUTO_ORDER = 9
 _OMITTED_TERMS = 3  # that make an error estimate; one or two can vanish together
 _DEVIATIONS = 5.0
+_DELAYS = (2, 3, 1)  # in terms, before a power of time in the drift, the variance or the flow counts
 _SETS_AT_ONCE = 512
+_LOW_DEGREE = 4  # a few low powers hold no bump or step
+_PLAIN_PIECES = 2  # a bump or a step takes more
 
 
 def _derivative(table: Array, axis: int) -> Array:
     result = np.zeros_like(table)
-    powers = np.arange(1.0, table.shape[axis])
-    np.moveaxis(result, axis, -1)[..., :-1] = np.moveaxis(table, axis, -1)[..., 1:] * powers
+    powers = np.arange(1.0, table.shape[axis])[:, None, None, None]
+    np.multiply(table.swapaxes(0, axis)[1:], powers, out=result.swapaxes(0, axis)[:-1])
     return result
 
 
@@ -29,7 +34,7 @@ def _accumulate(total: Array, jet: Jet, table: Array, durations: int = 0) -> Non
     times, states = total.shape[:2]
     target = total[:, :, durations : durations + table.shape[2]]
     for (j, i), value in jet.items():
-        if j < times and i < states and np.any(value):
+        if j < times and i < states and np.count_nonzero(value):
             target[j:, i:] += value * table[: times - j, : states - i]
 
 
@@ -110,15 +115,56 @@ def _summed(terms: list[Array], kept: int) -> Estimate:
 def _unseen_in_time(generator: _Generator, maturity: Array) -> Array | float:
     """Roughly the worth of a late change in the formulas, such as t^30, that no term has met."""
     model = generator.model
-    if not model.problem.depends_on_time:
+    if not model.problem.depends_on_time or model.problem.degree_in_time <= generator.steps - max(_DELAYS):
         return 0.0
     jets = (generator.drift, generator.variance, generator.flow)
+    met = [
+        {(j, i): c for (j, i), c in jet.items() if i == 0 and j <= max(generator.steps - delay, 0)}
+        for jet, delay in zip(jets, _DELAYS, strict=True)
+    ]
     drift, variance, flow = (
         np.abs(value_at(jet, maturity, 0.0) - actual)
-        for jet, actual in zip(jets, model.at(model.start, maturity), strict=True)
+        for jet, actual in zip(met, model.at(model.start, maturity), strict=True)
     )
     worth = (flow + maturity * (drift + maturity * variance)) * (maturity if model.problem.is_bond else 1)
     return np.where(np.isnan(worth), np.inf, worth)
+
+
+def _reach(model: Bound, maturity: Array) -> Array:
+    """How far the state may go."""
+    today, later = model.at(model.start, 0.0), model.at(model.start, maturity)
+    drift, variance = (np.maximum(np.abs(today[n]), np.abs(later[n])) for n in (0, 1))
+    return np.asarray(drift * maturity + _DEVIATIONS * np.sqrt(variance * maturity))
+
+
+def hides_something(problem: Problem, rows: Rows, is_asked: Array, tolerance: float) -> Array:
+    """Of the rows asked about: whether the formulas have a feature or a pole that no term has met."""
+    is_hidden = np.zeros(len(rows), bool)
+    axes = [TIME_AXIS] * (problem.degree_in_time > _LOW_DEGREE) + [STATE_AXIS] * (
+        problem.degree_in_state > _LOW_DEGREE
+    )
+    if not ((axes or problem.may_have_pole) and is_asked.any()):
+        return is_hidden
+    if problem.surplus_parameters:
+        return is_asked
+    rows = rows.take(is_asked)
+    model = problem.bind(rows.parameters)
+    horizon = rows.maturity if len(model.start) > 1 else rows.maturity.max(keepdims=True)
+    reach, hides = np.nan_to_num(_reach(model, horizon)), np.zeros(len(horizon), bool)
+    # A power of the state may end at zero, and the states above today's show its changes in time as well.
+    low, high = model.start - (reach if STATE_AXIS in axes else 0), model.start + reach
+    for axis in axes:
+        if (
+            len(horizon) == 1
+            or not 0 < pieces_for_all(model, horizon, low, high, axis, tolerance) <= _PLAIN_PIECES
+        ):
+            counts = pieces(model, horizon, low, high, axis, tolerance).counts
+            hides |= (counts == 0) | (counts > _PLAIN_PIECES)
+    for side in (-1, 1) if problem.may_have_pole else ():
+        wall, is_infinite = find_wall(model, horizon[None] / 2, side)
+        hides |= is_infinite[0] | ((wall.pole > 0) & problem.depends_on_time)
+    is_hidden[is_asked] = hides
+    return is_hidden
 
 
 def truncated(problem: Problem, rows: Rows, order: int, is_vasicek: bool, needs_error: bool) -> Estimate:
@@ -139,9 +185,7 @@ def _sees_the_model(generator: _Generator, maturity: Array, tolerance: float) ->
     """Whether the Taylor polynomials still match the formulas as far away as the state may go."""
     jets = (generator.drift, generator.variance, generator.flow)
     start = generator.model.start
-    today, later = generator.model.at(start, 0.0), generator.model.at(start, maturity)
-    drift, variance = (np.maximum(np.abs(today[n]), np.abs(later[n])) for n in (0, 1))
-    reach = drift * maturity + _DEVIATIONS * np.sqrt(variance * maturity)
+    today, reach = generator.model.at(start, 0.0), _reach(generator.model, maturity)
     is_seen = np.ones(len(maturity), bool)
     for change in (-reach, reach):
         for jet, now, there in zip(jets, today, generator.model.at(start + change, maturity), strict=True):
@@ -156,8 +200,9 @@ def trusted(problem: Problem, rows: Rows, tolerance: float) -> Estimate:
     def piece(part: Rows) -> Estimate:
         generator = _Generator(problem.bind(part.parameters), AUTO_ORDER + _OMITTED_TERMS)
         terms = _power_terms(generator, part.maturity)
-        error = _summed(terms, AUTO_ORDER + 1).error
+        error = _summed(terms, AUTO_ORDER + 1).error + _unseen_in_time(generator, part.maturity)
         is_seen = _sees_the_model(generator, part.maturity, min(tolerance, 1e-6))
+        is_seen &= ~hides_something(problem, part, is_seen & (error <= tolerance), tolerance)
         return Estimate(np.sum(terms, axis=0), np.where(is_seen, error, np.inf))
 
     return rows.in_pieces(piece, 4 * _SETS_AT_ONCE)
