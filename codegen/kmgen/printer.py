@@ -1,6 +1,7 @@
 """Prints programs as C: unrolled for speed, and as tables of steps, which also give derivatives."""
 
 from collections import Counter
+from collections.abc import Sequence
 from fractions import Fraction
 from typing import Any
 
@@ -8,6 +9,10 @@ from kmgen.ctext import array, literal
 from kmgen.graph import ONE, ZERO, Node
 from kmgen.program import Program, encode, schedule_series
 from kmgen.series import Series
+
+# In multiply-adds: a function's rough cost, and the least that pays for a second copy of a program.
+FUNCTION_COST = 12
+WORTH_SHARING = 24
 
 
 def _arithmetic(step: Node, names: dict[Node, str]) -> str:
@@ -30,27 +35,64 @@ def _counts(steps: list[Node]) -> str:
     return ", ".join(f"{n} {name}" for name, n in sorted(Counter(s.operation for s in steps).items()))
 
 
-def unrolled(name: str, program: Program) -> str:
-    steps = program.steps[: program.unrolled_steps]
-    names = {node: f"cell[{cell} * stride]" for cell, node in enumerate(program.inputs)}
+def _statements(
+    steps: list[Node], outputs: dict[Node, int], names: dict[Node, str], prefix: str
+) -> list[str]:
+    """Computes the steps that have no name yet, and stores those that are outputs."""
     body = []
     for number, step in enumerate(steps):
-        body.append(f"double t{number} = {_arithmetic(step, names)};")
-        names[step] = f"t{number}"
-        if step in program.outputs:
-            body.append(f"cell[{program.outputs[step]} * stride] = t{number};")
+        if step not in names:
+            body.append(f"double {prefix}{number} = {_arithmetic(step, names)};")
+            names[step] = f"{prefix}{number}"
+        if step in outputs:
+            body.append(f"cell[{outputs[step]} * stride] = {names[step]};")
+    return body
+
+
+def _with_shared_steps(name: str, program: Program, shared: list[Node], inputs: list[Node]) -> list[str]:
+    """A function for lanes that agree in these inputs, which computes the steps made of them only once."""
+    steps = program.steps[: program.unrolled_steps]
+    names = {node: f"jet[{program.cells[node]}].part[0][0]" for node in inputs}
+    once = _statements(shared, {}, names, "s")
+    names |= {node: f"cell[{cell} * stride]" for cell, node in enumerate(program.inputs)}
+    return [
+        f"static void {name}_shared(km_jet *jet, int lanes)",
+        "{",
+        "    enum { stride = KM_JET_PARTS * KM_LANES };",
+        *(f"    {line}" for line in once),
+        "    KM_EACH_LANE(i, lanes) {",
+        "        double *cell = (double *)jet + i;",
+        *(f"        {line}" for line in _statements(steps, program.outputs, names, "t")),
+        "    }",
+        "}",
+        "",
+    ]
+
+
+def unrolled(name: str, program: Program, often_shared: Sequence[Node] = ()) -> str:
+    """`often_shared` are inputs that are usually the same in every lane, as the time is on a solver's grid."""
+    steps = program.steps[: program.unrolled_steps]
+    names = {node: f"cell[{cell} * stride]" for cell, node in enumerate(program.inputs)}
     lines = [
         f"/* {_counts(steps)}. */",
         f"KM_INLINE void {name}_lane(double *cell, int stride)",
         "{",
-        *(f"    {line}" for line in body),
+        *(f"    {line}" for line in _statements(steps, program.outputs, names, "t")),
         "}",
         "",
-        f"static void {name}(km_jet *cell, int lanes)",
-        "{",
-        f"    KM_EACH_LANE(i, lanes) {name}_lane((double *)cell + i, KM_JET_PARTS * KM_LANES);",
-        "}",
     ]
+    body = [f"KM_EACH_LANE(i, lanes) {name}_lane((double *)cell + i, KM_JET_PARTS * KM_LANES);"]
+    known = dict.fromkeys(often_shared)
+    for step in steps if known else ():
+        if all(isinstance(operand, Fraction) or operand in known for operand in step.operands):
+            known[step] = None
+    shared = [step for step in steps if step in known]
+    if sum(1 if step.operation in ("fma", "below") else FUNCTION_COST for step in shared) >= WORTH_SHARING:
+        inputs = [node for node in often_shared if any(node in step.operands for step in shared)]
+        lines += _with_shared_steps(name, program, shared, inputs)
+        tests = "".join(f" && km_lanes_agree(cell[{program.cells[node]}].part[0], lanes)" for node in inputs)
+        body = [f"if (lanes > 16{tests})", f"    {name}_shared(cell, lanes);", "else", f"    {body[0]}"]
+    lines += [f"static void {name}(km_jet *cell, int lanes)", "{", *(f"    {line}" for line in body), "}"]
     return "\n".join(lines) + "\n"
 
 

@@ -65,10 +65,12 @@ def generate(sde: Sde) -> tuple[bytes, str]:
     for name, series in all_series.items():
         programs[name], layouts[name] = schedule_series(series)
     compiled = [name for name in COMPILED if name in programs]
+    # The inputs after the spot are the time, the carry and the parameters.
+    shared = {"coefficients": formulas.coefficients.inputs[1 : 3 + len(sde.parameters)]}
     source = [
         banner("A user's model."),
         '#include "program/program.h"\n',
-        *(unrolled(name, programs[name]) for name in compiled),
+        *(unrolled(name, programs[name], shared.get(name, ())) for name in compiled),
         f"KM_EXPORT km_unrolled *const km_compiled[] = {{{', '.join(compiled)}}};\n",
     ]
     return _description(sde, formulas, programs, layouts), "\n".join(source)

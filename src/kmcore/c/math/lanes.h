@@ -30,6 +30,13 @@ KM_INLINE double km_leibniz(int p, int a) { return p == 2 && a == 1 ? 2 : 1; }
 
 KM_INLINE void km_lanes_fill(double *to, double value, int lanes) { KM_SWEEP(i, lanes, to[i] = value); }
 
+KM_INLINE int km_lanes_agree(const double *x, int lanes)
+{
+    int64_t all = 1;
+    for (int i = 0; i < km_whole_vectors(lanes); i++) all &= (int64_t)(x[i] == x[0]);
+    return (int)all;
+}
+
 KM_INLINE void km_lanes_scale(double *to, double scale, const double *from, int lanes)
 {
     KM_SWEEP(i, lanes, to[i] = scale * from[i]);
