@@ -1,9 +1,10 @@
 """The jump models where a parameter vanishes, and where their transforms are at their worst."""
 
+import mpmath as mp
 import numpy as np
 import pytest
 from scipy.special import gammaincc, ndtr
-from scipy.stats import poisson
+from scipy.stats import gamma, poisson
 
 import pyfront as km
 from audits.reference import jumps
@@ -186,6 +187,40 @@ def test_theta_at_expiry_is_the_slope_of_the_last_prices(model, payoff):
     )
     theta = km.greeks(model, maturity=0, only="theta", **contract).theta
     assert theta == pytest.approx((3 * last - 4 * near + far) / 2e-4, rel=1e-4, abs=2e-4)
+
+
+@pytest.mark.parametrize("strike", [20, 55, 99.9, 100.1, 180, 400])
+def test_theta_at_expiry_is_within_its_error(strike):
+    with mp.workdps(40):
+        mean, std, sign = mp.mpf(-0.1), mp.mpf(0.05), 1 if strike > 100 else -1
+        d = (mean - mp.log(mp.mpf(strike) / 100)) / std
+        paid = sign * (100 * mp.exp(mean + std**2 / 2) * mp.ncdf(sign * (d + std)) - strike * mp.ncdf(sign * d))
+    payoff = "call" if strike > 100 else "put"
+    got = km.greeks(km.Merton(0.2, 1.5, -0.1, 0.05), 100, strike, 0, payoff=payoff, only="theta")
+    assert abs(got.theta + 1.5 * paid) <= got.error["theta"] <= 1e-8 * paid + 1e-300
+
+
+@pytest.mark.filterwarnings("ignore::pyfront.AccuracyWarning")
+@pytest.mark.parametrize("method", METHODS)
+def test_a_binarys_gamma_beside_kous_atom_is_right_or_flagged(method):
+    """With falls alone, n jumps add up to a gamma variable."""
+    intensity, rate, maturity = 3.75, 86.0, 0.048
+    count, fall = np.arange(1, 30)[:, None], np.logspace(-8, -1, 15)
+    strike = 100 * np.exp(intensity * maturity / (rate + 1) - fall)
+    density = poisson.pmf(count, intensity * maturity) * gamma.pdf(fall, count, scale=1 / rate)
+    expected = (density * ((count - 1) / fall - rate - 1)).sum(axis=0) / 100**2
+    model = km.Kou(0.0, intensity, 0.0, 6.0, rate)
+    got = km.greeks(model, 100, strike, maturity, payoff="binary_call", only="gamma", method=method)
+    allowed = max(1e-7, 100 * METHODS[method]) * abs(expected).max()
+    assert got.ok[fall > 1e-4].all()
+    np.testing.assert_allclose(got.gamma[got.ok], expected[got.ok], rtol=0, atol=allowed)
+
+
+def test_hawkes_jumps_of_size_zero_move_no_greek():
+    model = km.Hawkes(0.62, 31.3, 0.0, 0.0, 6.0, 5.6, 489.0)
+    got, plain = (km.greeks(m, 100, STRIKES, 0.018) for m in (model, km.BlackScholes(0.62)))
+    assert got.theta == pytest.approx(plain.theta, abs=1e-11)
+    assert all((values == 0).all() for name, values in got.params.items() if name != "sigma")
 
 
 def test_a_strike_on_the_atom_splits_it():

@@ -2,6 +2,8 @@
    follows from the accuracy asked; the sum over every second node checks it. The error is an estimate. */
 #include "engines/fourier/saddle.h"
 
+#include "core/greek_size.h"
+
 #define GROUP 8
 #define SINE_PSI 0.3826834323650898 /* psi = pi/8: a Gaussian still decays up to pi/4 */
 #define COSINE_PSI 0.9238795325112867
@@ -158,6 +160,18 @@ static double set_output(const context *c, int i, int output, double integral, d
     return error == 0 ? 0 : error / size < INFINITY ? error / size : INFINITY;
 }
 
+/* With jumps and no diffusion the law has an edge. An integrand then hardly decays, and its bulk is far above
+   the size of any strike's Greek. That is about the size under Black's model, or the row's own. */
+static double share_beside_edge(const context *c, int output, int row)
+{
+    const km_block *block = c->block;
+    const km_jump_traits *jumps = c->transform->jumps;
+    if (!jumps || jumps->narrowest(block, row) > 0 || block->error[output][row] == 0) return 0;
+    double least = km_least_size(block, output, row, km_min(1, sqrt(block->variance[row]))) * unit_of(c, row);
+    double share = block->error[output][row] / km_max(least, fabs(block->value[output][row]));
+    return share < INFINITY ? share : INFINITY;
+}
+
 /* Writes the row's outputs. If they can and should be better, begins again and says so. */
 static int conclude(const context *c, km_saddle_row *p, int i)
 {
@@ -179,6 +193,9 @@ static int conclude(const context *c, km_saddle_row *p, int i)
     /* Far from the money a Greek is small beside its largest size, and so is its error. */
     block->greek_error[row] =
         worst * km_min(1, 100 * vanilla_size(c, i) / km_min(1, sqrt(block->variance[row])));
+    for (int n = 1; n < c->outputs.count; n++)
+        block->greek_error[row] =
+            km_max(block->greek_error[row], share_beside_edge(c, c->outputs.output[n], row));
 
     double allowed = block->tolerance[row], relative = block->request.relative_tolerance;
     if (relative > 0) allowed = km_min(allowed, relative * fabs(block->value[KM_VALUE][row]));

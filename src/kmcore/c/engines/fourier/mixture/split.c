@@ -44,6 +44,8 @@ static void copy_rows(const km_model *model, const km_split_law *law, const km_b
         /* Only a derivative needs KM_LEAST_INTENSITY, which would add to a value in the far wings. */
         if (!km_wants_greeks(&block->request) && law->likely_jumps(block, first) == 0)
             no_jump.hazard[0] = no_jump.hazard[1] = 0;
+        /* Jumps of size zero change nothing, nor at first order does any of their parameters. */
+        if (law->mean_square_jump(model->diffusion->jump_law, block, first) == 0) no_jump = (km_no_jump){0};
         for (int row = first; row < block->first[e + 1]; row++) {
             work->no_jump[row] = no_jump;
             part->maturity[row] = block->maturity[row];
@@ -105,6 +107,7 @@ static void add_part(km_block *block, km_split_scratch *work, int which)
         km_add_part(block, KM_VALUE, row, work->weight[row], part, KM_VALUE, row);
     for (int row = 0; km_wants_greeks(&block->request) && row < block->rows; row++) {
         const km_no_jump *no_jump = &work->no_jump[row];
+        if (which == JUMPED && no_jump->hazard[0] == 0) continue;
         double weight = work->weight[row], by_hazard[2];
         for (int n = 0; n < 2; n++)
             by_hazard[n] = which == NO_JUMP ? -weight : weight * km_log_share_slope(no_jump->hazard[n]);
