@@ -86,6 +86,9 @@ void KM_ISA(km_free_partition)(km_partition *partition);
 int KM_ISA(km_follow_partition)(const km_inquiry *inquiry, const km_partition *partition,
                                 const km_scenario *moved, km_partition *followed);
 
+/* Whether a parameter carries a step in time across today or the maturity. Prices have a kink in it then. */
+int KM_ISA(km_moves_step_past_end)(const km_diffusion *diffusion, const km_scenario *scenario, int parameter);
+
 /* The piece that holds x, which at an edge is the later one, and outside the side the nearest. */
 KM_INLINE int km_piece_at(const km_partition *partition, double x)
 {

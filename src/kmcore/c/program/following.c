@@ -6,6 +6,9 @@
 #include "program/intervals.h"
 
 #define NEWTON_STEPS 8
+/* A parameter moves by this share of its size, to see what enters this share of the maturity at an end. */
+#define NUDGE 1e-10
+#define SLIVER 1e-6
 
 typedef struct {
     const km_formulas *formulas;
@@ -110,4 +113,30 @@ int KM_ISA(km_follow_partition)(const km_inquiry *inquiry, const km_partition *p
     }
     free(f);
     return piece != 0;
+}
+
+static int count_steps(const km_diffusion *diffusion, const km_scenario *scenario, km_interval times)
+{
+    km_inquiry inquiry = {diffusion, scenario, KM_ISA(km_whole_box)(diffusion, scenario), .neglect = 1};
+    inquiry.box.side[KM_TIME_AXIS] = times;
+    km_partition partition;
+    int steps = 0;
+    if (!(KM_ISA(km_enclose)(diffusion, scenario, &inquiry.box).uses & KM_ON_TIME) ||
+        !KM_ISA(km_partition_axis)(&inquiry, KM_TIME_AXIS, &partition))
+        return 0;
+    for (int n = 0; n < partition.count; n++) steps += partition.piece[n].edge == KM_STEP;
+    KM_ISA(km_free_partition)(&partition);
+    return steps;
+}
+
+int KM_ISA(km_moves_step_past_end)(const km_diffusion *diffusion, const km_scenario *scenario, int parameter)
+{
+    if (diffusion->is_smooth || !km_reads_time(diffusion)) return 0;
+    double tau = scenario->maturity, nudge = NUDGE * km_max(fabs(scenario->parameter[parameter]), 0.01 * tau);
+    const km_interval today = {0, SLIVER * tau}, expiry = {(1 - SLIVER) * tau, tau};
+    km_scenario up = *scenario, down = *scenario;
+    up.parameter[parameter] += nudge;
+    down.parameter[parameter] -= nudge;
+    return count_steps(diffusion, &up, today) != count_steps(diffusion, &down, today) ||
+           count_steps(diffusion, &up, expiry) != count_steps(diffusion, &down, expiry);
 }

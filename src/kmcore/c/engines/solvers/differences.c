@@ -3,6 +3,7 @@
 #include "core/greek_size.h"
 #include "engines/solvers/stencil.h"
 #include "jumps/law.h"
+#include "program/analysis.h"
 
 /* A derivative may err by 100 times the tolerance, and km_request.greek_tolerance allows half of that. A
    solver's estimate is cautious already, so it may use the whole. */
@@ -152,8 +153,12 @@ static verdict attempt(km_expiry *x, km_stencil stencil, int orders)
         const km_derivative *found = n ? &x->work->curvature : &x->work->slope;
         double size = size_of(x, stencil.output + n, found->value), error = worst_of(x, found->differencing);
         double allowed = x->block->request.greek_tolerance * size;
-        /* No step can do much for a Greek whose error lies in the solves. */
-        allowed = km_max(allowed, worst_of(x, found->solving) * (x->solver->is_noisy ? 4 : 0.03));
+        double solving = worst_of(x, found->solving);
+        /* A step can do little for an error that lies in the solves, unless finer ones have not helped. */
+        if (x->has_stalled)
+            error = (error + solving) / GREEK_ALLOWANCE;
+        else
+            allowed = km_max(allowed, solving * (x->solver->is_noisy ? 4 : 0.03));
         v.share = km_max(v.share, error < INFINITY ? error / size : INFINITY);
         v.miss = km_max(v.miss, error < INFINITY ? error / allowed : INFINITY);
     }
@@ -251,7 +256,8 @@ static double share_of(const km_expiry *x, int output, int row)
 {
     double error = x->block->error[output][row];
     double share = error / (GREEK_ALLOWANCE * x->size[output] * km_output_unit(x->block, row));
-    return error == 0 ? 0 : share < INFINITY ? share : INFINITY;
+    /* A Greek that has a value, however poor, is no reason to send its row to a last resort. */
+    return error == 0 ? 0 : isfinite(x->block->value[output][row]) ? km_min(share, KM_WORST_SHARE) : INFINITY;
 }
 
 static int is_unmet(const km_expiry *x, int output)
@@ -295,6 +301,10 @@ double KM_ISA(km_difference_solves)(km_expiry *x)
                 block->value[output][row] = block->error[output][row] = 0;
         else
             search_steps(x, output, 1);
+        /* No solver has an edge there to follow, so the differences miss the kink. */
+        if (output >= KM_PARAMETER &&
+            KM_ISA(km_moves_step_past_end)(x->model->diffusion, &x->scenario, output - KM_PARAMETER))
+            for (int row = x->first; row < end; row++) block->error[output][row] = INFINITY;
     }
     for (int row = x->first; row < end; row++) {
         double share = 0;

@@ -32,6 +32,7 @@ static void pose_problem(km_expiry *x)
     km_set_market(&x->scenario, x->model->diffusion, x->spot, x->carry);
     double forward = x->spot * km_exp(x->carry * x->scenario.maturity);
     for (int output = 0; output < KM_BASE_VARIANCE; output++) x->size[output] = 1;
+    x->has_stalled = 0;
     x->problem.strikes = block->first[x->expiry + 1] - first;
     for (int i = 0, row = first; i < x->problem.strikes; i++, row++) {
         double ratio = block->strike_ratio[row];
@@ -110,8 +111,13 @@ static void price_expiry(km_expiry *x)
         if (!take_values(x)) continue;
         if (!x->problem.wants_greeks) return;
         double worst = KM_ISA(km_difference_solves)(x);
-        if (worst <= x->block->request.greek_tolerance || (greek_efforts++ && !(worst < 0.8 * earlier)))
+        if (worst <= x->block->request.greek_tolerance) return;
+        if (greek_efforts++ && !(worst < 0.8 * earlier)) {
+            /* The solves may then disagree because of the step, which a search for another can mend. */
+            x->has_stalled = !x->solver->is_noisy && worst < KM_WORST_SHARE;
+            if (x->has_stalled) KM_ISA(km_difference_solves)(x);
             return;
+        }
         earlier = worst;
     }
     if (!x->problem.wants_greeks || greek_efforts || !effort || km_should_stop(&x->problem, 0)) return;

@@ -3,6 +3,9 @@
 
 #include "engines/solvers/solver.h"
 
+/* The greek_error of a derivative that has a value, but no finite error. */
+#define KM_WORST_SHARE 1e6
+
 /* By strike, with the parts of its error that come from the solves and from differencing them. */
 typedef struct {
     km_column value, solving, differencing;
@@ -30,6 +33,7 @@ typedef struct {
     int expiry, first;
     double deviation, widest_deviation; /* of ln S: its best measure, and the most that it may be */
     int has_central_strike;             /* a call or put lies within a deviation of the forward */
+    int has_stalled;                    /* a finer discretisation did not improve the Greeks */
     double size[KM_BASE_VARIANCE];      /* of each Greek, as in core/greek_size.h */
 } km_expiry;
 

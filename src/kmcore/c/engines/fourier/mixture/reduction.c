@@ -149,5 +149,9 @@ km_reduction_slope KM_ISA(km_differentiate_reduction)(const km_reducer *reducer,
         km_reduction_slope slope = difference(reducer, base, output, scale, step /= SHRINKING);
         if (!(slope.share >= best.share)) best = slope;
     }
+    /* The timeline has no edge on its ends, so the differences may have seen only one side of that kink. */
+    if (output >= KM_PARAMETER && best.share <= GOOD_SLOPE &&
+        KM_ISA(km_moves_step_past_end)(reducer->model->diffusion, &reducer->scenario, output - KM_PARAMETER))
+        best.share = INFINITY;
     return best;
 }
