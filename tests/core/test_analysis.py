@@ -141,8 +141,9 @@ def test_a_kink_that_moves_is_confined_to_its_band():
     assert 106 <= band["high"].max() < 110
 
 
-def test_a_feature_of_no_height_counts_only_for_greeks():
-    model = km.LocalVol("0.2 + a*exp(-((t - 0.4)/0.001)^2)", {"a": 0.0})
+@pytest.mark.parametrize("height", ["a", "max(a, 0)", "(exp(a) - 1)"])
+def test_a_feature_of_no_height_counts_only_for_greeks(height):
+    model = km.LocalVol(f"0.2 + {height}*exp(-((t - 0.4)/0.001)^2)", {"a": 0.0})
     assert pieces_of(model).counts == [1]
     assert np.diff(pieces_of(model, wants_greeks=True).pieces["low"]).min() < 0.002
 

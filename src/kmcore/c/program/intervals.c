@@ -212,6 +212,7 @@ static km_bound choose(km_sweep *sweep, const km_step *step, const km_bound *con
     int is_above = !(margin.range.low < 0);
     km_bound result = *x[is_above ? 3 : 2];
     result.may_fail |= margin.may_fail, result.fails |= margin.fails;
+    result.is_parameter |= margin.is_parameter && !result.uses;
     if (is_above || is_below) return result;
 
     const km_bound *other = x[3];
