@@ -19,7 +19,7 @@ from audits.harness import count, parser, print_table, verdict
 
 COUNTS = ("rows", "unchecked", "refused", "misses", "floored", "flagged", "uncovered")
 LEGEND = """
-unchecked: the reference is not good to a fifth of the promise, so its uncertainty is allowed for
+unchecked: the reference is not good to a fifth of the promise, so only a gross miss would show
 floored: within the promise, but not if the floor under a Greek's size were a hundredth as high
 uncovered: flagged, and off by more than both the promise and its own error
 worst: the largest unflagged error over its promise"""

@@ -36,8 +36,8 @@ class Sensitivity(NamedTuple):
 
     name: str  # of the input that moves
     room: float
+    side: int = 0
     is_second: bool = False
-    is_forward: bool = False
 
 
 @dataclass
@@ -62,8 +62,7 @@ class Expiry:
             with np.errstate(all="ignore"):
                 if quantity == "price":
                     return self.reference.prices()
-                name, space, is_second, is_forward = self.sensitivities[quantity]
-                return self.reference.derivative(name, space, is_second=is_second, is_forward=is_forward)
+                return self.reference.derivative(*self.sensitivities[quantity])
         except ArithmeticError:  # a reference that gives up leaves its rows unchecked
             return np.full((2, 4, STRIKES), np.nan)
 
@@ -94,20 +93,28 @@ def _strikes(w, law, setting):
     return strikes, min(deviation, 0.6)
 
 
+def _sensitivity(s, name, size, side=0):
+    """Very near a knot, rounding would spoil a central difference, so the input moves away from it."""
+    found = Sensitivity(name, room(s, name, size, side), side)
+    if side or not found.room:
+        return found
+    widest, way = max((room(s, name, size, way), way) for way in (-1, 1))
+    return Sensitivity(name, widest, way) if widest > 30 * found.room else found
+
+
 def _sensitivities(w, s, deviation):
     """With two parameters of the features and one other. At a knot a Greek may not exist, and is left out."""
-    spot_room = room(s, "spot", s.spot * deviation)
+    delta = _sensitivity(s, "spot", s.spot * deviation)
     found = {
-        "delta": Sensitivity("spot", spot_room),
-        "gamma": Sensitivity("spot", spot_room, is_second=True),
-        "theta": Sensitivity("today", room(s, "today", min(s.expiry, 0.2)), is_forward=True),
-        "rho": Sensitivity("rate", min(deviation / s.expiry, 1)),
+        "delta": delta,
+        "gamma": delta._replace(is_second=True),
+        "theta": _sensitivity(s, "today", min(s.expiry, 0.2), 1),
+        "rho": _sensitivity(s, "rate", min(deviation / s.expiry, 1)),
     }
     others = [name for name in s.params if name in w.sizes and name not in w.of_features]
-    for name in (*w.draw.permutation(w.of_features)[:2], w.draw.choice(others)):
-        size, is_zero = abs(w.sizes[name]), s.params[name] == 0
-        space = room(s, str(name), size * min(1, 2 * deviation))
-        found[f"dparam_{name}"] = Sensitivity(str(name), space, is_forward=is_zero and name[0] != "t")
+    for name in map(str, (*w.draw.permutation(w.of_features)[:2], w.draw.choice(others))):
+        size = abs(w.sizes[name]) * min(1, 2 * deviation)
+        found[f"dparam_{name}"] = _sensitivity(s, name, size, int(name in w.zero_heights))
     return {greek: how for greek, how in found.items() if how.room}
 
 

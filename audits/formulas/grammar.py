@@ -54,17 +54,13 @@ class Writer:
         self.spot = float(self.choose([100, 100, 1, 4500, 37.5]))
         self.params, self.marks, self._names = {}, Marks(), Counter()
         self.sizes = {}  # by parameter: its usual size, which a value of zero does not show
-        self.of_features = []
+        self.of_features, self.zero_heights = [], []  # names of parameters
 
     def choose(self, options):
         return options[self.shape.integers(len(options))]
 
     def chance(self, share):
         return self.shape.random() < share
-
-    def _is_zero(self):
-        """A height of zero hides a feature from the price, but not from its Greek."""
-        return not self.is_literal and self.draw.random() < 0.04
 
     def parameter(self, name, value):
         self.params[name] = self.sizes[name] = float(value)
@@ -87,7 +83,11 @@ class Writer:
         return name
 
     def height(self, stem, value):
-        return self.number(stem, 0.0 if self._is_zero() else value, value)
+        """A height of zero hides a feature from the price, but not from its Greek."""
+        if self.is_literal or self.draw.random() >= 0.04:
+            return self.number(stem, value)
+        self.zero_heights.append(self.number(stem, 0.0, value))
+        return self.zero_heights[-1]
 
     def _spell(self, spelling, marks, distance, width, place_at, width_at):
         """`place_at` and `width_at` turn a distance and a width, as formulas, into a mark's."""

@@ -35,8 +35,9 @@ class Column(NamedTuple):
 
     @property
     def gap(self):
-        """The true error, less what the reference may be wrong by."""
-        gap = np.maximum(np.abs(self.value - self.expected) - self.uncertainty, 0)
+        """The true error, less what the reference may be wrong by. A large uncertainty is itself rough."""
+        doubt = np.where(self.is_checked, 1, 10) * self.uncertainty
+        gap = np.maximum(np.abs(self.value - self.expected) - doubt, 0)
         return np.where(np.isfinite(self.value), np.nan_to_num(gap), np.inf)
 
     @property

@@ -14,6 +14,21 @@ from audits.reference.clocks import Black
 PLAIN = Address("black", 0)
 
 
+@pytest.mark.parametrize(
+    "family",
+    [
+        *("black", "black_with_jumps", "rate_curve", "cev", "spot_features", "passing_features"),
+        *("root_level", "normal_level", "heston", "bates", "four_halves"),
+    ],
+)
+def test_prices_and_greeks_keep_their_promises(family):
+    found = audit_shape("auto", True, [Address(family, number) for number in range(3)])
+    assert not found.reports
+    for kind in ("prices", "greeks"):
+        counts = found.total(kind)[0]
+        assert counts["unchecked"] < counts["rows"] / 4
+
+
 def audited_against(monkeypatch, change):
     """One expiry of Black's model, with the reference's volatility changed."""
     expiry = draw(PLAIN)

@@ -112,7 +112,7 @@ def test_known_calls(name):
 
 def test_known_greeks():
     rising = Reference(clocks.Black("0.1 + 0.2*t"), setting(rate=0.03))
-    assert rising.derivative("today", 0.2, is_forward=True)[0][0, 1] == pytest.approx(-2.4313149112, abs=1e-6)
+    assert rising.derivative("today", 0.2, side=1)[0][0, 1] == pytest.approx(-2.4313149112, abs=1e-6)
 
     s = replace(setting({"f": 52.0}, expiry=2.004), marks=Marks(periods=["1/f"]))
     weekly = Reference(clocks.Black("0.2*(1 + 0.5*sin(2*pi*f*t))"), s)
@@ -124,18 +124,19 @@ def test_known_greeks():
     assert gamma == pytest.approx([0.027488202842818058, 0.2014087840403652, 0.02448214586059372], abs=2e-6)
 
 
-def test_differences_are_within_their_uncertainty_of_hestons_exact_greeks():
+@pytest.mark.parametrize("side", [-1, 0, 1])
+def test_differences_are_within_their_uncertainty_of_hestons_exact_greeks(side):
     params = {"v0": 0.04, "kappa": 2.0, "theta": 0.05, "vol_of_vol": 0.6, "rho": -0.7}
     exact = truth.vectorised(Book.of("Heston", params, 100, STRIKES, 1.0, 0.04, 0.01), with_greeks=True)
     law = affine.Sum((affine.Heston("v0", "kappa*theta", "kappa", "vol_of_vol", "rho"),))
     reference = Reference(law, setting(params, rate=0.04, dividend=0.01))
     for name, (value, uncertainty) in {
         "price": reference.prices(),
-        "delta": reference.derivative("spot", 20),
-        "gamma": reference.derivative("spot", 20, is_second=True),
-        "theta": reference.derivative("today", 0.2, is_forward=True),
+        "delta": reference.derivative("spot", 20, side),
+        "gamma": reference.derivative("spot", 20, side, is_second=True),
+        "theta": reference.derivative("today", 0.2, side=1),
         "rho": reference.derivative("rate", 0.2),
-        "dparam_vol_of_vol": reference.derivative("vol_of_vol", 0.3),
+        "dparam_vol_of_vol": reference.derivative("vol_of_vol", 0.3, side),
     }.items():
         expected = np.array([exact[payoff, name] for payoff in PAYOFFS])
         size = np.abs(expected).max(axis=1, keepdims=True)
