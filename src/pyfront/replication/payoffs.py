@@ -51,8 +51,8 @@ class CappedPut(Capped):
 class Payoff(RichPayoff):
     """Pays `function(terminal)`, or `function(terminal, strike)` if it requires two arguments.
 
-    Kinks and jumps are found by sampling. List in `kinks` the corners of any feature that is narrower than
-    a five-hundredth of a standard deviation.
+    The function is traced, which finds a feature of any width. One that cannot be traced is sampled at every
+    0.01% of the spot, and `kinks` lists the corners of anything narrower.
     """
 
     function: Callable[..., Any]

@@ -5,7 +5,9 @@ binaries hold any mass at a point, and an error in them counts only where f move
 line, a call or a put at F takes that part, which also keeps put-call parity for a strict local martingale.
 """
 
+from collections.abc import Callable
 from dataclasses import dataclass, fields
+from functools import partial
 from typing import Any, Self
 
 import numpy as np
@@ -13,6 +15,7 @@ import numpy as np
 from kmcore.codes import RESULTS
 from pyfront.codes import Route, Status
 from pyfront.replication import panels
+from pyfront.replication.features import Features
 from pyfront.replication.legs import (
     BINARY_CALL,
     BINARY_PUT,
@@ -32,6 +35,7 @@ PARTS, MOST_ROUNDS, MOST_PANELS = 4, 60, 400  # the last is for each row, in one
 NARROWEST = 1e-13
 # Where a straight end is looked for, in forwards. Mass that escapes to infinity is paid at the last slope.
 UPPER_END, LOWER_END = [1e62, 1e64, 1e66], [0, 0.01, 0.02]
+DEPTHS = np.array([0.0, 1, 2, 4, 8, 16, 32])  # below zero, in units of the mean depth there
 NEGLIGIBLE_MASS = 1e-15
 FOR_GREEKS = 1e-9  # how well the binaries must be resolved wherever f moves
 
@@ -62,11 +66,18 @@ class _Panels:
         return parts[parts.far > parts.near]
 
 
+def _ends(terminal: Floats) -> tuple[Floats, Floats]:
+    return np.minimum(terminal[:, 0], terminal[:, -1]), np.maximum(terminal[:, 0], terminal[:, -1])
+
+
 class Replication:
     """Replicates some rows at once. `aim` is the error to work to, as a share of the payoff's variation."""
 
-    def __init__(self, legs: Legs, payoff: PayoffFunction, rows: Indices, aim: float) -> None:
-        self.legs, self.payoff, self.rows, self.aim = legs, payoff, rows, aim
+    def __init__(
+        self, legs: Legs, payoff: PayoffFunction, features: Features, rows: Indices, aim: float
+    ) -> None:
+        self.legs, self.payoff, self.features, self.rows, self.aim = legs, payoff, features, rows, aim
+        self.spot = legs.column("spot")[rows]
         self.strike, self.all = legs.column("strike")[rows], np.arange(len(rows))
         self.total = np.zeros((len(legs.results), len(rows)))
         self.error = np.zeros_like(self.total)
@@ -74,8 +85,7 @@ class Replication:
         self.allowed: Floats | None = None
 
     def run(self) -> Values:
-        spot = self.legs.column("spot")[self.rows]
-        kinds = [CALL, PUT, BINARY_CALL, BINARY_PUT]
+        spot, kinds = self.spot, [CALL, PUT, BINARY_CALL, BINARY_PUT]
         today = self.legs.price(self.rows, spot[:, None], kinds, [RESULTS["price"]])
         call, put, above, below = today.value[0].T
         self.discount = above + below
@@ -94,6 +104,8 @@ class Replication:
                 break
             open_panels = self._settle(open_panels, round_ == MOST_ROUNDS)
         route = np.where(is_void, Route.NONE, np.where(is_certain, Route.LIMIT, Route.QUADRATURE))
+        if not self.features.is_complete:  # a scan cannot show that it has missed nothing
+            self.error[:, ~is_certain] += self.aim * spot[~is_certain]
         # With no variance the binaries are steps, whose derivatives cannot give the payoff's Greeks.
         self.total[1:, is_certain] = np.nan
         status = np.where(is_void, today.status[:, 0], Status.OK)
@@ -120,11 +132,36 @@ class Replication:
         weights = np.stack([self.slopes[0], -self.slopes[1], level, level], axis=-1)
         self._hold(self.all, weights, anchors[:4])
         self.at_zero = anchors[4:5]
-        # An underlying that can end below zero is followed there only along the payoff's straight end.
         mass, shortfall = anchors.value[0, :, 4], anchors.value[0, :, 5]
         if (rows := np.flatnonzero((shortfall > anchors.error[0, :, 5]) & (mass > 0))).size:
-            depths = (shortfall / mass)[rows, None] * [0, 0.5, 1, 2, 4, 8]
-            self.error[:, rows] += mass[rows] * np.ptp(self._curved_part(rows, -depths), axis=1)
+            self._doubt_below_zero(rows, mass[rows], shortfall[rows] / mass[rows])
+
+    def _doubt_below_zero(self, rows: Indices, mass: Floats, depth: Floats) -> None:
+        """No strike is negative, so only the payoff's straight end is priced there, and the rest is error."""
+        near, far = np.outer(depth, DEPTHS[:-1]).ravel(), np.outer(depth, DEPTHS[1:]).ravel()
+        chance = np.outer(mass, 1 / np.maximum(1, DEPTHS[:-1])).ravel()  # by Markov's inequality
+        rows = np.repeat(rows, len(DEPTHS) - 1)
+        held = self._holdings(
+            rows,
+            lambda which, points: -near[which, None] - (far - near)[which, None] * (points + 1) / 2,
+            chance,
+            self.aim * self.spot[rows],
+        )
+        np.add.at(self.error.T, rows, (chance * (held.variation + held.error))[:, None])
+
+    def _holdings(
+        self, rows: Indices, terminal_at: Callable[[Any, Floats], Floats], chance: Floats, allowed: Floats
+    ) -> panels.Holdings:
+        """For a panel of each of `rows`. `terminal_at(panels, points)` gives their prices."""
+        spot, strike = self.spot[rows], self.strike[rows]
+
+        def look(which: Indices, points: Floats) -> tuple[Floats, Floats]:
+            terminal = terminal_at(which, points)
+            hidden = self.features.hidden(spot[which], strike[which], *_ends(terminal))
+            return self._curved_part(rows[which], terminal), hidden
+
+        self.features.prepare(spot, strike, *_ends(terminal_at(slice(None), panels.NODES[[0, -1]])), chance)
+        return panels.holdings(look, allowed / (panels.CELLS * chance))
 
     def _first_panels(self, deviation: Floats) -> _Panels:
         rows, side = np.tile(self.all, 2), np.repeat([1.0, -1.0], len(self.all))
@@ -135,27 +172,31 @@ class Replication:
         edges = np.sort(np.hstack([deviation[rows, None] * FIRST_EDGES, distances]))
         return _Panels(rows, side, edges[:, 0], edges[:, -1], np.ones(len(rows), bool)).split(edges)
 
-    def _terminal(self, some: _Panels, points: Floats) -> Floats:
-        distance = some.near[:, None] + (some.far - some.near)[:, None] * (points + 1) / 2
-        terminal: Floats = self.forward[some.row, None] * np.exp(some.side[:, None] * distance)
+    def _terminal(self, some: _Panels, which: Any, points: Floats) -> Floats:
+        near, half = some.side * some.near, some.side * (some.far - some.near) / 2
+        growth = np.exp(near[which, None] + half[which, None] * (points + 1))
+        terminal: Floats = self.forward[some.row[which], None] * growth
         return terminal
+
+    def _allow_for(self, some: _Panels, motion: Floats) -> Floats:
+        scale = np.bincount(some.row, np.where(motion < np.inf, motion, 0), len(self.rows))
+        scale += (np.abs(self.slopes) * self.forward).sum(axis=0) * 1e-3
+        allowed: Floats = self.aim * np.minimum(scale, self.spot + 1e-3 * scale)
+        return allowed
 
     def _settle(self, some: _Panels, is_final: bool) -> _Panels:
         """Holds the panels that are resolved, and returns their successors and the parts of the others."""
         kinds = np.where(some.side > 0, BINARY_CALL, BINARY_PUT)[:, None]
-        strikes = self._terminal(some, panels.NODES)
+        strikes = self._terminal(some, slice(None), panels.NODES)
         binaries = self.legs.price(self.rows[some.row], strikes, kinds)
         size, fall = np.abs(binaries.value[0]).max(axis=-1), np.ptp(binaries.value, axis=-1)
+        is_first = self.allowed is None
         if self.allowed is None:
-            motion = np.ptp(self._curved_part(some.row, strikes), axis=1) * size
-            scale = np.bincount(some.row, np.where(motion < np.inf, motion, 0), len(self.rows))
-            scale += (np.abs(self.slopes) * self.forward).sum(axis=0) * 1e-3
-            self.allowed = self.aim * np.minimum(scale, self.legs.column("spot")[self.rows] + 1e-3 * scale)
+            self.allowed = self._allow_for(some, np.ptp(self._curved_part(some.row, strikes), axis=1) * size)
+        held = self._holdings(some.row, partial(self._terminal, some), fall[0], self.allowed[some.row])
+        if is_first:  # a payoff may lie wholly between the nodes
+            self.allowed = np.maximum(self.allowed, self._allow_for(some, held.area * fall[0]))
         allowed = self.allowed[some.row]
-        held = panels.holdings(
-            lambda which, points: self._curved_part(some.row[which], self._terminal(some[which], points)),
-            allowed / (panels.CELLS * fall[0]),
-        )
         misfit = 2 * np.abs(binaries.value @ panels.TO_COEFFICIENTS[-3:].T).sum(axis=-1)
         is_noise = misfit[0] <= 4 * binaries.error[0].max(axis=-1) + 1e-14 * size
         is_unresolved = (len(self.total) > 1) & (misfit[0] > FOR_GREEKS) & (held.variation > 0) & ~is_noise
@@ -164,7 +205,9 @@ class Replication:
         is_split = is_coarse & (some.far - some.near > NARROWEST) & ~is_crowded & (not is_final)
 
         done = ~is_split & (size != 0)
-        errors = misfit * held.variation + 4 * fall * held.error
+        # By parts, a narrow feature feels only a smooth misfit's slope, which Markov's inequality bounds.
+        felt = np.where(is_noise, np.minimum(held.variation, panels.DEGREE**2 * held.area), held.variation)
+        errors = misfit * felt + 4 * fall * held.error
         errors[1:, is_unresolved] = np.inf
         np.add.at(self.error.T, some.row[done], errors[:, done].T)
         self._hold(some.row[done], held.weights[done], binaries[done, :])
@@ -178,7 +221,7 @@ class Replication:
         assert self.allowed is not None
         far = ends.far + np.minimum(ends.far, WIDEST)
         beyond = _Panels(ends.row, ends.side, ends.far, far, ends.is_last)
-        terminal = self._terminal(beyond, panels.NODES)
+        terminal = self._terminal(beyond, slice(None), panels.NODES)
         amounts = self._curved_part(ends.row, terminal)
         is_below, zero = ends.side < 0, self.at_zero[0][ends.row]
         mass = np.abs(last.value - is_below * zero.value)

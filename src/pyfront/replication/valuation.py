@@ -13,6 +13,7 @@ from pyfront._call.summary import count_flagged
 from pyfront.codes import CAUSES, Route, Status
 from pyfront.methods import Auto, Exact, FiniteDifference, Method
 from pyfront.replication import sampled
+from pyfront.replication.features import Features, features_of
 from pyfront.replication.legs import CALL, PUT, Floats, Indices, Legs, PayoffFunction, Values
 from pyfront.replication.quadrature import Replication
 
@@ -93,10 +94,12 @@ def _excess(values: Values, spot: Floats, tolerance: float) -> Floats:
     return excess
 
 
-def _replicate(legs: Legs, payoff: PayoffFunction, rows: Indices, tolerance: float) -> Values:
+def _replicate(
+    legs: Legs, payoff: PayoffFunction, features: Features, rows: Indices, tolerance: float
+) -> Values:
     """A solver's options may each meet the tolerance while their sum does not. Finer ones are then tried."""
     aim, spot = AIM_PER_TOLERANCE * min(tolerance, EXACT_BY_SOLVER), legs.column("spot")[rows]
-    values = Replication(legs, payoff, rows, aim).run()
+    values = Replication(legs, payoff, features, rows, aim).run()
     for _ in range(2):
         excess = _excess(values, spot, tolerance)
         again = np.flatnonzero((excess > 1) & (excess < MOST_EXCESS))
@@ -104,7 +107,7 @@ def _replicate(legs: Legs, payoff: PayoffFunction, rows: Indices, tolerance: flo
             break
         legs = copy.copy(legs)
         legs.method = method.replace(tol=method.tol / (4 * excess[again].max()))
-        finer = Replication(legs, payoff, rows[again], aim).run()
+        finer = Replication(legs, payoff, features, rows[again], aim).run()
         is_better = finer.error[0] < values.error[0, again] / 2
         is_better |= _excess(finer, spot[again], tolerance) <= 1
         if not is_better.any():
@@ -124,9 +127,10 @@ def _any_function(legs: Legs, payoff: PayoffFunction, method: Method) -> Values:
     shape = len(legs.results), legs.rows
     values = Values(np.empty(shape), np.empty(shape), *np.zeros((2, legs.rows), np.uint8))
     with np.errstate(all="ignore"):
+        features = features_of(payoff, legs.column("spot"), legs.column("strike"))
         for first in range(0, legs.rows, ROWS_AT_ONCE):
             rows = np.arange(first, min(legs.rows, first + ROWS_AT_ONCE))
-            part = _replicate(legs, payoff, rows, tolerance)
+            part = _replicate(legs, payoff, features, rows, tolerance)
             values.value[:, rows], values.error[:, rows] = part.value, part.error
             values.route[rows], values.status[rows] = part.route, part.status
         if sampled.is_sampled(legs.model, method):
