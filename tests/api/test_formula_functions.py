@@ -73,12 +73,12 @@ def test_events_written_with_numbers():
     assert (found.price, found.vega) == pytest.approx((truth.price, truth.vega), rel=1e-9)
 
 
-def test_a_year_of_weekly_steps_fits_the_limits():
+def test_a_year_of_weekly_steps_is_priced():
     knots, levels = np.arange(53) / 52, np.random.default_rng(1).uniform(0.1, 0.3, 52)
     weeks = zip(levels, knots, knots[1:], strict=False)
     model = km.LocalVol(" + ".join(f"{level}*(step(t - {a}) - step(t - {b}))" for level, a, b in weeks))
-    truth = km.price(km.BlackScholes(levels[0]), 100, 101, 0.015)
-    assert km.price(model, 100, 101, 0.015) == pytest.approx(truth, abs=1e-4)
+    truth = km.price(km.BlackScholes(np.sqrt(np.mean(levels**2))), 100, 110, 1)
+    assert km.price(model, 100, 110, 1) == pytest.approx(truth, abs=1e-4)
 
 
 def test_sympy_spellings_are_saved_as_text_with_the_same_values():

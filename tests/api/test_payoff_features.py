@@ -142,3 +142,37 @@ def test_the_greeks_of_a_narrow_range_are_those_of_the_density(model):
     down, level, up = 100 * km.density(known, [99.99, 100, 100.01], 110, 1.0, method=km.Exact())
     assert found.price == pytest.approx(level, abs=1e-4)
     assert found.delta == pytest.approx((up - down) / 0.02, abs=1e-4)
+
+
+def normal_level(function, mean):
+    """Its price on an Ornstein-Uhlenbeck level that goes from 1 towards `mean`, and the truth."""
+    model = km.Diffusion("s/S", drift="mean - S", params={"s": 0.8, "mean": mean})
+    law = stats.norm(mean + (1 - mean) / math.e, 0.8 * math.sqrt(-math.expm1(-2) / 2))
+    truth = quad(lambda s: function(s) * law.pdf(s), -7, 7, points=[-0.3, -0.299, 0, 0.7, 0.701])[0]
+    return km.price(model, 1, None, 1, payoff=km.Payoff(function), full_output=True), truth
+
+
+@pytest.mark.parametrize("mean", [0.5, -2.0])
+@pytest.mark.parametrize(
+    "function",
+    [abs, lambda s: s < 0, lambda s: max(s, 0), lambda s: math.fabs(s - 0.7), lambda s: 0.7 < s < 0.701],
+)
+def test_a_straight_line_below_zero_is_paid(function, mean):
+    result, truth = normal_level(function, mean)
+    assert result.value == pytest.approx(truth, abs=1e-6)
+
+
+@pytest.mark.parametrize(
+    "function", [np.square, lambda s: -0.3 < s < -0.299, lambda s: math.fabs(s + 0.2995) < 5e-4]
+)
+def test_anything_else_below_zero_is_flagged(function):
+    with pytest.warns(km.AccuracyWarning):
+        result, truth = normal_level(function, 0.5)
+    assert abs(result.value - truth) < result.error
+
+
+def test_a_greek_that_does_not_exist_flags_its_row():
+    model = km.LocalVol("0.2 + 0.2*step(t - date)", {"date": 1.0})
+    assert km.greeks(model, 100, None, 1.0, payoff=km.Payoff(np.sqrt), only="delta").ok
+    with pytest.warns(km.AccuracyWarning):
+        assert not km.greeks(model, 100, None, 1.0, payoff=km.Payoff(np.sqrt), only="dparam_date").ok

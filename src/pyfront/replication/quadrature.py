@@ -35,8 +35,10 @@ PARTS, MOST_ROUNDS, MOST_PANELS = 4, 60, 400  # the last is for each row, in one
 NARROWEST = 1e-13
 # Where a straight end is looked for, in forwards. Mass that escapes to infinity is paid at the last slope.
 UPPER_END, LOWER_END = [1e62, 1e64, 1e66], [0, 0.01, 0.02]
-DEPTHS = np.array([0.0, 1, 2, 4, 8, 16, 32])  # below zero, in units of the mean depth there
+LEAST_DEPTH = 1e-9  # a mean depth below zero of fewer spots is rounding, around mass that stays at zero
+DEPTHS = np.array([1e-12, 1, 2, 4, 8, 16, 32])  # below zero, in units of the mean depth there
 NEGLIGIBLE_MASS = 1e-15
+GREEKS_PER_AIM, FINEST_GREEKS = 1e5, 1e-7  # a Greek's promise, as a share of its size
 FOR_GREEKS = 1e-9  # how well the binaries must be resolved wherever f moves
 
 
@@ -81,7 +83,10 @@ class Replication:
         self.strike, self.all = legs.column("strike")[rows], np.arange(len(rows))
         self.total = np.zeros((len(legs.results), len(rows)))
         self.error = np.zeros_like(self.total)
+        # For Greeks: the sizes of what is held, and the part of the error that flagged options bring.
+        self.gross, self.flagged = np.zeros_like(self.total), np.zeros_like(self.total)
         self.slopes = np.zeros((2, len(rows)))  # of the straight ends: above, then below
+        self.slopes_below_zero = np.zeros(len(rows))
         self.allowed: Floats | None = None
 
     def run(self) -> Values:
@@ -108,13 +113,19 @@ class Replication:
             self.error[:, ~is_certain] += self.aim * spot[~is_certain]
         # With no variance the binaries are steps, whose derivatives cannot give the payoff's Greeks.
         self.total[1:, is_certain] = np.nan
-        status = np.where(is_void, today.status[:, 0], Status.OK)
+        is_missed = (self.flagged > max(GREEKS_PER_AIM * self.aim, FINEST_GREEKS) * self.gross).any(axis=0)
+        status = np.where(
+            is_void, today.status[:, 0], np.where(is_missed, Status.TOLERANCE_NOT_MET, Status.OK)
+        )
         return Values(self.total, self.error, route.astype(np.uint8), status.astype(np.uint8))
 
     def _curved_part(self, rows: Indices, terminal: Floats) -> Floats:
         gain = terminal - self.forward[rows, None]
         slope = np.where(gain > 0, self.slopes[0, rows, None], self.slopes[1, rows, None])
-        return self.payoff(terminal, self.strike[rows, None]) - slope * gain
+        curved = self.payoff(terminal, self.strike[rows, None]) - slope * gain
+        if self.slopes_below_zero.any():
+            curved -= self.slopes_below_zero[rows, None] * np.minimum(terminal, 0)
+        return curved
 
     def _end_slope(self, multiples: list[float]) -> Floats:
         terminal = self.forward[:, None] * multiples
@@ -122,8 +133,12 @@ class Replication:
         return np.where(np.abs(slopes[:, 0] - slopes[:, 1]) < 1e-9 * np.abs(slopes[:, 1]), slopes[:, 1], 0.0)
 
     def _hold(self, rows: Indices, weights: Floats, options: Values) -> None:
-        np.add.at(self.total.T, rows, weighted(weights, options.value).sum(axis=-1).T)
-        np.add.at(self.error.T, rows, weighted(np.abs(weights), options.error).sum(axis=-1).T)
+        values, errors = weighted(weights, options.value), weighted(np.abs(weights), options.error)
+        np.add.at(self.total.T, rows, values.sum(axis=-1).T)
+        np.add.at(self.error.T, rows, errors.sum(axis=-1).T)
+        if len(values) > 1:
+            np.add.at(self.gross[1:].T, rows, np.abs(values[1:]).sum(axis=-1).T)
+            np.add.at(self.flagged[1:].T, rows, errors[1:].sum(axis=-1, where=options.status != Status.OK).T)
 
     def _hold_anchors(self, anchors: Values, is_certain: Any) -> None:
         self.slopes[:] = self._end_slope(UPPER_END), self._end_slope(LOWER_END)
@@ -132,12 +147,20 @@ class Replication:
         weights = np.stack([self.slopes[0], -self.slopes[1], level, level], axis=-1)
         self._hold(self.all, weights, anchors[:4])
         self.at_zero = anchors[4:5]
+        self.paid_at_zero = self._curved_part(self.all, np.zeros((len(self.all), 1)))
         mass, shortfall = anchors.value[0, :, 4], anchors.value[0, :, 5]
-        if (rows := np.flatnonzero((shortfall > anchors.error[0, :, 5]) & (mass > 0))).size:
-            self._doubt_below_zero(rows, mass[rows], shortfall[rows] / mass[rows])
+        is_known = (shortfall > anchors.error[0, :, 5]) | (mass > anchors.error[0, :, 4])
+        crosses = is_known & (mass > 0) & (shortfall > LEAST_DEPTH * self.spot * mass) & ~is_certain
+        if (rows := np.flatnonzero(crosses)).size:
+            self._hold_below_zero(rows, mass[rows], shortfall[rows] / mass[rows], anchors[5:6][rows, :])
 
-    def _doubt_below_zero(self, rows: Indices, mass: Floats, depth: Floats) -> None:
-        """No strike is negative, so only the payoff's straight end is priced there, and the rest is error."""
+    def _hold_below_zero(self, rows: Indices, mass: Floats, depth: Floats, put: Values) -> None:
+        """No strike is negative. A put and a binary at zero pay a straight line there; the rest is error."""
+        nearer, farther = self._curved_part(rows, -depth[:, None] * [1, 2]).T
+        is_finite = np.isfinite(nearer + farther)
+        self._hold(rows, np.where(is_finite, (farther - nearer) / depth, 0)[:, None], put)
+        self.paid_at_zero[rows[is_finite], 0] = (2 * nearer - farther)[is_finite]
+        self.slopes_below_zero[rows] = np.where(is_finite, (nearer - farther) / depth, 0)
         near, far = np.outer(depth, DEPTHS[:-1]).ravel(), np.outer(depth, DEPTHS[1:]).ravel()
         chance = np.outer(mass, 1 / np.maximum(1, DEPTHS[:-1])).ravel()  # by Markov's inequality
         rows = np.repeat(rows, len(DEPTHS) - 1)
@@ -233,7 +256,7 @@ class Replication:
 
         closed = is_below & ~goes_on
         rows = ends.row[closed]
-        step = self._curved_part(rows, np.zeros((len(rows), 1))) - amounts[closed, :1]
+        step = self.paid_at_zero[rows] - amounts[closed, :1]
         has_mass = zero.value[0, closed, None] > zero.error[0, closed, None]
         # A payoff such as a logarithm has no value at zero, which matters only if the spot can end there.
         step = np.where(np.isfinite(step) | has_mass, step, 0.0)

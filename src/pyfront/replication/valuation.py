@@ -114,6 +114,7 @@ def _replicate(
             break
         values.value[:, again[is_better]] = finer.value[:, is_better]
         values.error[:, again[is_better]] = finer.error[:, is_better]
+        values.status[again[is_better]] = finer.status[is_better]
     return values
 
 
@@ -136,11 +137,12 @@ def _any_function(legs: Legs, payoff: PayoffFunction, method: Method) -> Values:
         if sampled.is_sampled(legs.model, method):
             sampled.replace_by_sums(values, legs, payoff, method)
         if payoff.takes_strike:
-            is_bad = ~np.isfinite(legs.column("strike")) & (values.status == Status.OK)
+            is_bad = ~np.isfinite(legs.column("strike")) & ~values.is_void
             values.route[is_bad], values.status[is_bad] = Route.NONE, Status.INVALID_STRIKE
-        is_void = values.status != Status.OK
+        is_void = values.is_void
         values.error[~(values.error + np.abs(values.value) < np.inf)] = np.inf
         is_met = _excess(values, legs.column("spot"), tolerance) <= 1
+        is_met &= values.status == Status.OK
         verdict = np.where(is_met & (values.error < np.inf).all(axis=0), Status.OK, missed)
         verdict[~np.isfinite(values.value).all(axis=0)] = Status.SINGULAR
     values.status[~is_void] = verdict[~is_void]
