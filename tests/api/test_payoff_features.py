@@ -172,7 +172,14 @@ def test_anything_else_below_zero_is_flagged(function):
 
 
 def test_a_greek_that_does_not_exist_flags_its_row():
-    model = km.LocalVol("0.2 + 0.2*step(t - date)", {"date": 1.0})
-    assert km.greeks(model, 100, None, 1.0, payoff=km.Payoff(np.sqrt), only="delta").ok
+    option = km.LocalVol("0.2 + sqrt(a)*t", {"a": 0.0}), 100, None, 1.0
+    options = {"payoff": km.Payoff(np.sqrt), "method": km.FiniteDifference()}
+    assert km.greeks(*option, **options, only="delta").ok
     with pytest.warns(km.AccuracyWarning):
-        assert not km.greeks(model, 100, None, 1.0, payoff=km.Payoff(np.sqrt), only="dparam_date").ok
+        assert not km.greeks(*option, **options, only="dparam_a").ok
+
+
+def test_a_narrow_range_around_mass_at_a_point():
+    without_jumps = 100 * math.exp(0.02 - 0.5 * math.expm1(-0.08))
+    result = priced(lambda s: abs(s - without_jumps) < 1e-7, km.Merton(0.0, 0.5, -0.1, 0.2))
+    assert result.value == pytest.approx(math.exp(-0.5 - 0.03), abs=1e-8)

@@ -51,7 +51,7 @@ class Values:
 
     @property
     def is_void(self) -> NDArray[np.bool_]:
-        return np.isin(self.status, range(Status.OK + 1, Status.OVERFLOW + 1))
+        return (self.status > int(Status.OK)) & (self.status <= int(Status.OVERFLOW))
 
 
 def weighted(weight: Floats, amounts: Floats) -> Floats:
@@ -68,7 +68,8 @@ class Legs:
         self.invalid_parameters: set[int] = set()
 
     def column(self, name: str) -> Floats:
-        return np.broadcast_to(np.asarray(self._inputs[self._names.index(name)], float), self.rows)
+        column = np.asarray(self._inputs[self._names.index(name)], float)
+        return column if column.ndim else np.full(self.rows, column)
 
     def price(self, rows: Indices, strikes: Floats, payoffs: Any, results: Sequence[int] = ()) -> Values:
         """`strikes` has a line for each of `rows`, and the payoffs' codes broadcast against it."""

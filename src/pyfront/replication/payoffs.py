@@ -84,7 +84,9 @@ class Payoff(RichPayoff):
 
     def __call__(self, terminal: Floats, strike: Floats | float) -> Floats:
         """The amounts paid; NaN where the function has no value."""
-        arguments = [np.ravel(a) for a in np.broadcast_arrays(terminal, strike)][: 1 + self.takes_strike]
+        arguments = [terminal.ravel()]
+        if self.takes_strike:
+            arguments.append(np.full(terminal.shape, strike, float).ravel())
         # Older NumPy lets a function of single prices take these arrays too, with a warning.
         if terminal.size == 0:
             return np.empty(terminal.shape)

@@ -6,7 +6,7 @@ line, a call or a put at F takes that part, which also keeps put-call parity for
 """
 
 from collections.abc import Callable
-from dataclasses import dataclass, fields
+from dataclasses import dataclass
 from functools import partial
 from typing import Any, Self
 
@@ -35,7 +35,7 @@ PARTS, MOST_ROUNDS, MOST_PANELS = 4, 60, 400  # the last is for each row, in one
 NARROWEST = 1e-13
 # Where a straight end is looked for, in forwards. Mass that escapes to infinity is paid at the last slope.
 UPPER_END, LOWER_END = [1e62, 1e64, 1e66], [0, 0.01, 0.02]
-LEAST_DEPTH = 1e-9  # a mean depth below zero of fewer spots is rounding, around mass that stays at zero
+LEAST_DEPTH = 1e-4  # a mean depth below zero of fewer spots may be noise, around mass that stays at zero
 DEPTHS = np.array([1e-12, 1, 2, 4, 8, 16, 32])  # below zero, in units of the mean depth there
 NEGLIGIBLE_MASS = 1e-15
 GREEKS_PER_AIM, FINEST_GREEKS = 1e5, 1e-7  # a Greek's promise, as a share of its size
@@ -53,10 +53,10 @@ class _Panels:
     is_last: Any
 
     def __getitem__(self, index: Any) -> Self:
-        return type(self)(*(getattr(self, field.name)[index] for field in fields(self)))
+        return type(self)(*(column[index] for column in vars(self).values()))
 
     def __add__(self, other: Self) -> Self:
-        pairs = ((getattr(self, f.name), getattr(other, f.name)) for f in fields(self))
+        pairs = zip(vars(self).values(), vars(other).values(), strict=True)
         return type(self)(*map(np.concatenate, pairs))
 
     def split(self, edges: Floats) -> Self:
@@ -127,10 +127,11 @@ class Replication:
             curved -= self.slopes_below_zero[rows, None] * np.minimum(terminal, 0)
         return curved
 
-    def _end_slope(self, multiples: list[float]) -> Floats:
-        terminal = self.forward[:, None] * multiples
+    def _end_slopes(self) -> Floats:
+        terminal = self.forward[:, None] * np.array([[UPPER_END], [LOWER_END]])
         slopes = np.diff(self.payoff(terminal, self.strike[:, None])) / np.diff(terminal)
-        return np.where(np.abs(slopes[:, 0] - slopes[:, 1]) < 1e-9 * np.abs(slopes[:, 1]), slopes[:, 1], 0.0)
+        first, second = slopes[..., 0], slopes[..., 1]
+        return np.where(np.abs(first - second) < 1e-9 * np.abs(second), second, 0.0)
 
     def _hold(self, rows: Indices, weights: Floats, options: Values) -> None:
         values, errors = weighted(weights, options.value), weighted(np.abs(weights), options.error)
@@ -141,16 +142,16 @@ class Replication:
             np.add.at(self.flagged[1:].T, rows, errors[1:].sum(axis=-1, where=options.status != Status.OK).T)
 
     def _hold_anchors(self, anchors: Values, is_certain: Any) -> None:
-        self.slopes[:] = self._end_slope(UPPER_END), self._end_slope(LOWER_END)
+        self.slopes[:] = self._end_slopes()
         self.slopes[:, is_certain] = 0
-        level = self.payoff(self.forward[:, None], self.strike[:, None])[:, 0]
+        level, at_zero = self.payoff(self.forward[:, None] * [1, 0], self.strike[:, None]).T
         weights = np.stack([self.slopes[0], -self.slopes[1], level, level], axis=-1)
         self._hold(self.all, weights, anchors[:4])
         self.at_zero = anchors[4:5]
-        self.paid_at_zero = self._curved_part(self.all, np.zeros((len(self.all), 1)))
+        self.paid_at_zero = (at_zero + self.slopes[1] * self.forward)[:, None]
         mass, shortfall = anchors.value[0, :, 4], anchors.value[0, :, 5]
-        is_known = (shortfall > anchors.error[0, :, 5]) | (mass > anchors.error[0, :, 4])
-        crosses = is_known & (mass > 0) & (shortfall > LEAST_DEPTH * self.spot * mass) & ~is_certain
+        is_deep = (mass > anchors.error[0, :, 4]) & (shortfall > LEAST_DEPTH * self.spot * mass)
+        crosses = (is_deep | (shortfall > anchors.error[0, :, 5])) & (mass > 0) & ~is_certain
         if (rows := np.flatnonzero(crosses)).size:
             self._hold_below_zero(rows, mass[rows], shortfall[rows] / mass[rows], anchors[5:6][rows, :])
 
@@ -235,7 +236,9 @@ class Replication:
         np.add.at(self.error.T, some.row[done], errors[:, done].T)
         self._hold(some.row[done], held.weights[done], binaries[done, :])
         is_end = some.is_last & ~is_split
-        beyond = self._extend(some[is_end], binaries[-1][is_end], is_final)
+        beyond = self._extend(some[is_end], binaries[is_end, -1], is_final) if is_end.any() else some[:0]
+        if not is_split.any():
+            return beyond
         coarse = some[is_split]
         return coarse.split(np.linspace(coarse.near, coarse.far, PARTS + 1, axis=1)) + beyond
 

@@ -45,7 +45,7 @@ class Amount(NamedTuple):
 
     def range(self) -> tuple[Any, Any]:
         values, margin = self.values, 0.0
-        if np.ndim(values) < 2:
+        if values.ndim < 2:
             low = high = values
         else:
             low, high = values.min(axis=0), values.max(axis=0)
@@ -144,6 +144,11 @@ def _power(x: Amount, exponent: float) -> Amount:
     return _smooth(lambda base: base**exponent, lambda distance: distance * 2 / max(4, abs(exponent)), x)
 
 
+def _quotient(x: Amount, y: Amount) -> Amount:
+    inverse = _power(y, -1.0) if y.values.ndim == 2 else Amount(1 / y.values)
+    return Amount(x.values / y.values, _product(x, inverse).slack)
+
+
 def _sine(x: Amount) -> Amount:
     low, high = x.range()
     return Amount(np.sin(x.values), np.where(high - low <= 1, _or_zero(x.slack), 2.0 * ~x.is_absent()))
@@ -151,6 +156,7 @@ def _sine(x: Amount) -> Amount:
 
 RULES: dict[str, Callable[..., Amount]] = {
     "multiply": _product,
+    "divide": _quotient,
     "where": _where,
     "interp": _interp,
     "power": _power,

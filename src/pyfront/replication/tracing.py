@@ -128,7 +128,6 @@ def _power(base: Any, exponent: Any) -> Any:
 _SPELLINGS: dict[str, Callable[..., Any]] = {
     "positive": lambda x: x.copy(),
     "negative": lambda x: 0 - x,
-    "divide": lambda x, y: x * np.power(y, -1.0),
     "reciprocal": lambda x: x**-1,
     "square": lambda x: x * x,
     "sqrt": lambda x: x**0.5,
