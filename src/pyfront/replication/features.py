@@ -110,7 +110,7 @@ class Scan:
         for key in np.unique(keys[is_wide]).tolist():
             if (done := self.scans.get(key)) is not None:
                 own = is_wide & (keys == key)
-                ends = np.searchsorted(done.prices, np.c_[low[own], high[own]])
+                ends = np.searchsorted(done.prices, np.column_stack([low[own], high[own]]))
                 largest = np.maximum.reduceat(np.r_[done.sizes, 0], ends.ravel())[::2]
                 found[own] = np.where(ends[:, 0] < ends[:, 1], largest, 0)
         return found

@@ -33,7 +33,7 @@ class Table:
     def __init__(self, knots: Any, amounts: Any, left: Any, right: Any) -> None:
         self.knots, amounts = np.asarray(knots, float), np.asarray(amounts, float)
         self.at = partial(np.interp, xp=self.knots, fp=amounts, left=left, right=right)
-        first, last = self.at(np.array([-np.inf, np.inf]))
+        first, last = self.at(-np.inf), self.at(np.inf)
         rises = np.abs(np.diff([first, *amounts, last]))
         self.range = np.ptp([first, *amounts, last])
         self.steepest = weighted(rises, 1 / np.r_[0, np.diff(self.knots), 0]).max()
@@ -118,9 +118,7 @@ def _interp(x: Amount, table: Table) -> Amount:
     low, high = x.range()
     has_knot = np.searchsorted(table.knots, low) != np.searchsorted(table.knots, high, "right")
     bent = np.fmin(table.range, weighted(high - low, table.steepest))
-    straight = 0.0 if x.slack is None else weighted(x.slack, np.abs(table.at(high) - table.at(low)))
-    if x.slack is not None:
-        straight = weighted(straight, 1 / (high - low))
+    straight = weighted(_or_zero(x.slack), np.abs(table.at(high) - table.at(low)) / (high - low))
     return Amount(table.at(x.values), np.where(has_knot, bent, straight))
 
 
