@@ -137,7 +137,8 @@ cdef extern from "driver/kernels.h" nogil:
         uint64_t seed
         int64_t times
         const double *time
-        const int64_t *steps
+        void *plan
+        double blur, order
         double *state[KM_MAX_STATES]
         double *discount
 
@@ -229,7 +230,7 @@ cdef extern from "driver/kernels.h" nogil:
         const km_route *(*find_route)(const km_model *model, int code, const km_settings *settings) noexcept nogil
         void (*link_model)(km_custom_model *custom) noexcept nogil
         void (*link_grid)(km_grid_model *grid) noexcept nogil
-        km_simulation_outcome (*simulation_steps)(const km_simulation *simulation, int *steps) noexcept nogil
+        km_simulation_outcome (*plan_simulation)(km_simulation *simulation, int steps) noexcept nogil
         km_simulation_outcome (*simulate)(const km_simulation *simulation, int64_t start, int64_t stop) noexcept nogil
         int (*vector_math)(
             const char *name, ptrdiff_t count, const double *x, const double *y, double *result

@@ -24,7 +24,6 @@ cdef class Simulation:
     cdef const km_kernels *kernels
     cdef Descriptor model
     cdef const double[::1] times
-    cdef const int64_t[::1] steps
     cdef list results
     cdef Py_ssize_t paths
 
@@ -43,37 +42,40 @@ cdef class Simulation:
         for p, value in enumerate(parameters):
             scenario.parameter[p] = value
 
+    def __dealloc__(self):
+        free(self.simulation.plan)
+
     @property
     def states(self):
         return self.simulation.diffusion.states
 
-    def sound_steps(self):
-        """A number of steps to the last time that suits the model; 0 if a step of any length is exact."""
-        cdef int steps = 0
-        check_paths(self.kernels.simulation_steps(&self.simulation, &steps))
-        return steps
+    def plan(self, int steps):
+        """Places the steps; 0 leaves their number to the model. Returns km_simulation's `blur` and `order`."""
+        if self.simulation.plan or steps < 0:
+            raise ValueError("plan once, with a number of steps or 0")
+        check_paths(self.kernels.plan_simulation(&self.simulation, steps))
+        return self.simulation.blur, self.simulation.order
 
-    cdef double *column(self) except NULL:
-        self.results.append(empty((self.paths, self.simulation.times)))
+    cdef double *column(self, Py_ssize_t paths) except NULL:
+        self.results.append(empty((paths, self.simulation.times)))
         cdef double[:, ::1] view = self.results[-1]
         return &view[0, 0]
 
-    def allocate(self, Py_ssize_t paths, const int64_t[::1] steps, bint everything):
+    def allocate(self, Py_ssize_t paths, bint everything):
         """The arrays that `run` fills: the spot; then, if `everything`, each factor and the discount factor."""
-        if self.results or paths < 1 or len(steps) != self.simulation.times:
-            raise ValueError("allocate once, with some paths and a count of steps for each time")
-        self.paths, self.steps = paths, steps
+        if self.results or paths < 1 or not self.simulation.plan:
+            raise ValueError("allocate once, with some paths, after the plan")
         for state in range(self.states if everything else 1):
-            self.simulation.state[state] = self.column()
+            self.simulation.state[state] = self.column(paths)
         if everything:
-            self.simulation.discount = self.column()
-        self.simulation.steps = &steps[0]
+            self.simulation.discount = self.column(paths)
+        self.paths = paths
         return list(self.results)
 
     def run(self, Py_ssize_t start, Py_ssize_t stop):
         cdef km_simulation_outcome outcome
         stop = min(stop, self.paths)
-        if not (0 <= start < stop and self.simulation.steps):
+        if not 0 <= start < stop:
             return
         with nogil:
             outcome = self.kernels.simulate(&self.simulation, start, stop)

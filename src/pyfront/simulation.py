@@ -1,5 +1,6 @@
 """Paths of a model, on the steps that Monte Carlo prices with."""
 
+import warnings
 from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Literal, overload
@@ -15,6 +16,7 @@ from pyfront._base.settings import check_axis, one_number, whole_number
 from pyfront._call.call import check_model
 from pyfront._call.progress import progress_bar
 from pyfront._call.threads import SharedWork
+from pyfront.codes import AccuracyWarning
 from pyfront.methods import MOST_STEPS
 from pyfront.models.own_drift import QuadraticVol
 from pyfront.surfaces.base import Surface
@@ -22,8 +24,10 @@ from pyfront.surfaces.base import Surface
 Table = NDArray[np.float64]
 
 MOST_NUMBERS = 2**29  # 4 GiB
-# By default each time is at least this many steps from today, so that an early one has its skew too.
-FEWEST_STEPS = 32
+# What the steps may leave unresolved, as a share of an at-the-money price: the noise of a million paths.
+MOST_BLUR = 1.5e-3
+# A bias that falls more slowly than this power of the step is beyond any number of steps.
+LEAST_ORDER = 0.75
 # The most that rate × time may be, so that its exponential does not overflow.
 MOST_GROWTH = 100.0
 
@@ -38,13 +42,17 @@ class Paths:
     discount: Table
 
 
-def _steps_between(times: Table, steps: int, fewest: int) -> NDArray[np.int64]:
-    """No step is longer than the last time over `steps`, or than the next time over `fewest`."""
-    gaps = np.diff(times, prepend=0.0)
-    ends = np.where(times > 0, times, 1.0)
-    needed = np.maximum(gaps / ends[-1] * steps, gaps / ends * fewest)
-    # Rounding in evenly spaced times must not add a step to some of them.
-    return np.where(gaps > 0, np.maximum(1, np.ceil(needed - 1e-6)), 0).astype(np.int64)
+def _warn_of_bias(blur: float, order: float) -> None:
+    if order < LEAST_ORDER:
+        reason = "a formula is infinite at an end of a factor's range, which the paths often come near"
+    elif blur > MOST_BLUR:
+        reason = (
+            "a formula has a feature that is narrower than a step's move, and may be worth "
+            f"{blur:.1%} of an at-the-money price; raise `steps`"
+        )
+    else:
+        return
+    warnings.warn(f"the paths are biased: {reason}", AccuracyWarning, stacklevel=3)
 
 
 def _above_lower_bound(spot: float, sigma: float, lower: float, upper: float) -> tuple[float, list[float]]:
@@ -107,6 +115,7 @@ def simulate(
     """Independent paths of the spot at increasing `times`, in an array of shape (paths, len(times)).
 
     No time step is longer than the last time over `steps`, which by default is chosen from the model.
+    The steps also end on the formulas' knots in time, and follow their events.
     `full_output=True` returns `Paths`, with the factors and the discount factor too.
     A seed always gives the same paths, and asking for more of them leaves the first as they were.
     A `HermiteSurface` or an `SVI` is simulated through its `local_vol_grid`.
@@ -137,12 +146,8 @@ def simulate(
             f"the result would hold {numbers:,} numbers, and the limit is {MOST_NUMBERS:,} (4 GiB); "
             "ask for fewer paths at a time, each time with another seed"
         )
-    if steps is None:
-        sound = simulation.sound_steps() if grid[-1] > 0 else 0
-        between = _steps_between(grid, sound, FEWEST_STEPS if sound else 0)
-    else:
-        between = _steps_between(grid, whole_number("steps", steps, 1, MOST_STEPS), 0)
-    spots, *others = simulation.allocate(paths, between, bool(full_output))
+    _warn_of_bias(*simulation.plan(0 if steps is None else whole_number("steps", steps, 1, MOST_STEPS)))
+    spots, *others = simulation.allocate(paths, bool(full_output))
     _fill(simulation, paths)
     if isinstance(model, QuadraticVol):
         spots += spot - start

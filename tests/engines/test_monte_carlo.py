@@ -166,13 +166,20 @@ def test_a_stiff_spot_with_its_own_drift():
 
 
 @pytest.mark.parametrize("dimension", [0.5, 1.8])
-def test_a_spot_that_is_absorbed_against_its_own_drift(dimension):
-    """A squared Bessel process hits zero at an inverse gamma time; until then its mean grows steadily."""
+def test_a_spot_leaves_zero_where_its_own_drift_points_up(dimension):
+    """A squared Bessel process has a noncentral chi-square law."""
+    model = km.Diffusion("2/sqrt(S)", drift="dimension", params={"dimension": dimension})
+    result = simulated(model, 1, [1e-9, 0.2], 1, payoff=["call", "binary_call"])
+    assert_covers(result, [1 + dimension, stats.ncx2(dimension, 1).sf(0.2)], 0.03)
+
+
+@pytest.mark.parametrize("dimension", [0.0, -1.5])
+def test_a_spot_stays_at_zero_where_its_own_drift_does_not(dimension):
+    """It gets there at an inverse gamma time; until then its mean moves steadily."""
     model = km.Diffusion("2/sqrt(S)", drift="dimension", params={"dimension": dimension})
     survival = stats.invgamma(1 - dimension / 2, scale=0.5).sf
-    method = km.MonteCarlo(2**14, 512)
-    result = simulated(model, 1, [1e-9, 1e-9], 1, payoff=["call", "binary_call"], method=method)
-    assert_covers(result, [1 + dimension * integrate.quad(survival, 0, 1)[0], survival(1)], 0.08)
+    result = simulated(model, 1, [1e-9, 0], 1, payoff=["call", "binary_call"])
+    assert_covers(result, [1 + dimension * integrate.quad(survival, 0, 1)[0], survival(1)], 0.04)
 
 
 def test_a_factor_whose_formulas_hold_only_in_a_range():

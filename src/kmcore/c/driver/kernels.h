@@ -32,7 +32,7 @@ typedef struct {
     void (*link_grid)(km_grid_model *grid);
     /* Applies a vector function by name, so that its error can be measured. Returns 0 for an unknown name. */
     int (*vector_math)(const char *name, ptrdiff_t count, const double *x, const double *y, double *result);
-    km_simulation_outcome (*simulation_steps)(const km_simulation *simulation, int *steps);
+    km_simulation_outcome (*plan_simulation)(km_simulation *simulation, int steps);
     km_simulation_outcome (*simulate)(const km_simulation *simulation, int64_t start, int64_t stop);
     const km_surface_kernels *surfaces;
     const km_analysis_kernels *analysis;

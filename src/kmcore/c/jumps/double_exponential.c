@@ -52,26 +52,13 @@ static km_jump_tail tail(const double *p, double level, double sign)
     return (km_jump_tail){chance, chance * km_exp(level) / (1 - sign / rate)};
 }
 
-/* A sum of `count` standard exponentials (Marsaglia and Tsang, 2000). The first try takes the normal z. */
-static double draw_gamma(double count, double z, uint64_t key)
-{
-    double centre = count - 1.0 / 3, scale = 1 / sqrt(9 * centre);
-    for (uint64_t n = 0;; n += 3) {
-        double root = 1 + scale * z, cube = root * root * root, u = km_uniform(key, n);
-        if (root > 0 && (u < 1 - 0.0331 * (z * z) * (z * z) ||
-                         !(km_log(u) > 0.5 * z * z + centre * (1 - cube + km_log(cube)))))
-            return centre * cube;
-        z = sqrt(-2 * km_log(km_uniform(key, n + 1))) * km_sincos(2 * KM_PI * km_uniform(key, n + 2)).cos;
-    }
-}
-
 static void sample(const double *p, int stream, int paths, const double *count, const double *normal,
                    uint64_t key, double *sum)
 {
     double mean = shape(p).stream[stream].mean;
     for (int i = 0; i < paths; i++)
         sum[i] =
-            count[i] > 0 ? mean * draw_gamma(count[i], normal[i], km_random_bits(key, 2 * i + stream)) : 0;
+            count[i] > 0 ? mean * km_gamma_draw(count[i], normal[i], km_random_bits(key, 2 * i + stream)) : 0;
 }
 
 KM_INLINE km_complex moment_at(law j, km_complex a)

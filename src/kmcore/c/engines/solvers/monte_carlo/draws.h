@@ -1,41 +1,34 @@
-/* Variables >= 0 with mean 1 and about the variance psi, each made from a standard normal z. */
+/* Variables >= 0 with mean 1, by which a step multiplies a state's expected distance from an end. */
 #pragma once
 
 #include "engines/solvers/monte_carlo/noise.h"
 #include "math/normal.h"
 
-/* For a state that never reaches zero. */
-static inline void km_draw_lognormal(const double *psi, const double *z, double *draw)
+/* How near a step with this relative variance comes to an end, where the volatility goes like the distance
+   to the power -elasticity. An expansion in the step holds while this is small. */
+KM_INLINE double km_closeness(double variance, double elasticity)
 {
-    KM_EACH_PATH(p) {
-        double variance = km_min(1, psi[p]);
-        draw[p] = km_exp(sqrt(variance) * z[p] - 0.5 * variance);
-    }
+    return variance * fabs(elasticity) * km_max(1, fabs(elasticity));
 }
 
-/* For one that may: the quadratic-exponential scheme (Andersen, 2008). Its two branches are blended from
-   psi = 1 to 1.5, since a switch would make a path jump between nearby scenarios. */
-static inline void km_draw_reaching_zero(const double *psi, const double *z, double *draw)
+/* The logarithm of the draw for such a volatility, to second order, from a noise with mean zero and its
+   variance. Milstein's term is centred under the measure that the lognormal draw defines, so the mean stays
+   1. It fades where the expansion fails. */
+KM_INLINE double km_log_draw(double noise, double variance, double elasticity)
 {
-    int count = 0, near_zero[KM_BUNDLE];
-    km_per_path scale, shock;
-    KM_EACH_PATH(p) {
-        double half = km_min(1, 0.5 * psi[p]), fixed = sqrt(1 - half);
-        double root = sqrt(fixed) + sqrt(half < 1e-5 ? half * (0.5 + 0.125 * half) : 1 - fixed) * z[p];
-        draw[p] = root * root;
-    }
-    for (int p = 0; p < KM_BUNDLE; p++) {
-        near_zero[count] = p;
-        count += psi[p] > 1;
-    }
-    for (int n = 0; n < count; n++) scale[n] = 0.5 * (1 + psi[near_zero[n]]), shock[n] = z[near_zero[n]];
-    for (int n = count; n % 8; n++) scale[n] = shock[n] = 1;
-    KM_SIMD for (int n = 0; n < (count + 7) / 8 * 8; n++) {
-        double tail = km_weighted_cdf(-shock[n], 1, km_normal_density(shock[n]));
-        scale[n] *= km_max(0, -km_log_of_normal(km_max(1e-300, tail * scale[n])));
-    }
-    for (int n = 0; n < count; n++) {
-        double weight = km_min(1, 2 * (psi[near_zero[n]] - 1));
-        draw[near_zero[n]] = (1 - weight) * draw[near_zero[n]] + weight * scale[n];
-    }
+    double excess = km_min(1e6, km_closeness(variance, elasticity) * 8);
+    elasticity /= 1 + (excess * excess) * (excess * excess);
+    double stretch = 1 + 0.25 * elasticity * (elasticity - 1) * variance;
+    noise *= stretch, variance *= stretch * stretch;
+    double b = -0.5 * elasticity * variance, tilted = noise - variance;
+    double milstein = km_min(4, -0.5 * elasticity * tilted * tilted - b);
+    return noise - 0.5 * variance + milstein - b * b * (1 + b * (4.0 / 3 + b * (2 + b * 3.2)));
 }
+
+/* For a state that may touch zero and leave it: the quadratic-exponential scheme (Andersen, 2008), with the
+   variance psi, from a standard normal z. */
+void KM_ISA(km_draw_reaching_zero)(const double *psi, const double *z, double *draw);
+
+/* The exact draw of a constant elasticity, which is not 0, from a standard normal and further random numbers.
+   Above 0 it may be absorbed, and below it is a strict local martingale, whose mean is less than 1. */
+double KM_ISA(km_draw_power)(double variance, double elasticity, double z, uint64_t key);

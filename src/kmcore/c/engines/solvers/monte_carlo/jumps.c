@@ -202,6 +202,15 @@ void KM_ISA(km_apply_jumps)(const km_dynamics *dynamics, const double *shift, km
 {
     double limit = dynamics->reads_spot ? KM_LOG_SPOT_LIMIT : 1e100, spot = dynamics->start[0];
     double absorbed_at = dynamics->scheme.absorbs ? -limit : -INFINITY;
+    if (dynamics->scheme.crosses) {
+        KM_EACH_PATH(p) {
+            double growth = km_exp(km_min(KM_LOG_SPOT_LIMIT, shift[p]));
+            bundle->state[0][p] =
+                km_clamp(bundle->state[0][p] * growth, -KM_LARGEST_FACTOR, KM_LARGEST_FACTOR);
+            bundle->hidden_variance[p] *= growth * growth;
+        }
+        return;
+    }
     KM_EACH_PATH(p) {
         double before = bundle->log_spot[p];
         bundle->log_spot[p] = before <= absorbed_at ? before : km_clamp(before + shift[p], -limit, limit);

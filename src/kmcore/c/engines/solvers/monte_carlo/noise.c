@@ -7,7 +7,7 @@
 
 #define HALF (KM_BUNDLE / 2)
 
-enum { INDEPENDENT_STREAM, BRIDGE_STREAM, SHIFT_STREAM, JUMP_STREAM };
+enum { INDEPENDENT_STREAM, BRIDGE_STREAM, SHIFT_STREAM, JUMP_STREAM, STEP_STREAM };
 
 static uint64_t stream_key(uint64_t seed, int stream, int64_t place)
 {
@@ -36,6 +36,11 @@ void KM_ISA(km_independent_normals)(uint64_t seed, int64_t bundle, int64_t step,
 uint64_t KM_ISA(km_jump_key)(uint64_t seed, int64_t bundle, int64_t draw)
 {
     return km_random_bits(stream_key(seed, JUMP_STREAM, draw), (uint64_t)bundle);
+}
+
+uint64_t KM_ISA(km_step_key)(uint64_t seed, int64_t bundle, int64_t step)
+{
+    return km_random_bits(stream_key(seed, STEP_STREAM, step), (uint64_t)bundle);
 }
 
 void KM_ISA(km_keyed_normals)(uint64_t key, int count, km_per_path *normal)
@@ -87,18 +92,28 @@ void KM_ISA(km_lattice_normals)(uint64_t seed, int64_t bundle, int count, km_per
     }
 }
 
-static int knot_step(const km_bridge *bridge, int knot)
+/* The knots divide the clock about evenly, and no two share a step. */
+static void place_knots(km_bridge *bridge, int steps)
 {
-    return (int)((int64_t)bridge->steps * knot / bridge->knots);
+    bridge->knot_step[0] = 0;
+    for (int k = 1; k <= bridge->knots; k++) {
+        double reading = bridge->clock[steps] * k / bridge->knots * (1 + 1e-12);
+        int step = bridge->knot_step[k - 1] + 1, last = steps - (bridge->knots - k);
+        while (step < last && bridge->clock[step + 1] <= reading) step++;
+        bridge->knot_step[k] = step;
+    }
 }
 
+static double knot_time(const km_bridge *bridge, int knot) { return bridge->clock[bridge->knot_step[knot]]; }
+
 void KM_ISA(km_start_bridge)(km_bridge *bridge, uint64_t seed, int64_t bundle, int noises, int steps,
-                             int coordinate)
+                             const double *clock, int coordinate)
 {
     int knots = KM_MAX_KNOTS;
     while (knots > steps || coordinate + knots * noises > KM_LATTICE_DIMENSIONS) knots /= 2;
     bridge->seed = seed, bridge->bundle = bundle;
-    bridge->noises = noises, bridge->steps = steps, bridge->knots = knots;
+    bridge->noises = noises, bridge->clock = clock, bridge->knots = knots;
+    place_knots(bridge, steps);
     bridge->step = 0, bridge->knot = 1;
     memset(bridge->at_knot[0], 0, sizeof bridge->at_knot[0]);
     memset(bridge->now, 0, sizeof bridge->now);
@@ -106,12 +121,12 @@ void KM_ISA(km_start_bridge)(km_bridge *bridge, uint64_t seed, int64_t bundle, i
     for (int n = 0; n < noises; n++) {
         double *end = bridge->at_knot[knots][n];
         lattice_normals(seed, bundle, coordinate++, end);
-        KM_SIMD for (int p = 0; p < HALF; p++) end[p] *= sqrt(steps);
+        KM_SIMD for (int p = 0; p < HALF; p++) end[p] *= sqrt(clock[steps]);
     }
     for (int gap = knots / 2; gap; gap /= 2)
         for (int k = gap; k < knots; k += 2 * gap) {
-            double before = knot_step(bridge, k) - knot_step(bridge, k - gap);
-            double after = knot_step(bridge, k + gap) - knot_step(bridge, k);
+            double before = knot_time(bridge, k) - knot_time(bridge, k - gap);
+            double after = knot_time(bridge, k + gap) - knot_time(bridge, k);
             double share = before / (before + after), deviation = sqrt(share * after);
             for (int n = 0; n < noises; n++) {
                 const double *left = bridge->at_knot[k - gap][n], *right = bridge->at_knot[k + gap][n];
@@ -125,8 +140,9 @@ void KM_ISA(km_start_bridge)(km_bridge *bridge, uint64_t seed, int64_t bundle, i
 
 void KM_ISA(km_bridge_normals)(km_bridge *bridge, km_per_path *normal)
 {
-    int remaining = knot_step(bridge, bridge->knot) - bridge->step;
-    double share = 1.0 / remaining, deviation = sqrt(1 - share);
+    const double *clock = bridge->clock + bridge->step;
+    double root = sqrt(clock[1] - clock[0]), remaining = knot_time(bridge, bridge->knot) - clock[0];
+    double share = root / remaining, deviation = sqrt(1 - (clock[1] - clock[0]) / remaining);
     for (int n = 0; n < bridge->noises; n++) {
         const double *target = bridge->at_knot[bridge->knot][n];
         double *now = bridge->now[n], *z = normal[n];
@@ -135,9 +151,8 @@ void KM_ISA(km_bridge_normals)(km_bridge *bridge, km_per_path *normal)
         KM_SIMD for (int p = 0; p < HALF; p++) {
             z[p] = share * (target[p] - now[p]) + deviation * z[p];
             z[HALF + p] = -z[p];
-            now[p] += z[p];
+            now[p] += root * z[p];
         }
     }
-    bridge->step++;
-    bridge->knot += remaining == 1;
+    bridge->knot += ++bridge->step == bridge->knot_step[bridge->knot];
 }

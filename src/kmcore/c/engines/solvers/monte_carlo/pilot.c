@@ -1,16 +1,18 @@
-/* A pilot run of one bundle, from which the number of steps and the scale of the control are set. */
-#include <stdlib.h>
-
+#include "core/alignment.h"
 #include "engines/solvers/monte_carlo/jumps.h"
+#include "engines/solvers/monte_carlo/timeline.h"
 
 #define PILOT_STEPS 128
 #define PILOT_SEED 0x5375727665790000u
+#define MOST_ACTIVITY 128
+#define FARTHEST_LOG_SPOT 4 /* paths beyond it would only blur where the others are */
 
 typedef struct {
     km_bundle bundle;
     km_step_scratch scratch;
     km_jump_sampler sampler;
     km_per_path normal[KM_MAX_STATES], shock[KM_MAX_STATES], variance, level, is_extreme;
+    int64_t steps;
 } trial;
 
 /* The largest over the states of the mean reversion in a step. No single path counts for much. */
@@ -28,12 +30,11 @@ static double stiffness(const km_dynamics *dynamics, const km_bundle *bundle, do
 }
 
 /* The relative change of the volatility in a step, squared. Very high volatilities count alike. */
-static double volatility_change(trial *paths, double maturity)
+static double volatility_change(trial *paths, double unit)
 {
     double change = 0, size = 1e-300;
     for (int p = 0; p < KM_BUNDLE; p++) {
-        double deviation = fabs(paths->bundle.volatility[p]) * sqrt(maturity),
-               level = deviation / (1 + deviation);
+        double deviation = sqrt(paths->bundle.variance[p] * unit), level = deviation / (1 + deviation);
         change += (level - paths->level[p]) * (level - paths->level[p]);
         size += 0.5 * (level * level + paths->level[p] * paths->level[p]);
         paths->level[p] = level;
@@ -41,44 +42,97 @@ static double volatility_change(trial *paths, double maturity)
     return change / size;
 }
 
-int KM_ISA(km_run_pilot)(const km_dynamics *dynamics, km_pilot *pilot)
+/* Adds the bundle with a weight. Until the period ends, the deviation holds the mean square. */
+static void occupy(const km_dynamics *dynamics, const trial *paths, double weight, km_period *period)
 {
-    trial *paths = calloc(1, sizeof *paths);
-    if (!paths) return 0;
-    double maturity = dynamics->scenario->maturity, h = maturity / PILOT_STEPS, fastest_change = 0;
-    int is_sound = KM_ISA(km_set_sampler)(&paths->sampler, dynamics, NULL);
-    KM_ISA(km_start_jumps)(&paths->sampler, PILOT_SEED, 0);
-    *pilot = (km_pilot){0};
-    KM_ISA(km_start_bundle)(dynamics, &paths->bundle);
-    for (int n = 0; n < PILOT_STEPS && is_sound; n++) {
-        KM_ISA(km_independent_normals)(PILOT_SEED, 0, n, dynamics->noises, paths->normal);
-        KM_ISA(km_correlate)(dynamics, paths->normal, paths->shock);
-        is_sound = KM_ISA(km_advance)(dynamics, (km_time_step){n * h, h, 0}, paths->shock, &paths->bundle,
-                                      &paths->scratch);
-        if (dynamics->diffusion->jump_law && dynamics->reads_spot) {
-            is_sound &= KM_ISA(km_draw_jumps)(&paths->sampler, h);
-            KM_ISA(km_apply_jumps)(dynamics, paths->sampler.shift, &paths->bundle);
-        }
-        double change = volatility_change(paths, maturity);
-        pilot->activity += stiffness(dynamics, &paths->bundle, h) + (n ? change : 0);
-        fastest_change = km_max(fastest_change, n ? change : 0);
-        KM_EACH_PATH(p) {
-            double variance = paths->bundle.volatility[p] * paths->bundle.volatility[p] * h;
-            paths->variance[p] += variance;
-            paths->is_extreme[p] = variance > 0.5 * KM_LARGEST_UPPER_STEP ? 1 : paths->is_extreme[p];
+    for (int i = 0; i < dynamics->diffusion->states; i++) {
+        km_occupation *sums = &period->occupation[i];
+        int is_logarithm = i == 0 && !dynamics->scheme.crosses;
+        for (int p = 0; p < KM_BUNDLE; p++) {
+            double x = paths->bundle.state[i][p], noise = sqrt(paths->scratch.value[KM_VARIANCE + i][p]);
+            if (is_logarithm) {
+                x = km_clamp(paths->bundle.log_spot[p], -FARTHEST_LOG_SPOT, FARTHEST_LOG_SPOT);
+                noise = x > -FARTHEST_LOG_SPOT ? km_min(noise, 10 / sqrt(dynamics->scenario->maturity)) : 0;
+            } else if (i == 0) {
+                noise *= fabs(paths->scratch.centre[0][p]);
+            }
+            sums->low = km_min(sums->low, x), sums->high = km_max(sums->high, x);
+            sums->mean += weight * x, sums->deviation += weight * x * x, sums->noise += weight * noise;
         }
     }
-    for (int p = 0; p < KM_BUNDLE; p++) {
-        double deviation = km_min(1, sqrt(paths->variance[p]));
-        /* Absorption and explosion converge slowly, so each path that comes near them asks for more steps. */
-        pilot->activity += dynamics->reads_spot ? 0.5 * paths->is_extreme[p] : 0;
-        pilot->deviation += deviation / KM_BUNDLE;
-        pilot->widest_deviation = km_max(pilot->widest_deviation, deviation);
-    }
-    /* The steps are all alike, so a short burst counts for more than its length. */
-    pilot->activity += 0.25 * PILOT_STEPS * fastest_change;
-    free(paths);
-    return is_sound;
 }
 
-int KM_ISA(km_steps_needed)(const km_pilot *pilot) { return 16 * (int)km_clamp(pilot->activity, 4, 128); }
+static int take_step(const km_dynamics *dynamics, km_time_step step, trial *paths)
+{
+    step.key = KM_ISA(km_step_key)(PILOT_SEED, 0, paths->steps);
+    KM_ISA(km_independent_normals)(PILOT_SEED, 0, paths->steps++, dynamics->noises, paths->normal);
+    KM_ISA(km_correlate)(dynamics, paths->normal, paths->shock);
+    if (!KM_ISA(km_advance)(dynamics, step, paths->shock, &paths->bundle, &paths->scratch)) return 0;
+    if (!dynamics->diffusion->jump_law || !dynamics->reads_spot) return 1;
+    if (!KM_ISA(km_draw_jumps)(&paths->sampler, step.length)) return 0;
+    KM_ISA(km_apply_jumps)(dynamics, paths->sampler.shift, &paths->bundle);
+    return 1;
+}
+
+static int run_period(const km_dynamics *dynamics, const km_piece *piece, km_period *period, trial *paths)
+{
+    int steps =
+        (int)km_max(2 * period->least_steps, ceil(PILOT_STEPS * km_max(period->time, period->variance)));
+    double relative = dynamics->scheme.crosses ? 1 / (dynamics->start[0] * dynamics->start[0]) : 1;
+    period->variance = 0;
+    for (int i = 0; i < KM_MAX_STATES; i++) period->occupation[i] = (km_occupation){INFINITY, -INFINITY};
+    for (int n = 0; n < steps && period->time > 0; n++) {
+        km_time_step step = km_step_of(piece->low, piece->high, n, steps);
+        if (!take_step(dynamics, step, paths)) return 0;
+        double change = volatility_change(paths, relative * steps / period->time);
+        period->activity += stiffness(dynamics, &paths->bundle, step.length) + (n ? 1.25 * change : 0);
+        occupy(dynamics, paths, 1.0 / steps / KM_BUNDLE, period);
+        for (int p = 0; p < KM_BUNDLE; p++) {
+            double variance = km_min(1e4, relative * paths->bundle.variance[p]);
+            int is_extreme = dynamics->reads_spot && variance > 0.5 * KM_LARGEST_UPPER_STEP;
+            /* Absorption and explosion converge slowly, so each path that comes near them asks for more
+             * steps. */
+            if (is_extreme && !paths->is_extreme[p]) paths->is_extreme[p] = 1, period->activity += 0.5;
+            paths->variance[p] += variance;
+            period->variance += km_min(0.1, variance);
+        }
+    }
+    for (int i = 0; i < dynamics->diffusion->states; i++) {
+        km_occupation *own = &period->occupation[i];
+        own->deviation = sqrt(km_max(0, own->deviation - own->mean * own->mean));
+    }
+    return 1;
+}
+
+static void share_out(km_timeline *timeline)
+{
+    double variance = 0, activity = 0;
+    for (int n = 0; n < timeline->pieces.count; n++)
+        variance += timeline->period[n].variance, activity += timeline->period[n].activity;
+    for (int n = 0; n < timeline->pieces.count; n++) {
+        km_period *period = &timeline->period[n];
+        period->variance = variance > 0 ? period->variance / variance : period->time;
+        if (activity > MOST_ACTIVITY) period->activity *= MOST_ACTIVITY / activity;
+    }
+}
+
+int KM_ISA(km_run_pilot)(km_timeline *timeline)
+{
+    const km_dynamics *dynamics = &timeline->dynamics;
+    trial *paths = km_aligned_zeros(sizeof *paths);
+    if (!paths) return 0;
+    int is_sound = KM_ISA(km_set_sampler)(&paths->sampler, dynamics, NULL);
+    KM_ISA(km_start_jumps)(&paths->sampler, PILOT_SEED, 0);
+    KM_ISA(km_start_bundle)(dynamics, &paths->bundle);
+    for (int n = 0; n < timeline->pieces.count && is_sound; n++)
+        is_sound = run_period(dynamics, &timeline->pieces.piece[n], &timeline->period[n], paths);
+    for (int p = 0; p < KM_BUNDLE; p++) {
+        double deviation = km_min(1, sqrt(paths->variance[p]));
+        timeline->deviation += deviation / KM_BUNDLE;
+        timeline->widest_deviation = km_max(timeline->widest_deviation, deviation);
+        is_sound &= deviation == deviation;
+    }
+    share_out(timeline);
+    km_free_aligned(paths);
+    return is_sound;
+}

@@ -19,6 +19,9 @@ _Static_assert(REPLICATES <= KM_MAX_REPLICATES, "the replicates must fit");
 #define FIRST_BUNDLES 64
 #define FEWEST_STEPS 16 /* with fewer, the levels say little about the bias */
 #define MOST_STEPS 16384
+#define MOST_FIRST_STEPS 4096 /* that narrow features may ask for */
+#define MOST_BLUR 2e-3
+#define LEAST_ORDER 0.01
 
 typedef struct {
     double noise, bias;
@@ -27,7 +30,7 @@ typedef struct {
 
 typedef struct {
     km_sampling sampling;
-    km_pilot pilot;
+    km_blur blur[KM_REFINEMENTS];
     double spent, change_weight;
     double jump_work;   /* on each path, besides the steps */
     double jump_growth; /* how much more than its start the spot's far upper tail is worth */
@@ -36,6 +39,7 @@ typedef struct {
     km_tallies *tallies;
     /* From the base scenario, by strike. */
     double control_weight[KM_BLOCK_ROWS], mean_payoff[KM_BLOCK_ROWS], unseen[KM_BLOCK_ROWS];
+    double blurred[KM_BLOCK_ROWS];
     error_parts error[KM_BLOCK_ROWS];
 } estimator;
 
@@ -77,6 +81,11 @@ static error_parts measure(const estimator *self, const double *replicates, doub
     };
 }
 
+static km_blur blur_of(const estimator *self)
+{
+    return self->blur[(int)km_min(KM_REFINEMENTS - 1, self->sampling.refinement)];
+}
+
 static void combine(const void *state, int strike, const double *replicates, int count, int is_base,
                     double *value, double *error)
 {
@@ -84,6 +93,9 @@ static void combine(const void *state, int strike, const double *replicates, int
     error_parts parts = measure(self, replicates, value);
     (void)count;
     *error = parts.noise + parts.bias + (is_base ? 1 : self->tail_sensitivity) * self->unseen[strike];
+    /* A derivative may come wholly from a feature that the steps blur. */
+    km_blur blur = blur_of(self);
+    *error += is_base ? self->blurred[strike] : km_min(blur.peak, 10 * sqrt(blur.share)) * fabs(*value);
 }
 
 static double path_count(const estimator *self) { return (double)self->sampling.bundles * KM_BUNDLE; }
@@ -110,7 +122,7 @@ static double mean_payoff(const estimator *self, int k)
 static double unseen_value(const estimator *self, const km_problem *problem, const km_scenario *scenario,
                            int k, double value)
 {
-    const km_pilot *pilot = &self->pilot;
+    const km_timeline *pilot = &self->sampling.timeline;
     double chance = UNSEEN_PATHS / path_count(self), strike = problem->strike[k];
     double discount = km_discount(problem, scenario);
     double jump_reach = self->sampling.proposal.tail_reach;
@@ -125,6 +137,17 @@ static double unseen_value(const estimator *self, const km_problem *problem, con
         problem->is_call[k] && strike > highest ? km_min(fabs(value), discount * strike * chance) : 0;
     return discount * level * (chance * km_min(1, pilot->widest_deviation + jump_reach) + 64 * KM_EPSILON) +
            left;
+}
+
+/* What the features that the steps blur could be worth. A density has such a feature in it. */
+static double blurred_value(const estimator *self, const km_problem *problem, const km_scenario *scenario,
+                            double value)
+{
+    km_blur blur = blur_of(self);
+    double deviation = self->sampling.timeline.widest_deviation;
+    if (problem->kind == KM_DENSITY) return 2 * km_min(blur.peak, 30 * sqrt(blur.share)) * fabs(value);
+    return blur.share * km_discount(problem, scenario) *
+           km_payoff_unit(problem->kind, 0.5 * scenario->spot * deviation, 1);
 }
 
 static int set_replicates(const estimator *self, const km_problem *problem, const km_scenario *scenario,
@@ -152,7 +175,7 @@ static int solve(void *state, const km_problem *problem, const km_scenario *scen
                  km_replicates *replicates)
 {
     estimator *self = state;
-    if (!KM_ISA(km_tally_paths)(problem, scenario, &self->sampling, self->tallies)) return 0;
+    if (!KM_ISA(km_tally_paths)(problem, scenario, is_base, &self->sampling, self->tallies)) return 0;
     if (is_base) self->base = *scenario;
     self->tail_sensitivity = KM_ISA(km_tail_sensitivity)(problem->diffusion, &self->base, scenario);
     replicates->count = REPLICATES;
@@ -165,33 +188,8 @@ static int solve(void *state, const km_problem *problem, const km_scenario *scen
         if (!is_base) continue;
         self->error[k] = measure(self, own, &value);
         self->unseen[k] = unseen_value(self, problem, scenario, k, value);
+        self->blurred[k] = blurred_value(self, problem, scenario, value);
     }
-    return 1;
-}
-
-static int plan_first_effort(estimator *self, const km_problem *problem, const km_scenario *scenario)
-{
-    const km_settings *settings = problem->settings;
-    km_step_scratch *scratch = malloc(sizeof *scratch);
-    km_dynamics dynamics;
-    self->tallies = malloc(sizeof *self->tallies);
-    int is_sound = scratch && self->tallies &&
-                   KM_ISA(km_set_dynamics)(&dynamics, problem->diffusion, scenario, NULL, 1, scratch) &&
-                   KM_ISA(km_run_pilot)(&dynamics, &self->pilot);
-    free(scratch);
-    if (!is_sound) return 0;
-    int steps =
-        settings->paths > 0 && settings->steps > 0 ? settings->steps : KM_ISA(km_steps_needed)(&self->pilot);
-    if (problem->diffusion->jump_law && km_is_constant(problem->diffusion)) steps = FEWEST_STEPS;
-    self->jump_work = km_single_jumps(&dynamics);
-    self->jump_growth = KM_ISA(km_tail_growth)(&dynamics);
-    self->sampling = (km_sampling){
-        .bundles = settings->paths > 0 ? (settings->paths - 1) / KM_BUNDLE + 1 : FIRST_BUNDLES,
-        .steps = 4 * (((int)km_clamp(steps, FEWEST_STEPS, 1e9) + 3) / 4),
-        .scheme = dynamics.scheme,
-        .proposal = KM_ISA(km_propose_jumps)(&dynamics),
-    };
-    self->sampling.scheme.control_scale = km_clamp(self->pilot.deviation, 1e-100, 0.6);
     return 1;
 }
 
@@ -199,8 +197,42 @@ static double work_of(const estimator *self, const km_problem *problem)
 {
     const km_sampling *sampling = &self->sampling;
     double per_path =
-        1.75 * sampling->steps * (problem->diffusion->states + 1) + KM_LEVELS * problem->strikes;
+        1.75 * km_sampled_steps(sampling) * (problem->diffusion->states + 1) + KM_LEVELS * problem->strikes;
     return (per_path + self->jump_work) * (double)sampling->bundles * KM_BUNDLE;
+}
+
+/* The coarsest level, too, ends its steps on every edge and follows the formulas between them. */
+static void place_steps(km_timeline *timeline, int steps)
+{
+    const int span = 1 << (KM_LEVELS - 1);
+    for (int n = 0; n < timeline->pieces.count; n++) {
+        km_period *period = &timeline->period[n];
+        double coarse = KM_ISA(km_period_steps)(timeline, n, steps) / span;
+        period->steps = span * (int)km_max(period->least_steps, ceil(coarse - 1e-6));
+    }
+}
+
+static int plan_first_effort(estimator *self, const km_problem *problem, const km_scenario *scenario)
+{
+    const km_settings *settings = problem->settings;
+    km_sampling *sampling = &self->sampling;
+    km_timeline *timeline = &sampling->timeline;
+    if (!(self->tallies = malloc(sizeof *self->tallies)) ||
+        !KM_ISA(km_make_timeline)(timeline, problem->diffusion, scenario, 1, problem->wants_greeks))
+        return 0;
+    int steps = settings->paths > 0 && settings->steps > 0 ? (int)km_max(FEWEST_STEPS, settings->steps) : 0;
+    if (problem->diffusion->jump_law && km_is_constant(problem->diffusion)) steps = FEWEST_STEPS;
+    place_steps(timeline, steps);
+    KM_ISA(km_find_blur)(timeline, self->blur);
+    if (!steps) sampling->refinement = km_refinement_for(timeline, self->blur, MOST_BLUR, MOST_FIRST_STEPS);
+    self->jump_work = km_single_jumps(&timeline->dynamics);
+    self->jump_growth = KM_ISA(km_tail_growth)(&timeline->dynamics);
+    sampling->proposal = KM_ISA(km_propose_jumps)(&timeline->dynamics);
+    timeline->dynamics.scheme.control_scale = km_clamp(timeline->deviation, 1e-100, 0.6);
+    sampling->bundles = settings->paths > 0 ? (settings->paths - 1) / KM_BUNDLE + 1 : FIRST_BUNDLES;
+    while (settings->paths <= 0 && sampling->bundles > 1 && work_of(self, problem) > WORK_BUDGET)
+        sampling->bundles /= 2;
+    return 1;
 }
 
 /* Spends more on whichever of the bias and the noise is larger at the strike that misses by most. */
@@ -210,10 +242,11 @@ static int plan_next_effort(estimator *self, const km_problem *problem)
     double budget = problem->wants_greeks ? WORK_BUDGET / 8 : WORK_BUDGET, last = work_of(self, problem);
     double worst_miss = 0, least_miss = INFINITY, bias_share = 0;
     for (int k = 0; k < problem->strikes; k++) {
-        double error = self->error[k].noise + self->error[k].bias + self->unseen[k];
+        double error = self->error[k].noise + self->error[k].bias + self->unseen[k] + self->blurred[k];
         double miss = error / problem->tolerance[k];
         if (miss > 1) least_miss = km_min(least_miss, miss);
-        if (miss > worst_miss) worst_miss = miss, bias_share = self->error[k].sure_bias / error;
+        if (miss > worst_miss)
+            worst_miss = miss, bias_share = (self->error[k].sure_bias + self->blurred[k]) / error;
     }
     self->spent += last;
     double room = (budget - self->spent) / last;
@@ -225,10 +258,10 @@ static int plan_next_effort(estimator *self, const km_problem *problem)
     int growth = 2; /* whole powers of two keep the lattice complete */
     while (growth < 16 && 2 * growth <= room && (growth < 4 || growth < worst_miss * worst_miss)) growth *= 2;
     if (room < 3 * growth && 2 * growth <= room) growth *= 2; /* there would be no room for another effort */
-    int refinement = bias_share > 0.6 && growth >= 4 ? 4 : bias_share > (growth >= 16 ? 0.05 : 0.2) ? 2 : 1;
-    if (sampling->steps * refinement > MOST_STEPS) refinement = 1;
-    sampling->steps *= refinement;
-    sampling->bundles *= growth / refinement;
+    int doublings = bias_share > 0.6 && growth >= 4 ? 2 : bias_share > (growth >= 16 ? 0.05 : 0.2) ? 1 : 0;
+    if (km_sampled_steps(sampling) * (1 << doublings) > MOST_STEPS) doublings = 0;
+    sampling->refinement += doublings;
+    sampling->bundles *= growth >> doublings;
     return 1;
 }
 
@@ -240,12 +273,23 @@ static int prepare(void *state, const km_problem *problem, const km_scenario *sc
         return 0;
     /* Steps too long to resolve the model hide much of the bias from the extrapolations, and most of all
        for a payoff that is not smooth. */
-    double step_activity = (0.5 + self->pilot.activity) / self->sampling.steps;
+    const km_timeline *timeline = &self->sampling.timeline;
+    double activity = 0.5;
+    for (int n = 0; n < timeline->pieces.count; n++) activity += timeline->period[n].activity;
+    double step_activity = activity / km_sampled_steps(&self->sampling);
     self->change_weight = 0.05 + step_activity * (problem->kind == KM_VANILLA ? 4 : 8);
+    /* Each further halving of the step would change the price by 2^-order times as much as the last. */
+    double order = km_max(LEAST_ORDER, timeline->dynamics.scheme.order);
+    self->change_weight += 2 * (1 / km_expm1(0.6931471805599453 * order) - 1);
     return 1;
 }
 
-static void release(void *state) { free(((estimator *)state)->tallies); }
+static void release(void *state)
+{
+    estimator *self = state;
+    free(self->tallies);
+    KM_ISA(km_free_timeline)(&self->sampling.timeline);
+}
 
 const km_solver KM_ISA(km_monte_carlo) = {
     .state_bytes = sizeof(estimator),

@@ -1,118 +1,211 @@
-/* The spot is multiplied by its growth and by a draw of mean 1, so the discounted spot is a martingale of the
-   scheme too. The draw is lognormal unless the spot can be absorbed. */
+/* The spot is multiplied by its growth and by a draw of mean 1. The draw is lognormal, corrected for the
+   local power of the volatility in the spot. Near an end it is the exact one of that power, or Andersen's for
+   a spot that leaves zero again. A spot that crosses zero adds a normal draw instead. */
 #include "engines/solvers/monte_carlo/step.h"
 
-/* Each of the next two sets the volatility, and the times for which the spot's drift and noise act. */
-static void set_capped_step(const km_dynamics *dynamics, double h, km_bundle *bundle,
-                            km_step_scratch *scratch)
+/* From this closeness to twice it, the draw for an end takes over. A switch would make a path jump between
+   nearby scenarios. */
+#define CLOSE 0.04
+#define WIDEST_DRAW 1e100
+
+/* The rates of km_spot_noise become a step's by the factor `time`. */
+typedef struct {
+    double *noise, *shown, *hidden, *time, *elasticity, *growth;
+} spot_move;
+
+/* The drift is linearised in ln S, and integrated exactly. */
+static void set_log_growth(const km_dynamics *dynamics, double h, const double *drift, const double *variance,
+                           km_bundle *bundle, const km_step_scratch *scratch, spot_move move)
 {
-    /* A volatility that grows with the spot would throw a path to zero in one step. Capping it only slows the
-       path's return. On the way to absorption it is left to grow. */
-    double loose = sqrt(1e4 / h);
-    int is_local = dynamics->diffusion->diffusion_uses[0] & KM_ON_SPOT;
-    double upper_cap = is_local ? sqrt(KM_LARGEST_UPPER_STEP / h) : loose;
-    double cap = dynamics->scheme.absorbs ? loose : upper_cap;
-    KM_EACH_PATH(p) {
-        double volatility = scratch->diffusion[0][p], most = bundle->log_spot[p] > 0 ? upper_cap : cap;
-        bundle->volatility[p] = volatility == volatility ? km_clamp(volatility, -most, most) : 0;
-        scratch->drift_time[p] = scratch->noise_time[0][p] = h;
-        scratch->largest_rise[p] = INFINITY;
+    const double *centre = scratch->centre[0];
+    if (dynamics->scheme.uses[0] & KM_ON_SPOT) {
+        KM_EACH_PATH(p) {
+            double y = bundle->reversion[0][p] * h, spot = bundle->state[0][p];
+            double offset = 2 * (centre[p] - spot) / (centre[p] + spot);
+            km_damping share = km_damp(y);
+            move.time[p] = h * share.variance;
+            move.growth[p] = (drift[p] * h + y * offset) * share.drift +
+                             0.5 * km_min(1, variance[p] * h) * (share.variance - share.drift);
+        }
+    } else {
+        KM_EACH_PATH(p) move.time[p] = h, move.growth[p] = drift[p] * h;
+    }
+    if (dynamics->scheme.uses[KM_VARIANCE] & KM_ON_SPOT) {
+        const double *slope = scratch->slope[KM_VARIANCE][0], *square = scratch->value[KM_VARIANCE];
+        KM_EACH_PATH(p)
+        move.elasticity[p] =
+            km_clamp(-0.5 * slope[p] * centre[p] / (square[p] + KM_TINY_VARIANCE), -1e4, 1e4);
+    } else if (dynamics->reads_spot) {
+        KM_EACH_PATH(p) move.elasticity[p] = 0;
     }
 }
 
-/* A drift of the spot's own may be stiff, and near zero it may fight a volatility that grows without bound.
-   There the path's clock is slowed until a step is short beside its depth: the distance in ln S up to where
-   whole steps are sound. That delays the path, but leaves its chance of absorption as it is. */
-static void set_own_drift_step(const km_dynamics *dynamics, km_time_step step, km_bundle *bundle,
-                               km_step_scratch *scratch)
+/* The drift is linearised in S. The growth is then the new mean itself, and the time is that of S's own
+   variance for a spot that crosses zero. */
+static void set_level_growth(const km_dynamics *dynamics, double h, const double *drift, km_bundle *bundle,
+                             const km_step_scratch *scratch, spot_move move)
 {
-    km_coefficients points = km_points_at(step.time + 0.5 * step.length, scratch->point);
-    double *reversion = scratch->spare, *nudged = scratch->mean[0], h = step.length;
-    double most = dynamics->diffusion->diffusion_uses[0] & KM_ON_SPOT ? KM_LARGEST_UPPER_STEP : INFINITY;
-    KM_EACH_PATH(p) scratch->point[0][p] *= 1 + KM_NUDGE;
-    points.drift[0] = reversion, points.diffusion[0] = nudged;
-    km_evaluate_points(dynamics, &points);
+    double crosses = dynamics->scheme.crosses, floor = dynamics->start[0] * km_exp(-KM_LOG_SPOT_LIMIT);
     KM_EACH_PATH(p) {
-        double given = scratch->diffusion[0][p],
-               volatility = given == given ? km_clamp(given, -1e100, 1e100) : 0;
-        double variance = km_max(1e-300, volatility * volatility);
-        double variance_slope = (nudged[p] * nudged[p] - given * given) * (1 / KM_NUDGE);
-        double power = -variance_slope / variance, height = km_log_of_normal(km_max(1, variance * h));
-        double depth = power > 0 ? height / km_clamp(power, 1, 100) : 0;
-        bundle->volatility[p] = volatility;
-        reversion[p] =
-            km_max(0, (scratch->drift[0][p] - reversion[p]) * (1 / KM_NUDGE) + 0.5 * variance_slope);
-        scratch->drift_time[p] = km_min(h, km_max(most, 0.1 * depth * depth) / variance);
-        scratch->largest_rise[p] = depth > 0 ? km_max(4, depth) : INFINITY;
-    }
-    km_keep_finite(bundle->reversion[0], reversion);
-    KM_EACH_PATH(p) {
-        km_damping share = km_damp(bundle->reversion[0][p] * scratch->drift_time[p]);
-        scratch->noise_time[0][p] = scratch->drift_time[p] * share.variance;
-        scratch->drift_time[p] *= share.drift;
+        double centre = scratch->centre[0][p], offset = bundle->state[0][p] - centre;
+        double y = bundle->reversion[0][p] * h, push = drift[p] * centre * h - y * offset;
+        double square = scratch->value[KM_VARIANCE][p] * centre * centre;
+        double slope = scratch->slope[KM_VARIANCE][0][p] / (square + KM_TINY_VARIANCE);
+        km_damping share = km_damp(y);
+        double mean = bundle->state[0][p] + push * share.drift;
+        double unit = crosses > 0 ? centre : centre / km_max(floor, mean);
+        move.growth[p] = crosses > 0 ? mean : km_max(0, mean);
+        move.time[p] = h * unit * unit * km_min(4, km_linear_variance(share, 1, slope, offset, push));
+        move.elasticity[p] = crosses > 0 ? slope : km_clamp(1 - 0.5 * slope * centre, -1e4, 1e4);
     }
 }
 
-/* The control variate takes the spot's draws, with a share that falls as it grows, and with large ones
+/* The control variate takes the spot's noise, with a share that falls as it grows, and with large steps
    capped. Its tails are therefore light even where the spot's are not, or the spot is a strict local
    martingale. */
-KM_INLINE double control_share(double control, double scale)
+static void move_control(const km_dynamics *dynamics, km_time_step step, double shown, const double *shock,
+                         spot_move move, km_bundle *bundle)
 {
-    return km_clamp(3 - (control - 1) / (2 * scale * (1 + scale)), 0, 1);
-}
-
-/* Sets the logarithm of the spot's draw, from its deviation and a standard normal, and moves the control. */
-static void draw_spot(const km_dynamics *dynamics, const double *deviation, const double *z, double *log_draw,
-                      double *control, km_step_scratch *scratch)
-{
-    double scale = dynamics->scheme.control_scale;
-    if (dynamics->scheme.absorbs && !dynamics->diffusion->has_own_drift) {
-        double *psi = scratch->noise_time[0], *signed_z = scratch->drift[0];
-        KM_EACH_PATH(p) psi[p] = deviation[p] * deviation[p], signed_z[p] = deviation[p] < 0 ? -z[p] : z[p];
-        km_draw_reaching_zero(psi, signed_z, log_draw);
-        if (scale > 0)
-            KM_EACH_PATH(p) {
-                double exposure = control_share(control[p], scale) * control[p];
-                control[p] += km_min(exposure, 2 * scale / (fabs(deviation[p]) + 1e-100)) * (log_draw[p] - 1);
-            }
-        KM_EACH_PATH(p) log_draw[p] = log_draw[p] > 1e-300 ? km_log_of_normal(log_draw[p]) : -1e100;
+    double scale = dynamics->scheme.control_scale, fading = 1 / (2 * scale * (1 + scale));
+    if (dynamics->scheme.moves_in_level) {
+        double exposure = scale * sqrt(step.length / dynamics->scenario->maturity);
+        KM_EACH_PATH(p) bundle->control[p] += exposure * shock[p];
         return;
     }
-    KM_EACH_PATH(p) log_draw[p] = deviation[p] * (z[p] - 0.5 * deviation[p]);
-    if (scale > 0)
-        KM_EACH_PATH(p) {
-            double own = control_share(control[p], scale) * km_clamp(deviation[p], -scale, scale);
-            control[p] *= km_exp(own * (z[p] - 0.5 * own));
-        }
+    const double *elasticity = dynamics->reads_spot ? move.elasticity : move.time;
+    double is_local = dynamics->reads_spot;
+    KM_EACH_PATH(p) {
+        double control = bundle->control[p], variance = bundle->variance[p];
+        double share = km_clamp(3 - (control - 1) * fading, 0, 1) *
+                       km_min(1, scale / sqrt(variance + KM_TINY_VARIANCE));
+        double curve = 0.5 * share * variance * km_clamp(share - is_local * elasticity[p], -1, 1);
+        bundle->control[p] += control * (share * move.noise[p] + curve * (shock[p] * shock[p] - shown));
+    }
 }
 
-void KM_ISA(km_move_spot)(const km_dynamics *dynamics, km_time_step step, const double *shock,
-                          km_bundle *bundle, km_step_scratch *scratch)
+/* Blends the exact draw of the local power into the logarithms of the paths near an end. A steep stretch far
+   from any end must not pass for one, so the power is no steeper than the end's. */
+static void draw_near_ends(const km_dynamics *dynamics, km_time_step step, double shown, const double *shock,
+                           spot_move move, const km_bundle *bundle, const double *sign, double *log_draw)
 {
-    if (dynamics->diffusion->has_own_drift && dynamics->reads_spot)
-        set_own_drift_step(dynamics, step, bundle, scratch);
-    else
-        set_capped_step(dynamics, step.length, bundle, scratch);
-    double shown = (1 - dynamics->hidden_share) * (1 - step.hidden_share), root = sqrt(shown);
-    double standardise = shown > 0 ? 1 / root : 0, spot = dynamics->start[0];
-    double limit = dynamics->reads_spot ? KM_LOG_SPOT_LIMIT : 1e100;
-    double absorbed_at = dynamics->scheme.absorbs ? -limit : -INFINITY;
-    double *deviation = scratch->spare, *z = scratch->mean[0], *growth = scratch->drift_time;
+    const km_scheme *scheme = &dynamics->scheme;
+    double least = scheme->least_elasticity, most = scheme->most_elasticity, standardise = 1 / sqrt(shown);
+    int leaves = scheme->moves_in_level && !scheme->absorbs && 1 - most < KM_LOGNORMAL_POWER;
+    km_per_path weight, psi, z, leaving;
+    int64_t any_near = 0;
+    if (!leaves && !scheme->absorbs) most = 0;
     KM_EACH_PATH(p) {
-        double volatility = bundle->log_spot[p] <= absorbed_at ? 0 : bundle->volatility[p];
-        double variance = volatility * volatility * scratch->noise_time[0][p];
-        growth[p] = (bundle->drift[0][p] - 0.5 * volatility * volatility) * growth[p] + 0.5 * variance;
-        deviation[p] = root * copysign(sqrt(variance), volatility);
-        z[p] = standardise * shock[p];
-        bundle->hidden_variance[p] += (1 - shown) * variance;
-        bundle->log_discount[p] -= bundle->rate[p] * step.length;
+        psi[p] = shown * bundle->variance[p];
+        weight[p] = km_closeness(psi[p], km_clamp(move.elasticity[p], least, most)) * (1 / CLOSE) - 1;
     }
-    double *log_draw = scratch->rate;
-    draw_spot(dynamics, deviation, z, log_draw, bundle->control, scratch);
+    for (int p = 0; p < KM_BUNDLE; p++) any_near |= (int64_t)(weight[p] > 0);
+    if (!any_near) return;
+    KM_EACH_PATH(p) z[p] = standardise * sign[p] * shock[p];
+    if (leaves) {
+        KM_ISA(km_draw_reaching_zero)(psi, z, leaving);
+        KM_EACH_PATH(p) {
+            double share = move.elasticity[p] > 0 ? km_clamp(weight[p], 0, 1) : 0;
+            double draw = share * leaving[p] + (1 - share) * km_exp(log_draw[p]);
+            log_draw[p] = draw > 1e-300 ? km_log_of_normal(draw) : -1e100;
+            weight[p] = share > 0 ? 0 : weight[p];
+        }
+    }
+    for (int p = 0; p < KM_BUNDLE; p++) {
+        if (!(weight[p] > 0)) continue;
+        double draw = KM_ISA(km_draw_power)(psi[p], km_clamp(move.elasticity[p], least, most), z[p],
+                                            km_random_bits(step.key, (uint64_t)p));
+        /* An absorbed path is so whatever its weight, or the blend would lose part of that mass. */
+        if (weight[p] < 1 && draw > 0) draw = weight[p] * draw + (1 - weight[p]) * km_exp(log_draw[p]);
+        log_draw[p] = km_max(-1e100, km_log(draw));
+    }
+}
+
+static void move_across_zero(spot_move move, const double *centre, km_bundle *bundle)
+{
     KM_EACH_PATH(p) {
-        double before = bundle->log_spot[p], move = km_min(scratch->largest_rise[p], growth[p] + log_draw[p]);
-        double after = km_clamp(before + move, -limit, limit);
+        double noise = centre[p] < 0 ? -move.noise[p] : move.noise[p];
+        double most = 0.15 / sqrt(bundle->variance[p] + KM_TINY_VARIANCE);
+        double milstein = km_clamp(0.25 * move.elasticity[p], -most, most) * (noise * noise - move.shown[p]);
+        bundle->state[0][p] =
+            km_clamp(move.growth[p] + noise + milstein, -KM_LARGEST_FACTOR, KM_LARGEST_FACTOR);
+    }
+}
+
+static void move_logarithm(const km_dynamics *dynamics, const double *log_draw, spot_move move,
+                           km_bundle *bundle)
+{
+    double limit = dynamics->reads_spot ? KM_LOG_SPOT_LIMIT : 1e100, spot = dynamics->start[0];
+    double absorbed_at = dynamics->scheme.absorbs ? -limit : -INFINITY;
+    if (dynamics->scheme.moves_in_level)
+        KM_EACH_PATH(p) move.growth[p] = km_max(-1e100, km_log(move.growth[p] / spot)) - bundle->log_spot[p];
+    KM_EACH_PATH(p) {
+        double before = bundle->log_spot[p],
+               after = km_clamp(before + move.growth[p] + log_draw[p], -limit, limit);
         bundle->log_spot[p] = before <= absorbed_at ? before : after;
     }
     if (dynamics->reads_spot) KM_EACH_PATH(p) bundle->state[0][p] = spot * km_exp(bundle->log_spot[p]);
+}
+
+/* Makes the noise and its variances those of the step. A volatility that grows with the spot would throw a
+   path to zero in one lognormal step, so that is capped, which only slows the path's return. */
+static void scale_to_step(const km_dynamics *dynamics, const double *expected, spot_move move,
+                          km_bundle *bundle)
+{
+    const km_scheme *scheme = &dynamics->scheme;
+    double absorbed_at = scheme->absorbs ? -KM_LOG_SPOT_LIMIT : -INFINITY;
+    double most = scheme->crosses                          ? WIDEST_DRAW
+                  : scheme->uses[KM_VARIANCE] & KM_ON_SPOT ? KM_LARGEST_UPPER_STEP
+                                                           : 1e4;
+    int64_t any_wide = 0;
+    KM_EACH_PATH(p) {
+        move.time[p] = bundle->log_spot[p] <= absorbed_at ? 0 : move.time[p];
+        bundle->variance[p] = km_min(WIDEST_DRAW, expected[p] * move.time[p]);
+    }
+    for (int p = 0; p < KM_BUNDLE; p++) any_wide |= (int64_t)(bundle->variance[p] > most);
+    if (any_wide)
+        KM_EACH_PATH(p) move.time[p] = bundle->variance[p] > most ? most / expected[p] : move.time[p];
+    KM_EACH_PATH(p) {
+        move.noise[p] *= sqrt(move.time[p]);
+        move.shown[p] *= move.time[p];
+        bundle->hidden_variance[p] += move.hidden[p] * move.time[p];
+    }
+}
+
+void KM_ISA(km_move_spot)(const km_dynamics *dynamics, km_time_step step, km_per_path *shock,
+                          const double *drift, km_spot_variance variance, km_bundle *bundle,
+                          km_step_scratch *scratch)
+{
+    const km_scheme *scheme = &dynamics->scheme;
+    km_per_path *spare = scratch->spare + 4;
+    spot_move move = {spare[0], spare[1], spare[2], spare[3], spare[4], spare[5]};
+    double shown = (1 - dynamics->hidden_share) * (1 - step.hidden_share), *log_draw = move.hidden;
+    if (scheme->moves_in_level)
+        set_level_growth(dynamics, step.length, drift, bundle, scratch, move);
+    else
+        set_log_growth(dynamics, step.length, drift, variance.expected, bundle, scratch, move);
+    if (variance.curved && step.hidden_share == 0) {
+        KM_ISA(km_spot_noise)(dynamics, shock, variance, scratch, move.noise, move.shown, move.hidden);
+    } else {
+        KM_EACH_PATH(p) {
+            double square = variance.expected[p];
+            move.noise[p] = scratch->sign[0][p] * sqrt(square) * shock[0][p];
+            move.shown[p] = shown * square, move.hidden[p] = (1 - shown) * square;
+        }
+    }
+    scale_to_step(dynamics, variance.expected, move, bundle);
+    if (scheme->control_scale > 0) move_control(dynamics, step, shown, shock[0], move, bundle);
+    if (scheme->crosses) {
+        move_across_zero(move, scratch->centre[0], bundle);
+    } else {
+        if (dynamics->reads_spot)
+            KM_EACH_PATH(p) log_draw[p] = km_log_draw(move.noise[p], move.shown[p], move.elasticity[p]);
+        else
+            KM_EACH_PATH(p) log_draw[p] = move.noise[p] - 0.5 * move.shown[p];
+        if (shown > 0 && scheme->least_elasticity < scheme->most_elasticity)
+            draw_near_ends(dynamics, step, shown, shock[0], move, bundle, scratch->sign[0], log_draw);
+        move_logarithm(dynamics, log_draw, move, bundle);
+    }
+    if (scheme->moves_in_level)
+        KM_EACH_PATH(p)
+        bundle->drift[0][p] -= bundle->reversion[0][p] * (bundle->state[0][p] - scratch->centre[0][p]);
 }

@@ -1,103 +1,267 @@
-/* One time step, of weak order one.
-
-   A factor's drift is linearised in the factor and integrated exactly, which is stable however stiff or
-   superlinear it is. The other coefficients are taken at the factors' mean over the step. The new value has
-   the mean and variance that follow, and stays in the factor's range. */
+/* One time step. The formulas are linearised about its centre: where the drifts take a path in half of it.
+   The factors then move by the exact mean and variance of that linear model, which is stable however stiff
+   it is. The formulas at their new values show what was not linear, and so give each one's average over the
+   step to second order. The spot moves last, on those averages. */
 #include "engines/solvers/monte_carlo/step.h"
 
-/* Sets each factor's reversion by a difference. Drifts that read no other factor share one evaluation. */
-static void set_reversions(const km_dynamics *dynamics, double time, km_bundle *bundle,
-                           km_step_scratch *scratch)
+#define NUDGE 1e-5 /* the relative step of a difference */
+#define LEAST_NUDGED_LEVEL 1e-3 /* share of today's spot */
+#define LARGEST_SQUARE 1e200
+/* The drifts, the rate and the spot's variance are averaged over the factors' moves. */
+#define AVERAGED ((2u << KM_VARIANCE) - 1)
+
+/* A bit for each formula that reads one of these states. */
+static unsigned readers(const km_dynamics *dynamics, unsigned states)
 {
-    const km_diffusion *diffusion = dynamics->diffusion;
-    const unsigned factors = KM_ON_TIME - 2;
-    km_coefficients together = km_points_at(time, bundle->state);
-    int any_together = 0;
-    for (int i = 1; i < diffusion->states; i++) {
-        if (!(diffusion->drift_uses[i] >> i & 1)) continue;
-        const double *x = bundle->state[i];
-        double high = dynamics->high[i];
-        KM_EACH_PATH(p) {
-            double nudge = KM_NUDGE * fabs(x[p]) + 1e-10;
-            scratch->point[i][p] = x[p] + (x[p] + nudge > high ? -nudge : nudge);
-        }
-        int is_coupled = (diffusion->drift_uses[i] & factors) != 1u << i;
-        km_coefficients alone = km_points_at(time, bundle->state), *points = is_coupled ? &alone : &together;
-        points->state[i] = scratch->point[i], points->drift[i] = scratch->mean[i];
-        if (is_coupled) km_evaluate_points(dynamics, &alone);
-        any_together |= !is_coupled;
+    unsigned formulas = 0;
+    for (int f = 0; f < KM_FORMULAS; f++) formulas |= (unsigned)!!(dynamics->scheme.uses[f] & states) << f;
+    return formulas;
+}
+
+/* The states in `moved` are taken from `others`, and the rest at the centre. Diffusions are not squared. */
+static void evaluate(const km_dynamics *dynamics, double time, unsigned moved, km_per_path *others,
+                     unsigned formulas, km_step_scratch *scratch, km_per_path *value)
+{
+    km_coefficients points = {.count = KM_BUNDLE, .time = time};
+    for (int i = 0; i < dynamics->diffusion->states; i++) {
+        points.state[i] = moved >> i & 1 ? others[i] : scratch->centre[i];
+        if (formulas >> i & 1) points.drift[i] = value[i];
+        if (formulas >> (KM_VARIANCE + i) & 1) points.diffusion[i] = value[KM_VARIANCE + i];
     }
-    if (any_together) km_evaluate_points(dynamics, &together);
-    for (int i = 1; i < diffusion->states; i++) {
-        if (!(diffusion->drift_uses[i] >> i & 1)) continue;
-        double *slope = scratch->mean[i];
-        KM_EACH_PATH(p)
-            slope[p] = (scratch->drift[i][p] - slope[p]) / (scratch->point[i][p] - bundle->state[i][p]);
-        km_keep_finite(bundle->reversion[i], slope);
+    if (formulas >> KM_SHORT_RATE & 1) points.rate = value[KM_SHORT_RATE];
+    dynamics->diffusion->evaluate(dynamics->diffusion, dynamics->scenario, &points);
+}
+
+static int any_finite(const double *values)
+{
+    for (int p = 0; p < KM_BUNDLE; p++)
+        if (km_is_finite(values[p])) return 1;
+    return 0;
+}
+
+/* A drift that is infinite at an end takes a path this far from it in half a step. */
+static double least_distance(km_local_power drift, double h)
+{
+    if (drift.size == 0) return 0;
+    return km_exp(km_log(0.5 * (1 - drift.power) * drift.size * h) / (1 - drift.power));
+}
+
+KM_INLINE double half_move(const km_bundle *bundle, int i, int p, double h)
+{
+    return bundle->drift[i][p] * h / (2 + km_max(0, bundle->reversion[i][p] * h));
+}
+
+static void set_spot_centre(const km_dynamics *dynamics, double h, const km_bundle *bundle, double *centre)
+{
+    const km_scheme *scheme = &dynamics->scheme;
+    const double *spot = bundle->state[0];
+    if (!scheme->moves_in_level) {
+        KM_EACH_PATH(p) centre[p] = spot[p] * (1 + km_clamp(half_move(bundle, 0, p, h), -0.5, 0.5));
+        return;
+    }
+    /* The formulas are per unit of spot, so they say nothing at zero itself. */
+    double least = km_max(1e-30 * dynamics->start[0], least_distance(scheme->repulsion[0], h));
+    double lowest = scheme->crosses ? -INFINITY : least;
+    KM_EACH_PATH(p) {
+        double place = km_max(lowest, spot[p] + half_move(bundle, 0, p, h));
+        centre[p] = fabs(place) < least ? least : place;
     }
 }
 
-static int set_factor_drifts(const km_dynamics *dynamics, km_time_step step, km_bundle *bundle,
-                             km_step_scratch *scratch)
+static void set_centres(const km_dynamics *dynamics, double h, const km_bundle *bundle,
+                        km_step_scratch *scratch)
 {
-    km_coefficients points = km_points_at(step.time + 0.5 * step.length, bundle->state);
-    int states = dynamics->diffusion->states, is_defined = 1, is_new = 0;
-    for (int i = 1; i < states; i++) {
-        points.drift[i] = scratch->drift[i];
-        is_new |= step.time == 0 || dynamics->diffusion->drift_uses[i];
+    if (dynamics->reads_spot) set_spot_centre(dynamics, h, bundle, scratch->centre[0]);
+    for (int i = 1; i < dynamics->diffusion->states; i++) {
+        double high = km_min(KM_LARGEST_FACTOR, dynamics->high[i]);
+        double low =
+            km_max(-KM_LARGEST_FACTOR, dynamics->low[i] + least_distance(dynamics->scheme.repulsion[i], h));
+        KM_EACH_PATH(p) {
+            double centre = km_clamp(bundle->state[i][p] + half_move(bundle, i, p, h), low, high);
+            double nudge = NUDGE * fabs(centre) + 1e-10;
+            scratch->centre[i][p] = centre;
+            scratch->nudged[i][p] = centre + (centre + nudge > high ? -nudge : nudge);
+        }
     }
-    if (!is_new) return 1;
-    km_evaluate_points(dynamics, &points);
-    set_reversions(dynamics, points.time, bundle, scratch);
-    for (int i = 1; i < states; i++) is_defined &= km_keep_finite(bundle->drift[i], scratch->drift[i]);
+}
+
+/* A path that has strayed where a formula is undefined has no noise and keeps its last drift, which leads it
+   back. Returns 0 if that holds for every path. */
+static int set_values(const km_dynamics *dynamics, double time, km_bundle *bundle, km_step_scratch *scratch)
+{
+    int states = dynamics->diffusion->states, is_defined = 1;
+    evaluate(dynamics, time, 0, NULL, ~0u, scratch, scratch->value);
+    for (int f = 0; f <= KM_SHORT_RATE; f++) {
+        if (f >= states && f != KM_SHORT_RATE) continue;
+        double *value = scratch->value[f];
+        is_defined &= any_finite(value);
+        if (f == 0 && dynamics->scheme.moves_in_level) {
+            KM_EACH_PATH(p) value[p] = km_finite_or(value[p], bundle->drift[0][p] / scratch->centre[0][p]);
+        } else if (dynamics->scheme.uses[f] & ~KM_ON_TIME) {
+            KM_EACH_PATH(p) bundle->drift[f][p] = value[p] = km_finite_or(value[p], bundle->drift[f][p]);
+        } else if (bundle->drift[f][0] != value[0]) {
+            memcpy(bundle->drift[f], value, sizeof(km_per_path));
+        }
+    }
+    for (int i = 0; i < states; i++) {
+        double *value = scratch->value[KM_VARIANCE + i], infinite = i ? 0 : LARGEST_SQUARE;
+        is_defined &= any_finite(value);
+        KM_EACH_PATH(p) {
+            double square = value[p] * value[p];
+            scratch->sign[i][p] = value[p] < 0 ? -1 : 1;
+            value[p] = square <= LARGEST_SQUARE ? square : square > 0 ? infinite : 0;
+        }
+    }
     return is_defined;
 }
 
-static void set_factor_mean(const km_dynamics *dynamics, int i, double h, const km_bundle *bundle,
-                            km_step_scratch *scratch)
+/* The formulas whose slopes in a state a step needs. Another state's noise is taken at the centre. */
+static unsigned sloped(const km_dynamics *dynamics, int i)
 {
-    double low = km_max(-KM_LARGEST_FACTOR, dynamics->low[i]),
-           high = km_min(KM_LARGEST_FACTOR, dynamics->high[i]);
-    KM_EACH_PATH(p) {
-        km_damping share = km_damp(bundle->reversion[i][p] * h);
-        double x = bundle->state[i][p], move = bundle->drift[i][p] * h;
-        scratch->mean[i][p] = km_clamp(x + move * share.drift, low, high);
-        scratch->point[i][p] = km_clamp(x + move * share.average, low, high);
-        scratch->noise_time[i][p] = h * share.variance;
+    unsigned wanted = i ? AVERAGED | 1u << (KM_VARIANCE + i) : 1 | 1u << KM_VARIANCE;
+    return readers(dynamics, 1u << i) & wanted;
+}
+
+static void set_slopes(const km_dynamics *dynamics, double time, unsigned states, km_step_scratch *scratch)
+{
+    unsigned formulas = 0;
+    for (int i = 0; i < KM_MAX_STATES; i++) formulas |= states >> i & 1 ? sloped(dynamics, i) : 0;
+    if (!formulas) return;
+    evaluate(dynamics, time, states, scratch->nudged, formulas, scratch, scratch->elsewhere);
+    for (int i = 0; i < KM_MAX_STATES; i++) {
+        unsigned own = states >> i & 1 ? sloped(dynamics, i) : 0;
+        double *inverse = scratch->spare[0];
+        if (own) KM_EACH_PATH(p) inverse[p] = 1 / (scratch->nudged[i][p] - scratch->centre[i][p]);
+        for (int f = 0; f < KM_FORMULAS; f++) {
+            if (!(own >> f & 1)) continue;
+            const double *there = scratch->elsewhere[f], *here = scratch->value[f];
+            double *slope = scratch->slope[f][i], is_square = f >= KM_VARIANCE;
+            KM_EACH_PATH(p) {
+                double found = (there[p] * (is_square > 0 ? there[p] : 1) - here[p]) * inverse[p];
+                slope[p] = fabs(found) < LARGEST_SQUARE ? found : 0;
+            }
+        }
     }
 }
 
-/* Draws the factor's distance from the nearer end of its range. */
-static void move_bounded_factor(const km_dynamics *dynamics, int i, const double *shock, double *x,
-                                km_step_scratch *scratch)
+/* The slopes in a spot that moves in its level are those of S's own drift and variance. */
+static void set_level_slopes(const km_dynamics *dynamics, double time, km_step_scratch *scratch)
 {
-    double low = km_max(-KM_LARGEST_FACTOR, dynamics->low[i]),
-           high = km_min(KM_LARGEST_FACTOR, dynamics->high[i]);
-    const double *mean = scratch->mean[i], *diffusion = scratch->diffusion[i];
-    double *psi = scratch->noise_time[i], *z = scratch->spare, *gap = scratch->drift[i];
+    const double *centre = scratch->centre[0];
+    double *nudged = scratch->nudged[0], least = LEAST_NUDGED_LEVEL * dynamics->start[0];
+    KM_EACH_PATH(p) nudged[p] = centre[p] + copysign(NUDGE * (fabs(centre[p]) + least), centre[p]);
+    evaluate(dynamics, time, KM_ON_SPOT, scratch->nudged, 1 | 1u << KM_VARIANCE, scratch, scratch->elsewhere);
     KM_EACH_PATH(p) {
-        gap[p] = mean[p] - low <= high - mean[p] ? mean[p] - low : mean[p] - high;
-        double relative = diffusion[p] / (gap[p] == 0 ? 1 : gap[p]);
-        psi[p] = km_min(1e30, relative * relative * psi[p]);
-        z[p] = relative < 0 ? -shock[p] : shock[p];
+        double inverse = 1 / (nudged[p] - centre[p]), noise = scratch->elsewhere[KM_VARIANCE][p] * nudged[p];
+        double drift = scratch->elsewhere[0][p] * nudged[p] - scratch->value[0][p] * centre[p];
+        double variance = noise * noise - scratch->value[KM_VARIANCE][p] * centre[p] * centre[p];
+        scratch->slope[0][0][p] = km_finite_or(drift * inverse, 0);
+        scratch->slope[KM_VARIANCE][0][p] = km_finite_or(variance * inverse, 0);
     }
-    (dynamics->scheme.is_lognormal[i] ? km_draw_lognormal : km_draw_reaching_zero)(psi, z, x);
-    KM_EACH_PATH(p) x[p] = km_clamp((mean[p] - gap[p]) + gap[p] * x[p], low, high);
 }
 
-static void move_factor(const km_dynamics *dynamics, int i, const double *shock, double *x,
-                        km_step_scratch *scratch)
+/* States are nudged together as far as no formula reads two of them. */
+static int linearise(const km_dynamics *dynamics, km_time_step step, km_bundle *bundle,
+                     km_step_scratch *scratch)
 {
-    double *diffusion = scratch->diffusion[i];
-    KM_EACH_PATH(p) diffusion[p] = km_is_finite(diffusion[p]) ? diffusion[p] : 0;
-    if (km_is_finite(dynamics->low[i]) || km_is_finite(dynamics->high[i])) {
-        move_bounded_factor(dynamics, i, shock, x, scratch);
-        return;
+    set_centres(dynamics, step.length, bundle, scratch);
+    int is_defined = set_values(dynamics, step.time, bundle, scratch);
+    int is_level = dynamics->scheme.moves_in_level;
+    unsigned together = 0, needed = 0;
+    if (is_level) set_level_slopes(dynamics, step.time, scratch);
+    if (dynamics->reads_spot && !is_level)
+        KM_EACH_PATH(p) scratch->nudged[0][p] = scratch->centre[0][p] * (1 + NUDGE);
+    for (int i = is_level || !dynamics->reads_spot; i < dynamics->diffusion->states; i++) {
+        if (sloped(dynamics, i) & readers(dynamics, together) || needed & readers(dynamics, 1u << i)) {
+            set_slopes(dynamics, step.time, together, scratch);
+            together = needed = 0;
+        }
+        together |= 1u << i, needed |= sloped(dynamics, i);
+    }
+    set_slopes(dynamics, step.time, together, scratch);
+    for (int i = 1; i < dynamics->diffusion->states; i++)
+        if (dynamics->scheme.uses[i] >> i & 1)
+            KM_EACH_PATH(p) bundle->reversion[i][p] = -scratch->slope[i][i][p];
+    if (is_level) {
+        KM_EACH_PATH(p) {
+            bundle->drift[0][p] = scratch->value[0][p] * scratch->centre[0][p];
+            bundle->reversion[0][p] = -scratch->slope[0][0][p];
+        }
+    } else if (dynamics->scheme.uses[0] & KM_ON_SPOT) {
+        KM_EACH_PATH(p) bundle->reversion[0][p] = -scratch->slope[0][0][p] * scratch->centre[0][p];
+    }
+    return is_defined;
+}
+
+/* Sets what a formula's average over the step has beyond its linear part, from its value at the end. */
+static void set_curved_part(const km_dynamics *dynamics, int f, km_step_scratch *scratch, double *curved)
+{
+    const double *here = scratch->value[f], *there = scratch->elsewhere[f], *weight = NULL;
+    double is_square = f == KM_VARIANCE, most = dynamics->scheme.is_singular ? 8 : 1e100;
+    for (int i = 1; i < dynamics->diffusion->states; i++) {
+        if (!(dynamics->scheme.uses[f] >> i & 1)) continue;
+        const double *before = weight ? curved : here, *end = scratch->factor[i].end;
+        KM_EACH_PATH(p) curved[p] = before[p] + scratch->slope[f][i][p] * end[p];
+        if (!weight || i == f) weight = scratch->factor[i].end_weight;
     }
     KM_EACH_PATH(p) {
-        double moved = scratch->mean[i][p] + diffusion[p] * sqrt(scratch->noise_time[i][p]) * shock[p];
-        x[p] = km_clamp(moved, -KM_LARGEST_FACTOR, KM_LARGEST_FACTOR);
+        /* A draw comes much nearer to a pole than the true path does. */
+        double limit = most * (fabs(here[p]) + fabs(curved[p]) + 1e-100);
+        double found = km_clamp(there[p] * (is_square > 0 ? there[p] : 1) - curved[p], -limit, limit);
+        curved[p] = fabs(found) < LARGEST_SQUARE ? weight[p] * found : 0;
     }
+}
+
+/* Adds to `sum` the linear part of a formula's average, for the factors in a set. */
+static void add_linear_part(const km_dynamics *dynamics, int f, unsigned factors, km_step_scratch *scratch,
+                            double *sum)
+{
+    for (int i = 1; i < dynamics->diffusion->states; i++)
+        if ((dynamics->scheme.uses[f] & factors) >> i & 1)
+            KM_EACH_PATH(p) sum[p] += scratch->slope[f][i][p] * scratch->factor[i].average[p];
+}
+
+static const double *average_of(const km_dynamics *dynamics, int f, km_step_scratch *scratch, double *average)
+{
+    if (!(dynamics->scheme.uses[f] & KM_ON_FACTORS)) return scratch->value[f];
+    set_curved_part(dynamics, f, scratch, average);
+    add_linear_part(dynamics, f, KM_ON_FACTORS, scratch, average);
+    KM_EACH_PATH(p) average[p] += scratch->value[f][p];
+    return average;
+}
+
+/* Adding this to a factor at once could push it out of its range, so it joins the next step's drift. */
+static void set_owed(const km_dynamics *dynamics, int i, double h, km_bundle *bundle,
+                     km_step_scratch *scratch)
+{
+    if (!(dynamics->scheme.uses[i] & KM_ON_FACTORS)) return;
+    double *owed = bundle->owed[i];
+    set_curved_part(dynamics, i, scratch, owed);
+    add_linear_part(dynamics, i, ~(1u << i), scratch, owed);
+    KM_EACH_PATH(p) {
+        double linear = bundle->drift[i][p] - bundle->reversion[i][p] * scratch->factor[i].end[p];
+        bundle->drift[i][p] = linear + 2 * owed[p];
+        owed[p] *= h;
+    }
+}
+
+static km_spot_variance spot_variance(const km_dynamics *dynamics, km_step_scratch *scratch)
+{
+    const double *here = scratch->value[KM_VARIANCE], *before = here;
+    double *expected = scratch->spare[1], *average = scratch->spare[2], *curved = scratch->spare[3];
+    if (!(dynamics->scheme.uses[KM_VARIANCE] & KM_ON_FACTORS)) return (km_spot_variance){here, here, NULL};
+    set_curved_part(dynamics, KM_VARIANCE, scratch, curved);
+    KM_EACH_PATH(p) average[p] = here[p] + curved[p];
+    for (int i = 1; i < dynamics->diffusion->states; i++) {
+        if (!(dynamics->scheme.uses[KM_VARIANCE] >> i & 1)) continue;
+        const double *slope = scratch->slope[KM_VARIANCE][i];
+        KM_EACH_PATH(p) {
+            expected[p] = km_clamp(before[p] + slope[p] * scratch->factor[i].expected[p], 0, LARGEST_SQUARE);
+            average[p] += slope[p] * scratch->factor[i].average[p];
+        }
+        before = expected;
+    }
+    return (km_spot_variance){expected, average, curved};
 }
 
 static int all_absorbed(const km_dynamics *dynamics, const km_bundle *bundle)
@@ -110,22 +274,24 @@ static int all_absorbed(const km_dynamics *dynamics, const km_bundle *bundle)
 int KM_ISA(km_advance)(const km_dynamics *dynamics, km_time_step step, km_per_path *shock, km_bundle *bundle,
                        km_step_scratch *scratch)
 {
-    int states = dynamics->diffusion->states, is_defined = set_factor_drifts(dynamics, step, bundle, scratch);
-    for (int i = 1; i < states; i++) set_factor_mean(dynamics, i, step.length, bundle, scratch);
-    memcpy(scratch->point[0], bundle->state[0], sizeof(km_per_path));
-    km_coefficients points = km_points_at(step.time + 0.5 * step.length, scratch->point);
-    for (int i = 0; i < states; i++) points.diffusion[i] = scratch->diffusion[i];
-    points.drift[0] = scratch->drift[0], points.rate = scratch->rate;
-    km_evaluate_points(dynamics, &points);
-    for (int i = 0; i < states; i++) is_defined &= km_any_finite(scratch->diffusion[i]);
-    is_defined &=
-        km_keep_finite(bundle->drift[0], scratch->drift[0]) & km_keep_finite(bundle->rate, scratch->rate);
+    int states = dynamics->diffusion->states;
+    if (!(step.length > 0)) return 1;
+    /* The first step has no drifts yet from which to find its centre. */
+    if (!bundle->steps++) {
+        memcpy(scratch->centre[0], bundle->state[0], sizeof(km_per_path));
+        if (km_uses(dynamics->diffusion) & ~KM_ON_TIME) linearise(dynamics, step, bundle, scratch);
+    }
+    int is_defined = linearise(dynamics, step, bundle, scratch);
+    for (int i = 1; i < states; i++)
+        KM_ISA(km_move_factor)(dynamics, i, step.length, shock[i], bundle, scratch);
+    unsigned averaged = readers(dynamics, KM_ON_FACTORS) & AVERAGED;
+    if (averaged)
+        evaluate(dynamics, step.time, KM_ON_FACTORS, bundle->state, averaged, scratch, scratch->elsewhere);
+    for (int i = 1; i < states; i++) set_owed(dynamics, i, step.length, bundle, scratch);
 
-    if (dynamics->scheme.moves_in_level)
-        KM_ISA(km_move_level)(dynamics, step, shock[0], bundle, scratch);
-    else
-        KM_ISA(km_move_spot)(dynamics, step, shock[0], bundle, scratch);
-    for (int i = 1; i < states && step.hidden_share == 0; i++)
-        move_factor(dynamics, i, shock[i], bundle->state[i], scratch);
+    const double *rate = average_of(dynamics, KM_SHORT_RATE, scratch, scratch->spare[0]);
+    KM_EACH_PATH(p) bundle->log_discount[p] -= rate[p] * step.length;
+    const double *drift = average_of(dynamics, 0, scratch, scratch->spare[0]);
+    KM_ISA(km_move_spot)(dynamics, step, shock, drift, spot_variance(dynamics, scratch), bundle, scratch);
     return is_defined || all_absorbed(dynamics, bundle);
 }

@@ -1,41 +1,53 @@
-/* What the factors' step and the spot's share. */
+/* What the parts of a step share. */
 #pragma once
 
 #include "engines/solvers/monte_carlo/draws.h"
 #include "engines/solvers/monte_carlo/paths.h"
 
-#define KM_NUDGE 1e-5 /* the relative step of a difference */
+#define KM_ON_FACTORS (KM_ON_TIME - 2)
+#define KM_TINY_VARIANCE 1e-200 /* added to a divisor */
 
-/* With y = reversion x step: the shares of the step over which a drift and a variance act, and the share by
-   which the drift moves the mean over the step. e^y is replaced by its cubic. */
+/* With y = reversion x step: the shares of the step over which a drift and a variance act, the share by which
+   the drift moves the mean over the step, and e^-y. e^y is replaced by its quartic. */
 typedef struct {
-    double drift, variance, average;
+    double drift, variance, average, decay;
 } km_damping;
 
 KM_INLINE km_damping km_damp(double y)
 {
     y = km_clamp(y, -0.5, 1e60);
-    double growth = 1 + y * (0.5 + y * (1.0 / 6)), decay = 1 / (1 + y * growth), drift = growth * decay;
-    return (km_damping){drift, 0.5 * drift * (1 + decay), (0.5 + y * (1.0 / 3 + y * (1.0 / 6))) * decay};
+    double curve = 0.5 + y * (1.0 / 6 + y * (1.0 / 24)), growth = 1 + y * curve;
+    double decay = 1 / (1 + y * growth), drift = growth * decay;
+    return (km_damping){drift, 0.5 * drift * (1 + decay), (growth - curve) * decay, decay};
 }
 
-static inline int km_any_finite(const double *values)
+/* The variance that a step adds, per unit of time, if the drift and the squared diffusion are linear. The
+   state starts at `offset` from where that square is given, and its drift there would move it by `move`. */
+KM_INLINE double km_linear_variance(km_damping share, double square, double slope, double offset, double move)
 {
-    for (int p = 0; p < KM_BUNDLE; p++)
-        if (km_is_finite(values[p])) return 1;
-    return 0;
+    return km_max(0, share.variance * (square + slope * offset) +
+                         0.5 * slope * move * share.drift * share.drift);
 }
 
-/* A path that has strayed where a drift is undefined keeps its last one, which leads it back. */
-static inline int km_keep_finite(double *kept, const double *fresh)
-{
-    KM_EACH_PATH(p) kept[p] = km_is_finite(fresh[p]) ? fresh[p] : kept[p];
-    return km_any_finite(fresh);
-}
+KM_INLINE double km_finite_or(double x, double otherwise) { return km_is_finite(x) ? x : otherwise; }
 
-/* From the coefficients in the scratch, which it overwrites but for the factors' parts. */
-void KM_ISA(km_move_spot)(const km_dynamics *dynamics, km_time_step step, const double *shock,
-                          km_bundle *bundle, km_step_scratch *scratch);
-/* The same, for a scheme that moves in the level. */
-void KM_ISA(km_move_level)(const km_dynamics *dynamics, km_time_step step, const double *shock,
-                           km_bundle *bundle, km_step_scratch *scratch);
+/* Each state is drawn with the formulas' values and slopes in the scratch. The factors go first. */
+void KM_ISA(km_move_factor)(const km_dynamics *dynamics, int factor, double length, const double *shock,
+                            km_bundle *bundle, km_step_scratch *scratch);
+
+/* The spot's squared volatility over a step. */
+typedef struct {
+    const double *expected; /* at the step's start */
+    const double *average;  /* given the factors' moves */
+    const double *curved;   /* the part of the average that is not linear in them */
+} km_spot_variance;
+
+/* `drift` is the spot's, averaged over the factors' moves. The scratch's last six spares are its to use. */
+void KM_ISA(km_move_spot)(const km_dynamics *dynamics, km_time_step step, km_per_path *shock,
+                          const double *drift, km_spot_variance variance, km_bundle *bundle,
+                          km_step_scratch *scratch);
+
+/* Sets the integral of the volatility against the spot's simulated noise, and the variance that goes with it
+   and that which is hidden, all for a step of unit length. */
+void KM_ISA(km_spot_noise)(const km_dynamics *dynamics, km_per_path *shock, km_spot_variance variance,
+                           const km_step_scratch *scratch, double *noise, double *shown, double *hidden);

@@ -9,7 +9,10 @@
 /* Steps between two looks at whether to stop. */
 #define POLL_STEPS 1024
 
-/* Given each path's noise, the spot at maturity is lognormal. */
+/* The bridge's clock is the variance's, with this share of the calendar for the factors' sake. */
+#define CALENDAR_SHARE 0.25
+
+/* Given each path's noise, the spot at maturity is lognormal, or normal if it crosses zero. */
 typedef struct {
     km_per_path log_forward, forward, deviation, inverse_deviation, discount, is_absorbed, control;
 } terminal_law;
@@ -23,16 +26,25 @@ typedef struct {
     km_dynamics dynamics;
     km_jump_sampler sampler;
     km_per_path pending_jumps[KM_LEVELS], weight;
+    km_partition pieces; /* the timeline's, in this scenario */
+    double *clock;       /* the bridge's */
+    int steps, shown_steps;
 } workspace;
 
+/* Fine step `index` of a bundle is step n of the `count` in its piece. */
+typedef struct {
+    const km_piece *piece;
+    int n, count, index;
+} place;
+
 /* Where a formula reads the spot, each level takes a step's jumps at the step's end. */
-static int jump_levels(workspace *work, int n, int steps)
+static int jump_levels(workspace *work, place at)
 {
-    if (!KM_ISA(km_draw_jumps)(&work->sampler, work->dynamics.scenario->maturity / steps)) return 0;
+    if (!KM_ISA(km_draw_jumps)(&work->sampler, (at.piece->high - at.piece->low) / at.count)) return 0;
     for (int l = 0; l < KM_LEVELS; l++) {
         double *pending = work->pending_jumps[l];
         KM_EACH_PATH(p) pending[p] += work->sampler.shift[p];
-        if ((n + 1) % (1 << l)) continue;
+        if ((at.n + 1) % (1 << l)) continue;
         KM_ISA(km_apply_jumps)(&work->dynamics, pending, &work->level[l]);
         memset(pending, 0, sizeof(km_per_path));
     }
@@ -49,21 +61,25 @@ static int jump_at_maturity(workspace *work)
     return 1;
 }
 
-/* Takes fine step n, and the step of each coarser level that ends with it. Every level integrates the
-   noise of the last fine step exactly, which smooths the payoff. */
-static int advance_levels(workspace *work, int n, int steps)
+/* Takes a fine step, and the step of each coarser level that ends with it. Every level integrates the spot's
+   noise in the last fine steps exactly, which smooths the payoff. */
+static int advance_levels(workspace *work, place at)
 {
     const km_dynamics *dynamics = &work->dynamics;
-    double h = dynamics->scenario->maturity / steps;
-    int is_last = n + 1 == steps;
-    if (is_last)
-        memset(work->normal, 0, sizeof work->normal);
+    const km_bridge *bridge = &work->bridge;
+    int is_last = at.index + 1 == work->steps, hidden = at.index + 1 - work->shown_steps;
+    uint64_t key = dynamics->reads_spot ? KM_ISA(km_step_key)(bridge->seed, bridge->bundle, at.index) : 0;
+    if (hidden > 0)
+        KM_ISA(km_independent_normals)(bridge->seed, bridge->bundle, at.index, dynamics->noises,
+                                       work->normal);
     else
         KM_ISA(km_bridge_normals)(&work->bridge, work->normal);
     KM_ISA(km_correlate)(dynamics, work->normal, work->shock[0]);
+    if (hidden > 0) memset(work->shock[0][0], 0, sizeof(km_per_path));
     for (int l = 0; l < KM_LEVELS; l++) {
-        int span = 1 << l, is_second_half = n >> l & 1;
-        km_time_step step = {(n + 1 - span) * h, span * h, (double)is_last / span};
+        int is_second_half = at.n >> l & 1;
+        km_time_step step = km_step_of(at.piece->low, at.piece->high, at.n >> l, at.count >> l);
+        step.hidden_share = km_clamp((double)hidden / (1 << l), 0, 1), step.key = key;
         if (!KM_ISA(km_advance)(dynamics, step, work->shock[l], &work->level[l], &work->scratch)) return 0;
         for (int i = 0; i < dynamics->diffusion->states && l + 1 < KM_LEVELS; i++) {
             double *coarse = work->shock[l + 1][i], *fine = work->shock[l][i];
@@ -76,7 +92,7 @@ static int advance_levels(workspace *work, int n, int steps)
         if (!is_second_half) break;
     }
     if (!dynamics->diffusion->jump_law) return 1;
-    return dynamics->reads_spot ? jump_levels(work, n, steps) : !is_last || jump_at_maturity(work);
+    return dynamics->reads_spot ? jump_levels(work, at) : !is_last || jump_at_maturity(work);
 }
 
 static void set_law(const km_dynamics *dynamics, const km_bundle *bundle, terminal_law *law)
@@ -90,12 +106,30 @@ static void set_law(const km_dynamics *dynamics, const km_bundle *bundle, termin
         law->discount[p] = km_exp(bundle->log_discount[p]);
         law->control[p] = bundle->control[p] - 1;
     }
+    if (dynamics->scheme.crosses)
+        KM_EACH_PATH(p) {
+            law->forward[p] = bundle->state[0][p];
+            law->log_forward[p] = km_log(1 + fabs(law->forward[p]) / spot);
+        }
     for (int p = 0; p < KM_BUNDLE; p++) law->is_absorbed[p] = km_is_absorbed(dynamics, bundle->log_spot[p]);
 }
 
 KM_INLINE double black_d2(const terminal_law *law, int p, double log_strike)
 {
     return (law->log_forward[p] - log_strike) * law->inverse_deviation[p] - 0.5 * law->deviation[p];
+}
+
+static void set_normal_payoffs(const km_problem *problem, int k, const terminal_law *law, double *payoff)
+{
+    double strike = problem->strike[k], sign = 2 * problem->is_call[k] - 1;
+    KM_EACH_PATH(p) {
+        double gain = sign * (law->forward[p] - strike),
+               d = km_clamp(gain * law->inverse_deviation[p], -40, 40);
+        double density = km_normal_density(d), chance = km_weighted_cdf(d, 1, density);
+        double value = problem->kind == KM_BINARY ? chance : gain * chance + law->deviation[p] * density;
+        payoff[p] =
+            problem->kind == KM_DENSITY ? density * law->inverse_deviation[p] : law->discount[p] * value;
+    }
 }
 
 static void set_payoffs(const km_problem *problem, int k, double spot, const terminal_law *law,
@@ -143,7 +177,10 @@ static void add_bundle(const km_problem *problem, workspace *work, km_tallies *t
         KM_EACH_PATH(p) law->control[p] += work->sampler.control[p];
         add(&tallies->control, l, law->control, work);
         for (int k = 0; k < problem->strikes; k++) {
-            set_payoffs(problem, k, work->dynamics.start[0], law, work->payoff);
+            if (work->dynamics.scheme.crosses)
+                set_normal_payoffs(problem, k, law, work->payoff);
+            else
+                set_payoffs(problem, k, work->dynamics.start[0], law, work->payoff);
             add(&tallies->strike[k], l, work->payoff, work);
         }
     }
@@ -152,20 +189,44 @@ static void add_bundle(const km_problem *problem, workspace *work, km_tallies *t
             km_max(tallies->highest_log_spot, law->log_forward[p] + 4 * km_min(0.5, law->deviation[p]));
 }
 
+/* Sets the bridge's clock, and hides the last step with any after it that hold next to no variance. */
+static int set_clock(const km_sampling *sampling, workspace *work)
+{
+    const km_timeline *timeline = &sampling->timeline;
+    int steps = work->steps = (int)km_sampled_steps(sampling), index = 0;
+    double variance = 0;
+    if (!(work->clock = calloc((size_t)steps + 1, sizeof(double)))) return 0;
+    work->shown_steps = 1;
+    for (int j = 0; j < timeline->pieces.count; j++) {
+        const km_period *period = &timeline->period[j];
+        int count = period->steps << sampling->refinement;
+        double share = CALENDAR_SHARE * period->time + (1 - CALENDAR_SHARE) * period->variance;
+        for (int n = 0; n < count; n++, index++) {
+            if (index && (1 - variance) * steps > 0.25) work->shown_steps = index;
+            work->clock[index + 1] = work->clock[index] + km_max(1e-3, share * steps / count);
+            variance += period->variance / count;
+        }
+    }
+    return 1;
+}
+
 static int run(const km_problem *problem, const km_sampling *sampling, workspace *work, km_tallies *tallies)
 {
-    int steps = sampling->steps, unpolled = 0;
+    int unpolled = 0;
     for (int64_t b = 0; b < sampling->bundles; b++) {
-        KM_ISA(km_start_bridge)(&work->bridge, problem->settings->seed, b, work->dynamics.noises, steps - 1,
-                                km_jump_coordinates(&work->dynamics));
+        KM_ISA(km_start_bridge)(&work->bridge, problem->settings->seed, b, work->dynamics.noises,
+                                work->shown_steps, work->clock, km_jump_coordinates(&work->dynamics));
         KM_ISA(km_start_jumps)(&work->sampler, problem->settings->seed, b);
         for (int l = 0; l < KM_LEVELS; l++) KM_ISA(km_start_bundle)(&work->dynamics, &work->level[l]);
-        for (int n = 0; n < steps; n++) {
-            if (!advance_levels(work, n, steps)) return 0;
-            if (++unpolled < POLL_STEPS) continue;
-            if (km_should_stop(problem, ((double)b + (double)n / steps) / (double)sampling->bundles))
-                return 0;
-            unpolled = 0;
+        for (int j = 0, index = 0; j < work->pieces.count; j++) {
+            int count = sampling->timeline.period[j].steps << sampling->refinement;
+            for (int n = 0; n < count; n++, index++) {
+                if (!advance_levels(work, (place){&work->pieces.piece[j], n, count, index})) return 0;
+                if (++unpolled < POLL_STEPS) continue;
+                double share = ((double)b + (double)index / work->steps) / (double)sampling->bundles;
+                if (km_should_stop(problem, share)) return 0;
+                unpolled = 0;
+            }
         }
         add_bundle(problem, work, tallies);
         unpolled += problem->strikes + (int)km_min(POLL_STEPS, km_single_jumps(&work->dynamics));
@@ -173,19 +234,33 @@ static int run(const km_problem *problem, const km_sampling *sampling, workspace
     return 1;
 }
 
-int KM_ISA(km_tally_paths)(const km_problem *problem, const km_scenario *scenario,
-                           const km_sampling *sampling, km_tallies *tallies)
+static int tally(const km_problem *problem, const km_scenario *scenario, const km_sampling *sampling,
+                 km_partition pieces, km_tallies *tallies)
 {
     workspace *work = km_aligned_zeros(sizeof *work);
     if (!work) return 0;
+    work->pieces = pieces;
     tallies->control = (km_sums){0};
     memset(tallies->strike, 0, (size_t)problem->strikes * sizeof(km_sums));
     memset(tallies->weight, 0, sizeof tallies->weight);
     tallies->highest_log_spot = 0;
-    int is_done = KM_ISA(km_set_dynamics)(&work->dynamics, problem->diffusion, scenario, &sampling->scheme, 1,
-                                          &work->scratch) &&
+    int is_done = KM_ISA(km_set_dynamics)(&work->dynamics, problem->diffusion, scenario,
+                                          &sampling->timeline.dynamics.scheme) &&
                   KM_ISA(km_set_sampler)(&work->sampler, &work->dynamics, &sampling->proposal) &&
-                  run(problem, sampling, work, tallies);
+                  set_clock(sampling, work) && run(problem, sampling, work, tallies);
+    free(work->clock);
     km_free_aligned(work);
+    return is_done;
+}
+
+int KM_ISA(km_tally_paths)(const km_problem *problem, const km_scenario *scenario, int is_base,
+                           const km_sampling *sampling, km_tallies *tallies)
+{
+    const km_timeline *timeline = &sampling->timeline;
+    km_partition pieces = timeline->pieces;
+    if (!is_base && !KM_ISA(km_follow_partition)(&timeline->inquiry, &timeline->pieces, scenario, &pieces))
+        return 0;
+    int is_done = tally(problem, scenario, sampling, pieces, tallies);
+    if (!is_base) KM_ISA(km_free_partition)(&pieces);
     return is_done;
 }

@@ -2,6 +2,7 @@
 #pragma once
 
 #include "engines/solvers/monte_carlo/jumps.h"
+#include "engines/solvers/monte_carlo/timeline.h"
 #include "engines/solvers/solver.h"
 
 /* Level l takes steps 2^l times as long as level 0's, along the same Brownian paths. */
@@ -22,11 +23,16 @@ typedef struct {
 
 typedef struct {
     int64_t bundles;
-    int steps; /* a multiple of 2^(KM_LEVELS - 1) */
-    km_scheme scheme;
+    km_timeline timeline; /* each period's steps are a multiple of 2^(KM_LEVELS - 1) */
+    int refinement;       /* and are doubled this many times */
     km_jump_proposal proposal;
 } km_sampling;
 
+KM_INLINE double km_sampled_steps(const km_sampling *sampling)
+{
+    return km_total_steps(&sampling->timeline) * (1 << sampling->refinement);
+}
+
 /* Returns 0 if it was stopped, ran out of memory or broke down. */
-int KM_ISA(km_tally_paths)(const km_problem *problem, const km_scenario *scenario,
+int KM_ISA(km_tally_paths)(const km_problem *problem, const km_scenario *scenario, int is_base,
                            const km_sampling *sampling, km_tallies *tallies);
