@@ -109,6 +109,7 @@ static void store(km_expiry *x, int output, const km_derivative *from)
 static double narrowest_deviation(const km_expiry *x)
 {
     const km_diffusion *diffusion = x->model->diffusion;
+    if (x->solver->deviation) return km_min(1, x->solver->deviation(x->state));
     if (!diffusion->jump_law) return x->deviation;
     km_start start;
     diffusion->start(diffusion, &x->scenario, &start);

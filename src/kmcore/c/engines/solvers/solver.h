@@ -50,6 +50,7 @@ typedef struct {
     void (*combine)(const void *state, int strike, const double *replicates, int count, int is_base,
                     double *value, double *error);
     void (*release)(void *state); /* frees what `state` points to, after each expiry; may be null */
+    double (*deviation)(const void *state); /* of ln S without jumps, if a solve finds it; may be null */
     /* The Greeks' first steps, as a share of each input's natural scale: large where a solve is not smooth.
      */
     double step;

@@ -8,12 +8,30 @@
 /* A piece this wide beside its distance from a bound is no finer than the scans and the elements are there.
  */
 #define GRADED 0.4
+#define NEAR 0.05
 #define POWER_SLACK 0.3
 
 static int is_graded(const km_factor *factor, const km_piece *piece)
 {
     double clearance = km_min(km_clearance(factor, piece->low), km_clearance(factor, piece->high));
     return piece->high - piece->low > GRADED * clearance;
+}
+
+/* The scans have four probes to an octave of the distance, both from the start and from a bound. */
+static int needs_probes(const km_survey *survey, const km_piece *piece)
+{
+    const km_factor *factor = &survey->factor;
+    double distance = km_max(piece->high - factor->start, factor->start - piece->low);
+    return !is_graded(factor, piece) && piece->high - piece->low < 0.5 * (distance + survey->scale);
+}
+
+int KM_ISA(km_has_fine_features)(const km_survey *survey)
+{
+    const km_partition *features = &survey->factor.features;
+    int found = 0;
+    for (int n = 0; features->count > 1 && n < features->count; n++)
+        found |= features->piece[n].edge != KM_SMOOTH_EDGE || needs_probes(survey, &features->piece[n]);
+    return found;
 }
 
 /* Half the width of the element that holds a knot. It is too thin to count, and gives the elements on either
@@ -54,7 +72,7 @@ int KM_ISA(km_probe_features)(km_survey *survey, int side)
         if (starts_on_knot)
             fits =
                 insert(survey, side, piece->low - margin, 1) && insert(survey, side, piece->low + margin, 1);
-        if (is_graded(&survey->factor, piece)) continue;
+        if (!needs_probes(survey, piece)) continue;
         for (int i = starts_on_knot; i <= PROBES_A_PIECE - ends_on_knot && fits; i++)
             fits = insert(survey, side, piece->low + (piece->high - piece->low) * i / PROBES_A_PIECE, 0);
     }
@@ -77,14 +95,15 @@ static void measure_powers(const km_probe *inner, double bound, double power[POW
 /* Whether the coefficients already follow the powers that they have at the bound, which the mesh is graded
    for. A pole just beyond the bound, as in 1/(y + 1e-8), does not: it is a feature at every scale above that.
  */
-static int has_settled(const km_probe *probe, double bound, const double last[POWERS], int is_singular)
+static int has_settled(const km_factor *factor, int side, const km_probe *probe, const double last[POWERS])
 {
     double power[POWERS];
-    measure_powers(probe, bound, power);
-    int settled = 1;
-    for (int c = 0; c < POWERS; c++)
+    measure_powers(probe, factor->bound[side], power);
+    /* Farther out, a drift that reverts to a level grows towards the bound as a pole does. */
+    int settled = 1, minds_drift = km_nearness(factor, side, probe->point) < NEAR;
+    for (int c = 0; c < DRIFT + minds_drift; c++)
         settled &= (c == DRIFT || fabs(power[c] - last[c]) < POWER_SLACK) &&
-                   (is_singular || power[c] > -POWER_SLACK);
+                   (factor->is_singular[side] || power[c] > -POWER_SLACK);
     return settled;
 }
 
@@ -105,7 +124,7 @@ void KM_ISA(km_mark_details)(km_survey *survey, int side)
         const km_piece *piece = &features->piece[km_piece_at(features, middle)];
         int is_approaching = fabs(bound - middle) <= km_clearance(factor, middle);
         if (!is_graded(factor, piece) ||
-            (is_approaching && !has_settled(probe, bound, last, factor->is_singular[side])))
+            (is_approaching && !has_settled(factor, side, probe, last)))
             probe->detail = piece->high - piece->low;
     }
 }

@@ -147,13 +147,14 @@ static void build_side(km_mesh *mesh, const km_survey *survey, int side, const k
     /* Given the factor's path, only the part of the spot's noise that is its own damps the transform. */
     double own_share = km_max(0, 1 - survey->factor.correlation * survey->factor.correlation);
     double low = request->low, high = request->high, killing = low < 0 ? 0 : 0.5 * (0.25 + high * high);
-    double reach[KM_MAX_PROBES], turning[KM_MAX_PROBES];
-    KM_ISA(km_bound_reach)(survey, side, low < 0 ? 0 : 0.5 * (0.25 + own_share * low * low), reach);
+    double reach[KM_MAX_PROBES], turning[KM_MAX_PROBES], least_reach = km_log(request->neglect);
+    double lowest = km_max(KM_LEAST_REACH, least_reach - 2 * MARGIN_REACH);
+    KM_ISA(km_bound_reach)(survey, side, low < 0 ? 0 : 0.5 * (0.25 + own_share * low * low), lowest, reach);
     KM_ISA(km_count_turning)(survey, side, reach, low, high, 10 * request->neglect / request->size, turning);
     const km_scan *scan = &survey->scan[side];
     const km_probe *probe = scan->probe;
     for (int j = 1; scan->is_fleeting && j < scan->probes; j++) reach[j] += km_mirror_loss(scan, j, killing);
-    double start = survey->factor.start, least_reach = km_log(request->neglect);
+    double start = survey->factor.start;
     int is_singular = survey->factor.is_singular[side], cut = 0;
     int last =
         is_singular && scan->is_closed ? singular_end(survey, side, reach, least_reach) : scan->probes - 1;
@@ -173,7 +174,7 @@ static void build_side(km_mesh *mesh, const km_survey *survey, int side, const k
     mesh->core[side] = probe[cut].point;
     int end = cut;
     while (end < last && end < cut + MARGIN_PROBES &&
-           (end < cut + 2 || reach[end] > km_max(KM_LEAST_REACH, reach[cut] - MARGIN_REACH)))
+           (end < cut + 2 || reach[end] > km_max(lowest, reach[cut] - MARGIN_REACH)))
         end++;
     add_edge(mesh, probe[end].point, reach[end]);
 }

@@ -137,7 +137,7 @@ static int add_first_panel(km_panel_plan *plan)
 static int refine_space(km_panel_plan *plan, km_panel *panel)
 {
     km_resolution *resolution = &panel->resolution;
-    /* Over several flat pieces, the rough version in space also holds the error of its shorter series. */
+    /* Over several flat pieces, the rough version in space may hold some of the series' error. */
     if (resolution->exponentials.best > 1 && !km_has_steps(resolution) &&
         resolution->solves + 4 <= KM_MAX_SOLVES)
         resolution->solves += 4;

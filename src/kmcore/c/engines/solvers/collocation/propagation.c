@@ -8,7 +8,7 @@
 #include "math/normal.h"
 
 #define POLE_PER_SOLVE 0.625
-#define SHORTER 0.8
+#define SHORTER 0.86 /* the share of the terms that the shorter series has */
 
 /* One solution on one mesh. */
 typedef struct {
@@ -19,8 +19,11 @@ typedef struct {
     km_nodal *power, *resolved, *sum[2];
     km_terms terms;
     double *roughness;
+    int is_rough;        /* it takes the shorter series; the best pass takes both */
     km_nodal shortening; /* what the shorter series change at the start, summed over the exponentials */
 } pass;
+
+static int last_term(int solves, int is_shorter) { return is_shorter ? (int)(SHORTER * solves) + 1 : solves; }
 
 /* With w = (g + x)/(g - x), e^x is the sum of e^-g L_n(2g) (-w)^n, in Laguerre polynomials of order -1
    (Weeks, 1966). |w| <= 1 on the left half-plane, so one factorisation serves every power, stably. A smooth
@@ -28,11 +31,12 @@ typedef struct {
    oscillation a solve. */
 static void make_series(km_propagator *propagator, int solves)
 {
-    static const double centre[2] = {0.64, 0.7 * SHORTER}, width[2] = {0.51, 0.42};
+    static const double centre[2] = {0.64, 0.56}, width[2] = {0.51, 0.42};
     double pole = POLE_PER_SOLVE * solves, previous = 0, laguerre = km_exp(-pole), total[2] = {0, 0};
     for (int n = 0; n <= solves; n++) {
         for (int s = 0; s < 2; s++) {
             double window = km_normal_cdf((centre[s] * solves - n) / (width[s] * sqrt(solves)));
+            window = n > last_term(solves, s) ? 0 : window;
             total[s] += propagator->series[s][n] = laguerre * window;
         }
         double next = ((2 * pole - 2 * n) * laguerre - (n - 1) * previous) / (n + 1);
@@ -107,38 +111,39 @@ static void measure_roughness(const pass *run, const km_nodal *f, double scale)
         }
 }
 
-/* Replaces sum[0] by e^(length L) times it, and sum[1] by the shorter series' version of that. */
+/* Replaces sum[0] by e^(length L) times it, and any sum[1] by the shorter series' version of that. */
 static int exponentiate(pass *run, double *const term[KM_TERMS], double length, int solves)
 {
     km_propagator *propagator = run->propagator;
     if (propagator->series_solves != solves) make_series(propagator, solves);
-    int points = km_point_count(&run->resolvent);
+    int points = km_point_count(&run->resolvent), sums = 2 - run->is_rough;
+    int last_solve = last_term(solves, run->is_rough);
     double shift = POLE_PER_SOLVE * solves / length;
     KM_ISA(km_factorise)(&run->resolvent, term, run->z, shift);
     memcpy(run->power, run->sum[0], (size_t)points * sizeof(km_nodal));
-    memset(run->sum[0], 0, 2 * (size_t)points * sizeof(km_nodal));
-    for (int k = 0; k < solves; k++) {
+    memset(run->sum[0], 0, (size_t)(sums * points) * sizeof(km_nodal));
+    for (int k = 0; k < last_solve; k++) {
         if (k % 32 == 0 &&
             km_should_stop(propagator->problem, km_min(1, propagator->work / propagator->budget)))
             return 0;
         KM_ISA(km_resolve)(&run->resolvent, run->power, run->resolved);
         if (run->roughness && (k == 0 || k == solves / 10 || k == solves / 3))
             measure_roughness(run, run->resolved, shift);
-        double best = propagator->series[0][k], shorter = propagator->series[1][k];
+        double own = propagator->series[run->is_rough][k], shorter = propagator->series[1][k];
         for (int i = 0; i < points; i++) {
             km_nodal *power = &run->power[i], *first = &run->sum[0][i], *second = &run->sum[1][i];
             const km_nodal *resolved = &run->resolved[i];
+            if (sums == 2) add_multiple(second, shorter, power);
             KM_SIMD for (int n = 0; n < KM_NODES; n++) {
                 km_complex last = km_node(power, n);
-                km_set_node(first, n, km_caxpy(best, last, km_node(first, n)));
-                km_set_node(second, n, km_caxpy(shorter, last, km_node(second, n)));
+                km_set_node(first, n, km_caxpy(own, last, km_node(first, n)));
                 km_set_node(power, n, km_caxpy(2 * shift, km_node(resolved, n), km_cscale(-1, last)));
             }
         }
     }
-    for (int s = 0; s < 2; s++)
+    for (int s = 0; s < sums; s++)
         for (int i = 0; i < points; i++)
-            add_multiple(&run->sum[s][i], propagator->series[s][solves], &run->power[i]);
+            add_multiple(&run->sum[s][i], propagator->series[s + run->is_rough][last_solve], &run->power[i]);
     return 1;
 }
 
@@ -164,7 +169,7 @@ static int take_step(pass *run, const km_stage *stage, double from, double to, i
     KM_ISA(km_average_terms)(&run->terms, run->factor, &run->propagator->gauss, stage, from, to);
     for (int half = 0; half < halves; half++) {
         if (!exponentiate(run, run->terms.half[half], (to - from) / halves, solves)) return 0;
-        for (int s = 0; s < 2; s++) {
+        for (int s = 0; s < 2 && !run->is_rough; s++) {
             km_nodal value = value_at_start(run, run->sum[s]);
             add_multiple(&run->shortening, s ? 1 : -1, &value);
         }
@@ -172,19 +177,18 @@ static int take_step(pass *run, const km_stage *stage, double from, double to, i
     return 1;
 }
 
-/* Takes each of the stages' steps in so many parts. */
-static int propagate(pass *run, int solves, int level, int parts, km_nodal *value)
+static int propagate(pass *run, const km_resolution *resolution, km_nodal *value)
 {
     const km_partition *timeline = &run->factor->timeline;
     if (!lay_out(run)) return 0;
     for (int i = 0; i < km_point_count(&run->resolvent); i++)
         for (int n = 0; n < KM_NODES; n++) km_set_node(&run->sum[0][i], n, km_cx(1, 0));
     for (km_stage stage = {.first = timeline->count}; stage.first > 0;) {
-        stage = KM_ISA(km_stage_before)(run->propagator->survey, stage.first, level);
-        int steps = stage.steps ? parts * stage.steps : 1;
+        stage = KM_ISA(km_stage_before)(run->propagator->survey, stage.first, resolution->level);
+        int steps = stage.steps ? (2 - run->is_rough) * stage.steps : 1;
         for (int step = steps - 1; step >= 0; step--)
             if (!take_step(run, &stage, KM_ISA(km_step_time)(timeline, &stage, step, steps),
-                           KM_ISA(km_step_time)(timeline, &stage, step + 1, steps), solves))
+                           KM_ISA(km_step_time)(timeline, &stage, step + 1, steps), resolution->solves))
                 return 0;
     }
     *value = value_at_start(run, run->sum[0]);
@@ -205,9 +209,6 @@ int KM_ISA(km_solve_transform)(km_propagator *propagator, const km_factor *facto
                                km_nodal value[KM_VERSIONS], km_diagnosis *diagnosis)
 {
     const km_mesh *mesh = &resolution->mesh;
-    int level = resolution->level, has_steps = km_has_steps(resolution);
-    /* Past one exponential, what a shorter series changes shows in full only if it is carried on. */
-    int fewer_solves = (int)((resolution->exponentials.best > 1 ? SHORTER : 1) * resolution->solves);
     double edge[KM_MAX_ELEMENTS + 3];
     pass run = {.propagator = propagator, .factor = factor, .z = z};
     km_resolvent *resolvent = &run.resolvent;
@@ -221,10 +222,11 @@ int KM_ISA(km_solve_transform)(km_propagator *propagator, const km_factor *facto
                                      propagator->survey->scan[side].is_fleeting;
     }
     propagator->work += km_transform_work(resolution);
-    if (!propagate(&run, resolution->solves, level, 2, &value[KM_BEST])) return 0;
+    if (!propagate(&run, resolution, &value[KM_BEST])) return 0;
     km_nodal by_series = run.shortening, by_time = by_series;
-    if (has_steps) {
-        if (!propagate(&run, fewer_solves, level, 1, &by_time)) return 0;
+    run.is_rough = 1;
+    if (km_has_steps(resolution)) {
+        if (!propagate(&run, resolution, &by_time)) return 0;
         add_multiple(&by_time, -1, &value[KM_BEST]);
     }
     value[KM_ROUGH_TIME] = value[KM_BEST];
@@ -239,8 +241,9 @@ int KM_ISA(km_solve_transform)(km_propagator *propagator, const km_factor *facto
         run.roughness = diagnosis->roughness + first;
     }
     resolvent->elements = last - first, resolvent->degree -= 2, resolvent->edge = mesh->edge + first;
-    if (!propagate(&run, fewer_solves, level, 1, &value[KM_ROUGH_SPACE])) return 0;
-    /* That took the rough version's steps, so their error is taken out. */
-    if (has_steps) add_multiple(&value[KM_ROUGH_SPACE], -1, &by_time);
+    if (!propagate(&run, resolution, &value[KM_ROUGH_SPACE])) return 0;
+    /* That was rough in time too. Over several flat pieces `by_time` is only near to that part of its error,
+       and the rest stays here. */
+    add_multiple(&value[KM_ROUGH_SPACE], -1, &by_time);
     return 1;
 }

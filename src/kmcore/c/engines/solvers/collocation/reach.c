@@ -34,7 +34,7 @@ KM_INLINE void march(const km_probe *near, int regime, double killing, double pe
    If D psi'' + a psi' <= (lambda + V) psi at all times, from a flat start, the weight of the paths that reach
    y by the time T is at most e^(lambda T) / psi(y). This marches psi for several lambda, as steeply as both
    regimes allow. Each regime lasts for T at most on its own clock. */
-void KM_ISA(km_bound_reach)(const km_survey *survey, int side, double killing, double *reach)
+void KM_ISA(km_bound_reach)(const km_survey *survey, int side, double killing, double least, double *reach)
 {
     static const double rate[RATES] = {0.05, 0.3, 1, 3, 8, 20, 60, 250};
     const km_scan *scan = &survey->scan[side];
@@ -44,7 +44,7 @@ void KM_ISA(km_bound_reach)(const km_survey *survey, int side, double killing, d
     for (int j = 1; j < scan->probes; j++) {
         const km_probe *near = &scan->probe[j - 1];
         reach[j] = reach[j - 1];
-        if (reach[j] <= KM_LEAST_REACH || near[1].point == near->point) continue;
+        if (reach[j] <= least || near[1].point == near->point) continue;
         double growth[KM_REGIMES][RATES], next_slope[KM_REGIMES][RATES];
         int last = survey->regimes - 1;
         for (int r = 0; r <= last; r++)
@@ -54,7 +54,7 @@ void KM_ISA(km_bound_reach)(const km_survey *survey, int side, double killing, d
             slope[i] = km_min(next_slope[0][i], next_slope[last][i]);
         }
         for (int i = 0; i < RATES; i++) reach[j] = km_min(reach[j], survey->regimes * rate[i] - action[i]);
-        reach[j] = km_max(KM_LEAST_REACH, reach[j]);
+        reach[j] = km_max(least, reach[j]);
     }
 }
 

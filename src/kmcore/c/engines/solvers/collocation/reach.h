@@ -5,8 +5,8 @@
 #include "math/elementary.h"
 
 /* Sets ln of a bound on the weight of the paths that get to each probe, if they die at `killing` times the
-   variance. */
-void KM_ISA(km_bound_reach)(const km_survey *survey, int side, double killing, double *reach);
+   variance. It goes no lower than `least`. */
+void KM_ISA(km_bound_reach)(const km_survey *survey, int side, double killing, double least, double *reach);
 /* Finds whether a side with its reach is fleeting, and if so its stays. */
 void KM_ISA(km_measure_stays)(km_survey *survey, int side);
 /* ln of the share of a path's weight that a mirror at this probe can change. */

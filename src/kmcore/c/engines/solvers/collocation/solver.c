@@ -205,6 +205,11 @@ static void combine(const void *memory, int strike, const double *replicates, in
     if (!isfinite(*value + *error)) *error = INFINITY;
 }
 
+static double deviation(const void *memory)
+{
+    return sqrt(((const solver_state *)memory)->space->plan.integrand.variance);
+}
+
 static void release(void *memory)
 {
     solver_state *state = memory;
@@ -221,5 +226,6 @@ const km_solver KM_ISA(km_collocation) = {
     .solve = solve,
     .combine = combine,
     .release = release,
+    .deviation = deviation,
     .step = 3e-4,
 };

@@ -53,7 +53,7 @@ static int tabulate(km_survey *survey)
         if (!scan->probes) return 0;
         scan->is_closed &= scan->probes == laid &&
                            gap <= 1e-9 * (survey->scale + fabs(last - survey->factor.start) + fabs(last));
-        KM_ISA(km_bound_reach)(survey, side, 0, scan->reach);
+        KM_ISA(km_bound_reach)(survey, side, 0, KM_LEAST_REACH, scan->reach);
         KM_ISA(km_measure_stays)(survey, side);
     }
     return survey->scan[0].probes + survey->scan[1].probes > 2;
@@ -104,7 +104,7 @@ static int settle_range(km_survey *survey)
         range.low = km_min(range.low, farthest_point(survey, 0, SLACK_PROBES));
         range.high = km_max(range.high, farthest_point(survey, 1, SLACK_PROBES));
         if (!partition(survey, range)) return 0;
-        if (factor->features.count == 1 && !(km_uses(factor->diffusion) & KM_ON_TIME)) return 1;
+        if (!KM_ISA(km_has_fine_features)(survey) && !(km_uses(factor->diffusion) & KM_ON_TIME)) return 1;
     }
     return 0;
 }

@@ -76,8 +76,9 @@ int KM_ISA(km_follow_survey)(const km_survey *survey, km_factor *moved);
 void KM_ISA(km_find_bounds)(km_survey *survey);
 double KM_ISA(km_moved_bound)(const km_survey *survey, const km_factor *moved, int side);
 
-/* features.c: adds probes on the knots and in the narrow pieces of the factor's partition. Returns 0 if they
-   are too many. */
+/* features.c: whether the factor's partition has knots, or pieces that the plain scans may pass over. */
+int KM_ISA(km_has_fine_features)(const km_survey *survey);
+/* Adds probes for those. Returns 0 if they are too many. */
 int KM_ISA(km_probe_features)(km_survey *survey, int side);
 /* Sets the details of a scan whose coefficients are known. */
 void KM_ISA(km_mark_details)(km_survey *survey, int side);
