@@ -7,7 +7,7 @@
 /* For one expiry, in multiply-adds on a panel's nodes. A timeline with many pieces gets up to 30 times more.
  */
 #define WORK_BUDGET 1e8
-#define USUAL_EXPONENTIALS 8
+#define USUAL_STAGES 1.5
 #define MOST_BUDGETS 30
 /* With this many elements, a higher degree gains more than further splits. */
 #define MANY_ELEMENTS 24
@@ -55,7 +55,7 @@ static int resolve(const km_panel_plan *plan, km_panel *panel, double size)
     double digits = -km_log(accuracy) / km_log(10);
     km_resolution *resolution = &panel->resolution;
     resolution->solves = 8 * (int)km_max(4, digits + 2);
-    resolution->exponentials = KM_ISA(km_count_exponentials)(&plan->survey, resolution->level = 0);
+    resolution->count = KM_ISA(km_count_steps)(&plan->survey, resolution->level = 0);
     for (resolution->degree = digits < 6 ? 6 : digits < 9 ? 8 : 10;; resolution->degree += 2) {
         km_mesh_request request = {panel->low,
                                    panel->high,
@@ -138,7 +138,7 @@ static int refine_space(km_panel_plan *plan, km_panel *panel)
 {
     km_resolution *resolution = &panel->resolution;
     /* Over several flat pieces, the rough version in space may hold some of the series' error. */
-    if (resolution->exponentials.best > 1 && !km_has_steps(resolution) &&
+    if (resolution->count.means > 1 && !resolution->count.steps &&
         resolution->solves + 4 <= KM_MAX_SOLVES)
         resolution->solves += 4;
     if (resolution->degree < KM_MOST_DEGREE && resolution->mesh.elements >= MANY_ELEMENTS) {
@@ -152,10 +152,12 @@ static int refine_time(const km_panel_plan *plan, km_panel *panel)
 {
     km_resolution *resolution = &panel->resolution;
     if (!panel->diagnosis.is_series_short) {
-        int before = resolution->exponentials.best;
-        while (resolution->exponentials.best <= before && resolution->level < KM_MOST_TIME_LEVEL)
-            resolution->exponentials = KM_ISA(km_count_exponentials)(&plan->survey, ++resolution->level);
-        return resolution->exponentials.best != before;
+        int before = resolution->count.steps;
+        /* A burst can carry the series' error to the start from elsewhere. */
+        resolution->solves = (int)km_min(KM_MAX_SOLVES, 1.2 * resolution->solves);
+        while (resolution->count.steps < 1.7 * before && resolution->level < KM_MOST_TIME_LEVEL)
+            resolution->count = KM_ISA(km_count_steps)(&plan->survey, ++resolution->level);
+        return resolution->count.steps != before;
     }
     if (resolution->solves * 3 / 2 > KM_MAX_SOLVES) return 0;
     resolution->solves = resolution->solves * 3 / 2;
@@ -243,10 +245,11 @@ static void consider(const km_panel_plan *plan, km_panel *panel, largest_error *
 
 int KM_ISA(km_plan_panels)(km_panel_plan *plan)
 {
-    double exponentials = KM_ISA(km_count_exponentials)(&plan->survey, 0).best;
+    km_step_count count = KM_ISA(km_count_steps)(&plan->survey, 0);
     plan->propagator.survey = &plan->survey;
     plan->propagator.work = 0;
-    plan->propagator.budget = WORK_BUDGET * km_clamp(exponentials / USUAL_EXPONENTIALS, 1, MOST_BUDGETS);
+    plan->propagator.budget =
+        WORK_BUDGET * km_clamp((count.means + 1.0 * count.steps) / USUAL_STAGES, 1, MOST_BUDGETS);
     plan->integrand = (km_integrand){.kind = plan->propagator.problem->kind};
     plan->has_bond = plan->survey.factor.diffusion->has_short_rate;
     if ((plan->has_bond && !add_bond(plan)) || !add_first_panel(plan)) return 0;

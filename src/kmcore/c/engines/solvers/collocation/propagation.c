@@ -8,6 +8,7 @@
 #include "math/normal.h"
 
 #define POLE_PER_SOLVE 0.625
+#define STEP_POLE 5.078018614549768 /* the fifth root of Laguerre's polynomial of degree KM_STEP_SOLVES */
 #define SHORTER 0.86 /* the share of the terms that the shorter series has */
 
 /* One solution on one mesh. */
@@ -111,6 +112,12 @@ static void measure_roughness(const pass *run, const km_nodal *f, double scale)
         }
 }
 
+static int should_stop(const pass *run)
+{
+    const km_propagator *propagator = run->propagator;
+    return km_should_stop(propagator->problem, km_min(1, propagator->work / propagator->budget));
+}
+
 /* Replaces sum[0] by e^(length L) times it, and any sum[1] by the shorter series' version of that. */
 static int exponentiate(pass *run, double *const term[KM_TERMS], double length, int solves)
 {
@@ -123,9 +130,7 @@ static int exponentiate(pass *run, double *const term[KM_TERMS], double length, 
     memcpy(run->power, run->sum[0], (size_t)points * sizeof(km_nodal));
     memset(run->sum[0], 0, (size_t)(sums * points) * sizeof(km_nodal));
     for (int k = 0; k < last_solve; k++) {
-        if (k % 32 == 0 &&
-            km_should_stop(propagator->problem, km_min(1, propagator->work / propagator->budget)))
-            return 0;
+        if (k % 32 == 0 && should_stop(run)) return 0;
         KM_ISA(km_resolve)(&run->resolvent, run->power, run->resolved);
         if (run->roughness && (k == 0 || k == solves / 10 || k == solves / 3))
             measure_roughness(run, run->resolved, shift);
@@ -147,6 +152,30 @@ static int exponentiate(pass *run, double *const term[KM_TERMS], double length, 
     return 1;
 }
 
+/* The same for a Magnus step, which is short and only of fourth order itself. With y = x/(x - g), e^x is the
+   sum of L_n(g) y^n, again in Laguerre polynomials of order -1. Cut after KM_STEP_SOLVES terms it is exact to
+   that order, and this g makes it vanish at infinity (Norsett, 1974). Halving the steps measures its error.
+ */
+static int take_short_exponential(pass *run, double *const term[KM_TERMS], double length)
+{
+    int points = km_point_count(&run->resolvent);
+    double shift = STEP_POLE / length, previous = 0, laguerre = 1;
+    if (should_stop(run)) return 0;
+    KM_ISA(km_factorise)(&run->resolvent, term, run->z, shift);
+    memcpy(run->power, run->sum[0], (size_t)points * sizeof(km_nodal));
+    for (int k = 0; k < KM_STEP_SOLVES; k++) {
+        double next = ((2 * k - STEP_POLE) * laguerre - (k - 1) * previous) / (k + 1);
+        previous = laguerre, laguerre = next;
+        KM_ISA(km_resolve)(&run->resolvent, run->power, run->resolved);
+        if (run->roughness && k == 0) measure_roughness(run, run->resolved, shift);
+        for (int i = 0; i < points; i++) {
+            add_multiple(&run->power[i], -shift, &run->resolved[i]);
+            add_multiple(&run->sum[0][i], laguerre, &run->power[i]);
+        }
+    }
+    return 1;
+}
+
 static km_nodal value_at_start(const pass *run, const km_nodal *f)
 {
     const km_resolvent *resolvent = &run->resolvent;
@@ -164,15 +193,15 @@ static km_nodal value_at_start(const pass *run, const km_nodal *f)
 
 static int take_step(pass *run, const km_stage *stage, double from, double to, int solves)
 {
-    int halves = stage->steps ? 2 : 1;
     if (!(to - from > 1e-100)) return 1;
     KM_ISA(km_average_terms)(&run->terms, run->factor, &run->propagator->gauss, stage, from, to);
-    for (int half = 0; half < halves; half++) {
-        if (!exponentiate(run, run->terms.half[half], (to - from) / halves, solves)) return 0;
-        for (int s = 0; s < 2 && !run->is_rough; s++) {
-            km_nodal value = value_at_start(run, run->sum[s]);
-            add_multiple(&run->shortening, s ? 1 : -1, &value);
-        }
+    if (stage->steps)
+        return take_short_exponential(run, run->terms.half[0], 0.5 * (to - from)) &&
+               take_short_exponential(run, run->terms.half[1], 0.5 * (to - from));
+    if (!exponentiate(run, run->terms.half[0], to - from, solves)) return 0;
+    for (int s = 0; s < 2 && !run->is_rough; s++) {
+        km_nodal value = value_at_start(run, run->sum[s]);
+        add_multiple(&run->shortening, s ? 1 : -1, &value);
     }
     return 1;
 }
@@ -225,7 +254,7 @@ int KM_ISA(km_solve_transform)(km_propagator *propagator, const km_factor *facto
     if (!propagate(&run, resolution, &value[KM_BEST])) return 0;
     km_nodal by_series = run.shortening, by_time = by_series;
     run.is_rough = 1;
-    if (km_has_steps(resolution)) {
+    if (resolution->count.steps) {
         if (!propagate(&run, resolution, &by_time)) return 0;
         add_multiple(&by_time, -1, &value[KM_BEST]);
     }

@@ -6,13 +6,14 @@
 #include "engines/solvers/solver.h"
 
 #define KM_MAX_SOLVES 720 /* for one exponential; more would underflow its series */
+#define KM_STEP_SOLVES 16 /* for each of a Magnus step's two */
 
 typedef struct {
     km_mesh mesh;
     int degree;
-    int solves; /* for each exponential */
+    int solves; /* for each exponential of a mean */
     int level;  /* of the steps in time */
-    km_exponentials exponentials;
+    km_step_count count;
 } km_resolution;
 
 /* The best values, and those with a lower degree on the mesh's core, and with less care in time. */
@@ -36,16 +37,12 @@ typedef struct {
     int is_series_short;               /* the series, and not the steps, make the error in time */
 } km_diagnosis;
 
-KM_INLINE int km_has_steps(const km_resolution *resolution)
-{
-    return resolution->exponentials.best > resolution->exponentials.rough;
-}
-
 KM_INLINE double km_transform_work(const km_resolution *resolution)
 {
-    double size = resolution->degree + 1, rough = km_has_steps(resolution) ? 1.3 : 0.6;
-    double exponentials = resolution->exponentials.best + rough * resolution->exponentials.rough;
-    return exponentials * resolution->mesh.elements * size * size * (resolution->solves + size);
+    double size = resolution->degree + 1, means = resolution->count.means, steps = resolution->count.steps;
+    double solves =
+        means * (steps ? 2.3 : 1.6) * (resolution->solves + size) + steps * 7 * (KM_STEP_SOLVES + size);
+    return resolution->mesh.elements * size * size * solves;
 }
 
 /* The factor is the survey's, or one near it. Returns 0 if it was stopped, ran out of memory or met a number

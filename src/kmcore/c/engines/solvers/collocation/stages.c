@@ -11,6 +11,7 @@
    twelfth for a mean and under a hundredth for a Magnus step. */
 #define MEAN_LIMIT 3
 #define MERGING_LIMIT 1e6
+#define LONGEST_MERGED 0.0625
 #define FIRST_STEPS 2 /* for a coefficient that varies by its own size over the whole time */
 
 /* Of a stretch of the timeline. Its length is a share of the whole. */
@@ -28,13 +29,13 @@ static stretch with_piece(const km_survey *survey, stretch s, int n)
 static double mean_error(stretch s) { return ACTIVITY * s.length * s.length * s.variation; }
 static double magnus_error(stretch s) { return mean_error(s) * s.length * (ACTIVITY + s.variation); }
 
-/* Halfway both in time and in variation, so that neither half is the whole step over again. */
+/* Halfway in time, and drawn towards the variation, so that neither half is the whole step over again. */
 static double find_middle(const km_survey *survey, const km_stage *stage, stretch whole)
 {
     double passed = 0;
     for (int n = stage->first;; n++) {
         stretch s = with_piece(survey, (stretch){0}, n);
-        double share = 0.5 * (s.length / whole.length + s.variation / whole.variation);
+        double share = 0.75 * s.length / whole.length + 0.25 * s.variation / whole.variation;
         if (passed + share >= 0.5 || n + 1 == stage->end) return n + km_min(1, (0.5 - passed) / share);
         passed += share;
     }
@@ -48,7 +49,10 @@ km_stage KM_ISA(km_stage_before)(const km_survey *survey, int end, int level)
     double fineness = 1 << level, limit = MERGING_LIMIT * survey->neglect * km_exp(-5 * km_log(fineness));
     for (; stage.first > 0 && piece[stage.first].edge == KM_SMOOTH_EDGE; stage.first--) {
         stretch longer = with_piece(survey, s, stage.first - 1);
-        if (!(mean_error(longer) <= MEAN_LIMIT * survey->neglect || magnus_error(longer) <= limit)) break;
+        int is_mean = mean_error(longer) <= MEAN_LIMIT * survey->neglect;
+        /* A long stretch that is all but flat is cheaper as a mean of its own. */
+        int is_long = longer.length > LONGEST_MERGED;
+        if (!is_mean && (is_long || !(magnus_error(longer) <= limit))) break;
         s = longer;
     }
     if (mean_error(s) <= MEAN_LIMIT * survey->neglect) return stage;
@@ -63,13 +67,13 @@ km_stage KM_ISA(km_stage_before)(const km_survey *survey, int end, int level)
     return stage;
 }
 
-km_exponentials KM_ISA(km_count_exponentials)(const km_survey *survey, int level)
+km_step_count KM_ISA(km_count_steps)(const km_survey *survey, int level)
 {
-    km_exponentials count = {0};
+    km_step_count count = {0};
     for (km_stage stage = {.first = survey->factor.timeline.count}; stage.first > 0;) {
         stage = KM_ISA(km_stage_before)(survey, stage.first, level);
-        count.best += stage.steps ? 4 * stage.steps : 1;
-        count.rough += stage.steps ? 2 * stage.steps : 1;
+        count.means += !stage.steps;
+        count.steps += stage.steps;
     }
     return count;
 }

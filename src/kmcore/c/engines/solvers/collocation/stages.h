@@ -15,11 +15,11 @@ typedef struct {
 } km_stage;
 
 typedef struct {
-    int best, rough;
-} km_exponentials;
+    int means, steps; /* the stages without steps, and the steps of the others */
+} km_step_count;
 
 /* The stage that ends before piece `end`. Each level makes the steps half as long. */
 km_stage KM_ISA(km_stage_before)(const km_survey *survey, int end, int level);
-km_exponentials KM_ISA(km_count_exponentials)(const km_survey *survey, int level);
+km_step_count KM_ISA(km_count_steps)(const km_survey *survey, int level);
 /* The time at which a stage's step begins, or for `step` = `steps` the stage ends. */
 double KM_ISA(km_step_time)(const km_partition *timeline, const km_stage *stage, int step, int steps);

@@ -23,25 +23,29 @@ static void add_instant(const km_terms *terms, const km_factor *factor, int halv
     }
 }
 
-/* Some weights are negative, and each half must still be a diffusion. What one lacks is taken from the other,
-   so the step's means stay right. */
+/* Some weights are negative, and each half must still be a diffusion. Where one is not, all the terms are
+   drawn alike towards their means over the step, so that those of one event stay in proportion. */
 static void keep_diffusive(const km_terms *terms)
 {
     double *const *late = terms->half[0], *const *early = terms->half[1];
     for (int i = 0; i < terms->points; i++) {
-        for (int c = KM_TERM_DIFFUSIVITY; c <= KM_TERM_VARIANCE;
-             c += KM_TERM_VARIANCE - KM_TERM_DIFFUSIVITY) {
-            double lack = km_max(0, -late[c][i]) - km_max(0, -early[c][i]);
-            late[c][i] = km_max(0, late[c][i] + lack), early[c][i] = km_max(0, early[c][i] - lack);
+        double kept = 1;
+        for (int c = 0; c < KM_TERMS; c++)
+            if ((c == KM_TERM_DIFFUSIVITY || c == KM_TERM_VARIANCE) && km_min(late[c][i], early[c][i]) < 0)
+                kept = km_min(kept, km_max(0, late[c][i] + early[c][i]) / fabs(late[c][i] - early[c][i]));
+        for (int c = 0; c < KM_TERMS && kept < 1; c++) {
+            double shift = 0.5 * (1 - kept) * (late[c][i] - early[c][i]);
+            late[c][i] -= shift, early[c][i] += shift;
         }
-        double most[2], *covariance[2] = {&late[KM_TERM_COVARIANCE][i], &early[KM_TERM_COVARIANCE][i]};
-        for (int half = 0; half < 2; half++)
-            most[half] =
-                sqrt(2 * terms->half[half][KM_TERM_DIFFUSIVITY][i] * terms->half[half][KM_TERM_VARIANCE][i]);
-        for (int half = 0; half < 3; half++) {
-            double kept = km_clamp(*covariance[half % 2], -most[half % 2], most[half % 2]);
-            if (half < 2) *covariance[!half] += *covariance[half] - kept;
-            *covariance[half % 2] = kept;
+        /* What one half's covariance cannot hold goes to the other's. */
+        for (int turn = 0; turn < 3; turn++) {
+            double *const *own = terms->half[turn % 2], *covariance = &own[KM_TERM_COVARIANCE][i];
+            own[KM_TERM_DIFFUSIVITY][i] = km_max(0, own[KM_TERM_DIFFUSIVITY][i]);
+            own[KM_TERM_VARIANCE][i] = km_max(0, own[KM_TERM_VARIANCE][i]);
+            double most = sqrt(2 * own[KM_TERM_DIFFUSIVITY][i] * own[KM_TERM_VARIANCE][i]);
+            double held = km_clamp(*covariance, -most, most);
+            if (turn < 2) terms->half[!turn][KM_TERM_COVARIANCE][i] += *covariance - held;
+            *covariance = held;
         }
     }
 }
