@@ -4,6 +4,8 @@
 #include "math/lagrange.h"
 
 #define START_POINTS 7
+/* Of a cell at level 1: how far a section's polynomials serve beyond it. All levels then switch together. */
+#define MARGIN 0.03
 
 static double hyperbolic_sine(double x) { return 0.5 * (km_expm1(x) - km_expm1(-x)); }
 
@@ -76,7 +78,7 @@ km_fd_place KM_ISA(km_fd_locate)(const km_fd_axis *axis, int level, double state
 {
     double x = KM_ISA(km_fd_stretch)(axis, state);
     km_fd_place place = place_in(section_of(axis, prepared, 1), level, x);
-    if (place.index >= place.low - 1 && place.index <= place.high + 1) return place;
+    if (place.index >= place.low - MARGIN * level && place.index <= place.high + MARGIN * level) return place;
     return place_in(section_of(axis, state, 0), level, x);
 }
 

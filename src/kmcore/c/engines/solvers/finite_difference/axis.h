@@ -53,9 +53,10 @@ void KM_ISA(km_fd_span_axis)(km_fd_axis *axis, double low, double high, double s
 /* Cuts an axis of one section at its features. */
 void KM_ISA(km_fd_cut_axis)(km_fd_axis *axis);
 
-/* Gives a copy of an axis edges of its own, on the features' places in a nearby scenario. Returns 0 if memory
-   ran out or two edges met. The caller frees the edges in any case. */
-int KM_ISA(km_fd_follow_axis)(km_fd_axis *axis, const km_inquiry *inquiry, const km_scenario *moved);
+/* Gives a copy of an axis edges of its own, on the features' places in a nearby scenario, and shifts its two
+   ends. Returns 0 if memory ran out or two edges met. The caller frees the edges in any case. */
+int KM_ISA(km_fd_follow_axis)(km_fd_axis *axis, const km_inquiry *inquiry, const km_scenario *moved,
+                              const double shift[2]);
 
 /* A state's place in a level's index, and the ends of its section there. No stencil may cross those. */
 typedef struct {

@@ -11,6 +11,7 @@
 #define MOST_GATHERED_TIME 0.3
 #define EVEN_FROM 0.3     /* later spans need no short first steps */
 #define LEAST_WEIGHT 1e-4 /* of a piece, since it may act where no probe is */
+#define LEAST_WEIGHT_FOR_GREEKS 0.1
 
 enum { VARIANCE, TRAVEL = 2, RATE = 4, MOTIONS };
 
@@ -55,7 +56,7 @@ static double measure(const km_inquiry *inquiry, double (*state)[PROBES], double
 }
 
 /* The pace only shares out the steps, so a few states are enough for it. */
-int KM_ISA(km_fd_measure_pace)(km_fd_clock *clock, const km_inquiry *inquiry, const km_box *bulk)
+int KM_ISA(km_fd_measure_pace)(km_fd_clock *clock, const km_inquiry *inquiry)
 {
     int tiles = clock->timeline.count * KM_FD_TILES;
     double(*motion)[MOTIONS] = malloc(tiles * sizeof *motion), state[2][PROBES], total[MOTIONS] = {0};
@@ -65,10 +66,10 @@ int KM_ISA(km_fd_measure_pace)(km_fd_clock *clock, const km_inquiry *inquiry, co
     int ok = motion && progress && clock->span;
     for (int s = 0; s < 2; s++)
         for (int p = 0; p < PROBES; p++) {
-            km_interval side = bulk->side[s];
+            km_interval side = inquiry->box.side[s];
             state[s][p] = side.low + (side.high - side.low) * ((s ? 3 * p % PROBES : p) + 0.5) / PROBES;
         }
-    clock->drift = 0;
+    clock->drift = 0, clock->wants_greeks = inquiry->wants_greeks;
     for (int n = 0; ok && n < tiles; n++) {
         const km_piece *piece = &clock->timeline.piece[n / KM_FD_TILES];
         double length = (piece->high - piece->low) / KM_FD_TILES;
@@ -188,8 +189,10 @@ static int count_points(const km_fd_step_in_time *step, int piece, double part, 
         least = km_min(least, progress[n + 1] - progress[n]),
         most = km_max(most, progress[n + 1] - progress[n]);
     /* Here extrapolation removes the error of one point, but slowly where the pace changes much. */
-    if (step->span->first == step->span->last) return most > 1.2 * least ? 2 : 1;
-    double error = km_max(LEAST_WEIGHT, KM_FD_TILES * (most - least)) * part;
+    if (step->span->first == step->span->last) return most > 1.2 * least || clock->wants_greeks ? 2 : 1;
+    double error =
+        km_max(clock->wants_greeks ? LEAST_WEIGHT_FOR_GREEKS : LEAST_WEIGHT, KM_FD_TILES * (most - least)) *
+        part;
     int points = 1;
     while (points < KM_GAUSS_NODES && (error *= part * part / 9) > neglect) points++;
     return points == 5 || points == 7 ? points + 1 : points;

@@ -21,12 +21,13 @@ typedef struct {
     km_fd_span *span;
     /* The share of all that happens until the maturity, by the start of each tile and the end of the last. */
     double *progress;
+    int wants_greeks; /* which can make much of a piece that means little to a price */
     /* Integrals over time. `travel` is that of a drift's size, and `drift` is the spot's with its sign. */
     double variance[2], travel[2], drift;
 } km_fd_clock;
 
-/* Measures the pace of the clock's timeline at the states in `bulk`. Returns 0 if memory ran out. */
-int KM_ISA(km_fd_measure_pace)(km_fd_clock *clock, const km_inquiry *inquiry, const km_box *bulk);
+/* Measures the pace of the clock's timeline at states in the inquiry's box. Returns 0 if memory ran out. */
+int KM_ISA(km_fd_measure_pace)(km_fd_clock *clock, const km_inquiry *inquiry);
 
 /* Sets the spans, with `steps` for the ideal clock. The erratic error of gathered pieces is proportional to
    `allowance`, and at 0 none are gathered. Their steps are multiplied by `event_fineness`. */

@@ -60,6 +60,7 @@ void KM_ISA(km_fd_plan_factor)(km_fd_plan *plan, const km_fd_line *line, km_fd_s
         axis->is_wall[side] = fabs(limit[side] - end[side]) < margin + 0.15 * range;
         end[side] = axis->is_wall[side] ? limit[side] : end[side] + (side ? margin : -margin);
         axis->is_natural[side] = axis->is_wall[side] && survey.limit[side].is_natural;
+        if (axis->is_natural[side]) plan->held[1][side] = survey.limit[side];
         if (!axis->is_natural[side] && survey.end[side] == survey.limit[side].place)
             plan->most_stray[KM_FD_FACTOR] = INFINITY;
     }

@@ -136,8 +136,16 @@ int KM_ISA(km_fd_follow_plan)(km_fd_plan *followed, const km_fd_plan *plan, cons
     km_inquiry inquiry = KM_ISA(km_fd_inquiry)(plan, problem, &plan->time_box);
     int ok = KM_ISA(km_follow_partition)(&inquiry, &plan->clock.timeline, moved, &followed->clock.timeline);
     inquiry.box = plan->states_box;
-    for (int s = 0; s < problem->diffusion->states; s++)
-        ok &= KM_ISA(km_fd_follow_axis)(&followed->axis[s], &inquiry, moved);
+    for (int s = 0; s < problem->diffusion->states; s++) {
+        double shift[2] = {0, 0};
+        for (int side = 0; side < 2; side++) {
+            const km_fd_limit *limit = &plan->held[s][side];
+            if (!limit->is_natural) continue;
+            km_end end = KM_ISA(km_find_end)(problem->diffusion, moved, s, side, limit->time);
+            if (end.kind != KM_NO_END) shift[side] = (end.place - limit->end.place) / plan->axis[s].unit;
+        }
+        ok &= KM_ISA(km_fd_follow_axis)(&followed->axis[s], &inquiry, moved, shift);
+    }
     return ok;
 }
 

@@ -5,6 +5,7 @@
 
 #define MOST_TIMES 12
 #define NEXT_TO_ZERO 1e-30
+#define ROUNDING 1e-13
 
 /* A model that starts where a line does. */
 typedef struct {
@@ -51,11 +52,23 @@ static double nth_time(const km_fd_line *line, int n, int count)
 
 static int formulas_end(const km_fd_line *line, const km_end *end, int side, double time)
 {
-    if (end->kind == KM_NO_END) return 0;
     km_box box = box_at(line, (km_interval){time, time});
     double beyond = end->place + (side ? 1e-9 : -1e-9) * km_max(NEXT_TO_ZERO, fabs(end->place));
     box.side[line->state] = (km_interval){km_min(end->place, beyond), km_max(end->place, beyond)};
     return KM_ISA(km_enclose)(line->diffusion, line->scenario, &box).may_fail;
+}
+
+/* Whether a spot on its own stops at an end at all times, though the formulas go on. */
+static int always_stops(const km_fd_line *line, const km_end *end, int side)
+{
+    if (line->diffusion->states > 1 || line->diffusion->jump_law || end->place == 0) return 0;
+    double maturity = line->scenario->maturity;
+    km_box box = box_at(line, (km_interval){0, maturity});
+    box.side[0] = (km_interval){end->place, end->place};
+    km_enclosure there = KM_ISA(km_enclose)(line->diffusion, line->scenario, &box);
+    double noise = km_max(-there.diffusion[0].low, there.diffusion[0].high);
+    double outwards = side ? there.drift[0].high : -there.drift[0].low;
+    return km_max(noise * noise, outwards) * maturity < ROUNDING;
 }
 
 km_fd_limit KM_ISA(km_fd_find_limit)(const km_fd_line *line, int side)
@@ -70,10 +83,11 @@ km_fd_limit KM_ISA(km_fd_find_limit)(const km_fd_line *line, int side)
         if (line->state == 0 && place == 0 && line->zero == KM_CROSSED) continue;
         if (line->growth * outwards > 0 && line->state == 0)
             place *= km_exp(-line->growth * line->scenario->maturity);
-        int is_nearer = (place - limit.place) * outwards < 0 && formulas_end(line, &end, side, time);
+        int is_nearer = (place - limit.place) * outwards < 0 &&
+                        (formulas_end(line, &end, side, time) || always_stops(line, &end, side));
         /* An end that moves may overtake the state. */
         if (n) limit.is_natural &= end.place == limit.end.place;
-        if (is_nearer || n == 0) limit.end = end;
+        if (is_nearer || n == 0) limit.end = end, limit.time = time;
         if (is_nearer) limit.place = place;
         limit.is_natural &= place == limit.place && end.kind != KM_UNDEFINED && end.kind != KM_NO_END;
     }

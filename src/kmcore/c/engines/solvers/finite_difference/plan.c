@@ -94,10 +94,12 @@ static double spread_by_drift(const km_fd_line *line, const km_fd_survey *factor
 }
 
 /* Returns 0 if memory ran out. */
-static int set_clock(km_fd_plan *plan, const km_diffusion *diffusion, const km_box *bulk)
+static int set_clock(km_fd_plan *plan, const km_problem *problem, const km_diffusion *diffusion,
+                     const km_box *bulk)
 {
-    km_inquiry inquiry = {.diffusion = diffusion, .scenario = &plan->scenario};
-    if (!KM_ISA(km_fd_measure_pace)(&plan->clock, &inquiry, bulk)) return 0;
+    km_inquiry inquiry = KM_ISA(km_fd_inquiry)(plan, problem, bulk);
+    inquiry.diffusion = diffusion;
+    if (!KM_ISA(km_fd_measure_pace)(&plan->clock, &inquiry)) return 0;
     /* A step that moves needs another mean in space than in time. */
     int gathers = plan->inside.kind[0] != KM_STEP && plan->inside.kind[1] != KM_STEP;
     KM_ISA(km_fd_set_spans)(&plan->clock, STEPS * plan->adjustment.fineness[2],
@@ -114,13 +116,13 @@ static int look_out(outlook *o, km_fd_plan *plan, const km_problem *problem, con
     *o = (outlook){.line = {*line, *line}};
     o->line[0].start[1] = o->line[1].start[1] = today.side[1].low;
     o->line[1].state = 1;
-    if (!set_clock(plan, diffusion, &today)) return 0;
+    if (!set_clock(plan, problem, diffusion, &today)) return 0;
     if (factor) {
         if (!KM_ISA(km_fd_explore)(&o->line[1], factor) || !isfinite(factor->end[1] - factor->end[0]))
             return 0;
         double usual = (today.side[1].low + factor->quartile[0] + factor->quartile[2]) / 3;
         today.side[1] = (km_interval){o->line[0].start[1] = usual, usual};
-        if (!set_clock(plan, diffusion, &today)) return 0;
+        if (!set_clock(plan, problem, diffusion, &today)) return 0;
     }
     o->zero = KM_ISA(km_fd_find_zero)(&o->line[0], factor);
     if (diffusion->has_own_drift) o->line[0].zero = km_fd_is_pushed(&o->zero) ? KM_REFLECTS : o->zero.kind;
@@ -212,7 +214,7 @@ int KM_ISA(km_fd_make_plan)(km_fd_plan *plan, const km_problem *problem, const k
         timeline->unresolved + plan->axis[0].features.unresolved + plan->axis[1].features.unresolved;
     if (timeline->count > 1) plan->unseen += plan->neglect;
     km_box bulk = bulk_of(plan, &o);
-    return timeline->count == 1 || set_clock(plan, line.diffusion, &bulk);
+    return timeline->count == 1 || set_clock(plan, problem, line.diffusion, &bulk);
 }
 
 void KM_ISA(km_fd_free_plan)(km_fd_plan *plan)

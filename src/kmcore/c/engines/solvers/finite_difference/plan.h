@@ -48,6 +48,9 @@ typedef struct {
     double neglect;
     double unseen; /* what the features leave out, as a share of an at-the-money price */
 
+    /* For each state and side: a natural limit at which the axis ends, and which it must follow. */
+    km_fd_limit held[2][2];
+
     double spot_end[2];  /* the coordinates that the spot's axis must reach */
     int is_confined;     /* and may not pass, because the formulas fail soon after */
     double spot_spacing; /* the most that the axis may have */

@@ -51,13 +51,28 @@ void KM_ISA(km_fd_cut_axis)(km_fd_axis *axis)
     axis->cells = edge[-1].index;
 }
 
-int KM_ISA(km_fd_follow_axis)(km_fd_axis *axis, const km_inquiry *inquiry, const km_scenario *moved)
+/* A wall takes the whole map along. */
+static void shift_ends(km_fd_axis *axis, const double shift[2])
+{
+    if (axis->shape == KM_FD_ONE_WALL) axis->origin += shift[axis->scale < 0];
+    if (axis->shape == KM_FD_TWO_WALLS) axis->origin += shift[0], axis->scale += shift[1] - shift[0];
+    for (int side = 0; side < 2; side++) {
+        km_fd_edge *end = axis->edge + side * axis->sections;
+        if (shift[side] == 0 || axis->is_wall[side]) continue;
+        end->state += shift[side];
+        end->stretch = KM_ISA(km_fd_stretch)(axis, end->state);
+    }
+}
+
+int KM_ISA(km_fd_follow_axis)(km_fd_axis *axis, const km_inquiry *inquiry, const km_scenario *moved,
+                              const double shift[2])
 {
     const km_fd_edge *prepared = axis->edge;
     km_fd_edge *edge = axis->edge = malloc((axis->sections + 1) * sizeof *edge);
     if (!edge) return 0;
     memcpy(edge, prepared, (axis->sections + 1) * sizeof *edge);
-    if (axis->sections == 1) return 1;
+    shift_ends(axis, shift);
+    if (axis->sections == 1) return edge[0].stretch < edge[1].stretch;
     km_partition followed;
     if (!KM_ISA(km_follow_partition)(inquiry, &axis->features, moved, &followed)) return 0;
     int ok = 1;

@@ -42,6 +42,7 @@ static void describe_ends(km_fd_plan *plan, const km_fd_line *line, const km_fd_
         int is_reached = survey->end[side] == limit->place && limit->place != 0 && isfinite(limit->place);
         /* A jump can cross the end of the formulas' range. */
         axis->is_natural[side] = is_reached && limit->is_natural && !(plan->jumps.expected > 0);
+        if (axis->is_natural[side]) plan->held[0][side] = *limit;
         plan->rule[side] = has_own_drift || axis->is_natural[side] ? KM_FD_DRIFTS_BACK : KM_FD_STAYS;
         /* The spot would be back at once. */
         if (side && is_reached && limit->overflows) plan->rule[side] = KM_FD_REFLECTS;
@@ -73,12 +74,14 @@ static double offset_of(const km_fd_axis *axis, double state)
     return KM_ISA(km_fd_coordinate)(axis, state) - KM_ISA(km_fd_coordinate)(axis, 1);
 }
 
-/* Gamma has two values on a step, and theta follows from it. So the start joins the side whose volatility it
- * has. */
+/* A start on an edge joins the wider section, which a Greek's step is less likely to leave. On a step gamma
+   has two values, so there it joins the side whose coefficients it has. */
 static void choose_side(km_fd_axis *axis, const km_fd_line *line)
 {
     const km_fd_edge *edge = km_fd_section_at(axis, KM_ISA(km_fd_index)(axis, 1 + 1e-13));
-    if (!edge->is_step || edge->state < 1 - 1e-13) return;
+    if (edge == axis->edge || edge->state < 1 - 1e-13) return;
+    axis->start = edge->state - edge[-1].state > edge[1].state - edge->state ? 1 - 1e-12 : 1 + 1e-12;
+    if (!edge->is_step) return;
     double spot[3] = {axis->unit * (1 - 1e-12), axis->unit, axis->unit * (1 + 1e-12)}, drift[3], vol[3];
     km_start start;
     line->diffusion->start(line->diffusion, line->scenario, &start);

@@ -15,12 +15,13 @@ typedef struct {
     km_end_kind zero; /* what a spot with a drift of its own does there */
 } km_fd_line;
 
-/* Where the formulas end, on one side of a state. */
+/* Where the formulas end or the state always stops, on one side. */
 typedef struct {
-    double place;   /* infinite if they do not, or zero for a state that must be positive */
+    double place;   /* infinite if there is none, or zero for a state that must be positive */
     int is_natural; /* the state never passes it */
     int overflows;  /* the volatility grows too large there, though its formula goes on */
     km_end end;     /* in the state's own units. Its place may be another, if the state stops sooner */
+double time; /* of that end */
 } km_fd_limit;
 
 typedef struct {
