@@ -167,38 +167,42 @@ static verdict attempt(km_expiry *x, km_stencil stencil, int orders)
 }
 
 /* A step errs by truncation if it is too long, and by rounding if it is too short. Shorter ones are tried
-   while they help, and then longer ones. The best is stored. */
-static void search_steps(km_expiry *x, int output, int orders)
+   while they help, and then longer ones. The best is stored. Returns how many were tried. */
+static int search_steps(km_expiry *x, int output, int orders)
 {
     km_stencil stencil = first_stencil(x, output, orders), best = stencil;
     verdict least = {INFINITY, INFINITY};
     double shortest = 1e-12 * (output < KM_PARAMETER ? scale_of(x, output, 1)
                                                      : fabs(x->scenario.parameter[output - KM_PARAMETER]));
-    int is_growing = 0;
-    for (int n = 0; n < MOST_ATTEMPTS && !km_should_stop(&x->problem, 0); n++) {
+    int is_growing = 0, tried = 0;
+    for (int k = 0; k < orders; k++)
+        for (int row = x->first; row < x->first + x->problem.strikes; row++)
+            x->block->value[output + k][row] = NAN, x->block->error[output + k][row] = INFINITY;
+    while (tried++ < MOST_ATTEMPTS && !km_should_stop(&x->problem, 0)) {
         verdict v = attempt(x, stencil, orders);
         int helps = v.share < 0.7 * least.share;
         if (v.share < least.share || (v.miss <= 1 && v.share < INFINITY)) {
             least = v, best = stencil;
             for (int k = 0; k < orders; k++) store(x, output + k, k ? &x->work->curvature : &x->work->slope);
         }
-        if (v.miss <= 1) return;
+        if (v.miss <= 1) break;
         double longest = LONGEST_STEP * scale_of(x, output, x->widest_deviation), step = stencil.step;
         if (stencil.points == 2) {
             /* The gap between the slopes is about the step's share of the true scale. */
             step *= km_clamp(0.5 / sqrt(v.share * v.miss), 0.01, 100);
         } else if (!is_growing && (helps || v.share > 0.1) && step > 100 * shortest &&
-                   n < MOST_ATTEMPTS - 3) {
+                   tried < MOST_ATTEMPTS - 2) {
             /* A large error says nothing of how far the step is from the true scale. */
             step *= v.share > 0.1 ? 0.01 : km_clamp((orders == 2 ? 0.5 : 0.2) / sqrt(v.miss), 0.01, 0.25);
         } else {
-            if (is_growing && (!helps || step >= longest)) return;
+            if (is_growing && (!helps || step >= longest)) break;
             double from = is_growing ? step : km_max(best.step, first_stencil(x, output, orders).step);
             step = from * km_clamp(2 * (orders == 2 ? sqrt(least.miss) : least.miss), 4, 1000);
             is_growing = 1;
         }
         stencil = (km_stencil){output, km_min(step, longest), .points = 2 + orders};
     }
+    return tried;
 }
 
 /* ---- The Greeks ---- */
@@ -234,23 +238,27 @@ static void add_gamma_jump(km_expiry *x, km_spot_motion jump)
                                           jump.rate * fabs(solved(x, KM_VALUE, row));
 }
 
-static void set_time_by_equation(km_expiry *x)
+/* With one state and no jumps, the pricing equation gives either of theta and gamma from the other. */
+static void solve_equation(km_expiry *x, int unknown)
 {
     km_block *block = x->block;
     km_spot_motion motion = KM_ISA(km_motion_today)(x, 1);
-    const double weight[] = {
-        [KM_VALUE] = -motion.rate, [KM_DELTA] = motion.drift - x->carry, [KM_GAMMA] = 0.5 * motion.variance};
+    const double weight[] = {[KM_VALUE] = -motion.rate,
+                             [KM_DELTA] = motion.drift - x->carry,
+                             [KM_GAMMA] = 0.5 * motion.variance,
+                             [KM_TIME] = -1};
+    if (weight[unknown] == 0) return;
     for (int row = x->first; row < x->first + x->problem.strikes; row++) {
         double value = 0, error = 0;
-        for (int output = KM_VALUE; output <= KM_GAMMA; output++) {
-            if (weight[output] == 0) continue;
+        for (int output = KM_VALUE; output <= KM_TIME; output++) {
+            if (output == unknown || weight[output] == 0) continue;
             value += weight[output] * solved(x, output, row);
             error += fabs(weight[output]) * block->error[output][row];
         }
-        block->value[KM_TIME][row] = value;
-        block->error[KM_TIME][row] = error;
+        block->value[unknown][row] = -value / weight[unknown];
+        block->error[unknown][row] = error / fabs(weight[unknown]);
     }
-    x->size[KM_TIME] = size_of(x, KM_TIME, block->value[KM_TIME] + x->first);
+    x->size[unknown] = size_of(x, unknown, block->value[unknown] + x->first);
 }
 
 static double share_of(const km_expiry *x, int output, int row)
@@ -270,22 +278,28 @@ static int is_unmet(const km_expiry *x, int output)
     return any;
 }
 
+/* Where a narrow feature lies on the spot, gamma changes too fast for any step, but theta is smooth. */
+static void set_gamma_from_theta(km_expiry *x)
+{
+    int wants_gamma = is_unmet(x, KM_GAMMA);
+    if (wants_gamma || is_unmet(x, KM_DELTA)) search_steps(x, KM_DELTA, 1);
+    if (wants_gamma || is_unmet(x, KM_TIME)) search_steps(x, KM_TIME, 1);
+    if (wants_gamma) solve_equation(x, KM_GAMMA);
+}
+
 static void set_spot_greeks(km_expiry *x)
 {
     const km_diffusion *diffusion = x->model->diffusion;
     km_spot_motion jump;
     int has_jump = jumps_at_spot(x, &jump), wants_time = is_unmet(x, KM_TIME);
-    int by_equation = wants_time && x->solver->obeys_equation && diffusion->states == 1 &&
-                      !diffusion->jump_law && !has_jump;
-    int orders = by_equation || is_unmet(x, KM_GAMMA) ? 2 : 1;
-    for (int row = x->first; orders == 2 && row < x->first + x->problem.strikes; row++)
-        x->block->value[KM_GAMMA][row] = NAN, x->block->error[KM_GAMMA][row] = INFINITY;
-    if (orders == 2 || is_unmet(x, KM_DELTA)) search_steps(x, KM_DELTA, orders);
+    int has_equation =
+        x->solver->obeys_equation && diffusion->states == 1 && !diffusion->jump_law && !has_jump;
+    int orders = (has_equation && wants_time) || is_unmet(x, KM_GAMMA) ? 2 : 1;
+    int attempts = orders == 2 || is_unmet(x, KM_DELTA) ? search_steps(x, KM_DELTA, orders) : 0;
     if (orders == 2 && has_jump) add_gamma_jump(x, jump);
-    if (by_equation)
-        set_time_by_equation(x);
-    else if (wants_time)
-        search_steps(x, KM_TIME, 1);
+    if (wants_time && has_equation) solve_equation(x, KM_TIME);
+    if (wants_time && !has_equation) search_steps(x, KM_TIME, 1);
+    x->is_rough_at_spot = has_equation && attempts > 1 && (is_unmet(x, KM_GAMMA) || is_unmet(x, KM_TIME));
 }
 
 double KM_ISA(km_difference_solves)(km_expiry *x)
@@ -294,7 +308,8 @@ double KM_ISA(km_difference_solves)(km_expiry *x)
     int end = x->first + x->problem.strikes;
     double worst = 0;
     measure_deviation(x);
-    set_spot_greeks(x);
+    if (!x->is_rough_at_spot) set_spot_greeks(x);
+    if (x->is_rough_at_spot) set_gamma_from_theta(x);
     for (int output = KM_CARRY; output < KM_BASE_VARIANCE && block->request.wanted >> output; output++) {
         if (!is_unmet(x, output)) continue;
         if (output == KM_CARRY && (!x->model->is_local || x->model->diffusion->is_on_forward))

@@ -32,7 +32,7 @@ static void pose_problem(km_expiry *x)
     km_set_market(&x->scenario, x->model->diffusion, x->spot, x->carry);
     double forward = x->spot * km_exp(x->carry * x->scenario.maturity);
     for (int output = 0; output < KM_BASE_VARIANCE; output++) x->size[output] = 1;
-    x->has_stalled = 0;
+    x->has_stalled = x->is_rough_at_spot = 0;
     x->problem.strikes = block->first[x->expiry + 1] - first;
     for (int i = 0, row = first; i < x->problem.strikes; i++, row++) {
         double ratio = block->strike_ratio[row];

@@ -34,6 +34,7 @@ typedef struct {
     double deviation, widest_deviation; /* of ln S: its best measure, and the most that it may be */
     int has_central_strike;             /* a call or put lies within a deviation of the forward */
     int has_stalled;                    /* a finer discretisation did not improve the Greeks */
+    int is_rough_at_spot;               /* no step in the spot gave gamma */
     double size[KM_BASE_VARIANCE];      /* of each Greek, as in core/greek_size.h */
 } km_expiry;
 

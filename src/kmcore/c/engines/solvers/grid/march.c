@@ -82,15 +82,16 @@ static int run(const chain *c, const km_grid_mesh *mesh, const km_problem *probl
                const km_scenario *scenario, int level)
 {
     const km_grid *grid = mesh->grid;
-    double unreported = 0;
+    double unreported = 0, today = scenario->today;
     for (const km_grid_cut *cut = mesh->time_cut; cut + 1 < mesh->time_cut + mesh->time_cuts; cut++) {
         int steps = (cut[1].cells - cut->cells) * level;
-        double root = sqrt(cut->at), stride = (sqrt(cut[1].at) - root) / steps;
+        double end = cut[1].at == mesh->maturity ? scenario->maturity : cut[1].at - today;
+        double root = sqrt(km_max(0, cut->at - today)), stride = (sqrt(km_max(0, end)) - root) / steps;
         km_grid_place rows = km_grid_rows(grid, (cut->at + cut[1].at) / 2);
         load_rows(c, mesh, rows, scenario->parameter[0]);
         for (int n = 0; n < steps; n++) {
             double now = km_fma(n, stride, root);
-            take_step(c, grid, rows, now * now, stride * (2 * now + stride));
+            take_step(c, grid, rows, km_fma(now, now, today), stride * (2 * now + stride));
             if ((unreported += c->nodes) < WORK_BETWEEN_REPORTS) continue;
             unreported = 0;
             if (km_should_stop(problem, 0)) return 0;
