@@ -120,6 +120,15 @@ def test_the_date_of_a_step_on_today_or_the_expiry_is_flagged(method, date):
     assert km.greeks(*market, method=method, only=["gamma", "theta", "dparam_height"]).ok.all()
 
 
+@each_route
+@pytest.mark.parametrize("minutes", [1, 8, 600])
+def test_a_small_step_just_before_the_expiry(route, minutes):
+    params = {"rise": 0.002, "date": 1 - minutes * MINUTE}
+    got = greeks_of("0.04 + rise*step(t - date)", route, params)
+    expected = black_greeks(lambda t, rise, date: 0.04 * t + rise * max(0, t - date), params, 1.0)
+    assert_promised(got, expected, params)
+
+
 def test_a_step_on_the_spot_has_a_theta_but_no_gamma():
     model = km.LocalVol("0.2 + 0.1*step(S - place)", {"place": 100.0})
     with pytest.warns(km.AccuracyWarning):
@@ -139,9 +148,9 @@ def test_gamma_inside_a_narrow_bump_obeys_the_pricing_equation(width):
 
 
 def test_a_greek_that_cannot_meet_its_promise_flags_its_row():
-    model, market = km.StochasticVariance(0.04, 2, 0.05, 0.6, -0.7, 0.75), (SPOT, STRIKES, 1.0)
-    method = km.Auto(1e-11)
-    got = quiet(km.greeks, model, *market, method=method, only="gamma")
+    model = km.LocalVol.from_grid([1.0], [80, 100, 130], [[0.35, 0.2, 0.25]])
+    assert km.price(model, SPOT, STRIKES, DAY, method=km.Auto(1e-11), full_output=True).ok.all()
+    got = quiet(km.greeks, model, SPOT, STRIKES, DAY, method=km.Auto(1e-11), only="gamma")
     is_outside = got.error["gamma"] > 2e-9 * got.gamma.max()
     assert is_outside.any() and not got.ok[is_outside].any()
 

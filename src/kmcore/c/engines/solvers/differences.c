@@ -13,6 +13,9 @@
 #define SHORTEST_NARROW_STEP 1e-7
 #define LONGEST_NARROW_STEP 1e-5
 #define LONGEST_STEP 0.1
+#define SHORTEST_STEP 1e-10
+/* An error over this share of a Greek's size says nothing of how far the step is from the true scale. */
+#define LOST 0.1
 /* A formula that changes by this share of itself, within this share of the spot, has a step there. */
 #define LEAST_JUMP 1e-6
 #define BESIDE 1e-13
@@ -166,43 +169,58 @@ static verdict attempt(km_expiry *x, km_stencil stencil, int orders)
     return v;
 }
 
-/* A step errs by truncation if it is too long, and by rounding if it is too short. Shorter ones are tried
-   while they help, and then longer ones. The best is stored. Returns how many were tried. */
+/* A step errs by truncation if it is too long, and by rounding if it is too short. So it shrinks until the
+   error rises, and then grows from the longest so far while the error falls. */
+typedef struct {
+    int orders, tried;
+    double step, share; /* of the attempt before */
+    double longest_tried, least_miss;
+    int is_growing;
+    int has_kink; /* the error once stayed level as the step shrank; a long step would only blur that */
+} search;
+
+/* Returns 0 if no other step is worth trying. */
+static double next_step(const km_expiry *x, search *s, km_stencil stencil, verdict v)
+{
+    double step = stencil.step, change = v.share / s->share;
+    double size = stencil.output < KM_PARAMETER ? scale_of(x, stencil.output, 1)
+                                                : fabs(x->scenario.parameter[stencil.output - KM_PARAMETER]);
+    double longest = LONGEST_STEP * scale_of(x, stencil.output, x->widest_deviation);
+    int has_shrunk = step < s->step / 3, is_lost = v.share > LOST && s->tried < MOST_ATTEMPTS / 2;
+    s->has_kink |= has_shrunk && change > 0.5 && change < 2 && v.share < LOST && !x->has_stalled;
+    s->step = step, s->share = v.share;
+    s->longest_tried = km_max(s->longest_tried, step), s->least_miss = km_min(v.miss, s->least_miss);
+    /* The gap between two slopes is about the step's share of the true scale. */
+    if (stencil.points == 2) return km_min(longest, step * km_clamp(0.5 / sqrt(v.share * v.miss), 0.01, 100));
+    int may_shrink = is_lost || !has_shrunk || change < (x->has_stalled ? 0.7 : 2);
+    if (!s->is_growing && may_shrink && step > SHORTEST_STEP * size)
+        return step *
+               (v.share > LOST ? 0.01 : km_clamp((s->orders == 2 ? 0.5 : 0.2) / sqrt(v.miss), 0.01, 0.25));
+    if (s->has_kink || s->longest_tried >= longest || (s->is_growing && !(change < 0.7))) return 0;
+    s->is_growing = 1;
+    double needed = s->orders == 2 ? sqrt(s->least_miss) : s->least_miss;
+    return km_min(longest, s->longest_tried * km_clamp(2 * needed, 4, 1000));
+}
+
+/* Stores the best attempt, and returns how many there were. */
 static int search_steps(km_expiry *x, int output, int orders)
 {
-    km_stencil stencil = first_stencil(x, output, orders), best = stencil;
-    verdict least = {INFINITY, INFINITY};
-    double shortest = 1e-12 * (output < KM_PARAMETER ? scale_of(x, output, 1)
-                                                     : fabs(x->scenario.parameter[output - KM_PARAMETER]));
-    int is_growing = 0, tried = 0;
+    km_stencil stencil = first_stencil(x, output, orders);
+    search s = {orders, .least_miss = INFINITY};
+    double least = INFINITY;
     for (int k = 0; k < orders; k++)
         for (int row = x->first; row < x->first + x->problem.strikes; row++)
             x->block->value[output + k][row] = NAN, x->block->error[output + k][row] = INFINITY;
-    while (tried++ < MOST_ATTEMPTS && !km_should_stop(&x->problem, 0)) {
+    while (stencil.step > 0 && s.tried < MOST_ATTEMPTS && !km_should_stop(&x->problem, 0)) {
         verdict v = attempt(x, stencil, orders);
-        int helps = v.share < 0.7 * least.share;
-        if (v.share < least.share || (v.miss <= 1 && v.share < INFINITY)) {
-            least = v, best = stencil;
-            for (int k = 0; k < orders; k++) store(x, output + k, k ? &x->work->curvature : &x->work->slope);
-        }
+        s.tried++;
+        for (int k = 0; (v.share < least || v.miss <= 1) && k < orders; k++)
+            store(x, output + k, k ? &x->work->curvature : &x->work->slope);
+        least = km_min(least, v.share);
         if (v.miss <= 1) break;
-        double longest = LONGEST_STEP * scale_of(x, output, x->widest_deviation), step = stencil.step;
-        if (stencil.points == 2) {
-            /* The gap between the slopes is about the step's share of the true scale. */
-            step *= km_clamp(0.5 / sqrt(v.share * v.miss), 0.01, 100);
-        } else if (!is_growing && (helps || v.share > 0.1) && step > 100 * shortest &&
-                   tried < MOST_ATTEMPTS - 2) {
-            /* A large error says nothing of how far the step is from the true scale. */
-            step *= v.share > 0.1 ? 0.01 : km_clamp((orders == 2 ? 0.5 : 0.2) / sqrt(v.miss), 0.01, 0.25);
-        } else {
-            if (is_growing && (!helps || step >= longest)) break;
-            double from = is_growing ? step : km_max(best.step, first_stencil(x, output, orders).step);
-            step = from * km_clamp(2 * (orders == 2 ? sqrt(least.miss) : least.miss), 4, 1000);
-            is_growing = 1;
-        }
-        stencil = (km_stencil){output, km_min(step, longest), .points = 2 + orders};
+        stencil = (km_stencil){output, next_step(x, &s, stencil, v), .points = 2 + orders};
     }
-    return tried;
+    return s.tried;
 }
 
 /* ---- The Greeks ---- */
@@ -298,8 +316,10 @@ static void set_spot_greeks(km_expiry *x)
     int attempts = orders == 2 || is_unmet(x, KM_DELTA) ? search_steps(x, KM_DELTA, orders) : 0;
     if (orders == 2 && has_jump) add_gamma_jump(x, jump);
     if (wants_time && has_equation) solve_equation(x, KM_TIME);
-    if (wants_time && !has_equation) search_steps(x, KM_TIME, 1);
-    x->is_rough_at_spot = has_equation && attempts > 1 && (is_unmet(x, KM_GAMMA) || is_unmet(x, KM_TIME));
+    x->is_rough_at_spot = has_equation && attempts > 1 && is_unmet(x, KM_GAMMA);
+    /* The equation's terms may nearly cancel, as under mean reversion, and leave theta open though gamma is
+     * not. */
+    if (is_unmet(x, KM_TIME) && !(has_equation && is_unmet(x, KM_GAMMA))) search_steps(x, KM_TIME, 1);
 }
 
 double KM_ISA(km_difference_solves)(km_expiry *x)

@@ -45,7 +45,7 @@ static void load_row(const km_pp_tile *t, km_pp_operators *x, int lane, int outp
         KM_EACH_LANE(j, nodes) x->drift.part[p][j] = km_fma(-0.5, x->a[0].part[p][j], drift[p]);
 }
 
-/* Sets the row's variance and decay, and the share of the variance that the nodes may have missed. */
+/* Sets the row's variance and decay. */
 static void measure_row(km_pp_tile *t, km_pp_scratch *work, int lane)
 {
     const km_pp_operators *x = &work->operators;
@@ -55,10 +55,15 @@ static void measure_row(km_pp_tile *t, km_pp_scratch *work, int lane)
     t->variance[lane] = variance;
     t->decay[lane] = km_pp_decay(variance, KM_ISA(km_pp_mean)(size[1], x->nodes) / variance,
                                  KM_ISA(km_pp_mean)(size[2], x->nodes) / variance);
-    double reach = fabs(t->distance[lane]) + sqrt(variance), missed = 0;
+}
+
+/* The share of the variance, or of its derivative, that the nodes may have missed. */
+static double missed_share(const km_pp_tile *t, const km_pp_operators *x, int lane, int part)
+{
+    double reach = fabs(t->distance[lane]) + sqrt(t->variance[lane]), missed = 0;
     for (int k = 2; k >= 0 && km_pp_depends_on_time(t->model); k--)
-        missed = km_fma(reach, missed, KM_ISA(km_pp_unresolved)(x->a[k].part[0]));
-    work->unresolved[lane] = missed / variance;
+        missed = km_fma(reach, missed, KM_ISA(km_pp_unresolved)(x->a[k].part[part]));
+    return missed / t->variance[lane];
 }
 
 static void copy_lane(km_pp_tile *t, km_pp_scratch *work, int to, int from, int depth)
@@ -93,10 +98,14 @@ static void expand(km_pp_tile *t, km_pp_scratch *work, int output)
             if (output == KM_TIME) work->variance.part[1][lane] += x->lead * x->a[0].part[0][0];
         }
         if (output == KM_VALUE) measure_row(t, work, lane);
+        if (output == KM_VALUE) work->unresolved[lane] = missed_share(t, x, lane, 0);
+        /* Where the formula only has a kink, its derivative by a parameter has a step. */
+        work->unresolved_slope[lane] = output >= KM_PARAMETER ? missed_share(t, x, lane, 1) : 0;
     }
     for (int lane = t->lanes; lane < km_whole_vectors(t->lanes); lane++) {
         copy_lane(t, work, lane, 0, x->depth);
-        t->variance[lane] = t->variance[0], t->decay[lane] = work->unresolved[lane] = 0;
+        t->variance[lane] = t->variance[0], t->decay[lane] = 0;
+        work->unresolved[lane] = work->unresolved_slope[lane] = 0;
     }
     for (int p = 0; p < x->depth; p++)
         km_lanes_scale(work->term[0].part[p].at[KM_FIRST_HERMITE], KM_PP_NOMINAL_TERM, work->variance.part[p],
@@ -175,9 +184,12 @@ static void price_output(const km_pp_tile *t, km_pp_scratch *work, int output)
         const km_form *form = evaluate(t, work, &work->term[n], output, term, error);
         KM_EACH_LANE(i, lanes) estimate[i] = km_pp_estimate(t, n, t->decay[i], estimate[i], term[i]);
         if (n == 1 && output != KM_VALUE) KM_ISA(km_add_envelope)(form, inverse, peak, size, lanes);
+        if (n == 0 && output == KM_VALUE) km_lanes_scale(work->nominal, 1, term, lanes);
         if (n == 0)
             KM_EACH_LANE(i, lanes)
-                error[i] += work->unresolved[i] * fabs(term[i]) * (0.5 / KM_PP_NOMINAL_TERM);
+        error[i] +=
+            (work->unresolved[i] * fabs(term[i]) + work->unresolved_slope[i] * fabs(work->nominal[i])) *
+            (0.5 / KM_PP_NOMINAL_TERM);
         if (n == 0 || n > t->order) continue;
         km_lanes_add(value, 1, term, lanes);
         if (lists) km_lanes_scale(block->value[KM_TERM + n] + first, 1, term, lanes);

@@ -29,7 +29,8 @@ typedef struct {
     km_form_jet term[KM_PP_ORDER + 1], sum;
     km_derivation derivation;
     km_jet variance;
-    km_lanes unresolved;
+    km_lanes unresolved, unresolved_slope; /* in time, as shares of the variance */
+    km_lanes nominal;                      /* term 0 of the value, as the error estimate takes it */
     km_lanes price, cash, gauss, rounding, slope, precision; /* as in km_series_scratch */
     km_jet closed_cell[16];
 } km_pp_scratch;
