@@ -54,7 +54,9 @@ def test_with_jumps(reads_spot):
 
     def price(today):
         sigma = np.sqrt((rising_variance(1) - rising_variance(today)) / (1 - today))
-        return km.price(km.Merton(sigma, 1, -0.1, 0.15), SPOT, STRIKES, 1 - today, rate=RATE, method=km.Exact())
+        return km.price(
+            km.Merton(sigma, 1, -0.1, 0.15), SPOT, STRIKES, 1 - today, rate=RATE, method=km.Exact()
+        )
 
     model = km.Diffusion("0.1 + 0.2*t" + " + 1e-9*log(S)" * reads_spot, jumps=km.NormalJumps(1, -0.1, 0.15))
     np.testing.assert_allclose(theta(model, 1.0), (price(1e-4) - price(-1e-4)) / 2e-4, rtol=1e-4)

@@ -58,7 +58,9 @@ def test_the_frequency_of_a_weekly_cycle(route, payoff, maturity):
     got = greeks_of("0.04*(1 + 0.5*cos(2*pi*f*t))", route, {"f": 52}, maturity, **options)
     expected = black_greeks(variance, {"f": 52}, maturity, payoff)["dparam_f"]
     assert got.ok.all()
-    assert (abs(got.params["f"] - expected) <= np.minimum(got.error["dparam_f"], 1e-4 * abs(expected).max())).all()
+    assert (
+        abs(got.params["f"] - expected) <= np.minimum(got.error["dparam_f"], 1e-4 * abs(expected).max())
+    ).all()
 
 
 @each_route

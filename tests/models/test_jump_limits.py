@@ -194,7 +194,9 @@ def test_theta_at_expiry_is_within_its_error(strike):
     with mp.workdps(40):
         mean, std, sign = mp.mpf(-0.1), mp.mpf(0.05), 1 if strike > 100 else -1
         d = (mean - mp.log(mp.mpf(strike) / 100)) / std
-        paid = sign * (100 * mp.exp(mean + std**2 / 2) * mp.ncdf(sign * (d + std)) - strike * mp.ncdf(sign * d))
+        paid = sign * (
+            100 * mp.exp(mean + std**2 / 2) * mp.ncdf(sign * (d + std)) - strike * mp.ncdf(sign * d)
+        )
     payoff = "call" if strike > 100 else "put"
     got = km.greeks(km.Merton(0.2, 1.5, -0.1, 0.05), 100, strike, 0, payoff=payoff, only="theta")
     assert abs(got.theta + 1.5 * paid) <= got.error["theta"] <= 1e-8 * paid + 1e-300

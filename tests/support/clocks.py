@@ -44,9 +44,7 @@ def black_greeks(variance, params, maturity, payoff="call"):
 
     with mp.workdps(50):
         h, inputs = mp.mpf(1e-16), {"delta": "spot", "theta": "today"} | {f"dparam_{p}": p for p in params}
-        found = {
-            name: [(price(k, **{by: h}) - price(k)) / h for k in STRIKES] for name, by in inputs.items()
-        }
+        found = {name: [(price(k, **{by: h}) - price(k)) / h for k in STRIKES] for name, by in inputs.items()}
         found["gamma"] = [(price(k, h) - 2 * price(k) + price(k, -h)) / h**2 for k in STRIKES]
         return {name: np.array(values, float) for name, values in found.items()}
 
