@@ -68,8 +68,14 @@ def test_the_frequency_of_a_weekly_cycle(route, payoff, maturity):
 @pytest.mark.parametrize("shape", ["box", "tent"])
 @pytest.mark.parametrize(
     "changes",
-    [{}, {"height": 0.0}, {"width": MINUTE}, {"date": -DAY / 3}, {"date": DAY / 12, "width": DAY / 24}]
-    + [{"date": 1 - DAY / 2}],
+    [
+        {},
+        {"height": 0.0},
+        {"width": MINUTE},
+        {"date": -DAY / 3},
+        {"date": DAY / 12, "width": DAY / 24},
+        {"date": 1 - DAY / 2},
+    ],
     ids=["day", "no height", "minute", "under way", "in two hours", "over the expiry"],
 )
 def test_every_greek_of_an_event(route, payoff, shape, changes):

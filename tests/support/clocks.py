@@ -32,7 +32,7 @@ def event_variance(shape):
 
 
 def black_greeks(variance, params, maturity, payoff="call"):
-    """By the names of `Greeks.error`. `variance(t, **params)` is the total to time t. Slopes are from above."""
+    """Slopes from above, named as in `Greeks.error`. `variance(t, **params)` is the total to time t."""
 
     def price(strike, spot=0, today=0, **moves):
         moved = {name: mp.mpf(value) + moves.get(name, 0) for name, value in params.items()}

@@ -92,7 +92,6 @@ static const double offsets[] = {0, -0.9, -0.3, 0.3, 0.9};
 static int solve(void *state, const km_problem *problem, const km_scenario *scenario, int is_base,
                  km_replicates *replicates)
 {
-    (void)is_base;
     double forward = scenario->spot, deviation = ((const expiry *)state)->deviation;
     replicates->count = 1 + OFFSETS;
     for (int i = 0; i < problem->strikes; i++) {
@@ -102,8 +101,10 @@ static int solve(void *state, const km_problem *problem, const km_scenario *scen
         for (int order = 0; order < (int)problem->kind; order++)
             unit *= (order ? 1.8 : 1.25) / (strike * deviation);
         replicates->value[0][i] = value;
-        for (int n = 0; n < OFFSETS; n++)
-            replicates->value[1 + n][i] = value + unit * smile(scenario, k + offsets[n] * deviation).error;
+        for (int n = 0; n < OFFSETS; n++) {
+            double error = n || is_base ? smile(scenario, k + offsets[n] * deviation).error : 0;
+            replicates->value[1 + n][i] = value + unit * error;
+        }
     }
     return 1;
 }
