@@ -1,5 +1,6 @@
 /* What the stepping needs to know of one scenario. */
 #include "engines/solvers/monte_carlo/paths.h"
+#include "program/shapes.h"
 
 /* Cholesky's factor with the spot last, so that the last noise is the spot's own. A noise that a singular
    matrix does not need gets no loading. */
@@ -49,6 +50,53 @@ static void set_leverage(km_dynamics *dynamics, const km_start *start)
     }
 }
 
+/* The formulas at today's state, and with one state moved to `place`. Zeros are lifted, as they hide powers.
+ */
+static void evaluate_pair(const km_dynamics *dynamics, int moved, double place[2],
+                          double value[KM_FORMULAS][2])
+{
+    double state[KM_MAX_STATES][2];
+    km_coefficients points = {.count = 2, .time = dynamics->scheme.usual_time, .rate = value[KM_SHORT_RATE]};
+    for (int i = 0; i < dynamics->diffusion->states; i++) {
+        state[i][0] = state[i][1] = dynamics->start[i] != 0 ? dynamics->start[i] : 1e-4;
+        points.state[i] = state[i], points.drift[i] = value[i], points.diffusion[i] = value[KM_VARIANCE + i];
+    }
+    double x = place[0] = state[moved][0], up = moved ? dynamics->high[moved] - x : INFINITY;
+    double move = 0.5 * km_max(0.01, fabs(x)), down = x - dynamics->low[moved];
+    place[1] = state[moved][1] = up >= down ? x + km_min(move, 0.5 * up) : x - km_min(move, 0.5 * down);
+    dynamics->diffusion->evaluate(dynamics->diffusion, dynamics->scenario, &points);
+    for (int f = KM_VARIANCE; f < KM_FORMULAS; f++) value[f][0] *= value[f][0], value[f][1] *= value[f][1];
+}
+
+static void set_shapes(km_dynamics *dynamics, int i)
+{
+    const km_scheme *scheme = &dynamics->scheme;
+    km_shapes shapes = KM_ISA(km_shapes_in)(dynamics->diffusion, i);
+    int is_positive =
+        i ? dynamics->low[i] == 0 && scheme->power[i] >= KM_LOGNORMAL_POWER : !scheme->moves_in_level;
+    double place[2], value[KM_FORMULAS][2] = {{0}};
+    evaluate_pair(dynamics, i, place, value);
+    for (int f = 0; f < KM_FORMULAS; f++) {
+        if (!(scheme->uses[f] >> i & 1)) continue;
+        int is_square = f >= KM_VARIANCE;
+        unsigned shape = is_square            ? shapes.diffusion[f - KM_VARIANCE]
+                         : f == KM_SHORT_RATE ? shapes.rate
+                                              : shapes.drift[f];
+        double slope = (value[f][1] - value[f][0]) / (place[1] - place[0]);
+        double power = km_log(value[f][1] / value[f][0]) / km_log(place[1] / place[0]);
+        dynamics->readers[i] |= 1u << f;
+        if (i && shape & (is_square ? KM_ROOT : KM_AFFINE) && fabs(slope) < 1e100) {
+            dynamics->affine[i] |= 1u << f, dynamics->constant[f][i] = slope;
+            continue;
+        }
+        if (i) dynamics->curved |= 1u << f;
+        /* A square too small for all its digits would give a wrong power. */
+        if (is_positive && shape & KM_POWER && fabs(power) < 1e3 &&
+            km_min(fabs(value[f][0]), fabs(value[f][1])) > 1e-200)
+            dynamics->powers[i] |= 1u << f, dynamics->constant[f][i] = power;
+    }
+}
+
 int KM_ISA(km_can_start)(const km_diffusion *diffusion, const km_scenario *scenario)
 {
     km_start start;
@@ -85,6 +133,7 @@ int KM_ISA(km_set_dynamics)(km_dynamics *dynamics, const km_diffusion *diffusion
         dynamics->start[i] = start.state[i];
         dynamics->low[i] = range_end(dynamics, i, 0), dynamics->high[i] = range_end(dynamics, i, 1);
     }
+    for (int i = 0; i < diffusion->states; i++) set_shapes(dynamics, i);
     set_leverage(dynamics, &start);
     return set_loadings(dynamics, &start);
 }

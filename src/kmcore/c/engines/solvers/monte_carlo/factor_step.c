@@ -1,24 +1,26 @@
 /* A factor's new value has the mean and variance of the linearised model, and stays in its range. */
 #include "engines/solvers/monte_carlo/step.h"
 
-static const km_per_path no_slope;
-
 /* Sets the mean and the variance, and the parts of the move that do not depend on the draw. */
-static void set_moments(const km_dynamics *dynamics, int i, double h, const km_bundle *bundle,
+KM_INLINE void set_moments(const km_dynamics *dynamics, int i, int is_even, double h, const km_bundle *bundle,
                         km_step_scratch *scratch, double *mean, double *variance)
 {
     km_factor_move *out = &scratch->factor[i];
     const double *slope =
-        dynamics->scheme.uses[KM_VARIANCE + i] >> i & 1 ? scratch->slope[KM_VARIANCE + i][i] : no_slope;
+        dynamics->scheme.uses[KM_VARIANCE + i] >> i & 1 ? scratch->slope[KM_VARIANCE + i][i] : km_zeros;
     double low = km_max(-KM_LARGEST_FACTOR, dynamics->low[i]),
            high = km_min(KM_LARGEST_FACTOR, dynamics->high[i]);
     /* A lognormal factor might never leave an end that a long step put it on. */
     double kept =
-        dynamics->scheme.power[i] >= KM_LOGNORMAL_POWER && km_is_finite(dynamics->low[i]) ? 1e-6 : 0;
+        dynamics->scheme.power[i] >= KM_LOGNORMAL_POWER && km_is_finite(dynamics->low[i]) ? 1e-3 : 0;
+    const double *owed = km_may_owe(dynamics, i) ? bundle->owed[i] : km_zeros;
+    double even = bundle->reversion[i][0] * h;
+    km_damping even_share = km_damp(even);
     KM_EACH_PATH(p) {
-        double x = bundle->state[i][p], centre = scratch->centre[i][p], y = bundle->reversion[i][p] * h;
-        km_damping share = km_damp(y);
-        double move = scratch->value[i][p] * h + y * (centre - x) + bundle->owed[i][p] * share.decay;
+        double x = bundle->state[i][p], centre = scratch->centre[i][p];
+        double y = is_even ? even : bundle->reversion[i][p] * h;
+        km_damping share = is_even ? even_share : km_damp(y);
+        double move = scratch->value[i][p] * h + y * (centre - x) + owed[p] * share.decay;
         mean[p] = km_clamp(x + move * share.drift, low + kept * (x - low), high);
         variance[p] =
             h * km_linear_variance(share, scratch->value[KM_VARIANCE + i][p], slope[p], x - centre, move);
@@ -42,10 +44,9 @@ static void draw_bounded(const km_dynamics *dynamics, int i, const double *shock
         out->gap[p] = scratch->centre[i][p] + out->expected[p] - end;
         psi[p] = km_min(most, psi[p] / (gap[p] * gap[p] + KM_TINY_VARIANCE));
         double sign = gap[p] < 0 ? -scratch->sign[i][p] : scratch->sign[i][p];
-        double inverse = sign / sqrt(psi[p] + KM_TINY_VARIANCE);
-        out->deviation[p] = psi[p] * inverse, out->surprise[p] = inverse;
-        z[p] = sign * shock[p];
+        z[p] = sign * shock[p], out->deviation[p] = sign;
     }
+    KM_EACH_PATH(p) out->deviation[p] *= sqrt(psi[p]);
     if (power == 1) {
         KM_EACH_PATH(p) x[p] = km_exp(out->deviation[p] * shock[p] - 0.5 * psi[p]);
     } else if (power >= KM_LOGNORMAL_POWER) {
@@ -55,7 +56,7 @@ static void draw_bounded(const km_dynamics *dynamics, int i, const double *shock
     }
     KM_EACH_PATH(p) {
         /* With next to no noise, the draw's rounding would hide the shock. */
-        out->surprise[p] = psi[p] > 1e-14 ? out->surprise[p] * (x[p] - 1) : shock[p];
+        out->surprise[p] = psi[p] > 1e-14 ? (x[p] - 1) / out->deviation[p] : shock[p];
         x[p] = km_clamp((mean[p] - gap[p]) + gap[p] * x[p], low, high);
     }
 }
@@ -65,8 +66,12 @@ void KM_ISA(km_move_factor)(const km_dynamics *dynamics, int i, double h, const 
 {
     km_factor_move *out = &scratch->factor[i];
     double *mean = scratch->spare[0], *variance = scratch->spare[1], *x = bundle->state[i];
-    set_moments(dynamics, i, h, bundle, scratch, mean, variance);
-    if (km_is_finite(dynamics->low[i]) || km_is_finite(dynamics->high[i])) {
+    int is_even = km_reverts_evenly(dynamics, i);
+    if (is_even)
+        set_moments(dynamics, i, 1, h, bundle, scratch, mean, variance);
+    else
+        set_moments(dynamics, i, 0, h, bundle, scratch, mean, variance);
+    if (km_is_bounded(dynamics, i)) {
         draw_bounded(dynamics, i, shock, mean, variance, x, scratch);
     } else {
         KM_EACH_PATH(p) {
@@ -79,7 +84,8 @@ void KM_ISA(km_move_factor)(const km_dynamics *dynamics, int i, double h, const 
         out->end[p] = x[p] - scratch->centre[i][p];
         out->average[p] = out->expected[p] + 0.5 * (x[p] - mean[p]);
     }
-    for (int p = 0; p < KM_BUNDLE; p++) any_stiff |= (int64_t)(bundle->reversion[i][p] * h > 4);
+    for (int p = 0; p < (is_even ? 1 : KM_BUNDLE); p++)
+        any_stiff |= (int64_t)(bundle->reversion[i][p] * h > 4);
     /* Half of the draw gives the factor's integral its true variance, unless a step outlasts its memory. */
     if (any_stiff)
         KM_EACH_PATH(p) {

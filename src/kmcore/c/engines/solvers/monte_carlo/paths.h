@@ -23,6 +23,7 @@ enum { KM_SHORT_RATE = KM_MAX_STATES, KM_VARIANCE, KM_FORMULAS = KM_VARIANCE + K
 /* The choices that are discontinuous in the scenario. Nearby scenarios keep those of the base. */
 typedef struct {
     unsigned uses[KM_FORMULAS];
+    double usual_time; /* at which the formulas are defined */
     int hides_spot_noise; /* no formula reads the spot, so its own noise can be integrated exactly */
     int absorbs, crosses; /* what the spot does at zero, if either */
     int moves_in_level;   /* its drift does not vanish with it, so it is linearised in S and not in ln S */
@@ -50,6 +51,11 @@ typedef struct {
     /* The regression of the spot's shock on those of the factors that its volatility reads: their
        correlations with it, their weights, and the share of its variance that they explain. */
     double correlation[KM_MAX_STATES], leverage[KM_MAX_STATES], explained;
+    /* For each state, a bit for each formula that reads it; and for those that are affine in it or a power of
+       it, whose slope or exponent is then a constant and needs no evaluations. */
+    unsigned readers[KM_MAX_STATES], affine[KM_MAX_STATES], powers[KM_MAX_STATES];
+    double constant[KM_FORMULAS][KM_MAX_STATES];
+    unsigned curved; /* the formulas that are not affine in the factors */
 } km_dynamics;
 
 typedef struct {
@@ -76,12 +82,14 @@ typedef struct {
     km_per_path surprise;          /* the move from its mean, in deviations */
 } km_factor_move;
 
+#define KM_SPARES 10
+
 /* What a step overwrites. */
 typedef struct {
     KM_ALIGNED km_per_path centre[KM_MAX_STATES], nudged[KM_MAX_STATES], sign[KM_MAX_STATES];
     km_per_path value[KM_FORMULAS], elsewhere[KM_FORMULAS], slope[KM_FORMULAS][KM_MAX_STATES];
     km_factor_move factor[KM_MAX_STATES];
-    km_per_path spare[10];
+    km_per_path spare[KM_SPARES];
 } km_step_scratch;
 
 typedef struct {

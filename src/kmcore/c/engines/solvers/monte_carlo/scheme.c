@@ -88,6 +88,7 @@ km_scheme KM_ISA(km_choose_scheme)(const km_diffusion *diffusion, const km_scena
     int reads_spot = km_reads_spot(diffusion);
     km_scheme scheme = {.hides_spot_noise = may_hide && !reads_spot, .order = 1};
     set_uses(&scheme, diffusion);
+    scheme.usual_time = km_time_within(timeline->piece);
     for (int i = 1; i < diffusion->states; i++) scheme.power[i] = INFINITY;
     for (int n = 0; n < timeline->count; n++) {
         double time = km_time_within(&timeline->piece[n]);

@@ -30,57 +30,81 @@ static void set_log_growth(const km_dynamics *dynamics, double h, const double *
     } else {
         KM_EACH_PATH(p) move.time[p] = h, move.growth[p] = drift[p] * h;
     }
-    if (dynamics->scheme.uses[KM_VARIANCE] & KM_ON_SPOT) {
+    if ((dynamics->readers[0] & ~dynamics->powers[0]) >> KM_VARIANCE & 1) {
         const double *slope = scratch->slope[KM_VARIANCE][0], *square = scratch->value[KM_VARIANCE];
         KM_EACH_PATH(p)
         move.elasticity[p] =
             km_clamp(-0.5 * slope[p] * centre[p] / (square[p] + KM_TINY_VARIANCE), -1e4, 1e4);
-    } else if (dynamics->reads_spot) {
-        KM_EACH_PATH(p) move.elasticity[p] = 0;
+    } else {
+        KM_EACH_PATH(p) move.elasticity[p] = -0.5 * dynamics->constant[KM_VARIANCE][0];
     }
 }
 
-/* The drift is linearised in S. The growth is then the new mean itself, and the time is that of S's own
-   variance for a spot that crosses zero. */
+/* The drift is linearised in S. The growth is then the new mean itself. For a spot that crosses zero, the
+   time gives S's own variance, and the elasticity is the slope of that variance's logarithm. */
 static void set_level_growth(const km_dynamics *dynamics, double h, const double *drift, km_bundle *bundle,
                              const km_step_scratch *scratch, spot_move move)
 {
-    double crosses = dynamics->scheme.crosses, floor = dynamics->start[0] * km_exp(-KM_LOG_SPOT_LIMIT);
+    const double *centre = scratch->centre[0];
     KM_EACH_PATH(p) {
-        double centre = scratch->centre[0][p], offset = bundle->state[0][p] - centre;
-        double y = bundle->reversion[0][p] * h, push = drift[p] * centre * h - y * offset;
-        double square = scratch->value[KM_VARIANCE][p] * centre * centre;
-        double slope = scratch->slope[KM_VARIANCE][0][p] / (square + KM_TINY_VARIANCE);
+        double offset = bundle->state[0][p] - centre[p];
+        double y = bundle->reversion[0][p] * h, push = drift[p] * centre[p] * h - y * offset;
+        double square = scratch->value[KM_VARIANCE][p] * centre[p] * centre[p];
         km_damping share = km_damp(y);
-        double mean = bundle->state[0][p] + push * share.drift;
-        double unit = crosses > 0 ? centre : centre / km_max(floor, mean);
-        move.growth[p] = crosses > 0 ? mean : km_max(0, mean);
-        move.time[p] = h * unit * unit * km_min(4, km_linear_variance(share, 1, slope, offset, push));
-        move.elasticity[p] = crosses > 0 ? slope : km_clamp(1 - 0.5 * slope * centre, -1e4, 1e4);
+        move.elasticity[p] = scratch->slope[KM_VARIANCE][0][p] / (square + KM_TINY_VARIANCE);
+        move.growth[p] = bundle->state[0][p] + push * share.drift;
+        move.time[p] = km_linear_variance(share, 1, move.elasticity[p], offset, push);
+    }
+    KM_EACH_PATH(p) move.time[p] = h * centre[p] * centre[p] * km_min(4, move.time[p]);
+    if (dynamics->scheme.crosses) return;
+    double floor = dynamics->start[0] * km_exp(-KM_LOG_SPOT_LIMIT), least = floor * floor + 1e-300;
+    KM_EACH_PATH(p) move.growth[p] = km_max(0, move.growth[p]);
+    KM_EACH_PATH(p) {
+        move.time[p] /= move.growth[p] * move.growth[p] + least;
+        move.elasticity[p] = km_clamp(1 - 0.5 * move.elasticity[p] * centre[p], -1e4, 1e4);
     }
 }
 
 /* The control variate takes the spot's noise, with a share that falls as it grows, and with large steps
    capped. Its tails are therefore light even where the spot's are not, or the spot is a strict local
    martingale. */
+KM_INLINE double control_growth(double control, double scale, double noise, double variance,
+                                double elasticity, double centred_square)
+{
+    double share = km_clamp(3 - (control - 1) * (0.5 / (scale * (1 + scale))), 0, 1);
+    share *= km_min(1, 2 * scale * scale / (variance + scale * scale));
+    return share * (noise + 0.5 * variance * km_clamp(share - elasticity, -1, 1) * centred_square);
+}
+
 static void move_control(const km_dynamics *dynamics, km_time_step step, double shown, const double *shock,
                          spot_move move, km_bundle *bundle)
 {
-    double scale = dynamics->scheme.control_scale, fading = 1 / (2 * scale * (1 + scale));
+    double scale = dynamics->scheme.control_scale, *control = bundle->control;
     if (dynamics->scheme.moves_in_level) {
         double exposure = scale * sqrt(step.length / dynamics->scenario->maturity);
-        KM_EACH_PATH(p) bundle->control[p] += exposure * shock[p];
+        KM_EACH_PATH(p) control[p] += exposure * shock[p];
         return;
     }
-    const double *elasticity = dynamics->reads_spot ? move.elasticity : move.time;
-    double is_local = dynamics->reads_spot;
+    KM_EACH_PATH(p)
+    control[p] += control[p] * control_growth(control[p], scale, move.noise[p], bundle->variance[p],
+                                              move.elasticity[p], shock[p] * shock[p] - shown);
+}
+
+/* The whole move of a spot that no formula reads. */
+static void move_unread(const km_dynamics *dynamics, double h, double shown, const double *shock,
+                        const double *drift, const double *expected, spot_move move, km_bundle *bundle)
+{
+    double scale = dynamics->scheme.control_scale, root = sqrt(h), *control = bundle->control;
     KM_EACH_PATH(p) {
-        double control = bundle->control[p], variance = bundle->variance[p];
-        double share = km_clamp(3 - (control - 1) * fading, 0, 1) *
-                       km_min(1, scale / sqrt(variance + KM_TINY_VARIANCE));
-        double curve = 0.5 * share * variance * km_clamp(share - is_local * elasticity[p], -1, 1);
-        bundle->control[p] += control * (share * move.noise[p] + curve * (shock[p] * shock[p] - shown));
+        bundle->variance[p] = km_min(WIDEST_DRAW, expected[p] * h);
+        bundle->hidden_variance[p] += km_min(WIDEST_DRAW, move.hidden[p] * h);
+        double growth = (drift[p] - 0.5 * move.shown[p]) * h + root * move.noise[p];
+        bundle->log_spot[p] = km_clamp(bundle->log_spot[p] + growth, -1e100, 1e100);
     }
+    if (scale > 0)
+        KM_EACH_PATH(p)
+    control[p] += control[p] * control_growth(control[p], scale, root * move.noise[p], bundle->variance[p], 0,
+                                              shock[p] * shock[p] - shown);
 }
 
 /* Blends the exact draw of the local power into the logarithms of the paths near an end. A steep stretch far
@@ -134,16 +158,17 @@ static void move_across_zero(spot_move move, const double *centre, km_bundle *bu
 static void move_logarithm(const km_dynamics *dynamics, const double *log_draw, spot_move move,
                            km_bundle *bundle)
 {
-    double limit = dynamics->reads_spot ? KM_LOG_SPOT_LIMIT : 1e100, spot = dynamics->start[0];
+    double limit = KM_LOG_SPOT_LIMIT, spot = dynamics->start[0];
     double absorbed_at = dynamics->scheme.absorbs ? -limit : -INFINITY;
     if (dynamics->scheme.moves_in_level)
-        KM_EACH_PATH(p) move.growth[p] = km_max(-1e100, km_log(move.growth[p] / spot)) - bundle->log_spot[p];
+        KM_EACH_PATH(p)
+        move.growth[p] = km_log_of_normal(km_max(1e-300, move.growth[p] * (1 / spot))) - bundle->log_spot[p];
     KM_EACH_PATH(p) {
         double before = bundle->log_spot[p],
                after = km_clamp(before + move.growth[p] + log_draw[p], -limit, limit);
         bundle->log_spot[p] = before <= absorbed_at ? before : after;
     }
-    if (dynamics->reads_spot) KM_EACH_PATH(p) bundle->state[0][p] = spot * km_exp(bundle->log_spot[p]);
+    KM_EACH_PATH(p) bundle->state[0][p] = spot * km_exp(bundle->log_spot[p]);
 }
 
 /* Makes the noise and its variances those of the step. A volatility that grows with the spot would throw a
@@ -179,10 +204,6 @@ void KM_ISA(km_move_spot)(const km_dynamics *dynamics, km_time_step step, km_per
     km_per_path *spare = scratch->spare + 4;
     spot_move move = {spare[0], spare[1], spare[2], spare[3], spare[4], spare[5]};
     double shown = (1 - dynamics->hidden_share) * (1 - step.hidden_share), *log_draw = move.hidden;
-    if (scheme->moves_in_level)
-        set_level_growth(dynamics, step.length, drift, bundle, scratch, move);
-    else
-        set_log_growth(dynamics, step.length, drift, variance.expected, bundle, scratch, move);
     if (variance.curved && step.hidden_share == 0) {
         KM_ISA(km_spot_noise)(dynamics, shock, variance, scratch, move.noise, move.shown, move.hidden);
     } else {
@@ -192,15 +213,20 @@ void KM_ISA(km_move_spot)(const km_dynamics *dynamics, km_time_step step, km_per
             move.shown[p] = shown * square, move.hidden[p] = (1 - shown) * square;
         }
     }
+    if (!dynamics->reads_spot) {
+        move_unread(dynamics, step.length, shown, shock[0], drift, variance.expected, move, bundle);
+        return;
+    }
+    if (scheme->moves_in_level)
+        set_level_growth(dynamics, step.length, drift, bundle, scratch, move);
+    else
+        set_log_growth(dynamics, step.length, drift, variance.expected, bundle, scratch, move);
     scale_to_step(dynamics, variance.expected, move, bundle);
     if (scheme->control_scale > 0) move_control(dynamics, step, shown, shock[0], move, bundle);
     if (scheme->crosses) {
         move_across_zero(move, scratch->centre[0], bundle);
     } else {
-        if (dynamics->reads_spot)
-            KM_EACH_PATH(p) log_draw[p] = km_log_draw(move.noise[p], move.shown[p], move.elasticity[p]);
-        else
-            KM_EACH_PATH(p) log_draw[p] = move.noise[p] - 0.5 * move.shown[p];
+        KM_EACH_PATH(p) log_draw[p] = km_log_draw(move.noise[p], move.shown[p], move.elasticity[p]);
         if (shown > 0 && scheme->least_elasticity < scheme->most_elasticity)
             draw_near_ends(dynamics, step, shown, shock[0], move, bundle, scratch->sign[0], log_draw);
         move_logarithm(dynamics, log_draw, move, bundle);

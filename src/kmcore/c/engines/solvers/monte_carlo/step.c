@@ -14,7 +14,7 @@
 static unsigned readers(const km_dynamics *dynamics, unsigned states)
 {
     unsigned formulas = 0;
-    for (int f = 0; f < KM_FORMULAS; f++) formulas |= (unsigned)!!(dynamics->scheme.uses[f] & states) << f;
+    for (int i = 0; i < KM_MAX_STATES; i++) formulas |= states >> i & 1 ? dynamics->readers[i] : 0;
     return formulas;
 }
 
@@ -46,24 +46,24 @@ static double least_distance(km_local_power drift, double h)
     return km_exp(km_log(0.5 * (1 - drift.power) * drift.size * h) / (1 - drift.power));
 }
 
-KM_INLINE double half_move(const km_bundle *bundle, int i, int p, double h)
-{
-    return bundle->drift[i][p] * h / (2 + km_max(0, bundle->reversion[i][p] * h));
-}
+KM_INLINE double half_time(double reversion, double h) { return h / (2 + km_max(0, reversion * h)); }
 
 static void set_spot_centre(const km_dynamics *dynamics, double h, const km_bundle *bundle, double *centre)
 {
     const km_scheme *scheme = &dynamics->scheme;
     const double *spot = bundle->state[0];
     if (!scheme->moves_in_level) {
-        KM_EACH_PATH(p) centre[p] = spot[p] * (1 + km_clamp(half_move(bundle, 0, p, h), -0.5, 0.5));
+        int reverts = scheme->uses[0] & KM_ON_SPOT;
+        KM_EACH_PATH(p) centre[p] = 0.5 * h;
+        if (reverts) KM_EACH_PATH(p) centre[p] = half_time(bundle->reversion[0][p], h);
+        KM_EACH_PATH(p) centre[p] = spot[p] * (1 + km_clamp(bundle->drift[0][p] * centre[p], -0.5, 0.5));
         return;
     }
     /* The formulas are per unit of spot, so they say nothing at zero itself. */
     double least = km_max(1e-30 * dynamics->start[0], least_distance(scheme->repulsion[0], h));
     double lowest = scheme->crosses ? -INFINITY : least;
     KM_EACH_PATH(p) {
-        double place = km_max(lowest, spot[p] + half_move(bundle, 0, p, h));
+        double place = km_max(lowest, spot[p] + bundle->drift[0][p] * half_time(bundle->reversion[0][p], h));
         centre[p] = fabs(place) < least ? least : place;
     }
 }
@@ -76,11 +76,12 @@ static void set_centres(const km_dynamics *dynamics, double h, const km_bundle *
         double high = km_min(KM_LARGEST_FACTOR, dynamics->high[i]);
         double low =
             km_max(-KM_LARGEST_FACTOR, dynamics->low[i] + least_distance(dynamics->scheme.repulsion[i], h));
-        KM_EACH_PATH(p) {
-            double centre = km_clamp(bundle->state[i][p] + half_move(bundle, i, p, h), low, high);
-            double nudge = NUDGE * fabs(centre) + 1e-10;
-            scratch->centre[i][p] = centre;
-            scratch->nudged[i][p] = centre + (centre + nudge > high ? -nudge : nudge);
+        const double *x = bundle->state[i], *drift = bundle->drift[i], *reversion = bundle->reversion[i];
+        double *centre = scratch->centre[i], time = half_time(reversion[0], h);
+        if (km_reverts_evenly(dynamics, i)) {
+            KM_EACH_PATH(p) centre[p] = km_clamp(x[p] + drift[p] * time, low, high);
+        } else {
+            KM_EACH_PATH(p) centre[p] = km_clamp(x[p] + drift[p] * half_time(reversion[p], h), low, high);
         }
     }
 }
@@ -119,17 +120,46 @@ static int set_values(const km_dynamics *dynamics, double time, km_bundle *bundl
 static unsigned sloped(const km_dynamics *dynamics, int i)
 {
     unsigned wanted = i ? AVERAGED | 1u << (KM_VARIANCE + i) : 1 | 1u << KM_VARIANCE;
-    return readers(dynamics, 1u << i) & wanted;
+    return dynamics->readers[i] & wanted;
+}
+
+/* Those of them that need a difference. */
+static unsigned differenced(const km_dynamics *dynamics, int i)
+{
+    return sloped(dynamics, i) & ~(dynamics->affine[i] | dynamics->powers[i]);
+}
+
+static void set_known_slopes(const km_dynamics *dynamics, int i, int is_first, km_step_scratch *scratch)
+{
+    /* The spot's step reads the power of its own volatility as it is. */
+    unsigned powers = sloped(dynamics, i) & dynamics->powers[i] & (i ? ~0u : 1);
+    unsigned affine = is_first ? dynamics->affine[i] : 0;
+    double *inverse = scratch->spare[0];
+    if (powers) KM_EACH_PATH(p) inverse[p] = 1 / km_max(1e-90, scratch->centre[i][p]);
+    for (int f = 0; (powers | affine) >> f; f++) {
+        double constant = dynamics->constant[f][i], *slope = scratch->slope[f][i];
+        if (affine >> f & 1) KM_EACH_PATH(p) slope[p] = constant;
+        if (powers >> f & 1) KM_EACH_PATH(p) slope[p] = constant * scratch->value[f][p] * inverse[p];
+    }
+}
+
+static void nudge(const km_dynamics *dynamics, int i, km_step_scratch *scratch)
+{
+    double high = i ? dynamics->high[i] : INFINITY, least = i ? 1e-10 : 0;
+    KM_EACH_PATH(p) {
+        double centre = scratch->centre[i][p], move = NUDGE * fabs(centre) + least;
+        scratch->nudged[i][p] = centre + (centre + move > high ? -move : move);
+    }
 }
 
 static void set_slopes(const km_dynamics *dynamics, double time, unsigned states, km_step_scratch *scratch)
 {
     unsigned formulas = 0;
-    for (int i = 0; i < KM_MAX_STATES; i++) formulas |= states >> i & 1 ? sloped(dynamics, i) : 0;
+    for (int i = 0; i < KM_MAX_STATES; i++) formulas |= states >> i & 1 ? differenced(dynamics, i) : 0;
     if (!formulas) return;
     evaluate(dynamics, time, states, scratch->nudged, formulas, scratch, scratch->elsewhere);
     for (int i = 0; i < KM_MAX_STATES; i++) {
-        unsigned own = states >> i & 1 ? sloped(dynamics, i) : 0;
+        unsigned own = states >> i & 1 ? differenced(dynamics, i) : 0;
         double *inverse = scratch->spare[0];
         if (own) KM_EACH_PATH(p) inverse[p] = 1 / (scratch->nudged[i][p] - scratch->centre[i][p]);
         for (int f = 0; f < KM_FORMULAS; f++) {
@@ -169,18 +199,20 @@ static int linearise(const km_dynamics *dynamics, km_time_step step, km_bundle *
     int is_level = dynamics->scheme.moves_in_level;
     unsigned together = 0, needed = 0;
     if (is_level) set_level_slopes(dynamics, step.time, scratch);
-    if (dynamics->reads_spot && !is_level)
-        KM_EACH_PATH(p) scratch->nudged[0][p] = scratch->centre[0][p] * (1 + NUDGE);
     for (int i = is_level || !dynamics->reads_spot; i < dynamics->diffusion->states; i++) {
-        if (sloped(dynamics, i) & readers(dynamics, together) || needed & readers(dynamics, 1u << i)) {
+        unsigned own = differenced(dynamics, i);
+        set_known_slopes(dynamics, i, bundle->steps == 0, scratch);
+        if (!own) continue;
+        if (own & readers(dynamics, together) || needed & dynamics->readers[i]) {
             set_slopes(dynamics, step.time, together, scratch);
             together = needed = 0;
         }
-        together |= 1u << i, needed |= sloped(dynamics, i);
+        nudge(dynamics, i, scratch);
+        together |= 1u << i, needed |= own;
     }
     set_slopes(dynamics, step.time, together, scratch);
     for (int i = 1; i < dynamics->diffusion->states; i++)
-        if (dynamics->scheme.uses[i] >> i & 1)
+        if (dynamics->readers[i] >> i & 1 && (bundle->steps == 0 || !km_reverts_evenly(dynamics, i)))
             KM_EACH_PATH(p) bundle->reversion[i][p] = -scratch->slope[i][i][p];
     if (is_level) {
         KM_EACH_PATH(p) {
@@ -193,11 +225,33 @@ static int linearise(const km_dynamics *dynamics, km_time_step step, km_bundle *
     return is_defined;
 }
 
+/* The factor of which a formula is a multiple of the square, as SABR's variance is, or 0. */
+static int squared_factor(const km_dynamics *dynamics, int f)
+{
+    for (int i = 1; i < dynamics->diffusion->states; i++)
+        if ((dynamics->scheme.uses[f] & KM_ON_FACTORS) == 1u << i && dynamics->powers[i] >> f & 1)
+            return fabs(dynamics->constant[f][i] - 2) < 1e-12 ? i : 0;
+    return 0;
+}
+
 /* Sets what a formula's average over the step has beyond its linear part, from its value at the end. */
 static void set_curved_part(const km_dynamics *dynamics, int f, km_step_scratch *scratch, double *curved)
 {
     const double *here = scratch->value[f], *there = scratch->elsewhere[f], *weight = NULL;
     double is_square = f == KM_VARIANCE, most = dynamics->scheme.is_singular ? 8 : 1e100;
+    int squared = squared_factor(dynamics, f);
+    if (!(dynamics->curved >> f & 1)) {
+        KM_EACH_PATH(p) curved[p] = 0;
+        return;
+    }
+    if (squared) {
+        const km_factor_move *move = &scratch->factor[squared];
+        KM_EACH_PATH(p) {
+            double change = move->end[p] / km_max(1e-50, scratch->centre[squared][p]);
+            curved[p] = move->end_weight[p] * here[p] * km_min(1e100, change * change);
+        }
+        return;
+    }
     for (int i = 1; i < dynamics->diffusion->states; i++) {
         if (!(dynamics->scheme.uses[f] >> i & 1)) continue;
         const double *before = weight ? curved : here, *end = scratch->factor[i].end;
@@ -236,6 +290,10 @@ static void set_owed(const km_dynamics *dynamics, int i, double h, km_bundle *bu
 {
     if (!(dynamics->scheme.uses[i] & KM_ON_FACTORS)) return;
     double *owed = bundle->owed[i];
+    if (!km_may_owe(dynamics, i)) {
+        KM_EACH_PATH(p) bundle->drift[i][p] -= bundle->reversion[i][p] * scratch->factor[i].end[p];
+        return;
+    }
     set_curved_part(dynamics, i, scratch, owed);
     add_linear_part(dynamics, i, ~(1u << i), scratch, owed);
     KM_EACH_PATH(p) {
@@ -243,6 +301,9 @@ static void set_owed(const km_dynamics *dynamics, int i, double h, km_bundle *bu
         bundle->drift[i][p] = linear + 2 * owed[p];
         owed[p] *= h;
     }
+    /* After a long draw, a drift that curves steeply must not throw a lognormal factor onto its end. */
+    if (dynamics->scheme.power[i] >= KM_LOGNORMAL_POWER && km_is_finite(dynamics->low[i]))
+        KM_EACH_PATH(p) owed[p] = km_max(-0.25 * (bundle->state[i][p] - dynamics->low[i]), owed[p]);
 }
 
 static km_spot_variance spot_variance(const km_dynamics *dynamics, km_step_scratch *scratch)
@@ -250,18 +311,18 @@ static km_spot_variance spot_variance(const km_dynamics *dynamics, km_step_scrat
     const double *here = scratch->value[KM_VARIANCE], *before = here;
     double *expected = scratch->spare[1], *average = scratch->spare[2], *curved = scratch->spare[3];
     if (!(dynamics->scheme.uses[KM_VARIANCE] & KM_ON_FACTORS)) return (km_spot_variance){here, here, NULL};
-    set_curved_part(dynamics, KM_VARIANCE, scratch, curved);
-    KM_EACH_PATH(p) average[p] = here[p] + curved[p];
+    int is_curved = dynamics->curved >> KM_VARIANCE & 1;
+    if (is_curved) set_curved_part(dynamics, KM_VARIANCE, scratch, curved);
     for (int i = 1; i < dynamics->diffusion->states; i++) {
         if (!(dynamics->scheme.uses[KM_VARIANCE] >> i & 1)) continue;
-        const double *slope = scratch->slope[KM_VARIANCE][i];
+        const double *slope = scratch->slope[KM_VARIANCE][i], *so_far = before == here ? here : average;
         KM_EACH_PATH(p) {
             expected[p] = km_clamp(before[p] + slope[p] * scratch->factor[i].expected[p], 0, LARGEST_SQUARE);
-            average[p] += slope[p] * scratch->factor[i].average[p];
+            average[p] = so_far[p] + slope[p] * scratch->factor[i].average[p];
         }
         before = expected;
     }
-    return (km_spot_variance){expected, average, curved};
+    return (km_spot_variance){expected, average, is_curved ? curved : km_zeros};
 }
 
 static int all_absorbed(const km_dynamics *dynamics, const km_bundle *bundle)
@@ -277,14 +338,17 @@ int KM_ISA(km_advance)(const km_dynamics *dynamics, km_time_step step, km_per_pa
     int states = dynamics->diffusion->states;
     if (!(step.length > 0)) return 1;
     /* The first step has no drifts yet from which to find its centre. */
-    if (!bundle->steps++) {
+    if (!bundle->steps) {
         memcpy(scratch->centre[0], bundle->state[0], sizeof(km_per_path));
         if (km_uses(dynamics->diffusion) & ~KM_ON_TIME) linearise(dynamics, step, bundle, scratch);
     }
     int is_defined = linearise(dynamics, step, bundle, scratch);
+    bundle->steps++;
     for (int i = 1; i < states; i++)
         KM_ISA(km_move_factor)(dynamics, i, step.length, shock[i], bundle, scratch);
-    unsigned averaged = readers(dynamics, KM_ON_FACTORS) & AVERAGED;
+    unsigned averaged = dynamics->curved & AVERAGED;
+    for (int f = 0; averaged >> f; f++)
+        if (averaged >> f & 1 && squared_factor(dynamics, f)) averaged ^= 1u << f;
     if (averaged)
         evaluate(dynamics, step.time, KM_ON_FACTORS, bundle->state, averaged, scratch, scratch->elsewhere);
     for (int i = 1; i < states; i++) set_owed(dynamics, i, step.length, bundle, scratch);

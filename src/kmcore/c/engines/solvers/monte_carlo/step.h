@@ -7,6 +7,25 @@
 #define KM_ON_FACTORS (KM_ON_TIME - 2)
 #define KM_TINY_VARIANCE 1e-200 /* added to a divisor */
 
+static const km_per_path km_zeros;
+
+KM_INLINE int km_is_bounded(const km_dynamics *dynamics, int i)
+{
+    return km_is_finite(dynamics->low[i]) || km_is_finite(dynamics->high[i]);
+}
+
+/* Whether a factor's reversion is the same on every path. */
+KM_INLINE int km_reverts_evenly(const km_dynamics *dynamics, int i)
+{
+    return !((dynamics->readers[i] & ~dynamics->affine[i]) >> i & 1);
+}
+
+/* Whether its drift is more than a line in itself. */
+KM_INLINE int km_may_owe(const km_dynamics *dynamics, int i)
+{
+    return dynamics->curved >> i & 1 || dynamics->scheme.uses[i] & KM_ON_FACTORS & ~(1u << i);
+}
+
 /* With y = reversion x step: the shares of the step over which a drift and a variance act, the share by which
    the drift moves the mean over the step, and e^-y. e^y is replaced by its quartic. */
 typedef struct {
@@ -38,8 +57,8 @@ void KM_ISA(km_move_factor)(const km_dynamics *dynamics, int factor, double leng
 /* The spot's squared volatility over a step. */
 typedef struct {
     const double *expected; /* at the step's start */
-    const double *average;  /* given the factors' moves */
-    const double *curved;   /* the part of the average that is not linear in them */
+    /* Given the factors' moves, it is the sum of two parts. The second is null if it reads no factor. */
+    const double *linear, *curved;
 } km_spot_variance;
 
 /* `drift` is the spot's, averaged over the factors' moves. The scratch's last six spares are its to use. */
@@ -48,6 +67,6 @@ void KM_ISA(km_move_spot)(const km_dynamics *dynamics, km_time_step step, km_per
                           km_step_scratch *scratch);
 
 /* Sets the integral of the volatility against the spot's simulated noise, and the variance that goes with it
-   and that which is hidden, all for a step of unit length. */
+   and that which is hidden, all for a step of unit length. It uses the scratch's last three spares. */
 void KM_ISA(km_spot_noise)(const km_dynamics *dynamics, km_per_path *shock, km_spot_variance variance,
-                           const km_step_scratch *scratch, double *noise, double *shown, double *hidden);
+                           km_step_scratch *scratch, double *noise, double *shown, double *hidden);
