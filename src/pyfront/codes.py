@@ -25,7 +25,7 @@ CAUSES = {
     Status.ABOVE_MAXIMUM: "a price at or above the no-arbitrage maximum",
     Status.OVERFLOW: "a spot, strike, forward, moneyness or variance beyond 1e±300",
     Status.TOLERANCE_NOT_MET: "an error above the tolerance",
-    Status.LARGE_ERROR: "an error estimate above 1e-3 × spot",
+    Status.LARGE_ERROR: "an error estimate above 1e-3 × spot, or a fifth of a Greek's size",
     Status.OUTSIDE_BOUNDS: "a value outside the no-arbitrage bounds",
     Status.SINGULAR: "a value that is infinite or undefined",
     Status.NO_IMPLIED_VOL: "a price that determines no implied volatility",

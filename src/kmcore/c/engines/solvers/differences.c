@@ -202,7 +202,7 @@ static double next_step(const km_expiry *x, search *s, km_stencil stencil, verdi
     return km_min(longest, s->longest_tried * km_clamp(2 * needed, 4, 1000));
 }
 
-/* Stores the best attempt, and returns how many there were. */
+/* Stores the best attempt, and says whether its step was good enough. */
 static int search_steps(km_expiry *x, int output, int orders)
 {
     km_stencil stencil = first_stencil(x, output, orders);
@@ -217,10 +217,10 @@ static int search_steps(km_expiry *x, int output, int orders)
         for (int k = 0; (v.share < least || v.miss <= 1) && k < orders; k++)
             store(x, output + k, k ? &x->work->curvature : &x->work->slope);
         least = km_min(least, v.share);
-        if (v.miss <= 1) break;
+        if (v.miss <= 1) return 1;
         stencil = (km_stencil){output, next_step(x, &s, stencil, v), .points = 2 + orders};
     }
-    return s.tried;
+    return 0;
 }
 
 /* ---- The Greeks ---- */
@@ -313,10 +313,10 @@ static void set_spot_greeks(km_expiry *x)
     int has_equation =
         x->solver->obeys_equation && diffusion->states == 1 && !diffusion->jump_law && !has_jump;
     int orders = (has_equation && wants_time) || is_unmet(x, KM_GAMMA) ? 2 : 1;
-    int attempts = orders == 2 || is_unmet(x, KM_DELTA) ? search_steps(x, KM_DELTA, orders) : 0;
+    int has_no_step = (orders == 2 || is_unmet(x, KM_DELTA)) && !search_steps(x, KM_DELTA, orders);
     if (orders == 2 && has_jump) add_gamma_jump(x, jump);
     if (wants_time && has_equation) solve_equation(x, KM_TIME);
-    x->is_rough_at_spot = has_equation && attempts > 1 && is_unmet(x, KM_GAMMA);
+    x->is_rough_at_spot = has_equation && has_no_step && is_unmet(x, KM_GAMMA);
     /* The equation's terms may nearly cancel, as under mean reversion, and leave theta open though gamma is
      * not. */
     if (is_unmet(x, KM_TIME) && !(has_equation && is_unmet(x, KM_GAMMA))) search_steps(x, KM_TIME, 1);

@@ -63,11 +63,12 @@ static void start_row(const context *c, int row)
     r->cutoff = TAIL_SHARE * km_min(0.01, block->tolerance[row]) / r->value_bound;
     if (has_greeks) {
         /* The derivative by the intensity shifts the weights by one jump. */
-        r->greek_bound = 100 * per_derivative * per_derivative / km_min(1, r->expected);
+        r->decay_bound = 100 * per_derivative * per_derivative / km_min(1, r->expected);
+        r->greek_bound = r->decay_bound / (request->kind == KM_VANILLA ? per_derivative : 1);
         double allowed = 0.01 * request->greek_tolerance * km_min(1, block->strike_ratio[row]);
         /* With much variance the option nears its bound, and every Greek fades. */
         allowed *= km_max(1e-6, km_exp(-0.125 * block->variance[row]));
-        r->cutoff = km_min(r->cutoff, allowed / r->greek_bound);
+        r->cutoff = km_min(r->cutoff, allowed / r->decay_bound);
     }
     r->cutoff = km_max(LEAST_CUTOFF, r->cutoff);
 }
@@ -235,6 +236,7 @@ void KM_ISA(km_poisson_engine)(const km_model *model, const km_route *route, con
         double tails = upper_tail(r) + lower_tail(r);
         block->error[KM_VALUE][row] += r->value_bound * tails;
         for (int output = KM_DELTA; output < outputs; output++)
-            if (output != KM_CARRY) block->error[output][row] += r->greek_bound * tails;
+            if (output != KM_CARRY)
+                block->error[output][row] += (output == KM_TIME ? r->decay_bound : r->greek_bound) * tails;
     }
 }

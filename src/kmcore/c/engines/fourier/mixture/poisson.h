@@ -29,7 +29,8 @@ typedef struct {
     double drift, growth;    /* ln E e^J, and E e^J - 1 */
     double convexity;        /* expected (growth - drift) */
     double variance;
-    double value_bound, greek_bound; /* about the most that a value and a Greek reach, per unit of weight */
+    double value_bound, decay_bound,
+        greek_bound;                 /* about the most that a value and a Greek reach, per unit of weight */
     double cutoff;                   /* a tail with less weight is left out */
     km_poisson_edge up, down;
 } km_poisson_row;
