@@ -18,7 +18,7 @@ static double area_sine(double x)
 double KM_ISA(km_fd_coordinate)(const km_fd_axis *axis, double state)
 {
     if (axis->shape == KM_FD_LINEAR) return state;
-    if (axis->shape == KM_FD_LOG) return km_log(state);
+    if (axis->shape == KM_FD_LOG) return axis->scale * km_log(axis->scale * (state - axis->origin));
     double share = km_max(0, (state - axis->origin) / axis->scale);
     if (axis->shape == KM_FD_ONE_WALL) return copysign(area_sine(sqrt(share)), axis->scale);
     return km_atan2(sqrt(share), sqrt(km_max(0, 1 - share)));
@@ -33,7 +33,7 @@ static double state_at(const km_fd_axis *axis, double stretch)
 {
     double z = axis->centre + axis->width * hyperbolic_sine(stretch);
     if (axis->shape == KM_FD_LINEAR) return z;
-    if (axis->shape == KM_FD_LOG) return km_exp(z);
+    if (axis->shape == KM_FD_LOG) return axis->origin + axis->scale * km_exp(axis->scale * z);
     double root = axis->shape == KM_FD_ONE_WALL ? hyperbolic_sine(z) : km_sincos(z).sin;
     return axis->origin + axis->scale * root * root;
 }
@@ -120,7 +120,7 @@ void KM_ISA(km_fd_factor_nodes)(const km_fd_axis *axis, int level, double *node)
 {
     int last = axis->cells * level - 1;
     for (int j = 0; j <= last; j++) node[j] = KM_ISA(km_fd_state)(axis, (j + 0.5) / level);
-    if (!axis->is_wall[0] && !axis->is_wall[1]) return;
+    if (axis->shape == KM_FD_LOG || (!axis->is_wall[0] && !axis->is_wall[1])) return;
     double top = axis->shape == KM_FD_TWO_WALLS ? axis->origin + axis->scale : axis->origin;
     km_interval from = {node[0], node[last]};
     km_interval to = {axis->is_wall[0] ? axis->origin : from.low, axis->is_wall[1] ? top : from.high};
@@ -139,7 +139,7 @@ void KM_ISA(km_fd_factor_nodes)(const km_fd_axis *axis, int level, double *node)
 /* Prices are smooth in this, even at a wall. */
 static double interpolation_variable(const km_fd_axis *axis, double state)
 {
-    if (axis->shape == KM_FD_LOG) return km_log(state);
+    if (axis->shape == KM_FD_LOG) return KM_ISA(km_fd_coordinate)(axis, state);
     return axis->shape == KM_FD_ONE_WALL ? km_log1p((state - axis->origin) / axis->scale) : state;
 }
 

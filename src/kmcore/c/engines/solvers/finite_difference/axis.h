@@ -11,7 +11,7 @@
 /* A wall is where a factor's formulas end. The nodes crowd quadratically towards it. */
 typedef enum {
     KM_FD_LINEAR,   /* z */
-    KM_FD_LOG,      /* e^z */
+    KM_FD_LOG,      /* origin + scale e^(scale z), where the scale is 1 or -1 */
     KM_FD_ONE_WALL, /* origin + scale sinh^2 z, where z has the sign of the scale */
     KM_FD_TWO_WALLS /* origin + scale sin^2 z */
 } km_fd_shape;

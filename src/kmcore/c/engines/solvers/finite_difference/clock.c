@@ -144,10 +144,15 @@ void KM_ISA(km_fd_free_clock)(km_fd_clock *clock)
     *clock = (km_fd_clock){0};
 }
 
+static int is_even(const km_fd_clock *clock, const km_fd_span *span)
+{
+    return clock->is_even || span->from >= EVEN_FROM;
+}
+
 static double place_in(const km_fd_clock *clock, const km_fd_span *span, double share)
 {
     if (share == 0 || share == 1) return share ? span->last + 1 : span->first;
-    if (span->from < EVEN_FROM && span->to > 0)
+    if (!is_even(clock, span) && span->to > 0)
         share *= mean_slope(span->from + share * (span->to - span->from), span->from) /
                  mean_slope(span->to, span->from);
     if (span->first == span->last) return span->first + share;
@@ -170,7 +175,7 @@ km_fd_step_in_time KM_ISA(km_fd_nth_step)(const km_fd_clock *clock, const km_fd_
     km_fd_step_in_time step = {clock, span, place_in(clock, span, (double)n / count),
                                place_in(clock, span, (n + 1.0) / count), 0};
     /* Steps that are equal to the last bit can share their pivots. */
-    if (span->first == span->last && span->from >= EVEN_FROM)
+    if (span->first == span->last && is_even(clock, span))
         step.length = length_of(clock, span->first, span->last) / count;
     else
         for (int p = (int)step.from; p < step.to; p++)

@@ -4,6 +4,11 @@
 #define SPACING 0.3 /* at level 1, in the argument of the hyperbolic sine */
 #define WIDTHS_IN_RANGE 8
 #define MOST_WIDTH_BY_A_WALL 0.6 /* where the coordinate is half a logarithm */
+/* Beside a wall, a pole's error goes by twice its order in the spacing. Below this, it needs another axis. */
+#define LEAST_ORDER 1.25
+#define SPACING_BY_A_POLE 0.45
+#define WIDTH_BY_A_POLE 1.2
+#define NEAREST 1e-140 /* so that the squares of the coefficients fit a double */
 
 /* The distance from a wall within which prices are nearly linear in the factor. It is short if the factor
    sinks towards the wall and no drift brings it back. */
@@ -35,6 +40,42 @@ static void choose_shape(km_fd_axis *axis, const km_fd_line *line, const km_fd_s
         axis->origin = survey->limit[side].place;
         axis->scale = (side ? -1 : 1) * wall_scale(line, survey, side);
     }
+}
+
+/* What a pole of the spot's variance or of the rate does to a price from within a distance of its wall goes
+   by this power of the distance. It is infinite if there is no pole, or the factor keeps far from it. */
+static double pole_order(const km_end *end)
+{
+    double pole = km_min(end->spot_variance.power, end->rate.power), balance = km_fd_balance_of(end);
+    if (pole >= 0 || end->variance.size == 0 || end->variance.power >= 2) return INFINITY;
+    if (end->drift.size > 0 && balance < -1e-9) return INFINITY;
+    double push = balance < 1e-9 ? 2 * end->drift.size / end->variance.size : 0;
+    /* Both the mean of the integral there and the chance of getting there bound it. */
+    return km_max(1 - end->variance.power + push + pole, push - 1);
+}
+
+/* Replaces an axis by one in the logarithm of the distance from a wall. Returns what lies beyond its end. */
+static double grade_to_pole(km_fd_plan *plan, const km_fd_survey *survey, int side, double order, double far)
+{
+    km_fd_axis *axis = plan->axis + 1;
+    double wall = survey->limit[side].place,
+           usual = km_max(fabs(axis->start - wall), fabs(survey->quartile[1] - wall));
+    const km_end *pole = &survey->limit[side].end;
+    double steepness = km_max(1, -km_min(pole->spot_variance.power, pole->rate.power));
+    double nearest = km_max(km_exp(km_log(NEAREST) / steepness), 1e-11 * fabs(wall));
+    if (order > 0) nearest = km_max(nearest, usual * km_exp(km_log(plan->neglect) / order));
+    nearest = km_min(nearest, 0.01 * fabs(axis->start - wall));
+    axis->shape = KM_FD_LOG, axis->origin = wall, axis->scale = side ? -1 : 1;
+    axis->is_natural[!side] = axis->is_wall[!side] = plan->held[1][!side].is_natural = 0;
+    axis->centre = KM_ISA(km_fd_coordinate)(axis, wall + axis->scale * usual);
+    axis->width = WIDTH_BY_A_POLE;
+    double end[2];
+    end[side] = axis->scale * km_log(nearest), end[!side] = KM_ISA(km_fd_coordinate)(axis, far);
+    KM_ISA(km_fd_span_axis)(axis, end[0], end[1], SPACING_BY_A_POLE / plan->adjustment.fineness[1], 0);
+    plan->most_stray[KM_FD_FACTOR] = INFINITY;
+    /* Once the factor gets to such a pole, an integral diverges and the model has no law. */
+    axis->is_natural[side] = order > 0;
+    return order > 0 ? km_exp(order * km_log(nearest / usual)) : 0;
 }
 
 void KM_ISA(km_fd_plan_factor)(km_fd_plan *plan, const km_fd_line *line, km_fd_survey survey)
@@ -70,4 +111,10 @@ void KM_ISA(km_fd_plan_factor)(km_fd_plan *plan, const km_fd_line *line, km_fd_s
     if (axis->shape == KM_FD_ONE_WALL) axis->width = km_min(MOST_WIDTH_BY_A_WALL, axis->width);
     KM_ISA(km_fd_span_axis)(axis, end[0], end[1], SPACING / plan->adjustment.fineness[1], 0);
     if (axis->sections > 1) plan->most_stray[KM_FD_FACTOR] = INFINITY;
+    for (int side = 0; side < 2; side++) {
+        double order = axis->is_natural[side] ? pole_order(&survey.limit[side].end) : INFINITY;
+        if (order > LEAST_ORDER) continue;
+        double far = axis->edge[side ? 0 : axis->sections].state;
+        plan->unseen += grade_to_pole(plan, &survey, side, order, far);
+    }
 }

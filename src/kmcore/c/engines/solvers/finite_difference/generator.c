@@ -7,6 +7,8 @@
 #include "engines/solvers/finite_difference/jumps.h"
 
 #define BATCH_POINTS 512
+#define UNSPLIT_COST 30
+#define FACTORISING_COST 200
 /* Times the plan's neglect. Each level has other errors, and extrapolation magnifies the differences. */
 #define QUADRATURE_NEGLECT 0.3
 
@@ -34,6 +36,9 @@ double KM_ISA(km_fd_work)(const km_fd_plan *plan, const km_diffusion *diffusion,
     for (const km_fd_span *span = clock->span; span < clock->span + clock->spans; span++)
         changing += km_fd_changes(diffusion, plan->growth, clock, span) * span->steps;
     cost += changing / clock->steps * (km_reads_spot(diffusion) ? 0.5 + 2 * samples : 0.5);
+    if (km_fd_is_singular(plan))
+        cost += UNSPLIT_COST + FACTORISING_COST * (changing / clock->steps +
+                                                   (double)clock->spans / (clock->steps * levels.time));
     if (plan->jumps.law) cost += KM_ISA(km_fd_jump_work)(plan, diffusion->states, levels);
     return cost * nodes * clock->steps * levels.time;
 }
@@ -110,10 +115,13 @@ static void place_factor_samples(km_fd_generator *g)
         double *point = g->sample_factor + q * g->columns, *side = point + g->factors;
         int moves = q < samples && g->plan->inside.kind[1];
         double offset = moves ? (((samples > 8 ? 13 : 1) * q + 1) % samples + 0.5) / samples - 0.5 : 0;
-        for (int j = 1; j < last; j++)
-            point[j] = x[j] + offset * (x[j + 1] - x[j - 1]) / 2 * km_min(1, 0.5 * km_min(j, last - j));
+        for (int j = 0; j <= last; j++)
+            point[j] = moves && j > 0 && j < last
+                           ? KM_ISA(km_fd_state)(axis, (j + 0.5 + offset) / g->levels.factor)
+                           : x[j];
         /* A formula such as x ln x has a limit at a wall but no value. */
-        point[0] = x[0] + 1e-12 * (x[1] - x[0]), point[last] = x[last] + 1e-12 * (x[last - 1] - x[last]);
+        if (!km_fd_is_singular(g->plan))
+            point[0] += 1e-12 * (x[1] - x[0]), point[last] += 1e-12 * (x[last - 1] - x[last]);
         for (const km_fd_edge *edge = axis->edge + 1; edge < axis->edge + axis->sections; edge++) {
             const double *above = x + edge->index * g->levels.factor;
             double nudge =
@@ -132,10 +140,14 @@ static void place_factor(km_fd_generator *g)
     double *x = g->factor, *below = g->factor_weights, *above = below + g->stride,
            *across = above + g->stride;
     KM_ISA(km_fd_factor_nodes)(g->plan->axis + 1, g->levels.factor, x);
-    for (int j = 0; j <= last; j++) {
-        below[j] = j > 0 ? 1 / (x[j] - x[j - 1]) : 0;
-        above[j] = j < last ? 1 / (x[j + 1] - x[j]) : 0;
-        across[j] = j > 0 && j < last ? 1 / (x[j + 1] - x[j - 1]) : 0;
+    /* On a logarithmic axis, the differences are taken in the coordinate. */
+    for (int j = 0; j < last; j++) {
+        const km_fd_axis *axis = g->plan->axis + 1;
+        double gap = x[j + 1] - x[j];
+        if (km_fd_is_singular(g->plan))
+            gap = KM_ISA(km_fd_coordinate)(axis, x[j + 1]) - KM_ISA(km_fd_coordinate)(axis, x[j]);
+        above[j] = below[j + 1] = 1 / gap;
+        across[j] = j > 0 ? 1 / (gap + 1 / below[j]) : 0;
     }
     place_factor_samples(g);
 }
@@ -224,6 +236,12 @@ static void set_factor_row(km_fd_generator *g, int i, int point)
     }
     up[0] = km_max(0, drift[0]) * above[0];
     down[last] = km_max(0, -drift[last]) * below[last];
+    if (!km_fd_is_singular(g->plan)) return;
+    /* The end that stands for a pole sends the factor back. */
+    if (g->plan->axis[1].is_natural[0])
+        up[0] += 0.5 * variance[0] * above[0] * above[0];
+    else if (g->plan->axis[1].is_natural[1])
+        down[last] += 0.5 * variance[last] * below[last] * below[last];
 }
 
 static void set_rows(km_fd_generator *g, int first, int rows, int apart)

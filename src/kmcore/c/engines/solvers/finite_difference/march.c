@@ -3,6 +3,7 @@
 #include <string.h>
 
 #include "core/alignment.h"
+#include "engines/solvers/finite_difference/dissection.h"
 #include "engines/solvers/finite_difference/jumps.h"
 #include "engines/solvers/finite_difference/law.h"
 
@@ -110,7 +111,7 @@ static int report(const km_problem *problem, km_fd_progress *progress, double wo
 }
 
 static int run(km_fd_law *law, km_fd_generator *g, const km_fd_fields *fields, const km_fd_jump_matrix *jumps,
-               const km_problem *problem, km_fd_progress *progress)
+               km_fd_dissection *dissection, const km_problem *problem, km_fd_progress *progress)
 {
     const km_fd_clock *clock = &g->plan->clock;
     int steps = clock->steps * g->levels.time, left = steps;
@@ -126,7 +127,11 @@ static int run(km_fd_law *law, km_fd_generator *g, const km_fd_fields *fields, c
             if (is_new) KM_ISA(km_fd_set_generator)(g, &step);
             /* The last step's second half of the jumps, with this one's first. */
             KM_ISA(km_fd_jump)(jumps, g, (before + step.length) / 2, fields);
-            KM_ISA(km_fd_step)(g, fields, step.length, is_new || step.length != before);
+            is_new |= step.length != before;
+            if (!km_fd_is_singular(g->plan))
+                KM_ISA(km_fd_step)(g, fields, step.length, is_new);
+            else if (!KM_ISA(km_fd_unsplit_step)(dissection, g, fields, step.length, is_new))
+                return 0;
             before = step.length;
             if (left % (steps / WATCHES + 1) == 0) watch_ends(g, fields->mass, most);
             if (!report(problem, progress, work)) return 0;
@@ -167,7 +172,9 @@ int KM_ISA(km_fd_march)(km_fd_law *law, const km_fd_plan *plan, const km_problem
         km_fd_fields fields = {
             x, {x + field, x + 2 * field}, x + 3 * field, x + 4 * field, aligned + 5 * field};
         place_start(&g, &fields, start.state[1], law->mass);
-        ok = run(law, &g, &fields, &jumps, problem, progress);
+        km_fd_dissection dissection = {0};
+        ok = run(law, &g, &fields, &jumps, &dissection, problem, progress);
+        KM_ISA(km_fd_free_dissection)(&dissection);
     }
     KM_ISA(km_fd_close_jumps)(&jumps);
     free(memory);

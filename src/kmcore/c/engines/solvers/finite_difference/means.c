@@ -35,6 +35,15 @@ static void evaluate(km_fd_generator *g, const double *spot, int rows, double ti
             for (int j = 0; j < columns; j++) point[i * columns + j] = unit * spot[i];
     }
     g->diffusion->evaluate(g->diffusion, g->scenario, &points);
+    if (km_fd_is_singular(g->plan)) {
+        /* Ito's lemma, for the factor's coordinate. */
+        double origin = g->plan->axis[1].origin, sign = g->plan->axis[1].scale;
+        KM_SIMD for (int p = 0; p < points.count; p++) {
+            double distance = sign * (g->point[1][p] - origin),
+                   noise = raw[KM_FD_FACTOR_VARIANCE][p] /= distance;
+            raw[KM_FD_FACTOR_DRIFT][p] = raw[KM_FD_FACTOR_DRIFT][p] / distance - 0.5 * sign * noise * noise;
+        }
+    }
     if (!km_fd_crosses_zero(g->plan)) return;
     KM_SIMD for (int p = 0; p < points.count; p++) {
         raw[KM_FD_SPOT_DRIFT][p] *= point[p] / unit;
@@ -122,7 +131,8 @@ static void blend(km_fd_generator *g, int own, int other, double beyond, int var
     double here = (1 - beyond) * (g->mean[variance][other] + LEAST_VARIANCE);
     double there = beyond * (g->mean[variance][own] + LEAST_VARIANCE);
     for (int c = 0; c < KM_FD_COEFFICIENTS; c++)
-        g->mean[c][own] = (here * g->mean[c][own] + there * g->mean[c][other]) / (here + there);
+        g->mean[c][own] =
+            here / (here + there) * g->mean[c][own] + there / (here + there) * g->mean[c][other];
 }
 
 /* A step in the factor lies between two nodes, and the hat of each reaches past it. */

@@ -2,6 +2,7 @@
 #include "engines/solvers/finite_difference/plan.h"
 
 #include <stdlib.h>
+#include <string.h>
 
 #include "engines/solvers/finite_difference/features.h"
 #include "engines/solvers/finite_difference/jumps.h"
@@ -156,6 +157,9 @@ static int is_sound(const km_fd_axis *axis)
 static int lay_out(km_fd_plan *plan, const km_problem *problem, const outlook *o)
 {
     int has_factor = problem->diffusion->states == 2;
+    plan->is_confined = 0, plan->unseen = 0;
+    memset(plan->held, 0, sizeof plan->held);
+    plan->axis[1].shape = KM_FD_LINEAR;
     for (int s = 0; s <= has_factor; s++)
         if (!KM_ISA(km_fd_find_features)(plan, problem, s, &o->survey[s])) return 0;
     plan->inside = KM_ISA(km_fd_find_inside)(plan, problem->diffusion);
@@ -207,12 +211,13 @@ int KM_ISA(km_fd_make_plan)(km_fd_plan *plan, const km_problem *problem, const k
     if (!lay_out(plan, problem, &o)) return 0;
     /* A grid that followed the drift would carry its edges away from the features. */
     if (plan->growth != 0 && plan->axis->sections > 1) {
-        plan->is_confined = 0;
         if (!look_out(&o, plan, problem, &line, 0) || !lay_out(plan, problem, &o)) return 0;
     }
-    plan->unseen =
+    plan->unseen +=
         timeline->unresolved + plan->axis[0].features.unresolved + plan->axis[1].features.unresolved;
     if (timeline->count > 1) plan->unseen += plan->neglect;
+    /* Unsplit steps damp a point mass at any length, and equal ones share their factors. */
+    plan->clock.is_even = km_fd_is_singular(plan);
     km_box bulk = bulk_of(plan, &o);
     return timeline->count == 1 || set_clock(plan, problem, line.diffusion, &bulk);
 }

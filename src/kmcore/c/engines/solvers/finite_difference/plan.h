@@ -103,6 +103,9 @@ KM_INLINE double km_fd_unit(const km_fd_plan *plan, double time)
 
 KM_INLINE int km_fd_crosses_zero(const km_fd_plan *plan) { return plan->axis->shape == KM_FD_LINEAR; }
 
+/* The factor has a pole that it comes very near, so its axis is logarithmic and the steps are not split. */
+KM_INLINE int km_fd_is_singular(const km_fd_plan *plan) { return plan->axis[1].shape == KM_FD_LOG; }
+
 /* The error is a power series in the spacing. */
 KM_INLINE int km_fd_is_clean(const km_fd_plan *plan)
 {

@@ -54,7 +54,8 @@ void KM_ISA(km_fd_cut_axis)(km_fd_axis *axis)
 /* A wall takes the whole map along. */
 static void shift_ends(km_fd_axis *axis, const double shift[2])
 {
-    if (axis->shape == KM_FD_ONE_WALL) axis->origin += shift[axis->scale < 0];
+    if (axis->shape != KM_FD_TWO_WALLS && axis->is_wall[axis->scale < 0])
+        axis->origin += shift[axis->scale < 0];
     if (axis->shape == KM_FD_TWO_WALLS) axis->origin += shift[0], axis->scale += shift[1] - shift[0];
     for (int side = 0; side < 2; side++) {
         km_fd_edge *end = axis->edge + side * axis->sections;

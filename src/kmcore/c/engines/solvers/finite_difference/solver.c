@@ -162,8 +162,7 @@ static void bound_errors(ladder *l, const km_problem *problem, const km_scenario
         double nearby = error_nearby(l, problem, scenario, strike, is_call);
         double size = km_fd_payoff_size(&l->plan, problem->kind, strike);
         double rounding = ROUNDING * (size + (problem->kind == KM_VANILLA ? scenario->spot : 0));
-        double width = km_fd_crosses_zero(&l->plan) ? 1 : km_min(1, l->plan.axis->width);
-        rounding += l->plan.unseen * size * (problem->kind == KM_VANILLA ? width : 1);
+        rounding += l->plan.unseen * size;
         l->least_error[k] = truncation + nearby + rounding;
         l->shortfall = km_max(nearby / tolerance, l->shortfall);
         l->is_too_narrow |= truncation > km_max(nearby, 0.3 * tolerance);

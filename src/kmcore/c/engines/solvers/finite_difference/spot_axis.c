@@ -19,13 +19,10 @@ km_interval KM_ISA(km_fd_spot_bounds)(const km_problem *problem, const km_fd_lin
     return bounds;
 }
 
-/* The drift over the variance goes by this power of the spot, both taken per unit of spot. */
-static double balance_of(const km_end *zero) { return zero->drift.power - zero->variance.power + 1; }
-
 /* Near zero the scale function is a power of the spot, and this is that power or less. */
 static double escape_power(const km_end *zero)
 {
-    double balance = balance_of(zero);
+    double balance = km_fd_balance_of(zero);
     if (zero->drift.size <= 0 || (zero->variance.size > 0 && balance > 1e-9)) return 1;
     return zero->variance.size > 0 && balance > -1e-9
                ? km_max(0, 1 - 2 * zero->drift.size / zero->variance.size)
@@ -51,7 +48,7 @@ static void describe_ends(km_fd_plan *plan, const km_fd_line *line, const km_fd_
     if (km_fd_crosses_zero(plan) || !(axis->edge->state < NEAR_ZERO) || zero->kind == KM_UNDEFINED) return;
     if (has_own_drift && km_fd_is_pushed(zero)) {
         axis->is_natural[0] = 1;
-        if (zero->variance.size > 0) plan->reflection_power = km_max(0, balance_of(zero));
+        if (zero->variance.size > 0) plan->reflection_power = km_max(0, km_fd_balance_of(zero));
         return;
     }
     if (has_own_drift) plan->escape_power = zero->kind == KM_NO_END ? 0 : escape_power(zero);
@@ -96,7 +93,7 @@ void KM_ISA(km_fd_plan_spot)(km_fd_plan *plan, const km_problem *problem, const 
                              const km_fd_survey *survey, const km_end *zero, double spread)
 {
     km_fd_axis *axis = plan->axis;
-    axis->start = 1;
+    axis->start = axis->scale = 1;
     double start = KM_ISA(km_fd_coordinate)(axis, 1), median = offset_of(axis, survey->quartile[1]);
     spread += offset_of(axis, survey->quartile[2]) - offset_of(axis, survey->quartile[0]);
     double width =
@@ -107,6 +104,8 @@ void KM_ISA(km_fd_plan_spot)(km_fd_plan *plan, const km_problem *problem, const 
         double limit = fabs(offset_of(axis, survey->limit[side].place));
         double reach = fabs(offset_of(axis, survey->end[side]));
         double bound = fabs(offset_of(axis, side ? bounds.high : bounds.low));
+        /* Near a pole the spot can go anywhere. */
+        if (km_fd_is_singular(plan)) reach = INFINITY;
         plan->most_stray[side] = is_plain && reach < km_min(bound, limit) ? km_fd_most_stray(line) : INFINITY;
         reach = km_max(3 * width, km_min(bound, reach * (1 + 0.5 * plan->adjustment.widening)));
         plan->is_confined |= limit < 2 * reach + 4 * width;

@@ -46,6 +46,9 @@ KM_INLINE int km_fd_is_pushed(const km_end *end)
            end->drift.power <= 0;
 }
 
+/* Near an end, the drift's weight beside the noise goes by this power of the distance. */
+KM_INLINE double km_fd_balance_of(const km_end *end) { return end->drift.power - end->variance.power + 1; }
+
 KM_INLINE int km_fd_is_positive(const km_fd_line *line)
 {
     return line->state ? line->diffusion->is_positive[line->state] : line->zero != KM_CROSSED;
