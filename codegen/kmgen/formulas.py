@@ -144,7 +144,6 @@ def formulas_of(sde: Sde, constants: Mapping[sp.Symbol, float] | None = None) ->
         "has_short_rate": int(rate != 0),
         "has_own_drift": int(sde.drift is not None),
         "is_positive": [1, *map(int, is_positive), *unused],
-        "leaves_zero": int(sde.leaves_zero),
         "is_smooth": int(not any(formula.has(sp.Abs, sp.Min, sp.Max, Step) for formula in everything)),
         "is_low_order": int(all(_is_low_order(formula, [*states, TIME]) for formula in everything)),
         "is_self_exciting": int(sde.jumps is not None and sde.jumps.excitation != 0),

@@ -77,7 +77,7 @@ def _own_drift_models() -> list[BuiltIn]:
         BuiltIn(
             "SquareRootMeanReversion",
             "square_root_mean_reversion",
-            Sde((kappa, theta, sigma), root, drift=kappa * (theta - SPOT), leaves_zero=True),
+            Sde((kappa, theta, sigma), root, drift=kappa * (theta - SPOT)),
         ),
         BuiltIn(
             "DoubleMeanReversion",
@@ -87,13 +87,12 @@ def _own_drift_models() -> list[BuiltIn]:
                 root,
                 (moving_level,),
                 drift=kappa * (level - SPOT),
-                leaves_zero=True,
             ),
         ),
         BuiltIn(
             "NonlinearMeanReversion",
             "nonlinear_mean_reversion",
-            Sde((sigma, beta, *weights), sigma * SPOT ** (beta - 1), drift=nonlinear, leaves_zero=True),
+            Sde((sigma, beta, *weights), sigma * SPOT ** (beta - 1), drift=nonlinear),
         ),
     ]
 

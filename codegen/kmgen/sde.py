@@ -62,4 +62,3 @@ class Sde:
     short_rate: sp.Expr | None = None
     is_on_forward: bool = False  # SPOT stands for the forward, which has no drift
     jumps: Jumps | None = None
-    leaves_zero: bool = False  # zero does not hold the spot if `drift` is positive there

@@ -35,7 +35,7 @@ cdef extern from "driver/kernels.h" nogil:
         unsigned rate_uses
         int has_short_rate, has_own_drift
         int is_positive[KM_MAX_STATES]
-        int is_smooth, is_low_order, is_on_forward, is_self_exciting, leaves_zero
+        int is_smooth, is_low_order, is_on_forward, is_self_exciting
 
     ctypedef struct km_model:
         const char *name

@@ -6,9 +6,9 @@
        dS/S = (mu, or the model's own drift[0]) dt + diffusion[0] dW_0
        dx_i = drift[i] dt + diffusion[i] dW_i          dW_i dW_j = correlation[i][j] dt
 
-   Payoffs are discounted at r. A spot that reaches zero stays there, but see `leaves_zero`.
-   Any jumps are added to ln S. A traded spot's drift then also loses
-   intensity (E e^J - 1), which drift[0] does not hold. */
+   Payoffs are discounted at r. A traded spot that reaches zero stays there, and one with a drift of its own
+   follows its equation: see km_end_kind in program/analysis.h. A jump J multiplies S by e^J. A traded spot's
+   drift then also loses intensity (E e^J - 1), which drift[0] does not hold. */
 #pragma once
 
 #include "core/block.h"
@@ -61,7 +61,6 @@ struct km_diffusion {
     /* The formulas need the factor to be >= 0, or its diffusion vanishes at 0. It may still reach 0.
        Any other end of a factor's range shows only as coefficients that are not finite. */
     int is_positive[KM_MAX_STATES];
-    int leaves_zero; /* zero does not hold the spot if its own drift there is positive */
     int is_smooth;   /* no formula has a kink */
     int is_low_order; /* all are low powers or exponentials, which hide nothing from today's derivatives */
     const km_jump_law *jump_law; /* null if there are no jumps */

@@ -107,7 +107,6 @@ static const km_diffusion bates_diffusion = {
     .has_short_rate = 0,
     .has_own_drift = 0,
     .is_positive = {1, 1, 0, 0},
-    .leaves_zero = 0,
     .is_smooth = 1,
     .is_low_order = 1,
     .is_self_exciting = 0,
