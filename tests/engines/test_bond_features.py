@@ -35,8 +35,10 @@ def four_halves(level="0.04", **params):
         ("0.7*sqrt(x - 0.01) + 0.01/sqrt(x - 0.01)", (0.05, "2*(0.05 - x)", "0.39*sqrt(x - 0.01)")),
         ("0.7*sqrt(-x) + 0.01/sqrt(-x)", (-0.04, "2*(-0.04 - x)", "0.39*sqrt(-x)")),
         ("0.7*x + 0.01/x", (0.2, "(0.04 - 0.39^2/8)/x - x", 0.195)),
+        ("0.7/sqrt(x) + 0.01*sqrt(x)", (25, "x*(2 - (0.08 - 0.39^2)*x)", "0.39*x^1.5")),
+        ("0.7*sqrt(x - t) + 0.01/sqrt(x - t)", (0.04, "1 + 2*(0.04 + t - x)", "0.39*sqrt(x - t)")),
     ],
-    ids=["plain", "shifted", "mirrored", "volatility"],
+    ids=["plain", "shifted", "mirrored", "volatility", "reciprocal", "moving"],
 )
 def test_the_four_halves_model_in_any_variable(volatility, factor, method):
     model = km.Diffusion(volatility, {"x": km.Factor(*factor)})
@@ -53,7 +55,8 @@ def test_the_four_halves_model_at_its_limits(v0, s):
 @pytest.mark.parametrize("method", [km.Auto(), km.Exact(), km.KristensenMele(4)], ids=repr)
 def test_an_infinite_variance_is_flagged_at_every_maturity(method):
     gaussian = km.Diffusion("0.04/x", {"x": km.Factor(0.2, "2*(0.2 - x)", 0.1)})
-    for model in (four_halves(s=[[0.4], [0.8]]), gaussian):
+    heavy = km.Diffusion("x^2", {"x": km.Factor(0.3, "x*(0.3 - x)", "1.2*x^1.5")})
+    for model in (four_halves(s=[[0.4], [0.8]]), gaussian, heavy):
         assert km.variance_strike(model, [1e-4, 1], method=method, full_output=True).status.all()
 
 
@@ -68,7 +71,21 @@ def test_a_rate_that_falls_without_bound_at_zero():
     model = km.Diffusion(0.2, factor, params={"s": 0.2}, short_rate="-0.0004/x")
     truth = [float(three_halves_transform(t, 25, 0.04, 50, 0.2, -0.0004)) for t in TIMES]
     assert_right(km.bond_price(model, TIMES, full_output=True), truth)
-    assert np.isnan(km.bond_price(model.replace(s=[[0.399], [0.5]]), TIMES)).all()
+    for method in (km.Auto(), km.MonteCarlo(1000)):
+        assert np.isnan(km.bond_price(model.replace(s=[[0.399], [0.5]]), [0.01, 2], method=method)).all()
+
+
+@pytest.mark.parametrize(
+    ("shift", "speed", "integral"),
+    [
+        ("0.01*sin(t)", "0.01*cos(t)", 0.01 * (1 - np.cos(TIMES))),
+        ("-0.002*min(t, 2)", "-0.002*step(2 - t)", -0.001 * (TIMES**2 - np.maximum(TIMES - 2, 0) ** 2)),
+    ],
+)
+def test_a_square_root_rate_above_a_moving_floor(shift, speed, integral):
+    model = km.ShortRate(0.03, f"{speed} + 0.5*(0.04 + {shift} - r)", f"0.3*sqrt(r - ({shift}))")
+    truth = km.bond_price(km.CIR(0.03, 0.5, 0.04, 0.3), TIMES) * np.exp(-integral)
+    assert_right(km.bond_price(model, TIMES, full_output=True), truth)
 
 
 def test_poles_at_both_ends():

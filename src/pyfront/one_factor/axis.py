@@ -139,7 +139,7 @@ def axis_for(model: Bound, panels: Panels, tolerance: float, caution: float) -> 
         is_capped,
         is_graded,
         has_knots=nothing > 0,
-        moving_edge=nothing,
+        moving_edge=nothing.astype(int),
         unresolved=nothing,
         finite_until=np.minimum(low.finite_until, high.finite_until),
         walls=(low.wall, high.wall),

@@ -19,31 +19,30 @@ _NEGLECT = 1e-3  # of the tolerance
 
 @lru_cache(maxsize=256)
 def _descriptor(
-    problem: Problem, is_observed: bool, constants: tuple[float, ...], _: str
+    problem: Problem, volatility: sp.Expr, rate: sp.Expr | None, constants: tuple[float, ...], _: str
 ) -> _core.Descriptor:
     factor = Factor(STATE, problem.start, problem.drift, problem.diffusion)
-    sde = Sde(
-        problem.core_parameters,
-        problem.observed if is_observed and not problem.is_bond else _IDLE_VOLATILITY,
-        (factor,),
-        short_rate=problem.observed if is_observed and problem.is_bond else None,
-    )
+    sde = Sde(problem.core_parameters, volatility, (factor,), short_rate=rate)
     data = formulas_only(sde, dict(zip(problem.surplus_parameters, constants, strict=True)))
     ranges = tuple((symbol.name, -np.inf, np.inf) for symbol in sde.parameters)
     return _core.Descriptor.from_generated("a factor", ranges, data, 0)
 
 
-def lowered(model: Bound, is_observed: bool = True) -> tuple[_core.Descriptor, list[Array]]:
-    """With its parameters' values. Unless `is_observed`, it holds the state's own dynamics alone.
-
-    Parameters that the core has no room for become constants, so all sets must share their values.
-    """
+def lowered(
+    model: Bound, volatility: sp.Expr = _IDLE_VOLATILITY, rate: sp.Expr | None = None
+) -> tuple[_core.Descriptor, list[Array]]:
+    """With its parameters' values. Those that the core has no room for must be alike in all the sets."""
     problem = model.problem
     constants = tuple(np.unique(model.values[symbol]).item() for symbol in problem.surplus_parameters)
-    descriptor = _descriptor(
-        problem, is_observed or problem.observes_rate, constants, _core.instruction_set()
-    )
+    descriptor = _descriptor(problem, volatility, rate, constants, _core.instruction_set())
     return descriptor, [model.values[symbol] for symbol in problem.core_parameters]
+
+
+def _with_flow(model: Bound) -> tuple[_core.Descriptor, list[Array]]:
+    problem = model.problem
+    if problem.observes_state and problem.is_bond:  # such a rate adds no feature to those of the dynamics
+        return lowered(model)
+    return lowered(model, rate=problem.observed) if problem.is_bond else lowered(model, problem.observed)
 
 
 def _boxes(horizon: Array, low: Array, high: Array) -> Array:
@@ -55,22 +54,22 @@ def _boxes(horizon: Array, low: Array, high: Array) -> Array:
 
 def pieces(model: Bound, horizon: Array, low: Array, high: Array, axis: int, tolerance: float) -> Partition:
     """Along one axis of each set's box: these states, from today to the horizon."""
-    return Scenarios(*lowered(model), horizon).partition(
+    return Scenarios(*_with_flow(model), horizon).partition(
         _boxes(horizon, low, high), axis, _NEGLECT * tolerance
     )
 
 
 def pieces_for_all(model: Bound, horizon: Array, low: Array, high: Array, axis: int, tolerance: float) -> int:
     """How many pieces serve every set at once, or 0 if too many."""
-    (descriptor, parameters), longest = lowered(model), horizon.max(keepdims=True)
+    (descriptor, parameters), longest = _with_flow(model), horizon.max(keepdims=True)
     least, most = (Scenarios(descriptor, list(map(end, parameters)), longest) for end in (np.min, np.max))
     neglect = _NEGLECT * tolerance * horizon.min() / longest[0]
     return int(least.partition(_boxes(longest, low.min(), high.max()), axis, neglect, up_to=most).counts[0])
 
 
 def ends(model: Bound, times: Array, side: int, is_observed: bool) -> Array:
-    """The state's end below (−1) or above (1) its start, by time and set."""
-    scenarios = Scenarios(*lowered(model, is_observed), times)
+    """The end below (−1) or above (1) the start, by time and set. The flow counts if `is_observed`."""
+    scenarios = Scenarios(*(_with_flow if is_observed else lowered)(model), times)
     return scenarios.ends(STATE_AXIS, side > 0, times.ravel()).reshape(times.shape)
 
 

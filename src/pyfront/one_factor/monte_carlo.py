@@ -9,13 +9,14 @@ from pyfront.methods import MonteCarlo
 from pyfront.one_factor.lowering import lowered
 from pyfront.one_factor.problem import Problem
 from pyfront.one_factor.rows import Estimate, Rows
+from pyfront.one_factor.variables import mirrored
 from pyfront.payoffs import PAYOFFS
 
 _STRIKE = 1e100
 
 
 def _simulated(problem: Problem, rows: Rows, method: MonteCarlo) -> Estimate:
-    descriptor, parameters = lowered(problem.bind(rows.parameters))
+    descriptor, parameters = lowered(problem.bind(rows.parameters), rate=problem.observed)
     job = _core.Job(
         descriptor, method._plan, [1.0, _STRIKE, rows.maturity, 0.0, 0.0, PAYOFFS["put"], *parameters]
     )
@@ -33,6 +34,6 @@ def bond_prices(problem: Problem, rows: Rows, method: MonteCarlo) -> Estimate:
         # To the core, a factor whose noise vanishes at zero is positive.
         if (is_own := is_own & is_negative & np.isnan(result.value)).any():
             result.value[is_own], result.error[is_own] = _simulated(
-                problem.mirrored, rows.take(is_own), method
+                mirrored(problem), rows.take(is_own), method
             )
     return result

@@ -1,14 +1,18 @@
 """Refines the finite-difference solve until Richardson's extrapolation settles, and says how far it has."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from pyfront.one_factor.axis import Axis, axis_for, with_features
+from pyfront.one_factor.lowering import ends
 from pyfront.one_factor.march import march, read_curve
 from pyfront.one_factor.panels import DEGREE, Panels, panels_for
 from pyfront.one_factor.problem import Bound, Problem
 from pyfront.one_factor.rates import CELL_SAMPLES
 from pyfront.one_factor.reach import has_events
 from pyfront.one_factor.rows import Array, Estimate, Rows, size_of
+from pyfront.one_factor.variables import from_moving_wall, inverted
 
 MOST_WORK = 1e8  # nodes × steps in one solve of one set
 _FIRST_ESTIMATE = 3  # the level that gives three extrapolations
@@ -28,6 +32,11 @@ def _grid_error(extrapolated: list[Array], is_analytic: bool) -> Array:
     ratio = np.fmin(np.abs(last / before), 0.8)
     cautious = 2 * np.abs(last) * np.maximum(1, ratio / (1 - ratio)) + np.abs(before) / 3
     return np.asarray(np.where(is_fourth_order, np.abs(last), cautious))
+
+
+def _work(axis: Axis, panels: Panels, level: int) -> int:
+    samples = CELL_SAMPLES // 2 if axis.moving_edge.any() else 1
+    return samples * len(axis) * DEGREE * len(panels) << 2 * level
 
 
 def _is_out_of_reach(model: Bound, axis: Axis, panels: Panels) -> Array:
@@ -76,7 +85,7 @@ def _last_valid_time(model: Bound, axis: Axis, panels: Panels) -> Array:
     is_undefined = np.any([np.isnan(f).all(axis=1) for f in values], axis=0) & (
         lengths > _HOLE * panels.horizon
     )
-    return np.minimum(np.where(is_undefined, times, np.inf).min(axis=0), axis.finite_until * (1 + _HOLE))
+    return np.minimum(np.where(is_undefined, times, np.inf).min(axis=0), axis.finite_until)
 
 
 def _refine(
@@ -126,7 +135,7 @@ def _refine(
         best.error[is_open] = np.where(np.isnan(error), np.inf, error)[is_open]
         best_tail_error[is_open] = tail_error[is_open]
         is_hopeless = (grid_error < error / 100) | ~np.isfinite(fine) | is_out_of_reach
-        has_budget = len(axis) * DEGREE * len(panels) * 4 ** (level + 1) <= MOST_WORK
+        has_budget = _work(axis, panels, level + 1) <= MOST_WORK
         is_open &= (best.error > tolerance) & ~is_hopeless & has_budget
     return best, best_tail_error
 
@@ -148,7 +157,9 @@ def _solve_sets(
         if (is_undefined := maturity[rows] > _last_valid_time(part, axis, panels)[place]).any():
             is_left[rows[is_undefined]] = False
             continue
-        rows, place, axis = rows[is_near], place[is_near], with_features(axis, part, horizon, tolerance)
+        rows, place, finer = rows[is_near], place[is_near], with_features(axis, part, horizon, tolerance)
+        is_affordable = _work(finer, panels, _FIRST_ESTIMATE) <= MOST_WORK
+        axis = finer if is_affordable else replace(axis, unresolved=np.full(len(sets), np.inf))
         estimate, tail_error = _refine(part, axis, panels, maturity[rows], place, tolerance)
         best.value[rows], best.error[rows] = estimate
         is_missed = estimate.error > tolerance
@@ -156,13 +167,12 @@ def _solve_sets(
         is_cramped[rows] = is_missed & (tail_error > tolerance / 2) & has_events(panels)[place]
     if caution < _MOST_CAUTION and len(rows := np.flatnonzero(is_cramped)):
         wider = _solve_sets(model, maturity[rows], owner[rows], tolerance, caution * _MORE_CAUTION)
-        is_better = wider.error < best.error[rows]
-        best.value[rows[is_better]], best.error[rows[is_better]] = (column[is_better] for column in wider)
+        best.improve(rows, wider)
     return best
 
 
-def solve(problem: Problem, rows: Rows, tolerance: float) -> Estimate:
-    """For positive maturities. Rows that share the parameters of the formulas share a solve."""
+def _solve_rows(problem: Problem, rows: Rows, tolerance: float) -> Estimate:
+    """Rows that share the parameters of the formulas share a solve."""
     examples, owner = problem.sets(rows)
     order = np.argsort(owner, kind="stable")
     owner = owner[order]
@@ -175,4 +185,25 @@ def solve(problem: Problem, rows: Rows, tolerance: float) -> Estimate:
             model, rows.maturity[order[span]], owner[span] - first, max(tolerance, _FINEST_TOLERANCE)
         )
         result.value[order[span]], result.error[order[span]] = estimate
+    return result
+
+
+def _has_heavy_tail(problem: Problem, rows: Rows) -> Array:
+    """Whether the state stays positive, and its noise grows faster than it does."""
+    model, today = problem.bind(rows.parameters), np.zeros((1, len(rows)))
+    low, high = (ends(model, today, side, is_observed=False)[0] for side in (-1, 1))
+    return np.asarray(
+        (model.start > 0) & (low["place"] >= 0) & np.isinf(high["place"]) & (high["variance"]["power"] > 2)
+    )
+
+
+def solve(problem: Problem, rows: Rows, tolerance: float) -> Estimate:
+    """For positive maturities."""
+    problem = from_moving_wall(problem)
+    result = _solve_rows(problem, rows, tolerance)
+    missed = np.flatnonzero((result.error > tolerance) & ~np.isnan(result.value))
+    if len(missed) and not problem.surplus_parameters:
+        missed = missed[_has_heavy_tail(problem, rows.take(missed))]
+        if len(missed):
+            result.improve(missed, _solve_rows(inverted(problem), rows.take(missed), tolerance))
     return result

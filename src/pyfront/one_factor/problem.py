@@ -91,10 +91,6 @@ class Problem:
     def depends_on_time(self) -> bool:
         return any(formula.has(TIME) for formula in self.formulas)
 
-    @property
-    def observes_rate(self) -> bool:
-        return self.is_bond and self.observes_state
-
     @cached_property
     def _used_parameters(self) -> tuple[sp.Symbol, ...]:
         used = sp.Tuple(self.start, *self.formulas).free_symbols
@@ -159,12 +155,6 @@ class Problem:
             return examples, owner.ravel()
         return np.zeros(1, int), np.zeros(len(rows), int)
 
-    @cached_property
-    def mirrored(self) -> "Problem":
-        """The same, in minus the state."""
-        drift, diffusion, observed = (formula.xreplace({STATE: -STATE}) for formula in self.formulas)
-        return Problem(self.parameters, -self.start, -drift, -diffusion, observed, self.is_bond)
-
     def bind(self, parameters: Sequence[Array]) -> "Bound":
         return Bound(self, dict(zip(self.parameters, parameters, strict=True)))
 
@@ -180,6 +170,16 @@ class Bound:
     def start(self) -> Array:
         sets = max(map(len, self.values.values()), default=1)
         return np.broadcast_to(evaluate(self.problem.start, self.values), sets)
+
+    @cached_property
+    def may_be_infinite(self) -> bool:
+        """Whether the flow may have a pole, or grow faster than the state in a tail that is only a power."""
+        problem = self.problem
+        if problem.is_bond or problem.may_have_pole or is_affine(problem.coefficients[2], [STATE]):
+            return problem.may_have_pole
+        if problem.elasticity is None:
+            return bool(problem.diffusion.has(STATE))
+        return bool(np.any(evaluate(problem.elasticity, self.values) > 1))
 
     def take(self, sets: Array) -> "Bound":
         return Bound(self.problem, {s: v if len(v) == 1 else v[sets] for s, v in self.values.items()})

@@ -76,9 +76,7 @@ def _extremes(
 def reach_of(model: Bound, panels: Panels, action: float, side: int, caution: float) -> Reach:
     """By Chernoff's bound and the WKB approximation, the paths that reach a state weigh exp(−action)."""
     start, sets = model.start, np.arange(len(model.start))
-    times = panels.steps(1)[1] if model.problem.depends_on_time else panels.calm_time[None]
-    wall, is_infinite = find_wall(model, times, side)
-    finite_until = np.where(is_infinite, panels.edges[: len(times)] * panels.horizon, np.inf).min(axis=0)
+    wall, finite_until = find_wall(model, panels, side)
 
     offsets, room = size_of(start) * _OFFSETS, np.maximum(side * (wall.place - start), 1e-300)
     offsets = np.where(np.isinf(room), offsets, -room * np.expm1(-offsets / room))

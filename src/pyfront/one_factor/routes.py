@@ -1,7 +1,7 @@
 """Takes each row down the route that the method names, or the cheapest that meets its tolerance."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 from typing import TYPE_CHECKING, Any
 
@@ -19,6 +19,7 @@ EXACT_TOLERANCE = 1e-7  # that `Exact` aims at without a closed form
 _OWED_BY_EXACT = 1e-6
 _LARGE_ERROR = 1e-3
 _INSTANT = 1e-200  # a shorter maturity counts as 0, since its time steps would underflow
+_FINE_STEPS = 256
 _ROWS_AT_ONCE = 1 << 14
 
 
@@ -120,9 +121,19 @@ def _named_series(sheet: Sheet, contract: Contract, order: int) -> None:
 
 
 def _simulation(sheet: Sheet, contract: Contract, method: MonteCarlo) -> None:
-    from pyfront.one_factor import monte_carlo
+    from pyfront.one_factor import monte_carlo, walls
 
-    estimate = monte_carlo.bond_prices(contract.problem(), sheet.rows(), method)
+    # No path need come near the pole that makes a price infinite.
+    is_infinite = walls.infinite_rows(contract.problem(), sheet.rows())
+    sheet.settle(is_infinite, Estimate(np.full(1, np.nan), np.full(1, np.nan)), Route.MONTE_CARLO)
+    if is_infinite.all():
+        return
+    problem, rows = contract.problem(), sheet.rows()
+    estimate = monte_carlo.bond_prices(problem, rows, method)
+    if method.steps is None and len(poor := np.flatnonzero(estimate.error > _LARGE_ERROR)):
+        # The core chooses its steps for a spot, and a wild rate may need more.
+        finer = monte_carlo.bond_prices(problem, rows.take(poor), replace(method, steps=_FINE_STEPS))
+        estimate.improve(poor, finer)
     _settle_named(sheet, contract, estimate, Route.MONTE_CARLO)
 
 

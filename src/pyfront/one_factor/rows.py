@@ -29,6 +29,11 @@ class Estimate(NamedTuple):
     value: Array
     error: Array
 
+    def improve(self, rows: Array, other: "Estimate") -> None:
+        """Takes another estimate of these rows wherever its error is smaller."""
+        is_better = other.error < self.error[rows]
+        self.value[rows[is_better]], self.error[rows[is_better]] = (column[is_better] for column in other)
+
 
 @dataclass(frozen=True)
 class Rows:

@@ -11,15 +11,19 @@ from pyfront.one_factor.jets import CONSTANT, Jet, add, scaled, taylor, value_at
 from pyfront.one_factor.lowering import STATE_AXIS, TIME_AXIS, pieces, pieces_for_all
 from pyfront.one_factor.problem import Bound, Problem
 from pyfront.one_factor.rows import ROUNDING, Array, Estimate, Rows
-from pyfront.one_factor.walls import find_wall
+from pyfront.one_factor.walls import infinite_rows
 
 AUTO_ORDER = 9
 _OMITTED_TERMS = 3  # that make an error estimate; one or two can vanish together
 _DEVIATIONS = 5.0
 _DELAYS = (2, 3, 1)  # in terms, before a power of time in the drift, the variance or the flow counts
-_SETS_AT_ONCE = 512
 _LOW_DEGREE = 4  # a few low powers hold no bump or step
 _PLAIN_PIECES = 2  # a bump or a step takes more
+
+
+def _sets_at_once(problem: Problem) -> int:
+    """Few enough for the tables to stay in the cache."""
+    return 96 if problem.depends_on_time else 512
 
 
 def _derivative(table: Array, axis: int) -> Array:
@@ -143,7 +147,8 @@ def hides_something(problem: Problem, rows: Rows, is_asked: Array, tolerance: fl
     axes = [TIME_AXIS] * (problem.degree_in_time > _LOW_DEGREE) + [STATE_AXIS] * (
         problem.degree_in_state > _LOW_DEGREE
     )
-    if not ((axes or problem.may_have_pole) and is_asked.any()):
+    may_be_infinite = problem.bind(rows.parameters).may_be_infinite
+    if not ((axes or may_be_infinite) and is_asked.any()):
         return is_hidden
     if problem.surplus_parameters:
         return is_asked
@@ -160,10 +165,7 @@ def hides_something(problem: Problem, rows: Rows, is_asked: Array, tolerance: fl
         ):
             counts = pieces(model, horizon, low, high, axis, tolerance).counts
             hides |= (counts == 0) | (counts > _PLAIN_PIECES)
-    for side in (-1, 1) if problem.may_have_pole else ():
-        wall, is_infinite = find_wall(model, horizon[None] / 2, side)
-        hides |= is_infinite[0] | ((wall.pole > 0) & problem.depends_on_time)
-    is_hidden[is_asked] = hides
+    is_hidden[is_asked] = hides | infinite_rows(problem, rows)
     return is_hidden
 
 
@@ -178,7 +180,7 @@ def truncated(problem: Problem, rows: Rows, order: int, is_vasicek: bool, needs_
         value, error = _summed(terms, last + 1)
         return Estimate(value, error + _unseen_in_time(generator, part.maturity))
 
-    return rows.in_pieces(piece, _SETS_AT_ONCE)
+    return rows.in_pieces(piece, _sets_at_once(problem))
 
 
 def _sees_the_model(generator: _Generator, maturity: Array, tolerance: float) -> Array:
@@ -205,4 +207,4 @@ def trusted(problem: Problem, rows: Rows, tolerance: float) -> Estimate:
         is_seen &= ~hides_something(problem, part, is_seen & (error <= tolerance), tolerance)
         return Estimate(np.sum(terms, axis=0), np.where(is_seen, error, np.inf))
 
-    return rows.in_pieces(piece, 4 * _SETS_AT_ONCE)
+    return rows.in_pieces(piece, 4 * _sets_at_once(problem))
