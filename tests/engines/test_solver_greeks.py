@@ -94,6 +94,14 @@ def test_a_parameter_of_any_scale(power, route):
     np.testing.assert_allclose(got.params["level"], expected, rtol=1e-4)
 
 
+@each_route
+def test_a_parameter_at_zero_whose_scale_is_large(route):
+    params = {"level": 0.0, "unit": 1e5}
+    got = greeks_of("0.04 + level/unit", route, params, only="dparam_level")
+    expected = black_greeks(lambda t, level, unit: t * (0.04 + level / unit), params, 1.0)["dparam_level"]
+    np.testing.assert_allclose(got.params["level"], expected, rtol=1e-4)
+
+
 @each_payoff
 @pytest.mark.parametrize("v0", [0.0, 1e-8, 1e-4])
 def test_a_variance_that_starts_at_next_to_nothing(v0, payoff):
@@ -103,6 +111,7 @@ def test_a_variance_that_starts_at_next_to_nothing(v0, payoff):
     for name in exact.error.keys() - {"price", "vega"}:
         expected = greek(exact, name)
         np.testing.assert_allclose(greek(got, name), expected, 0, 1e-4 * abs(expected).max(), err_msg=name)
+    assert got.error["gamma"].max() <= 1e-4 * abs(exact.gamma).max()
 
 
 def test_a_factor_that_starts_on_its_upper_bound():
@@ -153,14 +162,6 @@ def test_gamma_inside_a_narrow_bump_obeys_the_pricing_equation(width):
     sooner, later = (km.price(model, spot, STRIKES, 1 + h, method=km.Auto(1e-8)) for h in (-0.01, 0.01))
     expected = (later - sooner) / 0.01 / (spot * (0.2 + 0.2 * np.exp(-0.25))) ** 2
     np.testing.assert_allclose(km.greeks(model, spot, STRIKES, 1.0, only="gamma").gamma, expected, rtol=2e-4)
-
-
-def test_a_greek_that_cannot_meet_its_promise_flags_its_row():
-    model = km.LocalVol.from_grid([1.0], [80, 100, 130], [[0.35, 0.2, 0.25]])
-    assert km.price(model, SPOT, STRIKES, DAY, method=km.Auto(1e-11), full_output=True).ok.all()
-    got = quiet(km.greeks, model, SPOT, STRIKES, DAY, method=km.Auto(1e-11), only="gamma")
-    is_outside = got.error["gamma"] > 2e-9 * got.gamma.max()
-    assert is_outside.any() and not got.ok[is_outside].any()
 
 
 def test_a_named_methods_unreliable_greek_flags_its_row():

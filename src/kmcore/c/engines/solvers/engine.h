@@ -44,6 +44,14 @@ KM_INLINE double km_solved_side(const km_expiry *x, int row)
     return km_has_own_forward(x->model) || x->solver->breaks_parity ? x->block->side[row] : 0;
 }
 
+/* An output of the option that the solver priced. */
+KM_INLINE double km_solved(const km_expiry *x, int output, int row)
+{
+    const km_block *block = x->block;
+    return block->value[output][row] +
+           km_solved_side(x, row) * km_parity(block->request.kind, output, block->strike_ratio[row]);
+}
+
 /* For an expiry that has just been solved, sets the wanted derivatives that are not yet good enough, and each
    row's greek_error. Returns the largest of those. */
 double KM_ISA(km_difference_solves)(km_expiry *x);
