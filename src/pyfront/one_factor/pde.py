@@ -85,7 +85,7 @@ def _last_valid_time(model: Bound, axis: Axis, panels: Panels) -> Array:
     is_undefined = np.any([np.isnan(f).all(axis=1) for f in values], axis=0) & (
         lengths > _HOLE * panels.horizon
     )
-    return np.minimum(np.where(is_undefined, times, np.inf).min(axis=0), axis.finite_until)
+    return np.asarray(np.minimum(np.where(is_undefined, times, np.inf).min(axis=0), axis.finite_until))
 
 
 def _refine(
@@ -96,7 +96,7 @@ def _refine(
     holding = panels.holding(shares, owner)
     unresolved = axis.unresolved[owner] + panels.unresolved[holding, owner]
     is_out_of_reach = _is_out_of_reach(model, axis, panels)[owner] | np.isinf(unresolved)
-    is_graded = axis.is_graded.any(axis=0)[owner]
+    is_graded = (axis.is_graded[0] | axis.is_graded[1])[owner]
     # The share of the second-order error that averaging over the cells leaves irregular.
     irregular = np.array([0, CELL_SAMPLES**-2, 1 / CELL_SAMPLES])[axis.moving_edge][owner]
     is_open = np.ones(len(maturity), bool)

@@ -23,14 +23,13 @@ _PLAIN_PIECES = 2  # a bump or a step takes more
 
 def _sets_at_once(problem: Problem) -> int:
     """Few enough for the tables to stay in the cache."""
-    return 96 if problem.depends_on_time else 512
+    return 128 if problem.depends_on_time else 512
 
 
 def _derivative(table: Array, axis: int) -> Array:
-    result = np.zeros_like(table)
-    powers = np.arange(1.0, table.shape[axis])[:, None, None, None]
-    np.multiply(table.swapaxes(0, axis)[1:], powers, out=result.swapaxes(0, axis)[:-1])
-    return result
+    """It is one shorter along that axis."""
+    powers = np.arange(1.0, table.shape[axis]).reshape(-1, *[1] * (3 - axis))
+    return np.asarray(table[(*[slice(None)] * axis, slice(1, None))] * powers)
 
 
 def _accumulate(total: Array, jet: Jet, table: Array, durations: int = 0) -> None:
@@ -61,9 +60,9 @@ class _Generator:
 
     def apply(self, table: Array, durations: int = 1) -> Array:
         result = self.table(table.shape[1] // 2 - 1, durations, table.shape[3])
-        slope = _derivative(table, 1)
+        slope = _derivative(table[: len(result)], 1)
         if len(table) > 1:
-            _accumulate(result, {CONSTANT: 1.0}, _derivative(table, 0))
+            result[:, :, : table.shape[2]] = _derivative(table[:, : result.shape[1]], 0)
         _accumulate(result, self.drift, slope)
         _accumulate(result, scaled(self.variance, 0.5), _derivative(slope, 1))
         return result
