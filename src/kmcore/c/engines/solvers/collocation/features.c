@@ -8,8 +8,10 @@
 /* A piece this wide beside its distance from a bound is no finer than the scans and the elements are there.
  */
 #define GRADED 0.4
+#define DEEP_DETAIL 4 /* in distances from the bound */
 #define NEAR 0.05
 #define POWER_SLACK 0.3
+#define POLE_POWER -0.05
 
 static int is_graded(const km_factor *factor, const km_piece *piece)
 {
@@ -103,8 +105,17 @@ static int has_settled(const km_factor *factor, int side, const km_probe *probe,
     int settled = 1, minds_drift = km_nearness(factor, side, probe->point) < NEAR;
     for (int c = 0; c < DRIFT + minds_drift; c++)
         settled &= (c == DRIFT || fabs(power[c] - last[c]) < POWER_SLACK) &&
-                   (factor->is_singular[side] || power[c] > -POWER_SLACK);
+                   (factor->is_singular[side] || power[c] > POLE_POWER);
     return settled;
+}
+
+int KM_ISA(km_ends_steeply)(const km_survey *survey, int side)
+{
+    const km_scan *scan = &survey->scan[side];
+    double power[POWERS];
+    measure_powers(&scan->probe[scan->probes - 1], survey->factor.bound[side], power);
+    return km_min(km_min(power[VARIANCE], power[RATE]), km_min(power[DRIFT], power[DIFFUSIVITY])) <
+           POLE_POWER;
 }
 
 void KM_ISA(km_mark_details)(km_survey *survey, int side)
@@ -117,7 +128,10 @@ void KM_ISA(km_mark_details)(km_survey *survey, int side)
     for (int j = 0; j < scan->probes; j++) scan->probe[j].detail = INFINITY;
     if (features->count == 1 || scan->probes < 2) return;
     if (isfinite(bound)) measure_powers(&scan->probe[scan->probes - 1], bound, last);
-    for (int j = 1; j < scan->probes; j++) {
+    for (int j = scan->plain_probes; j < scan->probes; j++)
+        if (!has_settled(factor, side, &scan->probe[j], last))
+            scan->probe[j].detail = DEEP_DETAIL * fabs(scan->probe[j].point);
+    for (int j = 1; j < scan->plain_probes; j++) {
         km_probe *probe = &scan->probe[j];
         double middle = 0.5 * (probe[-1].point + probe->point);
         if (middle < range.low || middle > range.high) break;

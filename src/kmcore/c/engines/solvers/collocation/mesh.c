@@ -10,21 +10,33 @@
 /* Beside a singular bound, distances are counted in their logarithm from the start's, as depths. */
 #define FIRST_DEPTH 1.5
 #define SHALLOW 3
+#define GROWTH_SPAN 2
+#define DEEPEST_SPAN 30
 /* Shares of a bound that is not zero. Its rounding may show past the first, and hides all past the second. */
 #define USUAL_GAP 0x1p-30
 #define LEAST_GAP 0x1p-40
-#define LEAST_NEARNESS 1e-25
+#define LEAST_NEARNESS 1e-45
 
 static double depth_of(const km_factor *factor, int side, double point)
 {
     return -km_log(km_nearness(factor, side, point));
 }
 
-/* The point at twice the depth, or only a little deeper where rounding may show. */
-static double deepen(const km_factor *factor, int side, double point)
+/* The most depth that one element may span. Where paths can get to the bound, the solution that is not wanted
+   grows on the way back from it, and with it what an element gets wrong at its inner end. */
+static double deepest_span(const km_survey *survey, int side)
+{
+    const km_probe *last = &survey->scan[side].probe[survey->scan[side].probes - 1];
+    double balance = -last->push * fabs(last->point - survey->factor.bound[side]) / last->diffusivity;
+    return balance < 1 ? km_min(DEEPEST_SPAN, GROWTH_SPAN / (1 - km_max(0, balance))) : DEEPEST_SPAN;
+}
+
+/* The point at twice the depth, or only a little deeper where rounding may show. The factor may be a moved
+ * one. */
+static double deepen(const km_survey *survey, const km_factor *factor, int side, double point)
 {
     double bound = factor->bound[side], gap = point - bound;
-    double least = km_max(LEAST_NEARNESS, USUAL_GAP * fabs(bound / gap));
+    double least = km_max(km_exp(-deepest_span(survey, side)), USUAL_GAP * fabs(bound / gap));
     return bound + gap * km_min(GRADING, km_max(km_nearness(factor, side, point), least));
 }
 
@@ -55,6 +67,7 @@ static int element_end(const km_survey *survey, int side, int first, int last, d
                          : 0;
     int is_singular = survey->factor.is_singular[side];
     double depth = is_singular ? depth_of(&survey->factor, side, near->point) : 0;
+    double deepest = is_singular ? depth + km_min(depth + FIRST_DEPTH, deepest_span(survey, side)) : 0;
     for (int j = first; j <= last; j++) {
         double decay = killing * probe[j].variance + fabs(probe[j].short_rate);
         double width = fabs(probe[j].point - near->point);
@@ -63,7 +76,7 @@ static int element_end(const km_survey *survey, int side, int first, int last, d
         if (j > first) detail = km_min(detail, probe[j].detail);
         if (j < first + 2) continue;
         if (probe[j - 1].is_knot || width > DETAIL_WIDTHS * detail) return j - 1;
-        if (is_singular && depth_of(&survey->factor, side, probe[j].point) > 2 * depth + FIRST_DEPTH)
+        if (is_singular && depth_of(&survey->factor, side, probe[j].point) > deepest)
             return j - 1;
         if (depth > SHALLOW) continue;
         double smoothing = 1 / survey->factor.scenario.maturity +
@@ -123,21 +136,20 @@ static void follow_turning(km_mesh *mesh, const km_probe *probe, const double *r
         }
 }
 
-/* The probe at which a singular bound's condition may be set, or the last. Its error there is of the order of
-   the distance, if no feature lies beyond. */
+/* The probe at which a singular bound's condition may be set, or the last that rounding allows. The
+   condition's error is of the order of the distance, as a share of the last feature's. */
 static int singular_end(const km_survey *survey, int side, const double *reach, double least_reach)
 {
     const km_factor *factor = &survey->factor;
     const km_probe *probe = survey->scan[side].probe;
-    int end = survey->scan[side].probes - 1;
-    while (end > 1 && fabs(probe[end].point - factor->bound[side]) < USUAL_GAP * fabs(factor->bound[side]))
-        end--;
-    for (; end > 1; end--) {
-        double depth = depth_of(factor, side, probe[end - 1].point);
-        int has_feature = probe[end - 1].is_knot || probe[end].detail < INFINITY;
-        if (depth < SHALLOW || reach[end - 1] - depth > least_reach ||
-            (has_feature && reach[end - 1] > least_reach))
-            break;
+    int last = survey->scan[side].probes - 1, end = 0;
+    while (last > 1 && fabs(probe[last].point - factor->bound[side]) < USUAL_GAP * fabs(factor->bound[side]))
+        last--;
+    for (int j = 1; j <= last && reach[j - 1] > least_reach; j++)
+        if (probe[j].is_knot || probe[j].detail < INFINITY) end = j;
+    for (double from = depth_of(factor, side, probe[end].point); end < last; end++) {
+        double depth = depth_of(factor, side, probe[end].point) - from;
+        if (depth > SHALLOW && reach[end] - depth < least_reach) break;
     }
     return end;
 }
@@ -189,10 +201,11 @@ int KM_ISA(km_build_mesh)(km_mesh *mesh, const km_survey *survey, const km_mesh_
 }
 
 /* Moves the condition at a singular bound nearer to it. */
-static int extend(km_mesh *mesh, const km_factor *factor, int side)
+static int extend(km_mesh *mesh, const km_survey *survey, int side)
 {
+    const km_factor *factor = &survey->factor;
     int end = side ? mesh->elements : 0;
-    double bound = factor->bound[side], point = deepen(factor, side, mesh->edge[end]);
+    double bound = factor->bound[side], point = deepen(survey, factor, side, mesh->edge[end]);
     if (fabs(point - bound) < LEAST_GAP * fabs(bound) || km_nearness(factor, side, point) < LEAST_NEARNESS ||
         !add_edge(mesh, point, mesh->reach[end]))
         return 0;
@@ -215,13 +228,14 @@ int KM_ISA(km_refine_mesh)(km_mesh *mesh, const km_survey *survey, const double 
             (e == last && mesh->is_closed[1] && !factor->is_singular[1]))
             splits += split(mesh, factor, e);
     for (int side = 0; side < 2; side++)
-        if (mesh->is_closed[side] && factor->is_singular[side]) splits += extend(mesh, factor, side);
+        if (mesh->is_closed[side] && factor->is_singular[side]) splits += extend(mesh, survey, side);
     return splits;
 }
 
 /* The transform may be singular at a bound, where a higher degree gains almost nothing. So the best version
    has one more element there, and its distance from the rough one measures that error too. */
-int KM_ISA(km_grade_ends)(const km_mesh *mesh, const km_factor *factor, double edge[KM_MAX_ELEMENTS + 3])
+int KM_ISA(km_grade_ends)(const km_mesh *mesh, const km_survey *survey, const km_factor *factor,
+                          double edge[KM_MAX_ELEMENTS + 3])
 {
     int count = 0, last = mesh->elements;
     const double *old = mesh->edge;
@@ -229,7 +243,7 @@ int KM_ISA(km_grade_ends)(const km_mesh *mesh, const km_factor *factor, double e
         int side = e > 0, is_graded = (e == 0 || e == last) && mesh->is_closed[side];
         edge[count++] = old[e];
         if (!is_graded) continue;
-        double added = factor->is_singular[side] ? deepen(factor, side, old[e])
+        double added = factor->is_singular[side] ? deepen(survey, factor, side, old[e])
                                                  : old[e] + GRADING * (old[side ? e - 1 : 1] - old[e]);
         edge[count - 1] = km_min(old[e], added);
         edge[count++] = km_max(old[e], added);

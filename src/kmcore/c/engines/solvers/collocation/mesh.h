@@ -32,7 +32,8 @@ int KM_ISA(km_build_mesh)(km_mesh *mesh, const km_survey *survey, const km_mesh_
 /* Splits the elements that are roughest, given how likely they are to be reached. Returns how many. */
 int KM_ISA(km_refine_mesh)(km_mesh *mesh, const km_survey *survey, const double *roughness);
 /* The mesh's edges, with one more element at each bound. Returns the number of elements. */
-int KM_ISA(km_grade_ends)(const km_mesh *mesh, const km_factor *factor, double edge[KM_MAX_ELEMENTS + 3]);
+int KM_ISA(km_grade_ends)(const km_mesh *mesh, const km_survey *survey, const km_factor *factor,
+                          double edge[KM_MAX_ELEMENTS + 3]);
 /* Carries a mesh smoothly to a factor whose start, bounds or features have moved. Returns 0 if it folds over.
  */
 int KM_ISA(km_move_mesh)(km_mesh *mesh, const km_survey *survey, const km_factor *moved);

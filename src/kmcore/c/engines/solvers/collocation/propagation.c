@@ -241,7 +241,7 @@ int KM_ISA(km_solve_transform)(km_propagator *propagator, const km_factor *facto
     double edge[KM_MAX_ELEMENTS + 3];
     pass run = {.propagator = propagator, .factor = factor, .z = z};
     km_resolvent *resolvent = &run.resolvent;
-    *resolvent = (km_resolvent){.elements = KM_ISA(km_grade_ends)(mesh, factor, edge),
+    *resolvent = (km_resolvent){.elements = KM_ISA(km_grade_ends)(mesh, propagator->survey, factor, edge),
                                 .degree = resolution->degree,
                                 .edge = edge,
                                 .centre = mesh->centre};

@@ -1,5 +1,7 @@
 #include "engines/solvers/collocation/resolvent.h"
 
+#define LEAST_MASS_POWER 1e-3 /* below this the speed measure is infinite, or as good as */
+
 /* Minus the last term of L, at one point and node. */
 KM_INLINE km_complex killing(double *const term[KM_TERMS], const km_argument *z, int point, int n)
 {
@@ -21,31 +23,39 @@ static double half_width(const km_resolvent *resolvent, int e, double bend, int 
        D p (p - 1 + q) + x a' p + x^2 V = 0.
 
    At q = 0 that is the indicial equation. The root with the larger real part is the solution that is smaller
-   at the pole, and it is 0 where V is. The end's row gets its part of the penalty on f' - p f/x. */
-static void close_end(const km_resolvent *resolvent, double *const term[KM_TERMS], const km_argument *z,
-                      int side, double penalty)
+   at the pole, and it is 0 where V is.
+
+   The end's row has a penalty on f' - p f/x. It also stands for the speed measure between there and the pole,
+   which is much where paths linger. This sets the row's sum, and returns the share that its element keeps. */
+static double close_end(const km_resolvent *resolvent, double *const term[KM_TERMS], const km_argument *z,
+                        int side, double penalty)
 {
     int end = side ? km_point_count(resolvent) - 1 : 0, pair[2] = {end, side ? end - 1 : 1};
-    double x[2], size[2], diffusivity = term[KM_TERM_DIFFUSIVITY][end];
+    double x[2], noise[2], size[2];
     for (int n = 0; n < 2; n++) {
         x[n] = resolvent->point[pair[n]] - resolvent->pole[side];
-        size[n] = (z->real * term[KM_TERM_VARIANCE][pair[n]] + fabs(term[KM_TERM_RATE][pair[n]])) * x[n] *
-                  x[n] / term[KM_TERM_DIFFUSIVITY][pair[n]];
+        noise[n] = term[KM_TERM_DIFFUSIVITY][pair[n]];
+        size[n] = z->real * term[KM_TERM_VARIANCE][pair[n]] + fabs(term[KM_TERM_RATE][pair[n]]);
     }
-    if (!(size[0] > 0 && size[1] > 0 && diffusivity > 0)) return;
-    double q = km_max(0, km_log(size[1] / size[0]) / km_log(x[1] / x[0])), per_noise = x[0] / diffusivity;
-    double drift = term[KM_TERM_DRIFT][end], covariance = term[KM_TERM_COVARIANCE][end];
+    if (!(noise[0] > 0 && noise[1] > 0)) return 1;
+    double span = km_log(x[1] / x[0]), noise_power = km_log(noise[1] / noise[0]) / span;
+    double per_noise = x[0] / noise[0], covariance = term[KM_TERM_COVARIANCE][end];
+    double balance = per_noise * (term[KM_TERM_DRIFT][end] + z->real * covariance);
+    double mass_power = balance + 1 - noise_power;
+    double share = mass_power > LEAST_MASS_POWER ? 1 / (1 + penalty * per_noise / mass_power) : 1;
+    if (!(size[0] > 0 && size[1] > 0)) return share;
+    double q = km_max(0, km_log(size[1] / size[0]) / span + 2 - noise_power);
     for (int n = 0; n < KM_NODES; n++) {
-        km_complex linear = km_cx(per_noise * (drift + z->real * covariance) + q - 1,
-                                  per_noise * z->imaginary[n] * covariance);
-        km_complex constant = km_cscale(per_noise * x[0], killing(term, z, end, n));
+        km_complex linear = km_cx(balance + q - 1, per_noise * z->imaginary[n] * covariance);
+        km_complex rate = killing(term, z, end, n), constant = km_cscale(per_noise * x[0], rate);
         km_complex square = km_caxpy(4, constant, km_csquare(linear));
         km_complex root = km_csqrt(km_cx(square.re + 1e-140, square.im));
         km_complex power = linear.re > 0 ? km_cmul(km_cscale(2, constant), km_cinverse(km_cadd(root, linear)))
                                          : km_cscale(0.5, km_csub(root, linear));
-        km_set_node(&resolvent->inverse[end], n,
-                    km_caxpy(penalty / x[0], power, km_node(&resolvent->inverse[end], n)));
+        km_complex sum = km_caxpy(share - 1, rate, km_node(&resolvent->inverse[end], n));
+        km_set_node(&resolvent->inverse[end], n, km_caxpy(share * penalty / x[0], power, sum));
     }
+    return share;
 }
 
 /* One element's part of a row of -L, without the diagonal.
@@ -75,7 +85,7 @@ static void assemble_row(const km_resolvent *resolvent, double *const term[KM_TE
         share = half / (half + other);
         penalty = inwards * sqrt(diffusivity * diffusivity + transport * transport) /
                   (rule->end_weight * (half + other));
-        if (is_end && bend) close_end(resolvent, term, z, side, penalty);
+        if (is_end && bend) penalty *= share = close_end(resolvent, term, z, side, penalty);
     }
     double by_second = share * diffusivity / (half * half);
     double by_first = (share * drift + penalty) / half - bend * by_second,

@@ -8,6 +8,7 @@
 #define PROBE_RATIO 1.189207115002721 /* four to an octave */
 #define FARTHEST 0x1p40               /* in units of the scale; also how near a bound the last probe lies */
 #define MOST_PLAIN_PROBES 336
+#define DEEP_PROBES 100
 #define MOST_TIME_PIECES 8192
 #define ROUNDS 4
 #define SLACK_PROBES 4
@@ -38,6 +39,17 @@ static void lay_scan(km_survey *survey, int side)
     survey->scan[side].probes = count;
 }
 
+/* Paths may get this near to zero with a real chance, and a formula may guard its pole with a floor as small
+   as 1e-30. */
+static void deepen_scan(km_survey *survey, int side)
+{
+    km_scan *scan = &survey->scan[side];
+    for (int n = 0; n < DEEP_PROBES && scan->probes < KM_MAX_PROBES; n++, scan->probes++)
+        scan->probe[scan->probes] = (km_probe){.point = 0.5 * scan->probe[scan->probes - 1].point};
+    survey->factor.is_singular[side] = 1;
+    KM_ISA(km_fill_scan)(survey, side);
+}
+
 static int tabulate(km_survey *survey)
 {
     if (!KM_ISA(km_choose_instants)(survey)) return 0;
@@ -53,6 +65,10 @@ static int tabulate(km_survey *survey)
         if (!scan->probes) return 0;
         scan->is_closed &= scan->probes == laid &&
                            gap <= 1e-9 * (survey->scale + fabs(last - survey->factor.start) + fabs(last));
+        scan->plain_probes = scan->probes;
+        if (survey->factor.bound[side] == 0 && scan->is_closed && scan->probes > 1 &&
+            (survey->factor.is_singular[side] || KM_ISA(km_ends_steeply)(survey, side)))
+            deepen_scan(survey, side);
         KM_ISA(km_bound_reach)(survey, side, 0, KM_LEAST_REACH, scan->reach);
         KM_ISA(km_measure_stays)(survey, side);
     }
@@ -65,7 +81,7 @@ static double farthest_point(const km_survey *survey, int side, int slack)
     const km_scan *scan = &survey->scan[side];
     double start = survey->factor.start, least = km_max(KM_LEAST_REACH, km_log(survey->neglect) - 3);
     double killing = MOST_KILLING / (scan->probe[0].variance * survey->factor.scenario.maturity + 1e-8);
-    int j = 0, last = scan->probes - 1;
+    int j = 0, last = scan->plain_probes - 1;
     while (j < last && (scan->reach[j] + km_mirror_loss(scan, j, killing) > least ||
                         fabs(scan->probe[j].point - start) < 0.05 * fabs(start)))
         j++;

@@ -36,6 +36,7 @@ typedef struct {
 /* Points from the start outwards, spaced geometrically both from the start and towards a bound. */
 typedef struct {
     int probes;
+    int plain_probes; /* the rest lie too near a singular bound for a partition to tell them apart */
     int is_closed;    /* it ends on a bound that the factor cannot cross */
     int is_divergent; /* the factor can get to its bound, and the integrated variance or rate is then infinite
                        */
@@ -80,6 +81,8 @@ double KM_ISA(km_moved_bound)(const km_survey *survey, const km_factor *moved, i
 int KM_ISA(km_has_fine_features)(const km_survey *survey);
 /* Adds probes for those. Returns 0 if they are too many. */
 int KM_ISA(km_probe_features)(km_survey *survey, int side);
+/* Whether a coefficient still grows like a pole at a scan's last probe. */
+int KM_ISA(km_ends_steeply)(const km_survey *survey, int side);
 /* Sets the details of a scan whose coefficients are known. */
 void KM_ISA(km_mark_details)(km_survey *survey, int side);
 
