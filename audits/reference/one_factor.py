@@ -42,6 +42,15 @@ def _on_grid(coefficients, rho, maturity, y, start, u, steps):
     return f.reshape(len(u), -1)[:, start]
 
 
+def _extrapolated(solve):
+    def transform(u):
+        coarse, middle, fine = (solve(u, level) for level in range(3))
+        fourth = (4 * fine - middle) / 3
+        return (16 * fourth - (4 * middle - coarse) / 3) / 15, fourth
+
+    return transform
+
+
 def difference_transform(coefficients, rho, maturity, point, below, above, fineness=1):
     """`coefficients(y)` gives the drift, the diffusion and the spot's volatility. The coarsest grid is
     `point(j)` for j from -below to above, and starts at `point(0)`."""
@@ -51,12 +60,48 @@ def difference_transform(coefficients, rho, maturity, point, below, above, finen
         y = point(np.arange(-below * n, above * n + 1) / n)
         return _on_grid(coefficients, rho, maturity, y, below * n, u, 2 + fineness * (level + 1))
 
-    def transform(u):
-        coarse, middle, fine = (solve(u, level) for level in range(3))
-        fourth = (4 * fine - middle) / 3
-        return (16 * fourth - (4 * middle - coarse) / 3) / 15, fourth
+    return _extrapolated(solve)
 
-    return transform
+
+def _carry_back(f, lower, upper, killing, length, steps):
+    """A row of f for each u. The pivots are built from the rows' sums, which nothing tiny can round away."""
+    size, solvers = f.size, []
+    sums = killing + POLES[:, None, None] * steps / length
+    for i in range(1, f.shape[1]):
+        sums[..., i] += lower[:, i] * sums[..., i - 1] / (sums[..., i - 1] + upper[:, i - 1])
+    for pivots in (sums + upper).reshape(len(POLES), size):
+        bands = -lower.ravel()[1:] / pivots[:-1], pivots, -upper.ravel()[:-1], np.zeros(size - 2, complex)
+        solvers.append((*bands, np.arange(1, size + 1, dtype=np.int32)))
+    values = f.ravel()
+    for _ in range(steps):
+        for solver, pole, zero in zip(solvers, POLES, [*ZEROS, None], strict=True):
+            ratio = 0 if zero is None else pole / zero
+            values = ratio * values + (1 - ratio) * pole * steps / length * zgttrs(*solver, values)[0]
+    return values.reshape(f.shape)
+
+
+def logarithmic_transform(stages, rho, start, spacing, below, above):
+    """Differences in ln y, from `below` under the start's to `above` over it, with a mirror at the lower end.
+
+    `stages` are pairs of a length of time and a function, which gives the drift, the diffusion, the spot's
+    volatility and the short rate at y. The lower end may be so deep that a singular bound needs no condition.
+    """
+
+    def solve(u, level):
+        h, first, z = spacing / 2**level, round(below / spacing) * 2**level, 0.5 + 1j * u[:, None]
+        y = start * np.exp(h * np.arange(-first, round(above / spacing) * 2**level + 1))
+        f = np.ones((len(u), len(y)), complex)
+        for length, coefficients in stages[::-1]:
+            drift, diffusion, volatility, rate = (np.broadcast_to(c, y.shape) for c in coefficients(y))
+            noise = (diffusion / y) ** 2 / 2
+            slope = ((drift + z * rho * volatility * diffusion) / y - noise) / (2 * h)
+            lower, upper = noise / h**2 - slope, noise / h**2 + slope
+            upper[:, 0], lower[:, -1] = upper[:, 0] + lower[:, 0], max(-drift[-1], 0) / (y[-1] * h)
+            lower[:, 0] = upper[:, -1] = 0
+            f = _carry_back(f, lower, upper, (1 - z) * (z * volatility**2 / 2 + rate), length, 3 + level)
+        return f[:, first]
+
+    return _extrapolated(solve)
 
 
 def exact_transform(formula):

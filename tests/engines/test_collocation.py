@@ -206,6 +206,13 @@ def test_a_model_is_passed_on_if_it_depends_on_the_spot_anywhere(kink, bump):
     assert (price(model, 1.0, 1, km.Auto(1e-3)).method == km.Route.COLLOCATION) == (kink == bump == 0)
 
 
+@pytest.mark.parametrize(("maturity", "is_taken"), [(0.5, True), (1, False)])
+def test_a_model_is_passed_on_if_it_depends_on_the_spot_for_an_hour(maturity, is_taken):
+    volatility = "y*(1 + step(t - 0.6)*step(0.6001 - t)*tanh(3*(1 - S)))"
+    model = km.Diffusion(volatility, {"y": km.Factor(start="0.2", drift="0", diffusion="y/2")})
+    assert (price(model, 1.0, maturity, km.Auto(1e-3)).method == km.Route.COLLOCATION) == is_taken
+
+
 def test_sabr_is_taken_only_at_a_beta_of_one():
     assert price(km.SABR(0.2, 1, 1, -0.5), 1.0, 2).method == km.Route.COLLOCATION
     assert price(km.SABR(0.2, 0.999, 1, -0.5), 1.0, 2, km.Auto(1e-3)).method != km.Route.COLLOCATION

@@ -29,6 +29,14 @@ KM_INLINE double km_clearance(const km_factor *factor, double point)
     return km_min(point - factor->bound[0], factor->bound[1] - point);
 }
 
+/* A piece this wide beside its distance from a bound is no finer than the scans and the elements are there.
+ */
+KM_INLINE int km_is_graded(const km_factor *factor, const km_piece *piece)
+{
+    double clearance = km_min(km_clearance(factor, piece->low), km_clearance(factor, piece->high));
+    return piece->high - piece->low > 0.4 * clearance;
+}
+
 /* The distance from a finite bound, as a share of the start's. */
 KM_INLINE double km_nearness(const km_factor *factor, int side, double point)
 {

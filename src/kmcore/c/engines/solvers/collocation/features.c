@@ -5,26 +5,17 @@
 #include "math/elementary.h"
 
 #define PROBES_A_PIECE 4
-/* A piece this wide beside its distance from a bound is no finer than the scans and the elements are there.
- */
-#define GRADED 0.4
 #define DEEP_DETAIL 4 /* in distances from the bound */
 #define NEAR 0.05
 #define POWER_SLACK 0.3
 #define POLE_POWER -0.05
-
-static int is_graded(const km_factor *factor, const km_piece *piece)
-{
-    double clearance = km_min(km_clearance(factor, piece->low), km_clearance(factor, piece->high));
-    return piece->high - piece->low > GRADED * clearance;
-}
 
 /* The scans have four probes to an octave of the distance, both from the start and from a bound. */
 static int needs_probes(const km_survey *survey, const km_piece *piece)
 {
     const km_factor *factor = &survey->factor;
     double distance = km_max(piece->high - factor->start, factor->start - piece->low);
-    return !is_graded(factor, piece) && piece->high - piece->low < 0.5 * (distance + survey->scale);
+    return !km_is_graded(factor, piece) && piece->high - piece->low < 0.5 * (distance + survey->scale);
 }
 
 int KM_ISA(km_has_fine_features)(const km_survey *survey)
@@ -137,7 +128,7 @@ void KM_ISA(km_mark_details)(km_survey *survey, int side)
         if (middle < range.low || middle > range.high) break;
         const km_piece *piece = &features->piece[km_piece_at(features, middle)];
         int is_approaching = fabs(bound - middle) <= km_clearance(factor, middle);
-        if (!is_graded(factor, piece) ||
+        if (!km_is_graded(factor, piece) ||
             (is_approaching && !has_settled(factor, side, probe, last)))
             probe->detail = piece->high - piece->low;
     }

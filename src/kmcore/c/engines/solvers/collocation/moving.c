@@ -6,12 +6,21 @@ typedef struct {
     double from, to;
 } anchor;
 
+/* Edges that only grade the way to a bound go with that bound. */
+static int is_anchor(const km_factor *factor, int edge)
+{
+    const km_piece *piece = &factor->features.piece[edge];
+    return piece->edge != KM_SMOOTH_EDGE || !km_is_graded(factor, piece) || !km_is_graded(factor, piece - 1);
+}
+
 /* The nearest bound or edge at or below a point, and the nearest above it. Either may be infinite. */
 static void find_anchors(const km_factor *base, const km_factor *moved, double point, anchor around[2])
 {
     int n = km_piece_at(&base->features, point);
     for (int side = 0; side < 2; side++) {
-        int edge = n + side, is_inner = edge > 0 && edge < base->features.count;
+        int edge = n + side, count = base->features.count;
+        while (edge > 0 && edge < count && !is_anchor(base, edge)) edge += side ? 1 : -1;
+        int is_inner = edge > 0 && edge < count;
         around[side] = is_inner ? (anchor){base->features.piece[edge].low, moved->features.piece[edge].low}
                                 : (anchor){base->bound[side], moved->bound[side]};
         if (isinf(around[side].to)) around[side].from = around[side].to;

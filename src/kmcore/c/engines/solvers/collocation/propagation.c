@@ -154,7 +154,7 @@ static int exponentiate(pass *run, double *const term[KM_TERMS], double length, 
 
 /* The same for a Magnus step, which is short and only of fourth order itself. With y = x/(x - g), e^x is the
    sum of L_n(g) y^n, again in Laguerre polynomials of order -1. Cut after KM_STEP_SOLVES terms it is exact to
-   that order, and this g makes it vanish at infinity (Norsett, 1974). Halving the steps measures its error.
+   that order, and this g makes it vanish at infinity. Halving the steps measures its error.
  */
 static int take_short_exponential(pass *run, double *const term[KM_TERMS], double length)
 {
