@@ -44,7 +44,7 @@ class Paths:
 
 def _warn_of_bias(blur: float, order: float) -> None:
     if order < LEAST_ORDER:
-        reason = "a formula is infinite at an end of a factor's range, which the paths often come near"
+        reason = "a formula is infinite at an end of a state's range, which the paths often come near"
     elif blur > MOST_BLUR:
         reason = (
             "a formula has a feature that is narrower than a step's move, and may be worth "

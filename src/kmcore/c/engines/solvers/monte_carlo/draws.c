@@ -39,18 +39,21 @@ static double draw_gamma(double shape, uint64_t key)
     return larger * km_exp(km_log(km_uniform(key, 3)) / shape);
 }
 
-/* The state to the power 2 elasticity is a squared Bessel process. Absorbed, its law is a noncentral
-   chi-square with two degrees of freedom, whose centre a gamma variable lowers. */
-double KM_ISA(km_draw_power)(double variance, double elasticity, double z, uint64_t key)
+/* Below a dimension of 2, a gamma variable gives the time at which the process would reach zero. Until then
+   its law is a noncentral chi-square with two degrees of freedom, whose centre that variable lowers. */
+double KM_ISA(km_draw_bessel)(double start, double time, double dimension, int reflects, double z,
+                              uint64_t key)
 {
-    double spread = elasticity * sqrt(variance), unit = spread * spread, square;
-    if (elasticity > 0) {
-        double left = 1 - 2 * unit * draw_gamma(0.5 / elasticity, key);
-        if (!(left > 0)) return 0;
-        double along = sqrt(left) + spread * z, across = km_normal_draw(key, 4);
-        square = along * along + unit * across * across;
-    } else {
-        square = (1 + spread * z) * (1 + spread * z) + 2 * unit * draw_gamma(0.5 - 0.5 / elasticity, key);
+    if (dimension >= 2) {
+        double along = sqrt(start) + sqrt(time) * z;
+        return along * along + 2 * time * draw_gamma(0.5 * (dimension - 1), key);
     }
-    return km_exp(km_log(square) * (0.5 / elasticity));
+    double gamma = draw_gamma(1 - 0.5 * dimension, key), left = start - 2 * time * gamma;
+    if (left > 0) {
+        double along = sqrt(left) + sqrt(time) * z, across = km_normal_draw(key, 4);
+        return along * along + time * across * across;
+    }
+    if (!reflects || !(dimension > 0)) return 0;
+    double remaining = gamma > 0 ? -0.5 * left / gamma : time;
+    return 2 * remaining * draw_gamma(0.5 * dimension, km_random_bits(key, 6));
 }

@@ -1,4 +1,4 @@
-/* Variables >= 0 with mean 1, by which a step multiplies a state's expected distance from an end. */
+/* The draws of a state's distance from an end. All but the last have a mean of 1. */
 #pragma once
 
 #include "engines/solvers/monte_carlo/noise.h"
@@ -29,6 +29,7 @@ KM_INLINE double km_log_draw(double noise, double variance, double elasticity)
    variance psi, from a standard normal z. */
 void KM_ISA(km_draw_reaching_zero)(const double *psi, const double *z, double *draw);
 
-/* The exact draw of a constant elasticity, which is not 0, from a standard normal and further random numbers.
-   Above 0 it may be absorbed, and below it is a strict local martingale, whose mean is less than 1. */
-double KM_ISA(km_draw_power)(double variance, double elasticity, double z, uint64_t key);
+/* The exact draw of a squared Bessel process, from a standard normal and further random numbers. At zero it
+   is reflected or absorbed. */
+double KM_ISA(km_draw_bessel)(double start, double time, double dimension, int reflects, double z,
+                              uint64_t key);

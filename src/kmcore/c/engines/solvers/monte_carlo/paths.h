@@ -26,6 +26,7 @@ typedef struct {
     double usual_time; /* at which the formulas are defined */
     int hides_spot_noise; /* no formula reads the spot, so its own noise can be integrated exactly */
     int absorbs, crosses; /* what the spot does at zero, if either */
+    int bounces;          /* it is pushed off zero, and its noise there is stronger than a square root's */
     int moves_in_level;   /* its drift does not vanish with it, so it is linearised in S and not in ln S */
     /* The volatility goes like S^-elasticity: towards infinity if that is negative, and towards zero. */
     double least_elasticity, most_elasticity;

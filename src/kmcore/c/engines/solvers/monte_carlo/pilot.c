@@ -5,13 +5,14 @@
 #define PILOT_STEPS 128
 #define PILOT_SEED 0x5375727665790000u
 #define MOST_ACTIVITY 128
+#define POLE_ORDER 0.25
 #define FARTHEST_LOG_SPOT 4 /* paths beyond it would only blur where the others are */
 
 typedef struct {
     km_bundle bundle;
     km_step_scratch scratch;
     km_jump_sampler sampler;
-    km_per_path normal[KM_MAX_STATES], shock[KM_MAX_STATES], variance, level, is_extreme;
+    km_per_path normal[KM_MAX_STATES], shock[KM_MAX_STATES], variance, level, rate, is_extreme;
     int64_t steps;
 } trial;
 
@@ -38,6 +39,19 @@ static double volatility_change(trial *paths, double unit)
         change += (level - paths->level[p]) * (level - paths->level[p]);
         size += 0.5 * (level * level + paths->level[p] * paths->level[p]);
         paths->level[p] = level;
+    }
+    return change / size;
+}
+
+/* The same for the short rate, as far as it moves the discount factor. */
+static double rate_change(trial *paths, double maturity)
+{
+    double change = 0, size = 1;
+    for (int p = 0; p < KM_BUNDLE; p++) {
+        double level = km_clamp(paths->bundle.drift[KM_SHORT_RATE][p] * maturity, -100, 100);
+        change += (level - paths->rate[p]) * (level - paths->rate[p]) / KM_BUNDLE;
+        size += level * level / KM_BUNDLE;
+        paths->rate[p] = level;
     }
     return change / size;
 }
@@ -85,6 +99,7 @@ static int run_period(const km_dynamics *dynamics, const km_piece *piece, km_per
         km_time_step step = km_step_of(piece->low, piece->high, n, steps);
         if (!take_step(dynamics, step, paths)) return 0;
         double change = volatility_change(paths, relative * steps / period->time);
+        change += rate_change(paths, dynamics->scenario->maturity);
         period->activity += stiffness(dynamics, &paths->bundle, step.length) + (n ? 1.25 * change : 0);
         occupy(dynamics, paths, 1.0 / steps / KM_BUNDLE, period);
         for (int p = 0; p < KM_BUNDLE; p++) {
@@ -116,6 +131,17 @@ static void share_out(km_timeline *timeline)
     }
 }
 
+/* A drift with a pole at zero that the noise does not balance, as in a Bessel process, has no exact draw. The
+   steps converge slowly if the paths come near it. */
+static void note_pole(km_scheme *scheme, const trial *paths)
+{
+    km_local_power drift = scheme->repulsion[0];
+    if (drift.size == 0 || 1 - scheme->most_elasticity >= KM_LOGNORMAL_POWER) return;
+    if (fabs(drift.power - 1 + 2 * scheme->most_elasticity) < 1e-6) return;
+    for (int p = 0; p < KM_BUNDLE; p++)
+        if (paths->is_extreme[p]) scheme->order = km_min(scheme->order, POLE_ORDER);
+}
+
 int KM_ISA(km_run_pilot)(km_timeline *timeline)
 {
     const km_dynamics *dynamics = &timeline->dynamics;
@@ -133,6 +159,7 @@ int KM_ISA(km_run_pilot)(km_timeline *timeline)
         is_sound &= deviation == deviation;
     }
     share_out(timeline);
+    note_pole(&timeline->dynamics.scheme, paths);
     km_free_aligned(paths);
     return is_sound;
 }

@@ -30,6 +30,8 @@ static void note_spot_ends(km_scheme *scheme, const km_diffusion *diffusion, con
     scheme->most_elasticity = km_max(scheme->most_elasticity, -0.5 * low.spot_variance.power);
     scheme->absorbs |= low.kind == KM_ABSORBS;
     scheme->crosses |= low.kind == KM_CROSSED;
+    scheme->bounces |=
+        low.kind != KM_ABSORBS && low.drift.size > 0 && low.variance.size > 0 && low.variance.power < 1;
     scheme->moves_in_level |= low.drift.size != 0 && low.drift.power < PROPORTIONAL_POWER;
     note_repulsion(scheme, 0, &low);
 }
@@ -102,5 +104,6 @@ km_scheme KM_ISA(km_choose_scheme)(const km_diffusion *diffusion, const km_scena
     }
     scheme.moves_in_level |= scheme.crosses;
     scheme.absorbs &= !scheme.crosses;
+    scheme.bounces &= !scheme.absorbs;
     return scheme;
 }

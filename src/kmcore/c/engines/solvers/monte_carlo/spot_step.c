@@ -1,21 +1,12 @@
 /* The spot is multiplied by its growth and by a draw of mean 1. The draw is lognormal, corrected for the
-   local power of the volatility in the spot. Near an end it is the exact one of that power, or Andersen's for
-   a spot that leaves zero again. A spot that crosses zero adds a normal draw instead. */
+   local power of the volatility in the spot. A spot that crosses zero adds a normal draw instead. */
 #include "engines/solvers/monte_carlo/step.h"
 
-/* From this closeness to twice it, the draw for an end takes over. A switch would make a path jump between
-   nearby scenarios. */
-#define CLOSE 0.04
 #define WIDEST_DRAW 1e100
-
-/* The rates of km_spot_noise become a step's by the factor `time`. */
-typedef struct {
-    double *noise, *shown, *hidden, *time, *elasticity, *growth;
-} spot_move;
 
 /* The drift is linearised in ln S, and integrated exactly. */
 static void set_log_growth(const km_dynamics *dynamics, double h, const double *drift, const double *variance,
-                           km_bundle *bundle, const km_step_scratch *scratch, spot_move move)
+                           km_bundle *bundle, const km_step_scratch *scratch, km_spot_move move)
 {
     const double *centre = scratch->centre[0];
     if (dynamics->scheme.uses[0] & KM_ON_SPOT) {
@@ -43,7 +34,7 @@ static void set_log_growth(const km_dynamics *dynamics, double h, const double *
 /* The drift is linearised in S. The growth is then the new mean itself. For a spot that crosses zero, the
    time gives S's own variance, and the elasticity is the slope of that variance's logarithm. */
 static void set_level_growth(const km_dynamics *dynamics, double h, const double *drift, km_bundle *bundle,
-                             const km_step_scratch *scratch, spot_move move)
+                             const km_step_scratch *scratch, km_spot_move move)
 {
     const double *centre = scratch->centre[0];
     KM_EACH_PATH(p) {
@@ -77,7 +68,7 @@ KM_INLINE double control_growth(double control, double scale, double noise, doub
 }
 
 static void move_control(const km_dynamics *dynamics, km_time_step step, double shown, const double *shock,
-                         spot_move move, km_bundle *bundle)
+                         km_spot_move move, km_bundle *bundle)
 {
     double scale = dynamics->scheme.control_scale, *control = bundle->control;
     if (dynamics->scheme.moves_in_level) {
@@ -92,7 +83,7 @@ static void move_control(const km_dynamics *dynamics, km_time_step step, double 
 
 /* The whole move of a spot that no formula reads. */
 static void move_unread(const km_dynamics *dynamics, double h, double shown, const double *shock,
-                        const double *drift, const double *expected, spot_move move, km_bundle *bundle)
+                        const double *drift, const double *expected, km_spot_move move, km_bundle *bundle)
 {
     double scale = dynamics->scheme.control_scale, root = sqrt(h), *control = bundle->control;
     KM_EACH_PATH(p) {
@@ -107,44 +98,7 @@ static void move_unread(const km_dynamics *dynamics, double h, double shown, con
                                               shock[p] * shock[p] - shown);
 }
 
-/* Blends the exact draw of the local power into the logarithms of the paths near an end. A steep stretch far
-   from any end must not pass for one, so the power is no steeper than the end's. */
-static void draw_near_ends(const km_dynamics *dynamics, km_time_step step, double shown, const double *shock,
-                           spot_move move, const km_bundle *bundle, const double *sign, double *log_draw)
-{
-    const km_scheme *scheme = &dynamics->scheme;
-    double least = scheme->least_elasticity, most = scheme->most_elasticity, standardise = 1 / sqrt(shown);
-    int leaves = scheme->moves_in_level && !scheme->absorbs && 1 - most < KM_LOGNORMAL_POWER;
-    km_per_path weight, psi, z, leaving;
-    int64_t any_near = 0;
-    if (!leaves && !scheme->absorbs) most = 0;
-    KM_EACH_PATH(p) {
-        psi[p] = shown * bundle->variance[p];
-        weight[p] = km_closeness(psi[p], km_clamp(move.elasticity[p], least, most)) * (1 / CLOSE) - 1;
-    }
-    for (int p = 0; p < KM_BUNDLE; p++) any_near |= (int64_t)(weight[p] > 0);
-    if (!any_near) return;
-    KM_EACH_PATH(p) z[p] = standardise * sign[p] * shock[p];
-    if (leaves) {
-        KM_ISA(km_draw_reaching_zero)(psi, z, leaving);
-        KM_EACH_PATH(p) {
-            double share = move.elasticity[p] > 0 ? km_clamp(weight[p], 0, 1) : 0;
-            double draw = share * leaving[p] + (1 - share) * km_exp(log_draw[p]);
-            log_draw[p] = draw > 1e-300 ? km_log_of_normal(draw) : -1e100;
-            weight[p] = share > 0 ? 0 : weight[p];
-        }
-    }
-    for (int p = 0; p < KM_BUNDLE; p++) {
-        if (!(weight[p] > 0)) continue;
-        double draw = KM_ISA(km_draw_power)(psi[p], km_clamp(move.elasticity[p], least, most), z[p],
-                                            km_random_bits(step.key, (uint64_t)p));
-        /* An absorbed path is so whatever its weight, or the blend would lose part of that mass. */
-        if (weight[p] < 1 && draw > 0) draw = weight[p] * draw + (1 - weight[p]) * km_exp(log_draw[p]);
-        log_draw[p] = km_max(-1e100, km_log(draw));
-    }
-}
-
-static void move_across_zero(spot_move move, const double *centre, km_bundle *bundle)
+static void move_across_zero(km_spot_move move, const double *centre, km_bundle *bundle)
 {
     KM_EACH_PATH(p) {
         double noise = centre[p] < 0 ? -move.noise[p] : move.noise[p];
@@ -155,7 +109,7 @@ static void move_across_zero(spot_move move, const double *centre, km_bundle *bu
     }
 }
 
-static void move_logarithm(const km_dynamics *dynamics, const double *log_draw, spot_move move,
+static void move_logarithm(const km_dynamics *dynamics, const double *log_draw, km_spot_move move,
                            km_bundle *bundle)
 {
     double limit = KM_LOG_SPOT_LIMIT, spot = dynamics->start[0];
@@ -173,7 +127,7 @@ static void move_logarithm(const km_dynamics *dynamics, const double *log_draw, 
 
 /* Makes the noise and its variances those of the step. A volatility that grows with the spot would throw a
    path to zero in one lognormal step, so that is capped, which only slows the path's return. */
-static void scale_to_step(const km_dynamics *dynamics, const double *expected, spot_move move,
+static void scale_to_step(const km_dynamics *dynamics, const double *expected, km_spot_move move,
                           km_bundle *bundle)
 {
     const km_scheme *scheme = &dynamics->scheme;
@@ -202,7 +156,7 @@ void KM_ISA(km_move_spot)(const km_dynamics *dynamics, km_time_step step, km_per
 {
     const km_scheme *scheme = &dynamics->scheme;
     km_per_path *spare = scratch->spare + 4;
-    spot_move move = {spare[0], spare[1], spare[2], spare[3], spare[4], spare[5]};
+    km_spot_move move = {spare[0], spare[1], spare[2], spare[3], spare[4], spare[5]};
     double shown = (1 - dynamics->hidden_share) * (1 - step.hidden_share), *log_draw = move.hidden;
     if (variance.curved && step.hidden_share == 0) {
         KM_ISA(km_spot_noise)(dynamics, shock, variance, scratch, move.noise, move.shown, move.hidden);
@@ -228,7 +182,7 @@ void KM_ISA(km_move_spot)(const km_dynamics *dynamics, km_time_step step, km_per
     } else {
         KM_EACH_PATH(p) log_draw[p] = km_log_draw(move.noise[p], move.shown[p], move.elasticity[p]);
         if (shown > 0 && scheme->least_elasticity < scheme->most_elasticity)
-            draw_near_ends(dynamics, step, shown, shock[0], move, bundle, scratch->sign[0], log_draw);
+            KM_ISA(km_draw_near_ends)(dynamics, step, shown, shock[0], move, bundle, scratch, log_draw);
         move_logarithm(dynamics, log_draw, move, bundle);
     }
     if (scheme->moves_in_level)

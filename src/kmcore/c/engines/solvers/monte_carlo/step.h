@@ -70,3 +70,13 @@ void KM_ISA(km_move_spot)(const km_dynamics *dynamics, km_time_step step, km_per
    and that which is hidden, all for a step of unit length. It uses the scratch's last three spares. */
 void KM_ISA(km_spot_noise)(const km_dynamics *dynamics, km_per_path *shock, km_spot_variance variance,
                            km_step_scratch *scratch, double *noise, double *shown, double *hidden);
+
+/* The spot's move. The rates of km_spot_noise become a step's by the factor `time`. */
+typedef struct {
+    double *noise, *shown, *hidden, *time, *elasticity, *growth;
+} km_spot_move;
+
+/* Mends the logarithms of the draws of the paths near an end. `shown` is the variance of their shocks. */
+void KM_ISA(km_draw_near_ends)(const km_dynamics *dynamics, km_time_step step, double shown,
+                               const double *shock, km_spot_move move, const km_bundle *bundle,
+                               const km_step_scratch *scratch, double *log_draw);
