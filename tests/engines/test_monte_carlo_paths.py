@@ -144,7 +144,7 @@ def test_greeks_follow_an_event(eventful):
 
 def test_steps_end_on_a_grids_times():
     model = km.LocalVolGrid(
-        [0.3, 0.3001, 1], [50, 150], [[0.2] * 2, [10] * 2, [0.2] * 2], time_interpolation="step"
+        [0.3, 0.3001, 1], [50, 150], [[0.2] * 2, [10] * 2, [0.2] * 2], time_interpolation="constant"
     )
     variance = 0.04 * 0.9999 + 0.01
     assert_mean(
