@@ -56,7 +56,8 @@ def test_the_four_halves_model_at_its_limits(v0, s):
 def test_an_infinite_variance_is_flagged_at_every_maturity(method):
     gaussian = km.Diffusion("0.04/x", {"x": km.Factor(0.2, "2*(0.2 - x)", 0.1)})
     heavy = km.Diffusion("x^2", {"x": km.Factor(0.3, "x*(0.3 - x)", "1.2*x^1.5")})
-    for model in (four_halves(s=[[0.4], [0.8]]), gaussian, heavy):
+    lognormal = km.Diffusion("0.2*exp(x)", {"x": km.Factor(0.1, 0, "0.5*x")})
+    for model in (four_halves(s=[[0.4], [0.8]]), gaussian, heavy, lognormal):
         assert km.variance_strike(model, [1e-4, 1], method=method, full_output=True).status.all()
 
 

@@ -173,13 +173,14 @@ class Bound:
 
     @cached_property
     def may_be_infinite(self) -> bool:
-        """Whether the flow may have a pole, or grow faster than the state in a tail that is only a power."""
+        """Whether the flow may have a pole, or grow faster than the state in a heavy tail."""
         problem = self.problem
         if problem.is_bond or problem.may_have_pole or is_affine(problem.coefficients[2], [STATE]):
             return problem.may_have_pole
         if problem.elasticity is None:
             return bool(problem.diffusion.has(STATE))
-        return bool(np.any(evaluate(problem.elasticity, self.values) > 1))
+        elasticity = evaluate(problem.elasticity, self.values)
+        return bool(np.any(elasticity >= 1 if problem.observed.has(sp.exp) else elasticity > 1))
 
     def take(self, sets: Array) -> "Bound":
         return Bound(self.problem, {s: v if len(v) == 1 else v[sets] for s, v in self.values.items()})

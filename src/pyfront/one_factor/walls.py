@@ -16,6 +16,7 @@ from pyfront.one_factor.rows import Array, Rows, size_of
 
 _SAME = 1e-9  # powers or places closer than this differ only by rounding
 _FAR_ROUNDING = 1e-3  # of a power at infinity, which is measured at a finite distance
+_EXPONENTIAL = 128  # the power that the analysis gives a variance which outgrows them all
 _TOLERANCE = 1e-6
 _DEEPEST = 128.0  # in e-folds below the grid's end
 _DEEPEST_OFF_ZERO = 5.0  # where the distance is a difference, and soon has no digits
@@ -76,8 +77,12 @@ def find_wall(model: Bound, panels: Panels, side: int) -> tuple[Wall, Array]:
     else:
         # Where the noise grows faster than the state, the law's tail is a power of it from the first moment.
         tail = alpha - 1 + np.where(np.abs(beta - alpha + 1) < _SAME, 2 * b / a, 0)
-        is_heavy = is_far & (a > 0) & (alpha > 2 + _SAME) & ((b == 0) | (beta < alpha - 1 + _SAME))
-        is_infinite = ((pole > 0) & is_met) | (is_heavy & (power > 0) & (power > tail + _FAR_ROUNDING))
+        # A lognormal tail has every power's mean, but no exponential's.
+        is_wild = (alpha > 2 + _SAME) | ((alpha > 2 - _SAME) & (power >= _EXPONENTIAL))
+        is_heavy = is_far & (a > 0) & is_wild & ((b == 0) | (beta < alpha - 1 + _SAME))
+        is_infinite = ((pole > 0) & is_met) | (
+            is_heavy & (power > 0) & (power >= np.minimum(tail + _FAR_ROUNDING, _EXPONENTIAL))
+        )
 
     finite_until = np.where(is_infinite, panels.edges[: len(times)] * panels.horizon, np.inf).min(axis=0)
 
