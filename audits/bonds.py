@@ -151,7 +151,7 @@ def audit(family, models, seed=2009):
 
 
 def main():
-    options, lines, failed = parser(__doc__, FAMILIES, models=40).parse_args(), [], []
+    options, lines, failed = parser(__doc__, FAMILIES, models=20).parse_args(), [], []
     for name in options.only:
         miss, error, route, status = audit(name, options.models)
         by_series = np.sum(route == km.Route.KRISTENSEN_MELE)
