@@ -52,7 +52,7 @@ def test_two_variances_that_add_up_to_hestons():
 
 
 @pytest.mark.parametrize("steps", [None, 16])
-@pytest.mark.parametrize(("beta", "vol"), [(-3, 0.2), (-8, 0.15), (0.7, 0.9), (2.5, 0.4)])
+@pytest.mark.parametrize(("beta", "vol"), [(-3, 0.2), (-20, 0.15), (0.7, 0.9), (2.5, 0.4)])
 def test_steep_cev(beta, vol, steps):
     model, strikes = km.CEV.from_vol(vol, beta, 100), np.array([80.0, 110])
     spots = km.simulate(model, 100, 1, paths=200_000 if steps else 30_000, steps=steps)

@@ -90,10 +90,15 @@ static void find_powers(search *s, km_end *end)
                                  : 0x1p-34};
     double value[2][MEASURED], distance[2];
     km_local_power *power[MEASURED] = {&end->drift, &end->variance, &end->spot_variance, &end->rate};
-    for (int n = 0; n < 2; n++) {
-        double x = place - s->outwards * share[n] * size;
-        distance[n] = fabs(x - place);
-        measure(s, x, value[n]);
+    /* A steep pole at zero overflows there, and is measured from farther off. */
+    for (int tries = is_zero ? 6 : 1, overflows = 1; tries && overflows; tries--) {
+        overflows = 0;
+        for (int n = 0; n < 2; n++) {
+            double x = place - s->outwards * share[n] * size;
+            distance[n] = fabs(x - place), share[n] = sqrt(fabs(share[n]));
+            measure(s, x, value[n]);
+            for (int c = 0; c < MEASURED; c++) overflows |= fabs(value[n][c]) >= 1e290;
+        }
     }
     for (int c = 0; c < MEASURED; c++) {
         /* Past the range of doubles, a coefficient is as good as zero or as singular as can be. */

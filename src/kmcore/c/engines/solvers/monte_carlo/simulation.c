@@ -5,7 +5,8 @@
 #include "engines/solvers/monte_carlo/timeline.h"
 
 /* Pricing removes most of the bias by extrapolating. Paths cannot, so they take more steps. */
-#define REFINEMENT 4
+#define REFINEMENT 2
+#define FEWEST_IN_ALL 256
 /* By default each time is at least this many steps from today, so that an early one has its skew too. */
 #define FEWEST_STEPS 32
 #define MOST_BLUR 5e-4
@@ -59,8 +60,9 @@ static int place_steps(km_simulation *simulation, km_timeline *timeline, int ste
     km_blur blur[KM_REFINEMENTS];
     for (int n = 0; n < timeline->pieces.count; n++) {
         km_period *period = &timeline->period[n];
-        double own = KM_ISA(km_period_steps)(timeline, n, steps) * (steps ? 1 : REFINEMENT);
-        double least = period->least_steps > 1 ? period->least_steps * (steps ? 2 : REFINEMENT) : 1;
+        double own = KM_ISA(km_period_steps)(timeline, n, steps ? steps : FEWEST_IN_ALL);
+        if (!steps) own = km_max(own, REFINEMENT * KM_ISA(km_period_steps)(timeline, n, 0));
+        double least = period->least_steps > 1 ? period->least_steps * (steps ? 2 : 4) : 1;
         period->steps =
             km_is_constant(simulation->diffusion) && !steps ? 1 : (int)km_max(least, ceil(own - 1e-6));
     }
