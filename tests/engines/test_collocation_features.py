@@ -96,6 +96,23 @@ def test_the_greeks_of_an_event(shape, height):
         assert_near(value, expected, 1e-4 * np.abs(expected).max() + 1e-8)
 
 
+def test_theta_as_an_event_begins():
+    model = heston_with_event("tent", 1.0, on_variance=1e-7, t0=1e-8, w=1e-8)[0]
+    found = km.greeks(model, 1, STRIKES, 1, method=EXACT, only="theta")
+    assert np.all(found.ok & (found.method == km.Route.COLLOCATION))
+    # The tent has no height yet, and changes the later variance by a ten-millionth.
+    expected = km.greeks(km.Heston(*HESTON.values()), 1, STRIKES, 1).theta
+    assert_near(found.theta, expected, 1e-4 * np.abs(expected).max())
+
+
+def test_terms_that_cancel_leave_the_bound_closed():
+    tent = "(abs(483*(t - 0.007) + 1) + abs(483*(t - 0.007) - 1) - 2*abs(483*(t - 0.007)))*0.092"
+    params = HESTON | {"omega": 0.6, "rho": 0.0}
+    model = one_factor(f"sqrt(y + {tent})", "v0", "kappa*(theta - y)", "omega*sqrt(y)", params)
+    law = affine.Sum((affine.Heston("v0", "kappa*theta", "kappa", "omega"), affine.Lognormal("4*0.184/483")))
+    assert_follows(model, law, Setting(params, Marks(), 1.0, 0.25, STRIKES))
+
+
 def test_a_weekly_season_in_the_noise_and_the_rate():
     params, omega = HESTON | {"period": 7 * DAY}, "omega*(1 + 0.8*sin(2*pi*t/period))"
     rate = "0.5*step(t - 0.3)*step(0.301 - t)"

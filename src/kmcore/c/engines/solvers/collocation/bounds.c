@@ -3,6 +3,7 @@
 #include "math/elementary.h"
 
 #define POWER_SLACK 1e-9
+#define ROUNDING 1e-9 /* as a share of the start's distance from a bound */
 
 /* The lowest power of the distance in the spot's variance and the rate. */
 static double killing_power(const km_end *end)
@@ -40,6 +41,15 @@ static double place_of(const km_factor *factor, const km_end *end, int side, dou
     return km_from_bits((place > 0) == side ? km_bits(place) + 1 : km_bits(place) - 1);
 }
 
+/* Terms that cancel, as a tent's three moduli do, leave some rounding under a root. The formulas then end
+   just short of where the noise dies, and the model is no less defined for that. */
+static int is_all_but_closed(const km_factor *factor, const km_end *end)
+{
+    double room = fabs(factor->start - end->place);
+    return !is_singular(end) && end->drift.size >= 0 && end->variance.power < 0.01 &&
+           end->variance.size * factor->scenario.maturity < ROUNDING * room * room;
+}
+
 static void find_bound(km_survey *survey, int side)
 {
     km_factor *factor = &survey->factor;
@@ -55,13 +65,13 @@ static void find_bound(km_survey *survey, int side)
         if (outwards * end.place < outwards * nearest.place) nearest = end, scan->end_time = time;
         factor->is_singular[side] |= is_singular(&end);
         scan->is_divergent |= is_divergent(&end);
-        scan->is_closed &= end.kind != KM_UNDEFINED;
+        scan->is_closed &= end.kind != KM_UNDEFINED || is_all_but_closed(factor, &end);
     }
     factor->bound[side] = place_of(factor, &nearest, side, scan->end_time, factor->is_singular[side]);
     /* Paths can pass a bound that moves with the time. */
-    scan->is_closed &= !scan->is_divergent &&
-                       farthest - outwards * nearest.place <= 1e-12 * fabs(nearest.place) &&
-                       isfinite(farthest);
+    double travel = farthest - outwards * nearest.place;
+    scan->is_closed &= !scan->is_divergent && isfinite(farthest) &&
+                       travel <= ROUNDING * fabs(factor->start - nearest.place);
 }
 
 void KM_ISA(km_find_bounds)(km_survey *survey)

@@ -9,6 +9,7 @@ typedef struct {
     double start, correlation;
     double bound[2];    /* the ends of its range, below and above; may be infinite */
     int is_singular[2]; /* a coefficient is infinite at that bound */
+    double elapsed; /* a moment that passes, with the coefficients held as they are today */
     km_partition timeline, features; /* along the time, and along the factor */
 } km_factor;
 

@@ -206,6 +206,17 @@ static int take_step(pass *run, const km_stage *stage, double from, double to, i
     return 1;
 }
 
+/* The equation cannot be run the other way, so the moment is added and its effect reversed. */
+static int let_time_pass(pass *run, km_nodal *value)
+{
+    KM_ISA(km_todays_terms)(&run->terms, run->factor);
+    if (!take_short_exponential(run, run->terms.half[0], run->factor->elapsed)) return 0;
+    km_nodal change = value_at_start(run, run->sum[0]);
+    add_multiple(&change, -1, value);
+    add_multiple(value, -1, &change);
+    return 1;
+}
+
 static int propagate(pass *run, const km_resolution *resolution, km_nodal *value)
 {
     const km_partition *timeline = &run->factor->timeline;
@@ -221,6 +232,7 @@ static int propagate(pass *run, const km_resolution *resolution, km_nodal *value
                 return 0;
     }
     *value = value_at_start(run, run->sum[0]);
+    if (run->factor->elapsed > 0 && !let_time_pass(run, value)) return 0;
     for (int n = 0; n < KM_NODES; n++)
         if (!isfinite(km_cnorm(km_node(value, n)))) return 0;
     return 1;

@@ -12,6 +12,7 @@
 
 #define MAX_EFFORT 3
 #define GOAL_SHARE 0.8
+#define IMMINENT 1e-4 /* as a share of the time to maturity */
 #define NEGLECT 1e-3 /* the share of the goal that a feature may take and be left out */
 
 typedef struct {
@@ -181,6 +182,16 @@ static int invert(workspace *space, const km_problem *problem, const km_scenario
     return 1;
 }
 
+/* Theta is a derivative by today's date. If a feature is about to start, a step short enough to stay clear of
+   it would drown in rounding. A moment under today's coefficients has the same derivative, at any step. */
+static void hold_calendar(const km_factor *base, km_factor *factor)
+{
+    double elapsed = factor->scenario.today - base->scenario.today;
+    if (!(elapsed > 0) || base->timeline.piece[0].high > IMMINENT * base->scenario.maturity) return;
+    factor->scenario.today = base->scenario.today, factor->scenario.maturity = base->scenario.maturity;
+    factor->elapsed = elapsed;
+}
+
 static int solve(void *memory, const km_problem *problem, const km_scenario *scenario, int is_base,
                  km_replicates *replicates)
 {
@@ -188,6 +199,7 @@ static int solve(void *memory, const km_problem *problem, const km_scenario *sce
     km_factor factor = KM_ISA(km_read_factor)(problem->diffusion, scenario);
     if (is_base || has_same_transform(&space->plan.survey.factor, &factor))
         return invert(space, problem, scenario, 0, is_base, replicates);
+    hold_calendar(&space->plan.survey.factor, &factor);
     int is_solved = !KM_ISA(km_depends_on_spot)(&factor) &&
                     KM_ISA(km_follow_survey)(&space->plan.survey, &factor) &&
                     invert(space, problem, scenario, &factor, 0, replicates);

@@ -4,6 +4,13 @@
 
 #include <string.h>
 
+static void clear(const km_terms *terms, int halves)
+{
+    for (int half = 0; half < halves; half++)
+        for (int c = 0; c < KM_TERMS; c++)
+            memset(terms->half[half][c], 0, (size_t)terms->points * sizeof(double));
+}
+
 /* Adds the coefficients at one time. `lateness` runs from -1 to 1 over the step. */
 static void add_instant(const km_terms *terms, const km_factor *factor, int halves, double time, double share,
                         double lateness)
@@ -54,9 +61,7 @@ void KM_ISA(km_average_terms)(const km_terms *terms, const km_factor *factor, co
                               const km_stage *stage, double from, double to)
 {
     int halves = stage->steps ? 2 : 1;
-    for (int half = 0; half < halves; half++)
-        for (int c = 0; c < KM_TERMS; c++)
-            memset(terms->half[half][c], 0, (size_t)terms->points * sizeof(double));
+    clear(terms, halves);
     for (int n = stage->first; n < stage->end; n++) {
         km_interval part = km_overlap(&factor->timeline, n, from, to);
         double length = part.high - part.low;
@@ -69,4 +74,10 @@ void KM_ISA(km_average_terms)(const km_terms *terms, const km_factor *factor, co
         }
     }
     if (halves == 2) keep_diffusive(terms);
+}
+
+void KM_ISA(km_todays_terms)(const km_terms *terms, const km_factor *factor)
+{
+    clear(terms, 1);
+    add_instant(terms, factor, 1, 1e-9 * factor->timeline.piece[0].high, 1, 0);
 }

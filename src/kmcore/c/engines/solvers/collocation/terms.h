@@ -13,3 +13,5 @@ typedef struct {
 /* Sets both halves of a Magnus step, or for a stage without steps only the first, to the plain means. */
 void KM_ISA(km_average_terms)(const km_terms *terms, const km_factor *factor, const km_gauss_rule *gauss,
                               const km_stage *stage, double from, double to);
+/* Sets the first half to the terms just after today. */
+void KM_ISA(km_todays_terms)(const km_terms *terms, const km_factor *factor);
