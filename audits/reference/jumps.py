@@ -136,7 +136,7 @@ def law(model, p, k, alpha=0.5, room=0.5, slopes=False):
 
 
 def wing(model, p, side, depth):
-    """A moneyness at which Chernoff's bound is about e^-depth, the option's value there, and its rounding.
+    """A moneyness at which Chernoff's bound is about e^-depth, the option's value there, and its error.
 
     None where the moments on that side run out too soon.
     """
@@ -155,6 +155,13 @@ def wing(model, p, side, depth):
     k = side * distance(order)
     if not abs(k) < 30:
         return None
-    alpha = 1 + 0.97 * order if side > 0 else -0.97 * order
-    found, rounding = law(model, p, np.array([k]), alpha, 0.03 * order)
-    return k, found.value[0], rounding[0]
+
+    def on_line(share):
+        alpha = 1 + share * order if side > 0 else -share * order
+        found, rounding = law(model, p, np.array([k]), alpha, (1 - share) * order)
+        return found.value[0], rounding[0]
+
+    value, error = on_line(0.97)
+    if error > 1e-10 * value:  # so much cancels that the transform's own error may show, as between two lines
+        error += abs(on_line(0.96)[0] - value)
+    return k, value, error
