@@ -37,6 +37,7 @@ typedef struct {
     km_partition features; /* in the state's own units, of which `unit` make 1 on the axis */
     double unit;
     double pole[2]; /* pieces that only shrink towards these are no features; infinite for none */
+    double fineness; /* by which the spacing was divided, so that narrow sections get more cells too */
     int sections;
     km_fd_edge *edge; /* the sections' starts and the end of the last; it has room for all the features */
 } km_fd_axis;

@@ -48,8 +48,10 @@ int KM_ISA(km_fd_balance)(const km_fd_plan *plan, const km_problem *problem, con
                           double *fineness)
 {
     double logarithm[DIRECTIONS], mean = 0;
+    km_fd_plan damped = *plan;
+    damped.adjustment.is_damped = 1;
     for (int d = 0; d < DIRECTIONS; d++) {
-        logarithm[d] = km_log(residual(plan, problem, scenario, d));
+        logarithm[d] = km_log(residual(d < 2 ? &damped : plan, problem, scenario, d));
         if (!isfinite(logarithm[d])) return 0;
         mean += logarithm[d] / DIRECTIONS;
     }

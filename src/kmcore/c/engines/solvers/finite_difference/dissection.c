@@ -3,7 +3,7 @@
 #include <stdlib.h>
 #include <string.h>
 
-#define GAMMA 0.2928932188134524 /* 1 - 1/sqrt 2, for Alexander's (1977) L-stable scheme of second order */
+#define GAMMA KM_FD_DAMPING_THETA /* makes the L-stable scheme of Alexander (1977) */
 #define LEAF_NODES 9
 #define PANEL 4 /* pivots that are applied to a row together */
 

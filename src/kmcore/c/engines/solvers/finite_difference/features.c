@@ -123,6 +123,7 @@ int KM_ISA(km_fd_find_features)(km_fd_plan *plan, const km_problem *problem, int
                                 : KM_ISA(km_partition_axis)(&inquiry, state, &axis->features)))
         return 0;
     axis->unit = state ? 1 : plan->spot;
+    axis->fineness = plan->adjustment.fineness[state];
     for (int side = 0; side < 2; side++) axis->pole[side] = survey->limit[side].place;
     if (state == 0 && (crosses || axis->pole[0] == 0)) axis->pole[0] = crosses ? 0 : -INFINITY;
     axis->edge = malloc((axis->features.count + 1) * sizeof *axis->edge);

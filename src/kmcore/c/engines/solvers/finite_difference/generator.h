@@ -70,6 +70,9 @@ typedef struct {
     double *row; /* one row */
 } km_fd_fields;
 
+/* The scheme's usual weight, which is stable at any correlation, and the one that damps stiff modes fully. */
+#define KM_FD_THETA (1.0 / 3)
+#define KM_FD_DAMPING_THETA 0.2928932188134524 /* 1 - 1/sqrt 2 */
+
 /* Moves the masses forwards by one step in time. The last step's pivots serve unless `is_new`. */
-void KM_ISA(km_fd_step)(const km_fd_generator *generator, const km_fd_fields *fields, double step,
-                        int is_new);
+void KM_ISA(km_fd_step)(const km_fd_generator *generator, const km_fd_fields *fields, double step, double theta, int is_new);

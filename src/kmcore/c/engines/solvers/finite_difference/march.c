@@ -8,6 +8,7 @@
 #include "engines/solvers/finite_difference/law.h"
 
 #define WATCHES 16 /* of the ends, during a solve */
+#define DAMPED_STEPS 5
 #define WORK_BETWEEN_REPORTS 1e6
 
 /* Removes the node-to-node oscillation of a point mass, which central differences would carry upstream where
@@ -127,9 +128,11 @@ static int run(km_fd_law *law, km_fd_generator *g, const km_fd_fields *fields, c
             if (is_new) KM_ISA(km_fd_set_generator)(g, &step);
             /* The last step's second half of the jumps, with this one's first. */
             KM_ISA(km_fd_jump)(jumps, g, (before + step.length) / 2, fields);
-            is_new |= step.length != before;
+            int damping = g->plan->adjustment.is_damped ? left - (steps - DAMPED_STEPS) : -1;
+            is_new |= step.length != before || damping == 0;
+            double theta = damping > 0 ? KM_FD_DAMPING_THETA : KM_FD_THETA;
             if (!km_fd_is_singular(g->plan))
-                KM_ISA(km_fd_step)(g, fields, step.length, is_new);
+                KM_ISA(km_fd_step)(g, fields, step.length, theta, is_new);
             else if (!KM_ISA(km_fd_unsplit_step)(dissection, g, fields, step.length, is_new))
                 return 0;
             before = step.length;

@@ -10,6 +10,8 @@ typedef struct {
     int widening;       /* each moves the truncated ends further out */
     double fineness[3]; /* multiplies the cells of the spot and the factor, and the steps */
     int event_fineness; /* multiplies the steps of pieces that are gathered in one span */
+/* The first steps damp the point mass more, as they must where the cells are much finer than the steps. */
+    int is_damped;
 } km_fd_adjustment;
 
 /* What the spot does at an end of its axis. */

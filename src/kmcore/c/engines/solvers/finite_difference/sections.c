@@ -44,7 +44,7 @@ void KM_ISA(km_fd_cut_axis)(km_fd_axis *axis)
     axis->sections = (int)(edge - axis->edge);
     if (axis->sections == 1) return;
     /* Stencils stay in their section, and with two cells they have their full order from level 4 on. */
-    double fewest = axis->sections <= FEW_SECTIONS ? 2 : 1;
+    double fewest = (axis->sections <= FEW_SECTIONS ? 2 : 1) * sqrt(km_max(1, axis->fineness)) + 0.5;
     for (edge = axis->edge + 1; edge <= axis->edge + axis->sections; edge++)
         edge->index =
             edge[-1].index + (int)km_max(fewest, (edge->stretch - edge[-1].stretch) / axis->spacing + 0.8);

@@ -17,7 +17,7 @@
 #define EVENT_FINENESS 3
 #define ROUNDING 1e-13
 #define BUDGET 2.5e8           /* for the finest level, in the units of km_fd_work */
-#define BUDGET_WITH_GREEKS 6e7 /* each derivative solves twice more */
+#define BUDGET_WITH_GREEKS 1.2e8 /* each derivative solves twice more */
 
 typedef struct {
     km_fd_plan plan;
@@ -79,7 +79,7 @@ static int replan(ladder *l, const km_problem *problem, const km_scenario *scena
 static int prepare(void *state, const km_problem *problem, const km_scenario *scenario, int effort)
 {
     ladder *l = state;
-    if (effort == 0) return replan(l, problem, scenario, (km_fd_adjustment){0, {1, 1, 1}, 1});
+    if (effort == 0) return replan(l, problem, scenario, (km_fd_adjustment){0, {1, 1, 1}, 1, 0});
     km_fd_adjustment adjustment = l->plan.adjustment;
     if (l->is_too_narrow && adjustment.widening < MOST_WIDENINGS) {
         adjustment.widening++;
@@ -96,7 +96,7 @@ static int prepare(void *state, const km_problem *problem, const km_scenario *sc
     l->rungs++;
     if (problem->diffusion->states == 2 && !l->is_balanced && l->rungs > REPLICATES &&
         l->shortfall > SHORTFALL_TO_BALANCE) {
-        l->is_balanced = 1;
+        l->is_balanced = adjustment.is_damped = 1;
         if (KM_ISA(km_fd_balance)(&l->plan, problem, scenario, adjustment.fineness))
             replan(l, problem, scenario, adjustment);
     }

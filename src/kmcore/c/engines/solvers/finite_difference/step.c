@@ -13,7 +13,6 @@
 #include "engines/solvers/finite_difference/generator.h"
 #include "math/tridiagonal.h"
 
-#define THETA (1.0 / 3)
 #define LINES KM_FD_MARGIN /* swept together, to hide each other's latency */
 #define LEAST_MASS 1e-150  /* keeps the far tails clear of slow subnormal numbers */
 
@@ -122,26 +121,26 @@ KM_INLINE void apply(const km_fd_generator *g, double k, double mixed_k, const d
     }
 }
 
-KM_INLINE void take_step(const km_fd_generator *g, const km_fd_fields *f, double k, int is_new, int stride)
+KM_INLINE void take_step(const km_fd_generator *g, const km_fd_fields *f, double k, double theta, int is_new, int stride)
 {
     if (is_new) {
         memset(f->row, 0, stride * sizeof(double));
-        factorise_spot(g, f, THETA * k, stride);
-        if (stride > 1) factorise_factor(g, f, THETA * k);
+        factorise_spot(g, f, theta * k, stride);
+        if (stride > 1) factorise_factor(g, f, theta * k);
     }
     double *stage = f->scratch[0], *correction = f->scratch[1];
-    solve(g, f, THETA * k, f->mass, stage, stride);
-    apply(g, (0.5 - THETA) * k, 0.5 * k, stage, correction, 0, stride);
-    solve(g, f, THETA * k, correction, correction, stride);
+    solve(g, f, theta * k, f->mass, stage, stride);
+    apply(g, (0.5 - theta) * k, 0.5 * k, stage, correction, 0, stride);
+    solve(g, f, theta * k, correction, correction, stride);
     int count = g->spots * stride;
     KM_SIMD for (int p = 0; p < count; p++) stage[p] += correction[p];
     apply(g, k, k, stage, f->mass, 1, stride);
 }
 
-void KM_ISA(km_fd_step)(const km_fd_generator *generator, const km_fd_fields *fields, double step, int is_new)
+void KM_ISA(km_fd_step)(const km_fd_generator *generator, const km_fd_fields *fields, double step, double theta, int is_new)
 {
     if (generator->stride > 1)
-        take_step(generator, fields, step, is_new, generator->stride);
+        take_step(generator, fields, step, theta, is_new, generator->stride);
     else
-        take_step(generator, fields, step, is_new, 1);
+        take_step(generator, fields, step, theta, is_new, 1);
 }
