@@ -70,7 +70,7 @@ def _with_shared_steps(name: str, program: Program, shared: list[Node], inputs: 
 
 
 def unrolled(name: str, program: Program, often_shared: Sequence[Node] = ()) -> str:
-    """`often_shared` are inputs that are usually the same in every lane, as the time is on a solver's grid."""
+    """`often_shared` are inputs that are usually the same in every lane, as the time is on a grid."""
     steps = program.steps[: program.unrolled_steps]
     names = {node: f"cell[{cell} * stride]" for cell, node in enumerate(program.inputs)}
     lines = [

@@ -75,4 +75,5 @@ typedef struct {
 #define KM_FD_DAMPING_THETA 0.2928932188134524 /* 1 - 1/sqrt 2 */
 
 /* Moves the masses forwards by one step in time. The last step's pivots serve unless `is_new`. */
-void KM_ISA(km_fd_step)(const km_fd_generator *generator, const km_fd_fields *fields, double step, double theta, int is_new);
+void KM_ISA(km_fd_step)(const km_fd_generator *generator, const km_fd_fields *fields, double step,
+                        double theta, int is_new);

@@ -121,7 +121,8 @@ KM_INLINE void apply(const km_fd_generator *g, double k, double mixed_k, const d
     }
 }
 
-KM_INLINE void take_step(const km_fd_generator *g, const km_fd_fields *f, double k, double theta, int is_new, int stride)
+KM_INLINE void take_step(const km_fd_generator *g, const km_fd_fields *f, double k, double theta, int is_new,
+                         int stride)
 {
     if (is_new) {
         memset(f->row, 0, stride * sizeof(double));
@@ -137,7 +138,8 @@ KM_INLINE void take_step(const km_fd_generator *g, const km_fd_fields *f, double
     apply(g, k, k, stage, f->mass, 1, stride);
 }
 
-void KM_ISA(km_fd_step)(const km_fd_generator *generator, const km_fd_fields *fields, double step, double theta, int is_new)
+void KM_ISA(km_fd_step)(const km_fd_generator *generator, const km_fd_fields *fields, double step,
+                        double theta, int is_new)
 {
     if (generator->stride > 1)
         take_step(generator, fields, step, theta, is_new, generator->stride);
