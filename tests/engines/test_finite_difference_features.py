@@ -126,6 +126,14 @@ def test_a_step_that_moves_with_the_forward():
     )
 
 
+def test_a_step_that_jumps_to_another_place():
+    """Until it jumps, the step is out of reach or has nothing to multiply."""
+    jumping = km.LocalVol("0.2 + a*step(S - 100 - c*step(0.5 - t))", {"a": 0.2, "c": 300})
+    switched = km.LocalVol("0.2 + a*step(S - 100)*step(t - 0.5)", {"a": 0.2})
+    truth = solve(switched, STRIKES, 1, payoff="binary_call").value
+    assert_right(solve(jumping, STRIKES, 1, payoff="binary_call"), truth, 1e-6)
+
+
 def test_the_density_jumps_by_the_variances_ratio():
     strikes = 105 + np.array([-1e-9, 1e-9])
     below, above = km.density(two_valued().replace(B=105), 100, strikes, 1, rate=0.05, method=GRID)

@@ -36,6 +36,7 @@ typedef struct {
 
     km_partition features; /* in the state's own units, of which `unit` make 1 on the axis */
     double unit;
+    double *found_at; /* for each feature, a time at which its edge is there */
     double pole[2]; /* pieces that only shrink towards these are no features; infinite for none */
     double fineness; /* by which the spacing was divided, so that narrow sections get more cells too */
     int sections;
@@ -50,6 +51,8 @@ double KM_ISA(km_fd_stretch)(const km_fd_axis *axis, double state);
 /* Spreads cells of about `spacing` between two coordinates. If `aligns`, the ends move outwards until the
    start is on a node of the uncut axis. */
 void KM_ISA(km_fd_span_axis)(km_fd_axis *axis, double low, double high, double spacing, int aligns);
+
+void KM_ISA(km_fd_free_axis)(km_fd_axis *axis);
 
 /* Cuts an axis of one section at its features. */
 void KM_ISA(km_fd_cut_axis)(km_fd_axis *axis);

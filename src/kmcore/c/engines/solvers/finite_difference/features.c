@@ -4,6 +4,8 @@
 #include <string.h>
 
 #define INSET 1e-9      /* of a range, since a coefficient may be singular at its limit */
+#define SAME_PLACE 1e-12
+#define MOST_PINNED 2048 /* pieces of the timeline */
 #define AROUND_ZERO                                                                                          \
     1e-4 /* of a range that crosses zero, where the coefficients per unit of spot have a pole */
 
@@ -84,6 +86,15 @@ static int partition_across_zero(km_inquiry inquiry, km_partition *whole)
     return piece != 0;
 }
 
+/* The caller frees the partition in any case. */
+static int partition_state(const km_fd_plan *plan, km_inquiry inquiry, int state, km_partition *partition)
+{
+    if (km_fd_crosses_zero(plan) && state == 0) return partition_across_zero(inquiry, partition);
+    /* Along the factor, the pole at zero would drown all else. */
+    if (km_fd_crosses_zero(plan)) inquiry.box.side[0].low = km_max(inquiry.box.side[0].low, 0.1 * plan->spot);
+    return KM_ISA(km_partition_axis)(&inquiry, state, partition);
+}
+
 static km_edge worst_inside(const km_partition *partition)
 {
     km_edge worst = KM_SMOOTH_EDGE;
@@ -92,20 +103,66 @@ static km_edge worst_inside(const km_partition *partition)
     return worst;
 }
 
-/* A kink that depends on two axes lies inside pieces of both. One that shows along only one is an artefact
-   of an enclosure that is too wide across it. */
-km_fd_inside KM_ISA(km_fd_find_inside)(const km_fd_plan *plan, const km_diffusion *diffusion)
+/* Cuts an axis's features at a knot that was found at one time. Returns 0 if memory ran out. */
+static int add_knot(km_fd_axis *axis, const km_piece *knot, double time)
 {
-    const km_partition *spot = &plan->axis[0].features;
-    km_edge along[] = {worst_inside(spot), worst_inside(&plan->axis[1].features)};
-    km_fd_inside inside = {.spot = {INFINITY, -INFINITY}};
-    for (int s = 0; s < 2 && !diffusion->is_smooth; s++)
-        if (along[1 - s] || worst_inside(&plan->clock.timeline)) inside.kind[s] = along[s];
-    for (const km_piece *piece = spot->piece; piece < spot->piece + spot->count; piece++)
+    km_partition *features = &axis->features;
+    int n = km_piece_at(features, knot->low), count = features->count;
+    for (int near = n; near <= n + 1 && near < count; near++) {
+        const km_piece *piece = &features->piece[near];
+        if (piece->edge >= knot->edge && fabs(piece->low - knot->low) <= SAME_PLACE * fabs(knot->low))
+            return 1;
+    }
+    km_piece *piece = realloc(features->piece, (count + 1) * sizeof *piece);
+    if (piece) features->piece = piece;
+    double *found_at = realloc(axis->found_at, (count + 1) * sizeof *found_at);
+    if (found_at) axis->found_at = found_at;
+    if (!piece || !found_at) return 0;
+    memmove(piece + n + 1, piece + n, (count - n) * sizeof *piece);
+    memmove(found_at + n + 1, found_at + n, (count - n) * sizeof *found_at);
+    piece[n].high = piece[n + 1].low = knot->low;
+    piece[n + 1].edge = knot->edge, piece[n + 1].cause = knot->cause, found_at[n + 1] = time;
+    features->count++;
+    return 1;
+}
+
+/* A knot that only jumps from one place to another looks like a moving one when all times are taken together.
+   Each piece of the timeline shows where it is. Sets the worst that is still inside, and returns 0 on
+   failure. */
+static int pin_knots(km_fd_plan *plan, km_inquiry inquiry, int state, km_edge *inside)
+{
+    const km_partition *timeline = &plan->clock.timeline;
+    if (inquiry.diffusion->states == 1) inquiry.neglect = INFINITY;
+    *inside = KM_SMOOTH_EDGE;
+    int ok = 1;
+    for (const km_piece *when = timeline->piece; ok && when < timeline->piece + timeline->count; when++) {
+        double time = (when->low + when->high) / 2;
+        km_partition then;
+        inquiry.box.side[KM_TIME_AXIS] = (km_interval){time, time};
+        ok = partition_state(plan, inquiry, state, &then);
+        for (int n = 1; ok && n < then.count; n++)
+            if (then.piece[n].edge) ok = add_knot(&plan->axis[state], &then.piece[n], time);
+        if (ok && worst_inside(&then) > *inside) *inside = worst_inside(&then);
+        KM_ISA(km_free_partition)(&then);
+    }
+    return ok;
+}
+
+static int find_inside(km_fd_plan *plan, const km_inquiry *inquiry, int state)
+{
+    const km_partition *features = &plan->axis[state].features, *timeline = &plan->clock.timeline;
+    km_edge *inside = &plan->inside.kind[state];
+    /* In a smooth model, only an enclosure that is too wide can find a root's edge inside a piece. */
+    *inside = inquiry->diffusion->is_smooth ? KM_SMOOTH_EDGE : worst_inside(features);
+    int may_pin = *inside && !worst_inside(timeline) && timeline->count <= MOST_PINNED;
+    if (may_pin && !pin_knots(plan, *inquiry, state, inside)) return 0;
+    if (state) return 1;
+    km_interval *hull = &plan->inside.spot;
+    *hull = (km_interval){INFINITY, -INFINITY};
+    for (const km_piece *piece = features->piece; piece < features->piece + features->count; piece++)
         if (piece->inside)
-            inside.spot =
-                (km_interval){km_min(inside.spot.low, piece->low / plan->spot), piece->high / plan->spot};
-    return inside;
+            *hull = (km_interval){km_min(hull->low, piece->low / plan->spot), piece->high / plan->spot};
+    return 1;
 }
 
 int KM_ISA(km_fd_find_features)(km_fd_plan *plan, const km_problem *problem, int state,
@@ -114,14 +171,12 @@ int KM_ISA(km_fd_find_features)(km_fd_plan *plan, const km_problem *problem, int
     km_fd_axis *axis = &plan->axis[state];
     km_inquiry inquiry = KM_ISA(km_fd_inquiry)(plan, problem, &plan->states_box);
     int crosses = km_fd_crosses_zero(plan);
-    KM_ISA(km_free_partition)(&axis->features);
-    free(axis->edge);
-    axis->edge = 0;
-    /* Along the factor, the pole at zero would drown all else. */
-    if (crosses && state) inquiry.box.side[0].low = km_max(inquiry.box.side[0].low, 0.1 * plan->spot);
-    if (!(crosses && state == 0 ? partition_across_zero(inquiry, &axis->features)
-                                : KM_ISA(km_partition_axis)(&inquiry, state, &axis->features)))
-        return 0;
+    KM_ISA(km_fd_free_axis)(axis);
+    if (!partition_state(plan, inquiry, state, &axis->features)) return 0;
+    axis->found_at = malloc(axis->features.count * sizeof(double));
+    if (!axis->found_at) return 0;
+    for (int n = 0; n < axis->features.count; n++) axis->found_at[n] = plan->scenario.maturity / 2;
+    if (!find_inside(plan, &inquiry, state)) return 0;
     axis->unit = state ? 1 : plan->spot;
     axis->fineness = plan->adjustment.fineness[state];
     for (int side = 0; side < 2; side++) axis->pole[side] = survey->limit[side].place;

@@ -14,6 +14,4 @@ km_box KM_ISA(km_fd_surveyed_box)(const km_fd_line *line, const km_fd_survey *sp
 int KM_ISA(km_fd_find_features)(km_fd_plan *plan, const km_problem *problem, int state,
                                 const km_fd_survey *survey);
 
-km_fd_inside KM_ISA(km_fd_find_inside)(const km_fd_plan *plan, const km_diffusion *diffusion);
-
 km_inquiry KM_ISA(km_fd_inquiry)(const km_fd_plan *plan, const km_problem *problem, const km_box *box);

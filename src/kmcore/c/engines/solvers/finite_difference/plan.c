@@ -162,7 +162,6 @@ static int lay_out(km_fd_plan *plan, const km_problem *problem, const outlook *o
     plan->axis[1].shape = KM_FD_LINEAR;
     for (int s = 0; s <= has_factor; s++)
         if (!KM_ISA(km_fd_find_features)(plan, problem, s, &o->survey[s])) return 0;
-    plan->inside = KM_ISA(km_fd_find_inside)(plan, problem->diffusion);
     if (has_factor) KM_ISA(km_fd_plan_factor)(plan, &o->line[1], o->survey[1]);
     KM_ISA(km_fd_plan_spot)(plan, problem, &o->line[0], &o->survey[0], &o->zero, o->spread);
     return is_sound(plan->axis) && (!has_factor || is_sound(plan->axis + 1));
@@ -225,9 +224,6 @@ int KM_ISA(km_fd_make_plan)(km_fd_plan *plan, const km_problem *problem, const k
 void KM_ISA(km_fd_free_plan)(km_fd_plan *plan)
 {
     KM_ISA(km_fd_free_clock)(&plan->clock);
-    for (int s = 0; s < 2; s++) {
-        KM_ISA(km_free_partition)(&plan->axis[s].features);
-        free(plan->axis[s].edge);
-    }
+    for (int s = 0; s < 2; s++) KM_ISA(km_fd_free_axis)(&plan->axis[s]);
     *plan = (km_fd_plan){0};
 }

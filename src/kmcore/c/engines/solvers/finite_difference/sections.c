@@ -65,6 +65,21 @@ static void shift_ends(km_fd_axis *axis, const double shift[2])
     }
 }
 
+/* Each edge is followed alone, at a time of its own. Returns 0 if memory ran out. */
+static int follow_edge(const km_fd_axis *axis, km_inquiry inquiry, const km_scenario *moved, km_fd_edge *edge)
+{
+    const km_partition *features = &axis->features;
+    km_piece sides[] = {features->piece[0], features->piece[edge->piece]};
+    sides[0].high = sides[1].low, sides[1].high = features->piece[features->count - 1].high;
+    km_partition pair = {features->axis, 2, sides, 0}, followed;
+    inquiry.box.side[KM_TIME_AXIS] = (km_interval){axis->found_at[edge->piece], axis->found_at[edge->piece]};
+    if (!KM_ISA(km_follow_partition)(&inquiry, &pair, moved, &followed)) return 0;
+    edge->state = followed.piece[1].low / axis->unit;
+    edge->stretch = KM_ISA(km_fd_stretch)(axis, edge->state);
+    KM_ISA(km_free_partition)(&followed);
+    return 1;
+}
+
 int KM_ISA(km_fd_follow_axis)(km_fd_axis *axis, const km_inquiry *inquiry, const km_scenario *moved,
                               const double shift[2])
 {
@@ -73,15 +88,15 @@ int KM_ISA(km_fd_follow_axis)(km_fd_axis *axis, const km_inquiry *inquiry, const
     if (!edge) return 0;
     memcpy(edge, prepared, (axis->sections + 1) * sizeof *edge);
     shift_ends(axis, shift);
-    if (axis->sections == 1) return edge[0].stretch < edge[1].stretch;
-    km_partition followed;
-    if (!KM_ISA(km_follow_partition)(inquiry, &axis->features, moved, &followed)) return 0;
     int ok = 1;
-    for (int n = 1; n < axis->sections; n++) {
-        edge[n].state = followed.piece[edge[n].piece].low / axis->unit;
-        edge[n].stretch = KM_ISA(km_fd_stretch)(axis, edge[n].state);
-    }
+    for (int n = 1; ok && n < axis->sections; n++) ok = follow_edge(axis, *inquiry, moved, &edge[n]);
     for (int n = 0; n < axis->sections; n++) ok &= edge[n].stretch < edge[n + 1].stretch;
-    KM_ISA(km_free_partition)(&followed);
     return ok;
+}
+
+void KM_ISA(km_fd_free_axis)(km_fd_axis *axis)
+{
+    KM_ISA(km_free_partition)(&axis->features);
+    free(axis->found_at), free(axis->edge);
+    axis->found_at = 0, axis->edge = 0;
 }
