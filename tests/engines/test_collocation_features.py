@@ -141,6 +141,25 @@ def test_a_narrow_bump_in_the_factor_that_is_on_for_a_while(first, last):
     assert_right(model, truth, uncertainty=error)
 
 
+def test_a_narrow_window_in_the_factor_that_jumps_at_a_date():
+    window, params = "step(y - {0})*step({0} + 1e-4 - y)", HESTON | {"low": 0.05}
+    jumping = window.format("(low + 0.03*step(t - 0.5))")
+    apart = f"step(0.5 - t)*{window.format('low')} + step(t - 0.5)*{window.format('(low + 0.03)')}"
+    found, truth = (
+        km.greeks(
+            one_factor(f"sqrt(y + {bump})", "v0", "kappa*(theta - y)", "omega*sqrt(y)", params),
+            *(1, STRIKES, 1),
+            method=EXACT,
+            only="dparam_low",
+        )
+        for bump in (jumping, apart)
+    )
+    assert np.all(found.ok & (found.method == km.Route.COLLOCATION))
+    assert found.price[2] > km.price(km.Heston(*HESTON.values()), 1, 1, 1) + 1e-4
+    assert_near(found.price, truth.price, 1e-7)
+    assert_near(found.params["low"], truth.params["low"], 1e-4 * np.abs(truth.params["low"]).max())
+
+
 def heston_in_a_bent_factor(**values):
     """The variance is y plus a parabola past the knot, so the factor's drift has a step on a kink there."""
     params = HESTON | {"knot": 0.05} | values

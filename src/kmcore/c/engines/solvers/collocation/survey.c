@@ -106,7 +106,7 @@ static int partition(km_survey *survey, km_interval range)
     KM_ISA(km_release_factor)(factor);
     return KM_ISA(km_partition_axis)(&survey->along_time, KM_TIME_AXIS, &factor->timeline) &&
            factor->timeline.count <= MOST_TIME_PIECES &&
-           KM_ISA(km_partition_axis)(&survey->along_factor, 1, &factor->features);
+           KM_ISA(km_partition_factor)(survey);
 }
 
 /* The table says how far the factor goes, and the partitions of that range say what the table must hold. */
@@ -141,7 +141,7 @@ int KM_ISA(km_survey_factor)(km_survey *survey, const km_factor *factor, double 
 {
     survey->factor = *factor;
     survey->neglect = neglect, survey->wants_greeks = wants_greeks;
-    survey->instant = 0, survey->variation = 0, survey->scale = 0;
+    survey->instant = 0, survey->variation = 0, survey->scale = 0, survey->eras = 0;
     if (!settle_range(survey) || !KM_ISA(km_measure_variation)(survey)) return 0;
     survey->has_kinks = has_kinks(&survey->factor);
     survey->doubt = survey->factor.timeline.unresolved + survey->factor.features.unresolved;
@@ -156,6 +156,7 @@ int KM_ISA(km_survey_factor)(km_survey *survey, const km_factor *factor, double 
 void KM_ISA(km_release_survey)(km_survey *survey)
 {
     KM_ISA(km_release_factor)(&survey->factor);
+    KM_ISA(km_release_eras)(survey);
     free(survey->instant);
     free(survey->variation);
     survey->instant = 0, survey->variation = 0;
@@ -170,6 +171,5 @@ int KM_ISA(km_follow_survey)(const km_survey *survey, km_factor *moved)
     }
     return KM_ISA(km_follow_partition)(&survey->along_time, &base->timeline, &moved->scenario,
                                        &moved->timeline) &&
-           KM_ISA(km_follow_partition)(&survey->along_factor, &base->features, &moved->scenario,
-                                       &moved->features);
+           KM_ISA(km_follow_features)(survey, moved);
 }

@@ -5,6 +5,7 @@
 #include "engines/solvers/collocation/factor.h"
 
 #define KM_MAX_PROBES 768
+#define KM_MOST_ERAS 64
 #define KM_LEAST_REACH -45 /* nothing this unlikely is ever needed */
 
 /* In a burst the factor moves far faster than it does on average, as on the day of an event. */
@@ -62,6 +63,8 @@ typedef struct {
     double scale;      /* roughly how far the factor moves by maturity */
     int has_kinks;     /* in the factor, or ones that no edge can follow */
     double doubt;      /* an error in the transform that no refinement lessens */
+    int eras;          /* 0 if one partition of the factor serves at all times */
+    km_partition era[KM_MOST_ERAS];
     km_scan scan[2];
 } km_survey;
 
@@ -76,6 +79,11 @@ int KM_ISA(km_follow_survey)(const km_survey *survey, km_factor *moved);
 /* bounds.c: sets the factor's bounds, and what kind they are. */
 void KM_ISA(km_find_bounds)(km_survey *survey);
 double KM_ISA(km_moved_bound)(const km_survey *survey, const km_factor *moved, int side);
+
+/* eras.c: cuts the factor's range, once the timeline is known. Returns 0 if no edges can follow it. */
+int KM_ISA(km_partition_factor)(km_survey *survey);
+int KM_ISA(km_follow_features)(const km_survey *survey, km_factor *moved);
+void KM_ISA(km_release_eras)(km_survey *survey);
 
 /* features.c: whether the factor's partition has knots, or pieces that the plain scans may pass over. */
 int KM_ISA(km_has_fine_features)(const km_survey *survey);
