@@ -113,6 +113,14 @@ def test_a_pole_that_the_paths_come_near_is_owned_up_to():
         km.simulate(model, 100, 1, paths=8)
 
 
+@pytest.mark.parametrize("payoff", ["put", "binary_put"])
+def test_a_greek_that_few_paths_see_gets_no_tiny_error(payoff):
+    terms = km.CEV.from_vol(0.2, 0, 100), 100, np.linspace(20, 180, 17), 1
+    found, exact = (km.greeks(*terms, payoff=payoff, method=m) for m in (km.MonteCarlo(1024), km.Exact()))
+    for name in "delta", "gamma", "theta", "vega":
+        np.testing.assert_array_less(np.abs(getattr(found, name) - getattr(exact, name)), found.error[name])
+
+
 EVENTS = {
     "box": "step(t - t0)*step(t0 + w - t)/w",
     "tent": "2*max(0, 1 - abs(2*(t - t0)/w - 1))/w",

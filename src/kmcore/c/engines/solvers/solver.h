@@ -9,7 +9,7 @@
 #include "core/model.h"
 #include "math/elementary.h"
 
-#define KM_MAX_REPLICATES 64
+#define KM_MAX_REPLICATES 66
 #define KM_SKETCH 1
 /* A strike of zero is replaced by this share of the forward, except for a binary put. */
 #define KM_LEAST_STRIKE 1e-12

@@ -146,6 +146,7 @@ static void add_line(line *l, km_blur *blur)
     }
     for (int n = 0; n < pieces.count && pieces.count > 1; n += PIECES_AT_ONCE)
         add_pieces(l, pieces.piece + n, (int)km_min(PIECES_AT_ONCE, pieces.count - n), blur);
+    for (int n = 0; n < pieces.count; n++) blur->has_step |= pieces.piece[n].edge == KM_STEP;
     KM_ISA(km_free_partition)(&pieces);
 }
 
@@ -160,5 +161,5 @@ void KM_ISA(km_find_blur)(const km_timeline *timeline, km_blur blur[KM_REFINEMEN
             if (km_uses(diffusion) >> i & 1) add_line(&l, blur);
         }
     for (int k = 0; k < KM_REFINEMENTS; k++)
-        blur[k] = (km_blur){km_min(1, blur[k].share), km_min(2, blur[k].peak)};
+        blur[k] = (km_blur){km_min(1, blur[k].share), km_min(2, blur[k].peak), blur->has_step};
 }

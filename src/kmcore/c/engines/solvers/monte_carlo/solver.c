@@ -5,9 +5,17 @@
 #include "engines/solvers/monte_carlo/tally.h"
 
 /* A strike's replicates: KM_SAMPLES extrapolated values; then, pooled in pairs, the change in them since
-   the next coarser extrapolation; then the change from level 1 to level 0. */
+   the next coarser extrapolation; then the change from level 1 to level 0. Last come how far the paths'
+   laws have moved from the base's, and half its square, whose differences size what a Greek has not seen. */
 #define POOLED (KM_SAMPLES / 2)
-enum { VALUES = 0, RESIDUALS = KM_SAMPLES, CHANGES = RESIDUALS + POOLED, REPLICATES = CHANGES + POOLED };
+enum {
+    VALUES = 0,
+    RESIDUALS = KM_SAMPLES,
+    CHANGES = RESIDUALS + POOLED,
+    MOVE = CHANGES + POOLED,
+    SQUARED_MOVE,
+    REPLICATES
+};
 _Static_assert(REPLICATES <= KM_MAX_REPLICATES, "the replicates must fit");
 
 #define STANDARD_ERRORS 3.65 /* Student's t at 99.9%, with 31 degrees of freedom */
@@ -35,6 +43,9 @@ typedef struct {
     double jump_work;   /* on each path, besides the steps */
     double jump_growth; /* how much more than its start the spot's far upper tail is worth */
     km_scenario base;
+    km_per_path place, width; /* the base's, from its tallies */
+    double kernel;            /* the mean of those widths, as one of ln S */
+    double steepness; /* how far a payoff moves with a law that moves by its width, in its tail's units */
     double tail_sensitivity; /* to the latest move, which the next differences are by */
     km_tallies *tallies;
     /* From the base scenario, by strike. */
@@ -93,6 +104,8 @@ static void combine(const void *state, int strike, const double *replicates, int
     error_parts parts = measure(self, replicates, value);
     (void)count;
     *error = parts.noise + parts.bias + (is_base ? 1 : self->tail_sensitivity) * self->unseen[strike];
+    *error +=
+        self->steepness * self->unseen[strike] * (fabs(replicates[MOVE]) + fabs(replicates[SQUARED_MOVE]));
     /* A derivative may come wholly from a feature that the steps blur. */
     km_blur blur = blur_of(self);
     *error += is_base ? self->blurred[strike] : km_min(blur.peak, 10 * sqrt(blur.share)) * fabs(*value);
@@ -127,7 +140,8 @@ static double unseen_value(const estimator *self, const km_problem *problem, con
     double discount = km_discount(problem, scenario);
     double jump_reach = self->sampling.proposal.tail_reach;
     if (problem->kind == KM_BINARY) return chance * discount * (1 + km_min(0.5, jump_reach));
-    if (problem->kind == KM_DENSITY) return chance / (strike * km_max(1e-100, pilot->deviation)) * 4;
+    if (problem->kind == KM_DENSITY)
+        return chance / (strike * km_max(1e-100, km_min(0.25 * pilot->deviation, 2 * self->kernel)));
     double highest = scenario->spot * km_exp(km_min(KM_LOG_SPOT_LIMIT, self->tallies->highest_log_spot));
     int is_unbounded = problem->is_call[k] && problem->diffusion->has_own_drift;
     double level = is_unbounded ? highest * self->jump_growth : km_min(strike, highest);
@@ -171,12 +185,42 @@ static int set_replicates(const estimator *self, const km_problem *problem, cons
     return km_is_finite(total(replicates, REPLICATES));
 }
 
+/* How far the laws lie from the base's, in their own widths. It changes sign with the scenario's move. A path
+   that a move absorbs counts for no more than one width. */
+static double laws_move(const estimator *self, const km_scenario *scenario)
+{
+    const km_tallies *moved = self->tallies;
+    const km_scenario *base = &self->base;
+    double width = total(self->width, KM_BUNDLE) / KM_BUNDLE, sum = 0;
+    double shift = scenario->maturity != base->maturity ? scenario->maturity - base->maturity
+                                                        : scenario->spot - base->spot;
+    for (int n = 0; n < KM_MAX_PARAMETERS; n++) shift += scenario->parameter[n] - base->parameter[n];
+    for (int p = 0; p < KM_BUNDLE; p++)
+        sum += km_min(
+            1, (fabs(moved->place[p] - self->place[p]) + 3 * fabs(moved->width[p] - self->width[p])) / width);
+    /* However small a move is, it may take a path over a step in a formula. */
+    return copysign(blur_of(self).has_step ? 1 : sum / KM_BUNDLE, shift);
+}
+
+static void keep_base(estimator *self, const km_problem *problem, const km_scenario *scenario)
+{
+    const km_timeline *timeline = &self->sampling.timeline;
+    self->base = *scenario;
+    memcpy(self->place, self->tallies->place, sizeof self->place);
+    memcpy(self->width, self->tallies->width, sizeof self->width);
+    self->kernel =
+        total(self->width, KM_BUNDLE) / KM_BUNDLE / (timeline->dynamics.scheme.crosses ? scenario->spot : 1);
+    self->steepness =
+        problem->kind == KM_VANILLA ? km_min(1, 3 * self->kernel / (timeline->deviation + 1e-100)) : 1;
+}
+
 static int solve(void *state, const km_problem *problem, const km_scenario *scenario, int is_base,
                  km_replicates *replicates)
 {
     estimator *self = state;
     if (!KM_ISA(km_tally_paths)(problem, scenario, is_base, &self->sampling, self->tallies)) return 0;
-    if (is_base) self->base = *scenario;
+    if (is_base) keep_base(self, problem, scenario);
+    double move = is_base ? 0 : laws_move(self, scenario);
     self->tail_sensitivity = KM_ISA(km_tail_sensitivity)(problem->diffusion, &self->base, scenario);
     replicates->count = REPLICATES;
     for (int k = 0; k < problem->strikes; k++) {
@@ -184,6 +228,7 @@ static int solve(void *state, const km_problem *problem, const km_scenario *scen
         if (is_base) self->control_weight[k] = control_weight(self, &self->tallies->strike[k]);
         if (is_base) self->mean_payoff[k] = mean_payoff(self, k);
         if (!set_replicates(self, problem, scenario, k, own)) return 0;
+        own[MOVE] = move, own[SQUARED_MOVE] = 0.5 * move * move;
         for (int n = 0; n < REPLICATES; n++) replicates->value[n][k] = own[n];
         if (!is_base) continue;
         self->error[k] = measure(self, own, &value);

@@ -189,12 +189,23 @@ static void add_bundle(const km_problem *problem, workspace *work, km_tallies *t
             km_max(tallies->highest_log_spot, law->log_forward[p] + 4 * km_min(0.5, law->deviation[p]));
 }
 
+static void keep_laws(const workspace *work, km_tallies *tallies)
+{
+    double log_spot = km_log(work->dynamics.start[0]);
+    for (int p = 0; p < KM_BUNDLE; p++) {
+        tallies->place[p] =
+            work->dynamics.scheme.crosses ? work->law.forward[p] : log_spot + work->law.log_forward[p];
+        tallies->width[p] = work->law.deviation[p];
+    }
+}
+
 /* Sets the bridge's clock, and hides the last step with any after it that hold next to no variance. */
 static int set_clock(const km_sampling *sampling, workspace *work)
 {
     const km_timeline *timeline = &sampling->timeline;
     int steps = work->steps = (int)km_sampled_steps(sampling), index = 0;
-    double variance = 0;
+    /* Formulas that read the spot would not see its hidden moves. */
+    double variance = 0, least = work->dynamics.reads_spot ? 1e-4 : 0.25;
     if (!(work->clock = calloc((size_t)steps + 1, sizeof(double)))) return 0;
     work->shown_steps = 1;
     for (int j = 0; j < timeline->pieces.count; j++) {
@@ -202,7 +213,7 @@ static int set_clock(const km_sampling *sampling, workspace *work)
         int count = period->steps << sampling->refinement;
         double share = CALENDAR_SHARE * period->time + (1 - CALENDAR_SHARE) * period->variance;
         for (int n = 0; n < count; n++, index++) {
-            if (index && (1 - variance) * steps > 0.25) work->shown_steps = index;
+            if (index && (1 - variance) * steps > least) work->shown_steps = index;
             work->clock[index + 1] = work->clock[index] + km_max(1e-3, share * steps / count);
             variance += period->variance / count;
         }
@@ -229,6 +240,7 @@ static int run(const km_problem *problem, const km_sampling *sampling, workspace
             }
         }
         add_bundle(problem, work, tallies);
+        if (b == 0) keep_laws(work, tallies);
         unpolled += problem->strikes + (int)km_min(POLL_STEPS, km_single_jumps(&work->dynamics));
     }
     return 1;

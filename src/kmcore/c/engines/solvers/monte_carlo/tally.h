@@ -19,6 +19,8 @@ typedef struct {
     km_sums control, strike[KM_BLOCK_ROWS];
     double weight[KM_SAMPLES]; /* a path's is 1 unless its jumps come from a proposal */
     double highest_log_spot;   /* about the largest ln(S/spot) that the paths reached */
+    /* The first bundle's laws at maturity: the mean and the deviation of ln S, or of S if it crosses zero. */
+    km_per_path place, width;
 } km_tallies;
 
 typedef struct {

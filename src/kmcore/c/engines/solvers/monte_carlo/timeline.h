@@ -45,6 +45,7 @@ double KM_ISA(km_period_steps)(const km_timeline *timeline, int period, int step
 typedef struct {
     double share; /* of the variance, and so about of an at-the-money price */
     double peak;  /* the same at the worst place */
+    int has_step; /* a formula jumps within the paths' reach */
 } km_blur;
 
 #define KM_REFINEMENTS 9
