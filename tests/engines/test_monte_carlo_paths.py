@@ -80,6 +80,8 @@ def test_other_volatilities_need_few_steps(model):
 def test_a_rate_that_fails_fellers_condition_discounts_as_its_bond():
     model = km.Diffusion("0.1", {"r": km.Factor(0.05, "0.12*(0.08 - r)", "0.55*sqrt(r)")}, short_rate="r")
     assert_mean(km.simulate(model, 1, 10, paths=200_000, steps=40, full_output=True).discount, 0.75059)
+    bond = km.bond_price(km.CIR(*audit.RATE), 10, method=km.MonteCarlo(2**16, 512), full_output=True)
+    assert abs(bond.value - 0.75059) < bond.error < 1e-3
 
 
 def test_a_level_leaves_zero():

@@ -93,3 +93,24 @@ void KM_ISA(km_move_factor)(const km_dynamics *dynamics, int i, double h, const 
             out->average[p] = out->expected[p] + share * (x[p] - mean[p]);
         }
 }
+
+/* The lattice does little for a square-root rate near zero, and enough for any other. A range with two ends
+   may cut the move, whose mean is then not zero. */
+void KM_ISA(km_control_discount)(const km_dynamics *dynamics, int i, km_time_step step, km_bundle *bundle,
+                                 const km_step_scratch *scratch)
+{
+    const km_factor_move *move = &scratch->factor[i];
+    unsigned needed = 1u << KM_SHORT_RATE | 1u << (KM_VARIANCE + i);
+    if ((dynamics->affine[i] & needed) != needed || km_is_finite(dynamics->high[i] - dynamics->low[i]))
+        return;
+    double slope = dynamics->constant[KM_SHORT_RATE][i], left = dynamics->scenario->maturity - step.time;
+    double speed = dynamics->affine[i] >> i & 1 ? km_max(0, -dynamics->constant[i][i]) : 0;
+    double spread = dynamics->constant[KM_VARIANCE + i][i];
+    double root = sqrt(speed * speed + 2 * km_max(0, slope * spread)), span = left * km_exprel(-root * left);
+    double duration = span / (1 + 0.5 * (speed - root) * span);
+    KM_EACH_PATH(p) {
+        double bond =
+            km_exp(km_min(1, bundle->log_discount[p] - duration * scratch->value[KM_SHORT_RATE][p]));
+        bundle->bond_loss[p] += 2 * duration * slope * bond * (move->average[p] - move->expected[p]);
+    }
+}

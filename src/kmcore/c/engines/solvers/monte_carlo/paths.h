@@ -67,6 +67,7 @@ typedef struct {
     km_per_path log_discount;
     /* Follows the discounted S/spot until that grows large. Its mean is exactly 1. */
     km_per_path control;
+    km_per_path bond_loss; /* the control's other part, whose mean is exactly 0 */
     /* The latest finite drifts and rate. `reversion` is minus the slope of a drift in its own state. */
     km_per_path drift[KM_SHORT_RATE + 1], reversion[KM_MAX_STATES];
     km_per_path owed[KM_MAX_STATES]; /* what a factor's linear drift missed in the last step */

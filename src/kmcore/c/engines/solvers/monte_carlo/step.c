@@ -353,6 +353,8 @@ int KM_ISA(km_advance)(const km_dynamics *dynamics, km_time_step step, km_per_pa
         evaluate(dynamics, step.time, KM_ON_FACTORS, bundle->state, averaged, scratch, scratch->elsewhere);
     for (int i = 1; i < states; i++) set_owed(dynamics, i, step.length, bundle, scratch);
 
+    for (int i = 1; i < states && dynamics->scheme.control_scale > 0; i++)
+        KM_ISA(km_control_discount)(dynamics, i, step, bundle, scratch);
     const double *rate = average_of(dynamics, KM_SHORT_RATE, scratch, scratch->spare[0]);
     KM_EACH_PATH(p) bundle->log_discount[p] -= rate[p] * step.length;
     const double *drift = average_of(dynamics, 0, scratch, scratch->spare[0]);

@@ -54,6 +54,10 @@ KM_INLINE double km_finite_or(double x, double otherwise) { return km_is_finite(
 void KM_ISA(km_move_factor)(const km_dynamics *dynamics, int factor, double length, const double *shock,
                             km_bundle *bundle, km_step_scratch *scratch);
 
+/* Adds to the control what a factor's move takes from a discounted bond. */
+void KM_ISA(km_control_discount)(const km_dynamics *dynamics, int factor, km_time_step step,
+                                 km_bundle *bundle, const km_step_scratch *scratch);
+
 /* The spot's squared volatility over a step. */
 typedef struct {
     const double *expected; /* at the step's start */

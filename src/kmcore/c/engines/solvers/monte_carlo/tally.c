@@ -104,7 +104,7 @@ static void set_law(const km_dynamics *dynamics, const km_bundle *bundle, termin
         law->deviation[p] = km_max(1e-100, sqrt(bundle->hidden_variance[p]));
         law->inverse_deviation[p] = 1 / law->deviation[p];
         law->discount[p] = km_exp(bundle->log_discount[p]);
-        law->control[p] = bundle->control[p] - 1;
+        law->control[p] = bundle->control[p] - 1 + bundle->bond_loss[p];
     }
     if (dynamics->scheme.crosses)
         KM_EACH_PATH(p) {
