@@ -118,6 +118,8 @@ static int run(km_fd_law *law, km_fd_generator *g, const km_fd_fields *fields, c
     int steps = clock->steps * g->levels.time, left = steps;
     double work = KM_ISA(km_fd_work)(g->plan, g->diffusion, g->levels) / steps, before = 0;
     end_mass most[KM_FD_STRAYS] = {{0}};
+    /* Narrow cells ring whenever the coefficients change, and one state is stable with either weight. */
+    int always_damps = g->factors == 1 && g->plan->axis->sections > 1;
     for (const km_fd_span *span = clock->span; span < clock->span + clock->spans; span++) {
         int count = span->steps * g->levels.time;
         int changes = km_fd_changes(g->diffusion, g->plan->growth, clock, span);
@@ -130,7 +132,7 @@ static int run(km_fd_law *law, km_fd_generator *g, const km_fd_fields *fields, c
             KM_ISA(km_fd_jump)(jumps, g, (before + step.length) / 2, fields);
             int damping = g->plan->adjustment.is_damped ? left - (steps - DAMPED_STEPS) : -1;
             is_new |= step.length != before || damping == 0;
-            double theta = damping > 0 ? KM_FD_DAMPING_THETA : KM_FD_THETA;
+            double theta = damping > 0 || always_damps ? KM_FD_DAMPING_THETA : KM_FD_THETA;
             if (!km_fd_is_singular(g->plan))
                 KM_ISA(km_fd_step)(g, fields, step.length, theta, is_new);
             else if (!KM_ISA(km_fd_unsplit_step)(dissection, g, fields, step.length, is_new))
