@@ -40,11 +40,12 @@ void KM_ISA(km_bound_reach)(const km_survey *survey, int side, double killing, d
     const km_scan *scan = &survey->scan[side];
     double slope[RATES] = {0}, action[RATES] = {0},
            per_year = 1 / (HORIZON * survey->factor.scenario.maturity);
+    int may_level = killing > 0 && scan->is_closed && !survey->factor.is_singular[side], is_level = 0;
     reach[0] = 0;
     for (int j = 1; j < scan->probes; j++) {
         const km_probe *near = &scan->probe[j - 1];
         reach[j] = reach[j - 1];
-        if (reach[j] <= least || near[1].point == near->point) continue;
+        if (is_level || reach[j] <= least || near[1].point == near->point) continue;
         double growth[KM_REGIMES][RATES], next_slope[KM_REGIMES][RATES];
         int last = survey->regimes - 1;
         for (int r = 0; r <= last; r++)
@@ -55,6 +56,9 @@ void KM_ISA(km_bound_reach)(const km_survey *survey, int side, double killing, d
         }
         for (int i = 0; i < RATES; i++) reach[j] = km_min(reach[j], survey->regimes * rate[i] - action[i]);
         reach[j] = km_max(least, reach[j]);
+        /* Nothing is gained by marching on to a bound that the mesh must hold anyway. */
+        is_level = may_level && km_nearness(&survey->factor, side, near->point) < 1e-3 &&
+                   4 * (reach[j - 1] - reach[j]) * (scan->probes - j) < reach[j] - least;
     }
 }
 
