@@ -105,6 +105,18 @@ def test_theta_as_an_event_begins():
     assert_near(found.theta, expected, 1e-4 * np.abs(expected).max())
 
 
+def test_the_greek_by_the_height_of_a_rise_with_long_tails():
+    omega = "omega*sqrt(1 + height*(1 + (t - 0.01)/sqrt(1e-10 + (t - 0.01)^2))^2)"
+    params = HESTON | {"height": -0.1}
+    model = one_factor("sqrt(y)", "v0", "kappa*(theta - y)", f"{omega}*sqrt(y)", params)
+    found = km.greeks(model, 1, STRIKES, 0.25, method=EXACT, only="dparam_height")
+    assert np.all(found.ok & (found.method == km.Route.COLLOCATION))
+    law = affine.Sum((affine.Heston("v0", "kappa*theta", "kappa", omega, "rho"),))
+    reference = Reference(law, Setting(params, Marks([("0.01", "1e-5")]), 1.0, 0.25, STRIKES))
+    expected = reference.derivative("height", 0.05)[0][0]
+    assert_near(found.params["height"], expected, 1e-4 * np.abs(expected).max())
+
+
 def test_terms_that_cancel_leave_the_bound_closed():
     tent = "(abs(483*(t - 0.007) + 1) + abs(483*(t - 0.007) - 1) - 2*abs(483*(t - 0.007)))*0.092"
     params = HESTON | {"omega": 0.6, "rho": 0.0}

@@ -6,6 +6,7 @@
 #include "program/intervals.h"
 
 #define NEWTON_STEPS 8
+#define RUNAWAY 10
 /* A parameter moves by this share of its size, to see what enters this share of the maturity at an end. */
 #define NUDGE 1e-10
 #define SLIVER 1e-6
@@ -56,6 +57,20 @@ static argument argument_at(follower *f, const km_scenario *from, const km_scena
     return a;
 }
 
+/* Where an argument has levelled off, a change in its height would carry an edge far away, though no feature
+   moves. Such a move is out of proportion to the parameters' own, and differs from one point to the next. */
+static int is_runaway(follower *f, const km_piece *piece, const km_scenario *base, const km_scenario *moved,
+                      double move)
+{
+    double change = 0, gap = 0.01 * (piece->high - piece->low);
+    for (int p = 0; p < f->formulas->parameter_count; p++)
+        change += fabs(moved->parameter[p] - base->parameter[p]) /
+                  (base->parameter[p] ? fabs(base->parameter[p]) : 0.01);
+    if (!(change > 0 && fabs(move) > RUNAWAY * change * (fabs(piece->low) + fabs(piece->high)))) return 0;
+    argument beside = argument_at(f, base, moved, piece->cause, piece->low + gap);
+    return !(fabs(move + beside.by_scenario / beside.by_axis) <= RUNAWAY * change * gap);
+}
+
 static double moved_edge(follower *f, const km_piece *piece, const km_scenario *base,
                          const km_scenario *moved)
 {
@@ -63,7 +78,8 @@ static double moved_edge(follower *f, const km_piece *piece, const km_scenario *
     if (piece->cause < 0) return with_calendar;
     argument a = argument_at(f, base, moved, piece->cause, x);
     x -= a.by_scenario / a.by_axis;
-    if (!isfinite(x)) return with_calendar;
+    if (!isfinite(x) || (piece->edge == KM_SMOOTH_EDGE && is_runaway(f, piece, base, moved, x - piece->low)))
+        return with_calendar;
     for (int n = 0; piece->edge != KM_SMOOTH_EDGE && a.by_scenario != 0 && n < NEWTON_STEPS; n++) {
         argument there = argument_at(f, moved, moved, piece->cause, x);
         double step = there.value / there.by_axis;
