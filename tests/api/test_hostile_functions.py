@@ -193,6 +193,8 @@ def simulation_refusal(subject, name, value):
             return rf"^{name}\b.* (is outside|must be)", True
     elif not math.isfinite(value) or (value < 0 and name in ("spot", "times")):
         return f"^{name} must be (finite|positive)", True
+    elif name == "dividend" and not subject.is_traded:
+        return "^dividend must be 0", True
     elif abs(value) == HUGE and name != "spot":
         return r"^\(\|rate\| \+ \|dividend\|\) × the last time may be at most 100", True
     # Within its range, an extreme value can still leave a model with nothing to simulate.

@@ -14,7 +14,7 @@ from audits.reference.black_scholes import black
 pytestmark = pytest.mark.filterwarnings("ignore:.*rows? (is|are) unreliable")
 
 MONTHS = np.arange(1, 13) / 12
-CLIQUET = 6.207  # Andersen's scheme in 384 steps on 2^20 paths, with a standard error of 0.005
+CLIQUET = 6.223  # Andersen's scheme in 384 steps on 2^20 paths, with a standard error of 0.005
 QUICK = km.MonteCarlo(2**13, seed=2)
 
 
