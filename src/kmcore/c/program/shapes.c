@@ -59,14 +59,17 @@ km_shapes KM_ISA(km_shapes_in)(const km_diffusion *diffusion, int state)
     if (formulas->grid) return shapes;
     int states = diffusion->states, before_factors = KM_PARAMETER_CELL + formulas->parameter_count - 1;
     form cell[KM_FORMULA_CELLS];
-    for (int n = 0; n < KM_FORMULA_CELLS; n++) cell[n] = (form){EVERY_SHAPE, .reads_more = n == KM_MATURITY_CELL};
+    for (int n = 0; n < KM_FORMULA_CELLS; n++)
+        cell[n] = (form){EVERY_SHAPE, .reads_more = n == KM_MATURITY_CELL};
     for (int i = 0; i < states; i++)
-        cell[i ? before_factors + i : KM_SPOT_CELL] =
-            i == state ? (form){KM_AFFINE | KM_POWER, .reads_state = 1} : (form){EVERY_SHAPE, .reads_more = 1};
+        cell[i ? before_factors + i : KM_SPOT_CELL] = i == state
+                                                          ? (form){KM_AFFINE | KM_POWER, .reads_state = 1}
+                                                          : (form){EVERY_SHAPE, .reads_more = 1};
     for (const km_step *step = program->steps; step < program->steps + program->length; step++)
         cell[step->target] = take_step(program, step, cell);
     const form *output = &cell[before_factors + states];
-    for (int i = 0; i < states; i++) shapes.drift[i] = output[i].shapes, shapes.diffusion[i] = output[states + i].shapes;
+    for (int i = 0; i < states; i++)
+        shapes.drift[i] = output[i].shapes, shapes.diffusion[i] = output[states + i].shapes;
     shapes.rate = output[2 * states].shapes;
     return shapes;
 }

@@ -95,6 +95,7 @@ static void set_shapes(km_dynamics *dynamics, int i)
             km_min(fabs(value[f][0]), fabs(value[f][1])) > 1e-200)
             dynamics->powers[i] |= 1u << f, dynamics->constant[f][i] = power;
     }
+    if (i == 0 && scheme->skips_elasticity) dynamics->powers[0] |= dynamics->readers[0] & 1u << KM_VARIANCE;
 }
 
 int KM_ISA(km_can_start)(const km_diffusion *diffusion, const km_scenario *scenario)

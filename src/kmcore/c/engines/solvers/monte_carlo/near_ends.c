@@ -24,8 +24,10 @@ static double draw_bounce(const km_dynamics *dynamics, double h, double shown, i
                           const km_bundle *bundle, const km_step_scratch *scratch)
 {
     double elasticity = dynamics->scheme.most_elasticity, centre = scratch->centre[0][p];
-    double square = scratch->value[KM_VARIANCE][p] + KM_TINY_VARIANCE, time = elasticity * elasticity * square * h;
-    double start = raised(bundle->state[0][p] / centre, 2 * elasticity), pole = dynamics->scheme.repulsion[0].power;
+    double square = scratch->value[KM_VARIANCE][p] + KM_TINY_VARIANCE,
+           time = elasticity * elasticity * square * h;
+    double start = raised(bundle->state[0][p] / centre, 2 * elasticity),
+           pole = dynamics->scheme.repulsion[0].power;
     double typical = km_max(start + time, pole < 0), level = raised(typical, 0.5 / elasticity);
     double drift = pole < 0 ? scratch->value[0][p] * raised(level, pole)
                             : scratch->value[0][p] - bundle->reversion[0][p] * (level - 1);
@@ -39,8 +41,9 @@ static double draw_bounce(const km_dynamics *dynamics, double h, double shown, i
 }
 
 /* A steep stretch far from any end must not pass for one, so the power is no steeper than the end's. */
-void KM_ISA(km_draw_near_ends)(const km_dynamics *dynamics, km_time_step step, double shown, const double *shock,
-                               km_spot_move move, const km_bundle *bundle, const km_step_scratch *scratch, double *log_draw)
+void KM_ISA(km_draw_near_ends)(const km_dynamics *dynamics, km_time_step step, double shown,
+                               const double *shock, km_spot_move move, const km_bundle *bundle,
+                               const km_step_scratch *scratch, double *log_draw)
 {
     const km_scheme *scheme = &dynamics->scheme;
     double least = scheme->least_elasticity, most = scheme->most_elasticity, standardise = 1 / sqrt(shown);
@@ -69,7 +72,8 @@ void KM_ISA(km_draw_near_ends)(const km_dynamics *dynamics, km_time_step step, d
         double elasticity = km_clamp(move.elasticity[p], least, most), draw;
         uint64_t key = km_random_bits(step.key, (uint64_t)p);
         if (scheme->bounces && elasticity > 0)
-            draw = draw_bounce(dynamics, step.length, shown, p, z[p], key, bundle, scratch) / km_max(1e-300, move.growth[p]);
+            draw = draw_bounce(dynamics, step.length, shown, p, z[p], key, bundle, scratch) /
+                   km_max(1e-300, move.growth[p]);
         else
             draw = draw_power(psi[p], elasticity, z[p], key);
         /* An absorbed path is so whatever its weight, or the blend would lose part of that mass. */

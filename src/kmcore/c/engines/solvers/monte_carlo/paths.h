@@ -30,6 +30,8 @@ typedef struct {
     int moves_in_level;   /* its drift does not vanish with it, so it is linearised in S and not in ln S */
     /* The volatility goes like S^-elasticity: towards infinity if that is negative, and towards zero. */
     double least_elasticity, most_elasticity;
+    int skips_elasticity; /* prices extrapolate its first-order term away, which is cheaper than measuring it
+                           */
     int has_end[KM_MAX_STATES][2];     /* a factor's, below and above, that does not move */
     double end_time[KM_MAX_STATES][2]; /* when to look for it */
     double power[KM_MAX_STATES];       /* of a factor's diffusion at its ends, as its draw takes it */

@@ -105,5 +105,7 @@ km_scheme KM_ISA(km_choose_scheme)(const km_diffusion *diffusion, const km_scena
     scheme.moves_in_level |= scheme.crosses;
     scheme.absorbs &= !scheme.crosses;
     scheme.bounces &= !scheme.absorbs;
+    scheme.skips_elasticity =
+        may_hide && !scheme.moves_in_level && scheme.least_elasticity == scheme.most_elasticity;
     return scheme;
 }

@@ -7,6 +7,10 @@
 #define KM_ON_FACTORS (KM_ON_TIME - 2)
 #define KM_TINY_VARIANCE 1e-200 /* added to a divisor */
 
+#define KM_LARGEST_SQUARE 1e200
+/* The drifts, the rate and the spot's variance are averaged over the factors' moves. */
+#define KM_AVERAGED ((2u << KM_VARIANCE) - 1)
+
 static const km_per_path km_zeros;
 
 KM_INLINE int km_is_bounded(const km_dynamics *dynamics, int i)
@@ -49,6 +53,15 @@ KM_INLINE double km_linear_variance(km_damping share, double square, double slop
 }
 
 KM_INLINE double km_finite_or(double x, double otherwise) { return km_is_finite(x) ? x : otherwise; }
+
+/* The formulas whose bits are set. The states in `moved` are taken from `others`, and the rest at the centre.
+   Diffusions are not squared. */
+void KM_ISA(km_evaluate_formulas)(const km_dynamics *dynamics, double time, unsigned moved,
+                                  km_per_path *others, unsigned formulas, km_step_scratch *scratch,
+                                  km_per_path *value);
+/* Sets the scratch's centres, values and slopes. Returns 0 if some formula was finite on no path. */
+int KM_ISA(km_linearise)(const km_dynamics *dynamics, km_time_step step, km_bundle *bundle,
+                         km_step_scratch *scratch);
 
 /* Each state is drawn with the formulas' values and slopes in the scratch. The factors go first. */
 void KM_ISA(km_move_factor)(const km_dynamics *dynamics, int factor, double length, const double *shock,
