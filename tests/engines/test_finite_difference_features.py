@@ -88,6 +88,21 @@ def test_weekends_without_variance():
     assert_right(solve(model, STRIKES, 2), truth, 1e-4)
 
 
+def test_a_density_after_a_quiet_start():
+    result = km.density(
+        km.LocalVol("2*step(t - 0.6)/sqrt(S)"), 100, STRIKES, 1, method=GRID, full_output=True
+    )
+    assert_right(result, km.density(km.CEV(2 * np.sqrt(0.4), 0.5), 100, STRIKES, 1), 1e-8)
+
+
+def test_a_spike_that_holds_most_of_the_variance():
+    model = km.LocalVol("2*sqrt((1 + min(1e4, 1e-4/(t - 0.77)^2))/S)")
+    truth = km.price(
+        km.CEV(2 * np.sqrt(5 - 1e-4 / 0.77 - 1e-4 / 0.23), 0.5), 100, STRIKES, 1, method=km.Exact()
+    )
+    assert_right(solve(model, STRIKES, 1), truth, 1e-4)
+
+
 def test_an_event_that_todays_state_does_not_feel():
     """The factor is the time under another name, and zero today."""
     model = km.Diffusion("sqrt(0.04 + 5000*x^2*step(t - 0.5)*step(0.500004 - t))", {"x": km.Factor(0, 1, 0)})

@@ -8,6 +8,7 @@
 #define PROBES 8
 #define CALENDAR 0.2    /* the weight of mere time, beside a state's variance */
 #define SHORT (1. / 32) /* of the maturity: the longest piece that is gathered */
+#define QUIET 0.01 /* of the spot's variance */
 #define MOST_GATHERED_TIME 0.3
 #define EVEN_FROM 0.3     /* later spans need no short first steps */
 #define LEAST_WEIGHT 1e-4 /* of a piece, since it may act where no probe is */
@@ -83,7 +84,12 @@ int KM_ISA(km_fd_measure_pace)(km_fd_clock *clock, const km_inquiry *inquiry)
         total[TRAVEL + s] = km_max(clock->travel[s], sqrt(clock->variance[s]));
     }
     total[RATE] = km_max(1, total[RATE]);
+    double variance = 0;
+    clock->quiet = 0;
     for (int n = 0; ok && n < tiles; n++) {
+        variance += motion[n][VARIANCE];
+        if ((n + 1) % KM_FD_TILES == 0 && variance < QUIET * total[VARIANCE])
+            clock->quiet = (n + 1) / KM_FD_TILES;
         for (int m = 0; m < MOTIONS; m++) progress[n + 1] += total[m] > 0 ? motion[n][m] / total[m] : 0;
         progress[n + 1] += progress[n];
     }
@@ -97,7 +103,10 @@ int KM_ISA(km_fd_measure_pace)(km_fd_clock *clock, const km_inquiry *inquiry)
 static void gather(km_fd_clock *clock, int first, int last, double steps, double allowance)
 {
     double before = clock->progress[first * KM_FD_TILES], after = clock->progress[(last + 1) * KM_FD_TILES];
-    km_fd_span span = {first, last, 0, share_of_steps(before), share_of_steps(after)};
+    /* The mass is still nearly a point after a quiet start, so the short steps begin again there. */
+    double origin = last >= clock->quiet ? clock->progress[clock->quiet * KM_FD_TILES] : 0;
+    km_fd_span span = {first, last, 0, share_of_steps(km_max(0, before - origin) / (1 - origin)),
+                       share_of_steps((after - origin) / (1 - origin))};
     span.steps = (int)km_max(1, steps * (span.to - span.from) + 0.55);
     double calendar = length_of(clock, first, last) / length_of(clock, 0, clock->timeline.count - 1);
     if (first < last && !(calendar * (after - before) < allowance * span.steps * span.steps)) {
@@ -195,11 +204,11 @@ static int count_points(const km_fd_step_in_time *step, int piece, double part, 
         most = km_max(most, progress[n + 1] - progress[n]);
     /* Here extrapolation removes the error of one point, but slowly where the pace changes much. */
     if (step->span->first == step->span->last) return most > 1.2 * least || clock->wants_greeks ? 2 : 1;
+    /* The errors of all the parts of a piece add up, so each is judged as if it were the whole. */
     double error =
-        km_max(clock->wants_greeks ? LEAST_WEIGHT_FOR_GREEKS : LEAST_WEIGHT, KM_FD_TILES * (most - least)) *
-        part;
+        km_max(clock->wants_greeks ? LEAST_WEIGHT_FOR_GREEKS : LEAST_WEIGHT, KM_FD_TILES * (most - least));
     int points = 1;
-    while (points < KM_GAUSS_NODES && (error *= part * part / 9) > neglect) points++;
+    for (error *= part * part; points < KM_GAUSS_NODES && error > neglect; error *= part * part / 9) points++;
     return points == 5 || points == 7 ? points + 1 : points;
 }
 

@@ -21,6 +21,7 @@ typedef struct {
     km_fd_span *span;
     /* The share of all that happens until the maturity, by the start of each tile and the end of the last. */
     double *progress;
+    int quiet;        /* the first pieces, in which the spot has next to no noise */
     int is_even;      /* the first steps are as long as the others */
     int wants_greeks; /* which can make much of a piece that means little to a price */
     /* Integrals over time. `travel` is that of a drift's size, and `drift` is the spot's with its sign. */

@@ -9,8 +9,8 @@
 #define BATCH_POINTS 512
 #define UNSPLIT_COST 30
 #define FACTORISING_COST 200
-/* Times the plan's neglect. Each level has other errors, and extrapolation magnifies the differences. */
-#define QUADRATURE_NEGLECT 0.3
+/* Times the plan's neglect, since the bound on a rule's error is seldom reached. */
+#define QUADRATURE_NEGLECT 3
 
 /* The rows whose cells may hold a kink, as the first and the one after the last. */
 static km_interval sampled_rows(const km_fd_plan *plan, int level)

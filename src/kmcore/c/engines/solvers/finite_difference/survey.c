@@ -12,7 +12,7 @@
 #define RATIO 1.166 /* of successive distances, which takes the last to 1e12 */
 #define STEPS 32
 #define STEPS_PER_MEAN 4 /* that share their coefficients */
-#define ROUGHLY 1e-2
+#define ROUGHLY 0.1
 #define NEAR_ZERO 1e-2
 
 typedef struct {
@@ -184,8 +184,13 @@ int KM_ISA(km_fd_explore)(const km_fd_line *line, km_fd_survey *survey)
     place_nodes(line, c, survey->limit);
     c->mass[SIDE] = 1;
     int ok = 1;
-    for (int n = 0; ok && n < line->clock->spans; n++)
-        ok = follow_span(line, c, &line->clock->span[n], survey->limit);
+    for (const km_fd_span *span = line->clock->span; ok && span < line->clock->span + line->clock->spans;
+         span++) {
+        ok = follow_span(line, c, span, survey->limit);
+        /* A spot that waits for its noise would make the bulk look like a point. */
+        if (line->state == 0 && span->last < line->clock->quiet)
+            memset(c->time_spent, 0, sizeof c->time_spent);
+    }
     for (int side = 0; side < 2; side++)
         survey->end[side] = find_end(line, c, side, survey->limit[side].place);
     find_quartiles(line, c, survey->quartile);
