@@ -212,3 +212,9 @@ def test_a_greek_parts_knots_that_only_happen_to_coincide():
     assert risk.params["start"] == pytest.approx(-0.02 * vega / (2 * np.sqrt(0.089)), rel=1e-6)
     shared = km.LocalVol("0.2*step(start - t) + 0.3*step(t - start)", {"start": 0.3})
     assert pieces_of(shared, wants_greeks=True).counts == [2]
+
+
+@pytest.mark.parametrize("shape", ["exp(-u^2)", "1/(1 + u^2)", "ncdf(u)", "tanh(u)"])
+def test_a_bump_that_moves_takes_pieces_by_the_widths_that_it_travels(shape):
+    (count,) = pieces_of(km.LocalVol("0.2 + 0.1*" + shape.replace("u", "((S - 100 - 20*t)/0.5)"))).counts
+    assert 10 < count < 130

@@ -64,12 +64,17 @@ def usual_inputs(subject):
     return contract | rates | subject.parameters
 
 
+def free_inputs(subject):
+    """A drift of the model's own makes any dividend an error of the whole call."""
+    return [name for name in usual_inputs(subject) if subject.is_traded or name != "dividend"]
+
+
 def one_at_a_time(subject, values):
-    return [{name: value} for name in usual_inputs(subject) for value in values]
+    return [{name: value} for name in free_inputs(subject) for value in values]
 
 
 def several_at_once(subject, values, rows, seed):
-    rng, names = np.random.default_rng(seed), list(usual_inputs(subject))
+    rng, names = np.random.default_rng(seed), free_inputs(subject)
     finite = [value for value in values if 0 <= value < math.inf]
     return [
         {

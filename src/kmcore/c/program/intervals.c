@@ -14,6 +14,7 @@
 #define FILLED 0.25
 /* Exponentials stay within these, so that they are neither zero nor infinite. */
 #define EXP_RANGE 690
+#define BUMP_DEPTH 4 /* in widths */
 #define NEXT_TO_ZERO 1e-4
 #define SMALL 1e-2
 
@@ -138,6 +139,9 @@ static km_bound multiply(const km_sweep *sweep, const km_bound *a, const km_boun
     x.end[0] = a->end[0] * b->end[0], x.end[1] = a->end[1] * b->end[1];
     x.change = km_times(size_a, b->change) + km_times(size_b, a->change);
     x.growth = a->growth + b->growth;
+    x.root_change = a == b             ? a->change
+                    : !moves(sweep, a) ? km_times(sqrt(size_a), b->root_change)
+                                       : INFINITY;
     x.is_exponential = a->is_exponential && b->is_exponential;
     add_rough(&x, km_times(size_a, b->rough), b->cause);
     add_rough(&x, km_times(size_b, a->rough), a->cause);
@@ -165,6 +169,9 @@ static void add(const km_sweep *sweep, km_bound *x, double sign, const km_bound 
     x->slope = sum_of(x->slope, scaled(sign, y->slope));
     x->change += y->change;
     x->growth = is_one_sign ? km_max(x->growth, y->growth) : INFINITY;
+    /* The root of a sum of squares changes no faster than theirs do. */
+    x->root_change = is_one_sign ? x->root_change + y->root_change : INFINITY;
+    if (x->root_change > 0) x->growth = km_min(2 * x->root_change / sqrt(km_least_size(x->range)), x->growth);
     x->is_exponential = 0;
     add_rough(x, y->rough, y->cause);
     x->rough_square = INFINITY;
@@ -224,6 +231,7 @@ static km_bound choose(km_sweep *sweep, const km_step *step, const km_bound *con
     for (int e = 0; e < 2; e++) result.end[e] = margin.end[e] < 0 ? result.end[e] : other->end[e];
     result.change = km_max(result.change, other->change);
     result.growth = km_max(result.growth, other->growth);
+    result.root_change = km_max(result.root_change, other->root_change);
     result.is_exponential = !moves(sweep, &result), result.is_parameter = 0;
     result.rough_square = INFINITY;
     add_rough(&result, other->rough, other->cause);
@@ -300,15 +308,24 @@ KM_INLINE int is_power(int operation)
     return operation == KM_RECIPROCAL || operation == KM_SQRT || operation == KM_LOG;
 }
 
+/* A bump that moves has its far tails in every box, where they are steep but nothing beside its middle. */
+KM_INLINE double deepest(double nearest) { return nearest + BUMP_DEPTH; }
+
 static int stays_plain(int operation, const km_bound *x)
 {
     if (is_power(operation)) return x->is_exponential || x->growth <= POWER_CHANGE;
     switch (operation) {
-    case KM_EXP: return x->change <= EXP_CHANGE;
+    case KM_EXP:
+        if (x->range.high <= 0 && x->root_change < INFINITY)
+            return km_min(x->change, 2 * deepest(sqrt(km_least_size(x->range))) * x->root_change) <=
+                   EXP_CHANGE;
+        return x->change <= EXP_CHANGE;
     case KM_SIN:
     case KM_COS: return x->change <= SINE_CHANGE;
     case KM_TANH: return 2 * x->change <= km_min(EXP_CHANGE, KM_PI * POLE_CHANGE + km_least_size(x->range));
-    case KM_NCDF: return x->change * km_max(2, km_greatest_size(x->range)) <= EXP_CHANGE;
+    case KM_NCDF:
+        return x->change * km_max(2, km_min(km_greatest_size(x->range), deepest(km_least_size(x->range)))) <=
+               EXP_CHANGE;
     default: return x->change <= POLE_CHANGE + (POWER_CHANGE - 1) * km_least_size(x->range);
     }
 }
@@ -344,9 +361,11 @@ static km_bound apply(const km_sweep *sweep, int operation, const km_bound *x, i
                : operation == KM_RECIPROCAL ? x->growth
                                             : INFINITY;
     y.is_exponential = x->is_exponential && (operation == KM_SQRT || operation == KM_RECIPROCAL);
+    y.root_change = INFINITY;
     double rough = km_times(steepest, x->rough);
     add_rough(&y, operation == KM_SQRT ? km_min(sqrt(x->rough), rough) : rough, x->cause);
     y.rough_square = operation == KM_SQRT ? x->rough : INFINITY;
+    if (operation == KM_EXP && at.high <= 0) y.change = km_min(x->root_change, y.change);
     if (stays_plain(operation, x)) return y;
     if (is_singular && lies_across(sweep, x)) {
         y.inside = y.inside > KM_KINK ? y.inside : KM_KINK;
@@ -373,7 +392,7 @@ static km_bound input(const km_sweep *sweep, int axis, double offset)
     x.is_exponential = km_is_logarithmic(axis, side);
     x.growth = x.is_exponential ? km_log1p(km_width(side) / side.low) : INFINITY;
     x.slope = x.is_exponential ? scaled(x.growth, side) : (km_interval){km_width(side), km_width(side)};
-    x.change = x.slope.high;
+    x.change = x.slope.high, x.root_change = INFINITY;
     settle(sweep, &x);
     return x;
 }

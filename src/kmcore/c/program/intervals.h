@@ -17,6 +17,7 @@ typedef struct {
     km_interval slope;     /* by the share of the side that has been covered */
     double end[2];         /* the values at the side's ends, if the cell varies along no other axis */
     double change, growth; /* bounds on the plain part's slope, and on that over its value */
+    double root_change;    /* and, for a square, on the slope of its root; else infinite */
     double rough, rough_square;
     unsigned uses;
     int is_exponential; /* its logarithm is linear along the side, as that of a power of the spot is */

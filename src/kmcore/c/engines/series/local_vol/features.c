@@ -14,6 +14,7 @@
 #define TIME_PARTS 4
 #define WAY_PARTS 6
 #define MOST_FEATURES 32
+#define MOST_HALVINGS 200
 #define NEGLIGIBLE 1e-12
 
 typedef struct {
@@ -29,7 +30,7 @@ typedef struct {
     km_sweep sweep;
     km_interval span;
     double deviation, level;
-    int features;
+    int features, halvings;
     feature feature[MOST_FEATURES];
 } group;
 
@@ -104,7 +105,7 @@ static void find_features(group *g, km_interval place)
     if (g->features == MOST_FEATURES) {
         feature *last = &g->feature[MOST_FEATURES - 1];
         *last = (feature){{last->place.low, place.high}, INFINITY, km_max(last->highest, found.highest)};
-    } else if (!(km_width(place) > SEEN_WIDTH * g->deviation)) {
+    } else if (!(km_width(place) > SEEN_WIDTH * g->deviation) || ++g->halvings > MOST_HALVINGS) {
         g->feature[g->features++] = found;
     } else {
         double middle = 0.5 * (place.low + place.high);
@@ -117,7 +118,7 @@ static void search(group *g, int first, int end)
 {
     const km_pp_tile *t = g->tile;
     km_interval span = g->span = span_of(t, first, end);
-    g->level = INFINITY, g->features = 0;
+    g->level = INFINITY, g->features = g->halvings = 0;
     for (int i = first; i < end; i++)
         g->level = km_min(g->level, t->variance[i] / t->block->maturity[t->first + i]);
     g->deviation = sqrt(extent(t->variance + first, end - first).high);
