@@ -15,6 +15,7 @@ from kmgen.graph import Graph
 from kmgen.program import Program, schedule
 from kmgen.sde import SPOT, TIME, Sde, is_affine
 from kmgen.series import series_graph
+from kmgen.trees import substituted
 
 MOST_STATES, MOST_CELLS = SIZE["MAX_STATES"], SIZE["FORMULA_CELLS"]
 CORRELATION_SLACK = sp.Rational(1, 10**12)
@@ -98,7 +99,7 @@ def _start_program(
     margins = [matrix.extract(rows, rows).det(method="berkowitz") + CORRELATION_SLACK for rows in subsets]
     margins += [factor.start for factor, positive in zip(sde.factors, is_positive, strict=True) if positive]
     margin = graph.function("Min", *map(graph.expression, margins or [sp.S.One]))
-    volatility = sde.volatility.xreplace(today)
+    volatility = substituted(sde.volatility, today)
     vega_parameter, vega_factor = _vega(sde, volatility)
     rest = [vega_factor, *(factor.start for factor in sde.factors)]
     rest += [matrix[i, j] for i, j in combinations(range(size), 2)]

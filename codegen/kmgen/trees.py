@@ -5,7 +5,7 @@ Its parser has refused what is plainly too large. What appears only once names c
 """
 
 import sys
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
 import sympy as sp
@@ -44,6 +44,20 @@ def _checked(expression: sp.Expr) -> sp.Expr:
         if not value.is_real or abs(value) > sys.float_info.max:
             raise ValueError("part of the formula is never a finite real number")
     return expression
+
+
+def substituted(expression: sp.Expr, values: Mapping[sp.Symbol, sp.Expr]) -> sp.Expr:
+    """As `xreplace`, but an exponent that becomes an awkward number does not stall SymPy."""
+    if not expression.has(*values):
+        return expression
+    if expression.is_Symbol:
+        return values[expression]
+    parts = [substituted(part, values) for part in expression.args]
+    if expression.is_Pow and _is_awkward(parts[1]) and abs(parts[1]) <= _MAX_EXPONENT:
+        return _power(*parts)
+    return (
+        _exp(*parts) if isinstance(expression, sp.exp) and parts[0].has(sp.log) else expression.func(*parts)
+    )
 
 
 def _rounded(constant: sp.Expr) -> sp.Expr:

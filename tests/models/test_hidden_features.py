@@ -2,6 +2,7 @@
 
 import numpy as np
 import pytest
+from scipy.integrate import quad
 
 import pyfront as km
 
@@ -179,4 +180,37 @@ def test_a_feature_out_of_reach_leaves_the_series_its_rows(formula):
     assert np.all(result.method == km.Route.PAGLIARANI_PASCUCCI)
     assert result.value == pytest.approx(
         km.price(km.CEV.from_vol(0.2, 0.3, 100), 100, [90, 100, 110], 0.25), abs=1e-4
+    )
+
+
+def test_the_date_of_an_event_that_the_maturity_cuts():
+    model = km.Diffusion(
+        "sqrt(v)*sqrt(1 + 1171.2/cosh((252*t - day)/0.00476)^4)",
+        {"v": km.Factor(0.0918, "2.931*(0.0852 - v)", "1.026*sqrt(v)")},
+        {("S", "v"): -0.384},
+        {"day": 207.0},
+    )
+    option = 100, [60, 100, 132], 207 / 252
+    later, earlier = km.price(
+        model.replace(day=207 + np.array([[1e-5], [-1e-5]])), *option, method=km.Auto(1e-10)
+    )
+    slope, risk = (later - earlier) / 2e-5, km.greeks(model, *option, only="dparam_day")
+    assert risk.ok.all()
+    assert risk.params["day"] == pytest.approx(slope, abs=1e-4 * np.abs(slope).max())
+
+
+def test_a_number_raised_to_an_awkward_power_today_is_derived_at_once():
+    model = km.LocalVol(
+        "sigma*1.049567544^((252*t - 12.075571)/(0.042043059 + abs(252*t - 12.075571)))", {"sigma": 0.2}
+    )
+    day, width = 12.075571, 0.042043059
+    variance = quad(
+        lambda t: 0.04 * 1.049567544 ** (2 * (252 * t - day) / (width + abs(252 * t - day))),
+        0,
+        1,
+        points=[day / 252],
+        limit=200,
+    )[0]
+    assert km.price(model, 100, 100, 1) == pytest.approx(
+        km.price(km.BlackScholes(variance**0.5), 100, 100, 1), abs=1e-6
     )

@@ -12,6 +12,9 @@
 
 #define MAX_EFFORT 3
 #define GOAL_SHARE 0.8
+/* The steps are chosen for the price. A derivative by an event's date can depend on one of them alone, as
+   when the maturity cuts the event, and that step's rough version is then little worse than its best. */
+#define SAFETY_WITH_EVENTS 4
 #define IMMINENT 1e-4 /* as a share of the time to maturity */
 #define NEGLECT 1e-3 /* the share of the goal that a feature may take and be left out */
 
@@ -210,10 +213,13 @@ static int solve(void *memory, const km_problem *problem, const km_scenario *sce
 static void combine(const void *memory, int strike, const double *replicates, int count, int is_base,
                     double *value, double *error)
 {
+    const workspace *space = ((const solver_state *)memory)->space;
+    const km_diffusion *diffusion = space->plan.survey.factor.diffusion;
+    double safety = km_reads_time(diffusion) && !diffusion->is_low_order ? SAFETY_WITH_EVENTS : 1;
     *value = replicates[0];
-    *error = is_base ? ((const solver_state *)memory)->space->error[strike] : 0;
+    *error = is_base ? space->error[strike] : 0;
     for (int i = 1; i + 1 < count && !is_base; i += 2)
-        *error += km_modulus(km_cx(replicates[i], replicates[i + 1]));
+        *error += safety * km_modulus(km_cx(replicates[i], replicates[i + 1]));
     if (!isfinite(*value + *error)) *error = INFINITY;
 }
 
