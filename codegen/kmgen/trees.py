@@ -12,6 +12,7 @@ import sympy as sp
 
 from kmgen.functions import Ncdf, Step
 from kmgen.overflow import without_overflow
+from kmgen.sde import SPOT
 
 _MAX_EXPONENT = 64
 _MAX_BITS = 1 << 14
@@ -89,6 +90,14 @@ def _power(base: sp.Expr, exponent: sp.Expr) -> sp.Expr:
     return base**exponent
 
 
+def _without_high_power(term: sp.Expr) -> sp.Expr:
+    """A sharp feature in ln S holds exp(c log x), which must not become x**c. So log x is respelt."""
+    c, rest = term.as_coeff_Mul()
+    if abs(c) <= _MAX_EXPONENT / 2 or not (isinstance(rest, sp.log) and rest.has(SPOT)):
+        return term
+    return c * sp.asinh((rest.args[0] - 1 / rest.args[0]) / 2)
+
+
 def _exp(argument: sp.Expr) -> sp.Expr:
     """SymPy rewrites c log(x) as log(x**c) in here, so an awkward c must meet no constant in x."""
 
@@ -96,6 +105,7 @@ def _exp(argument: sp.Expr) -> sp.Expr:
         constant, rest = _split(logarithm.args[0])
         return _rounded(sp.log(constant)) + sp.log(rest)
 
+    argument = sp.Add(*map(_without_high_power, sp.Add.make_args(argument)))
     exposed = {
         factor: without_constant(factor)
         for product in argument.atoms(sp.Mul)

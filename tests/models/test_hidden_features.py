@@ -214,3 +214,12 @@ def test_a_number_raised_to_an_awkward_power_today_is_derived_at_once():
     assert km.price(model, 100, 100, 1) == pytest.approx(
         km.price(km.BlackScholes(variance**0.5), 100, 100, 1), abs=1e-6
     )
+
+
+@pytest.mark.parametrize("shape", ["1/cosh(u)^2", "1/(1 + exp(-u))", "exp(u)/(1 + exp(u))"])
+def test_a_sharp_feature_in_log_moneyness_may_be_written_in_numbers(shape):
+    in_numbers = km.LocalVol("0.2 + 0.1*" + shape.replace("u", "(log(S/4566.2658)/0.0091784)"))
+    same = {"1/cosh(u)^2": "(1 - tanh(u)^2)"}.get(shape, "(1 + tanh(u/2))/2")
+    by_name = km.LocalVol("0.2 + 0.1*" + same.replace("u", "(log(S/c)/w)"), {"c": 4566.2658, "w": 0.0091784})
+    option = 4500, [4000, 4500, 5000], 0.25
+    assert km.price(in_numbers, *option) == pytest.approx(km.price(by_name, *option), abs=4500e-6)
