@@ -6,6 +6,8 @@
 
 /* A path strays d deviations beyond the spot or the strike, and returns, with a chance of e^(-2 d^2). */
 #define REACH 3.5
+/* No path goes this many, however far the strike is, unless the volatility rises nearer by. */
+#define FARTHEST 20
 /* The deviations out there are at most this many of the centre's, or the remainder is large anyway. */
 #define MOST_STRETCH 4
 /* The remainder's points and the series' nodes see what is plain over this many deviations, and over this
@@ -47,8 +49,9 @@ static km_interval span_of(const km_pp_tile *t, int first, int end)
 {
     km_interval spot = extent(t->block->spot + t->first + first, end - first);
     km_interval distance = extent(t->distance + first, end - first);
-    return (km_interval){km_log(spot.low) - km_max(0, distance.high),
-                         km_log(spot.high) - km_min(0, distance.low)};
+    double farthest = FARTHEST * sqrt(extent(t->variance + first, end - first).high);
+    return (km_interval){km_log(spot.low) - km_clamp(distance.high, 0, farthest),
+                         km_log(spot.high) - km_clamp(distance.low, -farthest, 0)};
 }
 
 static void gather(group *g, const km_pp_tile *t, int first, int end)
@@ -94,6 +97,20 @@ static double rough_in_time(group *g)
     return rough;
 }
 
+/* A knot with a deviation of plain formula on each side hides nothing: the remainder's points measure it. */
+static int is_lone_knot(const group *g, km_interval place)
+{
+    km_inquiry around = g->inquiry;
+    km_partition pieces;
+    around.box.side[0] = (km_interval){km_exp(place.low - g->deviation), km_exp(place.high + g->deviation)};
+    around.neglect = NEGLIGIBLE;
+    around.wants_greeks = (g->tile->block->request.wanted >> KM_PARAMETER) != 0;
+    int is_lone = KM_ISA(km_partition_axis)(&around, 0, &pieces) && pieces.count == 2 &&
+                  pieces.piece[1].edge == KM_KINK && !pieces.piece[0].inside && !pieces.piece[1].inside;
+    KM_ISA(km_free_partition)(&pieces);
+    return is_lone;
+}
+
 static void find_features(group *g, km_interval place)
 {
     double margin = 0.01 * km_width(place);
@@ -106,6 +123,7 @@ static void find_features(group *g, km_interval place)
         feature *last = &g->feature[MOST_FEATURES - 1];
         *last = (feature){{last->place.low, place.high}, INFINITY, km_max(last->highest, found.highest)};
     } else if (!(km_width(place) > SEEN_WIDTH * g->deviation) || ++g->halvings > MOST_HALVINGS) {
+        if (sigma->knot >= 0 && !sigma->may_fail && is_lone_knot(g, place)) found.size = 0;
         g->feature[g->features++] = found;
     } else {
         double middle = 0.5 * (place.low + place.high);
@@ -190,6 +208,9 @@ static int add_features(group *g, const km_pp_tile *t, int first, int end, km_pp
     while (middle > first && km_pp_repeats_expiry(t, middle)) middle--;
     if (middle == first)
         for (middle++; middle < end && km_pp_repeats_expiry(t, middle);) middle++;
+    /* A strike far from the rest may have quite another variance at its centre. */
+    km_interval variance = extent(t->variance + first, end - first);
+    if (middle == end && end > first + 1 && !(variance.high <= 4 * variance.low)) middle = (first + end) / 2;
     if (middle < end) {
         int has_any = add_features(g, t, first, middle, gaps);
         return add_features(g, t, middle, end, gaps) | has_any;
