@@ -6,8 +6,6 @@
 
 /* A path strays d deviations beyond the spot or the strike, and returns, with a chance of e^(-2 d^2). */
 #define REACH 3.5
-/* No path goes this many, however far the strike is, unless the volatility rises nearer by. */
-#define FARTHEST 20
 /* The deviations out there are at most this many of the centre's, or the remainder is large anyway. */
 #define MOST_STRETCH 4
 /* The remainder's points and the series' nodes see what is plain over this many deviations, and over this
@@ -49,9 +47,8 @@ static km_interval span_of(const km_pp_tile *t, int first, int end)
 {
     km_interval spot = extent(t->block->spot + t->first + first, end - first);
     km_interval distance = extent(t->distance + first, end - first);
-    double farthest = FARTHEST * sqrt(extent(t->variance + first, end - first).high);
-    return (km_interval){km_log(spot.low) - km_clamp(distance.high, 0, farthest),
-                         km_log(spot.high) - km_clamp(distance.low, -farthest, 0)};
+    return (km_interval){km_log(spot.low) - km_max(0, distance.high),
+                         km_log(spot.high) - km_min(0, distance.low)};
 }
 
 static void gather(group *g, const km_pp_tile *t, int first, int end)
