@@ -223,3 +223,9 @@ def test_a_sharp_feature_in_log_moneyness_may_be_written_in_numbers(shape):
     by_name = km.LocalVol("0.2 + 0.1*" + same.replace("u", "(log(S/c)/w)"), {"c": 4566.2658, "w": 0.0091784})
     option = 4500, [4000, 4500, 5000], 0.25
     assert km.price(in_numbers, *option) == pytest.approx(km.price(by_name, *option), abs=4500e-6)
+
+
+def test_a_level_that_can_neither_stay_at_zero_nor_cross_it_is_flagged():
+    with pytest.warns(km.AccuracyWarning):
+        result = km.price(km.Diffusion("2/S", drift="1 - sqrt(S)"), 1, 1, 1, full_output=True)
+    assert result.status == km.Status.TOLERANCE_NOT_MET

@@ -137,7 +137,9 @@ static km_end_kind classify(const search *s, const km_end *end, int goes_on)
     if (is_pushed && drift.size > 0) return KM_REFLECTS;
     if (!is_pushed && !has_noise) return KM_ABSORBS;
     if (!is_spot_at_zero) return KM_UNDEFINED;
-    return goes_on && drift.power >= 0 && variance.power >= 0 ? KM_CROSSED : KM_ABSORBS;
+    if (goes_on && drift.power >= 0 && variance.power >= 0) return KM_CROSSED;
+    /* Its drift would lift it, and its noise would take it where the formulas end. */
+    return drift.size > 0 && drift.power <= 0 ? KM_UNDEFINED : KM_ABSORBS;
 }
 
 km_end KM_ISA(km_find_end)(const km_diffusion *diffusion, const km_scenario *scenario, int state, int side,

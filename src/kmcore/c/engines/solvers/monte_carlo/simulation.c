@@ -84,7 +84,9 @@ static void set_stretches(km_simulation *simulation, km_timeline *timeline, int 
         int is_recorded = time <= piece->high || n + 1 == timeline->pieces.count;
         double end = is_recorded ? time : piece->high,
                own = (double)timeline->period[n].steps * (1 << refinement);
-        double needed = (end - from) * km_max(own / (piece->high - piece->low), fewest / time);
+        /* The shares come first, since a rate per year can overflow for a time near zero. */
+        double length = end - from;
+        double needed = km_max(own * (length / (piece->high - piece->low)), fewest * (length / time));
         /* Rounding in evenly spaced times must not add a step to some of them. */
         *next = (stretch){end, end > from ? (int64_t)km_max(1, ceil(needed - 1e-6)) : 0, is_recorded};
         from = end, column += is_recorded, n += !is_recorded;
