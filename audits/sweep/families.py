@@ -201,7 +201,8 @@ def _bond_times(rng):
 
 def short_rate(rng):
     times = _bond_times(rng)
-    model, values = bonds.FAMILIES[rng.choice(list(bonds.FAMILIES))](rng, times)
+    name = rng.choice([name for name in bonds.FAMILIES if name not in bonds.VARIANCES])
+    model, values = bonds.FAMILIES[name](rng, times)
     return Case(model, 1.0, times, 0.0, lambda _: {"bond": (values, np.full_like(values, 3e-8))})
 
 
