@@ -2,6 +2,7 @@
 
 #include <string.h>
 
+#include "core/greek_size.h"
 #include "jumps/law.h"
 #include "program/formulas.h"
 
@@ -12,8 +13,6 @@
 #define SHRINKING 32
 #define MOST_SHRINKINGS 4
 #define GOOD_SLOPE 1e-7
-/* A slope is judged against this share of what it would be if its number were proportional to the input. */
-#define LEAST_SENSITIVITY 0.05
 
 static int shares_formulas(const km_scenario *a, const km_scenario *b)
 {
@@ -132,7 +131,7 @@ static km_reduction_slope difference(const km_reducer *reducer, const km_reducti
         slope.number[n] = slopes[0] + (slopes[0] - slopes[1]) / (sides == 2 ? 3 : 1);
         slope.error[n] = fabs(slopes[0] - slopes[1]) + kink;
         if (slopes[0] != 0) slope.error[n] += 4 * KM_EPSILON * size / step;
-        double usual = fabs(slope.number[n]) + LEAST_SENSITIVITY * size / scale + 1e-100;
+        double usual = fabs(slope.number[n]) + KM_LEAST_SENSITIVITY * size / scale + 1e-100;
         slope.share = km_max(slope.share, slope.error[n] / usual);
     }
     return slope;
