@@ -41,6 +41,7 @@ cdef extern from "generated/codes.h" nogil:
         KM_STATUS_NO_IMPLIED_VOL
         KM_STATUS_NO_DISTRIBUTION
         KM_STATUS_INVALID_PAYOFF
+        KM_STATUS_EXTRAPOLATED
 
     ctypedef enum km_route_code:
         KM_ROUTE_NONE

@@ -108,6 +108,7 @@ class Status(IntEnum):
     NO_IMPLIED_VOL = 15
     NO_DISTRIBUTION = 16
     INVALID_PAYOFF = 17
+    EXTRAPOLATED = 18
 
 
 class Route(IntEnum):

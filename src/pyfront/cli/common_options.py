@@ -46,12 +46,13 @@ def add_reading_options(parser: argparse.ArgumentParser) -> argparse._ArgumentGr
     add("--date-order", type=str.lower, choices=DATE_ORDERS, help="of day, month and year in 01/02/2027")
     add("--delimiter", metavar="CHAR", help="the separator: a character, or tab, space, ...")
     add("--encoding", metavar="NAME", help="such as cp1251 or shift_jis")
+    add("--sheet", metavar="NAME", help="of a workbook: its name, or its number from 1")
     return group
 
 
 def read_spelling(arguments: argparse.Namespace) -> Spelling:
     decimal = "point" if arguments.decimal == "dot" else arguments.decimal
-    return Spelling(decimal, arguments.date_order, arguments.encoding, arguments.delimiter)
+    return Spelling(decimal, arguments.date_order, arguments.encoding, arguments.delimiter, arguments.sheet)
 
 
 def read_valuation_date(arguments: argparse.Namespace) -> datetime | None:

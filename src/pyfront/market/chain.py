@@ -63,19 +63,20 @@ def read_chain(
     date_order: str | None = None,
     encoding: str | None = None,
     delimiter: str | None = None,
+    sheet: str | int | None = None,
     inverse: bool | None = None,
 ) -> Chain:
     """Read a path, an open file or a DataFrame, in a layout that is recognised by its content.
 
     `spot` and `date` overrule the source, and `expiry` is for a table of one expiry that does not name it.
     `columns` maps fields such as "strike" or "call_bid" to the source's headings, or to None to do without.
-    `decimal` is "point" or "comma", and `date_order` "dmy", "mdy" or "ymd". `inverse` says whether premiums
-    are in units of the underlying. Raises `ChainError`.
+    `decimal` is "point" or "comma", and `date_order` "dmy", "mdy" or "ymd". `sheet` is a workbook's, by name
+    or by number from 1. `inverse` says whether premiums are in units of the underlying. Raises `ChainError`.
     """
     from pyfront.market.reading import read  # imports pandas
 
     try:
-        spelling = Spelling(decimal, date_order, encoding, delimiter)
+        spelling = Spelling(decimal, date_order, encoding, delimiter, sheet)
         facts, arrays = read(source, spot, date, expiry, columns or {}, spelling, inverse)
     except TableError as error:
         raise ChainError(str(error)) from None

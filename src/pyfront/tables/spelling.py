@@ -17,6 +17,7 @@ class Spelling:
     date_order: str | None = None
     encoding: str | None = None
     delimiter: str | None = None
+    sheet: str | int | None = None  # of a workbook: its name, or its number from 1
 
     def __post_init__(self) -> None:
         if self.decimal not in (None, *DECIMAL_MARKS):

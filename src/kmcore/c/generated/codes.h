@@ -21,7 +21,7 @@
 #define KM_MOST_HERMITE_NODES 1000 /* of a Gauss-Hermite rule, whose recurrence spans e^(+-nodes/2) */
 #define KM_MOST_SURFACE_TERMS 128 /* of a Hermite surface */
 #define KM_MOST_SURFACE_DEGREE 10 /* of its polynomials a and b */
-#define KM_STATUS_COUNT 18
+#define KM_STATUS_COUNT 19
 
 /* What became of a row. INVALID_PAYOFF and those up to OVERFLOW leave it NaN; the rest flag it. */
 typedef enum {
@@ -43,6 +43,7 @@ typedef enum {
     KM_STATUS_NO_IMPLIED_VOL = 15,
     KM_STATUS_NO_DISTRIBUTION = 16,
     KM_STATUS_INVALID_PAYOFF = 17,
+    KM_STATUS_EXTRAPOLATED = 18,
 } km_status;
 
 /* How a row was computed. */
