@@ -25,11 +25,16 @@ def is_instance_of(value: object, module: str, *classes: str) -> bool:
     return loaded is not None and isinstance(value, tuple(getattr(loaded, name, ()) for name in classes))
 
 
+def has_dimensions(value: object) -> bool:
+    """Whether it is xarray's, and so broadcasts by the names of its dimensions."""
+    return is_instance_of(value, "xarray", "DataArray", "Variable")
+
+
 def is_lazy(value: Any) -> bool:
     """Whether Dask holds the value, which must then not be read."""
     if type(value) is float or not hasattr(type(value), "__dask_graph__"):
         return False
-    return not is_instance_of(value, "xarray", "DataArray") or value.chunks is not None
+    return not has_dimensions(value) or value.chunks is not None
 
 
 def is_dask_column(value: object) -> bool:
@@ -88,12 +93,26 @@ class Labels:
     def take_pandas(self, name: str, value: Any) -> None:
         if self.template is None:
             self.template = value
+        elif has_dimensions(self.template):
+            self._check_coordinates(name, value)
         if self._pandas is None:
             self._pandas, self._owner = value, name
         elif self._pandas.ndim != value.ndim:
             raise ValueError(f"{self._owner} and {name} mix a DataFrame with a Series; make one an array")
         elif not all(a.equals(b) for a, b in zip(self._pandas.axes, value.axes, strict=True)):
             raise ValueError(f"{self._owner} and {name} have different indexes; align them first")
+
+    def _check_coordinates(self, name: str, value: Any) -> None:
+        """pandas's axes pair off with the last dimensions, as NumPy's do, so their labels must agree."""
+        dims, indexes = self.template.dims, self.template.indexes
+        for dim, axis in zip(reversed(dims), reversed(value.axes), strict=False):
+            if len(axis) != self.template.sizes[dim]:
+                continue  # either one is spread along the other, or the shapes are refused
+            if (axis.name in dims and axis.name != dim) or (dim in indexes and not axis.equals(indexes[dim])):
+                raise ValueError(
+                    f"the index of {name} differs from the coordinates along {dim!r}; "
+                    f"align them first, or make {name} a DataArray"
+                )
 
     def take_data_arrays(self, values: dict[str, Any]) -> dict[str, Any]:
         return {name: array.values for name, array in zip(values, self.take_coordinates(values), strict=True)}
@@ -102,7 +121,9 @@ class Labels:
         """Broadcasts by the dimensions' names."""
         xarray = sys.modules["xarray"]
         try:
-            spread = xarray.broadcast(*xarray.align(*values.values(), join="exact", copy=False))
+            spread = xarray.broadcast(
+                *xarray.align(*map(xarray.DataArray, values.values()), join="exact", copy=False)
+            )
         except ValueError as error:
             raise ValueError(f"{', '.join(values)} have different coordinates: {error}") from error
         self.template = spread[0]
@@ -124,9 +145,9 @@ class Labels:
 def prepare(inputs: Mapping[str, Any], converters: Mapping[str, Converter]) -> tuple[list[Any], Labels]:
     """The inputs as floats and arrays, in order. Those without a converter are numbers."""
     labels = Labels()
-    if "xarray" in sys.modules:
-        data_array = getattr(sys.modules["xarray"], "DataArray", None)
-        if data_arrays := {name: value for name, value in inputs.items() if type(value) is data_array}:
+    if xarray := sys.modules.get("xarray"):
+        kinds = getattr(xarray, "DataArray", ()), getattr(xarray, "Variable", ())
+        if data_arrays := {name: value for name, value in inputs.items() if isinstance(value, kinds)}:
             inputs = {**inputs, **labels.take_data_arrays(data_arrays)}
     prepared = []
     for name, value in inputs.items():

@@ -3,7 +3,7 @@
 from collections.abc import Callable, Mapping
 from typing import Any
 
-from pyfront._base.arrays import Converter, is_dask_column, is_instance_of, is_lazy
+from pyfront._base.arrays import Converter, has_dimensions, is_dask_column, is_lazy
 from pyfront._call.lazy import arrays
 from pyfront._call.lazy.blocks import BlockCall
 from pyfront.results import map_entries
@@ -13,7 +13,7 @@ def call(
     function: Callable[..., Any], inputs: Mapping[str, Any], convert: Converter, settings: Mapping[str, Any]
 ) -> Any:
     block_call, rows = BlockCall.prepare(function, inputs, convert, settings)
-    named = (value for value in rows.given.values() if is_instance_of(value, "xarray", "DataArray"))
+    named = (value for value in rows.given.values() if has_dimensions(value))
     has_data_array = any(value.ndim or is_lazy(value) for value in named)
     if any(map(is_dask_column, rows.given.values())):
         if has_data_array:

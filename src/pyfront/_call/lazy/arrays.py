@@ -8,7 +8,7 @@ from typing import Any
 import dask.array as da
 import numpy as np
 
-from pyfront._base.arrays import Labels, is_instance_of, is_lazy, refuse_shapes
+from pyfront._base.arrays import Labels, has_dimensions, is_instance_of, is_lazy, refuse_shapes
 from pyfront._call.lazy.blocks import BlockCall, RowInputs
 from pyfront.results import list_entries
 
@@ -35,13 +35,15 @@ def entries(block_call: BlockCall, rows: RowInputs) -> list[Any]:
 
 def _unlabelled(rows: RowInputs, labels: Labels) -> dict[str, Any]:
     arrays: dict[str, Any] = {name: rows.arrays.get(name, value) for name, value in rows.given.items()}
-    named = {
-        name: value for name, value in rows.given.items() if is_instance_of(value, "xarray", "DataArray")
-    }
+    named = {name: value for name, value in rows.given.items() if has_dimensions(value)}
     if named:
         labels.take_coordinates(named)
+        for name, value in rows.given.items():
+            if is_instance_of(value, "pandas", "Series", "DataFrame"):
+                labels.take_pandas(name, value)
     for name, value in named.items():
-        variable = value.variable if is_lazy(value) else value.variable.copy(False, arrays[name])
+        variable = getattr(value, "variable", value).to_base_variable()
+        variable = variable if is_lazy(value) else variable.copy(False, arrays[name])
         arrays[name] = variable.set_dims(labels.template.dims).data
     for name, array in arrays.items():
         if is_lazy(array) and not isinstance(array, da.Array):  # a reduction of a Dask Series

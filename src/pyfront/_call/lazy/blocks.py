@@ -8,7 +8,15 @@ import numpy as np
 from numpy.typing import NDArray
 
 from pyfront import payoffs
-from pyfront._base.arrays import Converter, Labels, as_numbers, is_dask_column, is_instance_of, is_lazy
+from pyfront._base.arrays import (
+    Converter,
+    Labels,
+    as_numbers,
+    has_dimensions,
+    is_dask_column,
+    is_instance_of,
+    is_lazy,
+)
 from pyfront._base.values import Value
 from pyfront.results import list_entries
 
@@ -71,10 +79,10 @@ class BlockCall:
                 continue
             if is_instance_of(value, "pandas", "Series", "DataFrame"):
                 labels.take_pandas(name, value)
-            is_named = is_instance_of(value, "xarray", "DataArray")
+            is_named = has_dimensions(value)
             arrays[names[slot]] = trial[slot] = reader(name, value.values if is_named else value)
         # Lazy inputs get a first axis of length 0, so the rest are checked whole and nothing is priced.
-        named = [slot for slot, value in found.items() if is_instance_of(value, "xarray", "DataArray")]
+        named = [slot for slot, value in found.items() if has_dimensions(value)]
         trial |= {slot: trial[slot].reshape(-1)[:0] for slot in named}
         depth = max(array.ndim for array in trial.values())
         unseen = [slot for slot, value in found.items() if is_lazy(value) or slot in named]
@@ -93,7 +101,7 @@ def _by_row(inputs: Mapping[str, Any]) -> dict[Slot, Any]:
         for part, number in parts.items():
             if is_instance_of(number, "dask.dataframe", "Index"):
                 number = number.to_series()
-            is_array = isinstance(number, list | tuple) or is_instance_of(number, "xarray", "DataArray")
+            is_array = isinstance(number, list | tuple) or has_dimensions(number)
             if is_array or is_lazy(number) or np.ndim(number):
                 found[name, part] = number
     return found
@@ -103,9 +111,8 @@ def _no_rows(name: str, value: Any) -> Any:
     """An empty array or Series of the lazy value's type."""
     if is_dask_column(value):
         return value._meta
-    if is_instance_of(value, "dask.dataframe", "DataFrame") or is_instance_of(
-        value, "dask.delayed", "Delayed"
-    ):
+    wholes = ("dask.dataframe", "DataFrame"), ("dask.delayed", "Delayed"), ("xarray", "Dataset")
+    if any(is_instance_of(value, *whole) for whole in wholes):
         raise TypeError(f"{name} must be a Dask array or Series, not a {type(value).__name__}")
     return np.empty(0, value.dtype)
 
