@@ -62,6 +62,20 @@ def test_the_pages_that_the_code_names_exist():
     assert [page for page in named if not (CHECKOUT / page).exists()] == []
 
 
+def test_nothing_tells_a_user_to_install_by_name():
+    """The project is on no index, so the name would find nothing, or a stranger's package."""
+    for path in [*PAGES, *(CHECKOUT / "src").rglob("*.py")]:
+        assert not re.search(r"pip install\W+kmcore", path.read_text()), path
+
+
+def test_the_workflow_s_actions_run_on_node_24():
+    first_on_24 = {"checkout": 5, "setup-python": 6, "upload-artifact": 6}
+    used = re.findall(
+        r"uses: (?:actions/)?(\S+)@v(\d+)", (CHECKOUT / ".github/workflows/wheels.yml").read_text()
+    )
+    assert used and all(int(version) >= first_on_24[name] for name, version in used)
+
+
 def test_the_index_lists_every_page():
     listed = {path for path, _ in links(DOCS / "README.md")}
     assert [page for page in DOCS.rglob("*.md") if page.resolve() not in listed] == [DOCS / "README.md"]
