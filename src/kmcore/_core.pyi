@@ -41,7 +41,9 @@ class Descriptor:
     jump_law: str | None
     def __init__(self, name: str) -> None: ...
     @staticmethod
-    def from_generated(name: str, parameters: tuple[Any, ...], data: bytes, entry: int) -> Descriptor: ...
+    def from_generated(
+        name: str, parameters: tuple[Any, ...], data: bytes, entry: int, owner: object = None
+    ) -> Descriptor: ...
     @staticmethod
     def from_grid(
         name: str, shift: tuple[Any, ...], times: bytes, spots: bytes, vols: bytes, is_stepped: bool

@@ -68,8 +68,11 @@ cdef class Descriptor:
         return 0
 
     @staticmethod
-    def from_generated(str name, tuple parameters, bytes data, size_t entry):
-        """From `kmgen.runtime.generate`'s data, and the address of its `km_compiled` or 0 to interpret it."""
+    def from_generated(str name, tuple parameters, bytes data, size_t entry, owner=None):
+        """From `kmgen.runtime.generate`'s data, and the address of its `km_compiled` or 0 to interpret it.
+
+        `owner` keeps the code at that address loaded.
+        """
         import json
 
         cdef Descriptor self = Descriptor.__new__(Descriptor)
@@ -81,6 +84,7 @@ cdef class Descriptor:
             raise MemoryError
         self.custom = custom
         self.name_parameters(name, parameters)
+        self.buffers.append(owner)
         parts = json.loads(data)
         programs, layouts = parts["programs"], parts["layouts"]
         custom.model.is_local, custom.model.vega_parameter = parts["is_local"], parts["vega_parameter"]

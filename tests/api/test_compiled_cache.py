@@ -195,3 +195,35 @@ def test_pruning_takes_only_the_cache_s_own_oldest_files(folder, monkeypatch):
     assert cache.read(used) == bytes(1000)
     cache.write(new, bytes(1000))
     assert sorted(path.stem for path in folder.iterdir()) == [used, new, "thesis"]
+
+
+DROPPED_MODELS = """
+import gc, pyfront as km
+
+def libraries():
+    gc.collect()
+    return len({line.split(maxsplit=5)[-1] for line in open("/proc/self/maps") if "model.so" in line})
+
+def model(n):
+    return km.LocalVol(f"0.2 + {n}/1000")
+
+held, handle = model(0), km.pricer(model(1))
+first = km.price(held, 100, 100, 1)
+counts = []
+for n in range(2, 13):
+    km.price(model(n), 100, 100, 1)
+    counts.append(libraries())
+del handle
+print(json.dumps([counts[-3:], libraries(), km.price(held, 100, 100, 1) == first]))
+"""
+
+
+def test_a_model_that_nobody_holds_is_unloaded(folder):
+    recent = 8
+    assert run(DROPPED_MODELS) == [[recent + 2] * 3, recent + 1, True]
+
+
+def test_windows_gets_no_flag_that_its_clang_refuses(monkeypatch):
+    assert {"-fPIC", "-lm"} <= set(compiler.flags("avx2"))
+    monkeypatch.setattr(sys, "platform", "win32")
+    assert not {"-fPIC", "-lm"} & set(compiler.flags("avx2"))

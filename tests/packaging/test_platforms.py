@@ -16,6 +16,7 @@ import pytest
 
 import pyfront as km
 from kmcore.flags import KERNEL_FLAGS
+from pyfront.compiled import compiler
 from support import CHECKOUT, DATA
 from support.installs import build_wheel, copy_source, install, run
 from support.specimens import EVERY_BUILT_IN, PAYOFFS, flags_allowed
@@ -90,6 +91,28 @@ def test_the_c_is_standard_and_parses_as_microsoft_would_see_it():
         run(program("clang"), *strict, *dialect, *SOURCES, cwd=CHECKOUT)
 
 
+@pytest.mark.parametrize("instruction_set", ["avx2", "avx512"])
+@pytest.mark.parametrize("command", ["x86_64-w64-mingw32-gcc", "clang --target=x86_64-w64-mingw32"])
+def test_a_typed_in_model_compiles_for_windows(command, instruction_set, tmp_path, monkeypatch):
+    from kmgen import runtime
+
+    name, *target = command.split()
+    _, source = runtime.generate(km.LocalVol("0.2*exp(-t)*(S/100)**b", {"b": -0.3})._sde())
+    # Debian's MinGW is patched to spill unaligned, so this stands for the spill of one that is not.
+    source += 'void spill(void) { __asm__("vmovapd %ymm0, (%rsp)"); }\n'
+    # Debian's clang does not know where MinGW keeps libgcc.
+    libgcc = run(program("x86_64-w64-mingw32-gcc"), "-print-libgcc-file-name", cwd=tmp_path)
+    monkeypatch.setenv("CC", " ".join([program(name), *target, f"-L{libgcc.rpartition('/')[0]}"]))
+    with monkeypatch.context() as windows:
+        windows.setattr(sys, "platform", "win32")
+        flags = compiler.flags(instruction_set)
+    (tmp_path / "model.dll").write_bytes(compiler.build(source, [*flags, "-Werror"]))
+    listing = run(program("x86_64-w64-mingw32-objdump"), "-p", "-d", "model.dll", cwd=tmp_path)
+    assert re.search(r"\] km_compiled", listing) and re.search(r"%[yz]mm", listing)
+    # clang aligns its stack, so its moves are left alone.
+    assert bool(re.search(r"vmov(ap[sd]|dqa\d*) .*%[yz]mm", listing)) == bool(target)
+
+
 def check_rows(command, folder):
     """Compares a program that prices as tests/data/price_rows.c does with this process."""
     lines, expected = [], []
@@ -115,13 +138,13 @@ def check_rows(command, folder):
     assert (np.abs(delta - own_delta) <= np.minimum(2 * delta_error, 1e-4) + 1e-9).all()
 
 
-def build_kernels(compiler, folder):
+def build_kernels(command, folder):
     flags = [*KERNEL_FLAGS, "-DKM_HAS_BASELINE", f"-I{CORE}"]
     sources = [*SOURCES, DATA / "price_rows.c"]
     objects = [folder / f"{n}.o" for n in range(len(sources))]
     with ThreadPoolExecutor(4) as pool:
-        list(pool.map(lambda s, o: run(compiler, *flags, "-c", s, "-o", o, cwd=folder), sources, objects))
-    run(compiler, "-static", *objects, "-lm", "-o", "price_rows", cwd=folder)
+        list(pool.map(lambda s, o: run(command, *flags, "-c", s, "-o", o, cwd=folder), sources, objects))
+    run(command, "-static", *objects, "-lm", "-o", "price_rows", cwd=folder)
     return folder / "price_rows"
 
 

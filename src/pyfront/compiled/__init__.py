@@ -1,4 +1,4 @@
-"""Generates and compiles C at run time, once: the result is kept in memory and in the user's cache."""
+"""Generates and compiles C at run time, once: the result is kept in the user's cache."""
 
 import ctypes
 import hashlib
@@ -6,7 +6,9 @@ import json
 import os
 import threading
 from collections.abc import Callable
-from typing import NamedTuple, TypeAlias
+from dataclasses import dataclass
+from typing import TypeAlias
+from weakref import WeakValueDictionary
 
 import kmcore
 from pyfront.compiled import cache, compiler, identity
@@ -16,15 +18,17 @@ Generate: TypeAlias = Callable[[], tuple[bytes, str]]
 _FORK_WAIT_SECONDS = 30
 
 
-class Compiled(NamedTuple):
+@dataclass(frozen=True)
+class Compiled:
+    """Whoever uses the address must hold this, since the library is unloaded once nobody does."""
+
     data: bytes
-    library: ctypes.CDLL | None  # it stays loaded for the life of the process
+    library: ctypes.CDLL | None
     address: int  # of the symbol, or 0 without a library
     failure: str = ""  # why there is no library
 
 
-_generated: dict[str, bytes] = {}
-_compiled: dict[tuple[str, str], Compiled] = {}
+_compiled: WeakValueDictionary[tuple[str, str], Compiled] = WeakValueDictionary()
 _lock = threading.RLock()
 _forking = threading.local()
 
@@ -36,11 +40,13 @@ def compile_once(material: object, generate: Generate, symbol: str) -> Compiled:
     only if nothing is cached under `material`, which is JSON-able and must determine both.
     """
     subject, instruction_set = json.dumps([symbol, material]), kmcore.instruction_set()
-    if (subject, instruction_set) not in _compiled:
+    key = subject, instruction_set
+    if (compiled := _compiled.get(key)) is None:
         with _lock:
-            if (subject, instruction_set) not in _compiled:
-                _compiled[subject, instruction_set] = _build(subject, generate, symbol, instruction_set)
-    return _compiled[subject, instruction_set]
+            compiled = _compiled[key] = _compiled.get(key) or _build(
+                subject, generate, symbol, instruction_set
+            )
+    return compiled
 
 
 def _key(*parts: str) -> str:
@@ -56,12 +62,10 @@ def _keep(key: str, content: bytes) -> None:
 def _data_and_source(subject: str, generate: Generate) -> tuple[bytes, str]:
     """Cached apart from the library, so that neither a new processor nor a missing compiler derives again."""
     key = _key(subject)
-    content = _generated.get(key) or cache.read(key)
-    if content is None:
+    if (content := cache.read(key)) is None:
         data, source = generate()
         content = source.encode() + b"\0" + data
         _keep(key, content)
-    _generated[key] = content
     text, _, data = content.partition(b"\0")
     return data, text.decode()
 

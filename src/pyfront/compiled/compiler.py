@@ -1,5 +1,6 @@
 """Runs the system's C compiler, and loads what it builds."""
 
+import _ctypes
 import contextlib
 import ctypes
 import os
@@ -7,7 +8,9 @@ import shlex
 import shutil
 import signal
 import subprocess
+import sys
 import tempfile
+import weakref
 from collections.abc import Generator
 from pathlib import Path
 
@@ -19,6 +22,7 @@ TIMEOUT_SECONDS = 120
 _HEADERS = Path(kmcore.__file__).parent / "c"
 _USUAL_COMPILERS = ("cc", "gcc", "clang")
 _SHOWN_CHARACTERS = 500
+_unload = getattr(_ctypes, "FreeLibrary" if sys.platform == "win32" else "dlclose")
 
 
 class CompilerError(Exception):
@@ -27,7 +31,9 @@ class CompilerError(Exception):
 
 def flags(instruction_set: str) -> list[str]:
     own = INSTRUCTION_SETS[instruction_set]
-    return [*KERNEL_FLAGS, *own, f"-DKM_INSTRUCTION_SET={instruction_set}", "-fPIC", "-shared"]
+    # Windows has neither position-independent code nor a separate math library, and clang refuses both there.
+    unix = [] if sys.platform == "win32" else ["-fPIC", "-lm"]
+    return [*KERNEL_FLAGS, *own, f"-DKM_INSTRUCTION_SET={instruction_set}", "-shared", *unix]
 
 
 def _command() -> list[str]:
@@ -91,7 +97,8 @@ def build(source: str, options: list[str]) -> bytes:
             text, library = scratch / "model.c", scratch / "model.so"
             try:
                 text.write_text(source, encoding="utf-8")
-                _run([*command, *options, "-I", str(_HEADERS), str(text), "-o", str(library), "-lm"], scratch)
+                # A library to link must follow the source that needs it.
+                _run([*command, "-I", str(_HEADERS), str(text), "-o", str(library), *options], scratch)
                 return library.read_bytes()
             except OSError as error:
                 problem = str(error)
@@ -107,6 +114,8 @@ def load(binary: bytes, symbol: str) -> tuple[ctypes.CDLL, int]:
             try:
                 path.write_bytes(binary)
                 library = ctypes.CDLL(str(path))
+                # At exit another thread may still be running its code.
+                weakref.finalize(library, _unload, library._handle).atexit = False
                 return library, ctypes.addressof(ctypes.c_char.in_dll(library, symbol))
             except (OSError, ValueError) as error:
                 problem = str(error)

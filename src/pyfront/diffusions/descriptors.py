@@ -70,4 +70,4 @@ def build_descriptor(name: str, structure: Structure, parameters: Sequence[Param
             CompilerWarning,
         )
     ranges = tuple(tuple(parameter) for parameter in parameters)
-    return _core.Descriptor.from_generated(name, ranges, compiled.data, compiled.address)
+    return _core.Descriptor.from_generated(name, ranges, compiled.data, compiled.address, compiled)

@@ -26,8 +26,12 @@ if TYPE_CHECKING:
 
 Bounds = Mapping[str, tuple[float | None, float | None]]
 
-# By class, structure and ranges, then by instruction set.
-_DESCRIPTORS: dict[Any, dict[str, _core.Descriptor]] = {}
+
+# A model holds its own descriptors. This serves a loop that makes the same few models anew on each pass.
+@functools.lru_cache(maxsize=8)
+def _recent_descriptors(*_class_structure_and_ranges: Any) -> dict[str, _core.Descriptor]:
+    """By instruction set."""
+    return {}
 
 
 class FormulaModel(Model):
@@ -58,7 +62,7 @@ class FormulaModel(Model):
 
     @functools.cached_property
     def _descriptors(self) -> dict[str, _core.Descriptor]:
-        return _DESCRIPTORS.setdefault((type(self), self._structure, self.parameters), {})
+        return _recent_descriptors(type(self), self._structure, self.parameters)
 
     @property
     def _descriptor(self) -> _core.Descriptor:  # type: ignore[override]
@@ -96,7 +100,7 @@ class FormulaModel(Model):
         if own:
             return dataclasses.replace(self, **{**own, "params": params})
         copy = object.__new__(type(self))
-        vars(copy).update(vars(self))
+        vars(copy).update(vars(self), _descriptors=self._descriptors)
         copy._set_params(params)
         return copy
 

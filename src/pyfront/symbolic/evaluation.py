@@ -26,7 +26,8 @@ _SIGNATURE = ctypes.CFUNCTYPE(None, ctypes.c_int, ctypes.c_void_p, ctypes.c_void
 def _rows_source(listing: Listing) -> str:
     passed = ", ".join(f"in[{n} * rows + row]" for n in range(len(listing.inputs)))
     return f"""{c_source(listing, "km_formula", keeps_names=False)}
-__attribute__((visibility("default"))) void {_ENTRY}(int rows, const double *in, double *out)
+#include "math/simd.h"
+KM_EXPORT void {_ENTRY}(int rows, const double *in, double *out)
 {{
     for (int row = 0; row < rows; row++) km_formula_terms({passed}, out + {len(listing.outputs)} * row);
 }}
@@ -50,7 +51,7 @@ class CompiledFormula:
         self._native: Any = None
         if len(listing.steps) <= MOST_COMPILED_STEPS:
             source = _rows_source(listing)
-            compiled = compile_once(source, lambda: (b"", source), _ENTRY)
+            compiled = self._compiled = compile_once(source, lambda: (b"", source), _ENTRY)
             if compiled.library is None:
                 message = f"there is no working C compiler ({compiled.failure}), so the formula runs in NumPy"
                 warn_caller(message, CompilerWarning)

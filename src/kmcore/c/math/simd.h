@@ -30,6 +30,18 @@
 #define KM_EXPORT __declspec(dllexport)
 #endif
 
+/* On Windows gcc spills wide vectors with aligned moves to a stack that it has not aligned (its bug 54412).
+   The assembler is told to write the unaligned moves, which are as fast on aligned data. */
+#if defined(_WIN64) && defined(__AVX__) && defined(__GNUC__) && !defined(__clang__)
+#define KM_REPLACE_MOVE(aligned, unaligned) \
+    __asm__(".macro " #aligned " operands:vararg\n" #unaligned " \\operands\n.endm");
+KM_REPLACE_MOVE(vmovaps, vmovups)
+KM_REPLACE_MOVE(vmovapd, vmovupd)
+KM_REPLACE_MOVE(vmovdqa, vmovdqu)
+KM_REPLACE_MOVE(vmovdqa32, vmovdqu32)
+KM_REPLACE_MOVE(vmovdqa64, vmovdqu64)
+#endif
+
 /* For loops that declare structures or are short. Under OpenMP, gcc may give up on the first kind, and leaves
    the whole remainder of the second to scalar code. */
 #if defined(__GNUC__) && !defined(__clang__)
