@@ -48,7 +48,7 @@ class BookTable(Table):
     def __init__(self, own: Table, keys: dict[str, str]) -> None:
         self.own, self.header, self.schema = own, own.header, own.schema
         self.row_word, self.encoding = own.row_word, own.encoding
-        self.has_decimal_points = own.has_decimal_points
+        self.has_decimal_points, self.lacks_line_end = own.has_decimal_points, own.lacks_line_end
         taken = set(map(fold, own.headings))
         self._keys = {key: value for key, value in keys.items() if fold(key) not in taken}
 

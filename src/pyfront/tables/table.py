@@ -28,6 +28,7 @@ class Table(ABC):
     schema: Any = None  # Arrow's, where the columns have types of their own
     encoding: str | None = None  # of a text file, unless its user named it
     has_decimal_points = False  # whether it is known that no number has a decimal comma
+    lacks_line_end = False  # whether it is text whose last line may have been cut
 
     @property
     def headings(self) -> list[str]:
@@ -75,6 +76,7 @@ class TextTable(Table):
             refuse_endless(chunk)
             text = text[-_OVERLAP:] + chunk
             found = found or ('"' in text and _QUOTED_COMMA_NUMBER.search(text) is not None)
+        self.lacks_line_end = not text.rstrip("\0").endswith("\n")
         return found
 
     def batches(self, progress: Callable[[float], None] | None = None) -> Iterator[Batch]:
