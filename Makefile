@@ -12,7 +12,7 @@ SANITIZED_TESTS ?= -k "not (test_no_unflagged_number and (DoubleMean or Nonlinea
 	tests/core/test_sanitizers.py tests/models/test_hostile_models.py tests/api/test_hostile_functions.py \
 	tests/core/test_cases.py tests/api/test_interface.py tests/core/test_limits.py tests/core/test_greeks.py \
 	tests/core/test_implied_vol.py tests/core/test_special.py tests/models/test_svi.py tests/core/test_whole_smiles.py
-FUZZ_TARGETS ?= formula book chain fit
+FUZZ_TARGETS ?= formula book chain fit json layout packed workbook
 FUZZ_SECONDS ?= 600
 
 .PHONY: demo papers test test-packaging test-platforms test-sanitized fuzz lint bench audit audit-parts generate clean

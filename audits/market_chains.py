@@ -3,17 +3,18 @@
 The files may not be redistributed, so they are not in the repository; the manual says where each comes from.
 """
 
+import numpy as np
 import pandas as pd
 
 import pyfront as km
-from audits.market_fits import SPX_RULES, equal, near, run
+from audits.market_fits import SPX_RULES, below, equal, near, run, to_listed_dates
 
 COUNTED = ("quotes", "calls", "expiries", "without a bid", "two-sided", "kept")
 # By file: the date, the spot, and each count.
 CHAINS = {
     "cboe_old_spx_2011-01-24.csv": ("2011-01-24", 1290.59, (1920, 960, 16, 158, 1762, 431)),
     "cboe_new_spx_2026-03-13.csv": ("2026-03-13", 6632.1899, (1944, 972, 54, 17, 1927, 828)),
-    "yfinance_spx_2026-01-30.csv": ("2026-01-30", 6936.2, (17107, 7647, 54, 910, 16184, 6553)),
+    "yfinance_spx_2026-01-30.csv": ("2026-01-30", 6936.31, (17107, 7647, 54, 910, 16184, 6550)),
     "deribit_btc_2026-08-01.json": ("2026-08-01 17:58:04", 62687.75, (868, 434, 13, 66, 802, 204)),
 }
 # The regressions of parity behind the tabulated fits to SPX: days, pairs, discount factor and forward.
@@ -42,6 +43,9 @@ def reading(path):
     yield near("spot", chain.spot, spot, gap=0.005)
     accounted = sorted([*selection.quotes.index, *selection.excluded.index])
     yield equal("each quote is kept or has a reason", accounted == list(table.index), True)
+    curves = selection.market
+    rates = -np.diff(np.log(curves.discounts)) / np.diff(curves.maturities)
+    yield below("forward rates, from the rate at a year", np.abs(rates - curves.rates(1)[0]).max(), 0.03)
 
 
 def volatilities(path):
@@ -55,7 +59,7 @@ def volatilities(path):
 
 
 def parity(path):
-    selection = km.read_chain(path).select(SPX_RULES)
+    selection = to_listed_dates(path).select(SPX_RULES)
     yield equal("quotes", len(selection.quotes), 466)
     for row, listed in zip(selection.expiries.itertuples(), PARITY, strict=True):
         found = {

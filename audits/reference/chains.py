@@ -69,7 +69,7 @@ def cboe_old():
         return f"{name},0.0,0.0,{row.bid},{row.ask},0,12,"
 
     columns = "Last Sale,Net,Bid,Ask,Vol,Open Int,"
-    head = [f"XYZ (XYZ INDEX),{SPOT},+0.24,", "Mar 13 2026 @ 14:03 ET,", f"Calls,{columns}Puts,{columns}"]
+    head = [f"XYZ (XYZ INDEX),{SPOT},+0.24,", "Mar 13 2026 @ 16:03 ET,", f"Calls,{columns}Puts,{columns}"]
     return "\r\n".join([*head, *(side(call, "A") + side(put, "M") for call, put in _pairs()), ""])
 
 

@@ -30,4 +30,5 @@ CAUSES = {
     Status.SINGULAR: "a value that is infinite or undefined",
     Status.NO_IMPLIED_VOL: "a price that determines no implied volatility",
     Status.NO_DISTRIBUTION: "a surface whose mass, mean or variance is not positive and finite there",
+    Status.EXTRAPOLATED: "a maturity well beyond those that were fitted",
 }

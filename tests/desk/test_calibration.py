@@ -119,7 +119,8 @@ def test_the_jacobian_is_that_of_the_residuals(model):
 def test_far_wings_count_at_their_true_volatility():
     """At a flat volatility the short wings are worth next to nothing, and the minimum is still the mean."""
     quotes = exact_quotes(HESTON, days=(2, 30, 365), deviations=np.linspace(-9, 6, 11))
-    assert km.calibrate(km.BlackScholes, quotes).model.sigma == pytest.approx(quotes.implied_vol.mean())
+    with pytest.warns(km.AccuracyWarning, match="misses the quotes by 8.59 volatility points"):
+        assert km.calibrate(km.BlackScholes, quotes).model.sigma == pytest.approx(quotes.implied_vol.mean())
     assert parameter_error(km.calibrate(km.Heston, quotes).model, HESTON) < 1e-5
 
 

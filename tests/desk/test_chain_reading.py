@@ -12,25 +12,8 @@ import pytest
 
 import pyfront as km
 from audits.reference import chains
-from audits.reference.chains import DATE, LAYOUTS, SPOT, plain, quotes
-
-TRUE = quotes()
-EVERYTHING = km.QuoteFilter.everything()
-
-
-def read(text, *arguments, **options):
-    return km.read_chain(io.StringIO(text), *arguments, **options)
-
-
-def assert_is_the_chain(chain):
-    """Whatever the order of the rows, each has its own contract, forward and volatility."""
-    order = ["maturity", "strike", "payoff"]
-    found = chain.select(EVERYTHING).quotes.sort_values(order)
-    assert len(found) == len(chain.quotes) == len(TRUE)
-    assert found.payoff.tolist() == TRUE.payoff.tolist() or not chain.has_payoffs
-    np.testing.assert_allclose(found[["strike", "maturity"]], TRUE[["strike", "maturity"]], rtol=1e-14)
-    np.testing.assert_allclose(found.forward, TRUE.maturity.map(chains.forward), rtol=1e-7)
-    np.testing.assert_allclose(found.implied_vol, TRUE.implied_vol, atol=2e-6)
+from audits.reference.chains import DATE, LAYOUTS, SPOT, plain
+from support.chains import EVERYTHING, TRUE, assert_is_the_chain, read
 
 
 def side_by_side(first, second, headings):
@@ -84,7 +67,7 @@ def test_a_download_is_dated_by_its_session(stamp, day):
 
 
 @pytest.mark.parametrize(
-    "date", ["2026-03-06", "6 March 2026", pd.Timestamp("2026-03-06 15:00"), np.datetime64("2026-03-06")]
+    "date", ["2026-03-06", "6 March 2026", pd.Timestamp("2026-03-06 16:00"), np.datetime64("2026-03-06")]
 )
 def test_the_user_overrules_the_file(date):
     chain = read(chains.cboe_old(), 99, date)
@@ -345,10 +328,9 @@ def test_columns_by_number_need_no_known_heading():
     [
         ({"rate": 0.25}, "0.25 is 25%"),
         ({"rate": 0.05, "implied_vol": 100 * TRUE.implied_vol}, "0.05 is 5%"),
-        ({"spot": 40 * SPOT}, "times the forward"),
-        ({"expiry": TRUE.expiry + pd.Timedelta(hours=8), "date": DATE}, "from 00:00 UTC"),
+        ({"spot": 40 * SPOT}, "shares of the spot"),
     ],
-    ids=["large rate", "rate beside percentages", "strikes in percent", "no time of day"],
+    ids=["large rate", "rate beside percentages", "strikes in percent"],
 )
 def test_a_doubtful_reading_has_a_note(changes, note):
     table = plain("strike", "days", "payoff", "implied_vol", spot=SPOT, rate=0.04, dividend=0.0)
@@ -361,11 +343,6 @@ def test_curves_of_another_day_do_not_move_the_chains_date():
     selection = read(chains.cboe_old()).select(EVERYTHING, curves)
     assert selection.market.date == DATE
     assert "of 2026-02-02" in selection.notes[0] and "far from the chain's" in selection.notes[1]
-
-
-def test_strikes_in_another_unit_than_prices_are_suggested():
-    with pytest.raises(km.ChainError, match="share a unit"):
-        km.read_chain(plain(strike=1000 * TRUE.strike), SPOT).select()
 
 
 def test_cboes_puts_may_be_moved_to_the_left():

@@ -211,4 +211,7 @@ def test_weights_go_by_the_files_own_headings(kmprice):
 
 
 def test_a_books_own_forward_is_not_ignored_in_silence(price_book):
-    assert "'Fwd' is not used" in price_book("strike,maturity,Fwd\n100,1,120\n", "--fit old.json").err
+    run, fit = price_book("strike,maturity,Fwd\n100,1,120\n", "--fit old.json"), km.load_fit("old.json")
+    on_the_forward = km.price(fit.model, 120, 100, 1) * fit.market.discount(1)
+    assert "the forward comes from column 'Fwd'" in run.err
+    assert run.numbers() == pytest.approx([on_the_forward], abs=2e-4)

@@ -50,7 +50,7 @@ def test_a_key_above_the_book_is_warned_of(kmprice):
 
 
 def test_each_file_keeps_its_format_unless_told_and_skips_are_named(kmprice):
-    book = {"a.csv": PLAIN_CSV, "b/part-1": PLAIN, "_SUCCESS": "", "c.xlsx": "PK", ".d/e.csv": PLAIN_CSV}
+    book = {"a.csv": PLAIN_CSV, "b/part-1": PLAIN, "_SUCCESS": "", "c.pdf": "PK", ".d/e.csv": PLAIN_CSV}
     for name, content in book.items():
         put(f"book/{name}", content)
     os.symlink("..", "book/b/loop")
@@ -59,7 +59,7 @@ def test_each_file_keeps_its_format_unless_told_and_skips_are_named(kmprice):
     assert (status, files("out")) == (0, ["a.csv", "b/part-1"])
     assert said.splitlines() == [
         "kmprice: note: skipped as hidden: .d, _SUCCESS",
-        "kmprice: warning: skipped as neither CSV nor Parquet: c.xlsx",
+        "kmprice: warning: skipped as no table: c.pdf",
         "kmprice: warning: skipped as read under another name: 0.csv, b/loop",
     ]
     assert pd.read_csv("out/a.csv").price[0] == pytest.approx(pd.read_parquet("out/b/part-1").price[0])
@@ -118,7 +118,7 @@ def test_its_own_output_is_not_read_again(kmprice, target):
         ("top/book -o top/book/a.csv", "is no earlier output"),
         ("top/book -o out --format parquet", "would both be written to"),
         ("top/book -o out.csv --format parquet", "--format is parquet"),
-        ("top/empty -o out", "holds no CSV or Parquet file to price, only notes.txt"),
+        ("top/empty -o out", "holds no table to price, only notes.txt"),
     ],
 )
 def test_nothing_of_the_book_is_written_over(kmprice, options, message):

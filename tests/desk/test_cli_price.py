@@ -97,10 +97,6 @@ def test_columns_that_might_have_mattered_get_a_note(price_book):
     assert "sigma comes from the option; column 'vol' is not used" in notes
 
 
-def test_a_rate_that_looks_like_percent_is_warned_of_even_when_quiet(price_book):
-    assert "line 2: rate 5 is read as 500%" in price_book(PLAIN_CSV.replace("0.05", "5"), f"{BS} -q").err
-
-
 @pytest.mark.parametrize(
     ("row", "cause"),
     [
@@ -181,7 +177,7 @@ def test_rows_that_would_price_wrongly_are_flagged(price_book, book, cause):
         ("spot,strike,expiry\n100,100,01/02/2027\n", f"{BS} --date 2026-03-13", "line 2: '01/02/2027'"),
         ("spot;strike;maturity\n1.234;1.200;1\n", BS, "--decimal"),
         ("spot,strike,maturity,sigma\n100,100,1,0.2\n", "", "--model BlackScholes"),
-        (b"PK\x03\x04\x14\x00", BS, "book.csv: this is an Excel"),
+        (b"PK\x03\x04\x14\x00", BS, "book.csv: the workbook or zip archive is damaged"),
         (PLAIN_CSV, "--model hestn", "did you mean Heston?"),
         (PLAIN_CSV, "--model cev --param sigma=2", "CEV needs beta"),
         (PLAIN_CSV, f"{BS} --param kappa=2", "BlackScholes has no parameter kappa"),

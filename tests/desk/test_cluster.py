@@ -85,7 +85,7 @@ def test_a_worker_killed_halfway_loses_no_row_and_repeats_none(client, watch, km
 def test_the_output_report_and_status_are_those_of_one_machine(client, watch, kmprice, monkeypatch, line):
     Path("book").mkdir()
     # Only the last rows show how numbers and dates are written.
-    rows = ["100;1.000;01/02/2027;3"] * 30 + ["100;n/a;01/02/2027;0", "100;99,5;13/02/2027;0"]
+    rows = ["100;1.000;01/02/2027;3%"] * 30 + ["100;n/a;01/02/2027;0", "100;99,5;13/02/2027;0"]
     Path("book/a.csv").write_text("\n".join(["S;strike;expiry;rate", *rows]))
     Path("book/b.parquet").write_text("damaged")
     Path("book/c.csv").write_text("spot,strike,expiry\n100,100,01/02/2027\n")

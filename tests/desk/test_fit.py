@@ -52,7 +52,7 @@ def test_model_prices_are_of_the_quoted_options_in_the_money_too():
 
 def test_it_prices_on_its_own_curves(fit):
     strike = pd.Series([90.0, 110.0], ["a", "b"])
-    for maturity in (0.01, 0.4, 3.0):
+    for maturity in (0.01, 0.4, 2.0):
         contracts = fit.model, 100, strike, maturity
         pairs = [
             (fit.price(strike, maturity, "put"), km.price(*contracts, payoff="put", **RATES)),

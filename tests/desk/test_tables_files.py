@@ -16,6 +16,7 @@ from hypothesis import strategies as st
 
 import pyfront as km
 from pyfront.tables import Spelling, TableError, ValueReader, fold, open_table, records, replace_atomically
+from pyfront.tables.header import Sought
 from pyfront.tables.numbers import RATIO, parse_number
 from pyfront.tables.writer import escape_formula, format_bounds, format_numbers, format_rows
 
@@ -32,7 +33,7 @@ def table_of(tmp_path):
     def open_content(content, **options):
         path = tmp_path / "table.csv"
         path.write_bytes(content if isinstance(content, bytes) else content.encode())
-        return open_table(path, is_heading, Spelling(**options))
+        return open_table(path, Sought(is_heading), Spelling(**options))
 
     return open_content
 
@@ -176,8 +177,8 @@ def test_rows_know_their_lines(table_of, small_blocks):
         (b"", "empty"),
         (b"\xef\xbb\xbf\r\n", "empty"),
         (b"PK\x03\x04\x14\x00", "workbook"),
-        (gzip.compress(TEXT.encode()), "compressed"),
-        (b'[{"a": 1, "b": 2}]', "JSON"),
+        (gzip.compress(TEXT.encode())[:-9], "cut short"),
+        (b'[{"x": 1, "y": 2}]', "JSON holds no list"),
         (random.Random(1).randbytes(5000), "binary"),
         (TEXT.encode("utf-16")[:-1], "cut short"),
         (b"1,2,3\n4,5,6\n", "no header"),

@@ -1,7 +1,7 @@
 """Single cells: numbers, dates and formulas."""
 
 import pickle
-from datetime import date, datetime
+from datetime import UTC, date, datetime
 
 import numpy as np
 import pyarrow as pa
@@ -92,16 +92,24 @@ def test_any_grouped_amount_reads_back(cents, marks):
         *["2027-03-19", "2027/3/19", "20270319"],
         *["19/03/2027", "3/19/27", "19.03.2027", "19-Mar-27", "19MAR27"],
         *["19 March 2027", "March 19th, 2027", "Fri Mar 19 2027", "19. März 2027", "2027年3月19日", "46465"],
-        *["2027-03-19T01:00:00+01:00", "3/19/2027 12:00 AM", "18 March 2027 at 20:00 GMT-4"],
+        "3/19/2027 12:00 AM",
     ],
 )
 def test_spellings_of_dates(text):
     assert parse_date(text) == datetime(2027, 3, 19)
 
 
-@pytest.mark.parametrize("text", ["3/19/2027 4:30 PM", "2027-03-19 16:30:00Z", "46465.6875"])
+@pytest.mark.parametrize("text", ["3/19/2027 4:30 PM", "2027-03-19 16:30:00", "46465.6875"])
 def test_times_are_kept(text):
     assert parse_date(text) == datetime(2027, 3, 19, 16, 30)
+
+
+@pytest.mark.parametrize(
+    ("text", "day"),
+    [("2027-03-19T01:00:00+01:00", 19), ("18 March 2027 at 20:00 GMT-4", 18), ("Mar 18 2027 @ 20:00 ET", 18)],
+)
+def test_a_stamp_keeps_its_zone_and_so_its_day(text, day):
+    assert parse_date(text) == datetime(2027, 3, 19, tzinfo=UTC) and parse_date(text).day == day
 
 
 @pytest.mark.parametrize(

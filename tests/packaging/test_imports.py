@@ -13,7 +13,7 @@ import pyfront as km
 
 NUMERICAL = {"scipy", "sympy", "kmgen"}
 TABULAR = {"pandas", "dask", "distributed", "xarray", "pyarrow"}
-DEFERRED = NUMERICAL | TABULAR | {"matplotlib", "tqdm", "platformdirs"}
+DEFERRED = NUMERICAL | TABULAR | {"matplotlib", "tqdm", "platformdirs", "python_calamine"}
 HEAVY = DEFERRED | {"mpmath", "polars", "Cython", "setuptools"}
 EVERYDAY_USE = """
 import pickle, pyfront as km

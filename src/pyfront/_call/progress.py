@@ -19,7 +19,7 @@ def _has_screen() -> bool:
     return in_notebook or (sys.stderr is not None and sys.stderr.isatty())
 
 
-def _new_bar(label: str, total: float, done: float, note: str) -> Any:
+def _new_bar(label: str, total: float | None, done: float, note: str) -> Any:
     with warnings.catch_warnings(action="ignore"):  # a notebook without ipywidgets warns, and gets text
         from tqdm.auto import tqdm
 
@@ -32,16 +32,17 @@ def _new_bar(label: str, total: float, done: float, note: str) -> Any:
         initial=done,
         postfix=note,
         leave=False,
-        bar_format=_FORMAT,
+        bar_format=_FORMAT if total else "{desc}{postfix}",
         miniters=0,
         nrows=20,
     )
 
 
 @contextmanager
-def progress_bar(label: str, total: float) -> Iterator[Callable[..., None]]:
+def progress_bar(label: str, total: float | None) -> Iterator[Callable[..., None]]:
     """Yields `show(done, note="")`, which any thread may call with how much of `total` is done.
 
+    Without a total, only the note is shown.
     tqdm is imported, and the bar drawn, only after QUIET_SECONDS. The bar is cleared at the end.
     """
     due, lock = monotonic() + QUIET_SECONDS, threading.Lock()

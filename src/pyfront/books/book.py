@@ -8,22 +8,24 @@ from numpy.typing import NDArray
 
 from pyfront.books import fields
 from pyfront.books.book_files import BookTable
+from pyfront.books.carry import read_carry
 from pyfront.books.catalogue import ModelClass, find_model, inapplicable, parameter_names
 from pyfront.books.cells import BatchCells
-from pyfront.books.flags import Flags, RowShapes
+from pyfront.books.doubts import Doubts, is_volatility
+from pyfront.books.flags import Flags, RowShapes, carry_over
 from pyfront.books.layout import Layout
 from pyfront.books.maturities import Maturities
 from pyfront.books.notes import fit_warnings
 from pyfront.books.options import Options
+from pyfront.books.terms import Terms
 from pyfront.markets import Floats
 from pyfront.models import Model
 from pyfront.tables import Batch, ValueReader
+from pyfront.tables.arrow import Array
 from pyfront.tables.batch import Indices
 from pyfront.tables.matcher import Source
 from pyfront.tables.terms import PAYOFFS, exercise_of
 
-# Sizes that are legal, but more often mean that the unit is wrong.
-_PLAUSIBLE = {"rate": 1.0, "dividend": 1.0, "volatility": 5.0, "maturity": 60.0}
 _DATED = ("maturity", "expiry", "valuation_date")
 _BLANK, _UNKNOWN = -1, -2
 
@@ -44,6 +46,9 @@ class Contracts:
     groups: list[ModelRows]
     flags: Flags
     warnings: dict[str, str]  # by topic
+    respelled: dict[
+        int, Array
+    ]  # by column, the cells to write where those of the book would read back otherwise
 
 
 class Book:
@@ -56,9 +61,10 @@ class Book:
         numbers = [source.index for source in sources if source.field.units]
         dates = [source.index for source in sources if source.field.name in _DATED]
         self.values = ValueReader(table, options.spelling, numbers, dates)
-        self.maturities = Maturities(layout)
-        # Only in text can cells shift, or a second table follow.
-        self.shapes = RowShapes(table.own, sources) if table.schema is None else None
+        self.terms = Terms(layout)
+        self.terms.settle_strikes(layout, self.values)
+        self.doubts = Doubts(layout, self.values)
+        self.shapes = RowShapes(table.own, sources) if table.is_laid_out else None
 
     def read(self, batch: Batch) -> Contracts:
         return _BatchReader(self, batch).contracts()
@@ -68,33 +74,50 @@ class _BatchReader:
     def __init__(self, book: Book, batch: Batch) -> None:
         self._book, self._batch = book, batch
         self._sources, self._options = book.layout.sources, book.options
-        self._cells = BatchCells(batch, book.layout, book.values)
+        self._cells = BatchCells(batch, book.layout, book.values, book.doubts)
         self._flags, self._all = self._cells.flags, self._cells.all
-        self._warnings: dict[str, str] = {}
 
     def contracts(self) -> Contracts:
         if self._book.shapes:
             self._book.shapes.check(self._batch, self._flags)
+        carry_over(self._batch, self._flags)
         self._check_exercise()
-        numbers = {
-            "spot": self._cells.contract_numbers("spot"),
-            "strike": self._cells.contract_numbers("strike"),
-            "maturity": self._book.maturities.read(self._cells),
-            "rate": self._cells.contract_numbers("rate"),
-            "dividend": self._cells.contract_numbers("dividend"),
-        }
-        for name in ("maturity", "rate", "dividend"):
-            self._warn_if_implausible(name, name, numbers[name], self._all)
+        cells, fit, spelled = self._cells, self._options.fit, self._book.terms.spelled(self._cells)
+        numbers = {name: cells.contract_numbers(name) for name in ("spot", "strike")}
+        maturities = Maturities(cells, spelled.get("settles"))
+        numbers["maturity"] = maturities.read()
+        numbers |= {name: cells.contract_numbers(name) for name in ("rate", "dividend")}
+        given = [name for name in ("rate", "dividend") if fit and (np.abs(numbers[name]) > 0).any()]
+        for name in ("rate", "dividend"):
+            if source := self._sources.get(name):
+                cells.check_unit(name, source, self._all, numbers[name])
+        if fit:
+            fit.complete(numbers)
+        read_carry(cells, numbers)
+        if source := self._sources.get("strike"):
+            cells.check_unit("strike", source, self._all, numbers["strike"], numbers["spot"])
         payoffs = self._payoffs()
-        if fit := self._options.fit:
-            self._warnings |= self._book.fit_warnings | fit.complete(numbers, self._flags.clear)
+        self._book.terms.check(
+            cells, spelled, {"strike": numbers["strike"], "expiry": maturities.expiries}, payoffs
+        )
+        if fit:
+            cells.warnings |= self._book.fit_warnings
+            if (numbers["maturity"][self._flags.clear] > fit.horizon).any():
+                cells.warnings["horizon"] = fit.beyond
+            for name in filter(given.__contains__, fit.overrule(numbers)):
+                cells.warnings[f"fit {name}"] = (
+                    f"the fit's model sets its own {name}; the one given is not used"
+                )
             groups = [ModelRows(fit, self._all[self._flags.clear], {})]
         else:
             groups = [self._model_rows(model, rows, numbers["dividend"]) for model, rows in self._models()]
         if self._book.shapes:
             self._book.shapes.refuse_second_header(self._batch, self._flags)
         groups = [group for group in groups if len(group.rows)]
-        return Contracts(numbers, payoffs, groups, self._flags, self._warnings)
+        measures = [each.index for each in self._sources.values() if each.field.units]
+        plain = {index: cells.values.respelled(self._batch.column(index)) for index in measures}
+        respelled = {index: texts for index, texts in plain.items() if texts is not None}
+        return Contracts(numbers, payoffs, groups, self._flags, cells.warnings, respelled)
 
     def _check_exercise(self) -> None:
         if source := self._sources.get("exercise"):
@@ -152,6 +175,8 @@ class _BatchReader:
         status = "INVALID_PARAMETER"
         if source := self._book.layout.parameter_source(model, name):
             values = self._cells.numbers(name, source, rows, status, f"--param {name}=VALUE")
+            if is_volatility(model, name):
+                self._cells.check_unit(name, source, rows, values)
         else:
             values = np.full(len(rows), self._options.fills[name], np.float64)
         limits = next(parameter for parameter in model.parameters if parameter.name == name)
@@ -160,16 +185,4 @@ class _BatchReader:
             status,
             lambda row: f"{name} {values[rows.searchsorted(row)]} is outside {limits.allowed()}",
         )
-        if len(model.parameters) == 1:
-            self._warn_if_implausible(name, "volatility", values, rows)
         return values
-
-    def _warn_if_implausible(self, name: str, kind: str, values: Floats, rows: Indices) -> None:
-        large = np.flatnonzero((np.abs(values) >= _PLAUSIBLE[kind]) & self._flags.clear[rows])
-        if len(large):
-            value, place = values[large[0]], self._batch.place(rows[large[0]])
-            if kind == "maturity":
-                reading = f"{value:g} years; for days write {value:g}d, or head the column '{name} (days)'"
-            else:
-                reading = f"{100 * value:g}%; for percent write {value:g}%, or head the column '{name} (%)'"
-            self._warnings.setdefault(name, f"{place}: {name} {value:g} is read as {reading}")

@@ -1,4 +1,4 @@
-"""Open one file of a book, CSV or Parquet, with the columns that its folders' names stand for."""
+"""Open one file of a book, with the columns that its folders' names stand for."""
 
 import os
 from collections.abc import Callable, Iterator
@@ -11,9 +11,15 @@ from typing import Any
 from pyfront.books.fields import is_book_heading
 from pyfront.books.options import Options
 from pyfront.tables import Batch, Table, TableError, fold, open_table
-from pyfront.tables.files import PARQUET_START
+from pyfront.tables.header import Sought
+from pyfront.tables.kinds import PARQUET_START
+from pyfront.tables.truncation import marking_a_cut
 
 FORMATS = {".csv": "csv", ".tsv": "tsv", ".parquet": "parquet", ".parq": "parquet", ".pq": "parquet"}
+PACKED = frozenset({".gz", ".bz2", ".xz", ".zst"})
+ONLY_READ = frozenset(
+    {".xlsx", ".xlsm", ".xlsb", ".xls", ".ods", ".json", ".jsonl", ".ndjson", ".zip", ".tar", ".tgz"}
+)
 
 
 class FileOutOfReach(Exception):
@@ -46,9 +52,8 @@ class BookTable(Table):
     """
 
     def __init__(self, own: Table, keys: dict[str, str]) -> None:
-        self.own, self.header, self.schema = own, own.header, own.schema
-        self.row_word, self.encoding = own.row_word, own.encoding
-        self.has_decimal_points, self.lacks_line_end = own.has_decimal_points, own.lacks_line_end
+        self.own = own
+        self.take_traits(own)
         taken = set(map(fold, own.headings))
         self._keys = {key: value for key, value in keys.items() if fold(key) not in taken}
 
@@ -63,7 +68,11 @@ class BookTable(Table):
     def batches(self, progress: Callable[[float], None] | None = None) -> Iterator[Batch]:
         if "own" not in vars(self):
             raise FileOutOfReach
-        return (batch.with_constants(self._keys) for batch in self.own.batches(progress))
+        batches = self.own.batches(progress)
+        return (
+            batch.with_constants(self._keys)
+            for batch in (marking_a_cut(batches) if self.lacks_line_end else batches)
+        )
 
     def __getstate__(self) -> dict[str, Any]:
         return {name: value for name, value in vars(self).items() if name not in ("own", "sample")}
@@ -74,7 +83,7 @@ def open_book(book: BookFile, options: Options) -> Iterator[BookTable]:
     """The content decides the format. The suffix only says what an unreadable file was meant to be."""
     with ExitStack() as stack:
         try:
-            table = stack.enter_context(open_table(book.path, is_book_heading, options.spelling))
+            table = stack.enter_context(open_table(book.path, Sought(is_book_heading), options.spelling))
         except TableError as error:
             is_misnamed = format_by_suffix(book.path) == "parquet" and not starts_as_parquet(book.path)
             if is_misnamed and os.path.getsize(book.path):

@@ -5,21 +5,24 @@ from typing import Any
 import numpy as np
 
 from pyfront.books import fields
+from pyfront.books.doubts import Doubts, doubt_about
 from pyfront.books.flags import Flags
 from pyfront.books.layout import Layout
 from pyfront.markets import Floats
 from pyfront.tables import Batch, Column, ValueReader, quoted
 from pyfront.tables.batch import Indices
 from pyfront.tables.matcher import Source
-from pyfront.tables.numbers import is_number
+from pyfront.tables.numbers import is_number, unit_of
 
 
 class BatchCells:
-    def __init__(self, batch: Batch, layout: Layout, values: ValueReader) -> None:
+    def __init__(self, batch: Batch, layout: Layout, values: ValueReader, doubts: Doubts) -> None:
         self.batch, self.values = batch, values
         self.sources, self.options = layout.sources, layout.options
         self.flags = Flags(len(batch))
         self.all = np.arange(len(batch))
+        self.warnings: dict[str, str] = {}  # by topic
+        self._doubts = doubts
 
     def column(self, source: Source, rows: Indices) -> Column:
         column = self.batch.column(source.index).take(rows)
@@ -35,10 +38,24 @@ class BatchCells:
         return column
 
     def flag_cells(self, source: Source, rows: Indices, status: str, problem: str) -> None:
+        self.flag_column(source.index, rows, status, problem)
+
+    def flag_column(self, index: int, rows: Indices, status: str, problem: str) -> None:
         if len(rows):
-            column = self.batch.column(source.index).take(rows)
+            column = self.batch.column(index).take(rows)
             details = column.map(lambda cell: f"{column.heading} {quoted(cell)} {problem}", object)
             self.flags.add(rows, status, dict(zip(rows.tolist(), details, strict=True)).__getitem__)
+
+    def check_unit(
+        self, name: str, source: Source, rows: Indices, values: Floats, spot: Any = np.nan
+    ) -> None:
+        if len(rows := rows[self._doubts.rows(name, source, values, spot)]):
+            is_bare = (
+                self.batch.column(source.index)
+                .take(rows)
+                .map(lambda cell: unit_of(cell) in ("", "money"), bool)
+            )
+            self.flag_cells(source, rows[is_bare], "DOUBTFUL_UNIT", doubt_about(name).advice(source))
 
     def fill(self, name: str, source: Source, blank: Indices, status: str, option: str) -> Any:
         """The option's value for these blank cells. Without one they are flagged, not given a default."""
@@ -60,4 +77,6 @@ class BatchCells:
     def contract_numbers(self, name: str) -> Floats:
         if source := self.sources.get(name):
             return self.numbers(name, source, self.all, f"INVALID_{name.upper()}", f"--{name}")
-        return np.full(len(self.all), self.options.fills.get(name, fields.DEFAULTS.get(name)), np.float64)
+        return np.full(
+            len(self.all), self.options.fills.get(name, fields.DEFAULTS.get(name, np.nan)), np.float64
+        )

@@ -8,7 +8,6 @@ import os
 import pickle
 import secrets
 import shutil
-import tempfile
 import time
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator, Sequence
@@ -30,7 +29,7 @@ from pyfront.books.plan import BookPlan, Piece
 from pyfront.books.runner import FILE_ERRORS, Job, Progress, Runner
 from pyfront.books.tally import Tally
 from pyfront.tables import Batch
-from pyfront.tables.atomic import move_into_place
+from pyfront.tables.atomic import claimed_draft, move_into_place
 from pyfront.tables.errors import first_line
 
 WORKERLESS_SECONDS = 30
@@ -189,9 +188,6 @@ def _size(path: str) -> int:
 def _drafts_folder(home: str) -> Iterator[str]:
     """A hidden folder among the outputs. It goes at the end, with the drafts of any worker that died."""
     os.makedirs(home, exist_ok=True)
-    drafts = os.path.abspath(tempfile.mkdtemp(prefix=".kmprice-", dir=home))
-    try:
+    with claimed_draft(os.path.abspath(os.path.join(home, ".kmprice")), is_folder=True) as drafts:
         shutil.copymode(home, drafts)  # workers may run as another user
         yield drafts
-    finally:
-        shutil.rmtree(drafts, ignore_errors=True)

@@ -11,7 +11,7 @@ from pyfront.tables.numbers import RATIO, YEARS
 from pyfront.tables.vocabulary import FIELDS, Likeness, define
 
 _CONTRACT = ("spot", "strike", "expiry", "valuation_date", "maturity")
-INPUTS = ("model", *_CONTRACT, "rate", "dividend", "exercise", "payoff")
+INPUTS = ("model", *_CONTRACT, "rate", "dividend", "forward", "discount", "exercise", "payoff")
 _TIMES = FIELDS["maturity"].spellings | FIELDS["days"].spellings  # a heading of days gives its own unit
 BOOK_FIELDS = {
     **{name: FIELDS[name] for name in INPUTS if name in FIELDS},
@@ -24,7 +24,7 @@ BOOK_FIELDS = {
 DEFAULTS: dict[str, float | str] = {"rate": 0, "dividend": 0, "payoff": "call"}
 # Words that make an unknown heading worth asking about.
 _CLUES = {
-    "rate": "rate rates interest riskfree discount df rd yield sofr libor euribor estr sonia ois",
+    "rate": "rate rates interest riskfree discount rd yield sofr libor euribor estr sonia ois",
     "dividend": "dividend dividends div divs dvd yield yld carry foreign rf",
     "payoff": "payoff call put",
     "exercise": "exercise style",

@@ -2,7 +2,6 @@
 
 import math
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 
@@ -19,7 +18,9 @@ class Fitted:
 
     model: Model
     market: Market
-    horizon: float  # the model is unreliable at longer maturities
+    horizon: float  # longer maturities are extrapolated
+    beyond: str  # the warning for them
+    faults: tuple[str, ...]
     supplies: frozenset[str]  # those of the spot, the rate, the dividend and the date that no option gave
 
     def __call__(self) -> Model:
@@ -32,19 +33,14 @@ class Fitted:
         values = {"spot": self.market.spot or math.nan, "rate": math.nan, "dividend": math.nan}
         return {name: value for name, value in values.items() if name in self.supplies}
 
-    def complete(self, numbers: dict[str, Floats], is_clear: Any) -> dict[str, str]:
-        """Reads the missing rates off the curves, in place. Returns warnings by topic."""
-        warnings, maturity = {}, numbers["maturity"]
-        curves = dict(zip(("rate", "dividend"), self.market.rates(maturity), strict=True))
-        for name, usable in rates_for(self.model, *curves.values()).items():
-            is_missing = np.isnan(numbers[name])
-            if usable is not curves[name]:
-                if (np.abs(numbers[name]) > 0).any():
-                    warnings[f"fit {name}"] = (
-                        f"the fit's model sets its own {name}; the one given is not used"
-                    )
-                is_missing[:] = True
-            numbers[name] = np.where(is_missing, usable, numbers[name])
-        if (maturity[is_clear] > self.horizon).any():
-            warnings["horizon"] = f"the fit is unreliable beyond its last expiry, {self.horizon:.4g} years"
-        return warnings
+    def complete(self, numbers: dict[str, Floats]) -> None:
+        """Reads the missing rates off the curves, in place."""
+        for name, curve in zip(("rate", "dividend"), self.market.rates(numbers["maturity"]), strict=True):
+            numbers[name] = np.where(np.isnan(numbers[name]), curve, numbers[name])
+
+    def overrule(self, numbers: dict[str, Floats]) -> list[str]:
+        """Drops the rates that the model supplies itself, in place, and names them."""
+        usable = rates_for(self.model, numbers["rate"], numbers["dividend"])
+        own = [name for name in usable if usable[name] is not numbers[name]]
+        numbers |= {name: np.zeros(len(numbers[name])) for name in own}
+        return own

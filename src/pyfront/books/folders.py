@@ -7,12 +7,21 @@ from contextlib import suppress
 from pathlib import Path, PurePath
 from urllib.parse import unquote
 
-from pyfront.books.book_files import FORMATS, BookFile, format_by_suffix, open_book, starts_as_parquet
+from pyfront.books.book_files import (
+    FORMATS,
+    ONLY_READ,
+    PACKED,
+    BookFile,
+    format_by_suffix,
+    open_book,
+    starts_as_parquet,
+)
 from pyfront.books.errors import UsageError
 from pyfront.books.options import Options
 from pyfront.books.outputs import kept_headings
-from pyfront.books.pricing import RESULT_COLUMNS
 from pyfront.books.runner import FILE_ERRORS, Job
+from pyfront.tables.headings import field_named
+from pyfront.tables.vocabulary import RESULT_COLUMNS, is_own_output
 
 _NULL_KEY = "__HIVE_DEFAULT_PARTITION__"
 
@@ -28,8 +37,38 @@ def hive_keys(folders: Sequence[str]) -> dict[str, str]:
 
 
 def file_format(path: Path) -> str | None:
-    """Parquet by its content or else any format by its suffix; None for a file that is no table."""
-    return "parquet" if starts_as_parquet(path) else format_by_suffix(path)
+    """That of the file's output: Parquet by its content, or else by its suffix. None for what is no table."""
+    if starts_as_parquet(path):
+        return "parquet"
+    name = _unpacked(path.name)
+    return "csv" if PurePath(name).suffix.lower() in ONLY_READ else format_by_suffix(name)
+
+
+def _unpacked(name: str) -> str:
+    return PurePath(name).stem if PurePath(name).suffix.lower() in PACKED else name
+
+
+def _is_aside(path: Path) -> bool:
+    """Whether JSON beside a book holds something else, such as its schema or a saved fit."""
+    if PurePath(_unpacked(path.name)).suffix.lower() != ".json":
+        return False
+    try:
+        with open_book(BookFile(str(path), ""), Options()) as table:
+            return "strike" not in map(field_named, table.headings)
+    except FILE_ERRORS as error:
+        return "holds no list" in str(error) or "saved fit" in str(error)
+
+
+def _refuse_logged_table(folder: Path) -> None:
+    """Such a table keeps the files of deleted and rewritten rows, and only its log says which are current."""
+    logs = {"_delta_log": "Delta Lake", ".hoodie": "Hudi", "metadata/*.metadata.json": "Iceberg"}
+    for pattern, kind in logs.items():
+        with suppress(OSError):
+            if any(folder.glob(pattern)):
+                raise UsageError(
+                    f"{folder} is a {kind} table, whose files may hold deleted rows; "
+                    "export its current rows as Parquet, and price those"
+                )
 
 
 def _is_hidden(name: str) -> bool:
@@ -51,6 +90,9 @@ class Folder:
         with suppress(OSError, ValueError):
             self._output = os.fstat(sys.stdout.fileno()) if output is None else os.stat(output)
         self._visited = {self.root.resolve()}
+        outer = self.root.resolve()
+        while "=" in outer.name or outer.name == "data":  # a partition of a table
+            _refuse_logged_table(outer := outer.parent)
         # Links come last, so that a file is known by its own name, and has its own folders' keys.
         waiting = [self.root]
         while waiting:
@@ -61,6 +103,7 @@ class Folder:
         """Takes in this entry and those below it, but for links, which it yields."""
         if path != self.root and not self._admit(path):
             return
+        _refuse_logged_table(path)
         try:
             entries = sorted(path.iterdir())
         except OSError as error:
@@ -90,7 +133,7 @@ class Folder:
         elif path.is_dir():
             self._visited.add(real)
             return True
-        elif path.is_file() and file_format(path):
+        elif path.is_file() and file_format(path) and not _is_aside(path):
             self._visited.add(real)
             self.books.append(BookFile(os.path.abspath(path), name, hive_keys(relative.parts[:-1])))
         else:
@@ -119,8 +162,10 @@ def folder_jobs(folder: Folder, output: str, output_format: str | None, options:
     for book in folder.books:
         *parents, name = PurePath(book.name).parts
         own = file_format(Path(book.path)) or "csv"
-        if output_format not in (None, own):
-            name = f"{PurePath(name).stem if format_by_suffix(name) else name}.{output_format}"
+        plain = PurePath(_unpacked(name))
+        if output_format not in (None, own) or plain.name != name or plain.suffix.lower() in ONLY_READ:
+            is_table = plain.suffix.lower() in {*FORMATS, *ONLY_READ}
+            name = f"{plain.stem if is_table else plain.name}.{output_format or own}"
         target = home.joinpath(*map(_kept_key, parents), name)
         real = target.resolve()
         if real in sources or (real.is_relative_to(root) and not home.is_relative_to(root)):
@@ -146,7 +191,7 @@ def check_replaceable(target: Path) -> None:
     if not target.is_file() or not target.stat().st_size:
         return
     with suppress(*FILE_ERRORS), open_book(BookFile(str(target), ""), Options()) as table:
-        if set(RESULT_COLUMNS) <= set(table.headings):
+        if is_own_output(table.headings):
             return
     raise UsageError(f"{target} is in the book's folder and is no earlier output; give -o another name")
 

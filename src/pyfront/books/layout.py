@@ -1,5 +1,6 @@
 """Decide which column of a book supplies which input."""
 
+import re
 from collections.abc import Callable, Sequence
 from contextlib import suppress
 from dataclasses import replace
@@ -14,13 +15,15 @@ from pyfront.tables.batch import share_of
 from pyfront.tables.dates import is_date
 from pyfront.tables.headings import read_unit
 from pyfront.tables.matcher import Matcher, Source
-from pyfront.tables.numbers import Units, is_number, parse_number
+from pyfront.tables.numbers import MONEY, PLAIN, Units, is_number, parse_number
 from pyfront.tables.symbols import find_symbol
 from pyfront.tables.terms import are_signs, exercise_of, payoff_of, payoff_reader
-from pyfront.tables.vocabulary import Likeness
+from pyfront.tables.vocabulary import Likeness, is_own_output
 
 # Words that rule a heading out as the rate or the dividend: "FX rate", "open interest".
 _OTHER_RATES = frozenset({"fx", "exchange", "tax", "fee", "commission", "open"})
+_RESULT = re.compile(r"(input_)*(price|error|method|status|(error_)?(greek|dparam)_\w+)")
+_LEAST_FORWARD = 5  # times below the spot. Smaller numbers are forward points or rates
 _EARLY_EXERCISE = frozenset({"american", "bermudan"})
 
 
@@ -28,12 +31,19 @@ class Layout(Matcher):
     """Headings rank by their likeness alone, so two synonyms of one field are a question for the user."""
 
     def __init__(self, table: Table, options: Options) -> None:
-        super().__init__(table.headings, BOOK_FIELDS, options.columns)
+        super().__init__(table.headings, BOOK_FIELDS, options.columns, options.units)
         self.table, self.options = table, options
+        # An earlier run's results are no inputs, whatever their names suggest.
+        results = filter(_RESULT.fullmatch, self.texts) if is_own_output(self.texts) else ()
+        skipped = {*options.ignored, *results}
+        skipped_indices = {index for index, text in enumerate(self.texts) if text in skipped}
+        skipped_indices |= {self.index_of(text) for text in options.ignored if text not in self.texts}
+        self.unused = [index for index in self.unused if index not in skipped_indices]
         wanted = [name for name in INPUTS if not (options.fit and name == "model")]
         if options.fit and (own := [name for name in self.sources if name not in wanted]):
             raise UsageError(f"--fit gives the model and its parameters, so leave out --column {own[0]}")
-        self.match(wanted)
+        self.match([name for name in wanted if name != "forward"])
+        self.match(["forward"])  # which is judged by the spot
         # The models that rows may use, whose parameters are therefore looked for.
         self.models: list[ModelClass] = [] if options.fit else list(MODELS.values())
         if options.model and "model" not in self.sources:
@@ -42,6 +52,9 @@ class Layout(Matcher):
         if any(len(model.parameters) == 1 and self.lacking(model) for model in self.models):
             self.match(["volatility"])
         self._apply_units_row()
+        if lacking := [name for name in self.named_units if name not in self.sources]:
+            measures = ", ".join(name for name, source in self.sources.items() if source.field.units)
+            raise UsageError(f"--unit names {lacking[0]}, but the columns with units are read as {measures}")
         for source in self.sources.values():
             self.check_unit(self.unambiguous(source))
         self.read_payoff: Callable[[str], str] = payoff_of
@@ -58,6 +71,8 @@ class Layout(Matcher):
 
     def accepted(self, name: str, rank: int, indices: list[int]) -> list[int]:
         found = [index for index in indices if self._is_needed(name, rank, index)]
+        if name in ("forward", "discount"):  # a "discount" may be a rate, and a "forward" a yes or a no
+            return [index for index in found if self._fits(index, name)]
         if rank < Likeness.HINT:
             return found
         found = [index for index in found if self._fits(index, name)]
@@ -76,16 +91,21 @@ class Layout(Matcher):
 
     def settled(self, name: str) -> bool:
         """Whether a column or an option gives this input, or the user said that no column does."""
-        return name in self.sources or name in self.waived or name in self.options.fills
+        implied = {"rate": "discount", "dividend": "forward"}.get(name)
+        return (
+            name in self.waived or name in self.options.fills or bool({name, implied} & self.sources.keys())
+        )
+
+    @property
+    def is_on_forwards(self) -> bool:
+        return "forward" in self.sources and "spot" not in {*self.sources, *self.options.fills}
 
     def sample(self, index: int) -> list[str]:
         return self.table.sample.cells[index].sample
 
-    def numbers(self, name: str) -> list[float]:
-        """Every reading of the first cells of this input's column, if it has one."""
-        if (source := self.sources.get(name)) is None:
-            return []
-        return [value for cell in self.sample(source.index) for value in readings(cell, source.units)]
+    def ignoring(self, index: int) -> str:
+        """The option that passes this column through unread."""
+        return "--ignore " + self.option("", index).partition("=")[2]
 
     def suspects(self, name: str) -> list[int]:
         """The unused columns that may have been meant for this field."""
@@ -121,6 +141,16 @@ class Layout(Matcher):
             return half_pass(cells, exercise_of) if cells else has_clue(heading, name)
         if BOOK_FIELDS[name].units is None:
             return half_pass(cells, is_date)
+        if name == "discount":
+            return half_pass(cells, lambda cell: any(0.3 < value < 1.3 for value in readings(cell, PLAIN)))
+        if name == "forward":
+            spots = (
+                [value for cell in self.sample(self.sources["spot"].index) for value in readings(cell, MONEY)]
+                if "spot" in self.sources
+                else []
+            )
+            least = min(spots, default=float(self.options.fills.get("spot", 0))) / _LEAST_FORWARD
+            return half_pass(cells, lambda cell: any(value > least for value in readings(cell, MONEY)))
         if name in DEFAULTS:  # a column "q" of tens and hundreds is a quantity
             return are_fractions(cells, self.source(name, index).units)
         return not cells or half_pass(cells, is_number)
@@ -143,7 +173,7 @@ class Layout(Matcher):
         row = self.table.sample.row(0) if self.table.sample else None
         if row and not any(is_number(row[source.index]) for source in numeric):
             for source in numeric:
-                if unit := read_unit(row[source.index]):
+                if source.field.name not in self.named_units and (unit := read_unit(row[source.index])):
                     self.sources[source.field.name] = replace(source, unit=unit)
 
 

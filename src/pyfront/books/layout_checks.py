@@ -12,15 +12,13 @@ from pyfront.models import MODELS
 from pyfront.tables import quoted
 from pyfront.tables.dates import is_date
 from pyfront.tables.numbers import PLAIN
-from pyfront.tables.vocabulary import FIELDS, Likeness
+from pyfront.tables.vocabulary import FIELDS
 
-# No listed strike is this many times the spot, and a strike in thousandths is several times more.
-_FARTHEST_STRIKE = 100
+_FORWARD_WORDS = frozenset({"f", "forward", "fwd", "future", "futures"})
 
 
 def check_layout(layout: Layout) -> None:
     _check_contract(layout)
-    _check_strikes(layout)
     _check_defaults(layout)
     _check_model(layout)
     _check_options(layout)
@@ -28,8 +26,15 @@ def check_layout(layout: Layout) -> None:
 
 def _check_contract(layout: Layout) -> None:
     for name in ("spot", "strike"):
-        if name not in {*layout.sources, *layout.options.fills}:
+        if name not in {*layout.sources, *layout.options.fills} and (name, True) != (
+            "spot",
+            "forward" in layout.sources,
+        ):
             raise _require(layout, name, f"the book has no {name} column", f"--{name} X")
+    if layout.is_on_forwards and ("dividend" in layout.sources or layout.options.fills.get("dividend")):
+        raise UsageError(
+            "the forward holds the dividends already; give the spot too, or leave the dividend out"
+        )
     source = layout.sources.get("maturity") or layout.sources.get("expiry")
     if source is None:
         if "maturity" not in layout.options.fills:
@@ -52,20 +57,6 @@ def _check_contract(layout: Layout) -> None:
         )
 
 
-def _check_strikes(layout: Layout) -> None:
-    """A table under a vendor's headings may also have the vendor's unit, such as thousandths."""
-    ranks = (layout.rank(source.index, name) for name, source in layout.sources.items())
-    strike = layout.sources.get("strike")
-    if Likeness.FALLBACK not in ranks or strike is None or strike.named:
-        return
-    spot = max(layout.numbers("spot") or [float(layout.options.fills.get("spot", math.inf))])
-    if (least := min(layout.numbers("strike"), default=0)) > _FARTHEST_STRIKE * spot > 0:
-        raise UsageError(
-            f"the strikes start at {least:.10g}, on a spot of {spot:.10g}, so they may be in thousandths; "
-            f"rescale them, or pass {layout.option('strike', strike.index)} to take them as written"
-        )
-
-
 def _check_defaults(layout: Layout) -> None:
     if not layout.settled("exercise") and (suspects := layout.suspects("exercise")):
         raise UsageError(
@@ -76,6 +67,12 @@ def _check_defaults(layout: Layout) -> None:
         raise UsageError(
             f"the book has no payoff column, and symbols such as {quoted(symbol)} are not read; "
             "add one, or pass --payoff call or --payoff put"
+        )
+    unread = [index for index in layout.unused if layout.rank(index, "forward") and layout.sample(index)]
+    if unread and not (layout.settled("dividend") or "forward" in layout.waived):
+        raise UsageError(
+            f"column {layout.shown(unread[0])} does not hold forward prices; "
+            f"pass {layout.ignoring(unread[0])} to let the rate and the dividend set the forward"
         )
     for name in filterfalse(layout.settled, DEFAULTS):
         if (index := _suspect(layout, name)) is not None:
@@ -131,6 +128,10 @@ def _check_options(layout: Layout) -> None:
 
 
 def _require(layout: Layout, name: str, lack: str, option: str) -> UsageError:
+    forwards = [n for n in layout.unused if _FORWARD_WORDS.intersection(layout.headings[n].words)]
+    if name == "spot" and forwards:
+        option = layout.option("forward", forwards[0])
+        return UsageError(f"{lack}; if {layout.shown(forwards[0])} is a forward, pass {option}")
     if (index := _suspect(layout, name)) is not None:
         return UsageError(f"{lack}; if {layout.shown(index)} is meant, pass {layout.option(name, index)}")
     return UsageError(f"{lack}; add one, name it with --column {name}=HEADING, or pass {option}")

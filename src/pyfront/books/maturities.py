@@ -1,79 +1,89 @@
 """A book's maturities in years, from lengths of time or from dates."""
 
 import numpy as np
-from numpy.typing import NDArray
 
 from pyfront.books.cells import BatchCells
-from pyfront.books.layout import Layout
-from pyfront.dates import YEAR
 from pyfront.markets import Floats
 from pyfront.tables import Column
 from pyfront.tables.batch import Indices
+from pyfront.tables.clock import Codes, Stamps
 from pyfront.tables.dates import is_date
 from pyfront.tables.matcher import Source
 from pyfront.tables.numbers import YEARS
+from pyfront.tables.sizes import LONGEST_MATURITY, agree_in_days
 
-# Beyond this a "maturity" is a date written as a number, such as 46465 or 20270319.
-_LONGEST_MATURITY = 1000
 _TENORS = {unit: divisor for unit, divisor in YEARS.items() if unit}
+_STATUS = "INVALID_MATURITY"
 
 
 class Maturities:
-    """What every batch of one file has its maturities read with."""
+    """Of one batch. `settles` has each row's hour of settlement, where a root gives it."""
 
-    def __init__(self, layout: Layout) -> None:
-        self._layout = layout
+    def __init__(self, cells: BatchCells, settles: Codes | None) -> None:
+        self._cells, self._settles = cells, settles
+        self._years = np.full(len(cells.all), np.nan)
+        self.expiries = np.full(len(cells.all), np.datetime64("NaT", "s"))  # of the rows that have dates
 
-    def read(self, cells: BatchCells) -> Floats:
+    def read(self) -> Floats:
         """A maturity is used where it is given, and the expiry elsewhere."""
-        return _BatchTimes(cells).years()
-
-
-class _BatchTimes:
-    def __init__(self, cells: BatchCells) -> None:
-        self._cells = cells
-
-    def years(self) -> Floats:
-        known = self._cells.sources
-        sources = [known[name] for name in ("maturity", "expiry") if name in known]
-            self._cells.sources[name] for name in ("maturity", "expiry") if name in self._cells.sources
-        ]
+        cells, years = self._cells, self._years
+        sources = [cells.sources[name] for name in ("maturity", "expiry") if name in cells.sources]
         if not sources:
-            return self._cells.contract_numbers("maturity")
-        years, rows = np.full(len(self._cells.all), np.nan), self._cells.all
-        for source in sources:
-            rows = self._read_times(source, rows, years)
-        years[rows] = self._cells.fill("maturity", sources[0], rows, "INVALID_MATURITY", "--maturity")
+            return cells.contract_numbers("maturity")
+        rows = self._read_times(sources[0], cells.all)
+        if len(sources) > 1:
+            self._compare(sources[0], sources[1], np.setdiff1d(cells.all, rows, assume_unique=True))
+            rows = self._read_times(sources[1], rows)
+        years[rows] = cells.fill("maturity", sources[0], rows, _STATUS, "--maturity")
         return years
 
-    def _read_times(self, source: Source, rows: Indices, years: Floats) -> Indices:
-        """Fill in `years` from a column of lengths of time or of dates. Returns the rows left blank."""
+    def _read_times(self, source: Source, rows: Indices) -> Indices:
+        """From a column of lengths of time or of dates. Returns the rows left blank."""
         column = self._cells.column(source, rows)
         lengths = self._cells.values.numbers(column, source.units if source.field.units else _TENORS)
-        years[rows] = lengths.values
-        others = np.flatnonzero(lengths.unreadable | (lengths.values > _LONGEST_MATURITY))
-        if len(others):
-            years[rows[others]] = self._years_to_dates(source, column.take(others), rows[others])
+        is_other = lengths.unreadable | (lengths.values > LONGEST_MATURITY)
+        self._years[rows] = lengths.values
+        self._cells.check_unit("maturity", source, rows, np.where(is_other, np.nan, lengths.values))
+        if len(others := np.flatnonzero(is_other)):
+            self._years[rows[others]] = self._years_to_dates(source, column.take(others), rows[others])
         return rows[lengths.blank]
 
     def _years_to_dates(self, source: Source, column: Column, rows: Indices) -> Floats:
-        status = "INVALID_MATURITY"
-        problem = f"is neither a date nor a length of time up to {_LONGEST_MATURITY} years"
-        start = self._valuation_dates(rows)
-        if start is None:
-            self._cells.flag_cells(source, rows[column.map(is_date, bool)], status, "is a date; pass --date")
-            self._cells.flag_cells(source, rows, status, problem)
+        cells = self._cells
+        problem = f"is neither a date nor a length of time up to {LONGEST_MATURITY} years"
+        if (start := self._valuations(rows)) is None:
+            cells.flag_cells(source, rows[column.map(is_date, bool)], _STATUS, "is a date; pass --date")
+            cells.flag_cells(source, rows, _STATUS, problem)
             return np.full(len(rows), np.nan)
-        end = self._cells.values.dates(column)
-        self._cells.flag_cells(source, rows[end.unreadable], status, problem)
-        years = np.where(self._cells.flags.clear[rows], (end.values - start) / YEAR, np.nan)
-        self._cells.flag_cells(source, rows[years < 0], status, "is before the valuation date")
+        if dated := cells.sources.get("valuation_date"):
+            cells.flag_cells(dated, rows[np.isnat(start.local)], _STATUS, "is not a date")
+        end = cells.values.dates(column)
+        self.expiries[rows] = end.values
+        cells.flag_cells(source, rows[end.unreadable], _STATUS, problem)
+        years = np.where(cells.flags.clear[rows], self._count(start, end.stamps, rows), np.nan)
+        cells.flag_cells(source, rows[years < 0], _STATUS, "is before the valuation date")
+        if (is_today := (years == 0) & start.has_time & ~end.stamps.has_time).any():
+            place = cells.batch.place(rows[is_today.argmax()])
+            advice = "has no time left; pass --settlement with its hour to count the rest of the day"
+            cells.warnings.setdefault("settlement", f"{place}: an option that expires on the day {advice}")
         return years
 
-    def _valuation_dates(self, rows: Indices) -> NDArray[np.datetime64] | None:
+    def _count(self, start: Stamps, end: Stamps, rows: Indices) -> Floats:
+        return self._cells.options.clock.years(
+            end, None if self._settles is None else self._settles[rows], start
+        )
+
+    def _compare(self, maturity: Source, expiry: Source, rows: Indices) -> None:
+        """Where a row gives both, a maturity that its dates contradict is stale, or in another unit."""
+        cells = self._cells
+        if len(rows) and (start := self._valuations(rows)) is not None:
+            counted = self._count(start, cells.values.dates(cells.column(expiry, rows)).stamps, rows)
+            differs = np.isfinite(counted + self._years[rows]) & ~agree_in_days(self._years[rows], counted)
+            problem = "is not the time to the expiry; pass --column maturity= or --column expiry= to drop one"
+            cells.flag_cells(maturity, rows[differs], "CONFLICTING_COLUMNS", problem)
+
+    def _valuations(self, rows: Indices) -> Stamps | None:
         if source := self._cells.sources.get("valuation_date"):
-            dates = self._cells.values.dates(self._cells.column(source, rows))
-            self._cells.flag_cells(source, rows[np.isnat(dates.values)], "INVALID_MATURITY", "is not a date")
-            return dates.values
+            return self._cells.values.dates(self._cells.column(source, rows)).stamps
         date = self._cells.options.date
-        return None if date is None else np.full(len(rows), np.datetime64(date, "s"))
+        return None if date is None else Stamps.of([date])

@@ -6,7 +6,7 @@ from pyfront.books.fields import BOOK_FIELDS, is_book_heading, likeness
 from pyfront.books.layout import Layout, are_fractions
 from pyfront.tables import Table, quoted
 from pyfront.tables.numbers import RATIO
-from pyfront.tables.vocabulary import FIELDS, Likeness
+from pyfront.tables.vocabulary import Likeness
 
 
 def reading_notes(layout: Layout) -> Iterator[str]:
@@ -21,18 +21,23 @@ def fit_warnings(layout: Layout) -> Iterator[tuple[str, str]]:
     """By topic, where the book and a fit both offer an input."""
     if (fit := layout.options.fit) is None:
         return
+    if fit.faults:
+        yield "unsound", f"the fit is not sound: {fit.faults[0]}"
     for name in filter(fit.supplies.__contains__, ("spot", "rate", "dividend", "date")):
         if source := layout.sources.get("valuation_date" if name == "date" else name):
             yield f"own {name}", f"the {name} comes from column {layout.shown(source.index)}, not the fit"
         elif name != "date" and (suspects := layout.suspects(name)):
             shown = layout.shown(suspects[0])
             yield f"own {name}", f"the {name} comes from the fit; column {shown} is not used"
+    if source := layout.sources.get("forward"):
+        yield "own forward", f"the forward comes from column {layout.shown(source.index)}, not the fit"
     own = {"model", "volatility", *fit.model._values()} & BOOK_FIELDS.keys()
     if unused := [index for index in layout.unused if any(layout.rank(index, each) for each in own)]:
         yield "own model", f"the model and its parameters come from the fit, not from {layout.listed(unused)}"
 
 
 def _on_the_file(table: Table) -> Iterator[str]:
+    yield from table.notes
     if table.encoding == "cp1252":
         yield "the book is not UTF-8 and is read as Windows-1252; pass --encoding if that is wrong"
     if titles := [title for title in table.header.titles if any(map(str.isalnum, title))]:
@@ -43,7 +48,7 @@ def _on_the_file(table: Table) -> Iterator[str]:
 def _on_used_columns(layout: Layout, given: set[str]) -> Iterator[str]:
     for name, source in layout.sources.items():
         shown = layout.shown(source.index)
-        if source.unit not in ("", "money", "years"):
+        if source.unit not in ("", "money", "years", "decimal"):
             yield f"reading column {shown} as {name}, in {source.unit}"
         elif likeness(layout.headings[source.index], name) is not Likeness.NAME:
             yield f"reading column {shown} as {name}"
@@ -61,9 +66,10 @@ def _on_unused_columns(layout: Layout, given: set[str]) -> Iterator[str]:
             suspects = layout.suspects(name) + (volatilities if name in lone_parameters else [])
             if suspects:
                 yield f"{name} comes from the option; column {layout.shown(suspects[0])} is not used"
-    for index in layout.unused:
-        if layout.headings[index].key in FIELDS["forward"].spellings:
-            yield f"column {layout.shown(index)} is not used; the spot, rate and dividend set the forward"
+    for index in (index for index in layout.unused if layout.rank(index, "forward")):
+        yield f"column {layout.shown(index)} is not used; the spot, rate and dividend set the forward"
+    if layout.is_on_forwards:
+        yield "the book has no spot, so its options are on the forward, which has no carry"
     if symbol := layout.unread_symbol("call"):
         yield f"symbols such as {quoted(symbol)} are not read; with no payoff column, every row is a call"
     if not layout.settled("rate"):

@@ -9,6 +9,7 @@ from pyfront.books.fitted import Fitted
 from pyfront.methods import Method
 from pyfront.pricing import AUTO
 from pyfront.tables import Spelling
+from pyfront.tables.clock import Clock
 
 
 @dataclass(frozen=True)
@@ -21,7 +22,10 @@ class Options:
     # By field or parameter: the value for blank cells and missing columns.
     fills: dict[str, float | str] = field(default_factory=dict)
     columns: Sequence[tuple[str, str]] = ()  # an input's name and its heading
+    units: Sequence[tuple[str, str]] = ()  # an input's name and its unit
+    ignored: Sequence[str] = ()  # the headings of columns that are only passed through
     date: datetime | None = None
+    clock: Clock = field(default_factory=Clock)  # for the hours of settlement
     greeks: bool = False
     greek_errors: bool = False
     spelling: Spelling = field(default_factory=Spelling)

@@ -1,7 +1,7 @@
 """The columns of an output, and how priced batches become its content."""
 
 from collections import Counter
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from contextlib import AbstractContextManager, contextmanager
 from dataclasses import dataclass
 from typing import IO, Any
@@ -10,7 +10,7 @@ import pyarrow as pa
 
 from pyfront.books.pricing import Priced
 from pyfront.tables import Batch
-from pyfront.tables.arrow import text_array, text_scalar
+from pyfront.tables.arrow import Array, text_array, text_scalar
 from pyfront.tables.batch import Cells
 from pyfront.tables.writer import format_bounds, format_numbers, format_rows, write_all
 
@@ -69,8 +69,14 @@ class Output:
     def open(self, file: IO[bytes]) -> AbstractContextManager[Write]:
         raise NotImplementedError
 
-    def _arranged(self, headings: Sequence[str], batch: Batch) -> list[Cells | None]:
-        cells = dict(zip(column_keys(headings), batch.cells, strict=False))
+    def _arranged(
+        self, headings: Sequence[str], batch: Batch, respelled: Mapping[int, Array]
+    ) -> list[Cells | None]:
+        own = (
+            Cells(respelled[index]) if index in respelled else cells
+            for index, cells in enumerate(batch.cells)
+        )
+        cells = dict(zip(column_keys(headings), own, strict=False))
         return [cells.get(key) for key in self.keys]
 
 
@@ -86,7 +92,10 @@ class TextOutput(Output):
         }
         added |= {name: texts.dictionary_decode() for name, texts in priced.names.items()}
         blank = pa.repeat(text_scalar(""), len(batch))
-        kept = [blank if cells is None else cells.text for cells in self._arranged(headings, batch)]
+        kept = [
+            blank if cells is None else cells.text
+            for cells in self._arranged(headings, batch, priced.respelled)
+        ]
         return format_rows([*kept, *(added.get(name, blank) for name in self.added)], self._delimiter)
 
     @contextmanager

@@ -1,17 +1,17 @@
 """Priced batches as Parquet: the book's columns in their own types, and then the results."""
 
 import json
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from typing import IO, Any
 
 import pyarrow as pa
 
-from pyfront.books.outputs import Output, Shape, Write, column_keys
+from pyfront.books.outputs import ColumnKey, Output, Shape, Write, column_keys
 from pyfront.books.pricing import NAMED_COLUMNS, Priced
 from pyfront.tables import Batch, TableError
-from pyfront.tables.arrow import from_numpy
-from pyfront.tables.column_types import as_type, common_type, empty_as_null
+from pyfront.tables.arrow import from_numpy, is_text
+from pyfront.tables.column_types import as_type, common_type, empty_as_null, holds
 from pyfront.tables.parquet_writer import ParquetWriter
 
 # Spark would trust its own copy of the old schema, and show none of the new columns.
@@ -37,10 +37,15 @@ class ParquetOutput(Output):
     def encode(self, headings: Sequence[str], batch: Batch, priced: Priced) -> Any:
         kinds = self._schema.types
         own = empty_as_null if batch.row_word == "line" else lambda array: array  # only text has no nulls
+        respelled = {
+            n: texts
+            for n, texts in priced.respelled.items()
+            if n < len(headings) and is_text(kinds[self.keys.index(column_keys(headings)[n])])
+        }
         try:
             arrays = [
                 None if cells is None else as_type(own(cells.array), kind)
-                for cells, kind in zip(self._arranged(headings, batch), kinds, strict=False)
+                for cells, kind in zip(self._arranged(headings, batch, respelled), kinds, strict=False)
             ]
         except pa.ArrowException as error:
             raise TableError(f"a column does not fit the type that it has in other files: {error}") from None
@@ -57,6 +62,24 @@ class ParquetOutput(Output):
     def open(self, file: IO[bytes]) -> Iterator[Write]:
         with ParquetWriter(file, self._schema) as writer:
             yield writer.write
+
+    def misfits(self, shape: Shape, batches: Iterable[Batch]) -> set[ColumnKey]:
+        """The columns of this file that their common type would change. It is read only if need be."""
+        keys = column_keys(shape.headings)
+        kinds = [self._schema.types[self.keys.index(key)] for key in keys]
+        doubtful = {n for n, kind in enumerate(kinds) if kind != shape.schema.types[n] and not is_text(kind)}
+        found: set[int] = set()
+        for batch in batches if doubtful else ():
+            found |= {
+                n
+                for n in doubtful - found
+                if not holds(kinds[n], batch.cells[n].array, shape.schema.types[n])
+            }
+        return {keys[index] for index in found}
+
+    def keep_as_text(self, keys: Iterable[ColumnKey]) -> None:
+        for index in map(self.keys.index, keys):
+            self._schema = self._schema.set(index, self._schema.field(index).with_type(pa.string()))
 
 
 def _common_field(fields: Sequence[Any]) -> Any:

@@ -25,9 +25,11 @@ class BookPlan:
         """`writes_keys` makes columns of the folders' keys, for an output whose own path lacks them."""
         layout = Layout(table, options)
         check_layout(layout)
-        self.notes = list(reading_notes(layout))
         self.book = Book(table, layout, options)
-        self.pricer = Pricer(options, [model for model in layout.models if not layout.lacking(model)])
+        self.notes = list(reading_notes(layout))
+        self.pricer = Pricer(
+            options, [model for model in layout.models if not layout.lacking(model)], layout.is_on_forwards
+        )
         self._table = table
         self._headings = table.headings if writes_keys else table.header.headings
 

@@ -20,9 +20,9 @@ from pyfront.results import GREEKS
 from pyfront.risk import greeks
 from pyfront.tables.arrow import Array, from_numpy, text_array
 from pyfront.tables.terms import PAYOFFS
+from pyfront.tables.vocabulary import RESULT_COLUMNS
 
 NAMED_COLUMNS = ("method", "status")
-RESULT_COLUMNS = ("price", "error", *NAMED_COLUMNS)
 _PAYOFF_CODES = np.array([payoffs.PAYOFFS[name] for name in PAYOFFS], np.int8)
 _ROUTE_NAMES = [route.name for route in Route]
 _STATUS_NAMES = [status.name for status in Status]
@@ -35,12 +35,13 @@ class Priced:
     numbers: dict[str, Floats]
     names: dict[str, Array]  # dictionaries, since a few texts repeat
     flagged: dict[int, str]  # by row, every status but OK
+    respelled: dict[int, Array]  # as in `Contracts`
 
 
 class Pricer:
-    def __init__(self, options: Options, models: Sequence[ModelClass]) -> None:
+    def __init__(self, options: Options, models: Sequence[ModelClass], is_on_forwards: bool) -> None:
         """`models` are those that rows may use: their parameters fix the columns before any row is seen."""
-        self._options = options
+        self._options, self._is_on_forwards = options, is_on_forwards
         risks = []
         if options.greeks:
             names = options.fit.model._values() if options.fit else parameter_names(models)
@@ -58,13 +59,17 @@ class Pricer:
             values, routes[group.rows], statuses[group.rows] = self._evaluate(contracts, group)
             for name in numbers.keys() & values.keys():
                 numbers[name][group.rows] = values[name]
+        if fit := self._options.fit:
+            statuses[(statuses == Status.OK) & (contracts.numbers["maturity"] > fit.horizon)] = (
+                Status.EXTRAPOLATED
+            )
         causes = contracts.flags.causes
         statuses[list(causes)] = len(_STATUS_NAMES) + np.arange(len(causes))
         texts = [*_STATUS_NAMES, *causes.values()]
         rows = np.flatnonzero(statuses)
         flagged = {row: texts[code] for row, code in zip(rows.tolist(), statuses[rows].tolist(), strict=True)}
         names = {"method": _named(routes, _ROUTE_NAMES), "status": _named(statuses, texts)}
-        return Priced(numbers, names, flagged)
+        return Priced(numbers, names, flagged, contracts.respelled)
 
     def _evaluate(self, contracts: Contracts, group: ModelRows) -> tuple[dict[str, Floats], Any, Any]:
         """The group's numbers by output heading, its routes and its statuses."""
@@ -81,6 +86,9 @@ class Pricer:
         for name in GREEKS:
             if (greek := getattr(risk, name)) is not None:
                 values |= {f"greek_{name}": greek, f"error_greek_{name}": risk.error[name]}
+        if self._is_on_forwards:  # the forward stays as the rate moves, and there is no dividend to move
+            for prefix in ("greek", "error_greek"):
+                values[f"{prefix}_rho"] = values[f"{prefix}_rho"] + values.pop(f"{prefix}_dividend_rho")
         for name, derivative in risk.params.items():
             values |= {f"dparam_{name}": derivative, f"error_dparam_{name}": risk.error[f"dparam_{name}"]}
         return values, risk.method, risk.status

@@ -18,9 +18,9 @@ from pyfront.books.options import Options
 from pyfront.books.outputs import Output, Shape, TextOutput, Write
 from pyfront.books.parquet_output import ParquetOutput
 from pyfront.books.plan import BookPlan, Piece
-from pyfront.books.pricing import RESULT_COLUMNS
 from pyfront.books.tally import Tally
 from pyfront.tables import Batch, TableError, replace_atomically
+from pyfront.tables.vocabulary import is_own_output
 
 # Told the share of a file that is read, and its rows so far.
 Progress = Callable[[float, int], None]
@@ -122,7 +122,7 @@ class Runner:
     def _stream(
         self, table: BookTable, plan: BookPlan, output: Output, write: Write, progress: Progress
     ) -> Tally:
-        total = Tally(notes=list(plan.notes), is_repeat=set(RESULT_COLUMNS) <= set(table.headings))
+        total = Tally(notes=list(plan.notes), is_repeat=is_own_output(table.headings))
         shares = deque([0.0], maxlen=1)  # of the file that has been read
         for part, tally in self.pieces(plan, output, table.batches(shares.append)):
             write(part)

@@ -10,6 +10,7 @@ from pyfront.calibration.problem import Floats
 
 _LARGEST_EXPONENT = 200.0
 _WIDE = 500
+_LEAST_SHARE = 0.05
 _OUT_OF_REACH = 1e100  # of any coordinate up to _LARGEST_EXPONENT, so such a bound is as good as none
 
 
@@ -19,6 +20,10 @@ class Box:
     def __init__(self, low: Sequence[float], high: Sequence[float], typical: Sequence[float]) -> None:
         self.low, self.high = np.array(low, float), np.array(high, float)
         self.least_size = np.array(list(map(_least_size, low, high, typical)))
+
+    def scale(self, x: Floats) -> Floats:
+        """The size of a change that makes another value of it altogether."""
+        return np.asarray(np.maximum(np.abs(x), self.least_size / _LEAST_SHARE))
 
     def size(self, x: Floats) -> Floats:
         size: Floats = np.maximum(np.abs(x), self.least_size)
@@ -39,7 +44,7 @@ class Box:
 
 def _least_size(low: float, high: float, typical: float) -> float:
     may_vanish = typical == 0 or (low < 0 < high) or high - low <= 1
-    return 0.05 * max(abs(typical), min(1.0, high - low) if may_vanish else 0.0)
+    return _LEAST_SHARE * max(abs(typical), min(1.0, high - low) if may_vanish else 0.0)
 
 
 class Unbounded:

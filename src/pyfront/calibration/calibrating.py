@@ -11,7 +11,9 @@ from pyfront._call.call import check_model
 from pyfront.calibration.fit import Fit
 from pyfront.calibration.problem import Request, is_hermite, read_ends
 from pyfront.calibration.quotes import read_quotes
+from pyfront.calibration.report import horizon_of
 from pyfront.calibration.scoring import score
+from pyfront.calibration.watching import watching
 from pyfront.diffusions.mappings import FrozenDict, frozen
 from pyfront.market import QuoteFilter
 from pyfront.markets import Market
@@ -58,15 +60,16 @@ def calibrate(
         options=options,
     )
     selection, target = read_quotes(chain, weights, filter, market)
-    if is_hermite(kind):
-        from pyfront.calibration import hermite
+    with watching(kind.__name__) as watch:
+        if is_hermite(kind):
+            from pyfront.calibration import hermite
 
-        solution, method = hermite.solve(target, request), method or AUTO
-        accurate = score(solution.model, method, target)
-    else:
-        from pyfront.calibration import stages
+            solution, method = hermite.solve(target, request, watch), method or AUTO
+            accurate = score(solution.model, method, target)
+        else:
+            from pyfront.calibration import stages
 
-        solution, method, accurate = stages.solve(target, request)
+            solution, method, accurate = stages.solve(target, request, watch)
     fit = Fit(
         solution.model,
         method,
@@ -80,6 +83,8 @@ def calibrate(
         selection,
         target,
         accurate,
+        selection._clock,
+        horizon_of(solution.model, target),
     )
     fit._warn()
     return fit

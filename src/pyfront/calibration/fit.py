@@ -3,15 +3,13 @@
 import os
 from collections.abc import Iterable
 from dataclasses import dataclass, replace
-from functools import cached_property
 from typing import Any
 
 import numpy as np
 
 from pyfront import pricing, risk
-from pyfront._base.arrays import Numbers, as_numbers
+from pyfront._base.arrays import Numbers, as_numbers, prepare
 from pyfront._call.summary import warn_caller
-from pyfront.calibration.problem import is_hermite
 from pyfront.calibration.quotes import read_quotes
 from pyfront.calibration.report import FitReport
 from pyfront.calibration.saved import FitFileError, fit_to_json, read_bytes, report_from_json
@@ -19,10 +17,14 @@ from pyfront.calibration.scoring import rates_for, score
 from pyfront.calibration.summary import summarise
 from pyfront.codes import CAUSES, AccuracyWarning, Status
 from pyfront.market import QuoteFilter
+from pyfront.market.clocks import maturity_on
 from pyfront.markets import Market
 from pyfront.methods import Hagan, Method
-from pyfront.results import Greeks
+from pyfront.results import Greeks, Result
+from pyfront.surfaces.svi import SVI
 from pyfront.tables import replace_atomically
+
+_NO_DENSITY = 0.01
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -38,17 +40,27 @@ class Fit(FitReport):
     def __repr__(self) -> str:
         return f"<Fit of {self.model!r}: {len(self._target)} quotes, RMSE {self.rmse:.4g}>"
 
-    @cached_property
-    def _horizon(self) -> float:
-        """The longest maturity to trust. Only a fitted density, which has no dynamics, has one."""
-        return float(self._target.maturity.max()) * (1 + 1e-9) if is_hermite(type(self.model)) else np.inf
+    def maturity(self, expiry: Any, settlement: Any = None) -> Any:
+        """The years to these dates, on the quotes' clock. `settlement` is as for `read_chain`."""
+        return maturity_on(self._clock, expiry, settlement)
 
-    def _arguments(self, maturity: Numbers, method: Method | None, **others: Any) -> dict[str, Any]:
-        if self._horizon < np.inf and np.any(as_numbers("maturity", maturity) > self._horizon):
-            message = f"a HermiteSurface is unreliable beyond its last expiry, {self._horizon:.4g} years"
-            warn_caller(message, AccuracyWarning)
+    def _call(
+        self, function: Any, level: Numbers, maturity: Numbers, method: Method | None, **others: Any
+    ) -> Any:
         rates = rates_for(self.model, *self.market.rates(maturity))
-        return {**rates, **others, "method": self.method if method is None else method}
+        method = self.method if method is None else method
+        found = function(self.model, self._target.spot, level, maturity, **rates, **others, method=method)
+        if not np.any(as_numbers("maturity", maturity) > self.horizon):
+            return found
+        warn_caller(self._beyond, AccuracyWarning)
+        if not isinstance(found, Result | Greeks):
+            return found
+        found = found.compute()
+        (status, times), labels = prepare({"status": found.status, "maturity": maturity}, {})
+        status = np.where((status == Status.OK) & (times > self.horizon), Status.EXTRAPOLATED, status)
+        return replace(
+            found, status=labels.wrap(status.astype(np.uint8)) if status.ndim else Status(status.item())
+        )
 
     def price(
         self,
@@ -60,8 +72,7 @@ class Fit(FitReport):
         full_output: bool = False,
     ) -> Any:
         """As `pyfront.price`, on the fit's spot and curves."""
-        arguments = self._arguments(maturity, method, payoff=payoff, full_output=full_output)
-        return pricing.price(self.model, self._target.spot, strike, maturity, **arguments)
+        return self._call(pricing.price, strike, maturity, method, payoff=payoff, full_output=full_output)
 
     def greeks(
         self,
@@ -73,22 +84,20 @@ class Fit(FitReport):
         only: str | Iterable[str] | None = None,
     ) -> Greeks:
         """As `pyfront.greeks`. Each maturity's rate and dividend yield are held still."""
-        arguments = self._arguments(maturity, method, payoff=payoff, only=only)
-        return risk.greeks(self.model, self._target.spot, strike, maturity, **arguments)
+        found: Greeks = self._call(risk.greeks, strike, maturity, method, payoff=payoff, only=only)
+        return found
 
     def vol(
         self, strike: Numbers, maturity: Numbers, *, method: Method | None = None, full_output: bool = False
     ) -> Any:
         """The model's Black implied volatility."""
-        arguments = self._arguments(maturity, method, full_output=full_output)
-        return pricing.model_vol(self.model, self._target.spot, strike, maturity, **arguments)
+        return self._call(pricing.model_vol, strike, maturity, method, full_output=full_output)
 
     def density(
         self, terminal: Numbers, maturity: Numbers, *, method: Method | None = None, full_output: bool = False
     ) -> Any:
         """The risk-neutral density of the terminal price."""
-        arguments = self._arguments(maturity, method, full_output=full_output)
-        return pricing.density(self.model, self._target.spot, terminal, maturity, **arguments)
+        return self._call(pricing.density, terminal, maturity, method, full_output=full_output)
 
     @property
     def _own_filter(self) -> QuoteFilter | None:
@@ -113,6 +122,7 @@ class Fit(FitReport):
             _tables=selection,
             _target=target,
             _score=score(self.model, self.method, target),
+            _clock=selection._clock,
             is_evaluation=True,
         )
         scored._warn()
@@ -130,6 +140,13 @@ class Fit(FitReport):
             counts.pop(Status.LARGE_ERROR, None)
         if not (self.converged or self.is_evaluation):
             faults.append(f"the search did not converge in {self.evaluations} evaluations")
+        if self._misses:
+            faults.append(f"the fit misses the quotes by {100 * self.weighted_rmse:.3g} volatility points")
+        if (
+            isinstance(self.model, SVI)
+            and (mass := np.nanmax(self.arbitrage.negative_mass, initial=0)) > _NO_DENSITY
+        ):
+            faults.append(f"the surface is no distribution: its density has a negative mass of {mass:.2g}")
         if counts:
             listed = "; ".join(f"{n} with {CAUSES[status]} ({status.name})" for status, n in counts.items())
             total = sum(counts.values())

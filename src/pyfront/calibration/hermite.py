@@ -19,6 +19,7 @@ from pyfront.calibration.problem import Floats, Request, Solution, Target
 from pyfront.calibration.recipes import Recipe
 from pyfront.calibration.stages import thinned
 from pyfront.calibration.unknowns import Unknowns, check_names
+from pyfront.calibration.watching import Watch
 from pyfront.methods import Auto, Exact
 from pyfront.surfaces.hermite import HermiteSurface
 
@@ -67,7 +68,8 @@ def _template(target: Target, request: Request) -> HermiteSurface:
 
 
 class _Search:
-    def __init__(self, template: HermiteSurface, request: Request) -> None:
+    def __init__(self, template: HermiteSurface, request: Request, watch: Watch) -> None:
+        self._watch = watch
         request = replace(request, instance=template)
         check_names(request)
         self.template, self.names = template, [parameter.name for parameter in template.parameters]
@@ -96,9 +98,15 @@ class _Search:
             return _Point(values)
         if allowed < 1 or not free.any():
             return _Point(values, converged=not self.free.any(), merit=np.finfo(float).max)
+
+        def residuals(x: Floats) -> Floats:
+            if np.isfinite(found := errors.values(x)).all():
+                self._watch(found[: len(target)] * math.sqrt(len(target)))
+            return found
+
         with np.errstate(all="ignore"):
             found = least_squares(
-                errors.values,
+                residuals,
                 values[free],
                 errors.jacobian,
                 (self.low[free], self.high[free]),
@@ -136,8 +144,8 @@ class _Search:
                 return point._replace(converged=True)
 
 
-def solve(target: Target, request: Request) -> Solution:
-    search = _Search(_template(target, request), request)
+def solve(target: Target, request: Request, watch: Watch) -> Solution:
+    search = _Search(_template(target, request), request, watch)
     if (quotes := np.count_nonzero(target.weight)) < (count := int(search.free.sum())):
         raise ValueError(
             f"{quotes} quotes cannot determine {count} parameters; lower the order, or use more quotes"

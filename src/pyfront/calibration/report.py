@@ -10,16 +10,22 @@ from numpy.typing import NDArray
 
 from pyfront._base.model import Model
 from pyfront._call.summary import count_flagged
-from pyfront.calibration.problem import Floats, Target
+from pyfront.calibration.problem import Floats, Target, is_hermite
 from pyfront.calibration.scoring import Score, model_prices, score, surface_arbitrage
+from pyfront.calibration.uncertainty import standard_errors
 from pyfront.codes import Status
+from pyfront.diffusions.mappings import FrozenDict
 from pyfront.market import QuoteFilter
 from pyfront.markets import Market
 from pyfront.methods import Exact, Method
 from pyfront.surfaces.base import Surface
+from pyfront.tables.clock import Clock
 
 if TYPE_CHECKING:
     import pandas as pd
+
+_WORST_SOUND_RMSE, _WORST_SOUND_SHARE = 0.05, 0.4  # the second is of the mean volatility
+_REACH, _GRACE = 2, 1 / 12  # times the last fitted maturity, and years more
 
 
 class Tables(Protocol):
@@ -51,6 +57,8 @@ class FitReport:
     _tables: Tables
     _target: Target
     _score: Score
+    _clock: Clock
+    horizon: float  # the longest maturity that is not extrapolated
     is_evaluation: bool = False  # the model was fitted to other quotes than these
 
     @cached_property
@@ -65,6 +73,13 @@ class FitReport:
     @property
     def weighted_rmse(self) -> float:
         return _root_mean_square(self._errors, self._target.weight)
+
+    @cached_property
+    def standard_errors(self) -> Mapping[str, float]:
+        """By parameter: 0 if it is fixed, and infinite if it is left open. An evaluation has none."""
+        if self.is_evaluation:
+            return FrozenDict({})
+        return FrozenDict(standard_errors(self.model, self.method, self._target, self._errors, self.fixed))
 
     @cached_property
     def exact_rmse(self) -> float:
@@ -131,8 +146,25 @@ class FitReport:
         """The arbitrage checks of a `HermiteSurface` or `SVI` at the quotes' expiries, or else None."""
         return surface_arbitrage(self.model, self._target) if isinstance(self.model, Surface) else None
 
+    @property
+    def _misses(self) -> bool:
+        most = min(_WORST_SOUND_RMSE, _WORST_SOUND_SHARE * float(self._target.vol.mean()))
+        was_fitted = not self.is_evaluation and len(self.fixed) < len(self.model.parameters)
+        return was_fitted and round(self.weighted_rmse, 6) > most
+
+    @property
+    def _beyond(self) -> str:
+        where = "beyond its last expiry" if is_hermite(type(self.model)) else "well beyond its last expiry"
+        return f"the fit is unreliable {where}: rows past {self.horizon:.4g} years are EXTRAPOLATED"
+
     def _flag_counts(self) -> dict[Status, int]:
         return {Status(code): count for code, count in count_flagged(self._score.status).items()}
+
+
+def horizon_of(model: Model, target: Target) -> float:
+    """A fitted density has no dynamics to carry it past its last expiry at all."""
+    last = float(target.maturity[target.weight > 0].max())
+    return last * (1 + 1e-9) if is_hermite(type(model)) else _REACH * last + _GRACE
 
 
 def _root_mean_square(errors: Floats, weight: Floats) -> float:

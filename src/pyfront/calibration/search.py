@@ -16,6 +16,7 @@ from scipy.optimize import least_squares, leastsq, lsq_linear
 
 from pyfront.calibration.box import Box, Unbounded
 from pyfront.calibration.problem import Floats
+from pyfront.calibration.watching import Watch
 
 # Distances and steps are relative to each unknown's `Box.size`.
 _NEAR_BOUND = 1e-2
@@ -53,6 +54,8 @@ class Outcome:
     converged: bool
     evaluations: int
     is_at_bound: list[bool]
+    start: Floats
+    jacobian: Floats  # the last that was found, if any
 
     @property
     def rms(self) -> float:
@@ -71,9 +74,9 @@ class _Restart(Exception):
 
 
 @np.errstate(over="ignore", invalid="ignore")  # a start may be as far off as the user likes
-def minimise(residuals: Residuals, start: Floats, box: Box, goal: Goal) -> Outcome:
+def minimise(residuals: Residuals, start: Floats, box: Box, goal: Goal, watch: Watch) -> Outcome:
     origin = box.clip(start)
-    search = _Search(residuals, box, goal, origin)
+    search = _Search(residuals, box, goal, origin, watch)
     with suppress(_Finished):
         for _ in range(_MOST_RESTARTS):
             try:
@@ -90,9 +93,9 @@ def minimise(residuals: Residuals, start: Floats, box: Box, goal: Goal) -> Outco
 
 
 class _Search:
-    def __init__(self, residuals: Residuals, box: Box, goal: Goal, start: Floats) -> None:
-        self.residuals, self.box, self.goal = residuals, box, goal
-        self.evaluations, self.converged = 0, False
+    def __init__(self, residuals: Residuals, box: Box, goal: Goal, start: Floats, watch: Watch) -> None:
+        self.residuals, self.box, self.goal, self._watch = residuals, box, goal, watch
+        self.evaluations, self.converged, self._start = 0, False, start
         # The best point so far, and the step from it that was taken on trust.
         self.x, self.r, self.cost = start, np.empty(0), np.inf
         self.step: Floats | None = None
@@ -114,6 +117,7 @@ class _Search:
     def jacobian(self, x: Floats) -> Floats:
         if (key := x.tobytes()) != self._derived[0]:
             r = self.values(x)
+            self._watch(self.r)
             self._derived = key, self.residuals.jacobian(x)
             if r is self.r:
                 self._check_convergence(self._derived[1])
@@ -242,7 +246,16 @@ class _Search:
         is_at_bound = box.room(x) <= _AT_BOUND
         if is_at_bound.any():
             x = np.where(is_at_bound, box.nearer_bound(x), x)
-        return Outcome(x, r, self.x, self.converged, self.evaluations, is_at_bound.tolist())
+        return Outcome(
+            x,
+            r,
+            self.x,
+            self.converged,
+            self.evaluations,
+            is_at_bound.tolist(),
+            self._start,
+            self._derived[1],
+        )
 
 
 def _gain(matrix: Floats, gradient: Floats, step: Floats) -> float:

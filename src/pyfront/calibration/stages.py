@@ -2,22 +2,28 @@
 
 from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import replace
+from typing import cast
 
 import numpy as np
 
 from pyfront._call.call import check_pair
+from pyfront.calibration.anchoring import Anchor, Anchored
 from pyfront.calibration.problem import Floats, Request, Solution, Target
 from pyfront.calibration.recipes import Recipe, recipe_for
 from pyfront.calibration.residuals import QuotePricer, VolErrors
 from pyfront.calibration.scoring import Score, score
-from pyfront.calibration.search import Goal, Outcome, minimise
+from pyfront.calibration.search import Goal, Outcome, Residuals, minimise
 from pyfront.calibration.smile import read_smiles
 from pyfront.calibration.unknowns import Unknowns, check_names, given_values
+from pyfront.calibration.watching import Watch
 from pyfront.methods import Auto, Exact, FiniteDifference, Hagan, Method
 from pyfront.models.continuous import Heston
 from pyfront.pricing import AUTO
+from pyfront.surfaces.base import Surface
 
 MOST_EVALUATIONS = 1000
+_MOST_NEGATIVE_MASS = 1e-6
+_PULLS = (1.0, 2.0, 4.0, 8.0, 16.0, 32.0)  # the weights of the prior that are tried in turn
 # Tolerances are shares of the spot, and accuracies are in volatility.
 _ROUGH_TOLERANCE, _ROUGH_SOLVER_TOLERANCE = 1e-6, 1e-5
 _SOLVER_GREEKS_TOLERANCE = 2e-4
@@ -31,14 +37,14 @@ _PLATEAU = 0.5  # an RMSE above this share of the mean volatility explains nothi
 _MANY_QUOTES, _RACE_EVALUATIONS = 2000, 5  # on more quotes than this, rivals get so many evaluations each
 
 
-def solve(target: Target, request: Request) -> tuple[Solution, Method, Score]:
+def solve(target: Target, request: Request, watch: Watch) -> tuple[Solution, Method, Score]:
     """With the solution come its method and its accurate volatilities, by which the search checks itself."""
     check_names(request)
     if request.options:
         raise TypeError(
             f"calibrate takes no option {next(iter(request.options))!r} for {request.kind.__name__}"
         )
-    stages = _Stages(target, request, recipe_for(request.kind))
+    stages = _Stages(target, request, recipe_for(request.kind), watch)
     solution, accurate = stages.run()
     return solution, stages.method, accurate
 
@@ -65,8 +71,8 @@ def _best(outcomes: Iterable[Outcome]) -> Outcome:
 
 
 class _Stages:
-    def __init__(self, target: Target, request: Request, recipe: Recipe) -> None:
-        self.target, self.request, self.recipe = target, request, recipe
+    def __init__(self, target: Target, request: Request, recipe: Recipe, watch: Watch) -> None:
+        self.target, self.request, self.recipe, self.watch = target, request, recipe, watch
         self.method = request.method or recipe.method
         self.evaluations, self.budget = 0, request.most_evaluations or MOST_EVALUATIONS
         self.sample = thinned(target, len(request.parameters))
@@ -85,7 +91,7 @@ class _Stages:
         if recipe.guesses:
             return list(recipe.guesses(read_smiles(self.sample), given))
         if recipe.from_heston and len(self.sample) >= len(Heston.parameters):
-            heston = solve(self.sample, Request(Heston))[0].model
+            heston = solve(self.sample, Request(Heston), self.watch)[0].model
             return [recipe.from_heston(heston._values(), given)]
         raise ValueError(
             f"{request.kind.__name__} has no default start here; give a start for {', '.join(lacking)}"
@@ -103,14 +109,44 @@ class _Stages:
         rough = self._rough()
         errors = self._errors(self.target, self._fine_tolerance(rough[0].rms))
         if len(rough) > 1 and len(self.target) > _MANY_QUOTES:
-            rough = [_best(self._fine(errors, each.x, _RACE_EVALUATIONS) for each in rough)]
-        best = _best(self._fine(errors, each.x) for each in rough)
+            rough = [_best(self._onward(errors, each, _RACE_EVALUATIONS) for each in rough)]
+        best = _best(self._onward(errors, each) for each in rough)
         solution, accurate = self._conclude(best)
         can_use_exact = not self.is_slow and isinstance(self.method, Auto | Exact)
         if can_use_exact and self._saw_wrong_errors(best, accurate):
             errors = VolErrors(self.target, self.unknowns, Exact(), _LEAST_PRICE * self.target.spot)
-            solution, accurate = self._conclude(self._fine(errors, best.x))
-        return solution, accurate
+            solution, accurate = self._conclude(best := self._onward(errors, best))
+        held = self._held_near_start(errors, best)
+        return (solution, accurate) if held is best else self._conclude(held)
+
+    def _held_near_start(self, errors: VolErrors, best: Outcome) -> Outcome:
+        """A surface that has no density is drawn back towards its start, which has one, until it has too."""
+        if self.request.most_evaluations and self.evaluations >= self.budget:
+            return best
+        anchor, count = Anchor(best.start, self.unknowns.box, self.target, best), len(self.target)
+
+        def hold(weights: Floats, starts: list[Floats]) -> Outcome:
+            self.budget = self.request.most_evaluations or self.evaluations + MOST_EVALUATIONS // 2
+            found = _best(self._fine(Anchored(errors, anchor, weights), start) for start in starts)
+            return replace(found, residuals=found.residuals[:count])
+
+        if (is_open := anchor.open_unknowns(best)).any():
+            best = hold(is_open.astype(float), [best.x] if self.is_slow else [best.start, best.x])
+        for weight in _PULLS:
+            if self._negative_mass(best.x) <= _MOST_NEGATIVE_MASS:
+                break
+            best = hold(np.full(len(is_open), weight), [best.x])
+        return best
+
+    def _negative_mass(self, x: Floats) -> float:
+        if not isinstance(self.unknowns.template, Surface):
+            return 0.0
+        model = cast(Surface, self.unknowns.model(x))
+        times = np.unique(np.quantile(self.target.maturity, [0, 0.5, 1], method="nearest"))
+        return float(np.nan_to_num(model.arbitrage(times).negative_mass).max())
+
+    def _onward(self, errors: VolErrors, outcome: Outcome, most: int | None = None) -> Outcome:
+        return replace(self._fine(errors, outcome.x, most), start=outcome.start)
 
     def _fine_tolerance(self, rms: float) -> float:
         """A tolerance of prices that keeps every quote's noise well below the fit's errors."""
@@ -132,10 +168,10 @@ class _Stages:
             floor = _LEAST_PRICE * target.spot if isinstance(method, Hagan) else 1e-2 * target.price
         return VolErrors(target, self.unknowns, method, floor, greeks_method)
 
-    def _search(self, errors: VolErrors, start: Floats, goal: Goal) -> Outcome:
+    def _search(self, errors: Residuals, start: Floats, goal: Goal) -> Outcome:
         left = self.budget - self.evaluations
         goal = goal._replace(evaluations=max(1, min(goal.evaluations, left)))
-        outcome = minimise(errors, start, self.unknowns.box, goal)
+        outcome = minimise(errors, start, self.unknowns.box, goal, self.watch)
         self.evaluations += outcome.evaluations
         return outcome
 
@@ -180,7 +216,7 @@ class _Stages:
                 rivals.append(outcome)
         return rivals[:_MOST_RIVALS]
 
-    def _fine(self, errors: VolErrors, start: Floats, most: int | None = None) -> Outcome:
+    def _fine(self, errors: Residuals, start: Floats, most: int | None = None) -> Outcome:
         if self.is_slow:
             goal = Goal(step=1e-2, gain=1e-4, noise=_SOLVER_ACCURACY, evaluations=30)
             return self._search(errors, start, goal)

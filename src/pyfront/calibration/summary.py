@@ -1,5 +1,6 @@
 """A fit in a dozen lines of text."""
 
+import math
 from collections.abc import Iterator
 
 import numpy as np
@@ -43,7 +44,9 @@ def _parameters(fit: FitReport) -> Iterator[str]:
     width = max(map(len, values), default=0)
     for name, value in values.items():
         note = "fixed" if name in fit.fixed else "at a bound" if name in fit.at_bound else ""
-        yield f"  {name:{width}}  {value:12.6g}  {note}".rstrip()
+        error = fit.standard_errors.get(name, 0.0)
+        spread = "" if not error else f"+- {error:.2g}" if math.isfinite(error) else "left open by the quotes"
+        yield f"  {name:{width}}  {value:12.6g}  {spread:10}  {note}".rstrip()
 
 
 def _errors(fit: FitReport) -> Iterator[str]:
@@ -58,6 +61,8 @@ def _errors(fit: FitReport) -> Iterator[str]:
 
 
 def _cautions(fit: FitReport) -> Iterator[str]:
+    if fit._misses:
+        yield "NOT SOUND: the model misses the quotes; see the worst of them, and the chain's units and date"
     for status, count in fit._flag_counts().items():
         cause = CAUSES[status]
         if isinstance(fit.method, Hagan) and status == Status.LARGE_ERROR:

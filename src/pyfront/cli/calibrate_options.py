@@ -21,7 +21,7 @@ _EPILOG = """\
 example:
   kmprice calibrate chain.csv --model heston -o fit.json --plot fit.png
 
-exit status: 0 for a sound fit, 1 if it did not converge or model prices were flagged, 2 if the job failed.
+exit status: 0 for a sound fit, 1 if it misses, did not converge or has flagged prices, 2 if the job failed.
 """
 
 
@@ -36,7 +36,7 @@ def add_parser(commands: "argparse._SubParsersAction[argparse.ArgumentParser]") 
     )
 
     add = parser.add_argument
-    add("chain", metavar="CHAIN", help="a CSV or JSON file, or - for standard input")
+    add("chain", metavar="CHAIN", help="CSV, JSON, Parquet or a workbook, or - for standard input")
     add("--model", metavar="NAME", help=", ".join(NAMES))
     add("--from", dest="previous", metavar="FIT.json", help="in place of --model: refit this fit's model")
     add("-o", "--output", metavar="FIT.json", help="save the fit; - for standard output")
@@ -83,6 +83,8 @@ def reading_arguments(arguments: argparse.Namespace) -> dict[str, Any]:
         "date": common.read_valuation_date(arguments),
         "expiry": arguments.expiry,
         "columns": dict(arguments.column),
+        "units": dict(arguments.unit),
+        "settlement": arguments.settlement,
         "inverse": _TRUTHS.get(arguments.inverse),
     }
 

@@ -40,7 +40,13 @@ def add_settings(group: Any) -> None:
 def add_reading_options(parser: argparse.ArgumentParser) -> argparse._ArgumentGroup:
     group = parser.add_argument_group("how to read the table (normally found from its content)")
     add_pairs(group, "--column", "NAME=HEADING", "take an input from this column")
+    add_pairs(group, "--unit", "NAME=UNIT", "of a column: %%, decimal, days, years, cents, thousandths, ...")
     add = group.add_argument
+    add(
+        "--settlement",
+        metavar="HOUR",
+        help="when options expire: open, close, days, or '12:00 Europe/Berlin'",
+    )
     marks = [*DECIMAL_MARKS, "dot"]
     add("--decimal", metavar="point|comma", type=str.lower, choices=marks, help="the decimal mark")
     add("--date-order", type=str.lower, choices=DATE_ORDERS, help="of day, month and year in 01/02/2027")

@@ -2,9 +2,10 @@
 
 import argparse
 import os
+import stat
 import sys
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from itertools import takewhile
 from pathlib import Path
 
@@ -13,11 +14,13 @@ from pyfront.books import folders
 from pyfront.books.book_files import format_by_suffix, open_book
 from pyfront.books.errors import UsageError, describe
 from pyfront.books.fields import is_book_heading
+from pyfront.books.parquet_output import ParquetOutput
 from pyfront.books.plan import BookPlan
 from pyfront.books.runner import FILE_ERRORS, Job, Runner, make_output, open_target
 from pyfront.cli.price_options import Request, read_request
 from pyfront.cli.report import Report, listed
 from pyfront.tables import TableError
+from pyfront.tables.atomic import DESCRIPTORS
 
 
 def run(arguments: argparse.Namespace) -> int:
@@ -25,12 +28,23 @@ def run(arguments: argparse.Namespace) -> int:
     on_terminal = request.output is None and sys.stdout.isatty()
     if on_terminal and request.format == "parquet":
         raise UsageError("Parquet is not for a terminal; pass -o, or redirect standard output")
+    _refuse_own_output(request)
     is_folder = request.book.path != "-" and os.path.isdir(request.book.path)
     with progress_bar("kmprice", 1.0) as show, _runner(request) as runner:
         report = Report(show, quiet=arguments.quiet, output_on_terminal=on_terminal)
         (_price_folder if is_folder else _price_file)(runner, request, report)
     _warn_of_outer_keys(request.book.path, is_folder, report)
     return report.finish()
+
+
+def _refuse_own_output(request: Request) -> None:
+    """After `>> book.csv` the book would grow as fast as it is read."""
+    if request.output is None or request.output.startswith(DESCRIPTORS):
+        with suppress(OSError, ValueError):
+            written = os.stat(request.output or sys.stdout.fileno())
+            read = os.stat(sys.stdin.fileno() if request.book.path == "-" else request.book.path)
+            if stat.S_ISREG(written.st_mode) and os.path.samestat(written, read):
+                raise UsageError("standard output is the book itself; to replace the book, name it with -o")
 
 
 @contextmanager
@@ -42,7 +56,7 @@ def _runner(request: Request) -> Iterator[Runner]:
         from pyfront.books.cluster import Cluster
         from pyfront.books.connection import connect
     except ImportError:
-        raise UsageError("--scheduler needs the package distributed: pip install 'kmcore[dask]'") from None
+        raise UsageError("--scheduler needs Dask; in kmcore's clone, run: pip install '.[dask]'") from None
 
     with connect(request.scheduler) as client:
         yield Cluster(client, request.scheduler)
@@ -65,14 +79,14 @@ def _price_folder(runner: Runner, request: Request, report: Report) -> None:
     if not folder.books:
         skipped = [*folder.others, *folder.hidden, *folder.outputs, *folder.unreadable]
         only = f", only {listed(skipped)}" if skipped else ""
-        raise UsageError(f"{request.book.path} holds no CSV or Parquet file to price{only}")
+        raise UsageError(f"{request.book.path} holds no table to price{only}")
     report.files = len(folder.books) + len(folder.unreadable)
     for name, reason in folder.unreadable.items():
         report.add(reason, name)
     for names, why in ((folder.hidden, "hidden"), (folder.outputs, "the output")):
         if names:
             report.note(f"skipped as {why}: {listed(names)}")
-    unexpected = {"neither CSV nor Parquet": folder.others, "read under another name": folder.repeated}
+    unexpected = {"no table": folder.others, "read under another name": folder.repeated}
     for why, names in unexpected.items():
         if names:
             report.warn(why, f"skipped as {why}: {listed(names)}")
@@ -106,6 +120,11 @@ def _into_one(runner: Runner, folder: folders.Folder, request: Request, report: 
             report.add(describe(error, book.path), book.name)
     if books:
         output = make_output(output_format, shapes)
+        if isinstance(output, ParquetOutput) and any(shape.schema != shapes[0].schema for shape in shapes):
+            for book, shape in zip(books, shapes, strict=True):
+                # A file that fails here fails again below, where that is reported.
+                with suppress(*FILE_ERRORS), open_book(book, request.options) as table:
+                    output.keep_as_text(output.misfits(shape, table.batches()))
         with open_target(request.output) as file, output.open(file) as write:
             outcomes = runner.append_all(books, request.options, output, write, report.progress)
             for book, outcome in zip(books, outcomes, strict=True):

@@ -6,8 +6,9 @@ from pathlib import PurePath
 
 from pyfront._call.call import check_pair
 from pyfront.books import fields
-from pyfront.books.book_files import FORMATS, BookFile
-from pyfront.books.catalogue import build_method, parameter_names, require_model, unknown
+from pyfront.books.book_files import FORMATS, ONLY_READ, PACKED, BookFile
+from pyfront.books.catalogue import ModelClass, build_method, parameter_names, require_model, unknown
+from pyfront.books.doubts import is_volatility
 from pyfront.books.errors import UsageError
 from pyfront.books.fitted import MARKET_INPUTS, Fitted
 from pyfront.books.options import Options
@@ -17,10 +18,14 @@ from pyfront.methods import METHODS
 from pyfront.models import MODELS
 from pyfront.pricing import AUTO
 from pyfront.tables import fold
+from pyfront.tables.clock import Clock, Settlement
+from pyfront.tables.numbers import unit_of
 from pyfront.tables.terms import PAYOFFS, payoff_of
 
 _FILLABLE = ("spot", "strike", "maturity", "rate", "dividend", "payoff")
-_NOT_WRITTEN = {".xlsx", ".xlsm", ".xls", ".ods", ".json", ".gz", ".zip", ".feather", ".arrow", ".orc"}
+_NOT_WRITTEN = {*ONLY_READ, *PACKED, ".feather", ".arrow", ".orc"}
+# Without a percent sign, an option of this size is more likely a percentage or cash than what it says.
+_LARGEST_BARE = {"rate": 1.0, "dividend": 0.5, "sigma": 5.0, "v0": 5.0}
 
 _EPILOG = """\
 example:
@@ -47,7 +52,7 @@ def add_parser(commands: "argparse._SubParsersAction[argparse.ArgumentParser]") 
     models = "\n".join(f"  {name}: {', '.join(parameter_names([model]))}" for name, model in MODELS.items())
     parser = commands.add_parser(
         "price",
-        help="price a book: CSV, Parquet or a folder of them",
+        help="price a book, or a folder of them",
         usage="kmprice price BOOK [-o OUT] [options]",
         description="Price every row of a table with the columns spot, strike and maturity (or expiry),\n"
         "and optionally rate, dividend, payoff, model and the model's parameters.",
@@ -55,7 +60,11 @@ def add_parser(commands: "argparse._SubParsersAction[argparse.ArgumentParser]") 
         formatter_class=argparse.RawDescriptionHelpFormatter,
     )
     add = parser.add_argument
-    add("book", metavar="BOOK", help="a CSV or Parquet file, a folder of them, or - for standard input")
+    add(
+        "book",
+        metavar="BOOK",
+        help="CSV, Parquet, JSON or a workbook, a folder of them, or - for standard input",
+    )
     add("-o", "--output", metavar="OUT", help="a file, or a folder for a folder (default: standard output)")
     formats = sorted(set(FORMATS.values()))
     add("--format", type=str.lower, choices=formats, help="of the output (default: by suffix)")
@@ -83,7 +92,14 @@ def add_parser(commands: "argparse._SubParsersAction[argparse.ArgumentParser]") 
     add("--greeks", action="store_true", help="add the Greeks and the derivative by each parameter")
     add("--greek-errors", action="store_true", help="add the Greeks and an error estimate for each")
 
-    common.add_reading_options(parser)
+    add = common.add_reading_options(parser).add_argument
+    add(
+        "--ignore",
+        metavar="HEADING",
+        action="append",
+        default=[],
+        help="only pass this column on; repeatable",
+    )
     return parser
 
 
@@ -104,11 +120,15 @@ def read_request(arguments: argparse.Namespace) -> Request:
 
 def read_options(arguments: argparse.Namespace) -> Options:
     spelling, settings = common.read_spelling(arguments), common.read_settings(arguments, arguments.order)
+    model = None if arguments.model is None else require_model(arguments.model)
     options = Options(
-        model=None if arguments.model is None else require_model(arguments.model),
+        model=model,
         method=build_method(arguments.method, settings, AUTO) if arguments.fit is None else AUTO,
-        fills=_fills(arguments, spelling.decimal),
+        fills=_fills(arguments, spelling.decimal, model),
         columns=arguments.column,
+        units=arguments.unit,
+        ignored=arguments.ignore,
+        clock=Clock(named=None if arguments.settlement is None else Settlement.read(arguments.settlement)),
         date=common.read_valuation_date(arguments),
         greeks=arguments.greeks or arguments.greek_errors,
         greek_errors=arguments.greek_errors,
@@ -125,17 +145,26 @@ def _with_fit(options: Options, arguments: argparse.Namespace, settings: dict[st
         raise UsageError(f"-o {arguments.output} would overwrite the fit; give it another name")
     fit = load_fit(arguments.fit)
     supplies = {*MARKET_INPUTS} - options.fills.keys() | ({"date"} if options.date is None else set())
-    fitted = Fitted(fit.model, fit.market, fit._horizon, frozenset(supplies))
+    fitted = Fitted(
+        fit.model, fit.market, fit.horizon, fit._beyond, tuple(fit._faults()), frozenset(supplies)
+    )
     method = build_method(arguments.method, settings, fit.method)
     try:
         check_pair(fit.model, method)
     except ValueError as error:
         raise UsageError(str(error)) from None
-    valuation = options.date or fit.market.date
-    return replace(options, fit=fitted, method=method, date=valuation, fills=fitted.fills | options.fills)
+    valuation, clock = (
+        options.date or fit._clock.start,
+        replace(fit._clock, named=options.clock.named or fit._clock.named),
+    )
+    return replace(
+        options, fit=fitted, method=method, date=valuation, clock=clock, fills=fitted.fills | options.fills
+    )
 
 
-def _fills(arguments: argparse.Namespace, decimal: str | None) -> dict[str, float | str]:
+def _fills(
+    arguments: argparse.Namespace, decimal: str | None, model: ModelClass | None
+) -> dict[str, float | str]:
     parameters = parameter_names(MODELS.values())
     names = {fold(name): name for name in [*parameters, *_FILLABLE]}
     given = [(name, text) for name in _FILLABLE if (text := getattr(arguments, name)) is not None]
@@ -145,6 +174,9 @@ def _fills(arguments: argparse.Namespace, decimal: str | None) -> dict[str, floa
             raise UsageError(unknown("parameter", spelling, parameters))
         units = fields.BOOK_FIELDS[name].units
         value = common.read_number(name, text, units, decimal) if units else _payoff(text)
+        is_ratio = name in ("rate", "dividend") or (model and is_volatility(model, name))
+        if is_ratio and unit_of(text) == "" and abs(float(value)) >= _LARGEST_BARE[name]:
+            raise UsageError(f"{name} {text} would be {100 * float(value):g}%; write that, or {text}%")
         if fills.setdefault(name, value) != value:
             raise UsageError(f"{name} is given twice, as {fills[name]} and {value}")
     return fills

@@ -2,9 +2,9 @@
 
 import dataclasses
 import functools
-from collections.abc import Mapping, Sequence
+from collections.abc import Hashable, Mapping, Sequence
 from dataclasses import KW_ONLY, dataclass, field
-from typing import TYPE_CHECKING, Any, ClassVar, Self
+from typing import TYPE_CHECKING, Any, ClassVar, Self, cast
 
 import numpy as np
 
@@ -62,7 +62,7 @@ class FormulaModel(Model):
 
     @functools.cached_property
     def _descriptors(self) -> dict[str, _core.Descriptor]:
-        return _recent_descriptors(type(self), self._structure, self.parameters)
+        return _recent_descriptors(cast(Hashable, type(self)), self._structure, self.parameters)
 
     @property
     def _descriptor(self) -> _core.Descriptor:  # type: ignore[override]

@@ -5,11 +5,13 @@ from dataclasses import dataclass
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
+from pyfront.market.clocks import maturity_on
 from pyfront.market.errors import ChainError
 from pyfront.market.filters import QuoteFilter
 from pyfront.market.quote_arrays import ChainFacts, QuoteArrays
 from pyfront.market.selection import Selection
 from pyfront.markets import Market
+from pyfront.tables.clock import Settlement
 from pyfront.tables.errors import TableError
 from pyfront.tables.spelling import Spelling
 
@@ -31,6 +33,15 @@ class Chain(ChainFacts):
     @property
     def default_filter(self) -> QuoteFilter:
         return QuoteFilter() if self.kind == "bid_ask" else QuoteFilter.everything()
+
+    @property
+    def spots(self) -> dict[str, float]:
+        """By root, the spot of its underlying."""
+        return {root: each.spot for root, each in self._underlyings.items()}
+
+    def maturity(self, expiry: Any, settlement: Any = None) -> Any:
+        """The years to these dates, on the quotes' clock. `settlement` is as for `read_chain`."""
+        return maturity_on(self._clock, expiry, settlement)
 
     def select(self, filter: QuoteFilter | None = None, market: Market | None = None) -> Selection:
         """The quotes that pass the filter, with their forwards, discount factors and implied volatilities.
@@ -65,19 +76,26 @@ def read_chain(
     delimiter: str | None = None,
     sheet: str | int | None = None,
     inverse: bool | None = None,
+    units: Mapping[str, str] | None = None,
+    settlement: Any = None,
 ) -> Chain:
     """Read a path, an open file or a DataFrame, in a layout that is recognised by its content.
 
     `spot` and `date` overrule the source, and `expiry` is for a table of one expiry that does not name it.
     `columns` maps fields such as "strike" or "call_bid" to the source's headings, or to None to do without.
     `decimal` is "point" or "comma", and `date_order` "dmy", "mdy" or "ymd". `sheet` is a workbook's, by name
-    or by number from 1. `inverse` says whether premiums are in units of the underlying. Raises `ChainError`.
+    or by number from 1. `inverse` says whether premiums are in units of the underlying, and `units`
+    gives those of other columns, as in {"strike": "thousandths"}. `settlement` is the hour at which the
+    contracts expire: "open", "close", "days" or a time such as "12:00 Europe/Berlin". Raises `ChainError`.
     """
-    from pyfront.market.reading import read  # imports pandas
+    from pyfront.market.reading import Given, read  # imports pandas
 
     try:
         spelling = Spelling(decimal, date_order, encoding, delimiter, sheet)
-        facts, arrays = read(source, spot, date, expiry, columns or {}, spelling, inverse)
+        hour = None if settlement is None else Settlement.read(settlement)
+        facts, arrays = read(
+            source, Given(spot, date, expiry, columns or {}, units or {}, inverse, hour), spelling
+        )
     except TableError as error:
         raise ChainError(str(error)) from None
     return Chain(**vars(facts), _read=arrays)

@@ -1,9 +1,14 @@
 """The error that a chain raises, worded for Python and for the command line."""
 
 import re
+from typing import Any
 
-_ADVICE = "; pass "
-_FLAG = re.compile(r"--column (\w+)=(\w*)|--([a-z-]+)(?: (?!with\b|or\b)([^\s,]+))?")
+# What is in quotes is the user's own text, unless it is the value of a flag.
+_FLAG = re.compile(
+    r"""(?<!\w)'(?:[^'\\]|\\.)*'|"(?:[^"\\]|\\.)*"|--(column|unit) (\w+)=('[^']*'|[\w%]*)"""
+    r"|--([a-z][a-z-]*)(?: (?!with\b|or\b|if\b|to\b)([^\s,;]+))?"
+)
+_LITERALS = {"": "", "X": "X", "yes": "True", "no": "False"}
 
 
 class ChainError(ValueError):
@@ -12,17 +17,21 @@ class ChainError(ValueError):
     It is raised with flags, as in "...; pass --spot X". That is `command_line`; `str` shows `spot=X`.
     """
 
-    @property
-    def command_line(self) -> str:
-        return str(self.args[0])
+    def __init__(self, message: str) -> None:
+        super().__init__(_FLAG.sub(_as_keyword, message))
+        self.command_line = message
 
-    def __str__(self) -> str:
-        problem, advice, options = self.command_line.rpartition(_ADVICE)
-        return problem + advice + _FLAG.sub(_as_keyword, options) if advice else options
+    def __reduce__(self) -> tuple[Any, ...]:
+        return type(self), (self.command_line,)
+
+
+class Disagreement(ChainError):
+    """Two columns say one thing differently."""
 
 
 def _as_keyword(flag: re.Match[str]) -> str:
-    field, heading, name, value = flag.groups("")
-    if field:
-        return f'columns={{"{field}": "{heading}"}}' if heading else f'columns={{"{field}": None}}'
-    return f"{name.replace('-', '_')}=" + (value if value in ("", "X") else f'"{value}"')
+    option, field, given, name, value = flag.groups("")
+    if option:
+        text = f'"{given.strip(chr(39))}"' if given else "None"
+        return f'{option}s={{"{field}": {text}}}'
+    return f"{name.replace('-', '_')}=" + _LITERALS.get(value, f'"{value}"') if name else flag[0]

@@ -1,15 +1,11 @@
 """The fields of a chain, and which of them a heading names."""
 
 from pyfront.tables.headings import read_heading
-from pyfront.tables.vocabulary import FIELD_BY_SPELLING, FIELDS
+from pyfront.tables.vocabulary import DOUBTFUL, FIELD_BY_SPELLING, FIELDS
 
 CHAIN_FIELDS = {name: field for name, field in FIELDS.items() if name != "model"}
 QUOTED = ("bid", "ask", "price", "last", "implied_vol", "bid_vol", "ask_vol")
-PER_SIDE = (*QUOTED, "volume", "open_interest", "last_trade", "in_the_money", "symbol")
-# In a chain these may as well be a ticker, the open interest or a price, so their cells must bear them out.
-DOUBTFUL = frozenset({"stock", "interest", "intr", "ir", "divr", "dy", "rates", "valuation", "exercisedate"})
-# A bare rate or yield above this may be a percentage, or not a rate at all.
-LARGEST_USUAL_RATE = 0.2
+PER_SIDE = (*QUOTED, "volume", "open_interest", "last_trade", "in_the_money", "symbol", "stamp")
 
 
 def field_of(text: str) -> str:

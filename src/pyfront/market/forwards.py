@@ -1,18 +1,22 @@
 """Give each quote a forward and a discount factor: from the user's curve, the table's columns, or parity."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
 
 from pyfront.market.filters import QuoteFilter
-from pyfront.market.parity import from_parity
+from pyfront.market.parity import Parity, from_parity
 from pyfront.market.quote_arrays import ChainFacts, Indices, Mask, QuoteArrays, fill, group_medians
+from pyfront.market.smoothing import smooth
 from pyfront.markets import Floats, Market
 
 # Forwards of one underlying's roots agree to this, plus this rate over the time that one is extrapolated.
 _ROOT_GAP, _ROOT_CARRY = 0.02, 0.2
+_OLD_DAYS, _SPLIT_GAP = 1, 0.15
+# A table's own curves give way if they put calls and puts this far apart in volatility, beyond the spreads.
+_CURVE_GAP = 0.03
 
 
 @dataclass(frozen=True)
@@ -39,8 +43,13 @@ class Forwards:
     quotes: QuoteArrays
     forward: Floats
     discount: Floats
-    pairs: Indices  # in the quote's expiry and root, where parity was used
-    notes: list[str]
+    parity: Parity | None = None
+    notes: list[str] = field(default_factory=list)
+
+    @property
+    def pairs(self) -> Indices:
+        """How many there are in each quote's expiry and root."""
+        return self.parity.count[self.quotes.group] if self.parity else np.zeros(self.quotes.size, np.intp)
 
     @property
     def complete(self) -> Mask:
@@ -75,21 +84,43 @@ class Forwards:
             strange[owner[gap <= _ROOT_GAP + _ROOT_CARRY * outside]] = False
         return strange[root]
 
+    def left_behind(self, among: Mask) -> Mask:
+        """Quotes of expiries that have not traded for days, and whose forwards are far from the others'."""
+        group, traded = self.quotes.group, self.quotes.traded
+        is_old = np.zeros(group.max() + 1, bool)
+        if "last_trade" in self.quotes and among.any():
+            is_fresh = np.bincount(group, among & (traded >= np.fmax.reduce(traded[among]) - _OLD_DAYS)) > 0
+            each = self.expiries(among)
+            own, level = group[each.row], np.log(each.forward)
+            if (fresh := is_fresh[own]).any():
+                times = each.maturity[fresh]
+                outside = np.abs(each.maturity - np.clip(each.maturity, times[0], times[-1]))
+                gap = np.abs(level - np.interp(each.maturity, times, level[fresh]))
+                is_old[own] = ~fresh & (gap > _SPLIT_GAP + _ROOT_CARRY * outside)
+        return is_old[group]
+
 
 def find_forwards(
     chain: ChainFacts, quotes: QuoteArrays, usable: Mask, rules: QuoteFilter, market: Market | None
 ) -> Forwards:
     with np.errstate(all="ignore"):
         found, prepaid = _stated(chain, quotes, market)
-        if chain.kind != "implied_vol" and not found.complete[usable].all():
+        if chain.kind != "implied_vol":
             window = math.inf if rules.parity_window is None else rules.parity_window
             near = usable & (np.abs(np.log(quotes["strike"] / chain.spot)) <= window)
-            *implied, found.pairs = from_parity(quotes, near, found.discount, rules.parity, chain.inverse)
-            forward, discount = np.where(found.pairs >= rules.min_pairs, implied, np.nan)
+            if np.isfinite(fill(fill(found.forward, found.discount), prepaid)[usable]).any():
+                own = from_parity(quotes, near, quotes.blank(), "medians", chain.inverse)
+                if market is None and _breaks_parity(own, found, prepaid, rules, chain.inverse):
+                    found, prepaid = Forwards(quotes, quotes.blank(), quotes.blank()), quotes.blank()
+                    found.notes.append(
+                        "The table's own rates or forwards break put-call parity, so parity's are used."
+                    )
+            found.parity = from_parity(quotes, near, found.discount, rules.parity, chain.inverse)
+            forward, discount = _curves(found.parity, quotes, usable, rules, chain.spot)
             found.discount = fill(found.discount, discount)
             found.forward = fill(fill(found.forward, prepaid / found.discount), forward)
         # A table of out-of-the-money quotes may have one pair an expiry, at the money, which is too few.
-        if not found.complete[usable].any() and found.pairs[usable].max() < 2 and not chain.inverse:
+        if not found.complete[usable].any() and found.pairs[usable].max() < 2:
             _assume_zeros(found, usable, prepaid, fill(quotes["spot"], chain.spot))
         complete = found.complete[usable]
         if complete.any() and not complete.all() and rules.min_pairs == 0:
@@ -98,6 +129,33 @@ def find_forwards(
             found.forward = fill(found.forward, curve.forward(quotes["maturity"]))
             found.notes.append(f"Forwards are interpolated for {(~complete).sum():,} of the quotes.")
     return found
+
+
+def _curves(
+    parity: Parity, quotes: QuoteArrays, usable: Mask, rules: QuoteFilter, spot: float
+) -> tuple[Floats, Floats]:
+    """Parity's forward and discount factor for each quote."""
+    group, has_pairs = quotes.group, parity.count >= rules.min_pairs
+    raw = Forwards(quotes, parity.forward[group], parity.discount[group], parity)
+    if (among := usable & has_pairs[group] & raw.complete).any():
+        among &= ~raw.left_behind(among)
+        among &= ~raw.strangers(among, spot)
+    maturity = np.zeros(len(has_pairs))
+    maturity[group] = quotes["maturity"]
+    forward, discount = np.where(has_pairs, smooth(parity, maturity, np.bincount(group, among) > 0), np.nan)
+    return forward[group], discount[group]
+
+
+def _breaks_parity(own: Parity, stated: Forwards, prepaid: Floats, rules: QuoteFilter, inverse: bool) -> bool:
+    """Whether most pairs are far from the line that the table's columns give, and near one of their own."""
+    quotes, pairs = stated.quotes, own.pairs
+    rows = np.flatnonzero((pairs.of_quote >= 0) & (own.count >= max(rules.min_pairs, 3))[quotes.group])
+    group, strike = quotes.group[rows], quotes["strike"][rows]
+    discount = fill(stated.discount[rows], own.discount[group])
+    forward = fill(fill(stated.forward[rows], prepaid[rows] / discount), own.forward[group])
+    miss = np.abs(discount * (forward - strike) - own.discount[group] * (own.forward[group] - strike))
+    miss -= pairs.spread[pairs.of_quote[rows]] * (forward if inverse else 1) + 3 * own.scatter[group]
+    return bool((miss > _CURVE_GAP * 0.4 * forward * np.sqrt(quotes["maturity"][rows])).sum() > len(rows) / 2)
 
 
 def _stated(chain: ChainFacts, quotes: QuoteArrays, market: Market | None) -> tuple[Forwards, Floats]:
@@ -115,7 +173,7 @@ def _stated(chain: ChainFacts, quotes: QuoteArrays, market: Market | None) -> tu
     forward, discount = (
         np.where((each > 0) & (each < math.inf), each, np.nan) for each in (forward, discount)
     )
-    return Forwards(quotes, forward, discount, np.zeros(quotes.size, np.intp), []), prepaid
+    return Forwards(quotes, forward, discount), prepaid
 
 
 def _assume_zeros(found: Forwards, usable: Mask, prepaid: Floats, spot: Floats) -> None:

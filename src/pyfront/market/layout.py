@@ -9,15 +9,18 @@ from typing import Any
 import numpy as np
 
 from pyfront.market.errors import ChainError
-from pyfront.market.fields import CHAIN_FIELDS, DOUBTFUL, LARGEST_USUAL_RATE, PER_SIDE, QUOTED, field_of
+from pyfront.market.fields import CHAIN_FIELDS, PER_SIDE, QUOTED, field_of
 from pyfront.market.sheets import Sheet, holds_something
+from pyfront.market.sides import are_codes
 from pyfront.tables.batch import mostly
+from pyfront.tables.clock import ROUND_THE_CLOCK
 from pyfront.tables.headings import PER_YEAR
 from pyfront.tables.matcher import Matcher, Source, sided_name
 from pyfront.tables.numbers import MONEY, PLAIN, RATIO
+from pyfront.tables.sizes import LARGEST_USUAL_RATE
 from pyfront.tables.symbols import find_scheme
-from pyfront.tables.terms import are_signs, exercise_of, side_of
-from pyfront.tables.vocabulary import FIELD_BY_SPELLING, FIELDS, Field
+from pyfront.tables.terms import exercise_of, side_of
+from pyfront.tables.vocabulary import DOUBTFUL, FIELD_BY_SPELLING, FIELDS, Field
 
 Sources = dict[str, Source]
 _TIMES = ("expiry", "maturity", "days")
@@ -26,13 +29,23 @@ _TIMES = ("expiry", "maturity", "days")
 class Layout(Matcher):
     """Vendors give several spellings of one field side by side, so the vocabulary's order decides."""
 
-    def __init__(self, sheet: Sheet, columns: Mapping[str, Any]) -> None:
-        super().__init__(sheet.headings, CHAIN_FIELDS, columns.items(), PER_SIDE)
+    def __init__(self, sheet: Sheet, columns: Mapping[str, Any], units: Mapping[str, str]) -> None:
+        super().__init__(sheet.headings, CHAIN_FIELDS, columns.items(), units.items(), PER_SIDE)
         self.sheet = sheet
         if self.sources.keys() & set(_TIMES):
             self.waived.update(_TIMES)
         self._contents = {index: self._content(index) for index in self.unused}
+        self._settle_rivals()
         self.match([name for name in CHAIN_FIELDS if name in self._contents.values()])
+        if (
+            (strike := self.sources.get("strike"))
+            and strike.unit == "%"
+            and (not strike.named or "strike" in self.named_units)
+        ):
+            unit = "%" if self.headings[strike.index].unit == "%" else ""
+            self.sources["moneyness"] = replace(
+                self.sources.pop("strike"), field=FIELDS["moneyness"], unit=unit
+            )
         quoted = [source for source in self.sources.values() if source.field.name in QUOTED]
         # Whether only the order of repeated headings tells the sides apart.
         self.repeats = "payoff" not in self.sources and any(len(s.copies) == 1 and not s.side for s in quoted)
@@ -42,11 +55,35 @@ class Layout(Matcher):
         else:
             self.sides = {"": {each.field.name: self.unambiguous(each) for each in self.sources.values()}}
 
+    def _settle_rivals(self) -> None:
+        """What some columns hold depends on which others there are."""
+        contents = self._contents
+        fields = {*contents.values(), *(source.field.name for source in self.sources.values())}
+        if "symbol" not in fields:
+            for index in (index for index, name in contents.items() if not name):
+                if not self.sheet.is_numeric(index) and find_scheme([self.sheet.first_cell(index)]):
+                    contents[index] = "symbol" if find_scheme(self.sheet.sample(index)) else ""
+        schemes = (
+            find_scheme(self.sheet.sample(index)[:5]) for index in contents if contents[index] == "symbol"
+        )
+        is_crypto = any(scheme and scheme.venue == ROUND_THE_CLOCK for scheme in schemes)
+        for index, name in contents.items():
+            is_future = is_crypto and self.headings[index].key == "underlyingprice"  # of the row's expiry
+            is_spare = name.endswith("moneyness") and fields & {"strike", "symbol"}
+            if is_future or is_spare or (name == "stamp" and "date" in fields):
+                contents[index] = ""
+
+    def source(self, name: str, index: int, **details: Any) -> Source:
+        found = super().source(name, index, **details)
+        is_premium = name in ("bid", "ask", "last") and name not in self.named_units
+        return replace(found, unit=self.named_units.get("price", found.unit)) if is_premium else found
+
     def rank(self, index: int, name: str) -> int | None:
         if self._contents[index] != name:
             return None
         heading = self.headings[index]
-        order = [*FIELDS[name].spellings, heading.key]  # a heading of another field comes last
+        tickers = ("underlying", "symbol", "ticker") * (name == "root")
+        order = [*FIELDS[name].spellings, *tickers, heading.key]  # a heading of another field comes last
         return 2 * order.index(heading.key) + bool(heading.remarks)
 
     def are_copies(self, index: int, other: int) -> bool:
@@ -97,20 +134,22 @@ class Layout(Matcher):
         match name:
             case _ if sheet.is_blank(index):
                 return name if name in ("strike", "bid", "ask") else ""
-            case "side" | "symbol" if find_scheme(cells()):
+            case "side" | "symbol" | "root" if find_scheme(cells()):
                 return "symbol"
             case "side":
                 return "price" if sheet.holds_numbers(index) else ""
-            case "symbol":
-                return "root" if len(set(cells())) <= max(len(cells()) // 4, 1) else ""
+            case "symbol" | "root" if name == "symbol" or key != "root":
+                return "root" if len(set(cells())) <= max(len(cells()) // 2, 1) else ""
             case "spot" if key != "spot" and not sheet.holds_numbers(index):
-                return "root"
+                return "symbol" if find_scheme(cells()) else "root"
+            case "exercise" if key == "style" and not any(map(_is_style_in_full, cells())):
+                return name if mostly(cells(), lambda cell: cell.strip() in ("A", "E", "US", "EU")) else ""
             case "payoff" if key in FIELDS["exercise"].spellings and mostly(cells(), _is_style_in_full):
                 return "exercise"
             case "payoff" if key not in ("payoff", "optiontype", "iscall"):
-                # Under a vaguer heading, 1 and -1 may be long and short.
-                is_signed = key.startswith(("c", "p")) and are_signs(self.filled_cells(index))
-                return name if is_signed or mostly(cells(), side_of) else ""
+                # A "side" of 1 and -1 may be long and short.
+                is_coded = key != "side" and are_codes(self.filled_cells(index))
+                return name if is_coded or mostly(cells(), side_of) else ""
             case "implied_vol" if key == "vol" and not heading.unit:
                 is_count = all(cell.strip().replace(",", "").isdecimal() for cell in cells())
                 return "volume" if is_count and "bid" in map(field_of, self.texts) else name
@@ -118,7 +157,7 @@ class Layout(Matcher):
                 return "expiry"
             case "expiry" if not sheet.holds_dates(index) and sheet.holds_numbers(index):
                 return "maturity" if heading.unit or sheet.has_units(index) else name
-            case "date" | "last_trade" if not sheet.holds_dates(index):
+            case "date" | "stamp" | "last_trade" if not sheet.holds_dates(index):
                 return ""
         return name
 

@@ -1,67 +1,125 @@
 """Each expiry's forward and discount factor from put-call parity: C - P = D (F - K)."""
 
 import math
-from collections.abc import Iterator
+from dataclasses import dataclass
 
 import numpy as np
 
+from pyfront.market.pairs import Pairs
 from pyfront.market.quote_arrays import Indices, Mask, QuoteArrays, median
 from pyfront.markets import Floats
 
-# Repeated medians take the square of this in memory. More strikes are thinned evenly.
-_MOST_STRIKES = 1_000
+# Repeated medians take the square of this in time. More strikes are thinned evenly.
+_MOST_STRIKES = 60
 # Deep in-the-money quotes pull an inverse contract's forward off, so only the nearest strikes count.
 _INVERSE_STRIKES = 6
 # A discount factor with |log D| above the noise plus this rate times the maturity comes from stale quotes.
 _WILDEST_RATE = 1.0
-_DISCOUNT_NOISE = 0.05
+_NOISE = 0.05
+_FINEST_TICK = 5e-9
+_FRESHEST = 5  # the pairs that say roughly where the forward is
+_DEVIATION = 1.4826  # of a normal law, in median absolute deviations
+_FAR_OFF = 5.0  # deviations beyond its spreads, at which a pair breaks parity
+_NARROWEST = 0.25  # of the median spread, so that one locked quote cannot decide the line
 
 
-def from_parity(
-    quotes: QuoteArrays, usable: Mask, known_discount: Floats, fit: str, inverse: bool
-) -> tuple[Floats, Floats, Indices]:
-    """The forward, discount factor and number of pairs of each quote's expiry and root. NaN if none."""
-    group = quotes.group
-    forward, discount, maturity = np.full((3, group.max() + 1), np.nan)
-    count = np.zeros(len(forward), np.intp)
+@dataclass
+class Parity:
+    """One entry for each group of quotes, NaN where it has no line."""
+
+    pairs: Pairs
+    count: Indices
+    forward: Floats
+    discount: Floats
+    # The line's best known point, and the standard errors of C − P there and of the discount factor.
+    centre: Floats
+    gap_error: Floats
+    discount_error: Floats
+    scatter: Floats  # of the pairs about the line
+    is_broken: Mask  # for each pair
+
+
+def from_parity(quotes: QuoteArrays, usable: Mask, known_discount: Floats, fit: str, inverse: bool) -> Parity:
+    group, pairs = quotes.group, Pairs.of(quotes, usable)
+    lines, maturity = np.full((6, group.max() + 1), np.nan), np.zeros(group.max() + 1)
     known = usable & np.isfinite(known_discount)
-    discount[group[known]] = known_discount[known]
-    maturity[group] = quotes["maturity"]
+    lines[1, group[known]], maturity[group] = known_discount[known], quotes["maturity"]
+    is_broken = np.zeros(len(pairs), bool)
     with np.errstate(all="ignore"):
-        for each, strike, gap in _pairs(quotes, np.flatnonzero(usable)):
-            count[each] = len(strike)
+        grid = float(np.gcd.reduce(np.round(pairs.gap / _FINEST_TICK).astype(np.int64))) * _FINEST_TICK
+        for each, run in pairs.runs():
+            strike, gap, spread = pairs.strike[run], pairs.gap[run], pairs.spread[run]
             if inverse:
-                forward[each], discount[each] = _inverse_forward(strike, gap), 1.0
+                forward = _inverse_forward(strike, gap)
+                scatter, is_broken[run] = _judge(forward * gap - (forward - strike), forward * spread, strike)
+                lines[[0, 1, 5], each] = forward, 1.0, scatter
+            elif fit == "least_squares":
+                lines[:2, each] = _least_squares(strike, gap, np.ones(len(gap)), lines[1, each])[:2]
             else:
-                forward[each], discount[each] = _fit(strike, gap, fit == "medians", discount[each])
-        sane = np.abs(np.log(discount)) <= _DISCOUNT_NOISE + _WILDEST_RATE * maturity
-    failed = ~(sane & (forward > 0) & np.isfinite(forward))
-    forward[failed] = discount[failed] = np.nan
-    return forward[group], discount[group], count[group]
+                near = _near_one_forward(strike, gap, pairs.traded[run], maturity[each])
+                lines[:, each], is_broken[run] = _robust(strike, gap, spread, near, lines[1, each], grid)
+        sane = np.abs(np.log(lines[1])) <= _NOISE + _WILDEST_RATE * maturity
+    lines[:, ~(sane & (lines[0] > 0) & np.isfinite(lines[0]))] = np.nan
+    forward, discount, centre, gap_error, discount_error, scatter = lines
+    count = np.bincount(pairs.group, minlength=len(maturity))
+    return Parity(pairs, count, forward, discount, centre, gap_error, discount_error, scatter, is_broken)
 
 
-def _pairs(quotes: QuoteArrays, rows: Indices) -> Iterator[tuple[int, Floats, Floats]]:
-    """Each group's strikes that have both a call and a put, with C - P. Repeated quotes are averaged."""
-    if quotes.is_call[rows].all() or not quotes.is_call[rows].any():
-        return
-    rows = rows[np.lexsort((quotes["strike"][rows], quotes.group[rows]))]
-    group, strike, price = quotes.group[rows], quotes["strike"][rows], quotes["price"][rows]
-    sides = np.array([quotes.is_call[rows], ~quotes.is_call[rows]], float)
-    starts = np.flatnonzero(np.append(True, (np.diff(group) != 0) | (np.diff(strike) != 0)))
-    call, put = np.add.reduceat(sides * price, starts, axis=1) / np.add.reduceat(sides, starts, axis=1)
-    both = np.isfinite(call - put)
-    gap, strike = (call - put)[both], strike[starts[both]]
-    runs = np.unique(group[starts[both]], return_index=True, return_counts=True)
-    for number, first, count in zip(*runs, strict=True):
-        yield int(number), strike[first : first + count], gap[first : first + count]
+def _near_one_forward(strike: Floats, gap: Floats, traded: Floats, maturity: float) -> Mask:
+    """Pairs from before a split may outnumber the others, so those that traded last say which are which."""
+    level = strike + gap
+    is_fresh = np.ones(len(level), bool)
+    if np.isfinite(traded).all():
+        is_fresh = traded == traded.max()
+        if is_fresh.sum() < _FRESHEST and np.ptp(level[is_fresh]) > _NOISE * level[is_fresh].max():
+            is_fresh = traded >= np.sort(traded)[-_FRESHEST:][0]
+    centre = np.sort(level[is_fresh])[(is_fresh.sum() - 1) // 2]
+    room = np.expm1(_NOISE + _WILDEST_RATE * maturity / 2) * (
+        np.abs(gap) + abs(gap[level == centre][:1]).sum()
+    )
+    near: Mask = np.abs(level - centre) <= 2 * _NOISE * centre + room
+    return near if near.sum() > 1 else np.ones(len(level), bool)
 
 
-def _fit(strike: Floats, gap: Floats, robust: bool, discount: float) -> tuple[float, float]:
-    """The forward, and the discount factor unless that is given."""
-    if math.isnan(discount) and len(strike) > 1:
-        discount = -(_repeated_median_slope if robust else _least_squares_slope)(strike, gap)
-    forwards = strike + gap / discount
-    return median(forwards) if robust else float(forwards.mean()), discount
+def _robust(
+    strike: Floats, gap: Floats, spread: Floats, near: Mask, known: float, grid: float
+) -> tuple[list[float], Mask]:
+    """Medians find the stale pairs. With bids and asks, the others are then weighted by their spreads."""
+    discount = (
+        -repeated_median_slope(strike[near], gap[near]) if math.isnan(known) and near.sum() > 1 else known
+    )
+    forward = median(strike[near] + gap[near] / discount)
+    misses = gap - discount * (forward - strike)
+    scatter, is_broken = _judge(misses, spread, strike, near)
+    good = np.abs(misses) <= _FAR_OFF * max(scatter, grid, 1e-9 * forward)
+    if good.sum() < 3:
+        return [forward, discount, *[math.nan] * 3, scatter], is_broken
+    usual = median(spread[good])
+    weight = np.maximum(spread[good], _NARROWEST * usual) ** -2.0 if usual > 0 else np.ones(good.sum())
+    line = _least_squares(strike[good], gap[good], weight, known, grid)
+    return [*(line[:2] if usual > 0 else (forward, discount)), *line[2:], scatter], is_broken
+
+
+def _judge(
+    misses: Floats, spread: Floats, strike: Floats, near: Mask | slice = slice(None)
+) -> tuple[float, Mask]:
+    scatter = _DEVIATION * median(np.abs(misses[near]))
+    return scatter, np.abs(misses) > spread + _FAR_OFF * scatter + 1e-4 * strike
+
+
+def _least_squares(
+    strike: Floats, gap: Floats, weight: Floats, known: float, grid: float = 0.0
+) -> list[float]:
+    """The forward, the discount factor unless it is known, and the rest as in `Parity`."""
+    total = weight.sum()
+    centre, level = weight @ strike / total, weight @ gap / total
+    x, y = strike - centre, gap - level
+    breadth = weight @ x**2
+    discount = -(weight * x) @ y / breadth if math.isnan(known) else known
+    # Rounded to their tick, a few strikes can lie exactly on a wrong line.
+    variance = max(weight @ (y + discount * x) ** 2 / max(len(x) - 2, 1), weight.mean() * grid**2 / 4)
+    slope_error = np.sqrt(variance / breadth) if math.isnan(known) else 0.0
+    return [centre + level / discount, discount, centre, np.sqrt(variance / total), slope_error]
 
 
 def _inverse_forward(strike: Floats, gap: Floats) -> float:
@@ -70,12 +128,7 @@ def _inverse_forward(strike: Floats, gap: Floats) -> float:
     return median(strike[nearest] / (1 - gap[nearest]))
 
 
-def _least_squares_slope(x: Floats, y: Floats) -> float:
-    centred = x - x.mean()
-    return float(centred @ (y - y.mean()) / (centred @ centred))
-
-
-def _repeated_median_slope(x: Floats, y: Floats) -> float:
+def repeated_median_slope(x: Floats, y: Floats) -> float:
     """Siegel's estimate, which is right so long as fewer than half of the points are wrong."""
     step = -(-len(x) // _MOST_STRIKES)
     x, y = x[::step], y[::step]

@@ -1,13 +1,15 @@
 """A chain's quotes as NumPy arrays, since pandas would take longer to filter it than a fit takes."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import cached_property
-from typing import TYPE_CHECKING, Any, Self
+from typing import TYPE_CHECKING, Any, NamedTuple, Self
 
 import numpy as np
 from numpy.typing import NDArray
 
 from pyfront.markets import Floats
+from pyfront.tables.clock import Clock
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -15,6 +17,12 @@ if TYPE_CHECKING:
 Mask = NDArray[np.bool_]
 Indices = NDArray[np.intp]
 Columns = dict[str, NDArray[Any]]
+
+
+class Underlying(NamedTuple):
+    name: str  # its largest root
+    spot: float
+    inverse: bool
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -27,12 +35,14 @@ class ChainFacts:
     inverse: bool  # premiums are in units of the underlying, as on Deribit
     has_payoffs: bool  # False if the source does not say which quotes are calls
     notes: tuple[str, ...]
+    _clock: Clock
+    _underlyings: Mapping[str, Underlying]  # by root
 
 
 class QuoteArrays:
     def __init__(self, columns: Columns, index: "pd.Index[Any] | None" = None) -> None:
         self.columns = columns
-        self.size = len(columns["strike"])
+        self.size = len(columns["problem"])
         self._index = index
 
     @classmethod
@@ -45,6 +55,9 @@ class QuoteArrays:
         index = pd.RangeIndex(self.size) if self._index is None else self._index
         columns = self.columns | (changed or {})
         return pd.DataFrame({name: values[rows] for name, values in columns.items()}, index[rows])
+
+    def with_strikes(self, strikes: Floats) -> Self:
+        return type(self)(self.columns | {"strike": strikes}, self._index)
 
     def __contains__(self, name: str) -> bool:
         return name in self.columns
@@ -77,6 +90,30 @@ class QuoteArrays:
         root, names = self.roots
         expiry = np.unique(self["maturity"], return_inverse=True)[1]
         return np.unique(expiry * len(names) + root, return_inverse=True)[1] if len(names) > 1 else expiry
+
+    @cached_property
+    def by_strike(self) -> Indices:
+        """The rows in order of their group, and then of their strike."""
+        return np.lexsort((self["strike"], self.group))
+
+    @cached_property
+    def half_spread(self) -> Floats:
+        """0 where there is none."""
+        return np.fmax(self["ask"] / 2 - self["bid"] / 2, 0.0)
+
+    @cached_property
+    def traded(self) -> Floats:
+        """The day of the last trade, as a number."""
+        if "last_trade" not in self:
+            return self.blank()
+        return np.floor((self.columns["last_trade"] - np.datetime64(0, "s")) / np.timedelta64(1, "D"))
+
+
+def split_by_root(table: Columns) -> dict[str, Indices]:
+    """Each root's rows, the largest root first."""
+    numbers, names = QuoteArrays(table).roots
+    parts = np.split(np.argsort(numbers, kind="stable"), np.cumsum(np.bincount(numbers))[:-1])
+    return dict(sorted(zip(names, parts, strict=True), key=lambda each: -len(each[1])))
 
 
 def median(values: Floats) -> float:

@@ -1,24 +1,20 @@
 """Tell percentages from decimals, and days from years, where a column does not say which it holds."""
 
-from typing import Any
-
 import numpy as np
-from numpy.typing import NDArray
 
 from pyfront.market.errors import ChainError
-from pyfront.market.fields import LARGEST_USUAL_RATE
 from pyfront.market.layout import Sources
 from pyfront.market.quote_arrays import Columns, median
 from pyfront.market.sheets import Sheet
 from pyfront.tables import quoted
+from pyfront.tables.sizes import LARGEST_USUAL_RATE, LARGEST_USUAL_VOL, look_like_days
 
 _VOLS = ("implied_vol", "bid_vol", "ask_vol")
 _CARRIES = ("rate", "dividend")
-# A column whose median is above these cannot be decimals.
-_LARGEST_VOL, _LARGEST_RATE = 3.0, 0.75
+# A column whose median is above this cannot be decimals.
+_LARGEST_RATE = 0.75
 # Above this, a decimal may as well be a percentage from a time of low rates.
 _LARGEST_PLAIN_RATE = 0.1
-_MOST_YEARS, _MOST_WHOLE_YEARS = 100, 30
 
 
 def settle_scales(sheet: Sheet, sources: Sources, columns: Columns) -> list[str]:
@@ -33,19 +29,20 @@ def settle_scales(sheet: Sheet, sources: Sources, columns: Columns) -> list[str]
     def heading(name: str) -> str:
         return quoted(sheet.headings[sources[name].index])
 
-    if "maturity" in sizes and not sources["maturity"].named and _look_like_days(columns["maturity"]):
+    is_open = "maturity" in sizes and not sources["maturity"].named and "expiry" not in sources
+    if is_open and look_like_days(columns["maturity"]):
         raise ChainError(
             f"column {heading('maturity')} runs to {np.nanmax(columns['maturity']):g}, long for years; "
-            "pass --column days=HEADING if it holds days, or --column maturity=HEADING if years"
+            "pass --column days=HEADING if it holds days, or --unit maturity=years"
         )
-    percent = [name for name in _VOLS if sizes.get(name, 0) > _LARGEST_VOL]
+    percent = [name for name in _VOLS if sizes.get(name, 0) > LARGEST_USUAL_VOL]
     rate, dividend = (sizes.get(name, 0) for name in _CARRIES)
-    if dividend > _LARGEST_RATE and rate <= LARGEST_USUAL_RATE:
+    if dividend > LARGEST_USUAL_RATE >= rate:
         raise ChainError(
-            f"column {heading('dividend')} holds numbers such as {dividend:g}, which may be cash, and "
-            "a yield in percent needs (%) in its heading; pass --column dividend= to do without it"
+            f"column {heading('dividend')} holds numbers such as {dividend:g}, which may be cash; "
+            "pass --unit dividend=% if it is a yield in percent, or --column dividend= to do without it"
         )
-    if rate > (LARGEST_USUAL_RATE if percent or dividend > _LARGEST_RATE else _LARGEST_RATE):
+    if rate > (LARGEST_USUAL_RATE if percent or dividend > LARGEST_USUAL_RATE else _LARGEST_RATE):
         percent += [name for name in _CARRIES if name in sizes]
     for name in percent:
         columns[name] = columns[name] / 100
@@ -58,8 +55,3 @@ def settle_scales(sheet: Sheet, sources: Sources, columns: Columns) -> list[str]
                 "percentages need (%) in the heading."
             )
     return notes
-
-
-def _look_like_days(maturities: NDArray[Any]) -> bool:
-    known = maturities[np.isfinite(maturities)]
-    return bool(median(known) > _MOST_YEARS or (known.max() > _MOST_WHOLE_YEARS and not (known % 1).any()))

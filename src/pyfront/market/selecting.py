@@ -2,18 +2,20 @@
 
 import math
 from collections.abc import Iterator
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
 from pyfront.codes import Status
+from pyfront.market.agreement import check_listed_vols
 from pyfront.market.black import black_price, black_vol, call_delta
 from pyfront.market.errors import ChainError
 from pyfront.market.filters import QuoteFilter
 from pyfront.market.forwards import Expiries, Forwards, find_forwards
 from pyfront.market.quote_arrays import ChainFacts, QuoteArrays, fill
 from pyfront.market.selection import Selection
-from pyfront.market.timing import start_of
+from pyfront.market.stale import drop_impossible, drop_placeholder_vols
 from pyfront.market.verdicts import Verdicts
 from pyfront.markets import Floats, Market
 
@@ -23,6 +25,8 @@ _DAY_ROUNDING = 1e-9
 _SPOT_GAP, _SPOT_CARRY = 0.03, 0.3
 # So is a table whose strikes are all this many times above their forwards, or all this many below.
 _STRIKE_GAP = 3.0
+_SHORT = 10 / 365  # under this, vendors' conventions for time move a volatility by too much to compare
+_ANOTHER_UNDERLYING = "its root's forwards are another underlying's"
 _PARITY_HINT = (
     "; check that strikes and prices share a unit, calls are not swapped with puts, and rates are decimals"
 )
@@ -31,9 +35,10 @@ _PARITY_HINT = (
 @np.errstate(all="ignore")  # the verdicts refuse what is not finite
 def select(chain: ChainFacts, quotes: QuoteArrays, rules: QuoteFilter, market: Market | None) -> Selection:
     verdicts = Verdicts(quotes, chain.kind)
-    _check_contracts(quotes, rules, verdicts)
+    _check_contracts(chain, quotes, rules, verdicts)
     _check_activity(chain, quotes, rules, verdicts)
     verdicts.check_some_left()
+    chain = _one_underlying(chain, quotes, verdicts)
 
     found = find_forwards(chain, quotes, verdicts.kept, rules, market)
     needed = max(rules.min_pairs, 1)
@@ -43,12 +48,18 @@ def select(chain: ChainFacts, quotes: QuoteArrays, rules: QuoteFilter, market: M
     verdicts.require(found.complete, "no forward: the expiry's quotes break put-call parity")
     verdicts.check_some_left(_PARITY_HINT if had_pairs else "")
     verdicts.require(
-        ~found.strangers(verdicts.kept, chain.spot), "its root's forwards are another underlying's"
+        ~found.left_behind(verdicts.kept), "stale: the expiry's forward is from before a jump or a split"
     )
+    verdicts.require(~found.strangers(verdicts.kept, chain.spot), _ANOTHER_UNDERLYING)
     expiries = found.expiries(verdicts.kept)
-    date = None if chain.date is None else start_of(quotes.columns, chain.date)
+    if "forward_moneyness" in quotes:
+        quotes = found.quotes = quotes.with_strikes(quotes["forward_moneyness"] * found.forward)
+    if chain.kind == "implied_vol":
+        drop_placeholder_vols(quotes["implied_vol"], verdicts)
+    else:
+        drop_impossible(found, verdicts, chain.inverse)
     warnings = list(_notes_on_market(market, chain))
-    market = _completed(market, expiries, chain.spot, date)
+    market = _completed(market, expiries, chain.spot, chain.date)
 
     columns = _prices_and_volatilities(chain, found, rules, verdicts)
     verdicts.require_within(columns["delta"], rules.delta, "delta")
@@ -59,9 +70,34 @@ def select(chain: ChainFacts, quotes: QuoteArrays, rules: QuoteFilter, market: M
             columns["ask_vol"] - columns["bid_vol"] <= widest, f"volatility spread over {widest:g}"
         )
     verdicts.check_some_left()
+    if "listed_vol" in quotes:
+        is_clear = verdicts.kept & (quotes["maturity"] > _SHORT) & (np.abs(columns["delta"] - 0.5) < 0.4)
+        check_listed_vols(columns["implied_vol"][is_clear], quotes["listed_vol"][is_clear])
     warnings += _notes_on_quotes(found, verdicts, expiries, market.spot or math.nan)
     notes = (*chain.notes, *found.notes, *warnings)
-    return Selection(quotes, columns, verdicts, expiries, market, rules, notes)
+    clock = replace(chain._clock, start=chain._clock.start or market.date)
+    return Selection(quotes, columns, verdicts, expiries, market, rules, notes, clock)
+
+
+def _one_underlying(chain: ChainFacts, quotes: QuoteArrays, verdicts: Verdicts) -> ChainFacts:
+    """The chain's own underlying, or the largest that the filter leaves, with that one's spot."""
+    if len(set(chain._underlyings.values())) < 2:
+        return chain
+    root, names = quotes.roots
+    own = [chain._underlyings.get(name) for name in names]
+    counts = np.bincount(root[verdicts.kept], minlength=len(names)).tolist()
+    left = [
+        (each.spot == chain.spot, count, each)
+        for each, count in zip(own, counts, strict=True)
+        if each and count
+    ]
+    if not left:
+        return chain
+    chosen = max(left)[2]
+    if not chosen.spot > 0:
+        raise ChainError(f"the chain does not give the spot of {chosen.name}; pass --spot X")
+    verdicts.require(np.array([each in (None, chosen) for each in own])[root], _ANOTHER_UNDERLYING)
+    return replace(chain, spot=chosen.spot, inverse=chosen.inverse)
 
 
 def _completed(given: Market | None, expiries: Expiries, spot: float, date: Any) -> Market:
@@ -99,7 +135,7 @@ def _notes_on_quotes(found: Forwards, verdicts: Verdicts, expiries: Expiries, sp
         yield f"Quotes that repeat another's contract, and are used beside it: {repeats:,}."
 
 
-def _check_contracts(quotes: QuoteArrays, rules: QuoteFilter, verdicts: Verdicts) -> None:
+def _check_contracts(chain: ChainFacts, quotes: QuoteArrays, rules: QuoteFilter, verdicts: Verdicts) -> None:
     if rules.roots is not None:
         root, names = quotes.roots
         wanted = np.array([name in rules.roots for name in names])
@@ -107,6 +143,10 @@ def _check_contracts(quotes: QuoteArrays, rules: QuoteFilter, verdicts: Verdicts
             raise ChainError(f"no quote has one of the roots {list(rules.roots)}; the chain has {names[:10]}")
         verdicts.require(wanted[root], "another root")
     days = quotes["maturity"] * 365
+    if "expiry" in quotes and chain.date is not None and chain._clock.usual.zone != "UTC":
+        # The hour of settlement does not make an expiry that is a week away one of under seven days.
+        listed = (quotes.columns["expiry"] - chain.date.to_datetime64()) / np.timedelta64(1, "D")
+        days = np.where(np.abs(listed - days) < 1, listed, days)
     if rules.min_days is not None:
         verdicts.require(days >= rules.min_days - _DAY_ROUNDING, f"under {rules.min_days:g} days to expiry")
     if rules.max_days is not None:

@@ -11,6 +11,7 @@ from pyfront.market.forwards import Expiries
 from pyfront.market.quote_arrays import Columns, Indices, QuoteArrays
 from pyfront.market.verdicts import Verdicts
 from pyfront.markets import Market
+from pyfront.tables.clock import Clock
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -33,6 +34,7 @@ class Selection:
     market: Market
     filter: QuoteFilter
     notes: tuple[str, ...]  # what was inferred or assumed, the chain's own notes first
+    _clock: Clock
 
     def __post_init__(self) -> None:
         self.rows = np.flatnonzero(self._verdicts.kept)

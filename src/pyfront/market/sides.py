@@ -12,13 +12,45 @@ from pyfront.market.quote_arrays import Columns
 _RISING_BY_NOISE = 0.25
 
 
+def are_codes(cells: list[str]) -> bool:
+    """Whether these distinct cells are two codes that may stand for the sides, such as 0 and 1."""
+    codes = {cell.strip().lower().removesuffix(".0").removeprefix("+") for cell in cells}
+    return codes in ({"0", "1"}, {"1", "2"}, {"1", "-1"}, {"true", "false"})
+
+
+def settle_sides(table: Columns, kind: str, is_coded: bool, notes: list[str]) -> None:
+    """Calls get cheaper as the strike rises, and puts dearer, whatever the column calls them."""
+    payoff = table["payoff"]
+    names = ("strike", "price", "maturity", "expiry", "line")
+    parts = [
+        {name: table[name][payoff == side] for name in names if name in table} for side in ("call", "put")
+    ]
+    calls, puts = (_slope(part, kind) / max(len(part["line"]), 1) for part in parts)
+    is_swapped = calls > 0.5 and puts < -0.5
+    if is_coded and not (is_swapped or (calls < 0 < puts)):
+        if not (calls > 0 > puts):
+            raise ChainError(
+                "the payoff column holds codes, and the prices do not show which is the call; "
+                "write call and put in it, or pass --column payoff= if it is something else"
+            )
+        is_swapped = True
+    if is_swapped:
+        table["payoff"] = np.select([payoff == "call", payoff == "put"], ["put", "call"], "").astype(object)
+    if is_coded:
+        notes.append(f"The {'lower' if is_swapped else 'higher'} code is read as a call, as the prices show.")
+    elif is_swapped:
+        notes.append(
+            "Calls and puts are swapped, since the prices show that they are marked the wrong way round."
+        )
+
+
 def interleave(left: Columns, right: Columns) -> Columns:
     """Each row's two quotes, one after the other."""
 
     def column(name: str, side: Columns, other: Columns) -> NDArray[Any]:
         if name in side:
             return side[name]
-        return np.full_like(other[name], {"O": "", "M": "NaT"}.get(other[name].dtype.kind, np.nan))
+        return np.full_like(other[name], {"O": "", "M": "NaT", "i": 0}.get(other[name].dtype.kind, np.nan))
 
     pairs = {name: (column(name, left, right), column(name, right, left)) for name in left | right}
     return {name: np.stack(pair, axis=1).ravel() for name, pair in pairs.items()}
@@ -38,7 +70,7 @@ def tell_sides_apart(left: Columns, right: Columns, kind: str) -> None:
 
 def _slope(columns: Columns, kind: str) -> float:
     """Positive if prices mostly rise from one strike to the next."""
-    if kind == "implied_vol":
+    if kind == "implied_vol" or "strike" not in columns:
         return 0.0
     strike_steps, price_steps = _steps(columns)
     return float(np.nansum(np.sign(strike_steps) * np.sign(price_steps)))
@@ -55,7 +87,9 @@ def _steps(columns: Columns) -> tuple[NDArray[Any], NDArray[Any]]:
 
 def check_all_calls(table: Columns) -> None:
     """Prices with no payoff are of calls, unless they plainly are not."""
-    strike_steps, price_steps = _steps(table)
+    strike_steps, price_steps = _steps(
+        table | {"strike": table.get("strike", table.get("moneyness", table["line"]))}
+    )
     rising = np.count_nonzero((strike_steps > 0) & (price_steps > 0))
     if rising > max(1, _RISING_BY_NOISE * np.count_nonzero(strike_steps > 0)):
         raise ChainError(

@@ -1,7 +1,7 @@
-"""Read tables into numbers and dates, and write them, a batch at a time. Knows nothing of options.
+"""Read tables into numbers and dates, and write them, a batch at a time. Knows nothing of models.
 
-A `Table` is delimited text as spreadsheets save it, a Parquet file or a DataFrame. `Table.batches` streams
-its cells as Arrow arrays, and `ValueReader` turns columns into numbers and dates.
+A `Table` is delimited text, a workbook, JSON, Parquet or a DataFrame. `Table.batches` streams its cells as
+Arrow arrays, and `ValueReader` turns columns into numbers and dates.
 """
 
 import lazy_loader

@@ -84,6 +84,7 @@ class Batch:
     widths: Indices  # how many cells each row had
     surplus: dict[int, Row] = field(default_factory=dict)  # by row, the cells beyond the last heading
     row_word: str = "line"  # what `lines` counts, for messages
+    cut_line: int = 0  # that in which the file seems to have been cut short, if it does
 
     @classmethod
     def from_arrays(cls, headings: Sequence[str], arrays: Sequence[Array], first: int, row_word: str) -> Self:
@@ -93,6 +94,10 @@ class Batch:
 
     def __len__(self) -> int:
         return len(self.lines)
+
+    @property
+    def is_last_cut(self) -> bool:
+        return bool(self.cut_line and len(self) and self.lines[-1] == self.cut_line)
 
     def column(self, index: int) -> Column:
         return Column(index, self.headings[index].strip(), self.cells[index], self.lines)

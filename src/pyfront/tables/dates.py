@@ -4,9 +4,10 @@ import re
 import unicodedata
 from collections.abc import Iterable
 from contextlib import suppress
-from datetime import UTC, datetime, timedelta
+from datetime import UTC, datetime, timedelta, timezone, tzinfo
+from zoneinfo import ZoneInfo, ZoneInfoNotFoundError
 
-from pyfront.tables.errors import PASS_DATE_ORDER, AmbiguousValue, TableError, quoted
+from pyfront.tables.errors import PASS_DATE_ORDER, AmbiguousValue, DateOrderError, TableError, quoted
 
 DATE_ORDERS = ("dmy", "mdy", "ymd")
 
@@ -33,9 +34,25 @@ _MONTHS = {
     if name[:length] != "jui"  # juin or juillet
 }
 _WEEKDAY = re.compile(r"^(?:mon|tue|wed|thu|fri|sat|sun)[a-z]*\.?,? +")
+NEW_YORK = "America/New_York"
+_ZONE_NAMES = {
+    name: zone
+    for zone, names in {
+        NEW_YORK: "et est edt",
+        "America/Chicago": "ct cdt",
+        "America/Los_Angeles": "pt pst pdt",
+        "Europe/Berlin": "cet cest mez mesz",
+        "Europe/London": "bst",
+        "Asia/Tokyo": "jst",
+        "Asia/Hong_Kong": "hkt sgt",
+    }.items()
+    for name in names.split()
+}
+_OFFSET = re.compile(r"(?:z|utc|gmt)? *(?:([-+])([01]?\d):?([0-5]\d)?)?", re.IGNORECASE)
 _TIME = re.compile(
-    r"(?:t|,? +(?:at +)?)(?P<hour>\d\d?):(?P<minute>\d\d)(?::(?P<second>\d\d)(?:[.,]\d+)?)? *(?P<half>[ap]m)?"
-    r" *(?:z|utc|gmt)? *(?:(?P<sign>[-+])(?P<zone_hours>\d\d?):?(?P<zone_minutes>\d\d)?)?$"
+    r"(?:t|,? +(?:(?:at|@|um|à|a las|alle) +)?)"
+    r"(?P<hour>\d\d?):(?P<minute>\d\d)(?::(?P<second>\d\d)(?:[.,]\d+)?)?"
+    r" *(?P<half>[ap]m)? *(?P<zone>[a-z]{0,4} *(?:[-+][\d:]+)?)$"
 )
 _NUMERIC = re.compile(r"(\d{1,4}) ?[-/. 年] ?(\d\d?) ?[-/. 月] ?(\d{1,4})[.日]?")
 _GAP = r"[-/., ]*"
@@ -52,7 +69,7 @@ _LONGEST_DATE = 80
 
 
 def parse_date(text: str, order: str | None = None) -> datetime:
-    """The moment that a cell names, in UTC if it gives a zone.
+    """The moment that a cell names, with its zone if it gives one.
 
     Raises `ValueError` if it is no date, and `AmbiguousValue` if day and month could be swapped and `order`,
     one of `DATE_ORDERS`, is None.
@@ -74,9 +91,9 @@ def read_date(text: str, place: str, order: str | None) -> datetime:
         return parse_date(text, order)
     except AmbiguousValue:
         problem = f"is not YYYY-MM-DD, and may have its day or its month first; {PASS_DATE_ORDER}"
+        raise DateOrderError(f"{place}, {quoted(text)}, {problem}") from None
     except ValueError:
-        problem = "is not a date such as 2026-03-13"
-    raise TableError(f"{place}, {quoted(text)}, {problem}")
+        raise TableError(f"{place}, {quoted(text)}, is not a date such as 2026-03-13") from None
 
 
 def is_date(text: str) -> bool:
@@ -98,8 +115,7 @@ def _readings(text: str, order: str | None) -> dict[str, datetime]:
         return {"": _SERIAL_EPOCH + timedelta(seconds=round(float(text.replace(",", ".")) * 86_400))}
     with suppress(ValueError, OverflowError):
         if re.match(r"(19|2\d)\d\d(-\d\d-|\d\d)\d\d($|[t ])", text):
-            moment = datetime.fromisoformat(text.upper()).replace(microsecond=0)
-            return {"": moment.astimezone(UTC).replace(tzinfo=None) if moment.tzinfo else moment}
+            return {"": datetime.fromisoformat(text.upper()).replace(microsecond=0)}
     text = _WEEKDAY.sub("", text)
     time = _TIME.search(text)
     readings = {}
@@ -140,5 +156,17 @@ def _at_time(day: datetime, time: re.Match[str] | None) -> datetime:
     if time["half"] and hour <= 12:
         hour = hour % 12 + (12 if time["half"] == "pm" else 0)
     moment = day.replace(hour=hour, minute=int(time["minute"]), second=int(time["second"] or 0))
-    zone = timedelta(hours=int(time["zone_hours"] or 0), minutes=int(time["zone_minutes"] or 0))
-    return moment + zone if time["sign"] == "-" else moment - zone
+    if time["zone"] and (moment := moment.replace(tzinfo=read_zone(time["zone"]))).tzinfo is None:
+        raise ValueError(time["zone"])
+    return moment
+
+
+def read_zone(text: str) -> tzinfo | None:
+    """From an offset, a usual abbreviation, or a name such as Europe/Berlin."""
+    if found := _OFFSET.fullmatch(text := text.strip()):
+        offset = timedelta(hours=int(found[2] or 0), minutes=int(found[3] or 0))
+        return timezone(-offset if found[1] == "-" else offset) if offset else UTC
+    if text.lower() in _ZONE_NAMES or "/" in text:
+        with suppress(ZoneInfoNotFoundError, ValueError, OSError):
+            return ZoneInfo(_ZONE_NAMES.get(text.lower(), text))
+    return None

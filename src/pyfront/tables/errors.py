@@ -9,6 +9,10 @@ class TableError(ValueError):
     """The table as a whole cannot be read or written. The message is one line."""
 
 
+class DateOrderError(TableError):
+    """Nothing in the dates shows whether the day or the month is first."""
+
+
 class AmbiguousValue(Exception):
     """A cell has two readings, and nothing in the cell says which is meant."""
 

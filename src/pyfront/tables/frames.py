@@ -1,6 +1,5 @@
 """A DataFrame as a `Table`. Its text is read as in a comma-separated file, and its rows count from 0."""
 
-from collections.abc import Callable, Iterator
 from contextlib import suppress
 from typing import Any
 
@@ -9,24 +8,16 @@ import pandas as pd
 import pyarrow as pa
 
 from pyfront.tables.arrow import Array, text_array
-from pyfront.tables.batch import Batch
 from pyfront.tables.header import Header
-from pyfront.tables.table import Table
+from pyfront.tables.held import HeldTable, spelled
 
 _LARGEST_WHOLE = 1e15
 
 
-class FrameTable(Table):
-    def __init__(self, frame: pd.DataFrame) -> None:
-        names, columns = zip(*frame.items(), strict=True)
-        headings = [" ".join(map(str, name)) if isinstance(name, tuple) else str(name) for name in names]
-        arrays = list(map(_as_array, columns))
-        self.header = Header(headings)
-        self.schema = pa.schema((str(index), array.type) for index, array in enumerate(arrays))
-        self._batch = Batch.from_arrays(headings, arrays, 0, self.row_word)
-
-    def batches(self, progress: Callable[[float], None] | None = None) -> Iterator[Batch]:
-        yield self._batch
+def table_of_frame(frame: pd.DataFrame) -> HeldTable:
+    names, columns = zip(*frame.items(), strict=True)
+    headings = [" ".join(map(str, name)) if isinstance(name, tuple) else spelled(name) for name in names]
+    return HeldTable(Header(headings), list(map(_as_array, columns)), np.arange(len(frame)))
 
 
 def _as_array(column: Any) -> Array:
@@ -41,9 +32,7 @@ def _as_array(column: Any) -> Array:
         is_whole = not (values > np.floor(values)).any() and not (abs(values) >= _LARGEST_WHOLE).any()
         return pa.array(values, pa.int64() if is_whole else pa.float64(), from_pandas=True)
     if kind == "M" and getattr(dtype, "tz", None) is not None:
-        # Local midnights are dates, which UTC would move.
-        are_dates = (column.dropna() == column.dropna().dt.normalize()).all()
-        column = column.dt.tz_localize(None) if are_dates else column.dt.tz_convert(None)
+        return pa.array(column.dt.as_unit("s"))
     if kind in "Mm":
         return pa.array(np.asarray(column.values, f"{kind}8[s]"))
     if isinstance(column.values, pd.arrays.ArrowStringArray):

@@ -11,7 +11,7 @@ from pyfront._base.spelling import suggestion
 from pyfront.tables.errors import TableError, quoted
 from pyfront.tables.headings import read_heading
 from pyfront.tables.names import fold
-from pyfront.tables.numbers import Units
+from pyfront.tables.numbers import UNIT_NAMES, Units
 from pyfront.tables.vocabulary import Field
 
 # Each pairs a field with a heading, with a column's number, or with nothing to do without the field.
@@ -46,7 +46,12 @@ class Matcher(ABC):
     """The columns that the user names come first. Then each field takes the free column that ranks best."""
 
     def __init__(
-        self, texts: Sequence[str], fields: Mapping[str, Field], named: Named, sided: Collection[str] = ()
+        self,
+        texts: Sequence[str],
+        fields: Mapping[str, Field],
+        named: Named,
+        units: Named = (),
+        sided: Collection[str] = (),
     ) -> None:
         """The fields in `sided` may have one column for calls and another for puts."""
         self.texts, self.fields = [text.strip() for text in texts], fields
@@ -54,6 +59,7 @@ class Matcher(ABC):
         self.unused = list(range(len(texts)))
         self.sources: dict[str, Source] = {}  # by the name that a user gives, such as "rate" or "call_bid"
         self.waived: set[str] = set()
+        self.named_units = dict(_named_unit(str(name), str(unit), fields) for name, unit in units)
         for given, text in named:
             known = {fold(name): (name, "") for name in fields}
             known |= {fold(side + name): (name, side) for name in sided for side in ("call", "put")}
@@ -67,7 +73,7 @@ class Matcher(ABC):
             if text is None or text == "":
                 self.waived.add(sided_name(name, side))
             else:
-                self._take(self.source(name, self._index_of(str(text)), side=side, named=True))
+                self._take(self.source(name, self.index_of(str(text)), side=side, named=True))
 
     @abstractmethod
     def rank(self, index: int, name: str) -> int | None:
@@ -95,7 +101,8 @@ class Matcher(ABC):
 
     def source(self, name: str, index: int, **details: Any) -> Source:
         field = self.fields[name]
-        return Source(field, index, self.headings[index].unit if field.units else "", **details)
+        unit = self.named_units.get(name) or self.headings[index].unit
+        return Source(field, index, unit if field.units else "", **details)
 
     def unambiguous(self, source: Source) -> Source:
         for other in source.copies:
@@ -113,6 +120,16 @@ class Matcher(ABC):
             raise TableError(
                 f"column {self.shown(source.index)} is in {source.unit}, "
                 f"but {source.field.name} must be {source.wanted}"
+            )
+
+    def check_percent_cells(self, source: Source, written: Collection[float]) -> None:
+        """For a workbook, which does not tell a cell of 0.05 from one that shows 5%."""
+        name, largest = source.field.name, max(map(abs, written), default=0)
+        if source.unit == "%" and name not in self.named_units and 0 < largest < 1:
+            raise TableError(
+                f"column {self.shown(source.index)} runs to {100 * largest:g}% or to {largest:g}%, "
+                "as the workbook's formats decide; "
+                f"pass --unit {name}=decimal for the first, or --unit {name}=%"
             )
 
     def shown(self, index: int) -> str:
@@ -133,7 +150,7 @@ class Matcher(ABC):
         self.sources[sided_name(source.field.name, source.side)] = source
         self.unused = sorted({*self.unused} - {source.index, *source.copies})
 
-    def _index_of(self, text: str) -> int:
+    def index_of(self, text: str) -> int:
         found = [index for index, each in enumerate(self.texts) if each == text.strip()]
         found = found or [index for index, each in enumerate(self.texts) if fold(each) == fold(text) != ""]
         if len(found) > 1:
@@ -145,6 +162,18 @@ class Matcher(ABC):
             return int(text) - 1
         advice = suggestion(text, [each[:80] for each in self.texts]) or f"; the table has {self.listed()}"
         raise TableError(f"no column is headed {quoted(text)}{advice}")
+
+
+def _named_unit(name: str, unit: str, fields: Mapping[str, Field]) -> tuple[str, str]:
+    measures = {fold(key): field for key, field in fields.items() if field.units and len(field.units) > 1}
+    if (field := measures.get(fold(name))) is None:
+        raise TableError(
+            f"there is no field {quoted(name)} with a unit; choose from {', '.join(sorted(measures))}"
+        )
+    known = [*filter(None, field.units or ()), *["%"] * (field.name == "strike" and "moneyness" in fields)]
+    if (found := UNIT_NAMES.get(unit.strip().lower(), unit.strip().lower())) not in known:
+        raise TableError(f"the unit of the {field.name} is one of {', '.join(known)}, not {quoted(unit)}")
+    return field.name, found
 
 
 def sided_name(field: str, side: str) -> str:

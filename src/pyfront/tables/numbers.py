@@ -10,8 +10,8 @@ from pyfront.tables.errors import AmbiguousValue
 # Each unit that a column may be written in, with what to divide by. "" is a bare number.
 Units = Mapping[str, float]
 PLAIN: Units = {"": 1}
-MONEY: Units = {"": 1, "money": 1}
-RATIO: Units = {"": 1, "%": 100, "bp": 10_000}
+MONEY: Units = {"": 1, "money": 1, "cents": 100, "thousandths": 1000}
+RATIO: Units = {"": 1, "decimal": 1, "%": 100, "bp": 10_000}
 YEARS: Units = {"": 1, "years": 1, "months": 12, "weeks": 365 / 7, "days": 365}
 
 _UNIT_SPELLINGS = {
@@ -21,6 +21,7 @@ _UNIT_SPELLINGS = {
     "months": "m mo mth mths month months",
     "weeks": "w wk wks week weeks",
     "days": "d day days",
+    "cents": "cents pence",
     "money": "$ € £ ¥ ₹ ₩ us$ usd eur gbp jpy chf cad aud nzd cny hkd sgd inr krw sek nok dkk brl mxn zar",
 }
 UNIT_NAMES = {word: unit for unit, spellings in _UNIT_SPELLINGS.items() for word in spellings.split()}
@@ -75,6 +76,21 @@ def parse_number(text: str, units: Units = PLAIN, decimal: str | None = None) ->
 
 def is_number(text: str) -> bool:
     return bool(_read(text).by_mark)
+
+
+def unit_of(text: str) -> str | None:
+    """The unit that a number is written with, "" for a bare one, and None for what is no number."""
+    number = _read(text)
+    return number.unit if number.by_mark else None
+
+
+def unambiguous(text: str, decimal: str) -> str:
+    """The number, spelled so that it has this mark's reading and no other: 18.000 as 18000, or as 18.0000."""
+    if len(set(_read(text).by_mark.values())) < 2:
+        return text
+    if decimal in text:
+        return re.sub(rf"[{decimal}]\d+", r"\g<0>0", text)
+    return text.replace(_OTHER_MARK[decimal], "")
 
 
 def decimal_marks_shown(cells: Iterable[str]) -> set[str]:

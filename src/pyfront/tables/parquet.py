@@ -30,15 +30,49 @@ def _damage_as_table_error() -> Iterator[None]:
         raise TableError(f"the Parquet file is damaged or cut short ({first_line(error)})") from None
 
 
+def _open(file: IO[bytes], int96_unit: str) -> Any:
+    # Buffered and never read ahead, so that a row group of any size takes little memory.
+    return pq.ParquetFile(
+        file,
+        pre_buffer=False,
+        buffer_size=_BUFFER_BYTES,
+        page_checksum_verification=True,
+        coerce_int96_timestamp_unit=int96_unit,
+    )
+
+
+def _has_far_timestamps(file: IO[bytes], parquet: Any) -> bool:
+    """Spark's INT96 reaches the year 9999, which Arrow's nanoseconds would wrap round without a word."""
+    columns = map(parquet.schema.column, range(len(parquet.schema)))
+    if not (paths := [column.path for column in columns if column.physical_type == "INT96"]):
+        return False
+    for records in _open(file, "ms").iter_batches(BATCH_ROWS, columns=paths):
+        try:
+            for array in records.columns:
+                array.cast(_in_nanoseconds(array.type))
+        except pa.ArrowException:
+            return True
+    return False
+
+
+def _in_nanoseconds(kind: Any) -> Any:
+    if pa.types.is_struct(kind):
+        return pa.struct([field.with_type(_in_nanoseconds(field.type)) for field in kind])
+    if pa.types.is_map(kind):
+        return pa.map_(_in_nanoseconds(kind.key_type), _in_nanoseconds(kind.item_type))
+    if pa.types.is_nested(kind):
+        return pa.large_list(_in_nanoseconds(kind.value_type))
+    return pa.timestamp("ns", kind.tz) if pa.types.is_timestamp(kind) else kind
+
+
 class ParquetTable(Table):
     """Text in it is read as in a comma-separated file. Rows are counted from 1."""
 
     def __init__(self, file: IO[bytes]) -> None:
         with _damage_as_table_error():
-            # Buffered and never read ahead, so that a row group of any size takes little memory.
-            self._parquet = pq.ParquetFile(
-                file, pre_buffer=False, buffer_size=_BUFFER_BYTES, page_checksum_verification=True
-            )
+            self._parquet = _open(file, "ns")
+            if _has_far_timestamps(file, self._parquet):
+                self._parquet = _open(file, "us")
             self.schema = self._parquet.schema_arrow
             self.row_count = self._parquet.metadata.num_rows
             headings = list(self.schema.names)

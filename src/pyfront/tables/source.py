@@ -1,6 +1,7 @@
 """The bytes of a file, for several readers at once and a chunk at a time."""
 
 import io
+from collections.abc import Iterator
 from typing import IO, Any
 
 from pyfront.tables.errors import TableError
@@ -28,13 +29,18 @@ class Cursor(io.RawIOBase):
         return len(data)
 
 
+def read_pieces(stream: Any, size: int = CHUNK_BYTES) -> Iterator[bytes]:
+    """The rest of a stream. Text becomes UTF-8."""
+    while piece := stream.read(size):
+        yield piece.encode(errors="replace") if isinstance(piece, str) else bytes(piece)
+
+
 def is_endless(chunk: bytes | str) -> bool:
     """Whether a chunk lies within one line, which is then over the limit."""
     ends: Any = (b"\n", b"\r") if isinstance(chunk, bytes) else ("\n", "\r")
     return len(chunk) == CHUNK_BYTES and not any(end in chunk for end in ends)
 
 
-def refuse_endless(chunk: bytes | str) -> None:
+def endless_line() -> TableError:
     """Stops the reading of an endless line before all of it has been read."""
-    if is_endless(chunk):
-        raise TableError(f"a line is longer than the limit of {MAX_LINE_CHARACTERS:,} characters")
+    return TableError(f"a line is longer than the limit of {MAX_LINE_CHARACTERS:,} characters")

@@ -1,5 +1,6 @@
 """The words in which cells give a contract's payoff and its style of exercise."""
 
+import re
 from collections.abc import Callable, Iterable
 
 from pyfront.tables.names import fold
@@ -14,11 +15,14 @@ _BINARIES = {
 _SIGNS = {"1": "call", "+1": "call", "-1": "put"}
 _TRUTHS = dict.fromkeys(("true", "1", "yes", "y"), True) | dict.fromkeys(("false", "0", "no", "n"), False)
 _STYLES = {
-    **dict.fromkeys(("european", "e", "eu", "eur", "euro", "europeanstyle"), "european"),
-    **dict.fromkeys(("american", "a", "am", "amer", "americanstyle"), "american"),
-    **dict.fromkeys(("bermudan", "bermuda"), "bermudan"),
+    **dict.fromkeys(("european", "e", "eu", "eur", "euro", "europe", "europäisch", "européenne"), "european"),
+    **dict.fromkeys(
+        ("american", "a", "am", "amer", "ame", "america", "us", "usa", "amerikanisch"), "american"
+    ),
+    **dict.fromkeys(("bermudan", "bermuda", "berm"), "bermudan"),
     "asian": "asian",
 }
+_FILLERS = re.compile(r"options?|style|exercise|type|vanilla|plain|(?<=european)(call|put)")
 
 
 def side_of(text: str) -> str:
@@ -33,7 +37,7 @@ def payoff_of(text: str) -> str:
 
 def exercise_of(text: str) -> str:
     """Such as "european", or "" for a word that is no style of exercise."""
-    return _STYLES.get(fold(text), "")
+    return _STYLES.get(_FILLERS.sub("", fold(text)), "")
 
 
 def truth_of(text: str) -> bool | None:

@@ -1,13 +1,16 @@
 """Tell whether a text file without a final line end was cut short within its last row."""
 
 import re
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
 
 import numpy as np
 from numpy.typing import NDArray
 
-from pyfront.tables.batch import Batch
+from pyfront.tables.batch import Batch, join_batches
 
+_FEW_ROWS = 100
+_DECIMALS = re.compile(r"-?0+([.,]0+)")
 _ZEROS = str.maketrans("123456789", "000000000")
 
 
@@ -31,6 +34,18 @@ def is_cut_short(batch: Batch) -> bool:
     return bool(find_misshapen(batch)[-1] or widths[-1] < fewest or looks_truncated(last, above))
 
 
+def marking_a_cut(batches: Iterator[Batch]) -> Iterator[Batch]:
+    """The batches of a file with no final line end. The last says whether its last row is cut."""
+    before, last = None, None
+    for batch in batches:
+        if last:
+            yield last
+        before, last = last, batch
+    if last:
+        end = join_batches([before, last]) if before and len(last) < _FEW_ROWS else last
+        yield replace(last, cut_line=int(last.lines[-1])) if is_cut_short(end) else last
+
+
 def _is_footer(cell: str, above: str) -> bool:
     """Whether a lone cell is a closing remark, such as "Source: Cboe", and not the start of a quote.
 
@@ -45,13 +60,18 @@ def looks_truncated(cell: str, above: Sequence[str]) -> bool:
     """Whether the file's last cell lost its end, judging by the cells above it.
 
     A word did if it begins a longer word of the column, as "ca" begins "call". A date or a number did if it
-    is shorter than the others while they all have one fixed layout, as "12.5" is among "10.50" and "11.25".
+    is shorter than the others while they have a fixed layout, as "12.5" is among "9.50" and "11.25".
     """
     others = set(above)
     if cell in others or not others:
         return False
     if cell.isalpha():
         return any(other.isalpha() and other.startswith(cell) for other in others)
-    shape, *more = set("\n".join(others).translate(_ZEROS).split("\n"))
-    is_padded = shape.count("-") == 2 or ("." in shape and any(other.endswith("0") for other in others))
-    return is_padded and not more and len(cell) < len(shape) and shape.startswith(cell.translate(_ZEROS))
+    shapes, own = set("\n".join(others).translate(_ZEROS).split("\n")), cell.translate(_ZEROS)
+    if len(shapes) == 1 and (shape := min(shapes)).count("-") == 2:
+        return len(own) < len(shape) and shape.startswith(own)
+    tails = {found and found[1] for found in map(_DECIMALS.fullmatch, shapes)}
+    if len(tails) > 1 or not (tail := tails.pop()) or not any(other.endswith("0") for other in others):
+        return False
+    rest = own.lstrip("-").lstrip("0")
+    return len(rest) < len(tail) and tail.startswith(rest)

@@ -6,8 +6,7 @@ each distinct cell of any other kind is read by itself.
 
 from collections.abc import Callable, Collection, Sequence
 from contextlib import suppress
-from datetime import datetime
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pyarrow as pa
@@ -17,14 +16,24 @@ from numpy.typing import NDArray
 from pyfront.tables import arrow
 from pyfront.tables.arrow import Array, Mask, matches, select, to_mask, to_numpy
 from pyfront.tables.batch import Column
+from pyfront.tables.clock import STAMP, Stamps, stamp_parts
 from pyfront.tables.dates import date_orders_shown, parse_date
-from pyfront.tables.errors import PASS_DATE_ORDER, PASS_DECIMAL, AmbiguousValue, TableError, quoted
-from pyfront.tables.numbers import PLAIN, Units, decimal_marks_shown, parse_number
+from pyfront.tables.errors import (
+    PASS_DATE_ORDER,
+    PASS_DECIMAL,
+    AmbiguousValue,
+    DateOrderError,
+    TableError,
+    quoted,
+)
+from pyfront.tables.numbers import PLAIN, Units, decimal_marks_shown, parse_number, unambiguous
 from pyfront.tables.spelling import Spelling
 from pyfront.tables.table import Table
+from pyfront.tables.vocabulary import is_own_output
 
 _ISO_DATE = r"\d{4}-\d\d-\d\d([T ]\d\d:\d\d(:\d\d)?(Z|\+00:00)?)?"
 NO_DATE = np.datetime64("NaT", "s")
+_FIRST_DATE = np.datetime64("1900-01-01")
 
 
 class Parsed:
@@ -32,6 +41,14 @@ class Parsed:
         self.values = values  # not finite, or NaT, where a cell is blank or unreadable
         self.blank = blank
         self.unreadable: Mask = ~(np.isfinite(values) | blank)
+
+
+class ParsedDates(Parsed):
+    """`values` are on each cell's own clock."""
+
+    def __init__(self, stamps: Stamps, blank: Mask) -> None:
+        super().__init__(stamps.local, blank)
+        self.stamps = stamps
 
 
 class _Evidence:
@@ -75,6 +92,11 @@ class ValueReader:
         self, table: Table, spelling: Spelling, numbers: Collection[int] = (), dates: Collection[int] = ()
     ) -> None:
         self._comma_separated = table.header.dialect.delimiter == ","
+        self._is_own_output = is_own_output(table.headings)
+        self._has_decimal_points = table.has_decimal_points
+        self._has_text = table.schema is None or any(
+            arrow.is_text(table.schema.types[n]) for n in numbers if n < len(table.schema)
+        )
         self._row_word = table.row_word
         self._decimal = spelling.decimal or ("." if table.has_decimal_points else None)
         self._date_order = spelling.date_order
@@ -95,24 +117,57 @@ class ValueReader:
         values[blank] = np.nan
         return Parsed(values / units.get("", np.nan), blank)
 
-    def dates(self, column: Column) -> Parsed:
-        """The cells as `datetime64[s]`."""
+    def dates(self, column: Column) -> ParsedDates:
         array, kind = column.cells.array, arrow.plain_type(column.cells.array.type)
+        stamps = Stamps(np.full(len(array), NO_DATE), np.full(len(array), np.nan))
         if pa.types.is_date(kind) or pa.types.is_timestamp(kind):
-            moments = arrow.decoded(array).to_numpy(zero_copy_only=False).astype("datetime64[s]")
-            return Parsed(moments, to_mask(array.is_null()))
+            stamps.local[:] = arrow.decoded(array).to_numpy(zero_copy_only=False).astype(NO_DATE.dtype)
+            if zone := getattr(kind, "tz", None):
+                stamps.offset[:] = 0
+                local = stamps.on_clock_of(zone)
+                stamps = Stamps(local, (local - stamps.local) / np.timedelta64(1, "s"))
+            return ParsedDates(stamps, to_mask(array.is_null()))
 
-        def read(text: str) -> datetime:
+        def read(text: str) -> tuple[Any, float]:
             try:
-                return parse_date(text, self._date_order)
+                return stamp_parts(parse_date(text, self._date_order))
             except AmbiguousValue:
-                return parse_date(text, self._settle_date_order(column, text))
+                return stamp_parts(parse_date(text, self._settle_date_order(column, text)))
 
-        moments, is_iso = np.full(len(array), NO_DATE), matches(column.cells.text, _ISO_DATE)
+        texts = column.cells.text
+        is_iso = matches(texts, _ISO_DATE)
         with suppress(pa.ArrowInvalid):  # such as the 30th of February
-            texts = pc.replace_substring_regex(select(column.cells.text, is_iso), r"(Z|\+00:00)$", "")
-            moments[is_iso] = to_numpy(texts.cast(pa.timestamp("s")), np.int64).view(moments.dtype)
-        return _with_the_rest(column, moments, np.isnat(moments), read, NO_DATE)
+            naive = pc.replace_substring_regex(select(texts, is_iso), r"(Z|\+00:00)$", "")
+            stamps.local[is_iso] = to_numpy(naive.cast(pa.timestamp("s")), np.int64).view(NO_DATE.dtype)
+            stamps.offset[is_iso] = np.where(to_mask(pc.equal(naive, select(texts, is_iso))), np.nan, 0)
+        stamps.local[stamps.local < _FIRST_DATE] = NO_DATE
+        rest, blank = _read_the_rest(column, np.isnat(stamps.local), read, stamp_parts(None), STAMP)
+        stamps.local[rest.rows], stamps.offset[rest.rows] = rest.values["local"], rest.values["offset"]
+        return ParsedDates(stamps, blank)
+
+    def respelled(self, column: Column) -> Array | None:
+        """A column of numbers, with those that would be misread in our output spelled plainly."""
+        kind = arrow.plain_type(column.cells.array.type)
+        if (self._decimal == "." and self._has_decimal_points) or not self._has_text:
+            return None
+        if not (arrow.is_text(kind) or arrow.is_numeric(kind)):
+            return None
+        texts = column.cells.text
+        if not (is_doubtful := matches(texts, r"\D*[1-9]\d{0,2}[.,]\d{3}\D*")).any():
+            return None
+        doubtful = column.take(np.flatnonzero(is_doubtful))
+        mark = (
+            "."
+            if arrow.is_numeric(kind)
+            else self._decimal or self._settle_decimal(column, doubtful.cells[0])
+        )
+        if self._decimal_marks.nearest(column.index, whole_table=False) in (
+            {mark},
+            set() if mark == "." else None,
+        ):
+            return None
+        plain = arrow.text_array(doubtful.map(lambda text: unambiguous(text, mark), object))
+        return pc.replace_with_mask(texts, arrow.from_numpy(is_doubtful), plain)
 
     def _numbers_from_text(self, column: Column, units: Units) -> Parsed:
         texts, scale = column.cells.text, units.get("", np.nan)
@@ -132,7 +187,9 @@ class ValueReader:
         values = np.full(len(texts), np.nan)
         values[is_plain] = to_numpy(pc.replace_substring(plain, "%", "e-2"), np.float64)
         values[~to_mask(pc.ends_with(texts, "%"))] /= scale
-        return _with_the_rest(column, values, ~(is_plain | matches(texts, _ISO_DATE)), read, np.nan)
+        rest, blank = _read_the_rest(column, ~(is_plain | matches(texts, _ISO_DATE)), read, np.nan, float)
+        values[rest.rows] = rest.values
+        return Parsed(values, blank)
 
     def _are_plain(self, column: Column, texts: Array, percent: str) -> Mask:
         """Which texts are digits with at most a decimal mark, and an exponent or a percent sign."""
@@ -148,7 +205,7 @@ class ValueReader:
 
     def _settle_decimal(self, column: Column, text: str) -> str:
         # Those who separate cells with commas write decimal points, unless their numbers show otherwise.
-        point_by_default = self._comma_separated and "." in text
+        point_by_default = self._is_own_output or (self._comma_separated and "." in text)
         shown = self._decimal_marks.nearest(column.index, whole_table=not point_by_default)
         if len(shown) == 1:
             return next(iter(shown))
@@ -156,7 +213,7 @@ class ValueReader:
             return "."
         reason = "the file uses both decimal marks" if shown else "no other number shows which"
         doubt = f"may have a decimal mark or a thousands separator, and {reason}; {PASS_DECIMAL}"
-        raise self._refusal(column, text, doubt)
+        raise TableError(self._refusal(column, text, doubt))
 
     def _settle_date_order(self, column: Column, text: str) -> str:
         shown = self._date_orders.nearest(column.index)
@@ -164,18 +221,23 @@ class ValueReader:
             return next(iter(shown))
         reason = "the file has dates in both orders" if shown else "no other date shows which"
         doubt = f"may have its day or its month first, and {reason}; {PASS_DATE_ORDER}"
-        raise self._refusal(column, text, doubt)
+        raise DateOrderError(self._refusal(column, text, doubt))
 
-    def _refusal(self, column: Column, text: str, doubt: str) -> TableError:
+    def _refusal(self, column: Column, text: str, doubt: str) -> str:
         line = column.lines[list(column.cells).index(text)]
         place = f"{self._row_word} {line}: {quoted(text)} in column {quoted(column.heading)}"
-        return TableError(f"{place} {doubt}")
+        return f"{place} {doubt}"
 
 
-def _with_the_rest(
-    column: Column, values: NDArray[Any], is_unread: Mask, read: Callable[[str], Any], missing: Any
-) -> Parsed:
-    """Complete `values` with the cells that no kernel could read."""
+class _Rest(NamedTuple):
+    rows: NDArray[np.intp]
+    values: NDArray[Any]
+
+
+def _read_the_rest(
+    column: Column, is_unread: Mask, read: Callable[[str], Any], missing: Any, dtype: Any
+) -> tuple[_Rest, Mask]:
+    """The cells that no kernel could read, and which of all the cells are blank."""
 
     def read_or_miss(text: str) -> Any:
         try:
@@ -186,8 +248,7 @@ def _with_the_rest(
             return missing
 
     if not is_unread.any():
-        return Parsed(values, is_unread)
+        return _Rest(np.empty(0, np.intp), np.empty(0, dtype)), is_unread
     blank = arrow.is_blank(column.cells.text)
     rows = np.flatnonzero(is_unread & ~blank)
-    values[rows] = column.take(rows).map(read_or_miss, values.dtype)
-    return Parsed(values, blank)
+    return _Rest(rows, column.take(rows).map(read_or_miss, dtype)), blank

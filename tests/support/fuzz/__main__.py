@@ -17,6 +17,7 @@ WORDS = [
 def main(name, seconds):
     with atheris.instrument_imports(include=["pyfront"]):
         import pyfront.calibration.saved
+        import pyfront.cli.price_command
         import pyfront.market.reading
         import pyfront.market.selecting  # noqa: F401
         from support.fuzz.targets import TARGETS
@@ -45,7 +46,10 @@ def main(name, seconds):
                 kept.write_bytes(data)
 
     options = [f"-max_total_time={seconds}", "-timeout=60", f"-dict={words}", f"-artifact_prefix={faults}/"]
-    atheris.Setup([sys.argv[0], str(corpus), "-max_len=4096", "-print_final_stats=1", *options], run)
+    atheris.Setup(
+        [sys.argv[0], str(corpus), "-max_len=8192", "-rss_limit_mb=2048", "-print_final_stats=1", *options],
+        run,
+    )
     atheris.Fuzz()
 
 

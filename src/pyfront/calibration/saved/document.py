@@ -4,6 +4,7 @@ import dataclasses
 import json
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
+from datetime import UTC, date, datetime
 from typing import Any
 
 import numpy as np
@@ -11,7 +12,7 @@ import numpy as np
 from pyfront._base.model import Model
 from pyfront._call.call import check_pair
 from pyfront.calibration.problem import Target, read_ends
-from pyfront.calibration.report import FitReport
+from pyfront.calibration.report import FitReport, horizon_of
 from pyfront.calibration.saved.checks import (
     FitFileError,
     entry,
@@ -29,8 +30,10 @@ from pyfront.codes import Status
 from pyfront.diffusions.mappings import FrozenDict
 from pyfront.diffusions.models import FormulaModel
 from pyfront.market import QuoteFilter
+from pyfront.market.clocks import clock_of
 from pyfront.markets import Market
 from pyfront.methods import Method
+from pyfront.tables.clock import Clock, Settlement, Stamps
 
 FORMAT, VERSION = "kmcore-fit", 1
 _POSITIVE = ("strike", "maturity", "forward", "discount", "implied_vol")
@@ -47,6 +50,10 @@ def fit_to_json(fit: FitReport) -> bytes:
         "is_evaluation": fit.is_evaluation,
         **{name: dict(getattr(fit, name)) for name in ("at_bound", "fixed", "bounds")},
     }
+    # What follows from the quotes is not written.
+    if fit.horizon != horizon_of(fit.model, fit._target):
+        search["horizon"] = fit.horizon
+    has_own_clock = fit._clock != _clock_of_quotes(fit._tables.quotes.get("expiry"), fit.market)
     parts = {
         "format": FORMAT,
         "version": VERSION,
@@ -55,6 +62,7 @@ def fit_to_json(fit: FitReport) -> bytes:
         "rmse": fit.rmse if np.isfinite(fit.rmse) else None,
         "search": search,
         "market": fit.market.to_dict(),
+        **({"clock": _write_clock(fit._clock)} if has_own_clock else {}),
         "filter": {name: _write_rule(rule) for name, rule in dataclasses.asdict(fit.filter).items()},
         "notes": list(fit.notes),
         "quotes": write_table(fit._quote_table()),
@@ -70,6 +78,35 @@ def fit_to_json(fit: FitReport) -> bytes:
     except FitFileError as error:
         raise ValueError(f"the fit cannot be saved, since it would not load: {error}") from None
     return data
+
+
+def _write_clock(clock: Clock) -> dict[str, Any]:
+    return {
+        "start": clock.start and clock.start.isoformat(),
+        "named": clock.named and str(clock.named),
+        "usual": str(clock.usual),
+        "openings": [day.isoformat() for day in clock.openings],
+    }
+
+
+def _read_clock(saved: Mapping[str, Any]) -> Clock:
+    start, named = (saved.get(name) and entry(saved, name, str) for name in ("start", "named"))
+    return Clock(
+        datetime.fromisoformat(start) if start else None,
+        Settlement.read(named) if named else None,
+        Settlement.read(entry(saved, "usual", str)),
+        tuple(map(date.fromisoformat, entry(saved, "openings", list))),
+    )
+
+
+def _clock_of_quotes(expiries: Any, market: Market) -> Clock:
+    """A file without a clock counted whole days, or the time in UTC to expiries that have one."""
+    expiry = np.asarray(expiries)
+    end = None if expiry.dtype.kind != "M" else Stamps(expiry.astype("datetime64[s]"), np.zeros(len(expiry)))
+    clock = clock_of(end, None, None)
+    return dataclasses.replace(
+        clock, start=market.date and market.date.replace(tzinfo=UTC if clock.zone else None)
+    )
 
 
 def _write_rule(rule: Any) -> Any:
@@ -120,6 +157,8 @@ def report_from_json(data: bytes) -> FitReport:
         used, target, score = _read_quotes(saved, market.spot)
     with _part(document, "excluded") as saved:
         tables = SavedSelection(used, read_table(saved, {"reason": "text"}), notes)
+    with _part({"clock": {}} | document, "clock") as saved:
+        clock = _read_clock(saved) if saved else _clock_of_quotes(used.columns.get("expiry"), market)
     with _part(document, "search") as saved:
         return FitReport(
             model,
@@ -134,6 +173,8 @@ def report_from_json(data: bytes) -> FitReport:
             tables,
             target,
             score,
+            clock,
+            number(saved["horizon"], "'horizon'") if "horizon" in saved else horizon_of(model, target),
             entry(saved, "is_evaluation", bool),
         )
 

@@ -5,7 +5,7 @@ import os
 from typing import Any, NoReturn
 
 from pyfront.calibration.saved.checks import FitFileError, shown
-from pyfront.tables.json_depth import bracket_depths
+from pyfront.tables.json_text import bracket_depths
 
 MAX_BYTES = 256 << 20
 MAX_DEPTH = 16
