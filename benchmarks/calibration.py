@@ -1,15 +1,19 @@
 """Calibration: W6 beside QuantLib, a large chain from its file, and a typed-in model.
 
-The last two read real chains from the folder named in KMCORE_MARKET_FILES, and are skipped without them.
+All but the first read real chains from the folder named in KMCORE_MARKET_FILES, and are skipped without them.
 """
 
+import gc
+import io
 import os
+import tracemalloc
 from pathlib import Path
 
 import library
 import numpy as np
 import pandas as pd
 import peers
+import pyarrow as pa
 import tables
 import timing
 import workloads
@@ -93,9 +97,47 @@ def from_file(label, make_model, name, most_seconds):
     return [(label, sizes, tables.duration(seconds), fit.evaluations, f"{100 * fit.rmse:.4f}")]
 
 
+def tenfold(chain, varied):
+    """Ten copies of a chain, each a little further along its strikes or its expiries."""
+    spot = chain.spot
+    table = chain.quotes[["strike", "maturity", "payoff", "bid", "ask", "last_trade"]].assign(spot=spot)
+    if varied == "maturity":
+        return pd.concat(table.assign(maturity=table.maturity * (1 + n / 1e4)) for n in range(10))
+    return pd.concat(table.assign(strike=table.strike + n / 1e3) for n in range(10))
+
+
+def scaling(name):
+    if not (MARKET / name).is_file():
+        tables.record("A chain ten times the size", None, at_most=11, caveat=f"needs {name}")
+        return
+    chain = km.read_chain(MARKET / name)
+    for varied in ("strike", "maturity"):
+        large = tenfold(chain, varied)
+        files = [table.to_csv(index=False).encode() for table in (large[: len(chain.quotes)], large)]
+        fits = [lambda data=data: km.calibrate(km.Heston, io.BytesIO(data)) for data in files]
+        small, big = timing.best_seconds(*fits, rounds=3)
+        tables.record(f"Time for a chain with ten for each {varied}", big / small, at_most=11)
+        small, big = map(peak_bytes, fits)
+        tables.record(f"Memory for a chain with ten for each {varied}", big / small, at_most=11)
+
+
+def peak_bytes(function):
+    """Python's and NumPy's, and Arrow's."""
+    usual, pool = pa.default_memory_pool(), pa.proxy_memory_pool(pa.default_memory_pool())
+    pa.set_memory_pool(pool)
+    tracemalloc.start()
+    function()
+    peak = tracemalloc.get_traced_memory()[1] + pool.max_memory()
+    tracemalloc.stop()
+    gc.collect()  # the pool must outlive what it holds
+    pa.set_memory_pool(usual)
+    return peak
+
+
 def report():
     surface()
-    rows = from_file("Heston on SPX 2026-01-30", lambda: km.Heston, "yfinance_spx_2026-01-30.csv", 1)
+    scaling("yfinance_spx_2026-01-30.csv")
+    rows = from_file("Heston on SPX 2026-01-30", lambda: km.Heston, "yfinance_spx_2026-01-30.csv", 0.5)
     rows += from_file("Typed-in GARCH on SPX 2011-01-24", library.garch, "cboe_old_spx_2011-01-24.csv", 60)
     if rows:
         header = "fit", "quotes", "time", "evaluations", "RMSE, points"

@@ -23,6 +23,8 @@ ROW = "100,100,1,0.05"
         ("underlying_type", "Index", "Future"),
         ("structure", "Call", "Digital"),
         ("description", "Asian Paints 100 call", "XYZ 100 knock-out call"),
+        ("instrument", "KO 100 call", "Asian call"),
+        ("contract", "Future Retail", "Future"),
         ("Bemerkung", "Asian desk", "down-and-in"),
         ("averaging", "no", "monthly"),
     ],
@@ -75,6 +77,7 @@ def test_a_doubtful_unit_stops_a_column_and_flags_a_cell(price_book, row, option
     ],
 )
 def test_large_numbers_that_are_not_in_doubt(price_book, rows):
+    assert price_book("spot,strike,years to expiry\n100,100,30\n", BS).status == 0
     assert price_book("\n".join([HEADER, *rows, ""]), BS).status == 0
 
 

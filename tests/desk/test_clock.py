@@ -32,6 +32,7 @@ def chain_of(stamp, expiry, symbol=None, **options):
         ("2026-03-13 20:30-04:00", "2026-03-23", None, None, 10),
         ("2026-03-13 08:50+09:00", "2026-03-23", None, None, 10),
         ("2026-03-13", "2026-03-23 16:00-04:00", None, None, 10),
+        ("2026-03-13", "2026-03-23 08:00+09:00", None, None, 10),
         ("2026-03-13 15:00Z", "2026-03-14 12:00+09:00", None, None, 0.5),
         ("2026-03-13", "2026-03-20", "SPXW", None, 7),
         ("2026-03-13", "2026-03-20", "SPX", None, 7 - 6.5 * HOUR),
@@ -58,6 +59,7 @@ def test_a_chain_a_book_and_a_fit_agree(price_book, stamp, expiry, root, settlem
     assert (
         365 * chain.maturity(expiry) == 365 * km.load_fit("fit.json").maturity(expiry) == pytest.approx(days)
     )
+    assert 365 * chain.maturity(expiry[:10]) == pytest.approx(days)
     value = pytest.approx([black(100, 100, days / 365, 0.2, "call")], rel=1e-6)
     assert price_book(f"strike,expiry\n100,{expiry}\n", "--fit fit.json").numbers() == value
     book = f"spot,strike,expiry,as of,symbol\n100,100,{expiry},{stamp},{symbol or ''}\n"

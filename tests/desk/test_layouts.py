@@ -141,3 +141,13 @@ def test_a_book_in_blocks_gets_their_titles_as_a_column(price_book, monkeypatch)
     run = price_book(book, f"{BS} --spot 100 --rate 5% --date 2026-03-13")
     assert run.numbers() == pytest.approx([CALL, PUT] * 6 + [0] * 12), run.err
     assert run.column("expiry") == ["13 Mar 2027"] * 12 + ["13 Mar 2026"] * 12
+
+
+def test_a_date_on_every_page_is_no_expiry():
+    page = "Closing quotes 13 Mar 2026\n{}"
+    text = "".join(page.format(part.to_csv(index=False)) for _, part in plain().groupby("days"))
+    assert_is_the_chain(read(text, date=DATE))
+
+
+def test_a_book_under_a_title_of_puts(price_book):
+    assert price_book("Puts\nspot,strike,maturity,rate\n100,100,1,5%\n", BS).numbers() == pytest.approx([PUT])

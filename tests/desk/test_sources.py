@@ -209,3 +209,14 @@ def test_a_folder_may_hold_every_kind(kmprice):
     assert run.status == 0 and "skipped as no table: schema.json" in run.err
     prices = [pd.read_csv(f"out/{name}.csv").price[0] for name in "abc"]
     np.testing.assert_allclose(prices, CALL)
+
+
+@pytest.mark.parametrize("names", [["T-1", "T-2"], ["7", "12"]])
+def test_a_book_in_a_map_keeps_its_keys(price_book, names):
+    run = price_book(json.dumps({"trades": {name: dict(zip(*BOOK, strict=True)) for name in names}}), BS)
+    assert (run.column("key"), run.numbers()) == (names, pytest.approx([CALL] * 2))
+
+
+def test_snapshots_of_several_days_are_not_taken_for_one():
+    days = [CELLS.drop(columns="date").assign(timestamp=f"2026-03-{day} 15:00") for day in (12, 13)]
+    assert "quotes of 2 days" in refusal(pd.concat(days))

@@ -10,7 +10,7 @@ from pyfront.books.cells import BatchCells
 from pyfront.books.layout import Layout
 from pyfront.tables import ValueReader
 from pyfront.tables.clock import CLOSING, Codes
-from pyfront.tables.exotics import BINARY, FUTURES, term_column, term_in
+from pyfront.tables.exotics import BINARY, FUTURES, TermColumn, anywhere, term_column
 from pyfront.tables.headings import field_named
 from pyfront.tables.roots import ROOT_HEADINGS, settlement_codes, unadjusted
 from pyfront.tables.symbols import disagreements, find_scheme, strike_scale
@@ -31,10 +31,13 @@ class Terms:
         is_carry_known = "forward" in layout.sources
         more = () if is_carry_known else (FUTURES,)
         found = (
-            term_column(index, layout.texts[index], sample.cells[index], *more) for index in layout.unused
+            term_column(index, layout.texts[index], sample.cells[index], *more, is_book=True)
+            for index in layout.unused
         )
         self._columns = [column for column in found if column]
-        self._binaries = [term_in(each.index, BINARY) for each in self._columns if each.is_of_kinds]
+        self._binaries = [
+            TermColumn(each.index, anywhere(BINARY)) for each in self._columns if each.is_of_kinds
+        ]
         named = (index for index in layout.unused if field_named(layout.texts[index]) in ("symbol", "root"))
         self._symbols = next((index for index in named if find_scheme(layout.sample(index))), None)
         self._scheme = None if self._symbols is None else find_scheme(layout.sample(self._symbols))

@@ -14,21 +14,23 @@ def clock_of(end: Stamps | None, codes: Codes | None, named: Settlement | None) 
     """Other contracts on the underlying settle as these do. Its start is left to be found."""
     if end is None:
         return Clock(None, named)
-    if end.has_time.any():
-        times = end.utc[end.has_time]
-        seconds, counts = np.unique(
-            (times - times.astype("datetime64[D]")).astype(np.int64), return_counts=True
-        )
-        if codes is None or not {OPENING, CLOSING} & {KNOWN[code] for code in np.unique(codes)}:
-            return Clock(None, named, Settlement(int(seconds[counts.argmax()]), "UTC"))
+    is_in_new_york = codes is not None and bool(
+        {OPENING, CLOSING} & {KNOWN[code] for code in np.unique(codes)}
+    )
+    if end.has_time.any() and not is_in_new_york:
+        seconds = (end.local - end.day).astype(np.int64)
+        hours, counts = np.unique(seconds[end.has_time], return_counts=True)
+        commonest = int(hours[counts.argmax()])
+        zone = end.moment(int((seconds == commonest).argmax())).tzinfo
+        return Clock(None, named, Settlement(commonest, str(zone or "UTC")))
     if codes is None or not codes.any():
         return Clock(None, named)
     is_opening = codes == KNOWN.index(OPENING)
     if is_opening[codes > 0].all():
         return Clock(None, named, OPENING)
     openings = np.setdiff1d(end.day[is_opening], end.day[~is_opening]).tolist() if is_opening.any() else []
-    usual = KNOWN[np.bincount(codes[(codes > 0) & ~is_opening]).argmax()]
-    return Clock(None, named, usual, tuple(day for day in openings if isinstance(day, date)))
+    hour = KNOWN[np.bincount(codes[(codes > 0) & ~is_opening]).argmax()]
+    return Clock(None, named, hour, tuple(day for day in openings if isinstance(day, date)))
 
 
 def maturity_on(clock: Clock, expiry: Any, settlement: Any) -> Any:

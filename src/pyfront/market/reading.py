@@ -74,12 +74,14 @@ def _read(sheet: Sheet, given: Given, is_trial: bool = False) -> tuple[ChainFact
     for name in ("rate", "dividend"):
         if name in stated.texts and name not in table and name not in given.columns:
             table[name] = np.full(size, stated.rate(name))
-        elif (source := layout.sources.get(name)) and sheet.headings[
-            source.index
-        ] in sheet.table.outer_headings:
-            # What a reply says of the underlying as a whole is rough, and parity knows better.
-            if quotes.kind == "bid_ask" and {"call", "put"} <= set(table["payoff"]):
-                del table[name]
+        # What a reply says of the underlying as a whole is rough, and parity knows better.
+        is_outer = (
+            name in layout.sources
+            and sheet.headings[layout.sources[name].index] in sheet.table.outer_headings
+        )
+        if is_outer and quotes.kind == "bid_ask" and {"call", "put"} <= set(table["payoff"]):
+            del table[name]
+            notes[:] = [note for note in notes if layout.shown(layout.sources[name].index) not in note]
     set_expiry(table, given.expiry, stated)
     clock = set_maturities(table, given.date, given.settlement, stated, notes, is_trial)
     inverse_roots = settle_units(quotes, layout, spot, given.inverse)

@@ -111,6 +111,10 @@ def _given_date(given: Any, name: str, stated: Stated) -> Moment:
 def _own_start(
     table: Columns, clock: Clock, chosen: Moment | None, stated: Stated, notes: list[str]
 ) -> Moment | None:
+    if (
+        "stamp" in table and "date" not in stated.texts and _repeats_contracts(table)
+    ):  # so it may hold several days
+        table["date"], table["date offset"] = _stamps(table, "stamp")
     if "date" in table and not np.isnat(table["date"]).all():
         return _choose_day(table, clock, chosen)
     if "date" in stated.texts:
@@ -121,6 +125,11 @@ def _own_start(
         start = _latest(_stamps(table, "stamp"))
         return _session(start, clock, notes if chosen is None else []) if clock.zone == NEW_YORK else start
     return None
+
+
+def _repeats_contracts(table: Columns) -> bool:
+    terms = [name for name in ("strike", "expiry", "maturity", "payoff", "root") if name in table]
+    return bool(pd.DataFrame({name: table[name] for name in terms}).duplicated().mean() > 0.25)
 
 
 def _latest(stamps: Stamps) -> Moment:

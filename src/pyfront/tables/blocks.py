@@ -14,6 +14,7 @@ from pyfront.tables.headings import field_named, read_heading
 from pyfront.tables.names import fold
 from pyfront.tables.numbers import is_number
 from pyfront.tables.table import Table
+from pyfront.tables.terms import SIDES
 from pyfront.tables.titles import read_title
 
 Facts = dict[str, str]
@@ -29,25 +30,43 @@ def with_block_titles(table: Table, sought: Sought) -> Table:
     fields = list(map(field_named, table.headings)) if table.is_laid_out else []
     if "strike" not in fields:
         return table
-    blocks = _Blocks(table, fields.index("strike"))
-    above, sample = blocks.above(), table.sample
-    others = blocks.others(sample)[:_MOST_JUDGED]
-    titled = [(row, facts) for row in others if (facts := _facts(sample.row(row)))]
+    strike, sample = fields.index("strike"), table.sample
+    others = _rows_without_strikes(sample, strike)[:_MOST_JUDGED]
     first = next((place for place, row in enumerate(others) if place != row), len(others))  # row of data
-    opening = above | {name: text for row, facts in titled if row < first for name, text in facts.items()}
-    later = {name for row, facts in titled if row >= first for name in facts}
-    added = [name for name in _FIELDS if name in opening and name in later and name not in fields]
-    is_timed = {"expiry", "maturity", "days", "symbol"} & {*fields}
-    if not (is_timed or sought.is_chain) and "expiry" not in added and blocks.names_its_expiry():
-        added.insert(0, "expiry")
-    if "expiry" in fields and not sought.is_chain:  # a book would prefer a count of days to its own dates
-        added = [name for name in added if name not in ("days", "maturity")]
+    above = [*table.header.title_rows, *map(sample.row, others[:first])]
+    opening = _all_facts(above)
+    later = [_facts(sample.row(row)) for row in others[first:]] if opening else []
+    # A title on every page gives the same date each time, and that is no expiry.
+    varying = {
+        name for name in opening if any(each.get(name, opening[name]) != opening[name] for each in later)
+    }
+    if not varying.isdisjoint(("expiry", "payoff")):
+        varying |= opening.keys()
+    if not sought.is_chain and any("expiry" in read_title(row) for row in above):
+        varying.add("expiry")
+    if any(fold("".join(row)).removesuffix("options") in SIDES for row in above):
+        varying.add("payoff")
+    own = set(fields)
+    if own & {"expiry", "maturity", "days", "symbol"}:  # but a chain checks its dates by the titles' days
+        own |= {"expiry", "maturity"} | (set() if sought.is_chain and "expiry" in own else {"days"})
     if any(read_heading(text, sided=True).side for text in table.headings) or fields.count("bid") > 1:
-        added = [name for name in added if name != "payoff"]
-    if not (added or ("expiry" in opening and "expiry" in later)):
-        return table
-    blocks.add(added)
-    return blocks
+        own.add("payoff")
+    added = [name for name in _FIELDS if name in varying & opening.keys() - own]
+    return _Blocks(table, strike, added) if added else table
+
+
+def _rows_without_strikes(batch: Batch, strike: int) -> list[int]:
+    """And those with nothing else, since a date may pass for one."""
+    is_other = ~matches(batch.cells[strike].text, _STRIKE)
+    if strike == 0 and len(batch.cells) > 1 and (is_lone := is_blank(batch.cells[1].text)).any():
+        for cells in batch.cells[2:]:
+            is_lone &= is_blank(cells.text)
+        is_other |= is_lone
+    return np.flatnonzero(is_other).tolist()
+
+
+def _all_facts(rows: list[Row]) -> Facts:
+    return {name: text for row in rows for name, text in _facts(row).items()}
 
 
 def _facts(row: Row) -> Facts:
@@ -61,59 +80,35 @@ def _facts(row: Row) -> Facts:
 
 
 class _Blocks(Table):
-    def __init__(self, own: Table, strike: int) -> None:
-        self._own, self._strike = own, strike
-        self._names, self._added = list(map(fold, own.headings)), list[str]()
+    def __init__(self, own: Table, strike: int, added: list[str]) -> None:
+        self._own, self._strike, self._added = own, strike, added
         self.take_traits(own)
+        self.header = replace(own.header, headings=[*added, *own.headings])
+        if own.schema is not None:
+            self.schema = pa.schema([*(pa.field(name, pa.string()) for name in added), *own.schema])
 
-    def add(self, names: list[str]) -> None:
-        self._added = names
-        self.header = replace(self._own.header, headings=[*names, *self._own.headings])
-        if self.schema is not None:
-            self.schema = pa.schema([*(pa.field(name, pa.string()) for name in names), *self.schema])
-
-    def above(self) -> Facts:
-        facts: Facts = {}
-        for row in self._own.header.title_rows:
-            facts |= _facts(row)
-        return facts
-
-    def names_its_expiry(self) -> bool:
-        return any("expiry" in read_title(row) for row in self._own.header.title_rows)
-
-    def others(self, batch: Batch) -> list[int]:
-        """The rows that have no strike, or nothing else."""
-        is_other = ~matches(batch.cells[self._strike].text, _STRIKE)
-        if self._strike == 0 and len(batch.cells) > 1 and (is_lone := is_blank(batch.cells[1].text)).any():
-            for cells in batch.cells[2:]:
-                is_lone &= is_blank(cells.text)
-            is_other |= is_lone
-        return np.flatnonzero(is_other).tolist()
+    def _title(self, row: Row) -> Facts | None:
+        """None for a row of data, and nothing for a repeat of the header."""
+        filled = [cell for cell in row if cell.strip()]
+        if list(map(fold, filled)) == list(filter(None, map(fold, self._own.headings))):
+            return {}
+        if (said := _facts(row)).keys() & self._added:
+            return said
+        # The block under a title that cannot be read must not pass for more of the one above.
+        is_unread = len(filled) == 1 and re.search(r"\d", filled[0]) and not _ASIDE.match(filled[0])
+        return {"expiry": filled[0]} if is_unread and "expiry" in self._added else None
 
     def batches(self, progress: Callable[[float], None] | None = None) -> Iterator[Batch]:
-        facts, last_title, count = self.above(), -1, 0
+        facts, last_title, count = _all_facts(self._own.header.title_rows), -1, 0
         for batch in self._own.batches(progress):
             blocks, block, is_data = [facts], np.zeros(len(batch), np.intp), np.ones(len(batch), bool)
-            for row in self.others(batch):
-                cells = batch.row(row)
-                filled = [cell for cell in cells if cell.strip()]
-                if list(map(fold, filled)) == list(filter(None, self._names)):
-                    is_data[row] = False
-                    continue
-                said = _facts(cells)
-                # The block under a title that cannot be read must not pass for more of the one above.
-                if (
-                    not said
-                    and len(filled) == 1
-                    and re.search(r"\d", filled[0])
-                    and not _ASIDE.match(filled[0])
-                ):
-                    said = {"expiry": filled[0]}
+            for row in _rows_without_strikes(batch, self._strike):
+                is_data[row] = (said := self._title(batch.row(row))) is None
                 if said:
                     if "expiry" in said and count + row > last_title + 1:
                         facts = {name: text for name, text in facts.items() if name not in _OF_AN_EXPIRY}
                     blocks.append(facts := facts | said)
-                    block[row], is_data[row], last_title = 1, False, count + row
+                    block[row], last_title = 1, count + row
             count += len(batch)
             places = from_numpy(np.cumsum(block))
             added = [

@@ -111,7 +111,13 @@ class Settlement:
     def close(self) -> int:
         """When a valuation with only a date was made. Markets on UTC never close, and count whole days."""
         seconds = self.seconds or 0
-        return _CLOSE if self.zone == NEW_YORK else seconds if self.zone == "UTC" else max(seconds, _CLOSE)
+        return (
+            _CLOSE
+            if self.zone == NEW_YORK
+            else seconds
+            if self.zone.startswith("UTC")
+            else max(seconds, _CLOSE)
+        )
 
 
 WHOLE_DAYS, ROUND_THE_CLOCK = Settlement(), Settlement(8 * 3600, "UTC")
@@ -144,7 +150,7 @@ def years_between(start: Stamps, end: Stamps, settlement: Settlement) -> NDArray
     last = last_trading_day(end.day) + hour * _SECOND
     if end.has_time.any():
         last = np.where(end.has_time, end.on_clock_of(zone), last)
-        if not zone:
+        if zone != NEW_YORK:
             return np.where(end.has_time, years_between(start, end, WHOLE_DAYS), (last - first) / YEAR)
     return np.asarray((last - first) / YEAR)
 

@@ -52,7 +52,12 @@ def read_heading(text: str, sided: bool = False) -> Heading:
         parts, remarks = parts[:-1], remarks | {parts[-1]}
     if sided:
         parts, side = _split_side(parts)
-    implied = "days" if "".join(parts) in FIELDS["days"].spellings else ""
+    key = "".join(parts)
+    implied = (
+        "days"
+        if key in FIELDS["days"].spellings
+        else "years" * ("year" in key and key in FIELDS["maturity"].spellings)
+    )
     return Heading(tuple(parts), unit or implied, side, remarks)
 
 

@@ -156,9 +156,7 @@ def _name_of_key(key: str, values: list[Any], columns: Columns) -> str:
     fields = {field_named(name): column for name, column in columns.items()}
     has_symbols = any(find_scheme(list(map(spelled, column[:_SAMPLE]))) for column in columns.values())
     if kind == "number":
-        if not (has_symbols or fields.keys() & {"strike", "moneyness"}):
-            return "strike"
-        return "" if has_symbols or fields.keys() & _TIMES else "expiry"
+        return "key" if has_symbols or fields.keys() & {"strike", "moneyness"} else "strike"
     if kind == "expiry" and "expiry" in fields:
         own = list(map(spelled, fields["expiry"]))
         return "" if len(set(zip(values, own, strict=True))) == len(set(values)) == len(set(own)) else "date"

@@ -97,6 +97,8 @@ def _split(node: Mapping[Any, Any], prefix: str, own: Record, inner: Inner, dept
         if isinstance(value, _CONTAINERS) and (data := _as_data(str(key)))
     )
     (kind, held), count = kinds.most_common(1)[0] if kinds else (("", None), 0)
+    if not kinds and _is_by_name(node):
+        kind, held, count = "key", dict, len(node)
     for key, value in node.items():
         name = prefix + str(key)
         if not isinstance(value, _CONTAINERS):
@@ -112,7 +114,17 @@ def _split(node: Mapping[Any, Any], prefix: str, own: Record, inner: Inner, dept
             inner.append(("", name, value))
 
 
+def _is_by_name(node: Mapping[Any, Any]) -> bool:
+    """Whether this maps names, such as those of trades, to a contract each."""
+    return len(node) > 1 and all(
+        isinstance(value, dict) and any(field_named(str(name)) == "strike" for name in value)
+        for value in node.values()
+    )
+
+
 def _holds_records(node: dict[Any, Any]) -> bool:
+    if _is_by_name(node):
+        return True
     for key, value in node.items():
         if isinstance(value, list | tuple) or (isinstance(value, dict) and _as_data(str(key))):
             return True

@@ -28,7 +28,8 @@ _SPELLINGS = {
     "option name, contract?, option?, symbol?, instrument?, ticker?, inst id?",
     "root": "option root, root symbol, trading class, underlying symbol, act symbol, underlying ticker, "
     "listed under",
-    "bid": "bid price, best bid, best bid price, bid px, px bid, bid eod, closing bid, bid 1545, bid1 price, top bid price",
+    "bid": "bid price, best bid, best bid price, bid px, px bid, bid eod, closing bid, bid 1545, bid1 price, "
+    "top bid price",
     "ask": "ask price, best ask, best ask price, offer, offer price, best offer, ask px, px ask, ask eod, "
     "closing ask, ask 1545, ask1 price, top ask price",
     "price": "mid, mid price, midpoint, option price, market price, premium, mark, mark price, settlement, "
