@@ -105,7 +105,7 @@ def find_forwards(
 ) -> Forwards:
     with np.errstate(all="ignore"):
         found, prepaid = _stated(chain, quotes, market)
-        if chain.kind != "implied_vol":
+        if chain.kind != "implied_vol" and quotes.has_both_sides:
             window = math.inf if rules.parity_window is None else rules.parity_window
             near = usable & (np.abs(np.log(quotes["strike"] / chain.spot)) <= window)
             if np.isfinite(fill(fill(found.forward, found.discount), prepaid)[usable]).any():

@@ -74,6 +74,10 @@ class QuoteArrays:
         return np.asarray(self.columns["payoff"] == "call")
 
     @cached_property
+    def has_both_sides(self) -> bool:
+        return bool(self.is_call.any() and not self.is_call.all())
+
+    @cached_property
     def roots(self) -> tuple[Indices, list[str]]:
         """Each quote's root as a number, and the roots' names."""
         import pandas as pd

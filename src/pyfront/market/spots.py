@@ -131,7 +131,7 @@ def _part(table: Columns, rows: Indices) -> QuoteArrays:
 
 
 def _rough_forward(quotes: QuoteArrays, kind: str, inverse: bool) -> float:
-    if kind == "implied_vol":
+    if kind == "implied_vol" or not quotes.has_both_sides:
         return math.nan
     pairs = Pairs.of(quotes, Verdicts(quotes, kind).kept)
     if not len(pairs):

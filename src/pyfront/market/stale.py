@@ -6,7 +6,7 @@ import numpy as np
 
 from pyfront.market.black import black_price, black_vol
 from pyfront.market.forwards import Forwards
-from pyfront.market.quote_arrays import Indices, Mask, median
+from pyfront.market.quote_arrays import Indices, Mask, fill, median
 from pyfront.market.verdicts import Verdicts
 from pyfront.markets import Floats
 
@@ -47,14 +47,15 @@ def drop_impossible(found: Forwards, verdicts: Verdicts, inverse: bool) -> None:
     ratio, unit = quotes["strike"] / forward, 1.0 if inverse else forward * discount
     price, half_spread = quotes["price"] / unit, quotes.half_spread / unit
     per_vol = 0.4 * np.sqrt(quotes["maturity"])
-    slack = per_vol * (_SLACK if half_spread[verdicts.kept].any() else _SLACK_WITHOUT_SPREADS)
+    has_spreads = half_spread[verdicts.kept].any()
+    slack = per_vol * (_SLACK if has_spreads else _SLACK_WITHOUT_SPREADS)
     is_out = quotes.is_call == (ratio >= 1)
     call = price + np.where(quotes.is_call, 0.0, 1 - ratio)
     verdicts.require(
         call + half_spread + slack >= np.maximum(1 - ratio, 0), "price below the intrinsic value"
     )
     verdicts.require(call - slack <= 1, "price above the no-arbitrage maximum")
-    if not half_spread[verdicts.kept].any():
+    if not has_spreads:
         verdicts.require(
             ~_at_the_least_price(found, verdicts.kept), "a placeholder: the least price, at several strikes"
         )
@@ -95,6 +96,8 @@ def _at_the_least_price(found: Forwards, kept: Mask) -> Mask:
     """Exchanges settle worthless options at one tick, whatever their strikes."""
     quotes = found.quotes
     is_least = kept & (quotes["price"] == quotes["price"][kept].min(initial=np.inf))
+    if np.count_nonzero(is_least) < 2:
+        return np.zeros(quotes.size, bool)
     side = 2 * quotes.group + quotes.is_call
     lowest, highest = np.full((2, side.max() + 1), [[np.inf], [0.0]])
     np.minimum.at(lowest, side[is_least], quotes["strike"][is_least])
@@ -136,20 +139,20 @@ def _out_of_line(tried: _Calls, witnesses: _Calls, size: int) -> Mask:
     keys, own = _keys(witnesses), _keys(tried)
     before, after = np.searchsorted(keys, own, "left") - 1, np.searchsorted(keys, own, "right")
 
+    room, table = witnesses.half_spread + witnesses.slack / 4, np.full((4, len(keys) + 2), np.nan)
+    table[:, 1:-1] = witnesses.strike, witnesses.mid - room, witnesses.mid + room, witnesses.group
+
     def at(places: Indices) -> tuple[Floats, Floats, Floats]:
         """The strike, the bid and the ask; NaN beyond the expiry's witnesses."""
-        inside = np.clip(places, 0, len(keys) - 1)
-        mid = np.where(
-            (places == inside) & (witnesses.group[inside] == tried.group), witnesses.mid[inside], np.nan
-        )
-        room = witnesses.half_spread[inside] + witnesses.slack[inside] / 4
-        return witnesses.strike[inside], mid - room, mid + room
+        strike, bid, ask, group = table.take(places + 1, axis=1, mode="clip")
+        beyond = np.where(group == tried.group, 0.0, np.nan)
+        return strike, bid + beyond, ask + beyond
 
     steps = np.arange(4)[:, None]
     (low, low_bid, low_ask), (high, high_bid, high_ask) = at(before - steps), at(after + steps)
     # A call struck at 0 is worth the forward, and past the last witness no call is dearer than it.
-    left, left_ask = np.where(np.isnan(low_ask), 0.0, low)[:3], np.nan_to_num(low_ask[:3], nan=1.0)
-    slope = np.nan_to_num((high_ask[:3] - left_ask) / (high[:3] - left))
+    left, left_ask = np.where(np.isnan(low_ask[:3]), 0.0, low[:3]), fill(low_ask[:3], 1.0)
+    slope = fill((high_ask[:3] - left_ask) / (high[:3] - left), 0.0)
     chords = left_ask + slope * (tried.strike - left)
     # Out of the money it is the mid that is fitted, so a sound bid does not excuse an absurd ask.
     is_high = (tried.mid - tried.half_spread * ~tried.is_out - tried.slack > chords).sum(axis=0) >= 2

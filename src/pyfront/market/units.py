@@ -105,9 +105,8 @@ def _choose(
     quotes: QuoteArrays, kind: str, readings: list[Reading], usual: Reading, spot: float, may_refuse: bool
 ) -> Reading:
     usable = Verdicts(quotes, kind).kept
-    pairs = Pairs.of(quotes, usable)
-    within = np.diff(pairs.group) == 0
-    if within.sum() >= _FEWEST_SLOPES:
+    pairs = Pairs.of(quotes, usable) if quotes.has_both_sides else None
+    if pairs and np.count_nonzero(np.diff(pairs.group) == 0) >= _FEWEST_SLOPES:
         # Far strikes are paired, since the spreads swamp the slope between neighbours.
         runs = [run for _, run in pairs.runs() if run.stop - run.start > 1]
         ends = [
@@ -173,6 +172,8 @@ def _by_smile(
             if len(known) > len(logs) / 2 or not is_out.any():
                 is_usual = not len(known) or 0.03 < math.exp(median(known)) < 3
                 roughness[reading] = (float(known.std()) if len(known) else 0.0), is_usual
+                if is_usual and reading is readings[0] and roughness[reading][0] <= _ROUGH_SMILE:
+                    break
     own, is_usual = roughness.get(readings[0], (math.inf, False))
     most = (own / 2 if own > _ROUGH_SMILE else -1.0) if is_usual else max(own / 2, _FLAT_SMILE)
     better = [each for each, (rough, is_usual) in roughness.items() if is_usual and rough < most]
