@@ -154,12 +154,15 @@ def test_each_underlying_has_its_own_spot_and_its_own_unit():
         assert fit.price(spot, 35 / 365) == pytest.approx(black(spot, spot, 35 / 365, 0.6, "call"), rel=1e-5)
 
 
-def test_two_stocks_of_like_price_are_not_fitted_as_one():
+def test_two_stocks_of_like_price_are_not_fitted_as_one(kmprice):
     other = quotes(root="ABC")[:24]
     other[["strike", "bid", "ask"]] *= 1.01
     chain = km.read_chain(pd.concat([TRUE, other])[["root", "strike", "days", "payoff", "bid", "ask"]])
     assert chain.spots == pytest.approx({"XYZ": SPOT, "ABC": 1.01 * SPOT})
     assert set(chain.select().quotes.root) == {"XYZ"}
+    chain.quotes.to_csv("both.csv")
+    kmprice("calibrate both.csv --model bs --filter roots=ABC --rate 4% --dividend 1.5% -o fit.json")
+    assert km.load_fit("fit.json").market.spot == pytest.approx(1.01 * SPOT)
 
 
 @pytest.mark.parametrize(

@@ -96,6 +96,13 @@ def test_rows_from_before_a_split_even_where_they_are_the_more(rules, copies):
     assert fit.rmse < 1e-3 and fit.market.spot == pytest.approx(100, rel=1e-3)
 
 
+def test_without_trades_the_spot_says_which_rows_are_from_before_a_split():
+    rng = np.random.default_rng(3)
+    table = pd.concat([market(rng, [35, 98], count=9), market(rng, [35, 98], spot=50_000)]).assign(spot=5000)
+    kept = km.read_chain(table).select(EVERYTHING).quotes
+    assert kept.index.tolist() == list(range(36))
+
+
 def test_a_whole_expiry_from_before_a_split():
     table = market(np.random.default_rng(2), [35, 98, 371]).assign(last_trade=DATE)
     table.loc[table.days == 35, ["strike", "bid", "ask"]] *= 2

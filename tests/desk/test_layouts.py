@@ -102,6 +102,7 @@ def in_blocks(title, repeats_header=True):
         "{:%d.%m.%Y}",
         '"{:%B %d, %Y} ({} days)"',
         "XYZ {:%d%b%y}",
+        "{:%d\u00a0%b\u00a0%y}",
     ],
 )
 def test_a_block_for_each_expiry(title, repeats_header):

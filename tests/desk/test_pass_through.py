@@ -37,6 +37,16 @@ def test_our_output_is_the_same_book_in_any_locale(price_book, kmprice, book, op
     assert kmprice(f"price out.{suffix} {BS}").numbers() == pytest.approx([CALL * spot / 100])
 
 
+def test_files_of_two_locales_in_one_output(kmprice):
+    Path("book").mkdir()
+    Path("book/a.csv").write_text("spot,strike,maturity,rate\n18.125,18.125,1,5%\n")
+    Path("book/b.csv").write_text("spot;strike;maturity;rate\n17,5;17,5;1;5%\n18.000;18.000;1;5%\n")
+    kmprice(f"price book -o all.csv {BS}")
+    assert kmprice(f"price all.csv {BS}").numbers() == pytest.approx(
+        [CALL * x for x in (0.18125, 0.175, 180)]
+    )
+
+
 def test_a_malformed_row_stays_flagged_in_our_output(price_book, kmprice):
     price_book(f"{PLAIN_CSV}100,90,2,0,0.05\n", f"{BS} -o out.csv")
     assert kmprice(f"price out.csv {BS}").numbers() == [pytest.approx(CALL), None]

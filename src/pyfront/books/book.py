@@ -115,7 +115,10 @@ class _BatchReader:
             self._book.shapes.refuse_second_header(self._batch, self._flags)
         groups = [group for group in groups if len(group.rows)]
         measures = [each.index for each in self._sources.values() if each.field.units]
-        plain = {index: cells.values.respelled(self._batch.column(index)) for index in measures}
+        plain = {
+            index: cells.values.respelled(self._batch.column(index), self._options.joins_locales)
+            for index in measures
+        }
         respelled = {index: texts for index, texts in plain.items() if texts is not None}
         return Contracts(numbers, payoffs, groups, self._flags, cells.warnings, respelled)
 

@@ -98,12 +98,11 @@ class Doubts:
 
     def _of_sample(self, layout: Layout, values: ValueReader) -> Iterator[tuple[str, Source, Floats, Mask]]:
         sample = layout.table.sample
-        is_whole = (
-            ~find_misshapen(sample)
-            & (sample.widths <= max(len(sample.headings), sample.widths.min(initial=1 << 20)))
-            if len(sample)
-            else True
-        )
+        is_whole = np.ones(len(sample), bool)
+        if len(sample):  # shifted cells say nothing of a column's unit
+            is_whole = ~find_misshapen(sample) & (
+                sample.widths <= max(len(sample.headings), sample.widths.min())
+            )
 
         def numbers(source: Source) -> Floats:
             read = values.numbers(layout.table.sample.column(source.index), source.units).values

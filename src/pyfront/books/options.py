@@ -26,6 +26,7 @@ class Options:
     ignored: Sequence[str] = ()  # the headings of columns that are only passed through
     date: datetime | None = None
     clock: Clock = field(default_factory=Clock)  # for the hours of settlement
+    joins_locales: bool = False  # whether the output also has rows of files with other decimal marks
     greeks: bool = False
     greek_errors: bool = False
     spelling: Spelling = field(default_factory=Spelling)

@@ -108,7 +108,9 @@ def _fit(arguments: argparse.Namespace, previous: Fit | None) -> Fit:
         chain = read_chain(arguments.chain, **options.reading_arguments(arguments))
         rules = (previous and previous._own_filter) or chain.default_filter
         rules = (QuoteFilter.everything() if arguments.all_quotes else rules).replace(**changes)
-        selection = chain.select(rules, options.read_market(arguments, chain.spot))
+        spots = [spot for root, spot in chain.spots.items() if root in (rules.roots or ())]
+        spot = chain.spot if not spots or chain.spot in spots else spots[0]
+        selection = chain.select(rules, options.read_market(arguments, spot))
         return calibrate(chain=selection, **request)
     except ChainError as error:
         raise UsageError(f"{name}: {error.command_line}") from None

@@ -6,6 +6,7 @@ import stat
 import sys
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
+from dataclasses import replace
 from itertools import takewhile
 from pathlib import Path
 
@@ -110,11 +111,12 @@ def _into_one(runner: Runner, folder: folders.Folder, request: Request, report: 
     if folder.outputs and request.output:
         folders.check_replaceable(Path(request.output))
     output_format = _single_format(request)
-    books, shapes = [], []
+    books, shapes, has_commas = [], [], False
     for book in folder.books:
         try:
             with open_book(book, request.options) as table:
                 shapes.append(BookPlan(table, request.options).shape(output_format))
+                has_commas |= table.is_laid_out and not table.has_decimal_points
             books.append(book)
         except FILE_ERRORS as error:
             report.add(describe(error, book.path), book.name)
@@ -126,7 +128,8 @@ def _into_one(runner: Runner, folder: folders.Folder, request: Request, report: 
                 with suppress(*FILE_ERRORS), open_book(book, request.options) as table:
                     output.keep_as_text(output.misfits(shape, table.batches()))
         with open_target(request.output) as file, output.open(file) as write:
-            outcomes = runner.append_all(books, request.options, output, write, report.progress)
+            options = replace(request.options, joins_locales=has_commas and len(books) > 1)
+            outcomes = runner.append_all(books, options, output, write, report.progress)
             for book, outcome in zip(books, outcomes, strict=True):
                 report.add(outcome, book.name)
 

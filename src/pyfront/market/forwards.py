@@ -108,14 +108,17 @@ def find_forwards(
         if chain.kind != "implied_vol" and quotes.has_both_sides:
             window = math.inf if rules.parity_window is None else rules.parity_window
             near = usable & (np.abs(np.log(quotes["strike"] / chain.spot)) <= window)
-            if np.isfinite(fill(fill(found.forward, found.discount), prepaid)[usable]).any():
-                own = from_parity(quotes, near, quotes.blank(), "medians", chain.inverse)
-                if market is None and _breaks_parity(own, found, prepaid, rules, chain.inverse):
+            if (
+                market is None
+                and np.isfinite(fill(fill(found.forward, found.discount), prepaid)[usable]).any()
+            ):
+                own = from_parity(quotes, near, quotes.blank(), "medians", chain.inverse, chain.spot)
+                if _breaks_parity(own, found, prepaid, rules, chain.inverse):
                     found, prepaid = Forwards(quotes, quotes.blank(), quotes.blank()), quotes.blank()
                     found.notes.append(
                         "The table's own rates or forwards break put-call parity, so parity's are used."
                     )
-            found.parity = from_parity(quotes, near, found.discount, rules.parity, chain.inverse)
+            found.parity = from_parity(quotes, near, found.discount, rules.parity, chain.inverse, chain.spot)
             forward, discount = _curves(found.parity, quotes, usable, rules, chain.spot)
             found.discount = fill(found.discount, discount)
             found.forward = fill(fill(found.forward, prepaid / found.discount), forward)

@@ -17,6 +17,7 @@ _INVERSE_STRIKES = 6
 _WILDEST_RATE = 1.0
 _NOISE = 0.05
 _FINEST_TICK = 5e-9
+_SPLIT = 0.35  # in the logarithm; a split of three for two is 0.41
 _FRESHEST = 5  # the pairs that say roughly where the forward is
 _DEVIATION = 1.4826  # of a normal law, in median absolute deviations
 _FAR_OFF = 5.0  # deviations beyond its spreads, at which a pair breaks parity
@@ -39,7 +40,9 @@ class Parity:
     is_broken: Mask  # for each pair
 
 
-def from_parity(quotes: QuoteArrays, usable: Mask, known_discount: Floats, fit: str, inverse: bool) -> Parity:
+def from_parity(
+    quotes: QuoteArrays, usable: Mask, known_discount: Floats, fit: str, inverse: bool, spot: float = math.nan
+) -> Parity:
     group, pairs = quotes.group, Pairs.of(quotes, usable)
     lines, maturity = np.full((6, group.max() + 1), np.nan), np.zeros(group.max() + 1)
     known = usable & np.isfinite(known_discount)
@@ -56,7 +59,7 @@ def from_parity(quotes: QuoteArrays, usable: Mask, known_discount: Floats, fit: 
             elif fit == "least_squares":
                 lines[:2, each] = _least_squares(strike, gap, np.ones(len(gap)), lines[1, each])[:2]
             else:
-                near = _near_one_forward(strike, gap, pairs.traded[run], maturity[each])
+                near = _near_one_forward(strike, gap, pairs.traded[run], maturity[each], spot)
                 lines[:, each], is_broken[run] = _robust(strike, gap, spread, near, lines[1, each], grid)
         sane = np.abs(np.log(lines[1])) <= _NOISE + _WILDEST_RATE * maturity
     lines[:, ~(sane & (lines[0] > 0) & np.isfinite(lines[0]))] = np.nan
@@ -65,14 +68,17 @@ def from_parity(quotes: QuoteArrays, usable: Mask, known_discount: Floats, fit: 
     return Parity(pairs, count, forward, discount, centre, gap_error, discount_error, scatter, is_broken)
 
 
-def _near_one_forward(strike: Floats, gap: Floats, traded: Floats, maturity: float) -> Mask:
-    """Pairs from before a split may outnumber the others, so those that traded last say which are which."""
+def _near_one_forward(strike: Floats, gap: Floats, traded: Floats, maturity: float, spot: float) -> Mask:
+    """Pairs from before a split may outnumber the others, so trades or the spot must tell them apart."""
     level = strike + gap
     is_fresh = np.ones(len(level), bool)
     if np.isfinite(traded).all():
         is_fresh = traded == traded.max()
         if is_fresh.sum() < _FRESHEST and np.ptp(level[is_fresh]) > _NOISE * level[is_fresh].max():
             is_fresh = traded >= np.sort(traded)[-_FRESHEST:][0]
+    elif abs(math.log(abs(median(level)) / spot + 1e-300)) > _SPLIT:
+        is_near_spot = np.abs(level / spot - 1) < _SPLIT / 2
+        is_fresh = is_near_spot if is_near_spot.sum() >= _FRESHEST else is_fresh
     centre = np.sort(level[is_fresh])[(is_fresh.sum() - 1) // 2]
     room = np.expm1(_NOISE + _WILDEST_RATE * maturity / 2) * (
         np.abs(gap) + abs(gap[level == centre][:1]).sum()

@@ -14,6 +14,7 @@ from pyfront.market.quote_arrays import Columns, Indices, QuoteArrays, Underlyin
 from pyfront.market.quotes import Quotes
 from pyfront.market.stated import Stated
 from pyfront.market.verdicts import Verdicts
+from pyfront.markets import Floats
 from pyfront.tables.numbers import MONEY
 from pyfront.tables.roots import unadjusted
 
@@ -23,7 +24,7 @@ _SPOT_SPREAD = 0.05
 _SAME_SPOT, _SAME_LEVEL = 1e-3, 0.25  # for the spots that two roots list, and for their rough forwards
 _FAR = 5  # a spot this many times from the first forwards is in another unit
 _A_WEEK = 7 / 365
-_MOST_COMPARED = 20
+_MOST_COMPARED, _FEWEST_PAIRS = 20, 5
 
 
 @dataclass
@@ -42,10 +43,11 @@ class _Family:
         if self.inverse != other.inverse or self.is_adjusted or other.is_adjusted:
             return False
         gap = abs(math.log(self.level / other.level))
-        if self.stated > 0 and other.stated > 0:
-            return gap <= _SAME_SPOT + self.blur + other.blur
         first, second = sorted((self.roots[0], other.roots[0]), key=len)
-        return second.startswith(first[:3]) and not gap > _SAME_LEVEL
+        are_alike = second.startswith(first[:3])
+        if self.stated > 0 and other.stated > 0:
+            return gap <= _SAME_SPOT + are_alike * (self.blur + other.blur)
+        return are_alike and not gap > _SAME_LEVEL
 
 
 def given_spot(value: Any) -> float | None:
@@ -113,9 +115,9 @@ def _families(quotes: Quotes, stated: Stated, inverse_roots: set[str], given: fl
         spot = stated_spot(root, table, rows, stated) if is_wanted else math.nan
         listed, inverse = _listed(table, rows), root in inverse_roots
         blur = math.log(listed.max() / listed.min()) if listed.size else 0.0
-        level = (
-            spot if spot > 0 or len(parts) == 1 else _rough_forward(_part(table, rows), quotes.kind, inverse)
-        )
+        is_known = spot > 0 or len(parts) == 1
+        levels = np.empty(0) if is_known else _rough_forwards(_part(table, rows), quotes.kind, inverse)
+        level = median(levels) if len(levels) else spot
         own = _Family([root], rows, inverse, is_adjusted, spot, min(blur, _SPOT_SPREAD), level)
         if kin := next((each for each in families[:_MOST_COMPARED] if each.admits(own)), None):
             kin.roots, kin.rows = [*kin.roots, root], np.append(kin.rows, rows)
@@ -130,18 +132,17 @@ def _part(table: Columns, rows: Indices) -> QuoteArrays:
     )
 
 
-def _rough_forward(quotes: QuoteArrays, kind: str, inverse: bool) -> float:
+def _rough_forwards(quotes: QuoteArrays, kind: str, inverse: bool) -> Floats:
+    """One for each of the first pairs."""
     if kind == "implied_vol" or not quotes.has_both_sides:
-        return math.nan
+        return np.empty(0)
     pairs = Pairs.of(quotes, Verdicts(quotes, kind).kept)
-    if not len(pairs):
-        return math.nan
-    first = slice(max(len(pairs) // 5, 1))
+    first = slice(max(len(pairs) // 5, _FEWEST_PAIRS))
     # Pairs from before a split traded long ago.
-    is_fresh = ~(pairs.traded[first] < np.fmax.reduce(pairs.traded[first]))
+    is_fresh = ~(pairs.traded[first] < np.fmax.reduce(pairs.traded[first], initial=-np.inf))
     strike, gap = pairs.strike[first][is_fresh], pairs.gap[first][is_fresh]
-    level = median(strike / (1 - gap) if inverse else strike + gap)
-    return level if 0 < level < math.inf else math.nan
+    levels: Floats = strike / (1 - gap) if inverse else strike + gap
+    return levels[(levels > 0) & (levels < math.inf)]
 
 
 def _spot_of(family: _Family, quotes: Quotes, stated: Stated, is_main: bool) -> float:
@@ -155,15 +156,13 @@ def _spot_of(family: _Family, quotes: Quotes, stated: Stated, is_main: bool) -> 
                 f"the spot column runs from {listed.min():g} to {listed.max():g}, and a chain is one "
                 f"underlying at one time; {_PASS_SPOT}, or split the table"
             )
-        forward = (
-            _rough_forward(_part(quotes.table, family.rows), quotes.kind, family.inverse)
-            if is_main
-            else math.nan
-        )
-        if abs(math.log(forward / family.stated)) > math.log(_FAR):
+        levels = np.empty(0)
+        if is_main:
+            levels = _rough_forwards(_part(quotes.table, family.rows), quotes.kind, family.inverse)
+        if len(levels) and np.abs(np.log(levels / family.stated)).min() > math.log(_FAR):
             raise ChainError(
                 f"the source gives a spot of {family.stated:.6g}, "
-                f"and its quotes a forward near {forward:.6g}; {_PASS_SPOT}"
+                f"and its quotes a forward near {np.median(levels):.6g}; {_PASS_SPOT}"
             )
         return median(listed) if listed.size and family.roots[0] not in stated.perpetuals else family.stated
     arrays = _part(quotes.table, family.rows)

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Iterator
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -10,36 +10,19 @@ from numpy.typing import NDArray
 from pyfront.market.black import black_vol
 from pyfront.market.errors import ChainError
 from pyfront.market.layout import Layout
+from pyfront.market.moneyness import settle_strikes
 from pyfront.market.pairs import Pairs
-from pyfront.market.quote_arrays import Columns, QuoteArrays, fill, median, split_by_root
+from pyfront.market.quote_arrays import QuoteArrays, fill, median, split_by_root
 from pyfront.market.quotes import Quotes
 from pyfront.market.spots import stated_spot
+from pyfront.market.unit_readings import AS_WRITTEN, CENTS, COINS, FAR, STRIKES, Reading
 from pyfront.market.verdicts import Verdicts
 from pyfront.tables.clock import KNOWN, ROUND_THE_CLOCK
-from pyfront.tables.matrices import STRIKE_OR_MONEYNESS
 
 _PREMIUMS = ("bid", "ask", "price", "last")
 _DISCOUNTS = (0.25, 1.5)  # between which the slope of parity lies
-_FAR = 3.0  # a forward or the strikes this many times from the spot are not in its unit
 _FEWEST_SLOPES = 2
 _FLAT_SMILE, _ROUGH_SMILE = 0.1, 0.35  # standard deviations of the logarithm of the volatility
-
-
-class Reading(NamedTuple):
-    words: str = "as written"
-    option: str = "--unit strike=money"
-    strike: float = 1.0  # what to divide by
-    premium: float = 1.0
-    inverse: bool = False
-
-
-_AS_WRITTEN = Reading()
-_COINS = Reading("with premiums in units of the underlying", "--inverse yes", inverse=True)
-_STRIKES = (
-    Reading("with strikes in thousandths", "--unit strike=thousandths", strike=1000),
-    Reading("with strikes in cents", "--unit strike=cents", strike=100),
-)
-_CENTS = Reading("with premiums in cents", "--unit price=cents", premium=100)
 
 
 @np.errstate(all="ignore")
@@ -54,7 +37,7 @@ def settle_units(quotes: Quotes, layout: Layout, given_spot: float | None, inver
 
     main = next(iter(parts))
     if "strike" not in table or quotes.kind == "implied_vol":
-        _settle_strikes(
+        settle_strikes(
             quotes,
             layout,
             fill(QuoteArrays(table)["spot"], spot_of(main)) if given_spot is None else given_spot,
@@ -64,11 +47,11 @@ def settle_units(quotes: Quotes, layout: Layout, given_spot: float | None, inver
         return set()
     # One exchange lists contracts that pay in the coin beside others that pay in dollars.
     is_crypto = "settles" in table and bool((table["settles"] == KNOWN.index(ROUND_THE_CLOCK)).any())
-    readings = [_AS_WRITTEN._replace(inverse=bool(inverse))]
+    readings = [AS_WRITTEN._replace(inverse=bool(inverse))]
     if not (inverse or is_crypto or "strike" in layout.named_units or "moneyness" in table):
-        readings += _STRIKES
+        readings += STRIKES
     if not (inverse or "price" in layout.named_units):
-        readings += [_CENTS, *[_COINS] * (inverse is None)]
+        readings += [CENTS, *[COINS] * (inverse is None)]
     is_overruled = bool(layout.named_units.keys() & {"strike", "price"}) or inverse is True
     chosen = {}
     for root in parts if is_crypto else [main]:
@@ -77,9 +60,7 @@ def settle_units(quotes: Quotes, layout: Layout, given_spot: float | None, inver
         )
         # Most options cost under one coin.
         usual = (
-            _COINS
-            if is_crypto and _COINS in readings and "_" not in root and _are_small(own)
-            else readings[0]
+            COINS if is_crypto and COINS in readings and "_" not in root and _are_small(own) else readings[0]
         )
         chosen[root] = _choose(
             own, quotes.kind, readings, usual, spot_of(root), may_refuse=root == main and not is_overruled
@@ -88,7 +69,7 @@ def settle_units(quotes: Quotes, layout: Layout, given_spot: float | None, inver
     table["strike"] = table["strike"] / reading.strike
     table |= {name: table[name] / reading.premium for name in _PREMIUMS if name in table}
     if reading is not readings[0] and not (is_crypto and reading.inverse):
-        quotes.notes.append(f"The quotes are read {reading.words}, the only way in which they agree.")
+        quotes.notes.append(reading.note)
     return {root for root in parts if chosen.get(root, reading).inverse}
 
 
@@ -98,7 +79,7 @@ def _are_small(quotes: QuoteArrays) -> bool:
 
 
 def _is_near(level: float, spot: float) -> bool:
-    return not (level > _FAR * spot or level < spot / _FAR)
+    return not (level > FAR * spot or level < spot / FAR)
 
 
 def _choose(
@@ -162,7 +143,7 @@ def _by_smile(
     roughness = {}
     for reading in readings:
         strike = quotes["strike"][rows] / reading.strike
-        if strike.min() < _FAR * spot and strike.max() > spot / _FAR:
+        if strike.min() < FAR * spot and strike.max() > spot / FAR:
             forward = fill(quotes["forward"][rows], spot)
             price = quotes["price"][rows] * (forward if reading.inverse else 1 / reading.premium)
             is_out = quotes.is_call[rows] == (strike >= forward)
@@ -178,53 +159,3 @@ def _by_smile(
     most = (own / 2 if own > _ROUGH_SMILE else -1.0) if is_usual else max(own / 2, _FLAT_SMILE)
     better = [each for each, (rough, is_usual) in roughness.items() if is_usual and rough < most]
     yield from better or [readings[0]] * (readings[0] in roughness)
-
-
-def _settle_strikes(quotes: Quotes, layout: Layout, spots: NDArray[Any] | float, main: NDArray[Any]) -> None:
-    """With no prices to check them by, strikes must lie about the spot, or be shares of it."""
-    table: Columns = quotes.table
-    spot = float(np.median(spots if isinstance(spots, float) else spots[main]))
-    name = next(name for name in ("strike", "moneyness", "forward_moneyness") if name in table)
-    source, levels = next(iter(layout.sides.values())).get(name), table[name][main]
-    if not (levels := levels[np.isfinite(levels)]).size:
-        table.setdefault("strike", table[name])
-        return
-    whole = 100.0 if median(levels) > 10 else 1.0  # the moneyness at the money
-    if name == "strike":
-        if not (spot > 0 and source) or "strike" in layout.named_units or "symbol" in table:
-            return
-        is_relative = levels.min() <= whole <= levels.max() and 0.5 < median(levels) / whole < 2
-        fitting = [
-            each
-            for each in (_AS_WRITTEN, *_STRIKES)
-            if levels.min() / each.strike < _FAR * spot < _FAR**2 * levels.max() / each.strike
-        ]
-        is_open = layout.texts[source.index] == STRIKE_OR_MONEYNESS
-        about = f"the strikes run from {levels.min():.6g} to {levels.max():.6g}, on a spot of {spot:.6g}"
-        if _AS_WRITTEN in fitting:
-            if not (is_open and is_relative) or spot == whole:
-                return
-            if levels.min() <= spot <= levels.max() and whole not in levels:
-                return
-            if levels.min() <= spot <= levels.max():
-                raise ChainError(
-                    f"{about}, and may be shares of it; pass --unit strike=money or --unit strike=%"
-                )
-        elif len(fitting) + is_relative != 1:
-            raise ChainError(
-                f"{about}; pass --unit strike=UNIT, with money, cents, thousandths or %, or --spot X"
-            )
-        elif fitting:
-            table["strike"] = table["strike"] / fitting[0].strike
-            quotes.notes.append(f"The quotes are read {fitting[0].words}, the only way in which they agree.")
-            return
-    if not spot > 0:
-        raise ChainError("the table is by moneyness, and does not give the spot; pass --spot X")
-    if levels.min() <= 0 or not 0.4 < median(levels) / whole < 2.5:
-        raise ChainError(
-            f"the moneyness runs from {levels.min():.4g} to {levels.max():.4g}; "
-            "give it as the strike over the spot, which is 1 or 100% at the money"
-        )
-    table["moneyness" if name == "strike" else name] = shares = table[name] / whole
-    table["strike"] = shares * spots
-    quotes.notes.append(f"Strikes are read as shares of the {'forward' if name[0] == 'f' else 'spot'}.")

@@ -111,6 +111,8 @@ def _readings(text: str, order: str | None) -> dict[str, datetime]:
     text = unicodedata.normalize("NFKC", text).strip().strip("\x00").lower()
     if len(text) > _LONGEST_DATE:
         return {}
+    if len(text) == len("20270319.0"):  # as pandas writes a column of such dates that has a blank
+        text = text.removesuffix(".0")
     if _SERIAL.fullmatch(text):
         return {"": _SERIAL_EPOCH + timedelta(seconds=round(float(text.replace(",", ".")) * 86_400))}
     with suppress(ValueError, OverflowError):

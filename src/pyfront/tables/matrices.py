@@ -78,6 +78,10 @@ def unpivoted(table: Table) -> Table:
         table.encoding,
         (*table.notes, "the table is read as a matrix of volatilities"),
     )
+    if unused := [
+        text for n, text in enumerate(table.headings[: axis.start]) if n != down and not field_named(text)
+    ]:
+        long.notes += (f"the matrix has no strike or expiry for column {quoted(unused[0])}",)
     long.has_decimal_points = table.has_decimal_points
     return long
 

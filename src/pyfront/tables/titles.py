@@ -27,7 +27,7 @@ _DELIVERABLE = re.compile(r"\(\d+\) +(\d+(?:/\d+)*(?: *\([^)]*\d[^)]*\))?)")
 
 def read_title(row: Sequence[str]) -> dict[str, str]:
     """Texts by field. A date with no label is under "day", and a contract's size under "deliverable"."""
-    cells = [cell.strip() for cell in row[:_MOST_CELLS] if 0 < len(cell.strip()) <= _LONGEST_TITLE]
+    cells = [" ".join(cell.split()) for cell in row[:_MOST_CELLS] if 0 < len(cell.strip()) <= _LONGEST_TITLE]
     found: dict[str, str] = {}
     for name, text in _labelled(cells):
         found.setdefault(name, text)

@@ -145,10 +145,13 @@ class ValueReader:
         stamps.local[rest.rows], stamps.offset[rest.rows] = rest.values["local"], rest.values["offset"]
         return ParsedDates(stamps, blank)
 
-    def respelled(self, column: Column) -> Array | None:
-        """A column of numbers, with those that would be misread in our output spelled plainly."""
+    def respelled(self, column: Column, always: bool) -> Array | None:
+        """A column of numbers, with those that would be misread in our output spelled plainly.
+
+        None if there are none. With `always`, this table's other cells are not counted on to settle them.
+        """
         kind = arrow.plain_type(column.cells.array.type)
-        if (self._decimal == "." and self._has_decimal_points) or not self._has_text:
+        if not always and ((self._decimal == "." and self._has_decimal_points) or not self._has_text):
             return None
         if not (arrow.is_text(kind) or arrow.is_numeric(kind)):
             return None
@@ -161,11 +164,10 @@ class ValueReader:
             if arrow.is_numeric(kind)
             else self._decimal or self._settle_decimal(column, doubtful.cells[0])
         )
-        if self._decimal_marks.nearest(column.index, whole_table=False) in (
-            {mark},
-            set() if mark == "." else None,
-        ):
-            return None
+        if not always:
+            shown = self._decimal_marks.nearest(column.index, whole_table=False)
+            if (shown or {"."}) == {mark}:
+                return None
         plain = arrow.text_array(doubtful.map(lambda text: unambiguous(text, mark), object))
         return pc.replace_with_mask(texts, arrow.from_numpy(is_doubtful), plain)
 
