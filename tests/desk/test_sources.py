@@ -220,3 +220,21 @@ def test_a_book_in_a_map_keeps_its_keys(price_book, names):
 def test_snapshots_of_several_days_are_not_taken_for_one():
     days = [CELLS.drop(columns="date").assign(timestamp=f"2026-03-{day} 15:00") for day in (12, 13)]
     assert "quotes of 2 days" in refusal(pd.concat(days))
+
+
+def test_no_trade_in_json_is_lost_or_priced_twice(price_book):
+    trade = dict(zip(*BOOK, strict=True)) | {"type": "call"}
+    filled = trade | {
+        "fills": [{"type": "limit", "rate": 0.01}] * 2,
+        "dates": ["2026-01-05"],
+        "rates": [0.01],
+    }
+    straddle = trade | {"legs": [{"type": "call"}, {"type": "put"}]}
+    listed = {"strikes": [90, 100, 110], "expirations": ["2027-03-13"], "tags": [["a", "b"], ["c"]]}
+    run = price_book(json.dumps({"listed": listed, "desk A": [filled, straddle], "desk B": [filled]}), BS)
+    assert sorted(run.numbers()) == pytest.approx([PUT, CALL, CALL, CALL]), run.err
+
+
+def test_records_with_poorer_quotes_are_mentioned():
+    document = {"live": CELLS.to_dict("records"), "closed": [{"strike": 100, "last": 1.5}]}
+    assert "Left out 'closed', whose quotes are not as full." in read(document).notes

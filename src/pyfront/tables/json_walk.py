@@ -6,7 +6,7 @@ from collections.abc import Mapping
 from functools import lru_cache
 from typing import Any
 
-from pyfront.tables.axes import AT_THE_MONEY, is_tenor
+from pyfront.tables.axes import AT_THE_MONEY, TIMES, is_tenor
 from pyfront.tables.dates import is_date
 from pyfront.tables.errors import TableError
 from pyfront.tables.headings import field_named
@@ -65,7 +65,12 @@ def _visit(node: Any, place: Place, scope: Scope | None, groups: Groups, depth: 
     if depth > MAX_JSON_DEPTH:
         raise TableError(f"the JSON is nested deeper than the limit of {MAX_JSON_DEPTH} levels")
     if isinstance(node, list | tuple):
-        if node and _are_rows(node) and all(isinstance(cell, str) for cell in node[0]):
+        if (
+            node
+            and _are_rows(node)
+            and all(isinstance(cell, str) for cell in node[0])
+            and any(map(field_named, node[0]))
+        ):
             node = _zipped(node[0], node[1:])
         for item in node:
             if type(item) is dict and _SCALARS.issuperset(map(type, item.values())):
@@ -123,12 +128,13 @@ def _is_by_name(node: Mapping[Any, Any]) -> bool:
 
 
 def _holds_records(node: dict[Any, Any]) -> bool:
-    if _is_by_name(node):
-        return True
-    for key, value in node.items():
-        if isinstance(value, list | tuple) or (isinstance(value, dict) and _as_data(str(key))):
-            return True
-    return False
+    lists = [value for value in node.values() if isinstance(value, list | tuple)]
+    return (
+        len(lists) > 1
+        or any(isinstance(item, _CONTAINERS) for each in lists for item in each)
+        or any(isinstance(value, _CONTAINERS) and _as_data(str(key)) for key, value in node.items())
+        or _is_by_name(node)
+    )
 
 
 def _are_rows(node: Any) -> bool:
@@ -150,6 +156,10 @@ def _zipped(names: Any, rows: Any) -> list[Record]:
 def _with_records(node: Mapping[Any, Any]) -> Mapping[Any, Any]:
     """The object, with its columns, its rows under a list of names, or its grid turned into records."""
     lists = {key: value for key, value in node.items() if isinstance(value, list | tuple) and value}
+    if lists and any(
+        field_named(str(key)) == "strike" and not isinstance(node[key], _CONTAINERS) for key in node
+    ):
+        return node  # a contract's own lists, such as its dividends
     if node and all(isinstance(value, dict) and value for value in node.values()):
         labels = next(iter(node.values())).keys()  # as pandas writes columns
         is_columns = all(value.keys() == labels for value in node.values()) and any(
@@ -163,9 +173,13 @@ def _with_records(node: Mapping[Any, Any]) -> Mapping[Any, Any]:
     axes = {field_named(str(key)) or field_named(str(key).removesuffix("s")): key for key in flat}
     if names and grids:
         used, records = {names, grids[0]}, _zipped(flat[names], lists[grids[0]])
-    elif len(grids) == 1 and len(flat) == 2 == len(axes.keys() - {""}):
+    elif len(grids) == 1 and field_named(str(grids[0])) and len(flat) == 2 == len(axes.keys() - {""}):
         used, records = {*flat, *grids}, _from_grid(flat, str(grids[0]), lists[grids[0]])
     elif len(axes.keys() - {""}) > 1 or (axes.keys() - {""} and len(flat) == len(node)):
+        if all(
+            field in (*TIMES, "strike") and str(key).endswith("s") for field, key in axes.items() if field
+        ):
+            return node  # lists of the strikes and the expiries that there are
         size = max(len(flat[key]) for name, key in axes.items() if name)
         if len(flat) == len(node) and any(len(column) != size for column in flat.values()):
             raise TableError("the JSON's columns make no table: their lengths differ")

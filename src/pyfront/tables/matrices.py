@@ -22,7 +22,6 @@ from pyfront.tables.truncation import find_misshapen, is_cut_short
 STRIKE_OR_MONEYNESS = "strike or moneyness"
 # From their first decile to their last, volatilities differ by less than this factor, and prices by more.
 _WIDEST_RANGE = 6
-_LONG_TABLE = "give a table with one quote on each row"
 
 
 def unpivoted(table: Table) -> Table:
@@ -74,13 +73,10 @@ def unpivoted(table: Table) -> Table:
     columns = [each for each in columns if each[0].strip()] + [("implied vol", vols)]
     header = replace(table.header, headings=[name for name, _ in columns])
     long = HeldTable(header, [array for _, array in columns], batch.lines[rows], table.row_word)
-    long.encoding, long.notes = (
-        table.encoding,
-        (*table.notes, "the table is read as a matrix of volatilities"),
-    )
-    if unused := [
-        text for n, text in enumerate(table.headings[: axis.start]) if n != down and not field_named(text)
-    ]:
+    long.encoding = table.encoding
+    long.notes = (*table.notes, "the table is read as a matrix of volatilities")
+    others = [text for n, text in enumerate(table.headings[: axis.start]) if n != down and text.strip()]
+    if unused := [text for text in others if not field_named(text)]:
         long.notes += (f"the matrix has no strike or expiry for column {quoted(unused[0])}",)
     long.has_decimal_points = table.has_decimal_points
     return long
@@ -137,6 +133,6 @@ def _check_volatilities(vols: Array, said: list[str]) -> None:
     low, high = np.quantile([size for size in sizes if 0 < size < 1e100] or [1], [0.1, 0.9])
     if high > _WIDEST_RANGE * low or {"call", "calls", "put", "puts", "premium", "prices"} & set(said):
         raise TableError(
-            f"the matrix runs from {low:.3g} to {high:.3g} and may hold prices; {_LONG_TABLE}, "
-            "or write a title that says volatility"
+            f"the matrix runs from {low:.3g} to {high:.3g} and may hold prices; "
+            "give a table with one quote on each row, or write a title that says volatility"
         )
