@@ -26,6 +26,7 @@ ROW = "100,100,1,0.05"
         ("instrument", "KO 100 call", "Asian call"),
         ("contract", "Future Retail", "Future"),
         ("Bemerkung", "Asian desk", "down-and-in"),
+        ("cash dividend", "0", "0.15"),
         ("averaging", "no", "monthly"),
     ],
 )
@@ -48,6 +49,7 @@ def test_words_that_are_no_terms(price_book):
     ("row", "option", "contract"),
     [
         ("3662,3560000,1,0,0,0.2", "strike=thousandths", (3662, 3560, 1, 0.2)),
+        ("100,10500,1,0,0,0.2", "strike=cents", (100, 105, 1, 0.2)),
         ("100,100,30,0,0,0.2", "maturity=days", (100, 100, 30 / 365, 0.2)),
         ("100,100,1,0.0075,0.75,0.2", "dividend=%", (100 * np.exp(-0.0075), 100 * np.exp(-0.0075), 1, 0.2)),
         ("100,100,1,5,0,0.2", "rate=%", (100, 100 * np.exp(-0.05), 1, 0.2)),
@@ -107,6 +109,16 @@ def test_a_forward_is_priced_by_blacks_formula(price_book):
     assert (
         "not hold forward prices" in price_book("spot,fwd,strike,maturity\n80,0.4,85,2\n", options).refusal()
     )
+
+
+@pytest.mark.parametrize("heading", ["dte", "maturity"])
+def test_counts_of_days_check_the_dates(price_book, heading):
+    book = f"spot,strike,rate,expiry,{heading}\n" + "".join(
+        f"100,100,5%,2027-03-13,{n}\n" for n in (365, 251, 30)
+    )
+    run = price_book(book, f"{BS} --date 2026-03-13")
+    assert run.numbers() == [*[pytest.approx(CALL)] * 2, None]
+    assert price_book(book, f"{BS} --date 2026-03-13 --column maturity=").status == 0
 
 
 def test_symbols_and_dates_against_the_columns(price_book):

@@ -113,3 +113,12 @@ def test_a_fit_knows_which_dates_settle_at_the_opening():
     assert fit.maturity("2026-04-17", "close") == 35 / 365
     with pytest.raises(ValueError, match="not an ISO date"):
         fit.maturity("04/05/2026")
+
+
+@pytest.mark.parametrize(("heading", "hours"), [("root", [6.5, 6.5]), ("underlying", [6.5, 0])])
+def test_a_ticker_settles_at_the_opening_only_on_a_third_friday(price_book, heading, hours):
+    text = f"spot,strike,expiry,vol,{heading}\n100,100,2026-03-20,0.2,SPX\n100,100,2026-03-27,0.2,SPX\n"
+    years = (np.array([7, 14]) - HOUR * np.array(hours)) / 365
+    np.testing.assert_allclose(read(text, date="2026-03-13").quotes.maturity, years)
+    values = [black(100, 100, each, 0.2, "call") for each in years]
+    assert price_book(text, "--model bs --date 2026-03-13").numbers() == pytest.approx(values)

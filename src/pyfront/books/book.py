@@ -84,7 +84,7 @@ class _BatchReader:
         self._check_exercise()
         cells, fit, spelled = self._cells, self._options.fit, self._book.terms.spelled(self._cells)
         numbers = {name: cells.contract_numbers(name) for name in ("spot", "strike")}
-        maturities = Maturities(cells, spelled.get("settles"))
+        maturities = Maturities(cells, spelled.get("settles"), self._book.terms.has_only_tickers)
         numbers["maturity"] = maturities.read()
         numbers |= {name: cells.contract_numbers(name) for name in ("rate", "dividend")}
         given = [name for name in ("rate", "dividend") if fit and (np.abs(numbers[name]) > 0).any()]

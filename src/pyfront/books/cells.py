@@ -19,6 +19,7 @@ class BatchCells:
     def __init__(self, batch: Batch, layout: Layout, values: ValueReader, doubts: Doubts) -> None:
         self.batch, self.values = batch, values
         self.sources, self.options = layout.sources, layout.options
+        self.day_counts = layout.day_counts
         self.flags = Flags(len(batch))
         self.all = np.arange(len(batch))
         self.warnings: dict[str, str] = {}  # by topic
@@ -46,6 +47,7 @@ class BatchCells:
             details = column.map(lambda cell: f"{column.heading} {quoted(cell)} {problem}", object)
             self.flags.add(rows, status, dict(zip(rows.tolist(), details, strict=True)).__getitem__)
 
+    @np.errstate(all="ignore")
     def check_unit(
         self, name: str, source: Source, rows: Indices, values: Floats, spot: Any = np.nan
     ) -> None:
@@ -55,7 +57,8 @@ class BatchCells:
                 .take(rows)
                 .map(lambda cell: unit_of(cell) in ("", "money"), bool)
             )
-            self.flag_cells(source, rows[is_bare], "DOUBTFUL_UNIT", doubt_about(name).advice(source))
+            ratio = float(np.median((values / spot)[rows])) if name == "strike" else 1.0
+            self.flag_cells(source, rows[is_bare], "DOUBTFUL_UNIT", doubt_about(name, ratio).advice(source))
 
     def fill(self, name: str, source: Source, blank: Indices, status: str, option: str) -> Any:
         """The option's value for these blank cells. Without one they are flagged, not given a default."""

@@ -27,6 +27,7 @@ from pyfront.tables.truncation import find_misshapen
 _LOGNORMAL = frozenset({"BlackScholes", "Merton", "Kou", "Hawkes"})
 # Strike over spot, for a row among sound ones and for most of a column. A strike of a cent stands for none.
 _FAR_STRIKES, _FAR_COLUMN, _NO_STRIKE = (1 / 500, 50), (1 / 20, 20), 0.01
+_CENTS_OR_THOUSANDTHS = 300
 _LONELY = 6  # times the longest maturity that is surely in years
 
 
@@ -36,24 +37,31 @@ class Doubt(NamedTuple):
 
     def advice(self, source: Source) -> str:
         other, own = (f"--unit {source.field.name}={unit}" for unit in self.units)
-        return f"may be {self.other}; pass {other} if so, or {own} to take it as written"
+        remedy = f"pass {other} if so, or" if self.units[0] else "write it in the spot's unit, or pass"
+        return f"may be {self.other}; {remedy} {own} to take it as written"
 
 
 _PERCENT = Doubt("a percentage", ("%", "decimal"))
 _DOUBTS = {
-    "strike": Doubt("in thousandths, cents or another unit than the spot", ("thousandths", "money")),
     "maturity": Doubt("in days", ("days", "years")),
-    "dividend": Doubt("cash, which cannot be priced, or a percentage", ("%", "decimal")),
+    "dividend": Doubt("cash and not a yield, or a percentage", ("%", "decimal")),
 }
 
 
-def doubt_about(name: str) -> Doubt:
+def doubt_about(name: str, ratio: float = 1.0) -> Doubt:
+    """`ratio` is that of a strike to its spot."""
+    if name == "strike" and ratio < 1:
+        return Doubt("a share of the spot, or in a larger unit than the spot", ("", "money"))
+    if name == "strike":
+        unit = "cents" if ratio < _CENTS_OR_THOUSANDTHS else "thousandths"
+        return Doubt(f"in {unit}", (unit, "money"))
     return _DOUBTS.get(name, _PERCENT)
 
 
 def is_volatility(model: ModelClass, name: str) -> bool:
     """Or a variance, which is as small."""
-    return name == "v0" or (name == "sigma" and model.__name__ in _LOGNORMAL)
+    is_variance = name == "v0" or (name == "theta" and model.__name__ in ("Heston", "Bates"))
+    return is_variance or (name == "sigma" and model.__name__ in _LOGNORMAL)
 
 
 class Doubts:
@@ -77,8 +85,11 @@ class Doubts:
                 is_bare.any()
                 and is_bare.mean() * is_doubtful.sum() > np.count_nonzero(np.abs(numbers) > 0) / 2
             ):
-                cell = quoted(column.cells[int(np.where(is_bare, np.abs(numbers[rows]), 0).argmax())])
-                advice = doubt_about(name).advice(source)
+                largest = int(np.where(is_bare, np.abs(numbers[rows]), 0).argmax())
+                cell, advice = (
+                    quoted(column.cells[largest]),
+                    doubt_about(name, numbers[rows[largest]]).advice(source),
+                )
                 raise UsageError(f"column {layout.shown(source.index)} holds {cell}, which {advice}")
 
     def rows(self, name: str, source: Source, values: Floats, spot: Floats | float = np.nan) -> Mask:
@@ -124,7 +135,9 @@ class Doubts:
             if name == "strike":
                 level = sources.get("spot") or sources.get("forward")
                 spot = numbers(level) if level else float(layout.options.fills.get("spot", np.nan))
-                yield name, source, read, _are_far(read, spot, _FAR_COLUMN)
+                with np.errstate(all="ignore"):
+                    ratio = read / spot
+                yield name, source, ratio, _are_far(read, spot, _FAR_COLUMN)
             elif name == "maturity":
                 read[read > LONGEST_MATURITY] = np.nan
                 is_sure = (read <= MOST_WHOLE_YEARS) | (read > np.floor(read))

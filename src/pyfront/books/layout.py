@@ -5,6 +5,8 @@ from collections.abc import Callable, Sequence
 from contextlib import suppress
 from dataclasses import replace
 
+import numpy as np
+
 from pyfront.books.catalogue import ModelClass, parameter_names
 from pyfront.books.errors import UsageError
 from pyfront.books.fields import BOOK_FIELDS, DEFAULTS, INPUTS, claim, has_clue, resembles
@@ -16,9 +18,10 @@ from pyfront.tables.dates import is_date
 from pyfront.tables.headings import read_unit
 from pyfront.tables.matcher import Matcher, Source
 from pyfront.tables.numbers import MONEY, PLAIN, Units, is_number, parse_number
+from pyfront.tables.sizes import LONGEST_MATURITY, look_like_days
 from pyfront.tables.symbols import find_symbol
 from pyfront.tables.terms import are_signs, exercise_of, payoff_of, payoff_reader
-from pyfront.tables.vocabulary import Likeness, is_own_output
+from pyfront.tables.vocabulary import FIELDS, Likeness, is_own_output
 
 # Words that rule a heading out as the rate or the dividend: "FX rate", "open interest".
 _OTHER_RATES = frozenset({"fx", "exchange", "tax", "fee", "commission", "open"})
@@ -52,6 +55,7 @@ class Layout(Matcher):
         if any(len(model.parameters) == 1 and self.lacking(model) for model in self.models):
             self.match(["volatility"])
         self._apply_units_row()
+        self.day_counts = self._find_day_counts()
         if lacking := [name for name in self.named_units if name not in self.sources]:
             measures = ", ".join(name for name, source in self.sources.items() if source.field.units)
             raise UsageError(f"--unit names {lacking[0]}, but the columns with units are read as {measures}")
@@ -163,10 +167,25 @@ class Layout(Matcher):
         if name == "exercise":
             said = [*heading.words, *(words(" ".join(cells)) if is_like else [])]
             return bool(_EARLY_EXERCISE.intersection(said))
+        if name == "dividend" and {"cash", "amount", "discrete"}.intersection(
+            heading.words
+        ):  # a term, and no yield
+            return False
         if not is_like or _OTHER_RATES.intersection(heading.words):
             return False
         numeric = any(is_number(cell) and not is_date(cell) for cell in cells)
         return name not in DEFAULTS or numeric or (not cells and "date" not in heading.words)
+
+    def _find_day_counts(self) -> Source | None:
+        """A column of days beside the dates, which only checks them."""
+        if "expiry" not in self.sources or not (self.options.date or "valuation_date" in self.sources):
+            return None
+        if (own := self.sources.get("maturity")) and not own.unit and not own.named:
+            numbers = [min(found) for cell in self.sample(own.index) if (found := readings(cell, PLAIN))]
+            if look_like_days(np.array(numbers)) and max(numbers) <= LONGEST_MATURITY * 10:
+                return replace(self.sources.pop("maturity"), unit="days")
+        days = (index for index in self.unused if self.headings[index].key in FIELDS["days"].spellings)
+        return next((self.source("maturity", index) for index in days if "maturity" not in self.waived), None)
 
     def _apply_units_row(self) -> None:
         numeric = [source for source in self.sources.values() if source.field.units]

@@ -10,7 +10,8 @@ from pyfront.tables.clock import Codes, Stamps
 from pyfront.tables.dates import is_date
 from pyfront.tables.matcher import Source
 from pyfront.tables.numbers import YEARS
-from pyfront.tables.sizes import LONGEST_MATURITY, agree_in_days
+from pyfront.tables.roots import under_a_ticker
+from pyfront.tables.sizes import LONGEST_MATURITY, TRADING_DAYS, agree_in_days
 
 _TENORS = {unit: divisor for unit, divisor in YEARS.items() if unit}
 _STATUS = "INVALID_MATURITY"
@@ -19,8 +20,8 @@ _STATUS = "INVALID_MATURITY"
 class Maturities:
     """Of one batch. `settles` has each row's hour of settlement, where a root gives it."""
 
-    def __init__(self, cells: BatchCells, settles: Codes | None) -> None:
-        self._cells, self._settles = cells, settles
+    def __init__(self, cells: BatchCells, settles: Codes | None, are_tickers: bool) -> None:
+        self._cells, self._settles, self._are_tickers = cells, settles, are_tickers
         self._years = np.full(len(cells.all), np.nan)
         self.expiries = np.full(len(cells.all), np.datetime64("NaT", "s"))  # of the rows that have dates
 
@@ -62,6 +63,13 @@ class Maturities:
         cells.flag_cells(source, rows[end.unreadable], _STATUS, problem)
         years = np.where(cells.flags.clear[rows], self._count(start, end.stamps, rows), np.nan)
         cells.flag_cells(source, rows[years < 0], _STATUS, "is before the valuation date")
+        if counts := cells.day_counts:
+            listed = cells.values.numbers(cells.column(counts, rows), counts.units).values
+            agrees = agree_in_days(listed, years) | agree_in_days(listed / TRADING_DAYS, years)
+            problem = "is not the days to the expiry; pass --column maturity= to go by the dates"
+            cells.flag_cells(
+                counts, rows[np.isfinite(listed + years) & ~agrees], "CONFLICTING_COLUMNS", problem
+            )
         if (is_today := (years == 0) & start.has_time & ~end.stamps.has_time).any():
             place = cells.batch.place(rows[is_today.argmax()])
             advice = "has no time left; pass --settlement with its hour to count the rest of the day"
@@ -69,9 +77,10 @@ class Maturities:
         return years
 
     def _count(self, start: Stamps, end: Stamps, rows: Indices) -> Floats:
-        return self._cells.options.clock.years(
-            end, None if self._settles is None else self._settles[rows], start
-        )
+        codes = None if self._settles is None else self._settles[rows]
+        if codes is not None and self._are_tickers:
+            codes = under_a_ticker(codes, end.day)
+        return self._cells.options.clock.years(end, codes, start)
 
     def _compare(self, maturity: Source, expiry: Source, rows: Indices) -> None:
         """Where a row gives both, a maturity that its dates contradict is stale, or in another unit."""

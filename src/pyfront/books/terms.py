@@ -16,6 +16,7 @@ from pyfront.tables.roots import ROOT_HEADINGS, settlement_codes, unadjusted
 from pyfront.tables.symbols import disagreements, find_scheme, strike_scale
 from pyfront.tables.terms import PAYOFFS
 
+_TICKERS = ("underlying", "underlyingsymbol", "symbol", "ticker")
 _UNPRICED = "UNPRICED_TERMS"
 _SIDES = np.array([name.rpartition("_")[2] for name in PAYOFFS], object)
 _IS_BINARY = np.array([name.startswith("binary") for name in PAYOFFS])
@@ -41,7 +42,11 @@ class Terms:
         named = (index for index in layout.unused if field_named(layout.texts[index]) in ("symbol", "root"))
         self._symbols = next((index for index in named if find_scheme(layout.sample(index))), None)
         self._scheme = None if self._symbols is None else find_scheme(layout.sample(self._symbols))
-        self._roots = next((n for n in layout.unused if layout.headings[n].key in ROOT_HEADINGS), None)
+        roots = [index for index in layout.unused if layout.headings[index].key in ROOT_HEADINGS]
+        tickers = [index for index in layout.unused if layout.headings[index].key in _TICKERS]
+        is_dated = layout.options.date is not None or "valuation_date" in layout.sources
+        self._roots = next(iter(roots + tickers), None) if is_dated else None
+        self.has_only_tickers = not (roots or self._scheme)
 
     def settle_strikes(self, layout: Layout, values: ValueReader) -> None:
         """The symbols may show that the strikes are in cents or thousandths."""

@@ -25,7 +25,7 @@ from pyfront.tables.terms import PAYOFFS, payoff_of
 _FILLABLE = ("spot", "strike", "maturity", "rate", "dividend", "payoff")
 _NOT_WRITTEN = {*ONLY_READ, *PACKED, ".feather", ".arrow", ".orc"}
 # Without a percent sign, an option of this size is more likely a percentage or cash than what it says.
-_LARGEST_BARE = {"rate": 1.0, "dividend": 0.5, "sigma": 5.0, "v0": 5.0}
+_LARGEST_BARE = {"rate": 1.0, "dividend": 0.5, "sigma": 5.0, "v0": 5.0, "theta": 5.0}
 
 _EPILOG = """\
 example:

@@ -13,8 +13,8 @@ from pyfront.market.quote_arrays import Columns
 from pyfront.market.side_reader import SideReader
 from pyfront.market.sides import check_all_calls, interleave, settle_sides, tell_sides_apart
 from pyfront.tables import quoted
-from pyfront.tables.clock import CLOSING, KNOWN, OPENING, is_third_friday, last_trading_day
 from pyfront.tables.matcher import sided_name
+from pyfront.tables.roots import under_a_ticker
 
 
 @dataclass
@@ -67,9 +67,7 @@ def _mend_columns(table: Columns, layout: Layout, notes: list[str]) -> None:
         del table["root"]
         notes.append("The root column is not used, since it names contracts and not their underlying.")
     if "settles" in table and "expiry" in table and table.pop("is ticker", np.zeros(1)).any():
-        # Under an index's ticker, only the monthly contracts settle at the opening.
-        is_weekly = ~is_third_friday(last_trading_day(table["expiry"].astype("datetime64[D]")))
-        table["settles"][is_weekly & (table["settles"] == KNOWN.index(OPENING))] = KNOWN.index(CLOSING)
+        table["settles"] = under_a_ticker(table["settles"], table["expiry"])
 
 
 def _note_other_side(layout: Layout, payoff: NDArray[Any], sources: Sources) -> list[str]:

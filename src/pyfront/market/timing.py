@@ -17,14 +17,13 @@ from pyfront.market.stated import Stated
 from pyfront.tables import TableError
 from pyfront.tables.clock import CLOSING, Clock, Settlement, Stamps
 from pyfront.tables.dates import NEW_YORK, read_date
-from pyfront.tables.sizes import agree_in_days
+from pyfront.tables.sizes import TRADING_DAYS, agree_in_days
 
 Moment = datetime.datetime
 _PASS_DATE = "pass --date YYYY-MM-DD"
 _FRIDAY = 4
 _SECOND = np.timedelta64(1, "s")
 _FURTHEST_SECOND = 1e10
-_TRADING_DAYS = 252 / 365
 
 
 def _parse(text: str, place: str, stated: Stated) -> Moment:
@@ -194,7 +193,7 @@ def _check_day_counts(table: Columns, counted: Any, start: Moment) -> None:
     listed = table["maturity"]
     known = np.isfinite(listed + counted) & (counted > 0)
     # The table may count calendar or trading days, and under a bare heading days or years.
-    readings = [agree_in_days(listed * scale, counted) for scale in (1, 1 / _TRADING_DAYS, 1 / 365, 1 / 252)]
+    readings = [agree_in_days(listed * scale, counted) for scale in (1, 1 / TRADING_DAYS, 1 / 365, 1 / 252)]
     agrees = max(readings, key=lambda each: np.count_nonzero(each & known))
     if (differs := known & ~agrees).sum() > known.sum() / 4:
         row = differs.argmax()

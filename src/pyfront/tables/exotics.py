@@ -11,14 +11,14 @@ from pyfront.tables.names import words
 
 # A filled cell under one of these headings is a term. A chain may use the second kind for limits on trading.
 _TERMS = re.compile(
-    r"\b(barriers?|knock ?(in|out)|k[io]|rebate|averaging|asian|lookback|quanto|cliquet|autocall)\b"
+    r"\b(barriers?|knock|knock(in|out)|k[io]|rebate|averaging|asian|lookback|quanto|cliquet|autocall)\b"
 )
 _BOOKS_TERMS = re.compile(
     r"\b(trigger|cap|floor|payout|cash amount|(upper|lower|second) strike|strike ?2"
-    r"|forward start|fixings?|touch)\b"
+    r"|forward start|fixings?|touch|(cash|discrete) div(idend)?s?|div(idend)? (amount|cash))\b"
 )
 _NOT_TERMS = re.compile(
-    r"\b(market|mkt|large|small|ratio|dividend|trader|broker|desk|region|session|source)\b"
+    r"\b(market|mkt|large|small|ratio|dividend payout|trader|broker|desk|region|session|source)\b"
 )
 _NO_TERM = r"(?i)\s*(|-+|[0.,]+|n|no|none|null|nan|n/?a|#n/a|false|vanilla|plain|plain vanilla|european)\s*"
 _KINDS = {
@@ -52,7 +52,7 @@ _EXOTIC = (
     r"|average[ _-]?(price|rate|strike)|asset[ _-]?or[ _-]?nothing|bermudan|asian[ _-](call|put|option)"
 )
 # These are also parts of the names of companies and desks.
-_VAGUE = r"asian|american|basket|compound|rainbow|swap(tion)?|caplet|floorlet|spread option"
+_VAGUE = r"asian|american|basket|compound|rainbow|swap(tion)?|caplet|floorlet|spread option|floating|average"
 _PLAIN = r"call|put|option|european|arithmetic|geometric|double|single|fixed|floating|strike|fx|equity|[cp]"
 BINARY, FUTURES = r"digital|binary|cash[ _-]?or[ _-]?nothing", r"futures?|fut|fop"
 _SAMPLE_ROWS = 5000

@@ -8,6 +8,7 @@ from numpy.typing import NDArray
 LARGEST_USUAL_RATE = 0.2  # or yield; above it, it may be a percentage or cash
 LARGEST_USUAL_VOL = 3.0
 MOST_WHOLE_YEARS, MOST_YEARS = 10, 60
+TRADING_DAYS = 252 / 365  # as a share of all days
 LONGEST_MATURITY = 1000  # beyond it, a "maturity" is a date written as a number, such as 46465
 
 
