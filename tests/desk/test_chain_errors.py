@@ -209,3 +209,17 @@ def test_a_table_that_repeats_is_read_with_a_note():
 def test_calibrate_says_whose_option_is_wanted():
     with pytest.raises(km.ChainError, match=r'pass date="YYYY-MM-DD" .*read_chain'):
         km.calibrate(km.Heston, DATED)
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "spot,strike,days,payoff,bid,ask\n100,95,30,call,0,0\n100,95,30,put,0,0\n",
+        "spot,strike,maturity,price\n100,95,1e308,6\n100,99,1e308,4\n",
+        "date,symbol,price,spot\n9999-12-31T23:59-12:00,XYZ260417C00095000,6,100\n",
+        "date,symbol,price,spot\n9999-12-31T23:59-12:00,BTC-17APR26-95-C,6,100\n",
+    ],
+)
+def test_no_usable_quote_and_extremes_are_refused_in_one_line(text):
+    with pytest.raises(km.ChainError):
+        km.read_chain(io.StringIO(text)).select()

@@ -33,7 +33,7 @@ class Pairs:
         spread = np.bincount(place, share * quotes.half_spread[rows])
         both = (calls > 0) & (puts > 0) & np.isfinite(gap + spread)
         of_quote[rows] = np.where(both[place], np.cumsum(both)[place] - 1, -1)
-        traded = np.minimum.reduceat(quotes.traded[rows], np.flatnonzero(is_first)) if len(rows) else gap
+        traded = np.minimum.reduceat(quotes.traded[rows], np.flatnonzero(is_first)) if len(rows) else strike
         return cls(
             group[is_first][both], strike[is_first][both], gap[both], spread[both], traded[both], of_quote
         )

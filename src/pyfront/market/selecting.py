@@ -123,7 +123,7 @@ def _notes_on_market(given: Market | None, chain: ChainFacts) -> Iterator[str]:
 
 def _notes_on_quotes(found: Forwards, verdicts: Verdicts, expiries: Expiries, spot: float) -> Iterator[str]:
     quotes, forward = found.quotes, expiries.forward[0]
-    if abs(math.log(forward / spot)) > _SPOT_GAP + _SPOT_CARRY * expiries.maturity[0]:
+    if abs(np.log(forward / spot)) > _SPOT_GAP + _SPOT_CARRY * expiries.maturity[0]:
         yield f"The spot, {spot:.6g}, is far from the first forward, {forward:.6g}."
     ratio = (quotes["strike"] / found.forward)[verdicts.kept]
     if ratio.min() > _STRIKE_GAP or ratio.max() < 1 / _STRIKE_GAP:

@@ -42,7 +42,7 @@ class _Family:
     def admits(self, other: "_Family") -> bool:
         if self.inverse != other.inverse or self.is_adjusted or other.is_adjusted:
             return False
-        gap = abs(math.log(self.level / other.level))
+        gap = abs(float(np.log(self.level / other.level)))
         first, second = sorted((self.roots[0], other.roots[0]), key=len)
         are_alike = second.startswith(first[:3])
         if self.stated > 0 and other.stated > 0:
@@ -84,7 +84,7 @@ def find_underlyings(
         families,
         key=lambda each: (
             each.is_adjusted,
-            given is not None and np.nan_to_num(abs(math.log(each.level / given)), nan=_SAME_LEVEL),
+            given is not None and np.nan_to_num(abs(np.log(each.level / given)), nan=_SAME_LEVEL),
             -len(each.rows),
         ),
     )

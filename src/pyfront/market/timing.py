@@ -15,7 +15,7 @@ from pyfront.market.errors import ChainError, Disagreement
 from pyfront.market.quote_arrays import Columns
 from pyfront.market.stated import Stated
 from pyfront.tables import TableError
-from pyfront.tables.clock import CLOSING, Clock, Settlement, Stamps
+from pyfront.tables.clock import CLOSING, LAST_MOMENT, Clock, Settlement, Stamps
 from pyfront.tables.dates import NEW_YORK, read_date
 from pyfront.tables.sizes import TRADING_DAYS, agree_in_days
 
@@ -87,7 +87,9 @@ def date_of(clock: Clock) -> pd.Timestamp | None:
     """The moment in UTC on a market that never closes, and else the local day."""
     if clock.start is None:
         return None
-    moment: Any = Stamps.of([clock.start]).utc[0].item() if clock.usual.zone == "UTC" else clock.day
+    moment: Any = (
+        min(Stamps.of([clock.start]).utc[0], LAST_MOMENT).item() if clock.usual.zone == "UTC" else clock.day
+    )
     return cast(pd.Timestamp, pd.Timestamp(moment))
 
 

@@ -18,6 +18,7 @@ Codes = NDArray[np.int8]  # positions in `KNOWN`
 _SECOND, _DAY = np.timedelta64(1, "s"), np.timedelta64(1, "D")
 _OPEN, _CLOSE, _LAST_QUOTE = 34_200, 57_600, 58_500  # 09:30, 16:00 and 16:15, in seconds
 _LAST_SATURDAY = np.datetime64("2015-01-31")
+FIRST_MOMENT, LAST_MOMENT = np.datetime64("1900-01-01T00:00:00"), np.datetime64("9999-12-31T23:59:59")
 _HOUR = re.compile(r"(\d\d?)(?::(\d\d))?(?::(\d\d))? *([ap]m\b)? *(.*)", re.IGNORECASE)
 
 
@@ -192,4 +193,4 @@ class Clock:
             return None
         stamp = Stamps.of([self.start])
         local = stamp.on_clock_of(self.zone) if stamp.has_time[0] else stamp.local
-        return datetime.combine(local[0].item(), time())
+        return datetime.combine(min(local[0], LAST_MOMENT).item(), time())

@@ -16,9 +16,8 @@ def look_like_days(maturities: NDArray[Any]) -> bool:
     known = maturities[np.isfinite(maturities)]
     if not known.size:
         return False
-    return bool(
-        np.median(known) > MOST_YEARS / 2 or (known.max() > MOST_WHOLE_YEARS and not (known % 1).any())
-    )
+    are_mostly_long = (known > MOST_YEARS / 2).mean() > 0.5
+    return bool(are_mostly_long or (known.max() > MOST_WHOLE_YEARS and not (known % 1).any()))
 
 
 def agree_in_days(listed: NDArray[Any], counted: NDArray[Any]) -> NDArray[np.bool_]:

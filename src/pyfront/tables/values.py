@@ -16,7 +16,7 @@ from numpy.typing import NDArray
 from pyfront.tables import arrow
 from pyfront.tables.arrow import Array, Mask, matches, select, to_mask, to_numpy
 from pyfront.tables.batch import Column
-from pyfront.tables.clock import STAMP, Stamps, stamp_parts
+from pyfront.tables.clock import FIRST_MOMENT, LAST_MOMENT, STAMP, Stamps, stamp_parts
 from pyfront.tables.dates import date_orders_shown, parse_date
 from pyfront.tables.errors import (
     PASS_DATE_ORDER,
@@ -33,7 +33,6 @@ from pyfront.tables.vocabulary import is_own_output
 
 _ISO_DATE = r"\d{4}-\d\d-\d\d([T ]\d\d:\d\d(:\d\d)?(Z|\+00:00)?)?"
 NO_DATE = np.datetime64("NaT", "s")
-_FIRST_DATE = np.datetime64("1900-01-01")
 
 
 class Parsed:
@@ -126,6 +125,7 @@ class ValueReader:
                 stamps.offset[:] = 0
                 local = stamps.on_clock_of(zone)
                 stamps = Stamps(local, (local - stamps.local) / np.timedelta64(1, "s"))
+            stamps.local[(stamps.local < FIRST_MOMENT) | (stamps.local > LAST_MOMENT)] = NO_DATE
             return ParsedDates(stamps, to_mask(array.is_null()))
 
         def read(text: str) -> tuple[Any, float]:
@@ -140,7 +140,7 @@ class ValueReader:
             naive = pc.replace_substring_regex(select(texts, is_iso), r"(Z|\+00:00)$", "")
             stamps.local[is_iso] = to_numpy(naive.cast(pa.timestamp("s")), np.int64).view(NO_DATE.dtype)
             stamps.offset[is_iso] = np.where(to_mask(pc.equal(naive, select(texts, is_iso))), np.nan, 0)
-        stamps.local[stamps.local < _FIRST_DATE] = NO_DATE
+        stamps.local[stamps.local < FIRST_MOMENT] = NO_DATE
         rest, blank = _read_the_rest(column, np.isnat(stamps.local), read, stamp_parts(None), STAMP)
         stamps.local[rest.rows], stamps.offset[rest.rows] = rest.values["local"], rest.values["offset"]
         return ParsedDates(stamps, blank)
