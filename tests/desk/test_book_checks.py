@@ -91,6 +91,11 @@ def test_an_option_that_looks_like_a_percentage(price_book, option):
     )
 
 
+@pytest.mark.parametrize("row", ["100,1.05,1,0", "5000,105,1,0", "4550,45,1,0"])
+def test_a_strike_that_may_be_a_moneyness(price_book, row):
+    assert "a share of the spot" in price_book(f"{HEADER}\n{row}\n", BS).refusal()
+
+
 def test_a_forward_is_priced_by_blacks_formula(price_book):
     value = np.exp(-0.08) * black(80, 85, 2, 0.3, "call")
     options = "--model bs --param sigma=0.3"

@@ -150,7 +150,7 @@ def test_every_mix_of_formats_gives_the_library_s_prices(kmprice, monkeypatch, r
     ]
     for source in ("a.parquet", "a.csv"):
         for target, read in (("b.parquet", pd.read_parquet), ("b.csv", pd.read_csv)):
-            kmprice(f"price {source} -o {target} {BS}")
+            kmprice(f"price {source} -o {target} {BS} --unit strike=money")
             known = ~np.isnan(wanted)
             assert read(target).price.to_numpy(float)[known] == pytest.approx(
                 np.array(wanted)[known], abs=1e-12

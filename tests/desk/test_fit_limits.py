@@ -64,6 +64,12 @@ def test_one_expiry_leaves_the_long_run_near_its_start(seed):
     assert km.model_vol(fit.model, 100, 100, 1) == pytest.approx(km.model_vol(HESTON, 100, 100, 1), abs=0.04)
 
 
+def test_a_typed_in_parameter_with_no_bounds_stays_near_its_start():
+    model = km.LocalVol("vol + slope*t", {"vol": 0.2, "slope": 0.01})
+    table = vols_of(km.BlackScholes(0.2), [30, 30.01], noise=0.003)
+    assert km.calibrate(model, table).model.params == pytest.approx({"vol": 0.2, "slope": 0.01}, abs=0.005)
+
+
 def test_svi_on_one_expiry_with_a_steep_right_wing_is_a_distribution():
     table = vols_of(km.Heston(0.02, 150, 0.025, 10, -0.73), [28], 41)
     fit = km.calibrate(km.SVI, table, filter=km.QuoteFilter.everything().replace(delta=(0.05, 0.95)))

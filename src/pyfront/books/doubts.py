@@ -25,8 +25,10 @@ from pyfront.tables.truncation import find_misshapen
 
 # Elsewhere a sigma multiplies a power of the spot, and may have any size.
 _LOGNORMAL = frozenset({"BlackScholes", "Merton", "Kou", "Hawkes"})
-# Strike over spot, for a row among sound ones and for most of a column. A strike of a cent stands for none.
-_FAR_STRIKES, _FAR_COLUMN, _NO_STRIKE = (1 / 500, 50), (1 / 20, 20), 0.01
+# Strike over spot, for a row among sound ones and for most of a column.
+_FAR_STRIKES, _FAR_COLUMN = (1 / 500, 50), (1 / 20, 20)
+# A strike far below the spot is a way to hold the stock, unless it is like a moneyness or a real level.
+_MONEYNESS, _LEAST_LEVEL = (0.6, 1.4), 10
 _CENTS_OR_THOUSANDTHS = 300
 _LONELY = 6  # times the longest maturity that is surely in years
 
@@ -150,4 +152,6 @@ class Doubts:
 def _are_far(strike: Floats, spot: Floats | float, ends: tuple[float, float]) -> Mask:
     with np.errstate(all="ignore"):
         ratio = np.where(np.greater(spot, 0), strike / spot, 1.0)
-    return np.asarray((ratio > ends[1]) | ((ratio < ends[0]) & (strike > _NO_STRIKE)))
+    low, high = _MONEYNESS
+    is_like_a_share = ((strike > low) & (strike < high)) | (strike > _LEAST_LEVEL)
+    return np.asarray((ratio > ends[1]) | ((ratio < ends[0]) & is_like_a_share))

@@ -22,7 +22,7 @@ class Anchor:
 
     def __init__(self, start: Floats, box: Box, target: Target, outcome: Outcome) -> None:
         self.start, self._scale = start, box.scale(start)
-        self._is_size = box.low >= 0
+        self._is_size = (box.low >= 0) | (np.isinf(box.low) & (start > 0))
         used = target.weight > 0
         expiries = len(np.unique(np.ceil(365 * target.maturity[used] - 1e-6)))
         repeats = math.sqrt(len(target) / min(int(used.sum()), _QUOTES_AN_EXPIRY * expiries))

@@ -22,8 +22,9 @@ class Box:
         self.least_size = np.array(list(map(_least_size, low, high, typical)))
 
     def scale(self, x: Floats) -> Floats:
-        """The size of a change that makes another value of it altogether."""
-        return np.asarray(np.maximum(np.abs(x), self.least_size / _LEAST_SHARE))
+        """The size of a change that makes it another value. With no range, only `x` shows that."""
+        has_no_range = np.isinf(self.high - self.low) & (x != 0)
+        return np.where(has_no_range, np.abs(x), np.maximum(np.abs(x), self.least_size / _LEAST_SHARE))
 
     def size(self, x: Floats) -> Floats:
         size: Floats = np.maximum(np.abs(x), self.least_size)

@@ -3,6 +3,7 @@
 import os
 from collections.abc import Iterable
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -13,7 +14,7 @@ from pyfront._call.summary import warn_caller
 from pyfront.calibration.quotes import read_quotes
 from pyfront.calibration.report import FitReport
 from pyfront.calibration.saved import FitFileError, fit_to_json, read_bytes, report_from_json
-from pyfront.calibration.scoring import rates_for, score
+from pyfront.calibration.scoring import negative_mass, rates_for, score
 from pyfront.calibration.summary import summarise
 from pyfront.codes import CAUSES, AccuracyWarning, Status
 from pyfront.market import QuoteFilter
@@ -142,11 +143,10 @@ class Fit(FitReport):
             faults.append(f"the search did not converge in {self.evaluations} evaluations")
         if self._misses:
             faults.append(f"the fit misses the quotes by {100 * self.weighted_rmse:.3g} volatility points")
-        if (
-            isinstance(self.model, SVI)
-            and (mass := np.nanmax(self.arbitrage.negative_mass, initial=0)) > _NO_DENSITY
-        ):
-            faults.append(f"the surface is no distribution: its density has a negative mass of {mass:.2g}")
+        if self._negative_mass > _NO_DENSITY:
+            faults.append(
+                f"the surface is no distribution: it has a negative mass of {self._negative_mass:.2g}"
+            )
         if counts:
             listed = "; ".join(f"{n} with {CAUSES[status]} ({status.name})" for status, n in counts.items())
             total = sum(counts.values())
@@ -156,6 +156,11 @@ class Fit(FitReport):
                 f"the RMSE leaves out {lacking} quotes at which the model has no implied volatility"
             )
         return faults
+
+    @cached_property
+    def _negative_mass(self) -> float:
+        """A `HermiteSurface` is allowed a little, and its summary says how much."""
+        return negative_mass(self.model, self._target) if isinstance(self.model, SVI) else 0.0
 
     def _warn(self) -> None:
         if faults := self._faults():

@@ -55,6 +55,12 @@ def score(model: Model, method: Method, target: Target) -> Score:
     return Score(vol, np.where(status > 0, status, inverted))
 
 
+def negative_mass(model: Any, target: Target) -> float:
+    """The larger of those of a surface's density at the first and the last expiry."""
+    times = np.unique([target.maturity.min(), target.maturity.max()])
+    return float(np.nan_to_num(model.arbitrage(times).negative_mass).max())
+
+
 def surface_arbitrage(model: Surface, target: Target) -> Arbitrage:
     """A surface's checks at the quotes' expiries, or at a thousand spread over them."""
     times = np.unique(target.maturity)

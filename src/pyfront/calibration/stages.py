@@ -2,7 +2,6 @@
 
 from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import replace
-from typing import cast
 
 import numpy as np
 
@@ -11,7 +10,7 @@ from pyfront.calibration.anchoring import Anchor, Anchored
 from pyfront.calibration.problem import Floats, Request, Solution, Target
 from pyfront.calibration.recipes import Recipe, recipe_for
 from pyfront.calibration.residuals import QuotePricer, VolErrors
-from pyfront.calibration.scoring import Score, score
+from pyfront.calibration.scoring import Score, negative_mass, score
 from pyfront.calibration.search import Goal, Outcome, Residuals, minimise
 from pyfront.calibration.smile import read_smiles
 from pyfront.calibration.unknowns import Unknowns, check_names, given_values
@@ -132,18 +131,11 @@ class _Stages:
 
         if (is_open := anchor.open_unknowns(best)).any():
             best = hold(is_open.astype(float), [best.x] if self.is_slow else [best.start, best.x])
-        for weight in _PULLS:
-            if self._negative_mass(best.x) <= _MOST_NEGATIVE_MASS:
+        for weight in _PULLS if isinstance(self.unknowns.template, Surface) else ():
+            if negative_mass(self.unknowns.model(best.x), self.target) <= _MOST_NEGATIVE_MASS:
                 break
             best = hold(np.full(len(is_open), weight), [best.x])
         return best
-
-    def _negative_mass(self, x: Floats) -> float:
-        if not isinstance(self.unknowns.template, Surface):
-            return 0.0
-        model = cast(Surface, self.unknowns.model(x))
-        times = np.unique(np.quantile(self.target.maturity, [0, 0.5, 1], method="nearest"))
-        return float(np.nan_to_num(model.arbitrage(times).negative_mass).max())
 
     def _onward(self, errors: VolErrors, outcome: Outcome, most: int | None = None) -> Outcome:
         return replace(self._fine(errors, outcome.x, most), start=outcome.start)

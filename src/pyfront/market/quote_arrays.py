@@ -116,6 +116,8 @@ class QuoteArrays:
 def split_by_root(table: Columns) -> dict[str, Indices]:
     """Each root's rows, the largest root first."""
     numbers, names = QuoteArrays(table).roots
+    if len(names) == 1:
+        return {names[0]: np.arange(len(numbers))}
     parts = np.split(np.argsort(numbers, kind="stable"), np.cumsum(np.bincount(numbers))[:-1])
     return dict(sorted(zip(names, parts, strict=True), key=lambda each: -len(each[1])))
 

@@ -10,6 +10,7 @@ from pyfront.market.quote_arrays import Columns
 
 # The share of steps up in strike at which stale quotes may make a call dearer.
 _RISING_BY_NOISE = 0.25
+_MOST_JUDGED = 2000
 
 
 def are_codes(cells: list[str]) -> bool:
@@ -21,10 +22,12 @@ def are_codes(cells: list[str]) -> bool:
 def settle_sides(table: Columns, kind: str, is_coded: bool, notes: list[str]) -> None:
     """Calls get cheaper as the strike rises, and puts dearer, whatever the column calls them."""
     payoff = table["payoff"]
-    names = ("strike", "price", "maturity", "expiry", "line")
-    parts = [
-        {name: table[name][payoff == side] for name in names if name in table} for side in ("call", "put")
-    ]
+    step = len(payoff) // _MOST_JUDGED | 1  # odd, since calls and puts may take turns
+    rows = [step * np.flatnonzero(payoff[::step] == side) for side in ("call", "put")]
+    if not (is_coded or all(map(len, rows))):
+        return
+    names = [name for name in ("strike", "price", "maturity", "expiry", "line") if name in table]
+    parts: list[Columns] = [{name: table[name][each] for name in names} for each in rows]
     calls, puts = (_slope(part, kind) / max(len(part["line"]), 1) for part in parts)
     is_swapped = calls > 0.5 and puts < -0.5
     if is_coded and not (is_swapped or (calls < 0 < puts)):

@@ -21,7 +21,7 @@ from pyfront.tables.clock import KNOWN, ROUND_THE_CLOCK
 
 _PREMIUMS = ("bid", "ask", "price", "last")
 _DISCOUNTS = (0.25, 1.5)  # between which the slope of parity lies
-_FEWEST_SLOPES = 2
+_FEWEST_SLOPES, _MOST_JUDGED = 2, 100
 _FLAT_SMILE, _ROUGH_SMILE = 0.1, 0.35  # standard deviations of the logarithm of the volatility
 
 
@@ -139,7 +139,7 @@ def _by_smile(
 ) -> Iterator[Reading]:
     """Without pairs. In a wrong unit, premiums give volatilities that rise steeply from the money."""
     rows = np.flatnonzero(usable)
-    rows = rows[:: len(rows) // 2000 + 1]
+    rows = rows[:: len(rows) // _MOST_JUDGED | 1]
     roughness = {}
     for reading in readings:
         strike = quotes["strike"][rows] / reading.strike

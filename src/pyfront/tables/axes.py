@@ -1,6 +1,7 @@
 """Recognise the labels along the edges of a matrix: strikes or moneyness, and tenors or dates."""
 
 import re
+from functools import lru_cache
 from typing import NamedTuple
 
 from pyfront.tables.batch import Row
@@ -24,6 +25,7 @@ def is_tenor(text: str) -> bool:
     return unit_of(text) in YEARS.keys() - {""}
 
 
+@lru_cache(maxsize=1024)
 def kind_of_label(text: str) -> str:
     """One of "time", "number", "delta" and ""."""
     if not text.strip():

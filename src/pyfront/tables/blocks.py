@@ -30,7 +30,11 @@ def with_block_titles(table: Table, sought: Sought) -> Table:
     fields = list(map(field_named, table.headings)) if table.is_laid_out else []
     if "strike" not in fields:
         return table
-    strike, sample = fields.index("strike"), table.sample
+    strike, below = fields.index("strike"), table.header.below
+    is_data = strike < len(below) and is_number(below[strike]) and any(map(str.strip, below[1:]))
+    if is_data and not _all_facts(table.header.title_rows):
+        return table
+    sample = table.sample
     others = _rows_without_strikes(sample, strike)[:_MOST_JUDGED]
     first = next((place for place, row in enumerate(others) if place != row), len(others))  # row of data
     above = [*table.header.title_rows, *map(sample.row, others[:first])]

@@ -193,4 +193,4 @@ class Clock:
             return None
         stamp = Stamps.of([self.start])
         local = stamp.on_clock_of(self.zone) if stamp.has_time[0] else stamp.local
-        return datetime.combine(min(local[0], LAST_MOMENT).item(), time())
+        return datetime.combine(np.minimum(local, LAST_MOMENT).tolist()[0], time())

@@ -39,6 +39,7 @@ class Header:
     dialect: Dialect = _COMMAS
     titles: Sequence[str] = ()  # every line above the header; Excel's `sep=` line is left blank
     line_count: int = 0  # up to and including the header
+    below: Sequence[str] = ()  # the first row under it
 
     @cached_property
     def title_rows(self) -> list[Row]:
@@ -68,7 +69,7 @@ def find_header(lines: list[str], sought: Sought, delimiter: str | None) -> Head
             elif score >= 1 and sought.is_chain and "strike" not in map(field_named, row):
                 score -= 0.25
             if score > 0 and (rank := (score, -start)) > best_rank:
-                best_rank, best = rank, (start, candidate)
+                best_rank, best = rank, (start, candidate, below)
     if best is None and sought.is_numbered:
         with suppress(TableError):
             header = find_header(lines, Sought(lambda text: text.strip()[:1].isalpha()), delimiter)
@@ -81,11 +82,11 @@ def find_header(lines: list[str], sought: Sought, delimiter: str | None) -> Head
             f"no header with known column names in the first {MAX_TITLE_LINES} lines; "
             f"the file starts {quoted(first)}"
         )
-    start, delimiter = best
+    start, delimiter, below = best
     spaced = delimiter == " " or lines[start].count(delimiter + " ") * 2 > lines[start].count(delimiter)
     dialect = Dialect(delimiter, spaced)
     headings, count = split_row(islice(lines, start, None), dialect)
-    return Header(headings, dialect, lines[:start], start + count)
+    return Header(headings, dialect, lines[:start], start + count, below)
 
 
 def is_header(row: Row, sought: Sought) -> bool:
