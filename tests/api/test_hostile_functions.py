@@ -409,9 +409,8 @@ def test_one_hostile_quote_is_refused_or_left_out_or_seen_in_the_fit(name):
 
     for value, fit in answers(calibrate, FLAT[name][2], REFUSED_QUOTES.get(name, {})).items():
         if name == "implied_vol" and value in SMALL:
-            assert fit.rmse > 0.01
-        else:
-            assert fit.model.sigma == pytest.approx(0.25, abs=1e-6), value
+            assert fit.excluded.reason.tolist() == ["a placeholder, not a volatility"]
+        assert fit.model.sigma == pytest.approx(0.25, abs=1e-6), value
 
 
 BAD_WEIGHTS = {"^weights must be finite and not negative": NOT_POSITIVE}

@@ -49,7 +49,9 @@ def _in_memory(source: Any, sought: Sought, spelling: Spelling) -> Table | None:
         try:
             source = pd.DataFrame(dict(source))
         except (TypeError, ValueError) as error:
-            raise ChainError(f"the columns make no table: {error}") from None
+            raise ChainError(
+                f"it holds no list of option quotes, and its columns make no table: {error}"
+            ) from None
     # Such as yfinance's calls, puts and a dictionary about the underlying.
     parts = list(map(_as_pandas, source if isinstance(source, tuple | list) else [source]))
     if frames := [part for part in parts if isinstance(part, pd.DataFrame)]:
