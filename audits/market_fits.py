@@ -13,15 +13,14 @@ import pyfront as km
 from audits.harness import parser, print_table, verdict
 from audits.surfaces import FITS, TABLES
 
-# By file: the quotes kept and the RMSE in volatility points, with whole days and each expiry's own medians.
+# By file: the quotes kept, the RMSE in volatility points, and the per cent of prices inside their spread.
 HESTON_FITS = {
-    "cboe_old_spx_2011-01-24.csv": (431, 0.6985),
-    "cboe_new_spx_2026-03-13.csv": (828, 0.3268),
-    "yfinance_spx_2026-01-30.csv": (6553, 0.4645),
-    "deribit_btc_2026-08-01.json": (204, 0.7106),
-    "dax_2002-07-05_implied_vols.csv": (104, 1.3211),
+    "cboe_old_spx_2011-01-24.csv": (431, 0.7010, 74),
+    "cboe_new_spx_2026-03-13.csv": (828, 0.3287, 13),
+    "yfinance_spx_2026-01-30.csv": (6550, 0.4642, 24),
+    "deribit_btc_2026-08-01.json": (204, 0.7106, 43),
+    "dax_2002-07-05_implied_vols.csv": (104, 1.3211, None),
 }
-STALE = {"yfinance_spx_2026-01-30.csv": 3}  # of those quotes
 SPX_RULES = km.QuoteFilter(roots="SPX", parity="least_squares", parity_window=0.2, delta=(0.02, 0.98))
 SETS = {data["data"]: data for data in TABLES["calibrations"]}
 
@@ -56,10 +55,11 @@ def to_listed_dates(path):
 
 
 def heston(path):
-    fit, (quotes, rmse) = km.calibrate(km.Heston, path), HESTON_FITS[path.name]
+    fit, (quotes, rmse, inside) = km.calibrate(km.Heston, path), HESTON_FITS[path.name]
     yield equal("converged", fit.converged, True)
-    yield equal("quotes, with the stale ones", len(fit.quotes) + STALE.get(path.name, 0), quotes)
-    yield below("RMSE, points", 100 * fit.rmse, rmse + 0.01)
+    yield equal("quotes", len(fit.quotes), quotes)
+    yield near("RMSE, points", 100 * fit.rmse, rmse, gap=1e-4)
+    yield equal("inside the spread, %", fit.inside_spread and round(100 * fit.inside_spread), inside)
 
 
 def one_expiry(path, days):
