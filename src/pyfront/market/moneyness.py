@@ -10,6 +10,7 @@ from pyfront.market.layout import Layout
 from pyfront.market.quote_arrays import Columns, median
 from pyfront.market.quotes import Quotes
 from pyfront.market.unit_readings import AS_WRITTEN, FAR, STRIKES
+from pyfront.tables.axes import LEVELS
 from pyfront.tables.matrices import STRIKE_OR_MONEYNESS
 
 
@@ -17,7 +18,7 @@ def settle_strikes(quotes: Quotes, layout: Layout, spots: NDArray[Any] | float, 
     """With no prices to check them by, strikes must lie about the spot, or be shares of it."""
     table: Columns = quotes.table
     spot = float(np.median(spots if isinstance(spots, float) else spots[main]))
-    name = next(name for name in ("strike", "moneyness", "forward_moneyness") if name in table)
+    name = next(name for name in LEVELS if name in table)
     source, levels = next(iter(layout.sides.values())).get(name), table[name][main]
     if not (levels := levels[np.isfinite(levels)]).size:
         table.setdefault("strike", table[name])

@@ -13,6 +13,7 @@ from pyfront.market.quote_arrays import Columns
 from pyfront.market.side_reader import SideReader
 from pyfront.market.sides import check_all_calls, interleave, settle_sides, tell_sides_apart
 from pyfront.tables import quoted
+from pyfront.tables.axes import LEVELS
 from pyfront.tables.matcher import sided_name
 from pyfront.tables.roots import under_a_ticker
 
@@ -96,7 +97,7 @@ def _kind(layout: Layout) -> str:
                 break
         return ChainError(f"the table has no {what}, only {layout.listed()}; pass --column {name}=HEADING")
 
-    if not fields & {"strike", "symbol", "moneyness", "forward_moneyness"}:
+    if not fields & {"symbol", *LEVELS}:
         raise lacks("strike column", "strike")
     # What the user names comes first, and bids and asks that are all blank come last.
     sources = next(iter(layout.sides.values()))

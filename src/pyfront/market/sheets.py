@@ -14,6 +14,7 @@ from pyfront.market.quote_arrays import Columns
 from pyfront.market.stated import read_stated
 from pyfront.tables import Column, Parsed, Spelling, Table, ValueReader, fold, quoted
 from pyfront.tables.arrow import is_numeric
+from pyfront.tables.axes import LEVELS
 from pyfront.tables.batch import join_batches, mostly
 from pyfront.tables.clock import Stamps
 from pyfront.tables.dates import is_date
@@ -63,7 +64,7 @@ class Sheet:
         """A header or a title may repeat, as on each page of a report, but it may not change."""
         if not self.table.is_laid_out:
             return
-        levels = next(quotes[name] for name in ("strike", "moneyness", "forward_moneyness") if name in quotes)
+        levels = next(quotes[name] for name in LEVELS if name in quotes)
         is_quote = np.isin(self.lines, quotes["line"][np.isfinite(levels)]) & ~self.misshapen
         # Whatever is below the last quote is a footer.
         others = np.flatnonzero(~is_quote & (self.lines < self.lines[is_quote].max(initial=0)))

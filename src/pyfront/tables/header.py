@@ -10,7 +10,7 @@ from itertools import chain, islice, pairwise
 from pyfront.tables.axes import find_axis, kind_of_label
 from pyfront.tables.batch import Row
 from pyfront.tables.errors import TableError, quoted
-from pyfront.tables.headings import field_named
+from pyfront.tables.headings import LONGEST_HEADING, field_named
 from pyfront.tables.limits import MAX_COLUMNS, MAX_TITLE_LINES
 from pyfront.tables.numbers import is_number
 from pyfront.tables.records import Dialect, split_row
@@ -20,7 +20,6 @@ _DELIMITERS = ",;\t|"
 _EXCEL_HINT = re.compile(r'"?sep=(.)"?\s*', re.IGNORECASE)
 # A later row with still more known headings is a second table, and must not turn the first into titles.
 _ENOUGH_HEADINGS = 3
-_LONGEST_HEADING = 200
 _MATRIX = 1.6  # the score of its header, which beats a title with one known word
 
 
@@ -102,7 +101,7 @@ def _heads_a_matrix(row: Row, below: Row) -> bool:
 
 def _score(row: Row, sought: Sought) -> float:
     """Higher for more known headings; lower for numbers, as in a title line such as `Spot,100`."""
-    names = {cell for cell in row if len(cell) <= _LONGEST_HEADING and not cell[:1].isdigit()}
+    names = {cell for cell in row if len(cell) <= LONGEST_HEADING and not cell[:1].isdigit()}
     known = min(sum(map(sought.is_heading, names)), _ENOUGH_HEADINGS)
     return known - 0.5 if known and any(map(is_number, row)) else known
 

@@ -16,7 +16,7 @@ _PER_ANNUM = re.compile(r"(?<![^\W_])p\.a(?![^\W_])", re.IGNORECASE)
 # What pandas and Polars add to a heading that repeats.
 _REPEAT = re.compile(r"(\.\d|_duplicated_\d|_[xy])$")
 _LETTERS = {"spot": "s", "strike": "k", "maturity": "t", "days": "t", "rate": "r", "dividend": "q"}
-_LONGEST_HEADING = 200
+LONGEST_HEADING = 200
 _SIDED_BY_A_LETTER = ("bid", "ask", "mid", "last")
 
 PER_YEAR = frozenset({"pa", "annual", "annualised", "annualized", "continuous"})
@@ -63,9 +63,7 @@ def read_heading(text: str, sided: bool = False) -> Heading:
 
 def field_named(text: str) -> str:
     """The name of the field that a heading or a label may name, or ""."""
-    field = (
-        FIELD_BY_SPELLING.get(read_heading(text, sided=True).key) if len(text) < _LONGEST_HEADING else None
-    )
+    field = FIELD_BY_SPELLING.get(read_heading(text, sided=True).key) if len(text) < LONGEST_HEADING else None
     return field.name if field else ""
 
 
